@@ -1,0 +1,1 @@
+"""Running time, junction delay, fuel and level of service. Private."""

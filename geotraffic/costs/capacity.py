@@ -1,0 +1,156 @@
+"""What one lane can carry of each turn, given the flows that it must wait for. HCM-based."""
+
+import numpy as np
+
+from geotraffic.junctions.conflicts import Conflicts
+from geotraffic.junctions.lanes import lane_count
+from geotraffic.junctions.timing import Timing
+from geotraffic.junctions.turns import MAJOR
+from geotraffic.model.arrays import Floats, Records, kernel
+
+LEAST_CAPACITY = 40.0
+"""Vehicles an hour that push in, or are let in, however heavy the opposing flow."""
+
+# Critical gap and follow-up time in seconds: from a minor road, by the kind of turn.
+_MINOR_GAPS = ((7.1, 3.5), (7.1, 3.5), (6.5, 4.0), (6.2, 3.3))
+_MAJOR_GAPS = (4.1, 2.2)
+_PERMITTED_GAPS = (4.5, 2.5)
+_TURNS_AT_END_OF_GREEN = 2.0
+
+# Departure headways at an all-way stop, by who else is waiting.
+_ALONE, _ONCOMING, _ONE_CROSSING, _TWO_OTHERS, _THREE_OTHERS = 3.9, 4.7, 5.8, 7.0, 9.6
+_ONCOMING_WITHIN = np.radians(45)
+
+
+@kernel
+def gap_capacity(opposing: float, critical_gap: float, follow_up: float) -> float:
+    """Vehicles an hour that find gaps: c = v·exp(−v·t_c/3600) / (1 − exp(−v·t_f/3600))."""
+    rate = max(opposing, 1e-9) / 3600
+    return float(3600 * rate * np.exp(-rate * critical_gap) / -np.expm1(-rate * follow_up))
+
+
+@kernel
+def priority_capacity(t: int, turns: Records, conflicts: Conflicts, arcs: Records) -> float:
+    """A turn that waits for gaps at a stop or give-way junction."""
+    opposing = 0.0
+    for c in range(conflicts.start[t], conflicts.start[t + 1]):
+        opposing += conflicts.share[c] * arcs[conflicts.rival[c]].flow
+    gaps = _MAJOR_GAPS if turns[t].control == MAJOR else _MINOR_GAPS[turns[t].kind]
+    return max(gap_capacity(opposing, gaps[0], gaps[1]), LEAST_CAPACITY)
+
+
+@kernel
+def roundabout_capacity(t: int, turns: Records, conflicts: Conflicts, arcs: Records) -> float:
+    """An entry lane: 1380·exp(−0.00102·v), or 1420·exp(−0.00085·v) facing two lanes."""
+    circulating, wide = 0.0, False
+    for c in range(conflicts.start[t], conflicts.start[t + 1]):
+        circulating += arcs[conflicts.rival[c]].flow
+        wide |= turns[conflicts.rival[c]].approach_lanes > 1
+    if wide:
+        return max(float(1420 * np.exp(-0.00085 * circulating)), LEAST_CAPACITY)
+    return max(float(1380 * np.exp(-0.00102 * circulating)), LEAST_CAPACITY)
+
+
+@kernel
+def all_way_headways(turns: Records, arcs: Records) -> Floats:
+    """The departure headway of each turn of one all-way stop.
+
+    An approach's headway depends on the chance that the others have a vehicle waiting, which is
+    their flow times their own headway. The two are iterated a fixed number of times, so that the
+    result is a continuous function of the flows.
+    """
+    leader = np.zeros(len(turns), dtype=np.int64)  # the first turn of each turn's approach
+    rate = np.zeros(len(turns))
+    for t in range(len(turns)):
+        leader[t] = leader[t - 1] if t and turns[t].approach == turns[t - 1].approach else t
+        rate[leader[t]] += arcs[t].flow / 3600 / turns[t].approach_lanes
+    headway = np.full(len(turns), _ALONE)
+    for _ in range(20):
+        waiting = np.minimum(rate * headway, 1.0)
+        for t in range(len(turns)):
+            headway[t] = _mean_headway(t, turns, waiting) if leader[t] == t else headway[leader[t]]
+    return headway
+
+
+@kernel
+def _mean_headway(t: int, turns: Records, waiting: Floats) -> float:
+    no_oncoming = none = 1.0
+    one = two = 0.0  # chances that one, and that more than one, crossing approach is occupied
+    for other in range(len(turns)):
+        if other != t and waiting[other] > 0:
+            p = waiting[other]
+            if np.cos(turns[other].entry_angle - turns[t].entry_angle) < -np.cos(_ONCOMING_WITHIN):
+                no_oncoming *= 1 - p
+            else:
+                none, one, two = none * (1 - p), one * (1 - p) + none * p, two + one * p
+    without = none * _ALONE + one * _ONE_CROSSING + two * _TWO_OTHERS
+    facing = none * _ONCOMING + one * _TWO_OTHERS + two * _THREE_OTHERS
+    return no_oncoming * without + (1 - no_oncoming) * facing
+
+
+@kernel
+def green_time(stages: int, timing: Timing, junction: int) -> float:
+    """Seconds of green in a set of stages, with the clearance between any that follow on."""
+    first = timing.start[junction]
+    count = timing.start[junction + 1] - first
+    total = 0.0
+    for stage in range(count):
+        if stages >> stage & 1:
+            total += timing.green[first + stage]
+            if stages >> ((stage + 1) % count) & 1 and count > 1:
+                total += timing.clearance[first + stage]
+    return total
+
+
+@kernel
+def signal_capacity(
+    t: int,
+    junction: int,
+    cycle: float,
+    turns: Records,
+    conflicts: Conflicts,
+    timing: Timing,
+    arcs: Records,
+) -> tuple[float, float]:
+    """A turn's capacity per lane at a signal, and the share of the cycle in which it can go.
+
+    A permitted turn finds gaps once the opposing queue has cleared, which leaves it
+    g_u = (g − y·C) / (1 − y) of an opposing green g with flow ratio y. Two more turn as it ends.
+    """
+    saturation_flow = turns[t].saturation_flow
+    protected = green_time(timing.protected[t], timing, junction)
+    if timing.permitted[t] == 0:
+        return max(saturation_flow * protected / cycle, 1.0), protected / cycle
+    opposing = flow_ratio = 0.0
+    opposing_stages = 0
+    for c in range(conflicts.start[t], conflicts.start[t + 1]):
+        rival = conflicts.rival[c]
+        with_priority = timing.protected[rival] | (
+            timing.permitted[rival] if conflicts.share[c] > 0 else 0
+        )
+        if with_priority & timing.permitted[t]:
+            opposing += arcs[rival].flow
+            discharge = turns[rival].saturation_flow * _group_lanes(rival, turns)
+            flow_ratio += arcs[rival].flow / discharge
+            opposing_stages |= with_priority
+    permitted = green_time(timing.protected[t] | timing.permitted[t], timing, junction) - protected
+    unblocked = permitted
+    if flow_ratio > 0:
+        opposing_green = green_time(opposing_stages, timing, junction)
+        clear = max(opposing_green - flow_ratio * cycle, 0.0) / max(1 - flow_ratio, 1e-9)
+        unblocked = min(permitted, clear + max(permitted - opposing_green, 0.0))
+    in_gaps = gap_capacity(opposing, _PERMITTED_GAPS[0], _PERMITTED_GAPS[1]) * unblocked
+    in_gaps = min(in_gaps + 3600 * _TURNS_AT_END_OF_GREEN, saturation_flow * permitted)
+    return (saturation_flow * protected + in_gaps) / cycle, (protected + unblocked) / cycle
+
+
+@kernel
+def _group_lanes(t: int, turns: Records) -> int:
+    """How many lanes the turns that share with `t` have between them."""
+    lanes = 0
+    for other in range(turns[t].group, len(turns)):
+        if turns[other].approach != turns[t].approach:
+            break
+        if turns[other].group == turns[t].group:
+            lanes |= turns[other].lanes
+    return lane_count(lanes)

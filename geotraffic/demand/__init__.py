@@ -1,0 +1,1 @@
+"""Zones, connectors and trips for a network that came without any. Private."""

@@ -1,0 +1,78 @@
+"""Where trips start and end, when nobody has counted them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from geotraffic.model.arrays import Floats
+from geotraffic.model.facilities import FACILITIES, facility_values
+from geotraffic.model.study import Study
+from geotraffic.model.topology import Topology
+from geotraffic.model.uses import CAR
+
+# These set the pattern only: the whole table is scaled afterwards.
+_TRIPS_PER_STREET_KM = 80.0
+_TRIPS_PER_FLOOR_M2 = 0.003
+_LONGEST_FRONTAGE = 200.0  # metres of one link that count, so that country lanes weigh little
+_MAIN_STREET_PULL = 3.0
+_WELL_MAPPED = 8.0  # m² of floor for each metre of street, where buildings are all mapped
+_MOST_FROM_BUILDINGS = 0.85
+_LEAVING_HOME = 0.75  # a morning peak
+
+# Vehicles an hour in one lane at a gateway, against the rank of its road class.
+_GATEWAY_FLOW = {"tertiary": 250, "secondary": 450, "primary": 600, "trunk": 1000, "motorway": 1500}
+
+
+class TripEnds(NamedTuple):
+    """By node: vehicles an hour."""
+
+    origins: Floats
+    destinations: Floats
+    building_share: float
+    """How much of the pattern comes from buildings and amenities, and not from street length."""
+
+
+def local_trip_ends(study: Study, topology: Topology) -> TripEnds:
+    """Trip ends from floor area as far as it is mapped, and from street length for the rest."""
+    links, size = study.links, len(study.nodes)
+    fronted = facility_values(links["facility_type"], "walkable") & (topology.link_uses & CAR > 0)
+    frontage = np.minimum(links["length"].to_numpy(), _LONGEST_FRONTAGE) * fronted
+    is_main = facility_values(links["facility_type"], "rank") >= FACILITIES["tertiary"].rank
+
+    def at_nodes(by_link: Floats) -> Floats:
+        # A quarter to each end, as most streets are two links.
+        ends = np.bincount(topology.tail, by_link, size) + np.bincount(topology.head, by_link, size)
+        return np.asarray(ends / 4, dtype=np.float64)
+
+    street = at_nodes(frontage)
+    homes, work = (study.nodes[name].fillna(0).to_numpy() for name in ("home_area", "work_area"))
+    floor = homes.sum() + work.sum()
+    share = _MOST_FROM_BUILDINGS * min(floor / max(street.sum(), 1) / _WELL_MAPPED, 1)
+    trips = share * _TRIPS_PER_FLOOR_M2 * floor
+    trips += (1 - share) * _TRIPS_PER_STREET_KM * street.sum() / 1000
+
+    def blended(areas: Floats, lengths: Floats) -> Floats:
+        weight = share * min(5 * areas.sum() / max(floor, 1), 1)
+        by_area, by_length = (part / max(part.sum(), 1e-9) for part in (areas, lengths))
+        return np.asarray(trips * (weight * by_area + (1 - weight) * by_length))
+
+    homes = blended(homes, street)
+    work = blended(work, at_nodes(frontage * np.where(is_main, _MAIN_STREET_PULL, 1)))
+    return TripEnds(
+        _LEAVING_HOME * homes + (1 - _LEAVING_HOME) * work,
+        (1 - _LEAVING_HOME) * homes + _LEAVING_HOME * work,
+        share,
+    )
+
+
+def gateway_trip_ends(study: Study, topology: Topology) -> TripEnds:
+    """By node: what its roads would carry in and out, if it were a gateway."""
+    links, size = study.links, len(study.nodes)
+    ranks = [FACILITIES[name].rank for name in _GATEWAY_FLOW]
+    per_lane = np.interp(
+        facility_values(links["facility_type"], "rank"), ranks, list(_GATEWAY_FLOW.values())
+    )
+    is_road = (topology.link_uses & CAR > 0) & (topology.original == np.arange(len(links)))
+    flow = per_lane * links["lanes"].to_numpy() * is_road
+    entering, leaving = (np.bincount(end, flow, size) for end in (topology.tail, topology.head))
+    return TripEnds(entering.astype(np.float64), leaving.astype(np.float64), 0.0)

@@ -1,0 +1,80 @@
+"""The pairs that have a choice of route, cut down to the arcs on which their routes differ."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from geotraffic.equilibrium.routes import Routes
+from geotraffic.model.arrays import Floats, Indices, Ints, kernel
+
+
+class Choices(NamedTuple):
+    """An option is one of a pair's routes."""
+
+    option_start: Ints
+    """By pair: where its options begin."""
+    car_equivalent: Floats
+    """By pair."""
+    arc_start: Ints
+    """By option: where its arcs begin."""
+    arcs: Indices
+    fixed: Floats
+    """By option: the cost that no flow changes."""
+    flow: Floats
+    """By option."""
+    route: Ints
+    """By option: its route within its batch."""
+
+
+@kernel
+def list_choices(
+    routes: Routes, car_equivalent: float, edge_arcs: Indices, edge_fixed: Floats, idle_arc: int
+) -> Choices:
+    """The choices of one batch. `edge_arcs` has each edge's turn arc and link arc."""
+    pair_start, edge_start, edges, flow = routes
+    pairs = options = room = 0
+    for pair in range(len(pair_start) - 1):
+        first, end = pair_start[pair], pair_start[pair + 1]
+        if end - first > 1:
+            pairs, options = pairs + 1, options + end - first
+            room += 2 * (edge_start[end] - edge_start[first])
+    option_start, arc_start = np.zeros(pairs + 1, np.int64), np.zeros(options + 1, np.int64)
+    arcs, fixed = np.empty(room, np.int32), np.zeros(options)
+    option_flow, option_route = np.empty(options), np.empty(options, np.int64)
+    routes_on = np.zeros(len(edge_fixed), dtype=np.int16)
+    pairs = option = listed = 0
+    for pair in range(len(pair_start) - 1):
+        first, end = pair_start[pair], pair_start[pair + 1]
+        if end - first < 2:
+            continue
+        for e in range(edge_start[first], edge_start[end]):
+            routes_on[np.uint32(edges[np.uint64(e)])] += 1
+        for route in range(first, end):
+            for e in range(edge_start[route], edge_start[route + 1]):
+                edge = np.uint32(edges[np.uint64(e)])
+                if routes_on[edge] != end - first:
+                    fixed[option] += edge_fixed[edge]
+                    for side in range(2):
+                        arcs[listed] = edge_arcs[edge, side]
+                        listed += edge_arcs[edge, side] != idle_arc
+            option_flow[option], option_route[option] = flow[route], route
+            option += 1
+            arc_start[option] = listed
+        for e in range(edge_start[first], edge_start[end]):
+            routes_on[np.uint32(edges[np.uint64(e)])] = 0
+        pairs += 1
+        option_start[pairs] = option
+    weights = np.full(pairs, car_equivalent)
+    return Choices(option_start, weights, arc_start, arcs[:listed], fixed, option_flow, option_route)
+
+
+def joined(batches: Sequence[Choices]) -> Choices:
+    """The choices of several batches, end to end."""
+    fields = {}
+    for name, parts in zip(Choices._fields, zip(*batches, strict=True), strict=True):
+        if name.endswith("_start"):
+            fields[name] = np.cumsum(np.concatenate([[0], *(np.diff(part) for part in parts)]))
+        else:
+            fields[name] = np.concatenate(parts)
+    return Choices(**fields)

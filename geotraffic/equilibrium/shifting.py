@@ -1,0 +1,121 @@
+"""Gradient projection: moving each pair's trips from its slower routes to its quickest."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from geotraffic.costs.curves import evaluate
+from geotraffic.equilibrium.choices import Choices
+from geotraffic.model.arrays import Floats, Ints, Records, kernel
+
+
+class Scratch(NamedTuple):
+    """What one shift does to each resource that it touches. All zero between shifts."""
+
+    slot: Ints
+    """By resource: its place in the other arrays, counted from 1."""
+    resource: Ints
+    crossings: Floats
+    """How many more times the quicker route uses the resource than the slower one."""
+    weight: Floats
+    """The change in its load for each car moved."""
+
+    @classmethod
+    def sized(cls, resources: int) -> "Scratch":
+        """Room for a network with this many resources."""
+        size = resources + 1
+        return cls(np.zeros(size, np.int64), np.zeros(size, np.int64), np.zeros(size), np.zeros(size))
+
+
+@kernel
+def shift_pairs(
+    choices: Choices,
+    pairs: Ints,
+    arcs: Records,
+    resources: Records,
+    scratch: Scratch,
+    excess: Floats,
+) -> float:
+    """Make one Newton shift for each of `pairs`, and return the excess cost that they had.
+
+    Costs are updated in place, so each pair sees the shifts before it. `excess` gets each
+    pair's own share.
+    """
+    option_start, car_equivalent, arc_start, option_arcs, fixed, flow, _ = choices
+    slot, touched, crossings, weight = scratch
+
+    def cost_of(option: int) -> float:
+        total = fixed[option]
+        for a in range(arc_start[option], arc_start[option + 1]):
+            arc = arcs[np.uint32(option_arcs[np.uint64(a)])]
+            total += arc.fixed + resources[np.uint64(arc.resource)].cost
+        return float(total)
+
+    def gather(option: int, sign: float, count: int) -> int:
+        for a in range(arc_start[option], arc_start[option + 1]):
+            arc = arcs[np.uint32(option_arcs[np.uint64(a)])]
+            place = slot[np.uint64(arc.resource)]
+            if place == 0:
+                count += 1
+                slot[arc.resource], touched[count] = count, arc.resource
+                crossings[count], weight[count] = sign, sign * arc.weight
+            else:
+                crossings[place] += sign
+                weight[place] += sign * arc.weight
+        return count
+
+    def load(cars: float, count: int) -> float:
+        """Move `cars` to the quicker route, and return by how much that narrows its lead."""
+        narrowed = 0.0
+        for place in range(1, count + 1):
+            if weight[place] != 0:
+                resource = resources[np.uint64(touched[place])]
+                before = resource.cost
+                resource.load += cars * weight[place]
+                evaluate(resource)
+                narrowed += crossings[place] * (resource.cost - before)
+        return narrowed
+
+    def carry(option: int, vehicles: float, cars: float) -> None:
+        flow[option] += vehicles
+        for a in range(arc_start[option], arc_start[option + 1]):
+            arcs[np.uint32(option_arcs[np.uint64(a)])].flow += cars
+
+    total_excess = 0.0
+    for pair in pairs:
+        first, end = option_start[pair], option_start[pair + 1]
+        best, least, spent, trips, reference = first, 0.0, 0.0, flow[first], cost_of(first)
+        for option in range(first + 1, end):
+            cost = cost_of(option) - reference
+            spent, trips = spent + flow[option] * cost, trips + flow[option]
+            if cost < least:
+                best, least = option, cost
+        excess[pair] = spent - trips * least
+        total_excess += excess[pair]
+        if excess[pair] <= 0:
+            continue
+        for option in range(first, end):
+            if option == best or flow[option] <= 0:
+                continue
+            two = end - first == 2
+            lead = excess[pair] / flow[option] if two else cost_of(option) - cost_of(best)
+            if lead <= 0:
+                continue
+            count = gather(best, 1.0, gather(option, -1.0, 0))
+            slope = 0.0
+            for place in range(1, count + 1):
+                slot[touched[place]] = 0
+                slope += crossings[place] * weight[place] * resources[touched[place]].slope
+            size = car_equivalent[pair]
+            moved = min(flow[option], lead / (slope * size)) if slope > 0 else flow[option]
+            narrowed = load(moved * size, count)
+            # A curve that steepens ahead makes Newton's step overshoot; come back by secants.
+            for _ in range(8):
+                if narrowed <= 1.5 * lead:
+                    break
+                back = moved * min(1 - lead / narrowed, 0.7)
+                narrowed += load(-back * size, count)
+                moved -= back
+            carry(option, -moved, -moved * size)
+            carry(best, moved, moved * size)
+    return total_excess

@@ -1,0 +1,100 @@
+"""Quickest paths from several origins at once, on the hierarchy."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from geotraffic.equilibrium.hierarchy import Metric, Search
+from geotraffic.model.arrays import Flags, Floats, Indices, Ints, kernel
+
+BATCH = 16
+"""Origins that share one sweep. Their costs lie side by side, to use vector instructions."""
+
+
+class Trees(NamedTuple):
+    """By vertex of the search, and by origin."""
+
+    cost: Floats
+    climbed_by: Indices
+    """The last step of the best path that only climbs, where there is one."""
+
+
+@kernel
+def grow_trees(search: Search, step_cost: Floats, origins: Ints) -> Trees:
+    """The least cost from each of some zones to everywhere: a sweep up the ranks, then down."""
+    up_start, down_start, tail, head = search.up_start, search.down_start, search.tail, search.head
+    size, width = len(up_start) - 1, len(origins)
+    cost = np.full((size, width), np.inf)
+    climbed_by = np.empty((size, width), dtype=np.int32)
+    reached = np.zeros(size, dtype=np.bool_)
+    for k in range(width):
+        cost[search.source[origins[k]], k] = 0.0
+        reached[search.source[origins[k]]] = True
+    for vertex in range(size):
+        if reached[vertex]:
+            for k in range(width):
+                here = cost[vertex, k]
+                if here < np.inf:
+                    for step in range(up_start[vertex], up_start[vertex + 1]):
+                        to = np.uint32(head[step])
+                        if here + step_cost[step] < cost[to, k]:
+                            cost[to, k], climbed_by[to, k] = here + step_cost[step], step
+                            reached[to] = True
+    for vertex in range(size - 1, -1, -1):
+        for step in range(down_start[vertex], down_start[vertex + 1]):
+            above, more = np.uint32(tail[step]), step_cost[step]
+            for k in range(width):
+                total = cost[above, k] + more
+                cost[vertex, k] = total if total < cost[vertex, k] else cost[vertex, k]
+    return Trees(cost, climbed_by)
+
+
+@kernel
+def trace_paths(
+    search: Search,
+    metric: Metric,
+    trees: Trees,
+    origins: Ints,
+    column: Ints,
+    destination: Ints,
+    wanted: Flags,
+) -> tuple[Ints, Indices]:
+    """The edges of the quickest path of each `wanted` pair, and where each pair's begin.
+
+    A pair runs from `origins[column]` to the zone `destination`.
+    """
+    down_start, tail, shortcut = search.down_start, search.tail, search.shortcut
+    step_cost, halves, cost = metric.step_cost, metric.halves, trees.cost
+    longest = len(metric.edge_cost)
+    start = np.zeros(len(column) + 1, dtype=np.int64)
+    edges = np.empty(2 * longest, dtype=np.int32)
+    stack = np.empty(2 * longest + 2, dtype=np.int64)
+    known_for, descended_by = np.full(len(cost), -1), np.empty(len(cost), dtype=np.int64)
+    for pair in range(len(column)):
+        end = start[pair]
+        if wanted[pair]:
+            if end + longest > len(edges):
+                edges = np.concatenate((edges, np.empty_like(edges)))
+            k, vertex, depth = column[pair], search.sink[destination[pair]], 0
+            source, descending = search.source[origins[k]], True
+            while vertex != source:
+                if descending and known_for[vertex] != k:
+                    known_for[vertex], descended_by[vertex] = k, -1
+                    for step in range(down_start[vertex], down_start[vertex + 1]):
+                        if cost[tail[step], k] + step_cost[step] == cost[vertex, k]:
+                            descended_by[vertex] = step
+                            break
+                descending = descending and descended_by[vertex] >= 0
+                step = descended_by[vertex] if descending else trees.climbed_by[vertex, k]
+                stack[depth], vertex = shortcut[step], tail[step]
+                depth += 1
+            while depth:
+                depth -= 1
+                s = stack[depth]
+                while halves[s, 0] >= 0:
+                    stack[depth], s = halves[s, 1], halves[s, 0]
+                    depth += 1
+                edges[end] = halves[s, 1]
+                end += 1
+        start[pair + 1] = end
+    return start, edges[: start[-1]]

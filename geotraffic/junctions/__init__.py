@@ -1,0 +1,1 @@
+"""Turning movements, lane groups, conflicts and signal stages. Private."""

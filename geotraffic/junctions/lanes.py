@@ -1,0 +1,130 @@
+"""Which lanes of an approach each turn may use, and so which turns share a queue."""
+
+import numpy as np
+
+from geotraffic.junctions.turns import FAR, NEAR, THRU, UTURN
+from geotraffic.model.arrays import Ints, Records, kernel
+
+MAX_LANES = 12
+
+# Columns of a row of arrows, after one for each kind of turn.
+_SLIGHT_FAR, _SLIGHT_NEAR = 4, 5
+ARROW_KINDS = 6
+
+_RIGHT_HAND = {
+    "reverse": UTURN,
+    "sharp_left": FAR,
+    "left": FAR,
+    "slight_left": _SLIGHT_FAR,
+    "slight_right": _SLIGHT_NEAR,
+    "right": NEAR,
+    "sharp_right": NEAR,
+}
+
+
+def read_arrows(turn_lanes: str, drive_on: str) -> Ints:
+    """For each kind of arrow, the lanes that bear it. An unmarked lane leads ahead.
+
+    >>> read_arrows("left|through;right", "right")[[FAR, THRU, NEAR]].tolist()
+    [1, 2, 2]
+    """
+    text = turn_lanes.lower()
+    if drive_on == "left":
+        mirrored = "right".join(part.replace("right", "left") for part in text.split("left"))
+        text = "|".join(reversed(mirrored.split("|")))
+    arrows = np.zeros(ARROW_KINDS, dtype=np.int64)
+    for lane, marks in enumerate(text.split("|")[:MAX_LANES]):
+        for mark in marks.split(";"):
+            arrows[_RIGHT_HAND.get(mark.strip(), THRU)] |= 1 << lane
+    return arrows
+
+
+@kernel
+def lane_count(lanes: int) -> int:
+    """How many lanes a bit mask holds."""
+    count = 0
+    while lanes:
+        lanes &= lanes - 1
+        count += 1
+    return count
+
+
+@kernel
+def span(first: int, end: int) -> int:
+    """The lanes from `first` up to but not including `end`, as a bit mask."""
+    return (1 << end) - (1 << first)
+
+
+@kernel
+def allot_lanes(turns: Records, approach_start: Ints, arrows: Ints) -> None:
+    """Set each turn's `lanes` and `group`. `arrows` has a row for each link."""
+    for approach in range(len(approach_start) - 1):
+        first, end = approach_start[approach], approach_start[approach + 1]
+        own = turns[first:end]
+        if arrows[own[0].approach].any():
+            _follow_arrows(own, arrows[own[0].approach])
+        else:
+            _usual_lanes(own)
+        for t in range(len(own)):
+            own[t].group = first + t
+        for t in range(len(own)):
+            for other in range(t):
+                if own[t].lanes & own[other].lanes:
+                    old, new = max(own[t].group, own[other].group), min(own[t].group, own[other].group)
+                    for turn in own:
+                        if turn.group == old:
+                            turn.group = new
+
+
+@kernel
+def _usual_lanes(turns: Records) -> None:
+    """Turns use the outer lanes. Lanes that cannot go ahead become turning lanes."""
+    count = turns[0].approach_lanes
+    far = near = ahead = 0
+    for turn in turns:
+        if turn.kind == FAR:
+            far = max(far, turn.exit_lanes)
+        elif turn.kind == NEAR:
+            near = max(near, turn.exit_lanes)
+        elif turn.kind == THRU:
+            ahead = min(count, max(ahead, turn.exit_lanes))
+    spare = count - ahead
+    if far and near:
+        far_lanes = (spare + 1) // 2
+    else:
+        far_lanes = spare if far else 0
+    near_lanes = spare - far_lanes if near else 0
+    for turn in turns:
+        if turn.kind == THRU:
+            turn.lanes = span(far_lanes, count - near_lanes)
+        elif turn.kind == NEAR:
+            turn.lanes = span(count - max(near_lanes, 1), count)
+        elif turn.kind == FAR:
+            turn.lanes = span(0, max(far_lanes, 1))
+        else:
+            turn.lanes = 1
+
+
+@kernel
+def _follow_arrows(turns: Records, arrows: Ints) -> None:
+    """A turn with no arrow is not banned: it uses the lanes nearest to its side."""
+    everything = claimed = 0
+    for lanes in arrows:
+        everything |= lanes
+    for turn in turns:
+        turn.lanes = arrows[turn.kind]
+        if turn.lanes == 0 and turn.kind == FAR:
+            turn.lanes = arrows[_SLIGHT_FAR]
+        elif turn.lanes == 0 and turn.kind == NEAR:
+            turn.lanes = arrows[_SLIGHT_NEAR]
+        elif turn.lanes == 0 and turn.kind == THRU:
+            turn.lanes = arrows[_SLIGHT_FAR] | arrows[_SLIGHT_NEAR]
+        claimed |= turn.lanes
+    # Where the painter and the geometry disagree on what is "ahead", some lanes lead nowhere.
+    unclaimed = everything & ~claimed
+    for turn in turns:
+        if turn.lanes == 0 and turn.kind == THRU:
+            turn.lanes = unclaimed if unclaimed else everything
+        elif turn.lanes == 0:
+            outer = (everything + 1) >> 1 if turn.kind == NEAR else 1
+            turn.lanes = unclaimed if unclaimed & outer and turn.kind != UTURN else outer

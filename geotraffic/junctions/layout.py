@@ -1,0 +1,116 @@
+"""A study's junctions as arrays: their turns, lane groups and conflicts."""
+
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from geotraffic.junctions.conflicts import Conflicts, find_conflicts
+from geotraffic.junctions.lanes import ARROW_KINDS, MAX_LANES, allot_lanes, read_arrows
+from geotraffic.junctions.priority import turn_controls
+from geotraffic.junctions.turns import FREE, MAJOR, MERGE, TURN, UTURN
+from geotraffic.model.arrays import Floats, Ints, Records, starts
+from geotraffic.model.geometry import Lines, Plane, direction
+from geotraffic.model.schema import TURN_TYPES
+from geotraffic.model.study import Study
+from geotraffic.model.topology import Topology
+
+# Saturation flow of a U-turn, a far turn, a through movement and a near turn, over the base.
+_TURN_FACTOR = np.array([0.80, 0.95, 1.0, 0.85])
+
+
+class Layout(NamedTuple):
+    """The controlled junctions. Turns are sorted by junction, then by approach."""
+
+    node: Ints
+    """By junction: its row in `nodes`."""
+    start: Ints
+    """By junction: where its turns begin."""
+    turns: Records
+    conflicts: Conflicts
+    movement_turn: Ints
+    """By movement: its turn, or -1. The movements of a link and of its copies share turns."""
+
+
+def junction_layout(study: Study, topology: Topology) -> Layout:
+    """Lay out every controlled junction. Banned turns and those of connectors take no part."""
+    links = study.links
+    approach, exit_ = topology.original[topology.inbound], topology.original[topology.outbound]
+    node = topology.head[approach]
+    modelled = np.flatnonzero(
+        (study.nodes["ctrl_type"] != "none").to_numpy()[node]
+        & (topology.movement_uses > 0)
+        & ~topology.is_connector[approach]
+        & ~topology.is_connector[exit_]
+    )
+    modelled = modelled[np.lexsort((exit_[modelled], approach[modelled], node[modelled]))]
+    is_new = np.diff(approach[modelled] * len(links) + exit_[modelled], prepend=-1) != 0
+    movement_turn = np.full(len(approach), -1)
+    movement_turn[modelled] = np.cumsum(is_new) - 1
+    movement = modelled[is_new]
+    nodes, junction = np.unique(node[movement], return_inverse=True)
+    start = starts(junction, len(nodes))
+
+    turns = np.zeros(len(movement), dtype=TURN)
+    turns["approach"], turns["exit"] = approach[movement], exit_[movement]
+    if len(turns):
+        _describe(turns, movement, study, topology)
+        turns["control"] = turn_controls(turns, junction, study.nodes["ctrl_type"][nodes], links)
+        _group(turns, study)
+    conflicts = Conflicts(*find_conflicts(turns, start))
+    # Waiting to turn off a major road holds up nobody else, as in the HCM.
+    alone = np.flatnonzero(np.isin(turns["control"], (FREE, MAJOR)))
+    turns["group"][alone], turns["lanes"][alone] = alone, 1
+    return Layout(nodes, start, turns, conflicts, movement_turn)
+
+
+def _describe(turns: Records, movement: Ints, study: Study, topology: Topology) -> None:
+    """Fill in each turn's kind, place, lane counts and saturation flow."""
+    rows = study.movements[["type", "saturation_flow"]].iloc[movement]
+    kind = np.array(rows["type"].map({name: i for i, name in enumerate(TURN_TYPES)}), np.int64)
+    if study.settings.drive_on == "left":
+        kind = np.where(kind == UTURN, UTURN, 4 - kind)
+    turns["kind"] = kind
+    entry_angle, exit_angle = _leg_angles(study, topology)
+    turns["entry_angle"] = entry_angle[turns["approach"]]
+    turns["exit_angle"] = exit_angle[turns["exit"]]
+    lanes = np.minimum(study.links["lanes"].to_numpy(), MAX_LANES)
+    turns["approach_lanes"], turns["exit_lanes"] = lanes[turns["approach"]], lanes[turns["exit"]]
+    given = rows["saturation_flow"].to_numpy()
+    usual = study.settings.saturation_flow * _TURN_FACTOR[kind]
+    turns["saturation_flow"] = np.where(np.isnan(given), usual, given)
+
+
+def _leg_angles(study: Study, topology: Topology) -> tuple[Floats, Floats]:
+    """Where each link lies as seen from its end node, and from its start node."""
+    points = shapely.get_coordinates(study.nodes.geometry.array)
+    plane = Plane.around(points, study.nodes.crs)
+    points = plane.metres(points)
+    lines = Lines(study.links.geometry.array, plane)
+    # Look past the first bend: links that enter a wide junction at one corner only part there.
+    arriving = lines.before_end(np.minimum(np.maximum(lines.last_step + 8, 20), 0.9 * lines.length))
+    leaving = lines.after_start(np.minimum(np.maximum(lines.first_step + 8, 20), 0.9 * lines.length))
+    mirror = 1 if study.settings.drive_on == "right" else -1
+    keep_to_side = 1e-3  # parts the two directions of a street that is drawn as one line
+    return (
+        mirror * direction(arriving - points[topology.head]) + keep_to_side,
+        mirror * direction(leaving - points[topology.tail]) - keep_to_side,
+    )
+
+
+def _group(turns: Records, study: Study) -> None:
+    """Give turns their lanes. At a merge, all that join one exit share its capacity instead."""
+    links = study.links
+    arrows = np.zeros((len(links), ARROW_KINDS), dtype=np.int64)
+    marked = links.loc[links["turn_lanes"] != "", ["turn_lanes", "lanes"]]
+    for row, text, lanes in marked.itertuples():
+        if text.count("|") + 1 >= lanes:
+            arrows[row] = read_arrows(text, study.settings.drive_on)
+    approach_start = np.flatnonzero(np.diff(turns["approach"], prepend=-1, append=-1))
+    allot_lanes(turns, approach_start, arrows)
+
+    merging = np.flatnonzero(turns["control"] == MERGE)
+    exits = turns["exit"][merging]
+    _, first, same_exit = np.unique(exits, return_index=True, return_inverse=True)
+    turns["group"][merging], turns["lanes"][merging] = merging[first][same_exit], 1
+    turns["saturation_flow"][merging] = (links["capacity"] * links["lanes"]).to_numpy()[exits]

@@ -1,0 +1,68 @@
+"""Who has right of way where there is no signal."""
+
+import numpy as np
+import pandas as pd
+
+from geotraffic.junctions import turns as codes
+from geotraffic.model.arrays import Flags, Ints, Records
+from geotraffic.model.facilities import facility_values
+from geotraffic.model.geometry import turn_angle
+
+_SAME_LEG = np.radians(35)
+
+_WHOLE_JUNCTION = {
+    "signal": codes.SIGNAL,
+    "ped_signal": codes.SIGNAL,
+    "4_stop": codes.ALL_STOP,
+    "merge": codes.MERGE,
+    "roundabout": codes.ROUNDABOUT,
+    "stop": codes.STOP,
+    "yield": codes.YIELD,
+}
+
+
+def turn_controls(turns: Records, junction: Ints, ctrl_type: pd.Series, links: pd.DataFrame) -> Ints:
+    """Each turn's control, from its junction's `ctrl_type` and the signs on the approaches.
+
+    Where a stop or give-way junction has no signs, the road classes decide. A roundabout with
+    no signs is a whole roundabout in one node; with signs it is one entry to a ring.
+    """
+    control = np.array(ctrl_type.map(_WHOLE_JUNCTION), dtype=np.int64)[junction]
+    stops = (links["sign"] == "stop").to_numpy()[turns["approach"]]
+    signed = stops | (links["sign"] == "yield").to_numpy()[turns["approach"]]
+    has_signs = (np.bincount(junction, signed) > 0)[junction]
+    all_signed = (np.bincount(junction, ~signed) == 0)[junction]
+    alone = (np.bincount(junction, np.diff(turns["approach"], prepend=-1) != 0) == 1)[junction]
+
+    two_way = (control == codes.STOP) | (control == codes.YIELD)
+    by_signs = has_signs & (~all_signed | alone)
+    major = np.where(by_signs, ~signed, _on_main_road(turns, junction, links, stops))
+    control[two_way & signed] = np.where(stops, codes.STOP, codes.YIELD)[two_way & signed]
+    control[two_way & major] = codes.MAJOR
+    control[(control == codes.ROUNDABOUT) & has_signs & ~signed] = codes.FREE
+    joined = np.bincount(turns["exit"])[turns["exit"]] > 1
+    control[(control == codes.MERGE) & ~joined] = codes.FREE
+    return control
+
+
+def _on_main_road(turns: Records, junction: Ints, links: pd.DataFrame, stops: Flags) -> Flags:
+    """Whether each turn's approach is on the most important road through its junction."""
+    rank = facility_values(links["facility_type"], "rank")
+    name = pd.factorize(links["name"].replace("", np.nan))[0]
+    approach, exit_ = turns["approach"], turns["exit"]
+    bend = np.abs(turn_angle(turns["entry_angle"] + np.pi, turns["exit_angle"]))
+    keeps_name = (name[approach] == name[exit_]) & (name[approach] >= 0)
+    order = np.lexsort(
+        (
+            bend - keeps_name - 0.1 * turns["approach_lanes"],
+            -rank[exit_],
+            turns["kind"] == codes.UTURN,
+            -rank[approach],
+            stops,
+            junction,
+        )
+    )
+    main = turns[order[np.unique(junction[order], return_index=True)[1]]][junction]
+    facing = np.abs(turn_angle(turns["entry_angle"], main["exit_angle"])) < _SAME_LEG
+    as_important = rank[approach] >= rank[main["exit"]]
+    return np.asarray((approach == main["approach"]) | (facing & as_important))

@@ -1,0 +1,30 @@
+"""The record that the junction model keeps for each turn, and its codes.
+
+A turn is a movement that a junction's control acts on. Left-hand traffic is mirrored on the way
+in, so all of this reads as right-hand traffic: a far turn crosses the opposing stream.
+"""
+
+import numpy as np
+
+# A turn's kind, from the middle of the road to the kerb.
+UTURN, FAR, THRU, NEAR = range(4)
+
+# A turn's control.
+FREE, MAJOR, YIELD, STOP, ALL_STOP, ROUNDABOUT, MERGE, SIGNAL = range(8)
+
+TURN = np.dtype(
+    [
+        ("approach", np.int64),  # link row
+        ("exit", np.int64),  # link row
+        ("kind", np.int64),
+        ("control", np.int64),
+        ("entry_angle", np.float64),  # where the approach lies around the junction
+        ("exit_angle", np.float64),
+        ("approach_lanes", np.int64),
+        ("exit_lanes", np.int64),
+        ("lanes", np.int64),  # the lanes that it may use; bit 0 is farthest from the kerb
+        ("group", np.int64),  # the first of the turns that shared lanes tie it to
+        ("saturation_flow", np.float64),  # per lane; at a merge, of the whole exit
+    ],
+    align=True,
+)

@@ -1,0 +1,33 @@
+"""Array types, and the decorator that compiles hot loops."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Indices = NDArray[np.int32]
+Flags = NDArray[np.bool_]
+Records = NDArray[Any]
+Record = Any
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile `function`, cached on disk and with the GIL released."""
+    return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+
+
+def starts(owner: NDArray[Any], size: int) -> Ints:
+    """Where each owner's items begin once they are sorted by owner, and where the last end."""
+    return np.concatenate([[0], np.cumsum(np.bincount(owner, minlength=size))]).astype(np.int64)
+
+
+def ranges(first: Ints, count: Ints) -> Ints:
+    """`range(first[i], first[i] + count[i])` for every i, end to end."""
+    before = np.cumsum(count) - count
+    return np.repeat(first - before, count) + np.arange(count.sum())

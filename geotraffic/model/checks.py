@@ -1,0 +1,120 @@
+"""Named checks that a study's tables agree with one another. Each raises an input error."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from geotraffic.model.errors import InputError
+from geotraffic.model.schema import ALL_USES, LAYERS
+from geotraffic.model.tables import require, rows_of
+from geotraffic.model.uses import split_list, use_masks
+
+Tables = Mapping[str, pd.DataFrame]
+
+MAX_STAGES = 32
+
+
+def has_a_network(tables: Tables) -> None:
+    """There are links, and every node has a place."""
+    nodes = tables["nodes"]
+    if not len(tables["links"]) or not len(nodes):
+        raise InputError("there are no roads; a study needs rows in nodes and in links")
+    placed = shapely.get_num_coordinates(nodes.geometry.array) == 1
+    require("nodes", nodes, placed, "node_id", "it is not drawn as one point, so draw it")
+    finite = np.isfinite(shapely.get_coordinates(nodes.geometry.array)).all(axis=1)
+    require("nodes", nodes, finite, "node_id", "its coordinates are not numbers, so redraw it")
+
+
+def references_resolve(tables: Tables) -> None:
+    """Every id that points at another layer is found there."""
+    for name, layer in LAYERS.items():
+        table = tables[name]
+        for column in layer.columns:
+            if column.refers_to:
+                ids = tables[column.refers_to][LAYERS[column.refers_to].key[0]]
+                values = table[column.name]
+                found = values.isna() | (rows_of(values, ids) >= 0)
+                remedy = f"{column.refers_to} has no such id, so add it there or correct this row"
+                require(name, table, found, column.name, remedy)
+
+
+def uses_are_known(tables: Tables) -> None:
+    """`allowed_uses` lists only the four classes."""
+    for name in ("links", "movements"):
+        known = use_masks(tables[name]["allowed_uses"]) >= 0
+        require(name, tables[name], known, "allowed_uses", f"list any of {ALL_USES}")
+
+
+def zones_have_one_centroid(tables: Tables) -> None:
+    """No two nodes are the centroid of one zone."""
+    nodes = tables["nodes"]
+    single = nodes["zone_id"].isna() | ~nodes["zone_id"].duplicated()
+    require("nodes", nodes, single, "zone_id", "another node is its centroid, so clear one")
+
+
+def copies_point_at_originals(tables: Tables) -> None:
+    """A copy runs between the same nodes as its original, which is no copy itself."""
+    links = tables["links"]
+    original = links.iloc[rows_of(links["copy_of"], links["link_id"])].reset_index(drop=True)
+    ends = ["from_node_id", "to_node_id"]
+    alike = (original[ends] == links[ends]).all(axis=1) & original["copy_of"].isna()
+    remedy = "name a link between the same nodes that is not itself a copy"
+    require("links", links, links["copy_of"].isna() | alike, "copy_of", remedy)
+
+
+def movements_join_their_links(tables: Tables) -> None:
+    """A movement's links meet at its node, and no other movement joins the same two."""
+    links, movements = tables["links"], tables["movements"]
+    node = rows_of(movements["node_id"], tables["nodes"]["node_id"])
+    for column, end, verb in (
+        ("ib_link_id", "to_node_id", "ends"),
+        ("ob_link_id", "from_node_id", "starts"),
+    ):
+        link_end = rows_of(links[end], tables["nodes"]["node_id"])
+        meets = link_end[rows_of(movements[column], links["link_id"])] == node
+        require("movements", movements, meets, column, f"name a link that {verb} at its node")
+    single = ~movements.duplicated(["ib_link_id", "ob_link_id"])
+    remedy = "another row joins the same two links, so delete one"
+    require("movements", movements, single, "ob_link_id", remedy)
+
+
+def cycles_add_up(tables: Tables) -> None:
+    """Stages are numbered from 1, and with their clearances they fill the cycle."""
+    signals, stages = tables["signals"], tables["stages"]
+    signal = rows_of(stages["node_id"], signals["node_id"])
+    count = np.bincount(signal, minlength=len(signals))
+    in_turn = stages["stage"] <= np.minimum(count[signal], MAX_STAGES)
+    remedy = f"number a signal's stages 1, 2, 3 and so on, up to {MAX_STAGES}"
+    require("stages", stages, in_turn, "stage", remedy)
+    total = np.bincount(signal, stages["green"] + stages["clearance"], len(signals))
+    agrees = signals["cycle"].isna() | (count == 0) | np.isclose(total, signals["cycle"], atol=0.01)
+    if not agrees.all():
+        remedy = f"its stages add up to {total[~agrees][0]:g} s, so correct one or empty the cycle"
+        require("signals", signals, agrees, "cycle", remedy)
+
+
+def movements_name_real_stages(tables: Tables) -> None:
+    """A movement's stages exist at its signal, if that has any."""
+    movements = tables["movements"]
+    count = tables["stages"]["node_id"].astype("str").value_counts().to_dict()
+    for column in ("protected_stages", "permitted_stages"):
+        good = np.ones(len(movements), dtype=bool)
+        listed = movements.loc[movements[column] != "", ["node_id", column]]
+        for row, node, text in listed.itertuples():
+            last = count.get(str(node), MAX_STAGES)
+            good[row] = all(s.isdecimal() and 1 <= int(s) <= last for s in split_list(text))
+        require("movements", movements, good, column, "list stage numbers that its signal has")
+
+
+CHECKS = (
+    has_a_network,
+    references_resolve,
+    uses_are_known,
+    zones_have_one_centroid,
+    copies_point_at_originals,
+    movements_join_their_links,
+    cycles_add_up,
+    movements_name_real_stages,
+)

@@ -1,0 +1,60 @@
+"""Road classes, and what is assumed of each where the data is silent."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+
+class Facility(NamedTuple):
+    """Defaults for one `facility_type`."""
+
+    rank: int
+    """Importance. At an unsigned junction the lower rank gives way."""
+    free_speed: float
+    """km/h."""
+    lanes: int
+    """In each direction."""
+    capacity: float
+    """Vehicles per hour and lane, between junctions."""
+    freeway: bool = False
+    """Graded by density."""
+    walkable: bool = True
+    """Has frontages where trips begin, and crossings for pedestrians."""
+
+
+CONNECTOR = "connector"
+
+FACILITIES = {
+    "motorway": Facility(16, 110, 2, 2200, freeway=True, walkable=False),
+    "freeway": Facility(16, 110, 2, 2200, freeway=True, walkable=False),
+    "trunk": Facility(14, 70, 1, 1900),
+    "primary": Facility(12, 50, 1, 1700),
+    "arterial": Facility(12, 50, 1, 1700),
+    "secondary": Facility(10, 50, 1, 1500),
+    "motorway_link": Facility(9, 60, 1, 1900, walkable=False),
+    "ramp": Facility(9, 60, 1, 1900, walkable=False),
+    "trunk_link": Facility(9, 50, 1, 1700, walkable=False),
+    "tertiary": Facility(8, 40, 1, 1200),
+    "collector": Facility(8, 40, 1, 1200),
+    "primary_link": Facility(7, 40, 1, 1500),
+    "secondary_link": Facility(7, 40, 1, 1400),
+    "tertiary_link": Facility(6, 30, 1, 1200),
+    "unclassified": Facility(5, 40, 1, 900),
+    "road": Facility(4, 30, 1, 800),
+    "residential": Facility(4, 30, 1, 700),
+    "local": Facility(4, 30, 1, 700),
+    "busway": Facility(3, 40, 1, 900),
+    "living_street": Facility(2, 15, 1, 300),
+    "service": Facility(1, 20, 1, 400),
+    CONNECTOR: Facility(0, 25, 1, 100_000, walkable=False),
+}
+
+
+def facility_values(facility_type: pd.Series, field: str) -> NDArray[Any]:
+    """One field of `Facility` for each link. An unknown type counts as `road`."""
+    codes, names = pd.factorize(facility_type)
+    known = [FACILITIES.get(name.lower(), FACILITIES["road"]) for name in [*names, "road"]]
+    values: NDArray[Any] = np.array([getattr(facility, field) for facility in known])[codes]
+    return values

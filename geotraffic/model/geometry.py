@@ -1,0 +1,91 @@
+"""Distances and directions in metres, whatever the coordinate system."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyproj
+import shapely
+
+from geotraffic.model.arrays import Floats, Ints, starts
+
+ELLIPSOID = pyproj.Geod(ellps="WGS84")
+_METRES_PER_DEGREE = 111_195.0
+
+
+@dataclass(frozen=True)
+class Plane:
+    """A flat frame in metres, true enough across a city for angles and short distances."""
+
+    origin: Floats
+    scale: Floats
+
+    @classmethod
+    def around(cls, points: Floats, crs: Any) -> "Plane":
+        """The frame for `points`, which are in `crs`. With none, they count as metres."""
+        origin = np.median(points, axis=0)
+        if crs is None:
+            return cls(origin, np.ones(2))
+        crs = pyproj.CRS(crs)
+        if crs.is_geographic:
+            return cls(origin, _METRES_PER_DEGREE * np.array([np.cos(np.radians(origin[1])), 1]))
+        return cls(origin, np.full(2, crs.axis_info[0].unit_conversion_factor))
+
+    def metres(self, points: Floats) -> Floats:
+        """Take points into the frame."""
+        return (points - self.origin) * self.scale
+
+    def native(self, points: Floats) -> Floats:
+        """Take points back out of the frame."""
+        return points / self.scale + self.origin
+
+
+class Lines:
+    """Many lines in a plane, for finding points along all of them at once."""
+
+    def __init__(self, geometry: Any, plane: Plane) -> None:
+        points, line = shapely.get_coordinates(geometry, return_index=True)
+        self._points = plane.metres(points)
+        first = starts(line, len(geometry))
+        steps = np.hypot(*np.diff(self._points, axis=0).T)
+        steps[first[1:-1] - 1] = 1.0  # keeps one line's end apart from the next one's start
+        self._distance = np.concatenate([[0.0], np.cumsum(steps)])
+        self._begin = self._distance[first[:-1]]
+        self.length: Floats = self._distance[first[1:] - 1] - self._begin
+        self.first_step: Floats = steps[first[:-1]]
+        self.last_step: Floats = steps[first[1:] - 2]
+
+    def after_start(self, distance: Floats | float) -> Floats:
+        """The point `distance` along each line."""
+        along = self._begin + np.clip(distance, 0, self.length)
+        return np.column_stack([np.interp(along, self._distance, axis) for axis in self._points.T])
+
+    def before_end(self, distance: Floats | float) -> Floats:
+        """The point `distance` short of each line's end."""
+        return self.after_start(self.length - distance)
+
+
+def direction(vectors: Floats) -> Floats:
+    """Angles anticlockwise from east, in radians."""
+    return np.arctan2(vectors[..., 1], vectors[..., 0])
+
+
+def turn_angle(before: Any, after: Any) -> Any:
+    """The turn from one direction to another, between -π (right) and π (left)."""
+    return (after - before + np.pi) % (2 * np.pi) - np.pi
+
+
+def line_lengths(geometry: Any, crs: Any) -> Floats:
+    """Each line's length in metres; on the ellipsoid if `crs` is geographic."""
+    points, line = shapely.get_coordinates(geometry, return_index=True)
+    if crs is not None and pyproj.CRS(crs).is_geographic:
+        steps = np.asarray(ELLIPSOID.line_lengths(points[:, 0], points[:, 1]))
+    else:
+        steps = np.hypot(*np.diff(Plane.around(points, crs).metres(points), axis=0).T)
+    within = line[1:] == line[:-1]
+    return np.bincount(line[1:][within], steps[within], len(geometry)).astype(np.float64)
+
+
+def straight_lines(points: Floats, start: Ints, end: Ints) -> Any:
+    """A line from each `start` point to its `end` point."""
+    return shapely.linestrings(np.stack([points[start], points[end]], axis=1))

@@ -1,0 +1,192 @@
+"""Every layer's columns: their type, unit, default and meaning."""
+
+from typing import Literal, NamedTuple
+
+from geotraffic.model.uses import USES
+
+FORMAT_VERSION = 1
+
+ALL_USES = ",".join(USES)
+CONTROLS = ("none", "yield", "stop", "4_stop", "roundabout", "merge", "signal", "ped_signal")
+TURN_TYPES = ("uturn", "left", "thru", "right")
+
+
+class Column(NamedTuple):
+    """One column of a layer."""
+
+    name: str
+    kind: Literal["id", "text", "real", "whole"]
+    meaning: str
+    unit: str = ""
+    required: bool = False
+    default: str | float | None = None
+    """Fills an empty cell. With none, the cell stays empty or is worked out from others."""
+    choices: tuple[str, ...] = ()
+    positive: bool = False
+    """No number may be negative; this one may not be zero either."""
+    refers_to: str = ""
+    """The layer whose key this column holds."""
+
+
+class Layer(NamedTuple):
+    """One table of a study."""
+
+    key: tuple[str, ...]
+    """The columns that tell its rows apart."""
+    geometry: str
+    columns: tuple[Column, ...]
+    results: tuple[Column, ...] = ()
+
+
+_ASSUMED = Column("assumed", "text", "The fields that hold a default rather than data", default="")
+_VOLUME = Column("volume", "real", "Vehicles of all classes", "veh/h")
+_LOS = Column("los", "text", "Level of service, A to F")
+
+_NODES = Layer(
+    ("node_id",),
+    "Point",
+    (
+        Column("node_id", "id", "Key", required=True),
+        Column("name", "text", "The streets that meet here", default=""),
+        Column("ctrl_type", "text", "Control", default="none", choices=CONTROLS),
+        Column("zone_id", "id", "The zone whose centroid this is", refers_to="zones"),
+        Column("node_type", "text", "`gateway` where a main road leaves the area", default=""),
+        Column("home_area", "real", "Floor area of the homes nearest to it", "m²"),
+        Column("work_area", "real", "Likewise, of workplaces, shops and amenities", "m²"),
+        _ASSUMED,
+    ),
+    (_VOLUME, Column("delay", "real", "Mean control delay", "s"), _LOS),
+)
+
+_LINKS = Layer(
+    ("link_id",),
+    "LineString",
+    (
+        Column("link_id", "id", "Key", required=True),
+        Column("from_node_id", "id", "Start", required=True, refers_to="nodes"),
+        Column("to_node_id", "id", "End", required=True, refers_to="nodes"),
+        Column("name", "text", "Street name", default=""),
+        Column("facility_type", "text", "Road class, or `connector`", default="road"),
+        Column("length", "real", "From the geometry if empty", "m"),
+        Column("lanes", "whole", "Lanes for the link's traffic; by class if empty", positive=True),
+        Column("bus_lanes", "whole", "Bus lanes beside those", default=0),
+        Column("free_speed", "real", "By class if empty", "km/h", positive=True),
+        Column("capacity", "real", "Per lane; by class if empty", "veh/h", positive=True),
+        Column("allowed_uses", "text", "Classes that may use it; empty closes it", default=""),
+        Column("turn_lanes", "text", "Lane arrows at its end, as in `left|through`", default=""),
+        Column("sign", "text", "Sign at its end", default="", choices=("", "yield", "stop")),
+        Column("free_time", "real", "Overrides length over free speed", "s"),
+        Column("vdf_alpha", "real", "BPR coefficient", default=0.15),
+        Column("vdf_beta", "real", "BPR power", default=4),
+        Column("copy_of", "id", "The link whose road space this one shares", refers_to="links"),
+        _ASSUMED,
+    ),
+    (
+        _VOLUME,
+        Column("travel_time", "real", "Running time, without the junction", "s"),
+        Column("speed", "real", "With the mean delay at the junction ahead", "km/h"),
+        Column("vc_ratio", "real", "Car equivalents over the capacity of all lanes"),
+        Column("approach_vc_ratio", "real", "The highest v/c among the movements at its end"),
+        _LOS,
+    ),
+)
+
+_MOVEMENTS = Layer(
+    ("mvmt_id",),
+    "LineString",
+    (
+        Column("mvmt_id", "id", "Key", required=True),
+        Column("node_id", "id", "Junction", required=True, refers_to="nodes"),
+        Column("ib_link_id", "id", "Link it leaves", required=True, refers_to="links"),
+        Column("ob_link_id", "id", "Link it enters", required=True, refers_to="links"),
+        Column("type", "text", "Direction", required=True, choices=TURN_TYPES),
+        Column("allowed_uses", "text", "Classes that may make it; empty bans it", default=""),
+        Column("penalty", "real", "Fixed time added to the control delay", "s", default=0),
+        Column("saturation_flow", "real", "Per lane; overrides the setting", "veh/h", positive=True),
+        Column("protected_stages", "text", "Stages with right of way, as in `1,2`", default=""),
+        Column("permitted_stages", "text", "Stages in which it goes in gaps", default=""),
+    ),
+    (
+        _VOLUME,
+        Column("delay", "real", "Control delay plus penalty", "s"),
+        Column("queue", "real", "Its mean queue; at a signal, at the longest in a cycle", "veh"),
+        Column("vc_ratio", "real", "Of its lane group"),
+        Column("lane_group", "whole", "Movements with the same number share lanes"),
+        _LOS,
+    ),
+)
+
+_ZONES = Layer(
+    ("zone_id",),
+    "Polygon",
+    (Column("zone_id", "id", "Key", required=True), Column("name", "text", "Label", default="")),
+)
+
+_DEMAND = Layer(
+    (),
+    "",
+    (
+        Column("o_zone_id", "id", "Origin", required=True, refers_to="zones"),
+        Column("d_zone_id", "id", "Destination", required=True, refers_to="zones"),
+        Column("mode", "text", "Vehicle class", default="car", choices=USES),
+        Column("volume", "real", "Trips in the whole period", "veh", required=True),
+    ),
+)
+
+_SIGNALS = Layer(
+    ("node_id",),
+    "Point",
+    (
+        Column("node_id", "id", "Junction", required=True, refers_to="nodes"),
+        Column("cycle", "real", "The sum of greens and clearances", "s", positive=True),
+        Column("offset", "real", "Start of the first stage", "s", default=0),
+        _ASSUMED,
+    ),
+)
+
+_STAGES = Layer(
+    ("node_id", "stage"),
+    "",
+    (
+        Column("node_id", "id", "Junction", required=True, refers_to="signals"),
+        Column("stage", "whole", "Place in the cycle, from 1", required=True, positive=True),
+        Column("green", "real", "Green", "s", required=True, positive=True),
+        Column("clearance", "real", "Amber and all-red after it", "s", default=5),
+        Column("min_green", "real", "The least that a plan may give; the setting if empty", "s"),
+        Column("assumed_green", "real", "The green that was assumed, so that edits show", "s"),
+    ),
+)
+
+_NOTES = Layer(
+    (),
+    "",
+    (
+        Column("topic", "text", "Short fixed name", required=True),
+        Column("count", "whole", "How many times it applied"),
+        Column("note", "text", "What was left out, merged or assumed", required=True),
+    ),
+)
+
+LAYERS = {
+    "nodes": _NODES,
+    "links": _LINKS,
+    "movements": _MOVEMENTS,
+    "zones": _ZONES,
+    "demand": _DEMAND,
+    "signals": _SIGNALS,
+    "stages": _STAGES,
+    "notes": _NOTES,
+}
+
+CHANGES = Layer(
+    (),
+    "Point",
+    (
+        Column("lever", "text", "The lever that proposed it", required=True),
+        Column("place", "text", "Where, by street names", required=True),
+        Column("node_id", "id", "Where, by id"),
+        Column("from", "text", "Today", required=True),
+        Column("to", "text", "Proposed", required=True),
+        Column("hours_saved", "real", "Lost if it alone were undone, on the plan's routes", "veh·h"),
+    ),
+)

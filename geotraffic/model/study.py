@@ -1,0 +1,128 @@
+"""The study: a network, its controls and its demand."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from geotraffic.model.checks import CHECKS
+from geotraffic.model.facilities import facility_values
+from geotraffic.model.geometry import line_lengths, straight_lines
+from geotraffic.model.schema import LAYERS
+from geotraffic.model.settings import Settings
+from geotraffic.model.tables import conform, require, rows_of, stacked
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Study:
+    """A street network with its controls, zones and demand.
+
+    Give it `nodes` and `links`, and any of the other tables, by name. They are checked, and
+    empty cells get their defaults. Zones that centroids name need no table of their own.
+    `settings` is a mapping of the settings that differ from their defaults.
+    """
+
+    nodes: gpd.GeoDataFrame
+    links: gpd.GeoDataFrame
+    movements: gpd.GeoDataFrame
+    zones: gpd.GeoDataFrame
+    demand: pd.DataFrame
+    signals: gpd.GeoDataFrame
+    stages: pd.DataFrame
+    notes: pd.DataFrame
+    settings: Settings
+
+    def __init__(
+        self, *, settings: Settings | Mapping[str, Any] | None = None, **tables: pd.DataFrame
+    ) -> None:
+        if not isinstance(settings, Settings):
+            settings = Settings().updated(settings or {})
+        self._fill(settings, dict.fromkeys(LAYERS) | tables, {})
+
+    def replace(
+        self, *, settings: Mapping[str, Any] | None = None, **tables: pd.DataFrame | None
+    ) -> "Study":
+        """A new study with some tables or settings changed. A table set to None is emptied.
+
+        >>> wider = study.replace(links=study.links.assign(lanes=2))  # doctest: +SKIP
+        """
+        study = object.__new__(Study)
+        kept = {name: getattr(self, name).copy(deep=False) for name in LAYERS}
+        study._fill(self.settings.updated(settings or {}), tables, kept)
+        return study
+
+    def __repr__(self) -> str:
+        signals = (self.nodes["ctrl_type"] == "signal").sum()
+        return (
+            f"<Study {self.settings.name!r}: {len(self.links):,} links, {signals:,} signals, "
+            f"{len(self.zones):,} zones, {self.demand['volume'].sum():,.0f} "
+            f"{self.settings.demand_source} trips>"
+        )
+
+    def _fill(
+        self,
+        settings: Settings,
+        given: Mapping[str, pd.DataFrame | None],
+        tables: dict[str, pd.DataFrame],
+    ) -> None:
+        if unknown := set(given) - set(LAYERS):
+            raise TypeError(f"a study has no table {min(unknown)!r}; it has {', '.join(LAYERS)}")
+        crs = getattr(given.get("nodes", tables.get("nodes")), "crs", None)
+        for name, table in given.items():
+            tables[name] = conform(name, LAYERS[name], table, crs)
+        _name_zones(tables, crs)
+        for check in CHECKS:
+            check(tables)
+        if "links" in given:
+            tables["links"] = _complete_links(tables["links"], tables["nodes"])
+        for name, value in {**tables, "settings": settings}.items():
+            object.__setattr__(self, name, value)
+
+
+def _name_zones(tables: dict[str, pd.DataFrame], crs: Any) -> None:
+    if not len(tables["zones"]):
+        named = tables["nodes"][["zone_id"]].dropna().drop_duplicates()
+        tables["zones"] = conform("zones", LAYERS["zones"], named, crs)
+
+
+def _complete_links(links: gpd.GeoDataFrame, nodes: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    """Draw the links that have no line, and fill empty cells from the line or the road class."""
+    lines = np.array(links.geometry.array, dtype=object)
+    undrawn = shapely.get_num_coordinates(lines) < 2
+    if undrawn.any():
+        start, end = (
+            rows_of(links[column][undrawn], nodes["node_id"])
+            for column in ("from_node_id", "to_node_id")
+        )
+        lines[undrawn] = straight_lines(shapely.get_coordinates(nodes.geometry.array), start, end)
+        links = links.set_geometry(gpd.GeoSeries(lines, crs=links.crs))
+    if links["length"].hasnans:
+        links["length"] = links["length"].fillna(pd.Series(line_lengths(lines, links.crs)))
+    for field in ("lanes", "free_speed", "capacity"):
+        empty = links[field].isna()
+        if empty.any():
+            default = pd.Series(facility_values(links["facility_type"], field))
+            links[field] = links[field].fillna(default).astype(int if field == "lanes" else float)
+            links.loc[empty, "assumed"] = (links["assumed"][empty] + "," + field).str.lstrip(",")
+    rises = (links["vdf_beta"] == 0) | (links["vdf_beta"] >= 1)
+    require("links", links, rises, "vdf_beta", "give 0 for a fixed time, or a power of 1 or more")
+    return links
+
+
+class Note(NamedTuple):
+    """Something that was left out, merged or assumed."""
+
+    topic: str
+    number: int | None
+    text: str
+
+
+def noted(notes: pd.DataFrame | None, new: Iterable[Note]) -> pd.DataFrame:
+    """The `notes` table with `new` notes in place of any on their topics. Zero counts drop out."""
+    table = pd.DataFrame(list(new), columns=["topic", "count", "note"]).astype({"count": "Int64"})
+    wanted = table[table["count"].fillna(1) > 0]
+    return wanted if notes is None else stacked(notes[~notes["topic"].isin(table["topic"])], wanted)

@@ -1,0 +1,144 @@
+"""Bringing a table into line with the schema, and finding rows by id."""
+
+from typing import Any, NoReturn
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from geotraffic.model.arrays import Flags, Ints
+from geotraffic.model.errors import InputError
+from geotraffic.model.schema import ALL_USES, LAYERS, Column, Layer
+
+
+def refuse(name: str, table: pd.DataFrame, bad: Flags, column: str, remedy: str) -> NoReturn:
+    """Raise an error about the first of the `bad` rows of layer `name`."""
+    rows = np.flatnonzero(bad)
+    place = f"{name} row {rows[0] + 1}"
+    key = LAYERS[name].key[:1] if name in LAYERS else ()
+    if key and key[0] != column and key[0] in table:
+        place += f" ({key[0]} {table[key[0]].iloc[rows[0]]})"
+    value = table[column].iloc[rows[0]]
+    shown = "empty" if pd.isna(value) else repr(value) if isinstance(value, str) else value
+    others = f" ({len(rows) - 1} more like it)" if len(rows) > 1 else ""
+    raise InputError(f"{place}: {column} is {shown}; {remedy}{others}")
+
+
+def require(name: str, table: pd.DataFrame, good: Any, column: str, remedy: str) -> None:
+    """Refuse the table unless every row is `good`."""
+    bad = ~np.asarray(good, dtype=bool)
+    if bad.any():
+        refuse(name, table, bad, column, remedy)
+
+
+def conform(name: str, layer: Layer, table: pd.DataFrame | None, crs: Any) -> pd.DataFrame:
+    """A copy of `table` with the schema's columns first, typed, checked and filled in."""
+    table = pd.DataFrame() if table is None else table.reset_index(drop=True)
+    known = {column.name for column in layer.columns}
+    table = table.rename(
+        columns={
+            label: str(label).lower()
+            for label in table.columns
+            if str(label).lower() in known and str(label).lower() not in table.columns
+        }
+    )
+    columns = {column.name: _column(name, table, column) for column in layer.columns}
+    drawn = table.active_geometry_name if isinstance(table, gpd.GeoDataFrame) else None
+    extra = {label: table[label] for label in table.columns if label not in {*known, drawn}}
+    typed = pd.DataFrame(columns | extra, copy=False)
+    if layer.key:
+        repeated = typed.duplicated(list(layer.key))
+        require(name, typed, ~repeated, layer.key[-1], "another row has it too, so renumber one")
+    if not layer.geometry:
+        return typed
+    if drawn is None:
+        shapes = gpd.GeoSeries(extra.get("geometry", [None] * len(table)), crs=crs)
+    elif table.crs is None or crs is None:
+        shapes = table.geometry.set_crs(crs, allow_override=True)
+    else:
+        shapes = table.geometry.to_crs(crs)
+    return gpd.GeoDataFrame(typed.assign(geometry=shapes), geometry="geometry")
+
+
+def _column(name: str, table: pd.DataFrame, column: Column) -> pd.Series:
+    if column.name in table:
+        values = table[column.name]
+    elif column.required and len(table):
+        raise InputError(f"{name} has no column {column.name}; add it")
+    else:
+        # A missing column restricts nobody, whereas an empty cell is a ban.
+        blank = ALL_USES if column.name == "allowed_uses" else np.nan
+        values = pd.Series(blank, index=table.index)
+    if column.required:
+        require(name, table, values.notna(), column.name, "fill it in")
+    if column.kind == "id":
+        return _ids(values)
+    if column.kind == "text":
+        return _texts(name, table, column, values)
+    return _numbers(name, table, column, values)
+
+
+def _ids(values: pd.Series) -> pd.Series:
+    """Whole numbers stay numbers, however they were stored. Anything else is text."""
+    if values.isna().all():
+        values = pd.Series(np.nan, index=values.index)
+    values = values.infer_objects()
+    if pd.api.types.is_float_dtype(values) and (values.dropna() % 1 == 0).all():
+        values = values.astype("Int64")
+    if pd.api.types.is_integer_dtype(values):
+        return values.astype("Int64" if values.hasnans else "int64")
+    return values.astype("str").replace("", np.nan)
+
+
+def _texts(name: str, table: pd.DataFrame, column: Column, values: pd.Series) -> pd.Series:
+    if pd.api.types.is_numeric_dtype(values):
+        values = _ids(values)
+    values = values.astype("str").fillna(column.default or "")
+    if column.choices and not values.isin(column.choices).all():
+        values = values.str.strip().str.lower().replace("", column.default or "")
+        choices = ", ".join(filter(None, column.choices))
+        require(name, table, values.isin(column.choices), column.name, f"use one of {choices}")
+    return values
+
+
+def _numbers(name: str, table: pd.DataFrame, column: Column, values: pd.Series) -> pd.Series:
+    numbers = pd.to_numeric(values, errors="coerce").astype("float64")
+    empty = values.isna()
+    good = np.isfinite(numbers) & ((numbers > 0) if column.positive else (numbers >= 0))
+    if column.kind == "whole":
+        good &= (numbers % 1 == 0) & (numbers < 2**53)
+    wanted = "a whole number" if column.kind == "whole" else "a number"
+    limit = "above 0" if column.positive else "of 0 or more"
+    require(name, table, good | empty, column.name, f"give {wanted} {limit}")
+    if column.default is not None:
+        numbers = numbers.fillna(column.default)
+    if column.kind == "whole":
+        return numbers.astype("Int64" if numbers.hasnans else "int64")
+    return numbers
+
+
+def rows_of(wanted: pd.Series, ids: pd.Series) -> Ints:
+    """The row of each `wanted` id among `ids`, or -1."""
+    if pd.api.types.is_integer_dtype(wanted) != pd.api.types.is_integer_dtype(ids):
+        wanted, ids = wanted.astype("str"), ids.astype("str")
+    return np.asarray(pd.Index(ids).get_indexer(wanted), dtype=np.int64)
+
+
+def new_ids(ids: pd.Series, count: int) -> pd.Series:
+    """`count` ids of the same type as `ids` that are not among them."""
+    numbers = pd.to_numeric(ids, errors="coerce").dropna()
+    first = max(int(numbers.max()), 0) + 1 if len(numbers) else 1
+    fresh = pd.Series(np.arange(first, first + count))
+    return fresh if pd.api.types.is_integer_dtype(ids) else fresh.astype("str")
+
+
+def stacked(upper: pd.DataFrame, lower: pd.DataFrame) -> pd.DataFrame:
+    """One table below another, keeping whole-number columns that only one of them has whole."""
+    if not len(upper):
+        return lower
+    whole = {
+        label: "Int64"
+        for label in upper.columns.difference(lower.columns)
+        if pd.api.types.is_integer_dtype(upper[label])
+    }
+    return pd.concat([upper.astype(whole), lower], ignore_index=True)

@@ -1,0 +1,67 @@
+"""How a study's rows refer to one another, as row numbers."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from geotraffic.model.arrays import Flags, Ints
+from geotraffic.model.facilities import CONNECTOR
+from geotraffic.model.study import Study
+from geotraffic.model.tables import rows_of
+from geotraffic.model.uses import use_masks
+
+
+class Topology(NamedTuple):
+    """Row numbers in place of ids, and bit masks in place of `allowed_uses`."""
+
+    tail: Ints
+    """By link: the node that it leaves."""
+    head: Ints
+    """By link: the node that it reaches."""
+    original: Ints
+    """By link: the link whose road space it uses, which is itself unless it is a copy."""
+    is_connector: Flags
+    """By link."""
+    link_uses: Ints
+    """By link."""
+    inbound: Ints
+    """By movement: the link that it leaves."""
+    outbound: Ints
+    """By movement: the link that it enters."""
+    movement_uses: Ints
+    """By movement: the classes that it and both its links admit."""
+    centroid: Ints
+    """By zone: its node, or -1."""
+
+    @classmethod
+    def of(cls, study: Study) -> "Topology":
+        """Look every reference up."""
+        links, movements = study.links, study.movements
+        original = rows_of(links["copy_of"], links["link_id"])
+        original = np.where(original < 0, np.arange(len(links)), original)
+        inbound = rows_of(movements["ib_link_id"], links["link_id"])
+        outbound = rows_of(movements["ob_link_id"], links["link_id"])
+        link_uses = use_masks(links["allowed_uses"])
+        link_uses &= link_uses[original]
+        zone = rows_of(study.nodes["zone_id"], study.zones["zone_id"])
+        centroid = np.full(len(study.zones), -1)
+        centroid[zone[zone >= 0]] = np.flatnonzero(zone >= 0)
+        return cls(
+            tail=rows_of(links["from_node_id"], study.nodes["node_id"]),
+            head=rows_of(links["to_node_id"], study.nodes["node_id"]),
+            original=original,
+            is_connector=(links["facility_type"] == CONNECTOR).to_numpy(),
+            link_uses=link_uses,
+            inbound=inbound,
+            outbound=outbound,
+            movement_uses=use_masks(movements["allowed_uses"])
+            & link_uses[inbound]
+            & link_uses[outbound],
+            centroid=centroid,
+        )
+
+
+def place_names(nodes: pd.DataFrame) -> pd.Series:
+    """What to call each node in a sentence: its name, or else its id."""
+    return nodes["name"].where(nodes["name"] != "", "Node " + nodes["node_id"].astype("str"))

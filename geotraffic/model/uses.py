@@ -1,0 +1,38 @@
+"""Vehicle classes, and sets of them as text and as bit masks."""
+
+import numpy as np
+import pandas as pd
+
+from geotraffic.model.arrays import Ints
+
+USES = ("car", "carpool", "bus", "truck")
+CAR, CARPOOL, BUS, TRUCK = 1, 2, 4, 8
+EVERYONE = CAR | CARPOOL | BUS | TRUCK
+
+CAR_EQUIVALENT = np.array([1.0, 1.0, 3.0, 2.0])
+OCCUPANCY = np.array([1.0, 2.5, 25.0, 1.0])
+
+_TEXTS = np.array(
+    [",".join(use for bit, use in enumerate(USES) if mask >> bit & 1) for mask in range(16)],
+    dtype=object,
+)
+
+
+def split_list(text: str) -> list[str]:
+    """The items of a list that a person typed."""
+    return text.lower().replace(";", " ").replace(",", " ").split()
+
+
+def use_masks(allowed_uses: pd.Series) -> Ints:
+    """A bit mask for each `allowed_uses` text; -1 where it names an unknown class."""
+    codes, texts = pd.factorize(allowed_uses)
+    masks = []
+    for text in texts:
+        names = set(split_list(text))
+        masks.append(sum(1 << USES.index(name) for name in names) if names <= set(USES) else -1)
+    return np.array([*masks, 0], dtype=np.int64)[codes]
+
+
+def use_texts(masks: Ints) -> pd.Series:
+    """The `allowed_uses` text for each bit mask."""
+    return pd.Series(_TEXTS[masks], dtype="str")

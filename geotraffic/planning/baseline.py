@@ -1,0 +1,65 @@
+"""Timings for signals whose own are unknown: Webster's, consistent with the flows that they cause."""
+
+import numpy as np
+
+from geotraffic.equilibrium.solver import Equilibrium
+from geotraffic.junctions.stages import Signal, Streets
+from geotraffic.junctions.timing import restaged, stages_of
+from geotraffic.levers.signals.webster import webster_greens, whole_seconds
+from geotraffic.model import progress
+from geotraffic.model.arrays import Floats, Ints
+
+_ROUNDS = 60
+_RESTAGE_IN = (3, 8)  # the rounds in which protected turns are decided
+_SETTLED = 0.5  # seconds, for the green that moves most
+_ROUGH_GAP = 2e-4
+
+
+class Baseline:
+    """Keeps some of an equilibrium's signals timed for its flows."""
+
+    def __init__(self, equilibrium: Equilibrium, signals: Ints) -> None:
+        self._equilibrium, self._signals = equilibrium, signals
+        study, layout = equilibrium.network.study, equilibrium.network.layout
+        streets = Streets.of(study)
+        self._plans = {j: Signal(layout, j, streets, study.settings) for j in signals.tolist()}
+        self._limits = float(study.settings.min_cycle), float(study.settings.max_cycle)
+
+    def restage(self) -> None:
+        """Choose the stages for the present flows, and time them."""
+        costs, layout = self._equilibrium.costs, self._equilibrium.network.layout
+        flow = costs.junctions.arcs["flow"]
+        plans = {
+            junction: signal.stages(flow[layout.start[junction] : layout.start[junction + 1]])
+            for junction, signal in self._plans.items()
+        }
+        costs.retime(restaged(costs.timing, layout, plans))
+        self.retime()
+
+    def retime(self) -> None:
+        """Give the stages Webster's greens for the present flows."""
+        costs = self._equilibrium.costs
+        costs.retime(costs.timing._replace(green=self._webster()))
+
+    def discrepancy(self) -> Floats:
+        """By stage: how far its green is from Webster's for the present flows."""
+        timing = self._equilibrium.costs.timing
+        return np.abs(self._webster() - timing.green)[stages_of(timing, self._signals)]
+
+    def settle(self) -> None:
+        """Alternate timing and assignment until they agree, then round to whole seconds."""
+        with progress.task("Timing the signals") as update:
+            for done in range(_ROUNDS):
+                self._equilibrium.advance(_ROUGH_GAP)
+                if done in _RESTAGE_IN:
+                    self.restage()
+                elif done > _RESTAGE_IN[-1] and self.discrepancy().max() < _SETTLED:
+                    break
+                else:
+                    self.retime()
+                update(done / _ROUNDS, f"round {done + 1}")
+        costs = self._equilibrium.costs
+        costs.retime(whole_seconds(costs.timing, self._signals))
+
+    def _webster(self) -> Floats:
+        return webster_greens(self._equilibrium.costs.junctions, self._signals, *self._limits)

@@ -1,0 +1,103 @@
+"""Synthetic demand: a gravity model, scaled to a peak hour that is busy but still works."""
+
+import numpy as np
+import pandas as pd
+
+from geotraffic.demand.gravity import gravity_trips
+from geotraffic.demand.zones import with_zones
+from geotraffic.equilibrium.network import Network
+from geotraffic.equilibrium.routes import route_pairs, route_peaks
+from geotraffic.equilibrium.skims import least_costs
+from geotraffic.equilibrium.solver import Equilibrium
+from geotraffic.equilibrium.threads import in_parallel
+from geotraffic.equilibrium.trips import batched
+from geotraffic.junctions.timing import read_timing, untimed_signals
+from geotraffic.model import progress
+from geotraffic.model.arrays import Floats
+from geotraffic.model.study import Note, Study, noted
+from geotraffic.planning.baseline import Baseline
+
+_ROUNDS = 10
+_FIRST_SCALE = 0.3  # starting light keeps the first flows from being absurd
+_WORKING = 0.97  # the v/c past which the trips through a bottleneck are thinned
+_ROUGH_GAP = 1e-3
+
+
+def with_synthetic_demand(study: Study) -> Study:
+    """Add zones, connectors and trips. A network too small to hold a trip comes back as it is."""
+    with progress.task("Making up a peak hour") as update:
+        zoning = with_zones(study)
+        if len(zoning.origins) < 2:
+            return study
+        network = Network(zoning.study)
+        timing = read_timing(zoning.study, network.layout)
+        equilibrium = Equilibrium(network, timing)
+        baseline = Baseline(equilibrium, untimed_signals(zoning.study, network.layout, timing))
+        baseline.restage()
+        trips = gravity_trips(zoning, least_costs(equilibrium, use=0))
+        if not trips.any():
+            return study
+        origin, destination = np.nonzero(trips)
+        prior = trips[origin, destination]
+        equilibrium.start(batched(np.zeros_like(origin), origin, destination, _FIRST_SCALE * prior))
+        volume = _scaled(equilibrium, baseline, prior, update)
+
+    ids = zoning.study.zones["zone_id"].to_numpy()
+    demand = pd.DataFrame(
+        {"o_zone_id": ids[origin], "d_zone_id": ids[destination], "volume": volume.round(3)}
+    )
+    note = Note(
+        "synthetic_demand",
+        None,
+        f"The demand is synthetic, not observed: a gravity model over "
+        f"{(~zoning.is_gateway).sum()} zones and {zoning.is_gateway.sum()} gateways, scaled to a "
+        f"busy peak hour. {zoning.building_share:.0%} of the local pattern comes from buildings "
+        "and amenities, and the rest from street length.",
+    )
+    return zoning.study.replace(
+        demand=demand[demand["volume"] > 0],
+        notes=noted(study.notes, [note]),
+        settings={"demand_source": "synthetic", "hours": 1.0},
+    )
+
+
+def _scaled(
+    equilibrium: Equilibrium, baseline: Baseline, prior: Floats, update: progress.Update
+) -> Floats:
+    """By pair: the prior trips, scaled until the median one meets a busy place on its way.
+
+    Pairs that overload a bottleneck are thinned, so that the guess makes no jams of its own.
+    """
+    busy = equilibrium.network.study.settings.busy_vc_ratio
+    cuts = np.cumsum([len(batch.demand) for batch in equilibrium.pairs])[:-1]
+    scale, kept = _FIRST_SCALE, np.ones(len(prior))
+    for done in range(_ROUNDS):
+        baseline.retime()
+        equilibrium.advance(_ROUGH_GAP)
+        if done == _ROUNDS // 2:
+            baseline.restage()
+        worst = np.maximum(_worst_loads(equilibrium), 1e-6)
+        median = np.quantile(worst, 0.5, weights=prior * kept, method="inverted_cdf")
+        step = float(np.clip(busy / median, 0.5, 2))
+        scale *= step
+        kept = np.minimum(kept * np.clip(_WORKING / (worst * step), 0.5, 2), 1)
+        equilibrium.set_demand(np.split(prior * scale * kept, cuts))
+        update((done + 1) / _ROUNDS, f"{scale * prior @ kept:,.0f} trips")
+    return prior * scale * kept
+
+
+def _worst_loads(equilibrium: Equilibrium) -> Floats:
+    """By pair: the highest v/c that its trips meet on the streets, averaged over its routes."""
+    network, costs = equilibrium.network, equilibrium.costs
+    loads = costs.loads()
+    loads[costs.link_arcs(np.flatnonzero(network.topology.is_connector))] = 0
+    by_edge = equilibrium.edge_values(loads).max(axis=1)
+    means = in_parallel(
+        lambda batch, routes: np.bincount(
+            route_pairs(routes), routes.flow * route_peaks(routes, by_edge), len(batch.demand)
+        )
+        / batch.demand,
+        equilibrium.pairs,
+        equilibrium.routes,
+    )
+    return np.concatenate(means)

@@ -1,0 +1,44 @@
+"""The search over levers."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import geopandas as gpd
+import pandas as pd
+
+from geotraffic.equilibrium.results import solution
+from geotraffic.levers import LEVERS
+from geotraffic.levers.lever import Effort
+from geotraffic.model.schema import CHANGES
+from geotraffic.model.solution import Solution
+from geotraffic.model.study import Study
+from geotraffic.model.tables import conform
+from geotraffic.planning.assignment import solved
+
+
+class Outcome(NamedTuple):
+    """Today, the plan, and a row for each change, the most valuable first."""
+
+    before: Solution
+    after: Solution
+    changes: gpd.GeoDataFrame
+
+
+def search(study: Study, levers: Sequence[str], effort: Effort) -> Outcome:
+    """Pull each lever in turn. Its changes stay only if a solve from nothing confirms the gain."""
+    study, equilibrium = solved(study, effort.gap, reassume=True)
+    if study.settings and len(study.signals):
+        study, equilibrium = solved(study, effort.gap)
+    before = solution(study, equilibrium, effort.gap)
+    kept = []
+    for name in levers:
+        proposal = LEVERS[name](study, equilibrium, effort)
+        if len(proposal.changes):
+            changed, fresh = solved(proposal.study, effort.gap)
+            if fresh.vehicle_hours < equilibrium.vehicle_hours:
+                study, equilibrium = changed, fresh
+                kept.append(proposal.changes)
+    if not kept:
+        return Outcome(before, before, conform("changes", CHANGES, None, study.nodes.crs))
+    changes = pd.concat(kept).sort_values("hours_saved", ascending=False, ignore_index=True)
+    return Outcome(before, solution(study, equilibrium, effort.gap), changes)

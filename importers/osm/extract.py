@@ -1,0 +1,74 @@
+"""The part of OpenStreetMap that a study needs, whatever it was read from."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import shapely
+
+Tags = Mapping[str, str]
+
+
+class Way(NamedTuple):
+    """A road as it is mapped."""
+
+    id: int
+    nodes: list[int]
+    tags: Tags
+
+
+class Restriction(NamedTuple):
+    """A turn restriction as it is mapped."""
+
+    tags: Tags
+    from_ways: list[int]
+    via_nodes: list[int]
+    via_ways: list[int]
+    to_ways: list[int]
+
+
+class Premises(NamedTuple):
+    """A building or an amenity, with its floor areas in m²."""
+
+    lon: float
+    lat: float
+    home_area: float
+    work_area: float
+
+
+@dataclass
+class Extract:
+    """A way may name nodes that have no point: it was clipped there."""
+
+    points: dict[int, tuple[float, float]] = field(default_factory=dict)
+    """Longitude and latitude, by node."""
+    node_tags: dict[int, Tags] = field(default_factory=dict)
+    ways: list[Way] = field(default_factory=list)
+    restrictions: list[Restriction] = field(default_factory=list)
+    premises: list[Premises] = field(default_factory=list)
+    other_ends: set[int] = field(default_factory=set)
+    """The end nodes of drives, tracks and the like, where a road does not leave the area."""
+    boundary: Any = None
+    """The polygon that the extract covers, if that is known."""
+
+
+def clipped(extract: Extract, area: Any) -> Extract:
+    """The part within `area`. A road that leaves it keeps its first node outside."""
+    shapely.prepare(area)
+    lon, lat = np.reshape(list(extract.points.values()), (-1, 2)).T
+    within = shapely.intersects_xy(area, lon, lat).tolist()
+    inside = {node for node, kept in zip(extract.points, within, strict=True) if kept}
+    ways = [way for way in extract.ways if not inside.isdisjoint(way.nodes)]
+    near = set(inside)
+    for way in ways:
+        for one, other in zip(way.nodes, way.nodes[1:], strict=False):
+            if one in inside or other in inside:
+                near.update((one, other))
+    return replace(
+        extract,
+        points={node: point for node, point in extract.points.items() if node in near},
+        ways=ways,
+        premises=[p for p in extract.premises if shapely.intersects_xy(area, p.lon, p.lat)],
+        boundary=area,
+    )

@@ -1,0 +1,128 @@
+"""From the finished street graph to a study's nodes, links and movements."""
+
+from itertools import chain
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from scipy.spatial import KDTree
+
+from geotraffic.importers.osm.carriageways import Carriageway
+from geotraffic.importers.osm.controls import usual_control
+from geotraffic.importers.osm.streets import Streets
+from geotraffic.junctions.movements import movement_table
+from geotraffic.model.arrays import Floats
+from geotraffic.model.facilities import FACILITIES
+from geotraffic.model.geometry import Lines, Plane, line_lengths
+from geotraffic.model.uses import use_texts
+
+_CRS = "EPSG:4326"
+
+# Seconds added to a movement.
+_U_TURN = 10.0
+_TURNING_ROUND = 30.0  # in a dead end
+_LOCAL_ONLY = 120.0  # on entering a street that is closed to through traffic
+
+_FRONTAGE = 400.0  # metres from a node within which premises count as its own
+
+
+def node_layer(streets: Streets, controls: dict[int, str]) -> gpd.GeoDataFrame:
+    """The nodes. `controls` holds the usual control of those that the data leaves open."""
+    ids = streets.nodes()
+    points = np.array([streets.centres.get(node) or streets.extract.points[node] for node in ids])
+    control = [streets.control.get(node) or controls[node] for node in ids]
+    guessed = [c == "yield" and node not in streets.control for node, c in zip(ids, control, strict=True)]
+    nodes = gpd.GeoDataFrame(
+        {
+            "node_id": ids,
+            "name": [_junction_name(streets, node) for node in ids],
+            "ctrl_type": control,
+            "node_type": ["gateway" if node in streets.gateways else "" for node in ids],
+            "assumed": np.where(guessed, "ctrl_type", ""),
+        },
+        geometry=shapely.points(points),
+        crs=_CRS,
+    )
+    if streets.extract.premises:
+        nodes["home_area"], nodes["work_area"] = _floor_areas(streets, points)
+    return nodes
+
+
+def usual_controls(streets: Streets) -> dict[int, str]:
+    """By node: its control if it has no signal or sign."""
+    return {node: usual_control(streets, node) for node in streets.nodes()}
+
+
+def _junction_name(streets: Streets, node: int) -> str:
+    roads = streets.entering[node] + streets.leaving[node]
+    ranked = sorted((-FACILITIES[r.traits.facility_type].rank, r.name) for r in roads if r.name)
+    return " & ".join(list(dict.fromkeys(name for _, name in ranked))[:2])
+
+
+def _floor_areas(streets: Streets, points: Floats) -> tuple[Floats, Floats]:
+    premises = np.array(streets.extract.premises)
+    plane = Plane.around(points, _CRS)
+    _, nearest = KDTree(plane.metres(points)).query(
+        plane.metres(premises[:, :2]), distance_upper_bound=_FRONTAGE
+    )
+    homes, work = (np.bincount(nearest, area, len(points) + 1)[:-1] for area in premises[:, 2:].T)
+    return homes.round(), work.round()
+
+
+def road_layers(streets: Streets, drive_on: str) -> tuple[gpd.GeoDataFrame, gpd.GeoDataFrame]:
+    """The links and the movements."""
+    roads = streets.roads
+    row = {road: index for index, road in enumerate(roads)}
+    geometry, inside = _lines(streets)
+    traits = pd.DataFrame([road.traits for road in roads], columns=Carriageway._fields)
+    links = gpd.GeoDataFrame(
+        {
+            "link_id": np.arange(1, len(roads) + 1),
+            "from_node_id": [road.tail for road in roads],
+            "to_node_id": [road.head for road in roads],
+            "name": [road.name for road in roads],
+            **traits.drop(columns=["uses", "ring", "local_only"]),
+            "length": line_lengths(geometry, _CRS).round(2),
+            "allowed_uses": use_texts(traits["uses"].to_numpy()),
+            "sign": [road.sign for road in roads],
+            "copy_of": [row[road.copy_of] + 1 if road.copy_of else np.nan for road in roads],
+            "osm_way_id": [road.way for road in roads],
+        },
+        geometry=geometry,
+        crs=_CRS,
+    )
+    turns = [
+        (index, row[onto], uses, onto is road.twin)
+        for index, road in enumerate(roads)
+        for onto, uses in road.exits.items()
+    ]
+    inbound, outbound, uses, turns_round = np.array(turns, dtype=np.int64).reshape(-1, 4).T
+    link_uses, local_only = traits["uses"].to_numpy(), traits["local_only"].to_numpy()
+    movements = movement_table(links, inbound, outbound, drive_on, inside)
+    turning = np.where(turns_round, _TURNING_ROUND, _U_TURN * (movements["type"] == "uturn"))
+    return links, movements.assign(
+        mvmt_id=np.arange(1, len(turns) + 1),
+        allowed_uses=use_texts(uses & link_uses[inbound] & link_uses[outbound]),
+        penalty=turning + _LOCAL_ONLY * (local_only[outbound] & ~local_only[inbound]),
+    )
+
+
+def _lines(streets: Streets) -> tuple[shapely.Geometry, tuple[Floats, Floats]]:
+    """The roads' lines, drawn on to the centres of merged junctions, and by how many metres."""
+    points, centres = streets.extract.points, streets.centres
+    drawn = []
+    for road in streets.roads:
+        line = [points[node] for node in road.nodes]
+        if road.tail in centres:
+            line.insert(0, centres[road.tail])
+        if road.head in centres:
+            line.append(centres[road.head])
+        drawn.append(line)
+    flat = np.array(list(chain.from_iterable(drawn)))
+    owner = np.repeat(np.arange(len(drawn)), [len(line) for line in drawn])
+    geometry = shapely.linestrings(flat, indices=owner)
+    lines = Lines(geometry, Plane.around(flat, _CRS))
+    lead = lines.first_step * [road.tail in centres for road in streets.roads]
+    trail = lines.last_step * [road.head in centres for road in streets.roads]
+    return geometry, (lead, trail)

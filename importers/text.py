@@ -1,0 +1,43 @@
+"""Decoding users' text files."""
+
+import codecs
+from pathlib import Path
+
+from geotraffic.model.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def marked_encoding(head: bytes) -> str:
+    """The encoding that a file's first bytes show; UTF-8 if they show none."""
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    if len(head) > 3 and head[0] and head[2] and not head[1] and not head[3]:
+        return "utf-16-le"
+    if len(head) > 3 and head[1] and head[3] and not head[0] and not head[2]:
+        return "utf-16-be"
+    return "utf-8-sig"
+
+
+def read_text(path: Path, *, words_matter: bool = True) -> str:
+    """The text of a file, with plain line ends.
+
+    A legacy code page cannot be told from its bytes, so it is refused, unless the file holds
+    only numbers and comments, where no words matter.
+    """
+    try:
+        data = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}); check the path") from None
+    try:
+        text = data.decode(marked_encoding(data), "strict" if words_matter else "replace")
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path} line {line}: this is not UTF-8; save it as UTF-8") from None
+    return text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
