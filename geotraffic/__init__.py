@@ -1,0 +1,29 @@
+"""Traffic equilibrium and signal timing for real street networks.
+
+The names in `__all__` are the public interface. Every module of the package is private.
+
+>>> import geotraffic as gt
+>>> plan = gt.plan(gt.read("city.osm.pbf"))  # doctest: +SKIP
+>>> gt.write(plan, "out")  # doctest: +SKIP
+"""
+
+import typing as _typing
+
+if _typing.TYPE_CHECKING:
+    from geotraffic._api import InputError, Plan, Result, Study, assign, example, plan, read, write
+
+__version__ = "0.1.0"
+__all__ = ["InputError", "Plan", "Result", "Study", "assign", "example", "plan", "read", "write"]
+
+
+def __getattr__(name: str) -> object:
+    # The solver and the GIS libraries take seconds to load, which `--help` should not wait for.
+    if name not in __all__:
+        raise AttributeError(f"module 'geotraffic' has no attribute {name!r}")
+    from geotraffic import _api
+
+    return getattr(_api, name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

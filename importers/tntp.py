@@ -45,7 +45,9 @@ def read_tntp(path: Path) -> Study:
     geometry = straight_lines(points, tail, head)
 
     capacity, length, minutes, alpha, beta = table[:, 2:7].T
-    unit = _length_unit(header, length, minutes, None if crs is None else line_lengths(geometry, crs))
+    unit = _length_unit(
+        header, length, minutes, None if crs is None else line_lengths(geometry, crs)
+    )
     notes.append(Note("tntp_units", None, f"Times are read as minutes and lengths as {unit}."))
     length = length * _METRES_PER[unit]
     moves = (length > 0) & (minutes > 0)
@@ -146,11 +148,15 @@ def _trips(path: Path, zones: int) -> pd.DataFrame:
         if line.lower().startswith("origin"):
             origin = zone(number, line[6:])
         elif origin is None:
-            raise InputError(f"{path} line {number}: put a line such as `Origin 1` before the trips")
+            raise InputError(
+                f"{path} line {number}: put a line such as `Origin 1` before the trips"
+            )
         else:
             for entry in filter(str.strip, line.split(";")):
                 destination, _, volume = entry.partition(":")
-                rows.append((origin, zone(number, destination), _number(path, number, "trips", volume)))
+                rows.append(
+                    (origin, zone(number, destination), _number(path, number, "trips", volume))
+                )
     demand = pd.DataFrame(rows, columns=["o_zone_id", "d_zone_id", "volume"])
     if "TOTAL OD FLOW" in header:
         stated = _number(path, 2, "<TOTAL OD FLOW>", header["TOTAL OD FLOW"])
@@ -176,7 +182,11 @@ def _positions(
     if missing := [node for node in node_id.tolist() if node not in given]:
         raise InputError(f"{source}: node {missing[0]} has no position; add it")
     points = np.array([given[node] for node in node_id.tolist()])
-    if (np.abs(points) <= [180, 90]).all() and 0 < np.ptp(points, axis=0).max() < 5 and (points % 1).any():
+    if (
+        (np.abs(points) <= [180, 90]).all()
+        and 0 < np.ptp(points, axis=0).max() < 5
+        and (points % 1).any()
+    ):
         return points, "EPSG:4326", []
     note = "The node positions are in an unknown coordinate system, so the map has no scale."
     return points, None, [Note("positions", None, note)]
@@ -199,7 +209,9 @@ def _node_layer(path: Path) -> dict[float, tuple[float, float]]:
         points = zip(layer.geometry.x, layer.geometry.y, strict=True)
         return dict(zip(layer["id"], points, strict=True))
     except (RuntimeError, KeyError, ValueError):
-        raise InputError(f"{path}: it must hold points with a field `id`; mend or remove it") from None
+        raise InputError(
+            f"{path}: it must hold points with a field `id`; mend or remove it"
+        ) from None
 
 
 def _diagram(size: int, tail: Ints, head: Ints) -> Floats:
@@ -216,7 +228,9 @@ def _diagram(size: int, tail: Ints, head: Ints) -> Floats:
     return np.asarray(200 * points / np.hypot(*(points[tail] - points[head]).T).mean())
 
 
-def _length_unit(header: dict[str, str], length: Floats, minutes: Floats, drawn: Floats | None) -> str:
+def _length_unit(
+    header: dict[str, str], length: Floats, minutes: Floats, drawn: Floats | None
+) -> str:
     """The unit that the header names, or that fits the drawing, or that gives likely speeds."""
     named = re.search(r"length\s*\((\w+)\)", header.get("ORIGINAL HEADER", "").lower())
     if named and named[1] in _UNIT_WORDS:

@@ -6,7 +6,7 @@ from geotraffic.junctions.conflicts import Conflicts
 from geotraffic.junctions.lanes import lane_count
 from geotraffic.junctions.timing import Timing
 from geotraffic.junctions.turns import MAJOR
-from geotraffic.model.arrays import Floats, Records, kernel
+from geotraffic.model.arrays import Floats, Record, Records, lean_kernel
 
 LEAST_CAPACITY = 40.0
 """Vehicles an hour that push in, or are let in, however heavy the opposing flow."""
@@ -22,73 +22,74 @@ _ALONE, _ONCOMING, _ONE_CROSSING, _TWO_OTHERS, _THREE_OTHERS = 3.9, 4.7, 5.8, 7.
 _ONCOMING_WITHIN = np.radians(45)
 
 
-@kernel
+@lean_kernel
 def gap_capacity(opposing: float, critical_gap: float, follow_up: float) -> float:
     """Vehicles an hour that find gaps: c = v·exp(−v·t_c/3600) / (1 − exp(−v·t_f/3600))."""
     rate = max(opposing, 1e-9) / 3600
     return float(3600 * rate * np.exp(-rate * critical_gap) / -np.expm1(-rate * follow_up))
 
 
-@kernel
-def priority_capacity(t: int, turns: Records, conflicts: Conflicts, arcs: Records) -> float:
+@lean_kernel
+def priority_capacity(t: int, turns: Records, conflicts: Conflicts, flow: Floats) -> float:
     """A turn that waits for gaps at a stop or give-way junction."""
     opposing = 0.0
     for c in range(conflicts.start[t], conflicts.start[t + 1]):
-        opposing += conflicts.share[c] * arcs[conflicts.rival[c]].flow
+        opposing += conflicts.share[c] * flow[conflicts.rival[c]]
     gaps = _MAJOR_GAPS if turns[t].control == MAJOR else _MINOR_GAPS[turns[t].kind]
     return max(gap_capacity(opposing, gaps[0], gaps[1]), LEAST_CAPACITY)
 
 
-@kernel
-def roundabout_capacity(t: int, turns: Records, conflicts: Conflicts, arcs: Records) -> float:
+@lean_kernel
+def roundabout_capacity(t: int, turns: Records, conflicts: Conflicts, flow: Floats) -> float:
     """An entry lane: 1380·exp(−0.00102·v), or 1420·exp(−0.00085·v) facing two lanes."""
     circulating, wide = 0.0, False
     for c in range(conflicts.start[t], conflicts.start[t + 1]):
-        circulating += arcs[conflicts.rival[c]].flow
+        circulating += flow[conflicts.rival[c]]
         wide |= turns[conflicts.rival[c]].approach_lanes > 1
     if wide:
         return max(float(1420 * np.exp(-0.00085 * circulating)), LEAST_CAPACITY)
     return max(float(1380 * np.exp(-0.00102 * circulating)), LEAST_CAPACITY)
 
 
-@kernel
-def all_way_headways(turns: Records, arcs: Records) -> Floats:
-    """The departure headway of each turn of one all-way stop.
+@lean_kernel
+def all_way_capacities(turns: Records, flow: Floats, capacity: Floats) -> None:
+    """Set the capacity, 3600 over the departure headway, of each turn of one all-way stop.
 
     An approach's headway depends on the chance that the others have a vehicle waiting, which is
-    their flow times their own headway. The two are iterated a fixed number of times, so that the
+    their flow over their own capacity. The two are iterated a fixed number of times, so that the
     result is a continuous function of the flows.
     """
-    leader = np.zeros(len(turns), dtype=np.int64)  # the first turn of each turn's approach
-    rate = np.zeros(len(turns))
     for t in range(len(turns)):
-        leader[t] = leader[t - 1] if t and turns[t].approach == turns[t - 1].approach else t
-        rate[leader[t]] += arcs[t].flow / 3600 / turns[t].approach_lanes
-    headway = np.full(len(turns), _ALONE)
+        capacity[t] = 3600 / _ALONE
     for _ in range(20):
-        waiting = np.minimum(rate * headway, 1.0)
         for t in range(len(turns)):
-            headway[t] = _mean_headway(t, turns, waiting) if leader[t] == t else headway[leader[t]]
-    return headway
+            if t and turns[t].approach == turns[t - 1].approach:
+                capacity[t] = capacity[t - 1]
+            else:
+                capacity[t] = 3600 / _departure_headway(turns[t], turns, flow, capacity)
 
 
-@kernel
-def _mean_headway(t: int, turns: Records, waiting: Floats) -> float:
+@lean_kernel
+def _departure_headway(turn: Record, turns: Records, flow: Floats, capacity: Floats) -> float:
     no_oncoming = none = 1.0
     one = two = 0.0  # chances that one, and that more than one, crossing approach is occupied
-    for other in range(len(turns)):
-        if other != t and waiting[other] > 0:
-            p = waiting[other]
-            if np.cos(turns[other].entry_angle - turns[t].entry_angle) < -np.cos(_ONCOMING_WITHIN):
-                no_oncoming *= 1 - p
-            else:
-                none, one, two = none * (1 - p), one * (1 - p) + none * p, two + one * p
+    load = 0.0
+    for t in range(len(turns)):
+        other = turns[t]
+        load += flow[t] / (capacity[t] * other.approach_lanes)
+        if t + 1 < len(turns) and turns[t + 1].approach == other.approach:
+            continue
+        p, load = min(load, 1.0) if other.approach != turn.approach else 0.0, 0.0
+        if abs((other.entry_angle - turn.entry_angle) % (2 * np.pi) - np.pi) < _ONCOMING_WITHIN:
+            no_oncoming *= 1 - p
+        else:
+            none, one, two = none * (1 - p), one * (1 - p) + none * p, two + one * p
     without = none * _ALONE + one * _ONE_CROSSING + two * _TWO_OTHERS
     facing = none * _ONCOMING + one * _TWO_OTHERS + two * _THREE_OTHERS
     return no_oncoming * without + (1 - no_oncoming) * facing
 
 
-@kernel
+@lean_kernel
 def green_time(stages: int, timing: Timing, junction: int) -> float:
     """Seconds of green in a set of stages, with the clearance between any that follow on."""
     first = timing.start[junction]
@@ -102,7 +103,7 @@ def green_time(stages: int, timing: Timing, junction: int) -> float:
     return total
 
 
-@kernel
+@lean_kernel
 def signal_capacity(
     t: int,
     junction: int,
@@ -110,7 +111,7 @@ def signal_capacity(
     turns: Records,
     conflicts: Conflicts,
     timing: Timing,
-    arcs: Records,
+    flow: Floats,
 ) -> tuple[float, float]:
     """A turn's capacity per lane at a signal, and the share of the cycle in which it can go.
 
@@ -129,9 +130,9 @@ def signal_capacity(
             timing.permitted[rival] if conflicts.share[c] > 0 else 0
         )
         if with_priority & timing.permitted[t]:
-            opposing += arcs[rival].flow
+            opposing += flow[rival]
             discharge = turns[rival].saturation_flow * _group_lanes(rival, turns)
-            flow_ratio += arcs[rival].flow / discharge
+            flow_ratio += flow[rival] / discharge
             opposing_stages |= with_priority
     permitted = green_time(timing.protected[t] | timing.permitted[t], timing, junction) - protected
     unblocked = permitted
@@ -144,7 +145,7 @@ def signal_capacity(
     return (saturation_flow * protected + in_gaps) / cycle, (protected + unblocked) / cycle
 
 
-@kernel
+@lean_kernel
 def _group_lanes(t: int, turns: Records) -> int:
     """How many lanes the turns that share with `t` have between them."""
     lanes = 0

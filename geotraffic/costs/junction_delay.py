@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geotraffic.costs.capacity import (
-    all_way_headways,
+    all_way_capacities,
     priority_capacity,
     roundabout_capacity,
     signal_capacity,
@@ -18,7 +18,7 @@ from geotraffic.junctions.conflicts import Conflicts
 from geotraffic.junctions.lanes import lane_count, span
 from geotraffic.junctions.timing import Timing
 from geotraffic.junctions.turns import ALL_STOP, FREE, MERGE, ROUNDABOUT, SIGNAL, YIELD
-from geotraffic.model.arrays import Floats, Ints, Records, kernel
+from geotraffic.model.arrays import Floats, Ints, Records, lean_kernel
 
 _STOPPING = 5.0  # seconds lost in braking to the line and pulling away
 _MOVE_UP = 2.0  # the part of an all-way stop's headway that is spent reaching the line
@@ -39,103 +39,128 @@ class Junctions(NamedTuple):
     green_share: Floats
     """By turn."""
     seen_flow: Floats
-    """By turn: its flow when its junction was last worked out."""
+    """By turn: the flow that capacities and lane groups were last worked out for."""
     overflow_hours: float
 
 
-@kernel
-def update_junctions(model: Junctions, everywhere: bool) -> None:
-    """Work out the junctions whose flows have changed, or all of them."""
+@lean_kernel
+def see_flows(model: Junctions) -> None:
+    """Work out afresh the junctions whose flows are not those that they last saw."""
     start, arcs, seen_flow = model.start, model.arcs, model.seen_flow
     for junction in range(len(start) - 1):
-        stale = everywhere
+        stale = False
         for t in range(start[junction], start[junction + 1]):
             stale |= arcs[t].flow != seen_flow[t]
+            seen_flow[t] = arcs[t].flow
         if stale:
             update_junction(model, junction)
 
 
-@kernel
+@lean_kernel
+def update_junctions(model: Junctions, junctions: Ints) -> None:
+    """Work out some junctions afresh."""
+    for junction in junctions:
+        update_junction(model, junction)
+
+
+@lean_kernel
 def update_junction(model: Junctions, junction: int) -> None:
-    """Set the arcs and resources of one junction from its flows and its timing."""
-    turns, timing, arcs = model.turns, model.timing, model.arcs
-    first, end = model.start[junction], model.start[junction + 1]
+    """Set the arcs and resources of one junction from its timing and the flows that it has seen."""
+    start, turns, conflicts, timing, arcs, resources, lane_capacity, green_share, flow, hours = (
+        model
+    )
+    first, end = start[junction], start[junction + 1]
     cycle = 0.0
     for stage in range(timing.start[junction], timing.start[junction + 1]):
         cycle += timing.green[stage] + timing.clearance[stage]
     if turns[first].control == ALL_STOP:
-        model.lane_capacity[first:end] = 3600 / all_way_headways(turns[first:end], arcs[first:end])
+        all_way_capacities(turns[first:end], flow[first:end], lane_capacity[first:end])
     for t in range(first, end):
-        model.seen_flow[t] = arcs[t].flow
         control = turns[t].control
         if control == SIGNAL:
-            model.lane_capacity[t], model.green_share[t] = signal_capacity(
-                t, junction, cycle, turns, model.conflicts, timing, arcs
+            lane_capacity[t], green_share[t] = signal_capacity(
+                t, junction, cycle, turns, conflicts, timing, flow
             )
         elif control == MERGE:
-            model.lane_capacity[t] = turns[t].saturation_flow
+            lane_capacity[t] = turns[t].saturation_flow
         elif control == ALL_STOP:
-            arcs[t].fixed = 3600 / model.lane_capacity[t] - _MOVE_UP + _STOPPING
+            arcs[t].fixed = 3600 / lane_capacity[t] - _MOVE_UP + _STOPPING
         elif control != FREE:
             if control == ROUNDABOUT:
-                model.lane_capacity[t] = roundabout_capacity(t, turns, model.conflicts, arcs)
+                lane_capacity[t] = roundabout_capacity(t, turns, conflicts, flow)
             else:
-                model.lane_capacity[t] = priority_capacity(t, turns, model.conflicts, arcs)
+                lane_capacity[t] = priority_capacity(t, turns, conflicts, flow)
             stops = control != ROUNDABOUT and control != YIELD
-            arcs[t].fixed = 3600 / model.lane_capacity[t] + (_STOPPING if stops else 0.0)
-    for t in range(first, end):
-        if turns[t].group == t and turns[t].control != FREE:
-            _update_group(model, t, end, cycle)
+            arcs[t].fixed = 3600 / lane_capacity[t] + (_STOPPING if stops else 0.0)
+
+    for group in range(first, end):
+        control = turns[group].control
+        if turns[group].group != group or control == FREE:
+            continue
+        capacity = _share_lanes(turns, flow, lane_capacity, group, end, arcs, resources)
+        longest_green = 0.0
+        for t in range(group, end):
+            if turns[t].group == group:
+                longest_green = max(longest_green, green_share[t])
+        k = 0.5 if control == SIGNAL or control == MERGE else 1.0
+        for t in range(group, end):
+            if turns[t].group == group and arcs[t].resource == t:
+                queue = resources[t]
+                queue.kind, queue.cycle, queue.green_share = QUEUE, cycle, longest_green
+                queue.scale, queue.randomness = 900 * hours, 8 * k / (capacity * hours)
+                queue.slowing = _STOPPING if control == ROUNDABOUT or control == YIELD else 0.0
+                evaluate(queue)
 
 
-@kernel
-def _update_group(model: Junctions, group: int, end: int, cycle: float) -> None:
-    """Spread the turns that share lanes over those lanes, and set their delay curves.
+@lean_kernel
+def _share_lanes(
+    turns: Records,
+    flow: Floats,
+    lane_capacity: Floats,
+    group: int,
+    end: int,
+    arcs: Records,
+    resources: Records,
+) -> float:
+    """Spread the turns that share lanes over those lanes, and return their joint capacity.
 
     Drivers pick the least loaded lane that serves their turn. So the run of lanes with the most
     work per lane becomes a lane group of its own, as when turners take over a shared lane, and
     the rest is shared out in the same way.
     """
-    turns, arcs, lane_capacity = model.turns, model.arcs, model.lane_capacity
     free = 0
-    flow = work = green_share = 0.0
+    total = work = 0.0
     for t in range(group, end):
         if turns[t].group == group:
             free |= turns[t].lanes
-            flow += arcs[t].flow + _TRICKLE
-            work += (arcs[t].flow + _TRICKLE) / lane_capacity[t]
-            green_share = max(green_share, model.green_share[t])
-    capacity = lane_count(free) * flow / work
-    control = turns[group].control
+            total += flow[t] + _TRICKLE
+            work += (flow[t] + _TRICKLE) / lane_capacity[t]
+    capacity = lane_count(free) * total / work
     while free:
-        lanes, load = _busiest_lanes(turns, arcs, lane_capacity, group, end, free)
-        leader = -1
+        several = free & (free - 1)
+        lanes = _busiest_lanes(turns, flow, lane_capacity, group, end, free) if several else free
+        leader, load = -1, 0.0
         for t in range(group, end):
             if turns[t].group == group and _within(turns[t].lanes & free, lanes):
                 leader = t if leader < 0 else leader
                 arcs[t].resource = leader
                 arcs[t].weight = 1 / (lane_capacity[t] * lane_count(lanes))
+                load += arcs[t].weight * arcs[t].flow
+        resources[leader].load = load
         free &= ~lanes
-        resource = model.resources[leader]
-        resource.kind, resource.load = QUEUE, load
-        resource.scale = 900 * model.overflow_hours
-        k = 0.5 if control == SIGNAL or control == MERGE else 1.0
-        resource.randomness = 8 * k / (capacity * model.overflow_hours)
-        resource.cycle, resource.green_share = cycle, green_share
-        resource.slowing = _STOPPING if control == ROUNDABOUT or control == YIELD else 0.0
-        evaluate(resource)
+    return capacity
 
 
-@kernel
+@lean_kernel
 def _within(lanes: int, run: int) -> bool:
     return lanes != 0 and lanes & ~run == 0
 
 
-@kernel
+@lean_kernel
 def _busiest_lanes(
-    turns: Records, arcs: Records, lane_capacity: Floats, group: int, end: int, free: int
-) -> tuple[int, float]:
-    """The run of `free` lanes on which the turns confined to it put the most load, and that load."""
+    turns: Records, flow: Floats, lane_capacity: Floats, group: int, end: int, free: int
+) -> int:
+    """The run of `free` lanes on which the turns confined to it put the most load."""
     width = 1
     while free >> width:
         width += 1
@@ -146,14 +171,14 @@ def _busiest_lanes(
             work, used = 0.0, False
             for t in range(group, end):
                 if turns[t].group == group and _within(turns[t].lanes & free, run):
-                    work += arcs[t].flow / lane_capacity[t]
+                    work += flow[t] / lane_capacity[t]
                     used = True
             if used and work / lane_count(run) > highest:
                 busiest, highest = run, work / lane_count(run)
-    return busiest, highest
+    return busiest
 
 
-@kernel
+@lean_kernel
 def junction_delay(model: Junctions, junction: int) -> float:
     """The car-seconds of delay in an hour at one junction, as it was last worked out."""
     total = 0.0

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from geotraffic.costs.curves import ARC, BPR, RESOURCE, arc_times, load_carriageways
-from geotraffic.costs.junction_delay import Junctions, update_junctions
+from geotraffic.costs.junction_delay import Junctions, see_flows, update_junctions
 from geotraffic.junctions.layout import Layout
 from geotraffic.junctions.timing import Timing
 from geotraffic.model.arrays import Floats, Ints
@@ -45,7 +45,7 @@ class NetworkCosts:
             layout.start,
             layout.turns,
             layout.conflicts,
-            timing,
+            timing._replace(green=timing.green.copy()),
             arcs,
             resources,
             lane_capacity=np.zeros(count),
@@ -53,7 +53,7 @@ class NetworkCosts:
             seen_flow=np.zeros(count),
             overflow_hours=float(study.settings.overflow_hours),
         )
-        self.retime(timing)
+        update_junctions(self.junctions, np.arange(len(layout.node)))
 
     def copy(self) -> "NetworkCosts":
         """One whose flows and timing can change without touching these."""
@@ -73,13 +73,13 @@ class NetworkCosts:
     def retime(self, timing: Timing) -> None:
         """Put a new signal timing in force."""
         self.junctions = self.junctions._replace(timing=timing._replace(green=timing.green.copy()))
-        update_junctions(self.junctions, True)
+        update_junctions(self.junctions, np.flatnonzero(np.diff(timing.start)))
 
     def set_flows(self, flows: Floats) -> None:
         """Put `flows`, in car equivalents, on the arcs and work out every time afresh."""
         self.junctions.arcs["flow"] = flows
         load_carriageways(self.junctions.arcs, self.junctions.resources, self.first_link)
-        update_junctions(self.junctions, False)
+        see_flows(self.junctions)
 
     def times(self) -> Floats:
         """By arc: its time."""

@@ -73,7 +73,10 @@ def with_zones(study: Study) -> Zoning:
     outward = points[gateways] - points.mean(axis=0)
     outward *= _GATEWAY_SETBACK / np.maximum(np.hypot(*outward.T), 1e-9)[:, None]
     everyone = np.vstack([centres, points[gateways] + outward])
-    shapes = [*_cells(centres, points), *shapely.buffer(shapely.points(everyone[len(centres) :]), 20, 4)]
+    shapes = [
+        *_cells(centres, points),
+        *shapely.buffer(shapely.points(everyone[len(centres) :]), 20, 4),
+    ]
     names = [f"Zone {number + 1}" for number in range(len(centres))]
     names += list("Gateway: " + place_names(nodes.iloc[gateways]))
     zones = gpd.GeoDataFrame(

@@ -66,7 +66,9 @@ def list_choices(
         pairs += 1
         option_start[pairs] = option
     weights = np.full(pairs, car_equivalent)
-    return Choices(option_start, weights, arc_start, arcs[:listed], fixed, option_flow, option_route)
+    return Choices(
+        option_start, weights, arc_start, arcs[:listed], fixed, option_flow, option_route
+    )
 
 
 def joined(batches: Sequence[Choices]) -> Choices:

@@ -39,7 +39,12 @@ class Graph(NamedTuple):
 
 def routing_graph(study: Study, topology: Topology, layout: Layout) -> Graph:
     """Build the graph. Closed links and banned turns are edges that no class may use."""
-    tail, head, inbound, outbound = topology.tail, topology.head, topology.inbound, topology.outbound
+    tail, head, inbound, outbound = (
+        topology.tail,
+        topology.head,
+        topology.inbound,
+        topology.outbound,
+    )
     nodes, links, zones = len(study.nodes), len(tail), len(topology.centroid)
     penalty = study.movements["penalty"].to_numpy()
 
@@ -67,7 +72,12 @@ def routing_graph(study: Study, topology: Topology, layout: Layout) -> Graph:
     link = np.concatenate([outbound[turning], onward, setting_out, np.full(len(arriving), -1)])
     movement = np.concatenate([turning, np.full(len(link) - len(turning), -1)])
     edge_tail = np.concatenate(
-        [link_end[inbound[turning]], tail[onward], source[zone[tail[setting_out]]], link_end[arriving]]
+        [
+            link_end[inbound[turning]],
+            tail[onward],
+            source[zone[tail[setting_out]]],
+            link_end[arriving],
+        ]
     )
     edge_head = np.concatenate([link_end[link[link >= 0]], sink[zone[head[arriving]]]])
 

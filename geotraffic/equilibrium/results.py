@@ -46,7 +46,8 @@ def solution(study: Study, equilibrium: Equilibrium, gap: float) -> Solution:
     summary = {
         "total_vehicle_hours": hours.sum(),
         "total_person_hours": hours @ OCCUPANCY,
-        "total_delay_hours": links["volume"] @ (running - free_times(links)) / 3600 + junction_delay,
+        "total_delay_hours": links["volume"] @ (running - free_times(links)) / 3600
+        + junction_delay,
         "junction_delay_hours": junction_delay,
         "vehicle_km": links["volume"] @ links["length"] / 1000,
         "fuel_litres": _fuel(links, by_class, equilibrium.network.topology.inbound, turning),
@@ -99,7 +100,9 @@ def _turning(study: Study, equilibrium: Equilibrium) -> _Turning:
     control = np.append(network.layout.turns["control"], FREE)[turn]
     group = costs.junctions.arcs["resource"][arc]
     delay, load = costs.times()[arc], costs.loads()[arc]
-    cycle, green_share = (costs.junctions.resources[name][group] for name in ("cycle", "green_share"))
+    cycle, green_share = (
+        costs.junctions.resources[name][group] for name in ("cycle", "green_share")
+    )
 
     caught = (1 - green_share) / np.maximum(1 - np.minimum(load, 1) * green_share, 1e-9)
     stops = np.where(control == SIGNAL, caught, np.minimum(delay / _FULL_STOP, 1))

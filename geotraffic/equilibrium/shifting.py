@@ -6,7 +6,7 @@ import numpy as np
 
 from geotraffic.costs.curves import evaluate
 from geotraffic.equilibrium.choices import Choices
-from geotraffic.model.arrays import Floats, Ints, Records, kernel
+from geotraffic.model.arrays import Floats, Ints, Records, lean_kernel
 
 
 class Scratch(NamedTuple):
@@ -24,10 +24,12 @@ class Scratch(NamedTuple):
     def sized(cls, resources: int) -> "Scratch":
         """Room for a network with this many resources."""
         size = resources + 1
-        return cls(np.zeros(size, np.int64), np.zeros(size, np.int64), np.zeros(size), np.zeros(size))
+        return cls(
+            np.zeros(size, np.int64), np.zeros(size, np.int64), np.zeros(size), np.zeros(size)
+        )
 
 
-@kernel
+@lean_kernel
 def shift_pairs(
     choices: Choices,
     pairs: Ints,

@@ -10,12 +10,20 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from geotraffic.costs.junction_delay import update_junctions
 from geotraffic.costs.network_costs import NetworkCosts
 from geotraffic.equilibrium.choices import Choices, joined, list_choices
 from geotraffic.equilibrium.hierarchy import Metric
 from geotraffic.equilibrium.network import Network
-from geotraffic.equilibrium.routes import Pairs, Routes, Survey, load_edges, renewed, route_pairs, survey
+from geotraffic.equilibrium.relaxation import Pace, relax
+from geotraffic.equilibrium.routes import (
+    Pairs,
+    Routes,
+    Survey,
+    load_edges,
+    renewed,
+    route_pairs,
+    survey,
+)
 from geotraffic.equilibrium.shifting import Scratch, shift_pairs
 from geotraffic.equilibrium.threads import in_parallel
 from geotraffic.junctions.timing import Timing
@@ -26,8 +34,11 @@ from geotraffic.model.uses import CAR_EQUIVALENT, USES
 MAX_SWEEPS = 500
 
 _MAX_ROUNDS = 20  # full passes between two sweeps
-_ROUND_PASSES = 4  # passes over the pairs with much excess cost, after each full one
+_ROUND_PASSES = 3  # passes over the pairs with much excess cost, after each full one
 _ENOUGH = 0.05  # passes stop once the excess cost is this share of what the sweep found
+_MOVED = 30  # and the junctions move the costs by no more than this many times that
+_NEGLIGIBLE = 10.0  # times the gap: a change of flow that a junction may ignore between sweeps
+_PATIENCE = 80  # sweeps without a new least gap, after which a solve gives up
 _ROUNDING = 2e-15
 
 
@@ -45,6 +56,7 @@ class Equilibrium:
         """The relative gap at each sweep of the last solve."""
         self.vehicle_hours = 0.0
         """As of the last sweep."""
+        self._pace = Pace.of(self.costs.junctions)
         self._edge_arcs = np.column_stack(
             [self.costs.turn_arcs(network.edge_turn), self.costs.link_arcs(network.edge_road)]
         ).astype(np.int32)
@@ -53,6 +65,7 @@ class Equilibrium:
         """One that can be changed and solved without touching this."""
         twin = copy.copy(self)
         twin.costs = self.costs.copy()
+        twin._pace = copy.deepcopy(self._pace)
         return twin
 
     def start(self, pairs: Sequence[Pairs]) -> None:
@@ -67,7 +80,8 @@ class Equilibrium:
         self.gaps = []
         while True:
             surveys = self._measure(gap)
-            if self.gaps[-1] <= gap or len(self.gaps) > max_sweeps:
+            stalled = len(self.gaps) - np.argmin(self.gaps) > _PATIENCE
+            if self.gaps[-1] <= gap or len(self.gaps) > max_sweeps or stalled:
                 return self.gaps[-1] <= gap
             done = np.log(self.gaps[0] / self.gaps[-1]) / np.log(self.gaps[0] / gap)
             update(max(done, 0), f"gap {self.gaps[-1]:.1e}")
@@ -120,7 +134,9 @@ class Equilibrium:
 
     def _renew(self, surveys: Sequence[Survey]) -> None:
         self.routes = in_parallel(
-            lambda batch, routes, found: renewed(routes, batch.demand, found.new_start, found.new_edges),
+            lambda batch, routes, found: renewed(
+                routes, batch.demand, found.new_start, found.new_edges
+            ),
             self.pairs,
             self.routes,
             surveys,
@@ -147,15 +163,16 @@ class Equilibrium:
         scratch = Scratch.sized(len(model.resources))
         everyone = np.arange(len(choices.car_equivalent))
         excess = np.zeros(len(everyone))
+        tolerance = _NEGLIGIBLE * self.gaps[-1]
         for _ in range(_MAX_ROUNDS):
             total = shift_pairs(choices, everyone, model.arcs, model.resources, scratch, excess)
-            if total <= enough:
+            moved = relax(model, self._pace, tolerance)
+            if total <= enough and moved <= _MOVED * enough:
                 return
-            update_junctions(model, False)
-            restless = np.flatnonzero(excess > 0.5 * total / len(everyone))
+            restless = np.flatnonzero(excess > 0.5 * total / max(len(everyone), 1))
             for _ in range(_ROUND_PASSES):
                 shift_pairs(choices, restless, model.arcs, model.resources, scratch, excess)
-            update_junctions(model, False)
+            relax(model, self._pace, tolerance)
 
     def _load(self) -> None:
         """Add up the flows from the routes, so that no rounding error builds up."""

@@ -28,7 +28,9 @@ def batched(use: Ints, origin: Ints, destination: Ints, volume: Floats) -> list[
     if not travels.any():
         return []
     zones = int(max(origin.max(), destination.max())) + 1
-    key, pair = np.unique(((use * zones + origin) * zones + destination)[travels], return_inverse=True)
+    key, pair = np.unique(
+        ((use * zones + origin) * zones + destination)[travels], return_inverse=True
+    )
     volume = np.bincount(pair, volume[travels]).astype(np.float64)
     use, origin, destination = key // zones**2, key // zones % zones, key % zones
     batches = []

@@ -70,7 +70,10 @@ def allot_lanes(turns: Records, approach_start: Ints, arrows: Ints) -> None:
         for t in range(len(own)):
             for other in range(t):
                 if own[t].lanes & own[other].lanes:
-                    old, new = max(own[t].group, own[other].group), min(own[t].group, own[other].group)
+                    old, new = (
+                        max(own[t].group, own[other].group),
+                        min(own[t].group, own[other].group),
+                    )
                     for turn in own:
                         if turn.group == old:
                             turn.group = new

@@ -89,7 +89,9 @@ def _leg_angles(study: Study, topology: Topology) -> tuple[Floats, Floats]:
     lines = Lines(study.links.geometry.array, plane)
     # Look past the first bend: links that enter a wide junction at one corner only part there.
     arriving = lines.before_end(np.minimum(np.maximum(lines.last_step + 8, 20), 0.9 * lines.length))
-    leaving = lines.after_start(np.minimum(np.maximum(lines.first_step + 8, 20), 0.9 * lines.length))
+    leaving = lines.after_start(
+        np.minimum(np.maximum(lines.first_step + 8, 20), 0.9 * lines.length)
+    )
     mirror = 1 if study.settings.drive_on == "right" else -1
     keep_to_side = 1e-3  # parts the two directions of a street that is drawn as one line
     return (

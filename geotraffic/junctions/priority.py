@@ -21,7 +21,9 @@ _WHOLE_JUNCTION = {
 }
 
 
-def turn_controls(turns: Records, junction: Ints, ctrl_type: pd.Series, links: pd.DataFrame) -> Ints:
+def turn_controls(
+    turns: Records, junction: Ints, ctrl_type: pd.Series, links: pd.DataFrame
+) -> Ints:
     """Each turn's control, from its junction's `ctrl_type` and the signs on the approaches.
 
     Where a stop or give-way junction has no signs, the road classes decide. A roundabout with

@@ -15,11 +15,21 @@ Records = NDArray[Any]
 Record = Any
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_OPTIONS = {"cache": True, "nogil": True, "error_model": "numpy"}
 
 
 def kernel(function: _Function) -> _Function:
     """Compile `function`, cached on disk and with the GIL released."""
-    return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    return cast(_Function, numba.njit(**_OPTIONS)(function))
+
+
+def lean_kernel(function: _Function) -> _Function:
+    """Compile a kernel that makes no arrays and returns none.
+
+    It then need not count references to those that it is given, which for a short function of
+    many arrays costs more than its own work.
+    """
+    return cast(_Function, numba.njit(**_OPTIONS, _nrt=False)(function))
 
 
 def starts(owner: NDArray[Any], size: int) -> Ints:

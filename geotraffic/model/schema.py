@@ -102,7 +102,9 @@ _MOVEMENTS = Layer(
         Column("type", "text", "Direction", required=True, choices=TURN_TYPES),
         Column("allowed_uses", "text", "Classes that may make it; empty bans it", default=""),
         Column("penalty", "real", "Fixed time added to the control delay", "s", default=0),
-        Column("saturation_flow", "real", "Per lane; overrides the setting", "veh/h", positive=True),
+        Column(
+            "saturation_flow", "real", "Per lane; overrides the setting", "veh/h", positive=True
+        ),
         Column("protected_stages", "text", "Stages with right of way, as in `1,2`", default=""),
         Column("permitted_stages", "text", "Stages in which it goes in gaps", default=""),
     ),
@@ -187,6 +189,8 @@ CHANGES = Layer(
         Column("node_id", "id", "Where, by id"),
         Column("from", "text", "Today", required=True),
         Column("to", "text", "Proposed", required=True),
-        Column("hours_saved", "real", "Lost if it alone were undone, on the plan's routes", "veh·h"),
+        Column(
+            "hours_saved", "real", "Lost if it alone were undone, on the plan's routes", "veh·h"
+        ),
     ),
 )

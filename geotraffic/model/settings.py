@@ -17,6 +17,7 @@ class Settings(BaseModel):
 
     name: str = Field("Study", description="Title of the map and the report")
     attribution: str = Field("", description="Credit for the data, shown on every output")
+    units: Literal["metric", "us"] = Field("metric", description="Units in maps and reports")
     drive_on: Literal["left", "right"] = Field("right", description="Side of the road")
     hours: float = Field(1.0, gt=0, description="Length of the period that the demand covers")
     demand_source: Literal["given", "synthetic", "calibrated"] = Field(

@@ -13,6 +13,8 @@ from geotraffic.model.study import Note, Study, noted
 from geotraffic.planning.baseline import Baseline
 from geotraffic.planning.peak_hour import with_synthetic_demand
 
+_TOO_SMALL = "is too small for cars to make a trip on; choose a larger area"
+
 
 def completed(study: Study) -> Study:
     """The study with its missing movements and, if it has no zones, with synthetic demand."""
@@ -58,10 +60,9 @@ def solved(
                 "Signals had no timings, so Webster's are assumed. On average a green is "
                 f"{baseline.discrepancy().mean():.1f} s from Webster's for the final flows.",
             ),
-            Note("restaged", discarded, "Signals had an open turn with no green, and got new stages."),
+            Note(
+                "restaged", discarded, "Signals had an open turn with no green, and got new stages."
+            ),
         ]
         study = study.replace(notes=noted(study.notes, notes))
     return study, equilibrium
-
-
-_TOO_SMALL = "is too small for cars to make a trip on; choose a larger area"

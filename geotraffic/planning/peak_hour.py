@@ -43,8 +43,9 @@ def with_synthetic_demand(study: Study) -> Study:
         volume = _scaled(equilibrium, baseline, prior, update)
 
     ids = zoning.study.zones["zone_id"].to_numpy()
+    volume = (volume * study.settings.hours).round(3)
     demand = pd.DataFrame(
-        {"o_zone_id": ids[origin], "d_zone_id": ids[destination], "volume": volume.round(3)}
+        {"o_zone_id": ids[origin], "d_zone_id": ids[destination], "volume": volume}
     )
     note = Note(
         "synthetic_demand",
@@ -57,7 +58,7 @@ def with_synthetic_demand(study: Study) -> Study:
     return zoning.study.replace(
         demand=demand[demand["volume"] > 0],
         notes=noted(study.notes, [note]),
-        settings={"demand_source": "synthetic", "hours": 1.0},
+        settings={"demand_source": "synthetic"},
     )
 
 
@@ -93,10 +94,12 @@ def _worst_loads(equilibrium: Equilibrium) -> Floats:
     loads[costs.link_arcs(np.flatnonzero(network.topology.is_connector))] = 0
     by_edge = equilibrium.edge_values(loads).max(axis=1)
     means = in_parallel(
-        lambda batch, routes: np.bincount(
-            route_pairs(routes), routes.flow * route_peaks(routes, by_edge), len(batch.demand)
-        )
-        / batch.demand,
+        lambda batch, routes: (
+            np.bincount(
+                route_pairs(routes), routes.flow * route_peaks(routes, by_edge), len(batch.demand)
+            )
+            / batch.demand
+        ),
         equilibrium.pairs,
         equilibrium.routes,
     )

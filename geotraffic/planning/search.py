@@ -26,9 +26,8 @@ class Outcome(NamedTuple):
 
 def search(study: Study, levers: Sequence[str], effort: Effort) -> Outcome:
     """Pull each lever in turn. Its changes stay only if a solve from nothing confirms the gain."""
-    study, equilibrium = solved(study, effort.gap, reassume=True)
-    if study.settings and len(study.signals):
-        study, equilibrium = solved(study, effort.gap)
+    study, _ = solved(study, effort.gap, reassume=True)
+    study, equilibrium = solved(study, effort.gap)  # as `after` will be: with its timing fixed
     before = solution(study, equilibrium, effort.gap)
     kept = []
     for name in levers:

@@ -1,12 +1,20 @@
 """The import passes, in order."""
 
 import gc
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 
-from geotraffic.importers.osm import chains, controls, layers, restrictions, splitting, wide_junctions
+from geotraffic.importers.osm import (
+    chains,
+    controls,
+    layers,
+    restrictions,
+    splitting,
+    wide_junctions,
+)
 from geotraffic.importers.osm.extract import Extract
 from geotraffic.importers.osm.region import driving_side
 from geotraffic.importers.osm.streets import Streets
@@ -42,11 +50,11 @@ def without_collection() -> Iterator[None]:
             gc.enable()
 
 
-def build_study(extract: Extract, name: str, drive_on: str | None = None) -> Study:
+def build_study(extract: Extract, settings: Mapping[str, Any]) -> Study:
     """A study with roads, turns and controls, but no demand and no timings."""
     if not extract.points:
         raise InputError(_NO_ROADS)
-    notes = []
+    notes, drive_on = [], settings.get("drive_on")
     if drive_on is None:
         drive_on = driving_side(*np.median(list(extract.points.values())[::10], axis=0))
         text = f"Traffic keeps {drive_on}, going by the location. --drive-on overrides that."
@@ -76,5 +84,5 @@ def build_study(extract: Extract, name: str, drive_on: str | None = None) -> Stu
         links=links,
         movements=movements,
         notes=noted(None, notes),
-        settings={"name": name, "attribution": ATTRIBUTION, "drive_on": drive_on},
+        settings={"attribution": ATTRIBUTION, **settings, "drive_on": drive_on},
     )

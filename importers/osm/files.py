@@ -83,6 +83,7 @@ def _read(source: Any, deleted: set[tuple[str, int]]) -> Extract:
             _add_way(extract, item)
         elif item.tags.get("type", "").startswith("restriction"):
             extract.restrictions.append(_restriction(item))
+    extract.ways = list({way.id: way for way in extract.ways}.values())  # merged files repeat some
     if any(node < 0 for way in extract.ways for node in way.nodes):
         # Nodes drawn in an editor and not yet uploaded, which osmium's index passes over.
         for node in osmium.FileProcessor(source, osmium.osm.NODE):

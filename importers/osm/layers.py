@@ -32,7 +32,9 @@ def node_layer(streets: Streets, controls: dict[int, str]) -> gpd.GeoDataFrame:
     ids = streets.nodes()
     points = np.array([streets.centres.get(node) or streets.extract.points[node] for node in ids])
     control = [streets.control.get(node) or controls[node] for node in ids]
-    guessed = [c == "yield" and node not in streets.control for node, c in zip(ids, control, strict=True)]
+    guessed = [
+        c == "yield" and node not in streets.control for node, c in zip(ids, control, strict=True)
+    ]
     nodes = gpd.GeoDataFrame(
         {
             "node_id": ids,

@@ -126,7 +126,9 @@ def _ban(streets: Streets, road: Road, rest: _Path, uses: int) -> None:
             return
         if wanted is rest[-1]:
             road.exits[onto] &= ~uses
-        elif any(other is not road and onto in other.exits for other in streets.entering[road.head]):
+        elif any(
+            other is not road and onto in other.exits for other in streets.entering[road.head]
+        ):
             allowed = road.exits.pop(onto)
             onto = replace(onto, copy_of=wanted, exits=dict(onto.exits))
             road.exits[onto] = allowed

@@ -56,7 +56,13 @@ def _one_speed(text: str, in_mph: bool) -> float | None:
 
 def free_speed(tags: Tags, direction: str) -> tuple[float | None, bool]:
     """A way's speed in one direction, or None if it is not tagged, and whether it is assumed."""
-    keys = (f"maxspeed:{direction}", "maxspeed", "maxspeed:type", "zone:maxspeed", "source:maxspeed")
+    keys = (
+        f"maxspeed:{direction}",
+        "maxspeed",
+        "maxspeed:type",
+        "zone:maxspeed",
+        "source:maxspeed",
+    )
     for key in keys:
         if tags.get(key) == "none":
             return _UNLIMITED.get(tags["highway"], _UNLIMITED_ELSEWHERE), True

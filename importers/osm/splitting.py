@@ -43,7 +43,10 @@ def split_ways(streets: Streets, drive_on: str) -> None:
     for way, nodes, (along, against) in runs:
         name = way.tags.get("name") or way.tags.get("ref", "")
         for first, last in _pieces(nodes, breaks):
-            piece, length = nodes[first : last + 1], distance[offset + last] - distance[offset + first]
+            piece, length = (
+                nodes[first : last + 1],
+                distance[offset + last] - distance[offset + first],
+            )
             there = along and Road(piece[0], piece[-1], piece, length, way.id, True, name, along)
             back = against and Road(
                 piece[-1], piece[0], piece[::-1], length, way.id, False, name, against
@@ -59,7 +62,7 @@ def _open_runs(streets: Streets, drive_on: str) -> Iterator[tuple[Way, list[int]
     """The stretches of each open way whose nodes are all in the extract."""
     points = streets.extract.points
     known: dict[tuple[tuple[str, str], ...], _Directions] = {}
-    for way in {way.id: way for way in streets.extract.ways}.values():
+    for way in streets.extract.ways:
         key = tuple(item for item in way.tags.items() if item[0] != "name")
         if key not in known:
             known[key] = carriageways(way.tags, drive_on)

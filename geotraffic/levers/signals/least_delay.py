@@ -34,7 +34,9 @@ def least_delay_greens(
                         fits = shortest <= lost + green[first:end].sum() <= longest
                         for stage in (one, other):
                             fits &= green[stage] >= min(timing.min_green[stage], greens[stage])
-                            fits &= green[stage] >= 1 and abs(green[stage] - present[stage]) <= reach
+                            fits &= (
+                                green[stage] >= 1 and abs(green[stage] - present[stage]) <= reach
+                            )
                         if fits:
                             update_junction(model, junction)
                             if junction_delay(model, junction) < least * (1 - 1e-4):

@@ -44,7 +44,9 @@ def retime_signals(study: Study, today: Equilibrium, effort: Effort) -> Proposal
             candidate = best.copy()
             candidate.costs.retime(_with_greens(timing, green, group))
             converged = candidate.solve(effort.gap)
-            if converged and candidate.vehicle_hours < best.vehicle_hours * (1 - _NOISE * effort.gap):
+            if converged and candidate.vehicle_hours < best.vehicle_hours * (
+                1 - _NOISE * effort.gap
+            ):
                 best, improved = candidate, True
             elif len(group) > 1:
                 groups += np.array_split(random.permutation(group), 2)

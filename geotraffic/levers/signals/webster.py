@@ -42,7 +42,9 @@ def _flow_ratios(model: Junctions, junction: int, green: Floats, cycle: float) -
     """By stage: the share of the cycle that would just clear its busiest lane group."""
     ratios = np.full(len(green), _LIGHTEST)
     for t in range(model.start[junction], model.start[junction + 1]):
-        stages = model.timing.protected[t] if model.timing.protected[t] else model.timing.permitted[t]
+        stages = (
+            model.timing.protected[t] if model.timing.protected[t] else model.timing.permitted[t]
+        )
         load = model.resources[model.arcs[t].resource].load
         for stage in range(len(green)):
             if stages >> stage & 1:

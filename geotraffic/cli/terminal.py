@@ -1,0 +1,88 @@
+"""Progress bars, the compiler's notice, and errors as one line."""
+
+import re
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import typer
+
+from geotraffic.model import progress
+from geotraffic.model.errors import InputError
+
+BAD_INPUT, NOT_CONVERGED = 2, 3
+
+_COMPILING = "Compiling the solver for this machine. This takes about a minute, and only once."
+
+
+def say(text: str, *, aside: bool = False) -> None:
+    """Print one line that may hold users' text, whatever the terminal's encoding."""
+    stream = sys.stderr if aside else sys.stdout
+    text = re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
+    encoding = stream.encoding or "utf-8"
+    print(text.encode(encoding, "replace").decode(encoding), file=stream, flush=True)
+
+
+@contextmanager
+def watched() -> Iterator[None]:
+    """Show the progress of the work inside, and end with status 2 if its input is bad."""
+    try:
+        with _progress_bars(), _compiler_notice():
+            yield
+    except InputError as error:
+        say(f"geotraffic: {error}", aside=True)
+        raise typer.Exit(BAD_INPUT) from None
+
+
+@contextmanager
+def _progress_bars() -> Iterator[None]:
+    if not sys.stderr.isatty():
+        yield
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
+    bars = Progress(
+        TextColumn("{task.description}"),
+        BarColumn(),
+        TimeElapsedColumn(),
+        TextColumn("{task.fields[state]}"),
+        console=Console(stderr=True),
+        transient=True,
+        redirect_stdout=False,
+    )
+
+    @contextmanager
+    def bar(description: str) -> Iterator[progress.Update]:
+        task = bars.add_task(description, total=None, state="")
+        try:
+            yield lambda done, state: bars.update(task, total=1, completed=done, state=state)
+        finally:
+            bars.remove_task(task)
+
+    token = progress.display.set(bar)
+    try:
+        with bars:
+            yield
+    finally:
+        progress.display.reset(token)
+
+
+@contextmanager
+def _compiler_notice() -> Iterator[None]:
+    """Say so, once, if numba finds nothing in its cache."""
+    from numba.core import event
+
+    class Notice(event.Listener):  # type: ignore[misc]
+        given = False
+
+        def on_start(self, _: object) -> None:
+            if not self.given:
+                self.given = True
+                say(_COMPILING, aside=True)
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Notice()):
+        yield

@@ -1,0 +1,42 @@
+"""What every output must say about how far its numbers can be trusted."""
+
+from geotraffic.model.solution import Solution
+from geotraffic.model.study import Study
+
+SYNTHETIC = "The demand is synthetic, not observed. Treat the figures as an illustration."
+
+
+def caveats(solution: Solution, before: Solution | None = None) -> list[str]:
+    """Short warnings about a result, or about a plan and the day that it is compared with."""
+    said = [SYNTHETIC] if solution.summary["demand_source"] == "synthetic" else []
+    if count := (before or solution).summary["assumed_signals"]:
+        whose = "Today’s timings" if before else "The timings"
+        said.append(f"{whose} at {counted(count, 'signal')} are assumed (Webster’s method).")
+    for solved in dict.fromkeys([before or solution, solution]):
+        if not solved.summary["converged"]:
+            gap = solved.summary["relative_gap"]
+            said.append(f"The equilibrium did not converge: it stopped at a gap of {gap:.1e}.")
+    if stranded := solution.summary["trips"]["unreachable"]:
+        said.append(f"{stranded:,.1f} trips have no route, and are left out of the totals.")
+    return said
+
+
+def assumptions(study: Study) -> list[tuple[int | None, str]]:
+    """All that was left out, merged or assumed, each with its count if it has one."""
+    notes = study.notes.astype({"count": "float64"})
+    said = [
+        (int(n) if n > 0 else None, text)
+        for n, text in zip(notes["count"], notes["note"], strict=True)
+    ]
+    roads = study.links[study.links["facility_type"] != "connector"]
+    for layer, table in (("Links", roads), ("Nodes", study.nodes)):
+        lists = table["assumed"].value_counts()
+        for field in sorted({field for text in lists.index for field in text.split(",") if field}):
+            count = sum(n for text, n in lists.items() if field in text.split(","))
+            said.append((count, f"{layer} have an assumed {field}, out of {len(table):,}."))
+    return said
+
+
+def counted(count: int, noun: str) -> str:
+    """`1 signal` or `1,200 signals`."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

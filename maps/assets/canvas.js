@@ -1,0 +1,187 @@
+// Everything is drawn on one canvas, which stays quick with a hundred thousand links.
+
+const GRADES = "ABCDEF", QUIET = "#cfd3d8", NO_GRADE = "#59616b", BANNED = "#b0182c";
+const ARROW_ZOOM = 17.5, NAME_ZOOM = 14.5;
+
+const links = new Shapes(data.links), junctions = new Shapes(data.junctions);
+const turns = new Shapes(data.turns), changes = data.changes && new Shapes(data.changes);
+
+// What is on show. `theme` colours the links; `result` is 0, or 1 for a plan's "before".
+const shown = { theme: null, result: 0, overlays: new Set() };
+const result = () => data.results[shown.result];
+const gradeColour = (letter) => data.colours.grade[GRADES.indexOf(letter)] || NO_GRADE;
+const isConnector = (i) => data.links.rank[i] === 0;
+const busiest = Math.max(500, ...data.results.map((r) => r.links.volume.reduce((a, b) => Math.max(a, b), 0)));
+
+function currentView() {
+  const zoom = map.getZoom();
+  const grow = Math.min(Math.max(2 ** (0.5 * (zoom - 15)), 0.45), 2.6);
+  return { zoom, grow, scale: 2 ** zoom, origin: map.getPixelOrigin() };
+}
+
+// Each direction lies on its own side of the centre line, and is wider the more it carries.
+function linkWidth(view, i) {
+  const volume = isConnector(i) ? 0 : result().links.volume[i];
+  return view.grow * (volume ? 1.3 + 4 * Math.sqrt(volume / busiest) : 0.9);
+}
+
+function linkLine(view, i) {
+  return links.points(view, i, data.side * (linkWidth(view, i) / 2 + 0.35 * view.grow));
+}
+
+function linksOnShow(view, bounds) {
+  const connectors = shown.overlays.has("connectors");
+  return links.within(view, bounds).filter((i) => connectors || !isConnector(i));
+}
+
+function junctionRadius(view, i) {
+  const bad = "DEF".includes(result().junctions.los[i]);
+  if (view.zoom < 13.5 && !bad) return 0;
+  const major = data.junctions.control[i] === "Signal" || bad;
+  return Math.min(view.grow, 1.5) * (major ? 4.6 : 3) * (view.zoom < 13.5 ? 1.3 : 1);
+}
+
+const changeRadius = (view) => Math.min(view.grow, 1.5) * 4.6 + 4;
+const arrowsOnShow = (view) => shown.overlays.has("turns") && view.zoom >= ARROW_ZOOM;
+
+function stroke(pen, line, colour, width) {
+  pen.beginPath();
+  for (const { x, y } of line) pen.lineTo(x, y);
+  pen.strokeStyle = colour;
+  pen.lineWidth = width;
+  pen.stroke();
+}
+
+function drawLinks(pen, view, visible) {
+  const { volume } = result().links;
+  // Links of one colour and width share a path, and the busiest are drawn last.
+  const batches = new Map();
+  for (const i of visible) {
+    const colour = isConnector(i) ? "#9a8fb8" : volume[i] ? shown.theme.colour(i) : QUIET;
+    const width = Math.round(linkWidth(view, i) * 4) / 4, key = colour + width;
+    if (!batches.has(key)) batches.set(key, { colour, width, path: new Path2D() });
+    const { path } = batches.get(key);
+    linkLine(view, i).forEach(({ x, y }, k) => (k ? path.lineTo(x, y) : path.moveTo(x, y)));
+  }
+  pen.globalAlpha = arrowsOnShow(view) ? 0.55 : 1;
+  for (const { colour, width, path } of [...batches.values()].sort((a, b) => a.width - b.width)) {
+    pen.strokeStyle = colour;
+    pen.lineWidth = width;
+    pen.stroke(path);
+  }
+  pen.globalAlpha = 1;
+}
+
+function drawNames(pen, view, visible, bounds) {
+  const { rank, name } = data.links, least = view.zoom >= 16.5 ? 1 : view.zoom >= 15.5 ? 8 : 10;
+  const placed = [];
+  pen.font = "11px system-ui, sans-serif";
+  pen.textAlign = "center";
+  pen.textBaseline = "middle";
+  const named = visible.filter((i) => rank[i] >= least && data.names[name[i]]);
+  for (const i of named.sort((a, b) => rank[b] - rank[a])) {
+    const line = links.points(view, i), text = data.names[name[i]];
+    let from = line[0], to = line[0], length = 0;
+    for (let k = 1; k < line.length; k++) {
+      const step = Math.hypot(line[k].x - line[k - 1].x, line[k].y - line[k - 1].y);
+      if (step > length) [from, to, length] = [line[k - 1], line[k], step];
+    }
+    const at = L.point((from.x + to.x) / 2, (from.y + to.y) / 2);
+    if (length < 24 || !bounds.contains(at)) continue;
+    const half = pen.measureText(text).width / 2;
+    const crowds = (other) => at.distanceTo(other.at) < (other.text === text ? 380 : half + other.half + 6);
+    if (length < 0.6 * half || placed.some(crowds)) continue;
+    placed.push({ at, half, text });
+    pen.save();
+    pen.translate(at.x, at.y);
+    pen.rotate(Math.atan((to.y - from.y) / (to.x - from.x)));
+    const above = -(linkWidth(view, i) + 7);
+    pen.strokeStyle = "#f7f7f5";
+    pen.lineWidth = 3;
+    pen.strokeText(text, 0, above);
+    pen.fillStyle = "#3c434c";
+    pen.fillText(text, 0, above);
+    pen.restore();
+  }
+}
+
+function drawArrow(pen, view, i) {
+  const { volume, los } = result().turns, line = turns.points(view, i);
+  if (line.length < 2) return;
+  const banned = data.turns.banned[i], colour = banned ? BANNED : gradeColour(los[i]);
+  const width = banned ? 1.2 : Math.min(1.5 + Math.sqrt(volume[i]) / 10, 5) * Math.min(2 ** (view.zoom - 19), 1) ** 0.4;
+  const tip = line[line.length - 1], side = normal(line[line.length - 2], tip);
+  const barb = (across, along) => ({
+    x: tip.x + side.x * across + side.y * along, y: tip.y + side.y * across - side.x * along,
+  });
+  const size = 2.5 + width * 0.8;
+  if (banned) {
+    pen.setLineDash([2, 4]);
+    stroke(pen, line, colour, width);
+    pen.setLineDash([]);
+    stroke(pen, [barb(4, 0), barb(-4, 0)], colour, 2);
+    return;
+  }
+  const head = [barb(size, -0.4 * size), barb(0, 1.3 * size), barb(-size, -0.4 * size), barb(size, -0.4 * size)];
+  stroke(pen, line, "#fff", width + 2);
+  stroke(pen, head, "#fff", 2);
+  pen.fillStyle = colour;
+  pen.fill();
+  stroke(pen, line, colour, width);
+}
+
+function drawMark(pen, { x, y }, radius, round, fill, edge, width) {
+  pen.beginPath();
+  if (round) pen.arc(x, y, radius, 0, 2 * Math.PI);
+  else pen.rect(x - 0.8 * radius, y - 0.8 * radius, 1.6 * radius, 1.6 * radius);
+  if (fill) {
+    pen.fillStyle = fill;
+    pen.fill();
+  }
+  pen.strokeStyle = edge;
+  pen.lineWidth = width;
+  pen.stroke();
+}
+
+const TrafficCanvas = L.Canvas.extend({
+  _draw() {
+    const pen = this._ctx, view = currentView(), bounds = this._bounds;
+    if (!shown.theme || !bounds) return;
+    pen.lineCap = pen.lineJoin = "round";
+    const visible = linksOnShow(view, bounds);
+    drawLinks(pen, view, visible);
+    if (shown.overlays.has("names") && view.zoom >= NAME_ZOOM) drawNames(pen, view, visible, bounds);
+    if (arrowsOnShow(view)) for (const i of turns.within(view, bounds)) drawArrow(pen, view, i);
+    if (shown.overlays.has("junctions")) {
+      const { los } = result().junctions;
+      for (const i of junctions.within(view, bounds).sort((a, b) => los[a].localeCompare(los[b]))) {
+        const radius = junctionRadius(view, i), [at] = junctions.points(view, i);
+        if (radius) drawMark(pen, at, radius, data.junctions.whole[i], gradeColour(los[i]), "#fff", 1.2);
+      }
+    }
+    if (shown.overlays.has("changes")) {
+      for (const i of changes.within(view, bounds)) {
+        drawMark(pen, changes.points(view, i)[0], changeRadius(view), true, null, "#1b1f24", 1.6);
+      }
+    }
+  },
+});
+
+// The feature under a layer point, as [kind, index], or undefined. Upper layers come first.
+function featureAt(point) {
+  const view = currentView(), around = L.bounds(point.subtract([20, 20]), point.add([20, 20]));
+  const nearest = (kind, candidates, gap) => {
+    const [best] = candidates.map((i) => [gap(i), i]).filter(([d]) => d <= 3).sort((a, b) => a[0] - b[0]);
+    return best && [kind, best[1]];
+  };
+  const from = (shapes, i) => distanceTo(point, shapes.points(view, i));
+  return (
+    (shown.overlays.has("junctions") &&
+      nearest("junction", junctions.within(view, around).filter((i) => junctionRadius(view, i)),
+        (i) => from(junctions, i) - junctionRadius(view, i) + 1)) ||
+    (shown.overlays.has("changes") &&
+      nearest("change", changes.within(view, around), (i) => from(changes, i) - changeRadius(view))) ||
+    (arrowsOnShow(view) && nearest("turn", turns.within(view, around), (i) => from(turns, i) - 1)) ||
+    nearest("link", linksOnShow(view, around), (i) => distanceTo(point, linkLine(view, i)) - linkWidth(view, i) / 2)
+  );
+}

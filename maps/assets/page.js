@@ -1,0 +1,109 @@
+// The layer switch, the legend and the title.
+
+// Links coloured by which `breaks` one of their figures lies between.
+function classed(title, field, breaks, colours, label = String) {
+  const edges = breaks.map(label);
+  const labels = [`up to ${edges[0]}`, ...edges.slice(1).map((e, k) => `${edges[k]}–${e}`), `over ${edges.at(-1)}`];
+  return {
+    title,
+    key: colours.map((colour, k) => [colour, labels[k]]),
+    colour: (i) => colours[breaks.filter((edge) => result().links[field][i] > edge).length],
+  };
+}
+
+const volumeStep = [10, 25, 50, 100, 250, 500, 1000].find((step) => 40 * step >= busiest) || 2500;
+const THEMES = {
+  "Level of service": {
+    title: "Level of service",
+    key: ["A  free", "B", "C", "D", "E", "F  failing"].map((label, k) => [data.colours.grade[k], label]),
+    colour: (i) => gradeColour(result().links.los[i]),
+  },
+  Speed: classed(`Speed with junction delay, ${data.units.speed}`, "speed", data.units.speed_breaks,
+    [...data.colours.grade].reverse()),
+  Volume: classed("Vehicles an hour, each way", "volume", [1, 2, 4, 8, 16].map((k) => k * volumeStep),
+    data.colours.volume),
+  "v/c": classed("Volume over capacity, junction included", "vc", [40, 60, 75, 90, 100], data.colours.grade, ratio),
+};
+
+const OVERLAYS = {
+  "Junction level of service": "junctions",
+  "Turning arrows (zoom in)": "turns",
+  ...(changes && changes.size ? { Changes: "changes" } : {}),
+  "Street names": "names",
+  ...(data.links.rank.includes(0) ? { "Zone connectors": "connectors" } : {}),
+};
+
+function panel(position, className) {
+  const box = element("div", null, undefined, `gt-panel ${className}`);
+  L.DomEvent.disableClickPropagation(box).on(box, "mousemove", L.DomEvent.stopPropagation);
+  Object.assign(L.control({ position }), { onAdd: () => box }).addTo(map);
+  return box;
+}
+
+function keyRow(parent, className, colour, label) {
+  const row = element("div", parent);
+  element("i", row, undefined, className).style.background = colour;
+  element("span", row, label);
+}
+
+function redraw() {
+  if (!shown.theme) return;
+  legend.replaceChildren();
+  element("strong", legend, shown.theme.title);
+  for (const [colour, label] of [...shown.theme.key, [QUIET, "no traffic"]]) keyRow(legend, "gt-line", colour, label);
+  const marks = element("div", legend, undefined, "gt-marks");
+  if (shown.overlays.has("junctions") && junctions.size) {
+    element("strong", marks, "Junction level of service");
+    const scale = element("div", marks, undefined, "gt-scale");
+    [...GRADES].forEach((grade) => keyRow(scale, "gt-dot", gradeColour(grade), grade));
+    if (data.junctions.whole.includes(0)) keyRow(marks, "gt-square", NO_GRADE, "give way or stop: worst turn");
+  }
+  if (shown.overlays.has("changes")) keyRow(marks, "gt-ring", "", "recommended change");
+  if (arrowsOnShow(currentView())) keyRow(marks, "gt-banned", "", "banned turn");
+  canvas._redraw();
+}
+
+const canvas = new TrafficCanvas({ padding: 0.2 }).addTo(map);
+const titleBox = panel("topleft", "gt-title"), legend = panel("bottomleft", "gt-legend");
+map.zoomControl.setPosition("bottomright");
+
+element("h1", titleBox, data.title);
+for (const caveat of data.caveats) element("p", titleBox, caveat);
+if (data.results.length > 1) {
+  const choices = element("div", titleBox, undefined, "gt-switch");
+  for (const [index, text] of [[1, "Before"], [0, "After"]]) {
+    const label = element("label", choices), input = element("input", label);
+    Object.assign(input, { type: "radio", name: `${map.getContainer().id}-result`, checked: index === 0 });
+    element("span", label, text);
+    input.onchange = () => { shown.result = index; redraw(); };
+  }
+}
+
+const switchFor = (turnOn, turnOff) =>
+  L.layerGroup().on("add", () => { turnOn(); redraw(); }).on("remove", () => { turnOff(); redraw(); });
+const themes = {}, overlays = {};
+for (const [label, theme] of Object.entries(THEMES)) themes[label] = switchFor(() => (shown.theme = theme), () => {});
+for (const [label, key] of Object.entries(OVERLAYS)) {
+  if (key !== "connectors") shown.overlays.add(key);
+  overlays[label] = switchFor(() => shown.overlays.add(key), () => shown.overlays.delete(key));
+}
+// OpenStreetMap's tile servers refuse pages that are opened from a file.
+if (data.located && location.protocol.startsWith("http")) {
+  overlays["Background map (online)"] = L.tileLayer("https://tile.openstreetmap.org/{z}/{x}/{y}.png", {
+    opacity: 0.45, maxNativeZoom: 19, maxZoom: 21, attribution: "Tiles © OpenStreetMap contributors",
+  });
+}
+for (const [label, key] of Object.entries(OVERLAYS)) if (shown.overlays.has(key)) overlays[label].addTo(map);
+themes["Level of service"].addTo(map);
+L.control.layers(themes, overlays, { collapsed: map.getSize().x < 700 }).addTo(map);
+map.on("zoomend", redraw);
+
+if (data.located) {
+  L.control.scale({ position: "bottomright", metric: data.units.per_km === 1, imperial: data.units.per_km !== 1 }).addTo(map);
+}
+if (data.attribution) {
+  const credit = element(data.attribution.includes("OpenStreetMap") ? "a" : "span", null, data.attribution);
+  if (credit.tagName === "A") credit.href = "https://www.openstreetmap.org/copyright";
+  map.attributionControl.addAttribution(credit.outerHTML);
+}
+map.attributionControl.setPrefix("geotraffic · Leaflet");

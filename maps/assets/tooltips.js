@@ -1,0 +1,96 @@
+// Tooltips. They are built from text nodes, so a name can never become markup.
+
+function element(tag, parent, text, className) {
+  const made = L.DomUtil.create(tag, className || "", parent);
+  if (text !== undefined) made.textContent = text;
+  return made;
+}
+
+function card(title, subtitle, rows) {
+  const box = element("div");
+  element("strong", box, title);
+  element("div", box, subtitle, "gt-quiet");
+  const table = element("table", box);
+  for (const [label, value] of rows.filter((row) => row && row[1])) {
+    const row = element("tr", table);
+    element("th", row, label);
+    element("td", row, value);
+  }
+  return box;
+}
+
+const streetName = (index) => data.names[index] || "Unnamed road";
+const number = (unit) => (value) => (value < 0 ? "" : `${value.toLocaleString("en")} ${unit}`);
+const ratio = (value) => (value < 0 ? "" : (value / 100).toFixed(2));
+const letter = (value) => (value === "-" ? "" : value);
+
+// One figure; for a plan, before and after if they differ.
+function figure(layer, field, i, format) {
+  const [after, before = after] = data.results.map((r) => format(r[layer][field][i]));
+  return before === after ? after : `${before} → ${after}`;
+}
+
+function heading(i) {
+  const first = links.start[i], last = links.start[i + 1] - 2;
+  const angle = Math.atan2(links.xy[last] - links.xy[first], links.xy[first + 1] - links.xy[last + 1]);
+  return ["northbound", "eastbound", "southbound", "westbound"][(Math.round((2 * angle) / Math.PI) + 4) % 4];
+}
+
+function changeRows(i) {
+  const { from, to, saved } = data.changes;
+  return [["Before", from[i]], ["After", to[i]], ["Saves", `${saved[i]} veh·h an hour`]];
+}
+
+const CARDS = {
+  link(i) {
+    const { name, facility, lanes, freeSpeed, open, id } = data.links, speed = number(data.units.speed);
+    const kind = data.facilities[facility[i]].replaceAll("_", " ");
+    const users = ["cars", "carpools", "buses", "trucks"].filter((_, bit) => (open[i] >> bit) & 1);
+    const title = isConnector(i) ? "Zone connector" : streetName(name[i]);
+    return card(title, `${kind}, ${heading(i)}, link ${id[i]}`, [
+      ["Volume", figure("links", "volume", i, number("veh/h"))],
+      ["Speed", figure("links", "speed", i, speed)],
+      ["Free speed", speed(freeSpeed[i])],
+      ["Lanes", String(lanes[i])],
+      ["v/c", figure("links", "vc", i, ratio)],
+      ["Level of service", figure("links", "los", i, letter)],
+      users.length < 4 && ["Open to", users.join(", ") || "nobody"],
+    ]);
+  },
+  junction(i) {
+    const { place, control, whole } = data.junctions;
+    const here = (c) => changes.box[4 * c] === junctions.box[4 * i] && changes.box[4 * c + 1] === junctions.box[4 * i + 1];
+    const change = changes ? data.changes.place.findIndex((_, c) => here(c)) : -1;
+    return card(place[i], control[i], [
+      ["Volume", figure("junctions", "volume", i, number("veh/h"))],
+      ["Mean delay", figure("junctions", "delay", i, number("s"))],
+      ["Highest v/c", figure("junctions", "vc", i, ratio)],
+      [whole[i] ? "Level of service" : "Worst movement", figure("junctions", "los", i, letter)],
+      ...(change < 0 ? [["Cycle", figure("junctions", "cycle", i, number("s"))]] : changeRows(change)),
+    ]);
+  },
+  turn(i) {
+    const { type, from, to, banned } = data.turns;
+    const title = { left: "Left turn", thru: "Ahead", right: "Right turn", uturn: "U-turn" }[type[i]];
+    const route = `${streetName(from[i])} → ${streetName(to[i])}`;
+    return banned[i] ? card(`${title}: banned`, route, []) : card(title, route, [
+      ["Volume", figure("turns", "volume", i, number("veh/h"))],
+      ["Delay", figure("turns", "delay", i, number("s"))],
+      ["v/c", figure("turns", "vc", i, ratio)],
+      ["Level of service", figure("turns", "los", i, letter)],
+    ]);
+  },
+  change: (i) => card(data.changes.place[i], "Recommended change", changeRows(i)),
+};
+
+const tooltip = L.tooltip({ className: "gt-tooltip", offset: [0, -8], direction: "top", opacity: 1 });
+
+map.on("mousemove click", ({ layerPoint, containerPoint, latlng }) => {
+  const found = featureAt(layerPoint);
+  map.getContainer().style.cursor = found ? "pointer" : "";
+  if (!found) return void tooltip.remove();
+  const below = containerPoint.y < 190;
+  L.setOptions(tooltip, { direction: below ? "bottom" : "top", offset: [0, below ? 14 : -8] });
+  tooltip.setLatLng(latlng).setContent(CARDS[found[0]](found[1])).addTo(map);
+});
+map.on("mouseout zoomstart", () => tooltip.remove());

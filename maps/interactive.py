@@ -1,0 +1,81 @@
+"""The Folium map. It carries its own scripts and needs no tiles, so it works with no network."""
+
+import base64
+import html
+import re
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import folium
+import geopandas as gpd
+import shapely
+from branca.element import Element, MacroElement
+from xstatic.pkg import leaflet
+
+from geotraffic.maps.payload import as_script, degrees, map_data
+from geotraffic.model.solution import Solution
+
+_SCRIPTS = ("shapes.js", "canvas.js", "tooltips.js", "page.js")
+
+
+def asset(name: str) -> str:
+    """One of the files in `assets`."""
+    return files("geotraffic.maps").joinpath("assets", name).read_text(encoding="utf-8")
+
+
+class _Verbatim(Element):
+    """Text that goes into the page as it is. Any other element's text is run as a template."""
+
+    def __init__(self, text: str) -> None:
+        super().__init__()
+        self._text = text
+
+    def render(self, **kwargs: Any) -> str:
+        return self._text
+
+
+class _Traffic(MacroElement):
+    """The script that draws the traffic on its parent map."""
+
+    def __init__(self, data: str) -> None:
+        super().__init__()  # type: ignore[no-untyped-call]
+        self._name, self._data = "Traffic", data
+
+    def render(self, **kwargs: Any) -> None:  # type: ignore[override]
+        page: Any = self.get_root()
+        parent: Any = self._parent
+        code = "\n".join(asset(name) for name in _SCRIPTS)
+        script = f"(function (map, data) {{\n'use strict';\n{code}\n}})({parent.get_name()}, {self._data});"
+        page.script.add_child(_Verbatim(script), name=self.get_name())
+
+
+def traffic_map(
+    after: Solution, before: Solution | None = None, changes: gpd.GeoDataFrame | None = None
+) -> folium.Map:
+    """A map of one result, or of a plan with its two."""
+    nodes = after.study.nodes
+    points = degrees(nodes)(shapely.get_coordinates(nodes.geometry.array))[:, ::-1]
+    page = folium.Map(tiles=None, zoom_snap=0.25, max_zoom=21, font_size="13px")
+    page.default_js, page.default_css, page.glyphicons_css = [], [], ""
+    page.fit_bounds([points.min(axis=0).tolist(), points.max(axis=0).tolist()], padding=(10, 10))
+    title = f"<title>{html.escape(after.study.settings.name)}: traffic map</title>"
+    head = f'{title}<link rel="icon" href="data:,">{_leaflet()}<style>{asset("map.css")}</style>'
+    root: Any = page.get_root()
+    root.header.add_child(_Verbatim(head), name="geotraffic")
+    page.add_child(_Traffic(as_script(map_data(after, before, changes))))
+    return page
+
+
+def _leaflet() -> str:
+    """Leaflet's script and styles, with its icons inside them."""
+    folder = Path(leaflet.BASE_DIR)
+
+    def inline(image: re.Match[str]) -> str:
+        return f"url(data:image/png;base64,{base64.b64encode((folder / image[1]).read_bytes()).decode()})"
+
+    styles = re.sub(
+        r"url\((images/[\w-]+\.png)\)", inline, (folder / "leaflet.css").read_text("utf-8")
+    )
+    script = (folder / "leaflet.js").read_text("utf-8").partition("//# sourceMappingURL")[0]
+    return f"<style>{styles}</style><script>{script}</script>"

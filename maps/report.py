@@ -1,0 +1,84 @@
+"""The report: one HTML file that needs nothing else."""
+
+from typing import Any
+
+import geopandas as gpd
+import jinja2
+
+from geotraffic.costs.level_of_service import GRADES
+from geotraffic.maps.interactive import asset
+from geotraffic.maps.junction_table import junction_table
+from geotraffic.maps.scales import GRADE_COLOURS, UNITS
+from geotraffic.model.caveats import assumptions, caveats, counted
+from geotraffic.model.solution import Solution
+
+_WORST_JUNCTIONS = 10
+
+
+def headline(
+    after: Solution, before: Solution | None = None, changes: gpd.GeoDataFrame | None = None
+) -> str:
+    """The answer in one sentence."""
+    hours, summary = after.summary["total_vehicle_hours"], after.summary
+    if before is None or changes is None:
+        return (
+            f"One hour of traffic takes {hours:,.0f} vehicle-hours, of which "
+            f"{summary['total_delay_hours']:,.0f} are delay (gap {summary['relative_gap']:.1e})."
+        )
+    if not len(changes):
+        return f"No change was found that improves on today’s {hours:,.0f} vehicle-hours."
+    today = before.summary["total_vehicle_hours"]
+    waiting = summary["junction_delay_hours"] / before.summary["junction_delay_hours"] - 1
+    return (
+        f"{counted(len(changes), 'change')} would save {today - hours:,.1f} of {today:,.0f} "
+        f"vehicle-hours an hour ({1 - hours / today:.1%}) once drivers have changed route. "
+        f"Junction delay {'falls' if waiting < 0 else 'rises'} by {abs(waiting):.1%}."
+    )
+
+
+def report_html(
+    after: Solution, before: Solution | None = None, changes: gpd.GeoDataFrame | None = None
+) -> str:
+    """The report on one result, or on a plan with its two."""
+    results = {"Total": after} if before is None else {"Before": before, "After": after}
+    units = UNITS[after.study.settings.units]
+    measures = (
+        ("Vehicle-hours", "total_vehicle_hours", 1.0),
+        ("Person-hours", "total_person_hours", 1.0),
+        ("Hours of delay", "total_delay_hours", 1.0),
+        ("… of which at junctions", "junction_delay_hours", 1.0),
+        (f"Vehicle-{units.distance}", "vehicle_km", units.per_km),
+        ("Fuel, litres (1970s vehicles)", "fuel_litres", 1.0),
+    )
+    tables = [junction_table(result) for result in results.values()]
+    worst = tables[0][tables[0]["hours"] > 0].nlargest(_WORST_JUNCTIONS, "hours").index
+    fields = ["place", "control", "volume", "delay", "vc_ratio", "grade", "hours"]
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
+    return environment.from_string(asset("report.html")).render(
+        styles=asset("report.css"),
+        settings=after.study.settings,
+        headline=headline(after, before, changes),
+        caveats=caveats(after, before),
+        summaries={label: result.summary for label, result in results.items()},
+        totals=[
+            (label, [result.summary[key] * factor for result in results.values()])
+            for label, key, factor in measures
+        ],
+        shares={label: _grade_shares(result) for label, result in results.items()},
+        colours=dict(zip(GRADES, GRADE_COLOURS, strict=True)),
+        junctions=list(
+            zip(
+                *(t.loc[worst, fields].fillna({"grade": ""}).to_dict("records") for t in tables),
+                strict=True,
+            )
+        ),
+        changes=[] if changes is None else changes.to_dict("records"),
+        assumptions=assumptions((before or after).study),
+    )
+
+
+def _grade_shares(solution: Solution) -> dict[str, Any]:
+    """The share of the distance driven at each level of service."""
+    links = solution.links
+    driven = (links["volume"] * links["length"]).groupby(links["los"]).sum()
+    return dict(driven / driven.sum()) if driven.sum() > 0 else {}
