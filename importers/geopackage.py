@@ -18,7 +18,7 @@ def read_geopackage(path: Path) -> Study:
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
             present = {name.lower(): name for name, _ in pyogrio.list_layers(path)}
             tables = {
-                name: pyogrio.read_dataframe(path, layer=present[name])
+                name: read_layer(path, present[name])
                 for name in [*LAYERS, "settings"]
                 if name in present
             }
@@ -45,6 +45,15 @@ def read_geopackage(path: Path) -> Study:
                 columns=[c.name for c in LAYERS[name].results], errors="ignore"
             )
     return Study(settings=settings, **tables)
+
+
+def read_layer(path: Path, layer: str) -> pd.DataFrame:
+    """One layer. Whole-number columns stay whole even if they have empty cells."""
+    table, about = pyogrio.read_dataframe(path, layer=layer), pyogrio.read_info(path, layer=layer)
+    for name, stored in zip(about["fields"], about["dtypes"], strict=True):
+        if stored.startswith("int") and table[name].dtype.kind == "f":
+            table[name] = table[name].astype("Int64")
+    return table
 
 
 def _settings(table: pd.DataFrame) -> dict[str, str]:

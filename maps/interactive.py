@@ -46,7 +46,8 @@ class _Traffic(MacroElement):
         page: Any = self.get_root()
         parent: Any = self._parent
         code = "\n".join(asset(name) for name in _SCRIPTS)
-        script = f"(function (map, data) {{\n'use strict';\n{code}\n}})({parent.get_name()}, {self._data});"
+        call = f"({parent.get_name()}, {self._data})"
+        script = f"(function (map, data) {{\n'use strict';\n{code}\n}}){call};"
         page.script.add_child(_Verbatim(script), name=self.get_name())
 
 
@@ -72,7 +73,8 @@ def _leaflet() -> str:
     folder = Path(leaflet.BASE_DIR)
 
     def inline(image: re.Match[str]) -> str:
-        return f"url(data:image/png;base64,{base64.b64encode((folder / image[1]).read_bytes()).decode()})"
+        encoded = base64.b64encode((folder / image[1]).read_bytes()).decode()
+        return f"url(data:image/png;base64,{encoded})"
 
     styles = re.sub(
         r"url\((images/[\w-]+\.png)\)", inline, (folder / "leaflet.css").read_text("utf-8")

@@ -102,13 +102,13 @@ def update_junction(model: Junctions, junction: int) -> None:
         for t in range(group, end):
             if turns[t].group == group:
                 longest_green = max(longest_green, green_share[t])
-        k = 0.5 if control == SIGNAL or control == MERGE else 1.0
+        k = 0.5 if control in (SIGNAL, MERGE) else 1.0
         for t in range(group, end):
             if turns[t].group == group and arcs[t].resource == t:
                 queue = resources[t]
                 queue.kind, queue.cycle, queue.green_share = QUEUE, cycle, longest_green
                 queue.scale, queue.randomness = 900 * hours, 8 * k / (capacity * hours)
-                queue.slowing = _STOPPING if control == ROUNDABOUT or control == YIELD else 0.0
+                queue.slowing = _STOPPING if control in (ROUNDABOUT, YIELD) else 0.0
                 evaluate(queue)
 
 

@@ -33,7 +33,7 @@ def gravity_trips(zoning: Zoning, time: Floats) -> Floats:
         headway = np.linalg.norm(zoning.centres[:, None] - zoning.centres, axis=2) / time
         usable &= ~passing | (headway > _DOUBLING_BACK * np.median(headway[passing]))
     local = np.outer(~zoning.is_gateway, ~zoning.is_gateway)
-    pull = usable * np.exp(-time / _DECAY) * np.where(local, time / (time + _WALKED), 1)
+    pull = np.where(usable, np.exp(-time / _DECAY), 0) * np.where(local, time / (time + _WALKED), 1)
     return _thinned(balanced(zoning.origins, zoning.destinations, pull))
 
 

@@ -15,6 +15,7 @@ _TRIPS_PER_STREET_KM = 80.0
 _TRIPS_PER_FLOOR_M2 = 0.003
 _LONGEST_FRONTAGE = 200.0  # metres of one link that count, so that country lanes weigh little
 _MAIN_STREET_PULL = 3.0
+_CENTRE_PULL = 15.0  # of a street that leads to a signal, as signals crowd where the jobs are
 _WELL_MAPPED = 8.0  # m² of floor for each metre of street, where buildings are all mapped
 _MOST_FROM_BUILDINGS = 0.85
 _LEAVING_HOME = 0.75  # a morning peak
@@ -57,7 +58,11 @@ def local_trip_ends(study: Study, topology: Topology) -> TripEnds:
         return np.asarray(trips * (weight * by_area + (1 - weight) * by_length))
 
     homes = blended(homes, street)
-    work = blended(work, at_nodes(frontage * np.where(is_main, _MAIN_STREET_PULL, 1)))
+    has_signal = (study.nodes["ctrl_type"] == "signal").to_numpy()
+    pull = np.where(
+        has_signal[topology.head], _CENTRE_PULL, np.where(is_main, _MAIN_STREET_PULL, 1)
+    )
+    work = blended(work, at_nodes(frontage * pull))
     return TripEnds(
         _LEAVING_HOME * homes + (1 - _LEAVING_HOME) * work,
         (1 - _LEAVING_HOME) * homes + _LEAVING_HOME * work,

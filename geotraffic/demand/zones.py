@@ -75,7 +75,7 @@ def with_zones(study: Study) -> Zoning:
     everyone = np.vstack([centres, points[gateways] + outward])
     shapes = [
         *_cells(centres, points),
-        *shapely.buffer(shapely.points(everyone[len(centres) :]), 20, 4),
+        *shapely.buffer(shapely.points(everyone[len(centres) :]), 20, quad_segs=4),
     ]
     names = [f"Zone {number + 1}" for number in range(len(centres))]
     names += list("Gateway: " + place_names(nodes.iloc[gateways]))
@@ -138,7 +138,7 @@ def _spread(points: Floats, weight: Floats, rank: Ints, zone: Ints, each: int) -
 
 def _cells(centres: Floats, points: Floats) -> list[Any]:
     """The area nearest to each centre."""
-    outline = shapely.convex_hull(shapely.multipoints(points)).buffer(25, 2)
+    outline = shapely.convex_hull(shapely.multipoints(points)).buffer(25, quad_segs=2)
     if len(centres) < 2:
         return [outline] * len(centres)
     cells = shapely.voronoi_polygons(shapely.multipoints(centres), extend_to=outline, ordered=True)

@@ -9,6 +9,7 @@ from geotraffic.costs import fuel, level_of_service
 from geotraffic.costs.network_costs import free_times
 from geotraffic.equilibrium.routes import load_link_pairs
 from geotraffic.equilibrium.solver import Equilibrium
+from geotraffic.junctions.timing import assumed_nodes
 from geotraffic.junctions.turns import FREE, MERGE, SIGNAL
 from geotraffic.model.arrays import Floats, Ints, starts
 from geotraffic.model.facilities import facility_values
@@ -18,6 +19,7 @@ from geotraffic.model.tables import rows_of
 from geotraffic.model.uses import OCCUPANCY, USES
 
 _GRADED_WHOLE = ("signal", "ped_signal", "4_stop", "roundabout")
+_STRETCH = 200.0  # metres of street over which a junction's delay slows the mean speed, at least
 _FULL_STOP = 10.0  # seconds of delay that count as one stop, away from signals
 
 
@@ -63,7 +65,7 @@ def solution(study: Study, equilibrium: Equilibrium, gap: float) -> Solution:
             "converged": bool(equilibrium.gaps[-1] <= gap),
             "trips": _trips(study, equilibrium),
             "demand_source": study.settings.demand_source,
-            "assumed_signals": int(study.signals["assumed"].str.contains("green").sum()),
+            "assumed_signals": len(assumed_nodes(study)),
         },
     )
 
@@ -88,7 +90,7 @@ def _unexpanded_volumes(equilibrium: Equilibrium) -> Floats:
     flow = np.zeros(offset[-1])
     for routes in equilibrium.routes:
         load_link_pairs(routes, leaving, entering, flow)
-    return flow[offset[topology.inbound] + place[topology.outbound]]
+    return np.asarray(flow[offset[topology.inbound] + place[topology.outbound]])
 
 
 def _turning(study: Study, equilibrium: Equilibrium) -> _Turning:
@@ -140,6 +142,7 @@ def _link_columns(
     ahead = _mean(road, turning.control_delay[used], turning.volume[used], len(links))
     approach = np.full(len(links), np.nan)
     np.fmax.at(approach, road, turning.columns["vc_ratio"][used])
+    ahead = _spread_upstream(study, equilibrium, ahead, running)
     ahead, approach = ahead[topology.original], approach[topology.original]
 
     time, free_time = running + ahead, free_times(links)
@@ -162,6 +165,42 @@ def _link_columns(
         "approach_vc_ratio": approach,
         "los": pd.Series(grades, dtype="str").mask(ungraded),
     }
+
+
+def _spread_upstream(
+    study: Study, equilibrium: Equilibrium, delay: Floats, running: Floats
+) -> Floats:
+    """Share each link's junction delay with the links that run freely into it, by running time.
+
+    Otherwise a street would be graded by where a turning lane happens to split it.
+    """
+    topology, layout = equilibrium.network.topology, equilibrium.network.layout
+    length, size = study.links["length"].to_numpy(), len(delay)
+    if not delay.any():
+        return delay
+    inbound, outbound = topology.original[topology.inbound], topology.original[topology.outbound]
+    runs_on = (
+        (np.append(layout.turns["control"], FREE)[layout.movement_turn] == FREE)
+        & (study.movements["type"] == "thru").to_numpy()
+        & (topology.movement_uses > 0)
+        & ~topology.is_connector[inbound]
+        & ~topology.is_connector[outbound]
+    )
+    before = np.full(size, -1)
+    before[outbound[runs_on]] = inbound[runs_on]
+    end = link = np.flatnonzero(delay)
+    ends, links, covered = [end], [link], length[link]
+    while len(link) and len(links) < 20:
+        more = (covered < _STRETCH) & (before[link] >= 0) & (before[link] != end)
+        end, link = end[more], before[link[more]]
+        covered = covered[more] + length[link]
+        ends.append(end)
+        links.append(link)
+    end, link = np.concatenate(ends), np.concatenate(links)
+    weight = running[link] + 1e-9
+    return np.bincount(link, delay[end] * weight / np.bincount(end, weight)[end], size).astype(
+        float
+    )
 
 
 def _node_columns(study: Study, equilibrium: Equilibrium, turning: _Turning) -> dict[str, Any]:

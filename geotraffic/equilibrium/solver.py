@@ -183,4 +183,4 @@ class Equilibrium:
         size = self.costs.idle_arc + 1
         if self.pairs:
             turns, links = (np.bincount(arcs, cars, size) for arcs in self._edge_arcs.T)
-            self.costs.set_flows(turns + links)
+            self.costs.set_flows(np.add(turns, links, dtype=float))

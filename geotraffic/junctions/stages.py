@@ -81,15 +81,25 @@ class Signal:
             self._meets.append(set(rivals.tolist()))
             self._waits_for.append(set(rivals[layout.conflicts.share[own] > 0].tolist()))
         self._legs = self._find_legs()
+        self._groups = self._running_together()
+        self._made: dict[tuple[int, ...], list[Stage]] = {}  # by the turns that need protection
 
     def stages(self, volume: Floats) -> list[Stage]:
         """Stages for these turning volumes: approaches run together wherever that is safe."""
-        plan: list[set[int]] = []
-        for group in self._running_together():
-            plan += self._with_protection(group, volume)
-        if len(plan) > 1:
-            plan = [green | self._overlaps(green) for green in plan]
-        return self._timed(plan)
+        heavy = tuple(
+            turn
+            for green in map(self._turns_of, self._groups)
+            for turn in sorted(green)
+            if self._warranted(turn, green, volume)
+        )
+        if heavy not in self._made:
+            plan = [
+                green for group in self._groups for green in self._with_protection(group, heavy)
+            ]
+            if len(plan) > 1:
+                plan = [green | self._overlaps(green) for green in plan]
+            self._made[heavy] = self._timed(plan)
+        return self._made[heavy]
 
     def crossing_stages(self) -> list[Stage]:
         """The two stages of a mid-block pedestrian signal."""
@@ -143,10 +153,10 @@ class Signal:
     def _clash(self, turns: set[int]) -> bool:
         return any(self._meets[turn] & turns for turn in turns)
 
-    def _with_protection(self, group: list[int], volume: Floats) -> list[set[int]]:
+    def _with_protection(self, group: list[int], warranted: Iterable[int]) -> list[set[int]]:
         """The group's stage, with a stage before it for far turns that cannot rely on gaps."""
         green = self._turns_of(group)
-        heavy = [turn for turn in sorted(green) if self._warranted(turn, green, volume)]
+        heavy = [turn for turn in warranted if turn in green]
         approaches = list(dict.fromkeys(self._approach[turn] for turn in heavy))
         if not heavy:
             return [green]
@@ -192,7 +202,7 @@ class Signal:
         speed = self._streets.speed[[self._approach[turn] for turn in green]]
         amber = min(max(1 + speed.max() / 6, 3), 5)
         all_red = min(max((distance + 6) / speed.min(), 1), 3)
-        return int(ceil(amber + all_red - 0.25))
+        return ceil(amber + all_red - 0.25)
 
     def _timed(self, plan: list[set[int]]) -> list[Stage]:
         """Add clearances, and a minimum green that lets pedestrians cross each leg once a cycle."""

@@ -9,7 +9,7 @@ import pandas as pd
 
 from geotraffic.junctions.layout import Layout
 from geotraffic.junctions.stages import Signal, Stage, Streets
-from geotraffic.model.arrays import Flags, Floats, Ints, ranges, starts
+from geotraffic.model.arrays import Flags, Floats, Ints, distinct, ranges, starts
 from geotraffic.model.study import Study
 from geotraffic.model.tables import rows_of, stacked
 from geotraffic.model.uses import split_list
@@ -75,7 +75,7 @@ def read_timing(study: Study, layout: Layout) -> Timing:
 
 
 def _stage_masks(lists: pd.Series, layout: Layout) -> Ints:
-    codes, texts = pd.factorize(lists)
+    codes, texts = distinct(lists)
     masks = np.array([sum({1 << (int(s) - 1) for s in split_list(text)}) for text in texts], int)
     by_turn = np.zeros(len(layout.turns) + 1, dtype=np.int64)
     np.bitwise_or.at(by_turn, layout.movement_turn, masks[codes])
@@ -87,16 +87,21 @@ def untimed_signals(study: Study, layout: Layout, timing: Timing) -> Ints:
     signals = junctions_with(study, layout, "signal")
     junction = np.repeat(np.arange(len(layout.node)), np.diff(layout.start))
     stranded = np.bincount(junction, (timing.protected | timing.permitted) == 0, len(layout.node))
-    return signals[(np.diff(timing.start)[signals] == 0) | (stranded[signals] > 0)]
+    return np.intersect1d(signals, np.flatnonzero((np.diff(timing.start) == 0) | (stranded > 0)))
+
+
+def assumed_nodes(study: Study) -> pd.Series:
+    """The ids of the signals whose stored timing was assumed, and has not been edited since."""
+    stages = study.stages
+    unedited = (stages["green"] == stages["assumed_green"]).groupby(stages["node_id"]).all()
+    return unedited.index[unedited].to_series()
 
 
 def assumed_signals(study: Study, layout: Layout) -> Ints:
-    """The signals whose stored timing was assumed, and has not been edited since."""
-    stages = study.stages
-    unedited = (stages["green"] == stages["assumed_green"]).groupby(stages["node_id"]).all()
+    """The same, as junctions."""
     signals = junctions_with(study, layout, "signal")
     ids = study.nodes["node_id"].iloc[layout.node[signals]]
-    return signals[rows_of(ids, unedited.index[unedited].to_series()) >= 0]
+    return signals[rows_of(ids, assumed_nodes(study)) >= 0]
 
 
 def restaged(timing: Timing, layout: Layout, plans: Mapping[int, list[Stage]]) -> Timing:
@@ -162,12 +167,10 @@ def with_timing(
 
 
 def _stage_lists(old: pd.Series, retimed: Flags, masks: Ints, layout: Layout) -> pd.Series:
-    distinct, which = np.unique(
-        np.append(masks, 0)[layout.movement_turn[retimed]], return_inverse=True
-    )
+    sets, which = np.unique(np.append(masks, 0)[layout.movement_turn[retimed]], return_inverse=True)
     texts = [
         ",".join(str(bit + 1) for bit in range(mask.bit_length()) if mask >> bit & 1)
-        for mask in distinct.tolist()
+        for mask in sets.tolist()
     ]
     lists = old.copy()
     lists[retimed] = np.array(texts, dtype=object)[which]

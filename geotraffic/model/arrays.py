@@ -5,6 +5,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -37,7 +38,13 @@ def starts(owner: NDArray[Any], size: int) -> Ints:
     return np.concatenate([[0], np.cumsum(np.bincount(owner, minlength=size))]).astype(np.int64)
 
 
+def distinct(texts: pd.Series) -> tuple[Ints, list[str]]:
+    """A code for each text, and the text of each code. Quicker than pandas' own for few texts."""
+    codes, values = pd.factorize(np.asarray(texts.array, dtype=object))
+    return codes, values.tolist()
+
+
 def ranges(first: Ints, count: Ints) -> Ints:
     """`range(first[i], first[i] + count[i])` for every i, end to end."""
     before = np.cumsum(count) - count
-    return np.repeat(first - before, count) + np.arange(count.sum())
+    return np.asarray(np.repeat(first - before, count) + np.arange(count.sum()))

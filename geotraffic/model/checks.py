@@ -27,12 +27,12 @@ def has_a_network(tables: Tables) -> None:
     require("nodes", nodes, finite, "node_id", "its coordinates are not numbers, so redraw it")
 
 
-def references_resolve(tables: Tables) -> None:
+def _references_resolve(tables: Tables, changed: set[str]) -> None:
     """Every id that points at another layer is found there."""
     for name, layer in LAYERS.items():
         table = tables[name]
         for column in layer.columns:
-            if column.refers_to:
+            if column.refers_to and changed & {name, column.refers_to}:
                 ids = tables[column.refers_to][LAYERS[column.refers_to].key[0]]
                 values = table[column.name]
                 found = values.isna() | (rows_of(values, ids) >= 0)
@@ -108,13 +108,20 @@ def movements_name_real_stages(tables: Tables) -> None:
         require("movements", movements, good, column, "list stage numbers that its signal has")
 
 
-CHECKS = (
-    has_a_network,
-    references_resolve,
-    uses_are_known,
-    zones_have_one_centroid,
-    copies_point_at_originals,
-    movements_join_their_links,
-    cycles_add_up,
-    movements_name_real_stages,
-)
+_CHECKS = {  # each with the tables that it reads
+    has_a_network: {"nodes", "links"},
+    uses_are_known: {"links", "movements"},
+    zones_have_one_centroid: {"nodes"},
+    copies_point_at_originals: {"links"},
+    movements_join_their_links: {"links", "movements"},
+    cycles_add_up: {"signals", "stages"},
+    movements_name_real_stages: {"movements", "stages"},
+}
+
+
+def check(tables: Tables, changed: set[str]) -> None:
+    """Run the checks that the `changed` tables could fail."""
+    _references_resolve(tables, changed)
+    for named_check, reads in _CHECKS.items():
+        if changed & reads:
+            named_check(tables)

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from geotraffic.model.arrays import distinct
+
 
 class Facility(NamedTuple):
     """Defaults for one `facility_type`."""
@@ -54,7 +56,7 @@ FACILITIES = {
 
 def facility_values(facility_type: pd.Series, field: str) -> NDArray[Any]:
     """One field of `Facility` for each link. An unknown type counts as `road`."""
-    codes, names = pd.factorize(facility_type)
+    codes, names = distinct(facility_type)
     known = [FACILITIES.get(name.lower(), FACILITIES["road"]) for name in [*names, "road"]]
     values: NDArray[Any] = np.array([getattr(facility, field) for facility in known])[codes]
     return values

@@ -75,11 +75,21 @@ def turn_angle(before: Any, after: Any) -> Any:
     return (after - before + np.pi) % (2 * np.pi) - np.pi
 
 
+def ground_steps(points: Floats) -> Floats:
+    """Metres from each longitude and latitude to the next, by the ellipsoid's local radii."""
+    east, north = np.radians(np.diff(points, axis=0)).T
+    latitude = np.radians(points[:-1, 1]) + north / 2
+    flattening = 1 - ELLIPSOID.es * np.sin(latitude) ** 2
+    across = ELLIPSOID.a / np.sqrt(flattening)
+    along = across * (1 - ELLIPSOID.es) / flattening
+    return np.asarray(np.hypot(turn_angle(0, east) * across * np.cos(latitude), north * along))
+
+
 def line_lengths(geometry: Any, crs: Any) -> Floats:
     """Each line's length in metres; on the ellipsoid if `crs` is geographic."""
     points, line = shapely.get_coordinates(geometry, return_index=True)
     if crs is not None and pyproj.CRS(crs).is_geographic:
-        steps = np.asarray(ELLIPSOID.line_lengths(points[:, 0], points[:, 1]))
+        steps = ground_steps(points)
     else:
         steps = np.hypot(*np.diff(Plane.around(points, crs).metres(points), axis=0).T)
     within = line[1:] == line[:-1]

@@ -84,7 +84,7 @@ _LINKS = Layer(
     (
         _VOLUME,
         Column("travel_time", "real", "Running time, without the junction", "s"),
-        Column("speed", "real", "With the mean delay at the junction ahead", "km/h"),
+        Column("speed", "real", "With its share of the delay at the junction ahead", "km/h"),
         Column("vc_ratio", "real", "Car equivalents over the capacity of all lanes"),
         Column("approach_vc_ratio", "real", "The highest v/c among the movements at its end"),
         _LOS,
@@ -189,8 +189,6 @@ CHANGES = Layer(
         Column("node_id", "id", "Where, by id"),
         Column("from", "text", "Today", required=True),
         Column("to", "text", "Proposed", required=True),
-        Column(
-            "hours_saved", "real", "Lost if it alone were undone, on the plan's routes", "veh·h"
-        ),
+        Column("hours_saved", "real", "Its share of the plan's saving in an hour", "veh·h"),
     ),
 )

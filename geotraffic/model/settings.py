@@ -36,6 +36,9 @@ class Settings(BaseModel):
     min_green: int = Field(7, ge=1, description="Shortest green of any stage, s")
     walk_time: float = Field(5, ge=0, description="Time for pedestrians to step off the kerb, s")
     walk_speed: float = Field(1.2, gt=0, description="Speed of pedestrians, m/s")
+    pedestrians: float = Field(
+        60, ge=0, description="People an hour who wait for each stage; keeps planned cycles short"
+    )
     crossing_cycle: int = Field(
         90, ge=20, description="Time between calls at a mid-block pedestrian signal, s"
     )

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geotraffic.model.checks import CHECKS
+from geotraffic.model.checks import check
 from geotraffic.model.facilities import facility_values
 from geotraffic.model.geometry import line_lengths, straight_lines
 from geotraffic.model.schema import LAYERS
@@ -75,8 +75,7 @@ class Study:
         for name, table in given.items():
             tables[name] = conform(name, LAYERS[name], table, crs)
         _name_zones(tables, crs)
-        for check in CHECKS:
-            check(tables)
+        check(tables, set(given))
         if "links" in given:
             tables["links"] = _complete_links(tables["links"], tables["nodes"])
         for name, value in {**tables, "settings": settings}.items():

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from geotraffic.model.arrays import Ints
+from geotraffic.model.arrays import Ints, distinct
 
 USES = ("car", "carpool", "bus", "truck")
 CAR, CARPOOL, BUS, TRUCK = 1, 2, 4, 8
@@ -25,7 +25,7 @@ def split_list(text: str) -> list[str]:
 
 def use_masks(allowed_uses: pd.Series) -> Ints:
     """A bit mask for each `allowed_uses` text; -1 where it names an unknown class."""
-    codes, texts = pd.factorize(allowed_uses)
+    codes, texts = distinct(allowed_uses)
     masks = []
     for text in texts:
         names = set(split_list(text))

@@ -6,7 +6,13 @@ from geotraffic.equilibrium.network import Network
 from geotraffic.equilibrium.solver import MAX_SWEEPS, Equilibrium
 from geotraffic.equilibrium.trips import study_pairs
 from geotraffic.junctions.movements import with_movements
-from geotraffic.junctions.timing import assumed_signals, read_timing, untimed_signals, with_timing
+from geotraffic.junctions.timing import (
+    assumed_nodes,
+    assumed_signals,
+    read_timing,
+    untimed_signals,
+    with_timing,
+)
 from geotraffic.model import progress
 from geotraffic.model.errors import InputError
 from geotraffic.model.study import Note, Study, noted
@@ -56,7 +62,7 @@ def solved(
         notes = [
             Note(
                 "assumed_timing",
-                int((study.signals["assumed"] != "").sum()),
+                len(assumed_nodes(study)),
                 "Signals had no timings, so Webster's are assumed. On average a green is "
                 f"{baseline.discrepancy().mean():.1f} s from Webster's for the final flows.",
             ),

@@ -1,9 +1,9 @@
-"""Timings for signals whose own are unknown: Webster's, consistent with the flows that they cause."""
+"""Timings for signals that have none: Webster's, consistent with the flows that they cause."""
 
 import numpy as np
 
 from geotraffic.equilibrium.solver import Equilibrium
-from geotraffic.junctions.stages import Signal, Streets
+from geotraffic.junctions.stages import Signal, Stage, Streets
 from geotraffic.junctions.timing import restaged, stages_of
 from geotraffic.levers.signals.webster import webster_greens, whole_seconds
 from geotraffic.model import progress
@@ -23,6 +23,7 @@ class Baseline:
         study, layout = equilibrium.network.study, equilibrium.network.layout
         streets = Streets.of(study)
         self._plans = {j: Signal(layout, j, streets, study.settings) for j in signals.tolist()}
+        self._stages: dict[int, list[Stage]] = {}
         self._limits = float(study.settings.min_cycle), float(study.settings.max_cycle)
 
     def restage(self) -> None:
@@ -33,7 +34,9 @@ class Baseline:
             junction: signal.stages(flow[layout.start[junction] : layout.start[junction + 1]])
             for junction, signal in self._plans.items()
         }
-        costs.retime(restaged(costs.timing, layout, plans))
+        changed = {j: plan for j, plan in plans.items() if plan != self._stages.get(j)}
+        self._stages = plans
+        costs.retime(restaged(costs.timing, layout, changed))
         self.retime()
 
     def retime(self) -> None:

@@ -17,7 +17,7 @@ from geotraffic.model.arrays import Floats
 from geotraffic.model.study import Note, Study, noted
 from geotraffic.planning.baseline import Baseline
 
-_ROUNDS = 10
+_ROUNDS = 8
 _FIRST_SCALE = 0.3  # starting light keeps the first flows from being absurd
 _WORKING = 0.97  # the v/c past which the trips through a bottleneck are thinned
 _ROUGH_GAP = 1e-3
@@ -73,10 +73,8 @@ def _scaled(
     cuts = np.cumsum([len(batch.demand) for batch in equilibrium.pairs])[:-1]
     scale, kept = _FIRST_SCALE, np.ones(len(prior))
     for done in range(_ROUNDS):
-        baseline.retime()
         equilibrium.advance(_ROUGH_GAP)
-        if done == _ROUNDS // 2:
-            baseline.restage()
+        baseline.restage()
         worst = np.maximum(_worst_loads(equilibrium), 1e-6)
         median = np.quantile(worst, 0.5, weights=prior * kept, method="inverted_cdf")
         step = float(np.clip(busy / median, 0.5, 2))

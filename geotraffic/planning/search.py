@@ -34,9 +34,11 @@ def search(study: Study, levers: Sequence[str], effort: Effort) -> Outcome:
         proposal = LEVERS[name](study, equilibrium, effort)
         if len(proposal.changes):
             changed, fresh = solved(proposal.study, effort.gap)
-            if fresh.vehicle_hours < equilibrium.vehicle_hours:
+            saved = equilibrium.vehicle_hours - fresh.vehicle_hours
+            if saved > 0:
                 study, equilibrium = changed, fresh
-                kept.append(proposal.changes)
+                shares = proposal.changes["hours_saved"] / proposal.changes["hours_saved"].sum()
+                kept.append(proposal.changes.assign(hours_saved=saved * shares))
     if not kept:
         return Outcome(before, before, conform("changes", CHANGES, None, study.nodes.crs))
     changes = pd.concat(kept).sort_values("hours_saved", ascending=False, ignore_index=True)

@@ -6,8 +6,15 @@ from geotraffic.model.uses import BUS, CAR, CARPOOL, EVERYONE, TRUCK
 
 _MAIN = ("motorway", "trunk", "primary", "secondary", "tertiary")
 STREETS = frozenset(
-    [*_MAIN, *(f"{name}_link" for name in _MAIN), "unclassified", "residential", "living_street"]
-    + ["road", "busway"]
+    [
+        *_MAIN,
+        *(f"{name}_link" for name in _MAIN),
+        "unclassified",
+        "residential",
+        "living_street",
+        "road",
+        "busway",
+    ]
 )
 BUS_ONLY_IF_TAGGED = frozenset(["service", "pedestrian"])
 
@@ -19,14 +26,13 @@ _KEYS = {  # from the most specific
     TRUCK: ("hgv", "motorcar", *_GENERAL),
 }
 _CLOSED = frozenset(
-    ["no", "private", "agricultural", "forestry", "delivery", "emergency", "permit", "military"]
-    + ["psv", "bus", "hov"]
+    """no private agricultural forestry delivery emergency permit military psv bus hov""".split()
 )
 _LOCAL = frozenset(["destination", "customers", "residents"])
 _GRANTED = ("yes", "designated", "official")
 _SOLID = frozenset(
-    ["bollard", "block", "jersey_barrier", "chain", "cycle_barrier", "stile", "planter", "fence"]
-    + ["wall", "debris", "log", "motorcycle_barrier", "kissing_gate", "turnstile"]
+    """bollard block jersey_barrier chain cycle_barrier stile planter fence wall debris log
+    motorcycle_barrier kissing_gate turnstile""".split()
 )
 
 

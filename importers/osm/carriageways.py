@@ -152,8 +152,8 @@ class _Way(NamedTuple):
             if len(marks) == len(arrows):
                 reserved.update(lane for lane, mark in enumerate(marks) if mark == closing)
         if not reserved and bus_lanes and len(arrows) > lanes:
-            on_left = (
-                self.drive_on == "left" or self.tags.get("busway:left") == "lane" and self.only
+            on_left = self.drive_on == "left" or (
+                self.tags.get("busway:left") == "lane" and self.only
             )
             reserved.update(
                 range(bus_lanes) if on_left else range(len(arrows) - bus_lanes, len(arrows))

@@ -34,6 +34,7 @@ def join_chains(streets: Streets) -> None:
             if onto.traits.turn_lanes:
                 road.traits = onto.traits
             absorbed.add(onto)
+        streets.entering[node] = []
         if len(entering) == 2:
             entering[0].twin, entering[1].twin = entering[1], entering[0]
-    streets.keep(road for road in streets.roads if road not in absorbed)
+    streets.remove(absorbed)

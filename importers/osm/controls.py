@@ -12,8 +12,8 @@ _SAME_CONTROLLER = 35.0
 
 _SIGNS = {"stop": "stop", "give_way": "yield"}
 _USUALLY_DARK = frozenset(
-    ["emergency", "blinker", "blink_mode", "ramp_meter", "level_crossing", "bridge", "no"]
-    + ["continuous_green", "tunnel"]
+    """emergency blinker blink_mode ramp_meter level_crossing bridge no continuous_green
+    tunnel""".split()
 )
 _FOR_PEDESTRIANS = frozenset(["pedestrian_crossing", "crossing", "crossing_on_demand"])
 _LIT_CROSSINGS = frozenset(["traffic_signals", "pelican", "toucan", "puffin"])
@@ -81,11 +81,12 @@ def place_crossings(streets: Streets, loose: list[int]) -> None:
     tags = streets.extract.node_tags
     for node in sorted(loose, key=lambda node: not _is_lit_crossing(tags[node])):
         passable = any(streets.onward(road) for road in streets.entering[node])
-        if passable and not streets.is_junction(node):
-            if not streets.is_near(node, _SAME_CONTROLLER, lit.__contains__):
-                streets.control[node] = "ped_signal"
-                lit.add(node)
-                streets.counts["pedestrian_signals"] += 1
+        if not passable or streets.is_junction(node):
+            continue
+        if not streets.is_near(node, _SAME_CONTROLLER, lit.__contains__):
+            streets.control[node] = "ped_signal"
+            lit.add(node)
+            streets.counts["pedestrian_signals"] += 1
 
 
 def place_roundabouts(streets: Streets) -> None:

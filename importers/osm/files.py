@@ -68,6 +68,7 @@ def _read(source: Any, deleted: set[tuple[str, int]]) -> Extract:
                 corners = box.bottom_left, box.top_right
                 extract.boundary = shapely.box(*(v for c in corners for v in (c.lon, c.lat)))
             wanted = KeyFilter(*keys)  # named, as the iterator does not keep it alive
+            item: Any
             for item in osmium.OsmFileIterator(reader, locations, wanted):
                 if item.visible and not (deleted and (item.type_str(), item.id) in deleted):
                     yield item

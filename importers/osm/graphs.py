@@ -85,7 +85,7 @@ def _line(graph: Any, tail: Hashable, head: Hashable, data: Any) -> tuple[tuple[
 
 
 def _tags(data: Any) -> dict[str, str]:
-    """An edge of several ways has lists: a street's class or name is picked, and the rest joined."""
+    """An edge of several ways has lists: one class or name is picked, and the rest joined."""
     tags = {}
     for key, value in data.items():
         if key in _NOT_TAGS or value is None or value != value:

@@ -69,7 +69,7 @@ def _floor_areas(streets: Streets, points: Floats) -> tuple[Floats, Floats]:
         plane.metres(premises[:, :2]), distance_upper_bound=_FRONTAGE
     )
     homes, work = (np.bincount(nearest, area, len(points) + 1)[:-1] for area in premises[:, 2:].T)
-    return homes.round(), work.round()
+    return homes.astype(float).round(), work.astype(float).round()
 
 
 def road_layers(streets: Streets, drive_on: str) -> tuple[gpd.GeoDataFrame, gpd.GeoDataFrame]:

@@ -1,5 +1,6 @@
 """Floor areas of homes and workplaces, guessed from buildings and amenities."""
 
+import itertools
 import math
 from collections.abc import Sequence
 
@@ -9,12 +10,12 @@ from geotraffic.importers.osm.extract import Premises, Tags
 KEYS = ("building", "amenity", "shop", "office")
 
 _HOMES = frozenset(
-    ["house", "apartments", "residential", "detached", "semidetached_house", "terrace"]
-    + ["bungalow", "dormitory", "farm", "static_caravan"]
+    """house apartments residential detached semidetached_house terrace bungalow dormitory
+    farm static_caravan""".split()
 )
 _UNOCCUPIED = frozenset(
-    ["no", "garage", "garages", "shed", "roof", "carport", "hut", "greenhouse", "ruins", "barn"]
-    + ["construction", "service", "farm_auxiliary", "bridge"]
+    """no garage garages shed roof carport hut greenhouse ruins barn construction service
+    farm_auxiliary bridge""".split()
 )
 _STOREYS = {"apartments": 4, "office": 4, "hotel": 4, "hospital": 3, "industrial": 0.4}
 _STOREYS |= {"warehouse": 0.2, "retail": 1, "supermarket": 1, "bungalow": 1, "church": 0.3}
@@ -26,8 +27,8 @@ _AMENITY_AREA = {"hospital": 8000, "university": 6000, "college": 4000, "school"
 _AMENITY_AREA |= dict.fromkeys(["townhall", "cinema", "theatre", "marketplace", "library"], 1000)
 _AMENITY_AREA |= dict.fromkeys(["kindergarten", "clinic", "fuel", "community_centre"], 500)
 _AMENITY_AREA |= dict.fromkeys(
-    ["restaurant", "cafe", "fast_food", "pub", "bar", "bank", "pharmacy", "doctors", "dentist"]
-    + ["post_office", "place_of_worship", "police"],
+    """restaurant cafe fast_food pub bar bank pharmacy doctors dentist post_office
+    place_of_worship police""".split(),
     200,
 )
 _SHOP_AREA = {"supermarket": 2000, "mall": 8000, "department_store": 5000}
@@ -47,7 +48,7 @@ def premises(tags: Tags, outline: Sequence[tuple[float, float]]) -> Premises | N
         return Premises(lon, lat, 0, business) if business else None
     twice_area = sum(
         (x1 - lon) * (y2 - lat) - (x2 - lon) * (y1 - lat)
-        for (x1, y1), (x2, y2) in zip(outline, outline[1:], strict=False)
+        for (x1, y1), (x2, y2) in itertools.pairwise(outline)
     )
     footprint = abs(twice_area) / 2 * 111_195**2 * math.cos(math.radians(lat))
     storeys = parse_lanes(tags.get("building:levels")) or _STOREYS.get(kind, _USUAL_STOREYS)

@@ -1,5 +1,6 @@
 """Import passes that turn ways into roads, and find where the network ends."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator
 from itertools import groupby, pairwise
@@ -14,11 +15,14 @@ from geotraffic.importers.osm.controls import is_control
 from geotraffic.importers.osm.extract import Way
 from geotraffic.importers.osm.streets import Road, Streets
 from geotraffic.model.facilities import FACILITIES
-from geotraffic.model.geometry import ELLIPSOID, Plane
+from geotraffic.model.geometry import Plane, ground_steps
 from geotraffic.model.uses import CAR, EVERYONE
 
 _Directions = tuple[Carriageway | None, Carriageway | None]
 
+_TELLING = re.compile(  # the keys that can bear on a carriageway
+    "way|junction|lanes|turn|maxspeed|access|vehicle|motorcar|bus|psv|hov|hgv"
+)
 _ISLAND_SHARE = 0.1  # a piece smaller than this share of the largest is left out
 _EDGE_MARGIN = 60.0  # metres from the boundary within which a dead end may be a cut
 
@@ -37,7 +41,7 @@ def split_ways(streets: Streets, drive_on: str) -> None:
         for node, tags in extract.node_tags.items()
         if is_control(tags) or barrier_uses(tags) != EVERYONE
     )
-    steps = ELLIPSOID.line_lengths(*np.array([extract.points[node] for node in drawn]).T)
+    steps = ground_steps(np.array([extract.points[node] for node in drawn]))
     distance = np.concatenate([[0], np.cumsum(steps)]).tolist()
     offset = 0
     for way, nodes, (along, against) in runs:
@@ -63,7 +67,7 @@ def _open_runs(streets: Streets, drive_on: str) -> Iterator[tuple[Way, list[int]
     points = streets.extract.points
     known: dict[tuple[tuple[str, str], ...], _Directions] = {}
     for way in streets.extract.ways:
-        key = tuple(item for item in way.tags.items() if item[0] != "name")
+        key = tuple(item for item in way.tags.items() if _TELLING.search(item[0]))
         if key not in known:
             known[key] = carriageways(way.tags, drive_on)
         if known[key] == (None, None):
@@ -104,8 +108,7 @@ def drop_islands(streets: Streets) -> None:
     kept[count.argmax()] = True
     streets.counts["islands"] = int((~kept).sum())
     streets.counts["separate_networks"] = int(kept.sum()) if kept.sum() > 1 else 0
-    if not kept.all():
-        streets.keep(road for road, keep in zip(streets.roads, kept[piece], strict=True) if keep)
+    streets.remove({streets.roads[index] for index in np.flatnonzero(~kept[piece])})
 
 
 def find_gateways(streets: Streets) -> None:

@@ -65,16 +65,26 @@ class Streets:
         self.leaving[road.tail].append(road)
         self.entering[road.head].append(road)
 
-    def keep(self, roads: Iterable[Road]) -> None:
-        """Make the graph just these roads, at their present ends."""
-        kept = list(roads)
-        self.roads, self.leaving, self.entering = [], defaultdict(list), defaultdict(list)
-        for road in kept:
-            self.add(road)
+    def remove(self, roads: set[Road]) -> None:
+        """Take roads out of the graph."""
+        self.roads = [road for road in self.roads if road not in roads]
+        for road in roads:
+            for lists, node in ((self.leaving, road.tail), (self.entering, road.head)):
+                lists[node] = [other for other in lists[node] if other is not road]
+
+    def merge(self, node: int, into: int) -> None:
+        """Move the ends of roads from one node to another."""
+        for road in self.leaving.pop(node, []):
+            road.tail = into
+            self.leaving[into].append(road)
+        for road in self.entering.pop(node, []):
+            road.head = into
+            self.entering[into].append(road)
 
     def nodes(self) -> list[int]:
         """Every node at the end of a road, in order."""
-        return sorted({road.tail for road in self.roads} | {road.head for road in self.roads})
+        lists = self.leaving, self.entering
+        return sorted({node for by_node in lists for node, roads in by_node.items() if roads})
 
     def arms(self, node: int) -> list[Road]:
         """One road for each street at a node, whichever way it runs."""

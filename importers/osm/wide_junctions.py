@@ -104,15 +104,11 @@ def merge_wide_junctions(streets: Streets) -> None:
                 road.exits = _ways_through(road, own)
         inner |= own
         moves.append((members, forks[0]))
+    streets.remove(inner)
     for members, centre in moves:
-        for node in members:
-            for road in streets.entering[node]:
-                road.head = centre
-            for road in streets.leaving[node]:
-                road.tail = centre
+        for node in sorted(members):
+            streets.merge(node, into=centre)
     streets.counts["merged_junctions"] = len(moves)
-    if moves:
-        streets.keep(road for road in streets.roads if road not in inner)
 
 
 def _ways_through(approach: Road, inner: set[Road]) -> dict[Road, int]:

@@ -41,7 +41,7 @@ function junctionRadius(view, i) {
   return Math.min(view.grow, 1.5) * (major ? 4.6 : 3) * (view.zoom < 13.5 ? 1.3 : 1);
 }
 
-const changeRadius = (view) => Math.min(view.grow, 1.5) * 4.6 + 4;
+const changeRadius = (view) => Math.min(view.grow, 1.5) * 7;
 const arrowsOnShow = (view) => shown.overlays.has("turns") && view.zoom >= ARROW_ZOOM;
 
 function stroke(pen, line, colour, width) {
@@ -161,7 +161,7 @@ const TrafficCanvas = L.Canvas.extend({
     }
     if (shown.overlays.has("changes")) {
       for (const i of changes.within(view, bounds)) {
-        drawMark(pen, changes.points(view, i)[0], changeRadius(view), true, null, "#1b1f24", 1.6);
+        drawMark(pen, changes.points(view, i)[0], changeRadius(view), true, null, "#1b1f24", Math.min(1.6 * view.grow, 1.6));
       }
     }
   },

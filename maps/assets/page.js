@@ -35,7 +35,7 @@ const OVERLAYS = {
 
 function panel(position, className) {
   const box = element("div", null, undefined, `gt-panel ${className}`);
-  L.DomEvent.disableClickPropagation(box).on(box, "mousemove", L.DomEvent.stopPropagation);
+  L.DomEvent.disableClickPropagation(box);
   Object.assign(L.control({ position }), { onAdd: () => box }).addTo(map);
   return box;
 }

@@ -85,12 +85,15 @@ const CARDS = {
 
 const tooltip = L.tooltip({ className: "gt-tooltip", offset: [0, -8], direction: "top", opacity: 1 });
 
-map.on("mousemove click", ({ layerPoint, containerPoint, latlng }) => {
-  const found = featureAt(layerPoint);
+// The map's own events are throttled over a canvas, which would lose the pointer's last move.
+L.DomEvent.on(map.getContainer(), "mousemove click", (event) => {
+  const containerPoint = map.mouseEventToContainerPoint(event), latlng = map.mouseEventToLatLng(event);
+  const found = !event.target.closest(".leaflet-control") && featureAt(map.mouseEventToLayerPoint(event));
   map.getContainer().style.cursor = found ? "pointer" : "";
   if (!found) return void tooltip.remove();
   const below = containerPoint.y < 190;
   L.setOptions(tooltip, { direction: below ? "bottom" : "top", offset: [0, below ? 14 : -8] });
   tooltip.setLatLng(latlng).setContent(CARDS[found[0]](found[1])).addTo(map);
 });
-map.on("mouseout zoomstart", () => tooltip.remove());
+L.DomEvent.on(map.getContainer(), "mouseleave", () => tooltip.remove());
+map.on("zoomstart", () => tooltip.remove());

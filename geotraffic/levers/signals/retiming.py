@@ -29,6 +29,7 @@ def retime_signals(study: Study, today: Equilibrium, effort: Effort) -> Proposal
     signals = junctions_with(study, layout, "signal")
     random = np.random.default_rng(effort.seed)
     best, groups, improved = today, [signals], False
+    credit = np.zeros(len(layout.node))  # by junction: its part of the hours saved so far
     with progress.task("Retiming signals") as update:
         for trial in range(_TRIALS):
             if not groups and improved:
@@ -37,8 +38,11 @@ def retime_signals(study: Study, today: Equilibrium, effort: Effort) -> Proposal
                 break
             timing = best.costs.timing
             limits = float(_REACH), float(settings.min_cycle), float(settings.max_cycle)
-            green = least_delay_greens(best.costs.junctions, groups.pop(0), *limits)
-            group = np.flatnonzero(_extra_delay(best, green) < -_WORTH_A_VISIT)
+            green = least_delay_greens(
+                best.costs.junctions, groups.pop(0), *limits, float(settings.pedestrians)
+            )
+            promise = _saving(best, green)
+            group = np.flatnonzero(promise > _WORTH_A_VISIT)
             if not len(group):
                 continue
             candidate = best.copy()
@@ -47,6 +51,8 @@ def retime_signals(study: Study, today: Equilibrium, effort: Effort) -> Proposal
             if converged and candidate.vehicle_hours < best.vehicle_hours * (
                 1 - _NOISE * effort.gap
             ):
+                saved = best.vehicle_hours - candidate.vehicle_hours
+                credit[group] += saved * promise[group] / promise[group].sum()
                 best, improved = candidate, True
             elif len(group) > 1:
                 groups += np.array_split(random.permutation(group), 2)
@@ -54,7 +60,8 @@ def retime_signals(study: Study, today: Equilibrium, effort: Effort) -> Proposal
     old, new = today.costs.timing, best.costs.timing
     changed = np.unique(stage_junctions(old)[old.green != new.green])
     return Proposal(
-        with_timing(study, layout, new, changed, assumed=False), _changes(study, best, old, changed)
+        with_timing(study, layout, new, changed, assumed=False),
+        _changes(study, best, old, changed).assign(hours_saved=credit[changed]),
     )
 
 
@@ -63,11 +70,11 @@ def _with_greens(timing: Timing, green: Floats, signals: Ints) -> Timing:
     return timing._replace(green=np.where(chosen, green, timing.green))
 
 
-def _extra_delay(equilibrium: Equilibrium, green: Floats) -> Floats:
-    """By junction: the hours that other greens would add if nobody changed route."""
+def _saving(equilibrium: Equilibrium, green: Floats) -> Floats:
+    """By junction: the hours that other greens would save if nobody changed route."""
     other = equilibrium.costs.copy()
     other.retime(other.timing._replace(green=green))
-    return junction_delays(other.junctions) - junction_delays(equilibrium.costs.junctions)
+    return junction_delays(equilibrium.costs.junctions) - junction_delays(other.junctions)
 
 
 def _changes(study: Study, planned: Equilibrium, old: Timing, changed: Ints) -> gpd.GeoDataFrame:
@@ -76,7 +83,7 @@ def _changes(study: Study, planned: Equilibrium, old: Timing, changed: Ints) -> 
     def described(timing: Timing) -> list[str]:
         greens = np.split(timing.green, timing.start[1:-1])
         return [
-            f"cycle {cycle:g} s, greens {' / '.join(f'{green:g}' for green in greens[junction])} s"
+            f"cycle {cycle:g} s, greens {'/'.join(f'{green:g}' for green in greens[junction])}"
             for junction, cycle in zip(changed, cycles(timing)[changed], strict=True)
         ]
 
@@ -87,7 +94,6 @@ def _changes(study: Study, planned: Equilibrium, old: Timing, changed: Ints) -> 
             "node_id": nodes["node_id"],
             "from": described(old),
             "to": described(planned.costs.timing),
-            "hours_saved": _extra_delay(planned, old.green)[changed],
         },
         geometry=nodes.geometry,
     )

@@ -39,12 +39,20 @@ def webster_greens(model: Junctions, signals: Ints, min_cycle: float, max_cycle:
 
 @kernel
 def _flow_ratios(model: Junctions, junction: int, green: Floats, cycle: float) -> Floats:
-    """By stage: the share of the cycle that would just clear its busiest lane group."""
+    """By stage: the share of the cycle that would just clear its busiest lane group.
+
+    A lane group counts in the stages in which all its turns are protected, if there are any. So
+    a leading green grows until it clears what the gaps in the main stage cannot.
+    """
+    protected, permitted = model.timing.protected, model.timing.permitted
+    first, end = model.start[junction], model.start[junction + 1]
     ratios = np.full(len(green), _LIGHTEST)
-    for t in range(model.start[junction], model.start[junction + 1]):
-        stages = (
-            model.timing.protected[t] if model.timing.protected[t] else model.timing.permitted[t]
-        )
+    for t in range(first, end):
+        stages = protected[t]
+        for other in range(first, end):
+            if model.turns[other].group == model.turns[t].group and protected[other]:
+                stages &= protected[other]
+        stages = stages if stages else protected[t] | permitted[t]
         load = model.resources[model.arcs[t].resource].load
         for stage in range(len(green)):
             if stages >> stage & 1:

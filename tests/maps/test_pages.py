@@ -1,0 +1,124 @@
+"""The map and the report in Chromium, from a file, with the network blocked."""
+
+import folium
+import pytest
+import shapely
+
+import geotraffic as gt
+
+from support.sketch import LONDON, crossroads
+
+NAMES = ["{{ 7*7 }}", "<img src=x onerror=alert(1)>", "</script><b>&amp;", "{% raw %} `${1}` \\ ä"]
+MAP = "window[document.querySelector('.folium-map').id]"
+
+
+@pytest.fixture
+def open_page(browser):
+    context = browser.new_context(viewport={"width": 1200, "height": 800}, offline=True)
+    trouble = []
+
+    def opened(path):
+        page = context.new_page()
+        page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
+        page.on("pageerror", lambda error: trouble.append(str(error)))
+        page.on("dialog", lambda dialog: (trouble.append("a script ran"), dialog.dismiss()))
+        page.on("request", lambda r: r.url.startswith(("file:", "data:")) or trouble.append(r.url))
+        page.goto(path.as_uri())
+        return page
+
+    yield opened
+    context.close()
+    assert trouble == []
+
+
+def tooltip(page, lon, lat, zoom=17, east=0):
+    page.evaluate(f"() => {{ {MAP}.setView([{lat}, {lon}], {zoom}, {{animate: false}}) }}")
+    page.mouse.move(600 + east, 390)
+    page.mouse.move(600 + east, 400)
+    page.wait_for_timeout(300)  # an earlier tooltip fades out
+    return "".join(page.locator(".leaflet-tooltip").all_inner_texts())
+
+
+def picture(page):
+    return page.evaluate("document.querySelector('canvas').toDataURL()")
+
+
+def test_layers_switch_and_tooltips_give_the_figures(helsinki_plan, tmp_path, open_page):
+    assert isinstance(helsinki_plan.explore(), folium.Map)
+    gt.write(helsinki_plan, tmp_path)
+    page = open_page(tmp_path / "map.html")
+    assert "OpenStreetMap" in page.inner_text(".leaflet-control-attribution")
+    assert "synthetic" in page.inner_text(".gt-title")
+    pictures = {picture(page)}
+    for layer, legend in (("Speed", "km/h"), ("Volume", "Vehicles an hour"), ("v/c", "capacity")):
+        page.get_by_label(layer, exact=True).check()
+        assert legend in page.inner_text(".gt-legend")
+        pictures.add(picture(page))
+    for switch in ("Before", "Junction level of service", "Changes"):
+        page.get_by_label(switch).click()
+        pictures.add(picture(page))
+    assert len(pictures) == 7
+
+    page.get_by_label("Junction level of service").check()
+    change = helsinki_plan.changes.iloc[0]
+    text = tooltip(page, change.geometry.x, change.geometry.y)
+    assert change["place"] in text
+    assert change["to"] in text
+
+
+@pytest.mark.parametrize(("origin", "side"), [({}, 1), ({"origin": LONDON}, -1)])
+def test_each_direction_is_on_its_own_side(tmp_path, open_page, origin, side):
+    sketch = crossroads(**origin)
+    result = gt.assign(gt.read(sketch.save(tmp_path), config={"units": "us"}))
+    gt.write(result, tmp_path)
+    page = open_page(tmp_path / "map.html")
+    assert "southbound" in tooltip(page, *sketch.degrees((0, -100)), east=-4 * side)
+    text = tooltip(page, *sketch.degrees((0, -100)), east=4 * side)
+    link = result.links[
+        (result.links["name"] == "S") & (result.links["to_node_id"] == sketch.ids[0, 0])
+    ]
+    assert "northbound" in text
+    assert f"{link['volume'].item():,.0f} veh/h" in text
+    assert "31 mph" in text
+
+
+def test_turning_arrows_appear_on_zoom(tmp_path, open_page):
+    sketch = crossroads()
+    sketch.restrict("no_right_turn", 1, (0, 0), 2)
+    result = gt.assign(gt.read(sketch.save(tmp_path)))
+    gt.write(result, tmp_path)
+    page = open_page(tmp_path / "map.html")
+    arrow = result.movements.geometry[result.movements["allowed_uses"] == ""].item()
+    middle = shapely.get_coordinates(arrow)[2]
+    assert "Right turn: banned" in tooltip(page, *middle, zoom=20)
+    assert "banned" not in tooltip(page, *middle, zoom=15)
+
+
+def test_names_stay_text(tmp_path, open_page):
+    sketch = crossroads()
+    for (_, tags), name in zip(sketch.ways, NAMES, strict=True):
+        tags["name"] = name
+    sketch.node((0, 0), highway="traffic_signals")
+    title = " ".join(NAMES)
+    gt.write(
+        gt.plan(gt.read(sketch.save(tmp_path), config={"name": title, "attribution": title})),
+        tmp_path,
+    )
+    page = open_page(tmp_path / "map.html")
+    for name, point in zip(NAMES, [(0, -100), (100, 0), (0, 100), (-100, 0)], strict=True):
+        assert tooltip(page, *sketch.degrees(point)).split("\n")[0] == name
+    assert title in page.inner_text(".leaflet-control-attribution")
+    report = open_page(tmp_path / "report.html")
+    for shown in (page, report):
+        assert shown.inner_text("h1") == title
+        assert title in shown.title()
+        assert shown.locator("img").count() == 0
+    assert NAMES[1] in report.inner_text("section:has-text('most delay')")
+
+
+def test_a_network_with_no_coordinate_system(tmp_path, open_page):
+    result = gt.assign(gt.example("grid"))
+    gt.write(result, tmp_path)
+    assert "Grid town" in open_page(tmp_path / "map.html").inner_text("h1")
+    total = f"{result.summary['total_vehicle_hours']:,.1f}"
+    assert total in open_page(tmp_path / "report.html").inner_text("body")

@@ -1,0 +1,120 @@
+"""Small studies whose answers can be worked out by hand."""
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+import geotraffic as gt
+from geotraffic.junctions.movements import with_movements
+
+
+def network(points, links, trips, zones=None, controls=None, **settings):
+    """`links` are (from, to, columns), and `trips` are (from, to, volume) or with a mode too."""
+    zones = zones or {node for trip in trips for node in trip[:2]}
+    nodes = gpd.GeoDataFrame(
+        {
+            "node_id": list(points),
+            "zone_id": [node if node in zones else None for node in points],
+            "ctrl_type": [(controls or {}).get(node, "none") for node in points],
+        },
+        geometry=shapely.points(list(points.values())),
+    )
+    rows = [
+        {"link_id": f"{a}-{b}", "from_node_id": a, "to_node_id": b, "allowed_uses": ALL} | more
+        for a, b, more in links
+    ]
+    demand = pd.DataFrame(
+        [(*trip, "car")[:4] for trip in trips], columns=["o_zone_id", "d_zone_id", "volume", "mode"]
+    )
+    study = gt.Study(nodes=nodes, links=pd.DataFrame(rows), demand=demand, settings=settings)
+    return with_movements(study)
+
+
+ALL = "car,carpool,bus,truck"
+COMPASS = {"S": -90, "E": 0, "N": 90, "W": 180}
+
+
+def linear(constant, slope=0.0):
+    """The columns of a link that takes `constant + slope × volume` seconds."""
+    constant = max(constant, 1e-9)
+    return {"free_time": constant, "capacity": 1, "vdf_alpha": slope / constant, "vdf_beta": 1}
+
+
+def junction(control, flows, arms=COMPASS, approach=None, **settings):
+    """One junction `X`, with a zone at the end of each arm. `flows` maps "SW" to a volume."""
+    points = {"X": (0, 0)}
+    links = []
+    for name, angle in arms.items():
+        points[name] = 300 * np.cos(np.radians(angle)), 300 * np.sin(np.radians(angle))
+        street = {"facility_type": "secondary", **(approach or {}).get(name, {})}
+        links += [(name, "X", street), ("X", name, street | {"sign": "", "turn_lanes": ""})]
+    trips = [(pair[0], pair[1], volume) for pair, volume in flows.items()]
+    return network(points, links, trips, set(arms), {"X": control}, **settings)
+
+
+def by_turn(table):
+    """A junction's movements by "SW" and so on."""
+    return table.set_index(table["ib_link_id"].str[0] + table["ob_link_id"].str[-1])
+
+
+def timed(study, stages):
+    """Give junction `X` stages: (green, clearance, protected turns, permitted turns)."""
+    names = by_turn(study.movements).index
+    lists = {
+        column: [
+            ",".join(str(n) for n, stage in enumerate(stages, 1) if name in stage[place].split())
+            for name in names
+        ]
+        for place, column in ((2, "protected_stages"), (3, "permitted_stages"))
+    }
+    movements = study.movements.assign(**lists)
+    never = (movements["protected_stages"] == "") & (movements["permitted_stages"] == "")
+    rows = [("X", number, *stage[:2]) for number, stage in enumerate(stages, 1)]
+    return study.replace(
+        movements=movements.assign(allowed_uses=movements["allowed_uses"].mask(never, "")),
+        signals=pd.DataFrame({"node_id": ["X"]}),
+        stages=pd.DataFrame(rows, columns=["node_id", "stage", "green", "clearance"]),
+    )
+
+
+def random_town(seed, size=5, load=1.0, modes=("car",), **settings):
+    """A jittered grid with missing and one-way streets, every control, and some banned turns."""
+    random = np.random.default_rng(seed)
+    points = {
+        x * size + y: (200 * x + random.uniform(-45, 45), 200 * y + random.uniform(-45, 45))
+        for x in range(size)
+        for y in range(size)
+    }
+    links = []
+    for node in points:
+        for other in (node + size, node + 1 if (node + 1) % size else None):
+            if other in points and random.random() > 0.08:
+                street = {
+                    "facility_type": random.choice(["primary", "tertiary", "residential"]),
+                    "lanes": random.integers(1, 3),
+                    "allowed_uses": ALL if random.random() > 0.05 else "bus",
+                }
+                links += [
+                    (a, b, street)
+                    for a, b in ((node, other), (other, node))
+                    if random.random() > 0.08
+                ]
+    kinds = ["none", "yield", "stop", "4_stop", "roundabout", "signal", "signal"]
+    controls = {node: random.choice(kinds) for node in points}
+    zones = []
+    for node in random.choice(size * size, 8, replace=False).tolist():
+        zones.append(1000 + node)
+        points[1000 + node] = points[node][0] + 30, points[node][1] + 30
+        connector = {"facility_type": "connector"}
+        links += [(1000 + node, node, connector), (node, 1000 + node, connector)]
+    trips = [
+        (a, b, load * random.uniform(0, 90) / len(modes), mode)
+        for a in zones
+        for b in zones
+        for mode in modes
+    ]
+    study = network(points, links, trips, None, controls, **settings)
+    banned = random.random(len(study.movements)) < 0.06
+    uses = study.movements["allowed_uses"].mask(banned, "")
+    return study.replace(movements=study.movements.assign(allowed_uses=uses))
