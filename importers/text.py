@@ -1,6 +1,7 @@
 """Decoding users' text files."""
 
 import codecs
+import re
 from pathlib import Path
 
 from geotraffic.model.errors import InputError
@@ -23,6 +24,21 @@ def marked_encoding(head: bytes) -> str:
     if len(head) > 3 and head[1] and head[3] and not head[0] and not head[2]:
         return "utf-16-be"
     return "utf-8-sig"
+
+
+def plain_xml(data: bytes) -> bytes:
+    """XML as parsers want it: not UTF-16 under another declaration, and with nothing before it."""
+    if (encoding := marked_encoding(data)) != "utf-8-sig":
+        data = re.sub(r"<\?xml.*?\?>", "", data.decode(encoding), count=1).encode()
+    return data.lstrip()
+
+
+def unreadable(path: Path, kind: str, error: Exception, remedy: str) -> InputError:
+    """The error for a file that its parser refused."""
+    reason = " ".join(str(error).split())
+    if "invalid token" in reason:
+        return InputError(f"{path}: it is not {kind} in UTF-8 ({reason}); save it as UTF-8")
+    return InputError(f"{path}: it is cut short or is not {kind} ({reason}); {remedy}")
 
 
 def read_text(path: Path, *, words_matter: bool = True) -> str:

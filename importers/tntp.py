@@ -157,6 +157,8 @@ def _trips(path: Path, zones: int) -> pd.DataFrame:
                 rows.append(
                     (origin, zone(number, destination), _number(path, number, "trips", volume))
                 )
+    if origin is None:
+        raise InputError(f"{path}: it lists no origins; get the whole file, or remove it")
     demand = pd.DataFrame(rows, columns=["o_zone_id", "d_zone_id", "volume"])
     if "TOTAL OD FLOW" in header:
         stated = _number(path, 2, "<TOTAL OD FLOW>", header["TOTAL OD FLOW"])

@@ -14,8 +14,7 @@ from osmium.filter import KeyFilter
 from geotraffic.importers.osm import premises
 from geotraffic.importers.osm.access import is_road
 from geotraffic.importers.osm.extract import Extract, Restriction, Way
-from geotraffic.importers.text import marked_encoding
-from geotraffic.model.errors import InputError
+from geotraffic.importers.text import marked_encoding, plain_xml, unreadable
 
 _CONTROL_KEYS = ("highway", "crossing", "barrier")
 _PATHS = frozenset(["footway", "path", "cycleway", "steps", "bridleway", "corridor", "platform"])
@@ -27,10 +26,7 @@ def read_file(path: Path) -> Extract:
     try:
         return _read(*_source(path))
     except (RuntimeError, OSError, EOFError, ValueError, osmium.InvalidLocationError) as error:
-        reason = " ".join(str(error).split())
-        raise InputError(
-            f"{path}: it is cut short or is not OpenStreetMap data ({reason}); download it again"
-        ) from None
+        raise unreadable(path, "OpenStreetMap data", error, "download it again") from None
 
 
 def _source(path: Path) -> tuple[Any, set[tuple[str, int]]]:
@@ -48,12 +44,10 @@ def _source(path: Path) -> tuple[Any, set[tuple[str, int]]]:
             return osmium.io.FileBuffer(head + file.read(), "pbf"), set()
         if encoding == "utf-8-sig" and b"JOSM" not in head and not head[:1].isspace():
             return osmium.io.File(str(path), f"osm.{packing}".rstrip(".")), set()
-        data = head + file.read()
-    if encoding != "utf-8-sig":
-        data = re.sub(r"<\?xml.*?\?>", "", data.decode(encoding), count=1).encode()
+        data = plain_xml(head + file.read())
     # JOSM saves what its user deleted, with a mark that osmium does not pass on.
     deleted = {(kind.decode()[0], int(number)) for kind, number in _DELETED.findall(data)}
-    return osmium.io.FileBuffer(data.lstrip(), "osm"), deleted
+    return osmium.io.FileBuffer(data, "osm"), deleted
 
 
 def _read(source: Any, deleted: set[tuple[str, int]]) -> Extract:

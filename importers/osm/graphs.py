@@ -12,6 +12,7 @@ import pyproj
 
 from geotraffic.importers.osm.access import STREETS, is_road
 from geotraffic.importers.osm.extract import Extract, Way
+from geotraffic.importers.text import plain_xml, unreadable
 from geotraffic.model.errors import InputError
 from geotraffic.model.study import Note
 
@@ -24,12 +25,9 @@ def read_graphml(path: Path) -> Any:
     import osmnx  # slow to import, and seldom needed
 
     try:
-        return osmnx.load_graphml(path)
+        return osmnx.load_graphml(graphml_str=plain_xml(path.read_bytes()))  # type: ignore[arg-type]
     except (ParseError, nx.NetworkXError, ValueError, KeyError, SyntaxError, LookupError) as error:
-        raise InputError(
-            f"{path}: it is cut short or is not an OSMnx graph ({error}); "
-            "save it again with osmnx.save_graphml"
-        ) from None
+        raise unreadable(path, "an OSMnx graph", error, "save it with osmnx.save_graphml") from None
 
 
 def graph_notes(graph: Any) -> list[Note]:

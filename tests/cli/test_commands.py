@@ -75,6 +75,7 @@ BAD_FILES = {
     "noise.pbf": (bytes(range(256)), "not OpenStreetMap"),
     "roadless.osm": (footpath(), "no roads"),
     "nothing.osm": (b'<osm version="0.6"/>', "no roads"),
+    "windows.osm": (crossroads(ref="ä").xml().encode("cp1252"), "save it as UTF-8"),
     "notes.docx": (b"PK", "cannot be read"),
 }
 

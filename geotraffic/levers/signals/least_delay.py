@@ -5,7 +5,6 @@ import numpy as np
 from geotraffic.costs.junction_delay import Junctions, junction_delay, update_junction
 from geotraffic.model.arrays import Floats, Ints, kernel
 
-
 # Seconds for one stage, and for another with it. The uneven moves follow the valley along which a
 # longer cycle keeps its split.
 _MOVES = ((1, 1), (1, -1), (-1, -1), (2, 1), (-2, -1), (3, 1), (-3, -1))
