@@ -27,7 +27,7 @@ def write_result(solution: Solution, path: Path, changes: pd.DataFrame | None = 
 
 
 def _write(study: Study, solved: Mapping[str, pd.DataFrame], content: str, path: Path) -> None:
-    values = {"format_version": FORMAT_VERSION, "content": content, **study.settings.model_dump()}
+    values = {"format_version": FORMAT_VERSION, "content": content, **study.settings.flat()}
     texts = [None if value is None else str(value) for value in values.values()]
     tables = {name: getattr(study, name) for name in LAYERS} | dict(solved)
     tables["settings"] = pd.DataFrame({"name": list(values), "value": texts})

@@ -16,5 +16,5 @@ def read_config(path: Path) -> dict[str, Any]:
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: {error}; write lines such as `max_cycle = 90`") from None
     with naming(path):
-        checked = Settings().updated(values)
-    return {name: getattr(checked, name) for name in values}
+        Settings().updated(values)
+    return values

@@ -17,10 +17,12 @@ from geotraffic.model.errors import InputError
 from geotraffic.model.facilities import CONNECTOR
 from geotraffic.model.geometry import line_lengths, straight_lines
 from geotraffic.model.study import Note, Study, noted
+from geotraffic.model.uses import USES
 
 SUFFIX = "_net.tntp"
 
 _COLUMNS = ("init_node", "term_node", "capacity", "length", "free_flow_time", "b", "power")
+_OPTIONAL = ("speed", "toll")
 _METRES_PER = {"metres": 1.0, "feet": 0.3048, "kilometres": 1000.0, "miles": 1609.344}
 _UNIT_WORDS = {"ft": "feet", "feet": "feet", "mi": "miles", "miles": "miles", "km": "kilometres"}
 _USUAL_SPEED = 50.0
@@ -63,16 +65,23 @@ def read_tntp(path: Path) -> Study:
         "free_time": 60 * minutes,
         "vdf_alpha": alpha,
         "vdf_beta": beta,
+        "toll": table[:, 8],
         "assumed": np.where(moves, "lanes", "lanes,free_speed"),
     }
     nodes = {"node_id": node_id, "zone_id": np.where(node_id <= zones, node_id, np.nan)}
+    per_length, per_toll = (
+        60 * _number(path, 1, f"<{key}>", header.get(key, "0"))
+        for key in ("DISTANCE FACTOR", "TOLL FACTOR")
+    )
+    weights = {"distance_cost": per_length * 1000 / _METRES_PER[unit], "toll_cost": per_toll}
     trips = _sibling(path, f"{name}_trips.tntp")
     return Study(
         nodes=gpd.GeoDataFrame(nodes, geometry=shapely.points(points), crs=crs),
         links=gpd.GeoDataFrame(links, geometry=geometry, crs=crs),
         demand=_trips(trips, zones) if trips else None,
         notes=noted(None, notes),
-        settings={"name": name, "through_centroids": first_through <= 1},
+        settings={"name": name, "through_centroids": first_through <= 1}
+        | dict.fromkeys(USES, weights),
     )
 
 
@@ -118,7 +127,10 @@ def _link_table(path: Path, header: dict[str, str], lines: list[tuple[int, str]]
         cells = line.split()
         if len(cells) < len(_COLUMNS):
             raise InputError(f"{path} line {number}: a link needs {', '.join(_COLUMNS)}; add them")
-        row = [_number(path, number, *named) for named in zip(_COLUMNS, cells, strict=False)]
+        row = [
+            _number(path, number, *named)
+            for named in zip(_COLUMNS + _OPTIONAL, [*cells, "0", "0"], strict=False)
+        ]
         if any(node % 1 or not 1 <= node < 2**53 for node in row[:2]):
             raise InputError(f"{path} line {number}: number the nodes with whole numbers from 1")
         if row[2] == 0 and row[5] * row[6] > 0:

@@ -2,21 +2,29 @@
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from geotraffic._api.outcomes import Plan, Result
-from geotraffic.equilibrium.results import solution
+from geotraffic.costs.objective import Objective
 from geotraffic.equilibrium.solver import MAX_SWEEPS
 from geotraffic.levers import LEVERS
 from geotraffic.levers.lever import Effort
 from geotraffic.model.errors import InputError
 from geotraffic.model.study import Study
-from geotraffic.planning.assignment import solved
+from geotraffic.planning.assignment import PRINCIPLES, solved
 from geotraffic.planning.search import search
 
 
-def assign(study: Study | Result, *, gap: float = 1e-5, max_sweeps: int = MAX_SWEEPS) -> Result:
-    """Find where the traffic goes: the user equilibrium, with junction delay.
+def assign(
+    study: Study | Result,
+    *,
+    gap: float = 1e-5,
+    principle: str = "user",
+    objective: str | Mapping[str, float] | None = None,
+    start: Result | None = None,
+    max_sweeps: int = MAX_SWEEPS,
+) -> Result:
+    """Find where the traffic goes: the equilibrium, with junction delay.
 
     Signals with no timings get Webster's, consistent with the flows that they cause.
 
@@ -27,6 +35,14 @@ def assign(study: Study | Result, *, gap: float = 1e-5, max_sweeps: int = MAX_SW
     gap
         The relative gap to reach: the share of all travel time that drivers could still save by
         changing route. ``summary["converged"]`` says whether it was reached.
+    principle
+        ``"user"``: everyone takes their cheapest route. ``"system"``: routes minimise the
+        objective. ``"stochastic"``: drivers spread over routes by a logit model.
+    objective
+        For ``"system"``: ``"time"`` (the default), ``"fuel"``, or the worth of a person-hour and of
+        a litre, as in ``{"time": 1, "fuel": 0.2}``.
+    start
+        The result of a similar study, whose routes the solver sets out from.
     max_sweeps
         The most rounds of searching for quicker routes.
 
@@ -39,7 +55,21 @@ def assign(study: Study | Result, *, gap: float = 1e-5, max_sweeps: int = MAX_SW
     _check_gap(gap)
     if max_sweeps < 0:
         raise InputError(f"max_sweeps is {max_sweeps}; give 0 or more")
-    return Result(**vars(solution(*solved(_study(study), gap, max_sweeps), gap)))
+    if principle not in PRINCIPLES:
+        raise InputError(
+            f"there is no principle {principle!r}; choose from {', '.join(PRINCIPLES)}"
+        )
+    if objective is not None and principle != "system":
+        raise InputError("only the system optimum has an objective; choose that principle too")
+    found = solved(
+        _study(study),
+        gap,
+        max_sweeps,
+        principle=principle,
+        objective=None if objective is None else Objective.parse(objective),
+        start=None if start is None else start._equilibrium,
+    )
+    return Result._of(*found, gap)
 
 
 def plan(
@@ -78,8 +108,8 @@ def plan(
         raise InputError(f"the seed is {seed}; give 0 or more")
     deadline = time.monotonic() + (math.inf if time_limit is None else time_limit)
     before, after, changes = search(_study(study), chosen, Effort(gap, deadline, seed))
-    today = Result(**vars(before))
-    return Plan(today, today if after is before else Result(**vars(after)), changes, chosen)
+    today = Result._of(*before, gap)
+    return Plan(today, today if after is before else Result._of(*after, gap), changes, chosen)
 
 
 def _study(study: Study | Result) -> Study:

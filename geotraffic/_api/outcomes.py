@@ -1,15 +1,23 @@
 """What the analyses return."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import folium
 import geopandas as gpd
+import pandas as pd
 
+from geotraffic.equilibrium import analyses
+from geotraffic.equilibrium.results import solution
+from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.maps.interactive import traffic_map
+from geotraffic.model.errors import InputError
 from geotraffic.model.solution import Solution
+from geotraffic.model.study import Study
+from geotraffic.model.uses import USES
 
 
+@dataclass(frozen=True, eq=False, repr=False)
 class Result(Solution):
     """A study's traffic at equilibrium.
 
@@ -19,9 +27,42 @@ class Result(Solution):
         The study's layers, with volumes, delays and levels of service added.
     summary : dict
         The totals for one hour, the trip accounts and the relative gap.
+    convergence : pandas.DataFrame
+        The relative gap and the seconds spent at each sweep.
     study : Study
         The study as it was solved, with any timings and demand that had to be assumed.
     """
+
+    _equilibrium: Equilibrium
+
+    @classmethod
+    def _of(cls, study: Study, equilibrium: Equilibrium, gap: float) -> "Result":
+        return cls(**vars(solution(study, equilibrium, gap)), _equilibrium=equilibrium)
+
+    def skims(self, mode: str = "car") -> pd.DataFrame:
+        """Time (s), distance (m), toll and cost (s) between every two zones, for one class.
+
+        They are those of the route that costs a driver least, and NaN where there is none.
+        """
+        if mode not in USES:
+            raise InputError(f"there is no mode {mode!r}; choose from {', '.join(USES)}")
+        return analyses.skims(self._equilibrium, USES.index(mode))
+
+    def routes(self, origin: Any, destination: Any) -> gpd.GeoDataFrame:
+        """The routes between two zones: their class, volume, time, distance, cost and links.
+
+        An equilibrium fixes the volume on each link, but other route volumes may give the same.
+        """
+        return analyses.pair_routes(self._equilibrium, origin, destination)
+
+    def select_link(self, *link_ids: Any) -> "Result":
+        """This result with the traffic that uses any of some links traced through the network.
+
+        It is the column ``selected_volume`` of ``links``, and a layer of the map.
+        """
+        volumes = analyses.selected_volumes(self._equilibrium, link_ids)
+        summary = self.summary | {"selected_links": [str(link) for link in link_ids]}
+        return replace(self, links=self.links.assign(selected_volume=volumes), summary=summary)
 
     def explore(self) -> folium.Map:
         """An interactive map of speed, level of service, volume and v/c."""

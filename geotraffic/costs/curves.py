@@ -1,42 +1,14 @@
-"""Resources, and the time that each costs as its load rises. Each curve gives its slope too.
+"""Delay curves. Each takes a load X, which is volume over capacity, and gives seconds and slope.
 
-An arc is a link or a turn. It loads one resource: a carriageway, a lane group or a merge. Its
-time is its own fixed time plus the resource's.
+A curve that would blow up at capacity goes on along its tangent from just short of it.
 """
 
 import numpy as np
 
-from geotraffic.model.arrays import Floats, Record, Records, kernel
+from geotraffic.model.arrays import kernel
 
-CONSTANT, BPR, QUEUE = range(3)
-
-ARC = np.dtype(
-    [
-        ("resource", np.int64),
-        ("weight", np.float64),  # the load that one car an hour puts on the resource
-        ("fixed", np.float64),
-        ("flow", np.float64),  # car equivalents an hour
-    ],
-    align=True,
-)
-
-RESOURCE = np.dtype(
-    [
-        ("load", np.float64),  # volume over capacity
-        ("cost", np.float64),
-        ("slope", np.float64),  # of cost against load
-        ("kind", np.int64),
-        # A carriageway.
-        ("scale", np.float64),  # its delay at capacity, or a queue's 900 T
-        ("power", np.float64),
-        # A queue.
-        ("randomness", np.float64),  # 8 k I / (c T)
-        ("cycle", np.float64),
-        ("green_share", np.float64),
-        ("slowing", np.float64),
-    ],
-    align=True,
-)
+_GREENSHIELDS_LIMIT = 0.95
+_WEBSTER_LIMIT = 0.99
 
 
 @kernel
@@ -50,6 +22,36 @@ def bpr_delay(load: float, scale: float, power: float) -> tuple[float, float]:
 
 
 @kernel
+def conical_delay(load: float, free_time: float, steepness: float) -> tuple[float, float]:
+    """Spiess's t₀·[1 + √(α²(1 − X)² + β²) − α(1 − X) − β], with β = (2α − 1) / (2α − 2)."""
+    beta = (2 * steepness - 1) / (2 * steepness - 2)
+    spare = steepness * (1 - load)
+    root = np.sqrt(spare * spare + beta * beta)
+    return free_time * (1 + root - spare - beta), free_time * steepness * (1 - spare / root)
+
+
+@kernel
+def greenshields_delay(load: float, free_time: float, fullness: float) -> tuple[float, float]:
+    """At the speed v₀·(1 + √(1 − q/q_max)) / 2 of Sun's eq. 3.21, where q/q_max = `fullness`·X."""
+    share = min(load * fullness, _GREENSHIELDS_LIMIT)
+    root = np.sqrt(1 - share)
+    slope = free_time / (root * (1 + root) ** 2)
+    return free_time * (1 - root) / (1 + root) + slope * (load * fullness - share), slope * fullness
+
+
+@kernel
+def overflow_delay(load: float, scale: float, randomness: float) -> tuple[float, float]:
+    """The wait from chance and overload: `scale`·[(X − 1) + √((X − 1)² + `randomness`·X)].
+
+    It is the HCM's d₂ with 900·T and 8·k·I / (c·T), and Akçelik's curve with 900·T for each
+    kilometre and 8·J / (c·T).
+    """
+    over = load - 1
+    root = np.sqrt(over * over + randomness * load)
+    return scale * (over + root), scale * (1 + (over + 0.5 * randomness) / root)
+
+
+@kernel
 def uniform_delay(load: float, cycle: float, green_share: float) -> tuple[float, float]:
     """The wait at red of evenly spaced arrivals: d₁ = ½·C·(1 − u)² / (1 − min(1, X)·u)."""
     if green_share >= 1:
@@ -60,38 +62,23 @@ def uniform_delay(load: float, cycle: float, green_share: float) -> tuple[float,
 
 
 @kernel
-def overflow_delay(load: float, scale: float, randomness: float) -> tuple[float, float]:
-    """The wait from chance and overload: d₂ = 900·T·[(X − 1) + √((X − 1)² + 8·k·I·X / (c·T))]."""
-    over = load - 1
-    root = np.sqrt(over * over + randomness * load)
-    return scale * (over + root), scale * (1 + (over + 0.5 * randomness) / root)
+def webster_delay(
+    load: float, cycle: float, green_share: float, capacity: float
+) -> tuple[float, float]:
+    """0.9·[d₁ + 1800·X / (c·(1 − X))], as in Tan's eq. 2.22."""
+    within = min(load, _WEBSTER_LIMIT)
+    uniform, uniform_slope = uniform_delay(within, cycle, green_share)
+    wait = 1800 / (capacity * (1 - within))
+    slope = 0.9 * (uniform_slope + wait / (1 - within))
+    return 0.9 * (uniform + wait * within) + slope * (load - within), slope
 
 
 @kernel
-def evaluate(resource: Record) -> None:
-    """Bring a resource's cost and slope into line with its load."""
-    load = max(resource.load, 0.0)
-    if resource.kind == BPR:
-        resource.cost, resource.slope = bpr_delay(load, resource.scale, resource.power)
-    elif resource.kind == QUEUE:
-        uniform, uniform_slope = uniform_delay(load, resource.cycle, resource.green_share)
-        overflow, overflow_slope = overflow_delay(load, resource.scale, resource.randomness)
-        resource.cost = uniform + overflow + resource.slowing * min(load, 1.0)
-        resource.slope = uniform_slope + overflow_slope + (resource.slowing if load < 1 else 0.0)
-
-
-@kernel
-def load_carriageways(arcs: Records, resources: Records, first: int) -> None:
-    """Load and evaluate the resources of the arcs from `first` on, which have one each."""
-    for index in range(first, len(arcs)):
-        resources[index].load = arcs[index].flow * arcs[index].weight
-        evaluate(resources[index])
-
-
-@kernel
-def arc_times(arcs: Records, resources: Records) -> Floats:
-    """The present time on every arc."""
-    times = np.empty(len(arcs))
-    for index in range(len(arcs)):
-        times[index] = arcs[index].fixed + resources[arcs[index].resource].cost
-    return times
+def hcm1994_delay(
+    load: float, cycle: float, green_share: float, capacity: float
+) -> tuple[float, float]:
+    """Stopped delay: 0.76·d₁ + 173·X²·[(X − 1) + √((X − 1)² + 16·X / c)]. Sun's eqs. 3.14–15."""
+    uniform, uniform_slope = uniform_delay(load, cycle, green_share)
+    overflow, overflow_slope = overflow_delay(load, 173.0, 16 / capacity)
+    slope = 0.76 * uniform_slope + load * (2 * overflow + load * overflow_slope)
+    return 0.76 * uniform + load * load * overflow, slope

@@ -13,7 +13,7 @@ from geotraffic.costs.capacity import (
     roundabout_capacity,
     signal_capacity,
 )
-from geotraffic.costs.curves import QUEUE, evaluate
+from geotraffic.costs.resources import QUEUE, evaluate
 from geotraffic.junctions.conflicts import Conflicts
 from geotraffic.junctions.lanes import lane_count, span
 from geotraffic.junctions.timing import Timing
@@ -41,6 +41,8 @@ class Junctions(NamedTuple):
     seen_flow: Floats
     """By turn: the flow that capacities and lane groups were last worked out for."""
     overflow_hours: float
+    signal_curve: int
+    """The kind of resource that a lane group at a signal is."""
 
 
 @lean_kernel
@@ -66,9 +68,8 @@ def update_junctions(model: Junctions, junctions: Ints) -> None:
 @lean_kernel
 def update_junction(model: Junctions, junction: int) -> None:
     """Set the arcs and resources of one junction from its timing and the flows that it has seen."""
-    start, turns, conflicts, timing, arcs, resources, lane_capacity, green_share, flow, hours = (
-        model
-    )
+    start, turns, conflicts, timing, arcs, resources, lane_capacity, green_share, flow = model[:9]
+    hours = model.overflow_hours
     first, end = start[junction], start[junction + 1]
     cycle = 0.0
     for stage in range(timing.start[junction], timing.start[junction + 1]):
@@ -106,8 +107,9 @@ def update_junction(model: Junctions, junction: int) -> None:
         for t in range(group, end):
             if turns[t].group == group and arcs[t].resource == t:
                 queue = resources[t]
-                queue.kind, queue.cycle, queue.green_share = QUEUE, cycle, longest_green
-                queue.scale, queue.randomness = 900 * hours, 8 * k / (capacity * hours)
+                queue.kind = model.signal_curve if control == SIGNAL else QUEUE
+                queue.capacity, queue.cycle, queue.green_share = capacity, cycle, longest_green
+                queue.scale, queue.shape = 900 * hours, 8 * k / (capacity * hours)
                 queue.slowing = _STOPPING if control in (ROUNDABOUT, YIELD) else 0.0
                 evaluate(queue)
 

@@ -3,19 +3,28 @@
 import copy
 
 import numpy as np
-import pandas as pd
 
-from geotraffic.costs.curves import ARC, BPR, RESOURCE, arc_times, load_carriageways
+from geotraffic.costs.fuel import junction_fuel, running_fuel
 from geotraffic.costs.junction_delay import Junctions, see_flows, update_junctions
+from geotraffic.costs.resources import (
+    ARC,
+    HCM1994,
+    QUEUE,
+    RESOURCE,
+    WEBSTER,
+    arc_times,
+    load_carriageways,
+)
+from geotraffic.costs.running_time import set_carriageways
 from geotraffic.junctions.layout import Layout
 from geotraffic.junctions.timing import Timing
+from geotraffic.junctions.turns import SIGNAL
 from geotraffic.model.arrays import Floats, Ints
 from geotraffic.model.study import Study
+from geotraffic.model.uses import USES
 
-
-def free_times(links: pd.DataFrame) -> Floats:
-    """Each link's running time when empty."""
-    return np.asarray(links["free_time"].fillna(3.6 * links["length"] / links["free_speed"]))
+_SIGNAL_CURVES = {"hcm": QUEUE, "webster": WEBSTER, "hcm1994": HCM1994}
+_FULL_STOP = 10.0  # seconds of delay that count as one stop, away from signals
 
 
 class NetworkCosts:
@@ -33,13 +42,17 @@ class NetworkCosts:
         arcs["resource"] = self.idle_arc
 
         roads = slice(count, self.idle_arc)
-        free_time = free_times(links)
-        scale, power = free_time * links["vdf_alpha"].to_numpy(), links["vdf_beta"].to_numpy()
         arcs["resource"][roads] = np.arange(count, self.idle_arc)
-        arcs["weight"][roads] = 1 / (links["capacity"] * links["lanes"]).to_numpy()
-        arcs["fixed"][roads] = free_time + scale * (power == 0)
-        resources["kind"][roads] = BPR * ((scale > 0) & (power > 0))
-        resources["scale"][roads], resources["power"][roads] = scale, power
+        set_carriageways(study, arcs[roads], resources[roads])
+        self.classes = [getattr(study.settings, use) for use in USES]
+        self._length, self._free_speed = links["length"].to_numpy(), links["free_speed"].to_numpy()
+        self.background = np.bincount(
+            self.turn_arcs(layout.movement_turn), study.movements["background_volume"], len(arcs)
+        ).astype(float)
+        """By arc: the car equivalents that no route choice moves."""
+        self.background[roads] = links["background_volume"]
+        arcs["flow"] = self.background
+        load_carriageways(arcs, resources, count)
 
         self.junctions = Junctions(
             layout.start,
@@ -50,8 +63,9 @@ class NetworkCosts:
             resources,
             lane_capacity=np.zeros(count),
             green_share=np.zeros(count),
-            seen_flow=np.zeros(count),
+            seen_flow=self.background[:count].copy(),
             overflow_hours=float(study.settings.overflow_hours),
+            signal_curve=_SIGNAL_CURVES[study.settings.signal_delay],
         )
         update_junctions(self.junctions, np.arange(len(layout.node)))
 
@@ -76,8 +90,8 @@ class NetworkCosts:
         update_junctions(self.junctions, np.flatnonzero(np.diff(timing.start)))
 
     def set_flows(self, flows: Floats) -> None:
-        """Put `flows`, in car equivalents, on the arcs and work out every time afresh."""
-        self.junctions.arcs["flow"] = flows
+        """Put car equivalents on top of the background and work out every time afresh."""
+        self.junctions.arcs["flow"] = flows + self.background
         load_carriageways(self.junctions.arcs, self.junctions.resources, self.first_link)
         see_flows(self.junctions)
 
@@ -89,6 +103,25 @@ class NetworkCosts:
         """By arc: the v/c of its resource."""
         loads = self.junctions.resources["load"][self.junctions.arcs["resource"]]
         return np.asarray(np.maximum(loads, 0))
+
+    def stops(self) -> Floats:
+        """By turn: the share of its traffic that stops."""
+        turns = slice(self.first_link)
+        group = self.junctions.arcs["resource"][turns]
+        green_share, load = (self.junctions.resources[f][group] for f in ("green_share", "load"))
+        caught = (1 - green_share) / np.maximum(1 - np.minimum(load, 1) * green_share, 1e-9)
+        held_up = np.minimum(self.times()[turns] / _FULL_STOP, 1)
+        return np.where(self.junctions.turns["control"] == SIGNAL, caught, held_up)
+
+    def fuel(self, use: int) -> Floats:
+        """By arc: litres for one vehicle."""
+        waiting, running, _ = np.split(self.times(), [self.first_link, self.idle_arc])
+        speed = np.divide(
+            3.6 * self._length, running, out=self._free_speed.copy(), where=running > 0
+        )
+        approach_speed = self._free_speed[self.junctions.turns["approach"]]
+        at_junctions = junction_fuel(USES[use], approach_speed, self.stops(), waiting)
+        return np.concatenate([at_junctions, running_fuel(USES[use], self._length, speed), [0]])
 
     def turn_arcs(self, turn: Ints) -> Ints:
         """The arcs of some turns, of which -1 is none."""

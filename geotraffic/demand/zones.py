@@ -171,6 +171,7 @@ def _connected(
             "from_node_id": nodes["node_id"].array[start],
             "to_node_id": nodes["node_id"].array[end],
             "facility_type": CONNECTOR,
+            "vdf": "bpr",
             "allowed_uses": ALL_USES,
             "assumed": "free_time,capacity",
             **{

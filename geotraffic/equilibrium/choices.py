@@ -31,16 +31,16 @@ class Choices(NamedTuple):
 def list_choices(
     routes: Routes, car_equivalent: float, edge_arcs: Indices, edge_fixed: Floats, idle_arc: int
 ) -> Choices:
-    """The choices of one batch. `edge_arcs` has each edge's turn arc and link arc."""
+    """The choices of one batch. `edge_arcs` has a row of arcs for each edge."""
     pair_start, edge_start, edges, flow = routes
     pairs = options = room = 0
     for pair in range(len(pair_start) - 1):
         first, end = pair_start[pair], pair_start[pair + 1]
         if end - first > 1:
             pairs, options = pairs + 1, options + end - first
-            room += 2 * (edge_start[end] - edge_start[first])
+            room += edge_arcs.shape[1] * (edge_start[end] - edge_start[first])
     option_start, arc_start = np.zeros(pairs + 1, np.int64), np.zeros(options + 1, np.int64)
-    arcs, fixed = np.empty(room, np.int32), np.zeros(options)
+    arcs, fixed = np.empty(room + 1, np.int32), np.zeros(options)
     option_flow, option_route = np.empty(options), np.empty(options, np.int64)
     routes_on = np.zeros(len(edge_fixed), dtype=np.int16)
     pairs = option = listed = 0
@@ -55,7 +55,7 @@ def list_choices(
                 edge = np.uint32(edges[np.uint64(e)])
                 if routes_on[edge] != end - first:
                     fixed[option] += edge_fixed[edge]
-                    for side in range(2):
+                    for side in range(edge_arcs.shape[1]):
                         arcs[listed] = edge_arcs[edge, side]
                         listed += edge_arcs[edge, side] != idle_arc
             option_flow[option], option_route[option] = flow[route], route

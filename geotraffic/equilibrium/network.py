@@ -5,18 +5,50 @@ import numpy as np
 from geotraffic.equilibrium.graph import routing_graph
 from geotraffic.equilibrium.hierarchy import Hierarchy
 from geotraffic.junctions.layout import junction_layout
+from geotraffic.model.arrays import Floats
 from geotraffic.model.study import Study
 from geotraffic.model.topology import Topology
+from geotraffic.model.uses import USES
 
 
 class Network:
-    """All that depends on the roads and their turns, but not on timings or trips."""
+    """All that depends on the roads and their turns, but not on timings or trips.
 
-    def __init__(self, study: Study) -> None:
+    It shares the hierarchy of an `earlier` network whose graph has the same shape.
+    """
+
+    def __init__(self, study: Study, topology: Topology, earlier: "Network | None" = None) -> None:
         self.study = study
-        self.topology = Topology.of(study)
-        self.layout = junction_layout(study, self.topology)
-        self.graph = routing_graph(study, self.topology, self.layout)
-        self.hierarchy = Hierarchy(self.graph)
+        self.topology = topology
+        self.layout = junction_layout(study, topology)
+        self.graph = routing_graph(study, topology, self.layout)
+        alike = earlier is not None and _same_shape(self, earlier)
+        self.hierarchy: Hierarchy = (
+            earlier.hierarchy if earlier and alike else Hierarchy(self.graph)
+        )
         self.edge_turn = np.append(self.layout.movement_turn, -1)[self.graph.movement]
-        self.edge_road = np.append(self.topology.original, -1)[self.graph.link]
+        self.edge_road = np.append(topology.original, -1)[self.graph.link]
+        self._fixed_costs: dict[int, Floats] = {}
+
+    def edge_values(self, column: str) -> Floats:
+        """By edge: a column of its link, or 0."""
+        return np.append(self.study.links[column].to_numpy(), 0.0)[self.edge_road]
+
+    def fixed_costs(self, use: int) -> Floats:
+        """By edge: penalty, distance and toll in seconds for one class; infinite if it is barred."""
+        if use not in self._fixed_costs:
+            vehicle = getattr(self.study.settings, USES[use])
+            cost = self.graph.penalty + vehicle.distance_cost / 1000 * self.edge_values("length")
+            cost += vehicle.toll_cost * self.edge_values("toll")
+            self._fixed_costs[use] = np.where(self.graph.uses >> use & 1, cost, np.inf)
+        return self._fixed_costs[use]
+
+
+def _same_shape(one: Network, other: Network) -> bool:
+    parts = ("tail", "head", "link", "source", "sink")
+    return all(
+        np.array_equal(getattr(one.graph, part), getattr(other.graph, part)) for part in parts
+    ) and all(
+        getattr(one.study, layer)[key].equals(getattr(other.study, layer)[key])
+        for layer, key in (("links", "link_id"), ("zones", "zone_id"))
+    )

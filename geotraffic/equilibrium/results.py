@@ -1,80 +1,61 @@
-"""From solved route flows to result layers and totals."""
+"""From solved route flows to result layers."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from geotraffic.costs import fuel, level_of_service
-from geotraffic.costs.network_costs import free_times
+from geotraffic.costs import level_of_service
+from geotraffic.costs.flow_ratios import critical_vc_ratios
+from geotraffic.costs.running_time import free_times
 from geotraffic.equilibrium.routes import load_link_pairs
 from geotraffic.equilibrium.solver import Equilibrium
-from geotraffic.junctions.timing import assumed_nodes
+from geotraffic.equilibrium.system_optimum import SystemOptimum
+from geotraffic.equilibrium.totals import totals
 from geotraffic.junctions.turns import FREE, MERGE, SIGNAL
 from geotraffic.model.arrays import Floats, Ints, starts
 from geotraffic.model.facilities import facility_values
 from geotraffic.model.solution import Solution
 from geotraffic.model.study import Study
-from geotraffic.model.tables import rows_of
-from geotraffic.model.uses import OCCUPANCY, USES
+from geotraffic.model.uses import USES
 
 _GRADED_WHOLE = ("signal", "ped_signal", "4_stop", "roundabout")
 _STRETCH = 200.0  # metres of street over which a junction's delay slows the mean speed, at least
-_FULL_STOP = 10.0  # seconds of delay that count as one stop, away from signals
 
 
 class _Turning(NamedTuple):
     """By movement."""
 
-    by_class: Floats
-    """By class and movement: vehicles an hour, where the junction is expanded."""
     volume: Floats
     control_delay: Floats
-    stops: Floats
     columns: dict[str, Any]
 
 
 def solution(study: Study, equilibrium: Equilibrium, gap: float) -> Solution:
     """The layers and the summary of `study`, whose network `equilibrium` has solved."""
-    by_class = _by_class(equilibrium, equilibrium.network.graph.link, len(study.links))
+    network, costs = equilibrium.network, equilibrium.costs
     turning = _turning(study, equilibrium)
-    links = study.links.assign(**_link_columns(study, equilibrium, by_class.sum(axis=0), turning))
-    movements = study.movements.assign(**turning.columns)
-    nodes = study.nodes.assign(**_node_columns(study, equilibrium, turning))
-
-    running, waiting = links["travel_time"].to_numpy(), movements["delay"].to_numpy()
-    hours = (by_class @ running + turning.by_class @ waiting) / 3600
-    junction_delay = turning.volume @ turning.control_delay / 3600
-    summary = {
-        "total_vehicle_hours": hours.sum(),
-        "total_person_hours": hours @ OCCUPANCY,
-        "total_delay_hours": links["volume"] @ (running - free_times(links)) / 3600
-        + junction_delay,
-        "junction_delay_hours": junction_delay,
-        "vehicle_km": links["volume"] @ links["length"] / 1000,
-        "fuel_litres": _fuel(links, by_class, equilibrium.network.topology.inbound, turning),
-        "relative_gap": equilibrium.gaps[-1],
-    }
+    links, movements = _link_columns(study, equilibrium, turning), turning.columns
+    if isinstance(equilibrium, SystemOptimum):
+        tolls = equilibrium.tolls()
+        links["marginal_toll"] = tolls[costs.link_arcs(network.topology.original)]
+        movements["marginal_toll"] = tolls[costs.turn_arcs(network.layout.movement_turn)]
+    sweeps = {"relative_gap": equilibrium.gaps, "seconds": equilibrium.seconds}
     return Solution(
         study,
-        nodes,
-        links,
-        movements,
-        {name: float(value) for name, value in summary.items()}
-        | {
-            "converged": bool(equilibrium.gaps[-1] <= gap),
-            "trips": _trips(study, equilibrium),
-            "demand_source": study.settings.demand_source,
-            "assumed_signals": len(assumed_nodes(study)),
-        },
+        study.nodes.assign(**_node_columns(study, equilibrium, turning)),
+        study.links.assign(**links),
+        study.movements.assign(**movements),
+        totals(study, equilibrium, gap),
+        pd.DataFrame(sweeps).rename_axis("sweep"),
     )
 
 
 def _by_class(equilibrium: Equilibrium, edge_row: Ints, size: int) -> Floats:
     """Add up edge flows by class and by the link or movement that each edge has, if any."""
     flows = np.zeros((len(USES), size))
-    for use in {batch.use for batch in equilibrium.pairs}:
-        flows[use] = np.bincount(edge_row + 1, equilibrium.edge_flow[use], size + 1)[1:]
+    for use, flow in equilibrium.edge_flow.items():
+        flows[use] = np.bincount(edge_row + 1, flow, size + 1)[1:]
     return flows
 
 
@@ -106,8 +87,7 @@ def _turning(study: Study, equilibrium: Equilibrium) -> _Turning:
         costs.junctions.resources[name][group] for name in ("cycle", "green_share")
     )
 
-    caught = (1 - green_share) / np.maximum(1 - np.minimum(load, 1) * green_share, 1e-9)
-    stops = np.where(control == SIGNAL, caught, np.minimum(delay / _FULL_STOP, 1))
+    caught = np.append(costs.stops(), 0)[turn]
     # Those who stop in one cycle, or by Little's law those who wait for longer or for no signal.
     uniform_delay = 0.5 * cycle * (1 - green_share) * caught
     queue = volume * (cycle * caught + delay - uniform_delay) / 3600
@@ -120,7 +100,7 @@ def _turning(study: Study, equilibrium: Equilibrium) -> _Turning:
         "lane_group": pd.arrays.IntegerArray(group + 1, control == FREE),
         "los": pd.Series(grades, dtype="str").mask((control == FREE) | (control == MERGE)),
     }
-    return _Turning(by_class, volume, delay, stops, columns)
+    return _Turning(volume, delay, columns)
 
 
 def _mean(owner: Ints, value: Floats, volume: Floats, size: int) -> Floats:
@@ -130,9 +110,7 @@ def _mean(owner: Ints, value: Floats, volume: Floats, size: int) -> Floats:
     return np.asarray(np.bincount(owner, weight * value, size) / np.where(total > 0, total, 1))
 
 
-def _link_columns(
-    study: Study, equilibrium: Equilibrium, volume: Floats, turning: _Turning
-) -> dict[str, Any]:
+def _link_columns(study: Study, equilibrium: Equilibrium, turning: _Turning) -> dict[str, Any]:
     """A copy has a volume of its own, and shares all else with its original."""
     links, topology, costs = study.links, equilibrium.network.topology, equilibrium.costs
     arc = costs.link_arcs(topology.original)
@@ -157,8 +135,10 @@ def _link_columns(
         level_of_service.by_speed(share, worst),
     )
     ungraded = topology.is_connector | (topology.link_uses == 0)
+    by_class = _by_class(equilibrium, equilibrium.network.graph.link, len(links))
     return {
-        "volume": volume,
+        "volume": by_class.sum(axis=0),
+        **{f"volume_{use}": own for use, own in zip(USES, by_class, strict=True)},
         "travel_time": running,
         "speed": speed,
         "vc_ratio": load,
@@ -210,36 +190,11 @@ def _node_columns(study: Study, equilibrium: Equilibrium, turning: _Turning) -> 
     delay = _mean(node[modelled], turning.control_delay[modelled], turning.volume[modelled], size)
     control = study.nodes["ctrl_type"]
     grades = level_of_service.by_delay(delay, control.isin(_GRADED_WHOLE[:2]).to_numpy())
+    critical = np.full(size, np.nan)
+    critical[equilibrium.network.layout.node] = critical_vc_ratios(equilibrium.costs.junctions)
     return {
         "volume": np.bincount(node, turning.volume, size).astype(float),
         "delay": delay,
+        "critical_vc_ratio": critical,
         "los": pd.Series(grades, dtype="str").where(control.isin(_GRADED_WHOLE)),
-    }
-
-
-def _fuel(links: pd.DataFrame, by_class: Floats, inbound: Ints, turning: _Turning) -> float:
-    length, time = links["length"].to_numpy(), links["travel_time"].to_numpy()
-    speed = np.divide(3.6 * length, time, out=np.array(links["free_speed"]), where=time > 0)
-    litres = 0.0
-    for use in np.flatnonzero(by_class.any(axis=1)):
-        litres += by_class[use] @ fuel.running_fuel(USES[use], length, speed)
-        at_junctions = fuel.junction_fuel(
-            USES[use], speed[inbound], turning.stops, turning.control_delay
-        )
-        litres += turning.by_class[use] @ at_junctions
-    return litres
-
-
-def _trips(study: Study, equilibrium: Equilibrium) -> dict[str, float]:
-    demand, zones, hours = study.demand, study.zones["zone_id"], study.settings.hours
-    within = rows_of(demand["o_zone_id"], zones) == rows_of(demand["d_zone_id"], zones)
-    stranded = sum(
-        batch.demand[np.diff(routes.pair_start) == 0].sum()
-        for batch, routes in zip(equilibrium.pairs, equilibrium.routes, strict=True)
-    )
-    return {
-        "requested": float(demand["volume"].sum()),
-        "assigned": float(hours * sum(routes.flow.sum() for routes in equilibrium.routes)),
-        "intrazonal": float(demand["volume"][within].sum()),
-        "unreachable": float(hours * stranded),
     }

@@ -48,8 +48,6 @@ class Survey(NamedTuple):
     """The cost of all its trips."""
     excess: float
     """What they would save on the quickest routes."""
-    quickest: Floats
-    """By pair: the least cost."""
     new_start: Ints
     """By pair: where its new route begins. It is empty if the pair needs none."""
     new_edges: Indices
@@ -95,7 +93,14 @@ def survey(pairs: Pairs, routes: Routes, search: Search, metric: Metric, worth: 
     spent, excess, best = _compare(routes, route_costs(routes, metric.edge_cost), quickest)
     wanted = quickest * (1 + worth) < best
     new = trace_paths(search, metric, trees, pairs.origins, pairs.column, pairs.destination, wanted)
-    return Survey(spent, excess, quickest, *new)
+    return Survey(spent, excess, *new)
+
+
+def quickest_routes(pairs: Pairs, search: Search, metric: Metric) -> Routes:
+    """One route for each pair that has any."""
+    none = Routes.none(pairs)
+    found = survey(pairs, none, search, metric, 0.0)
+    return renewed(none, pairs.demand, found.new_start, found.new_edges)
 
 
 @kernel

@@ -4,9 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geotraffic.costs.curves import evaluate
+from geotraffic.costs.resources import evaluate
 from geotraffic.equilibrium.choices import Choices
 from geotraffic.model.arrays import Floats, Ints, Records, lean_kernel
+
+_MOST_DILUTION = 20.0  # the most that one shift lowers the log of a flow
+_VANISHED = 1e-200
 
 
 class Scratch(NamedTuple):
@@ -30,6 +33,27 @@ class Scratch(NamedTuple):
 
 
 @lean_kernel
+def _logit_shift(slower: float, quicker: float, lead: float, slope: float, spread: float) -> float:
+    """The flow to move between two routes that uses up `lead`, logarithms included.
+
+    The unknown is the fall z in the log of the ratio of their flows, which keeps both above zero.
+    """
+    low, high = 0.0, min(lead / spread, _MOST_DILUTION)
+    fall = moved = 0.0
+    for _ in range(30):
+        kept = np.exp(-fall)
+        moved = -np.expm1(-fall) * slower * quicker / (quicker + slower * kept)
+        left = lead - slope * moved - spread * fall
+        if abs(left) < 1e-3 * lead or high - low < 1e-3 * high:
+            break
+        low, high = (fall, high) if left > 0 else (low, fall)
+        rate = (slower - moved) * (quicker + moved) / (slower + quicker)
+        fall += left / (slope * rate + spread)
+        fall = fall if low < fall <= high else 0.5 * (low + high)
+    return moved if slower > _VANISHED else 0.0
+
+
+@lean_kernel
 def shift_pairs(
     choices: Choices,
     pairs: Ints,
@@ -37,17 +61,19 @@ def shift_pairs(
     resources: Records,
     scratch: Scratch,
     excess: Floats,
+    spread: float,
 ) -> float:
     """Make one Newton shift for each of `pairs`, and return the excess cost that they had.
 
     Costs are updated in place, so each pair sees the shifts before it. `excess` gets each
-    pair's own share.
+    pair's own share. For logit choice, `spread` is 1/θ and a route's cost includes its
+    `spread`·ln(flow), so that equal costs mean logit shares; otherwise it is 0.
     """
     option_start, car_equivalent, arc_start, option_arcs, fixed, flow, _ = choices
     slot, touched, crossings, weight = scratch
 
     def cost_of(option: int) -> float:
-        total = fixed[option]
+        total = fixed[option] + (spread * np.log(flow[option]) if spread else 0.0)
         for a in range(arc_start[option], arc_start[option + 1]):
             arc = arcs[np.uint32(option_arcs[np.uint64(a)])]
             total += arc.fixed + resources[np.uint64(arc.resource)].cost
@@ -109,7 +135,12 @@ def shift_pairs(
                 slot[touched[place]] = 0
                 slope += crossings[place] * weight[place] * resources[touched[place]].slope
             size = car_equivalent[pair]
-            moved = min(flow[option], lead / (slope * size)) if slope > 0 else flow[option]
+            if spread:
+                moved = _logit_shift(flow[option], flow[best], lead, slope * size, spread)
+                lead -= spread * (np.log1p(moved / flow[best]) - np.log1p(-moved / flow[option]))
+                lead = max(lead, spread)
+            else:
+                moved = min(flow[option], lead / (slope * size)) if slope > 0 else flow[option]
             narrowed = load(moved * size, count)
             # A curve that steepens ahead makes Newton's step overshoot; come back by secants.
             for _ in range(8):

@@ -6,11 +6,14 @@ and lane groups are held still within a pass and worked out again after it.
 """
 
 import copy
-from collections.abc import Sequence
+import time
+from collections.abc import Callable, Mapping, Sequence
+from typing import Self
 
 import numpy as np
 
 from geotraffic.costs.network_costs import NetworkCosts
+from geotraffic.equilibrium.balancing import balance
 from geotraffic.equilibrium.choices import Choices, joined, list_choices
 from geotraffic.equilibrium.hierarchy import Metric
 from geotraffic.equilibrium.network import Network
@@ -24,19 +27,14 @@ from geotraffic.equilibrium.routes import (
     route_pairs,
     survey,
 )
-from geotraffic.equilibrium.shifting import Scratch, shift_pairs
 from geotraffic.equilibrium.threads import in_parallel
 from geotraffic.junctions.timing import Timing
-from geotraffic.model.arrays import Floats
+from geotraffic.model.arrays import Floats, Indices
 from geotraffic.model.progress import Update, unwatched
-from geotraffic.model.uses import CAR_EQUIVALENT, USES
 
 MAX_SWEEPS = 500
 
-_MAX_ROUNDS = 20  # full passes between two sweeps
-_ROUND_PASSES = 3  # passes over the pairs with much excess cost, after each full one
 _ENOUGH = 0.05  # passes stop once the excess cost is this share of what the sweep found
-_MOVED = 30  # and the junctions move the costs by no more than this many times that
 _NEGLIGIBLE = 10.0  # times the gap: a change of flow that a junction may ignore between sweeps
 _PATIENCE = 80  # sweeps without a new least gap, after which a solve gives up
 _ROUNDING = 2e-15
@@ -45,41 +43,49 @@ _ROUNDING = 2e-15
 class Equilibrium:
     """Route flows on a network. Solving again after any change starts from where they stand."""
 
+    principle = "user"
+
     def __init__(self, network: Network, timing: Timing) -> None:
         self.network = network
         self.costs = NetworkCosts(network.study, network.layout, timing)
         self.pairs: list[Pairs] = []
         self.routes: list[Routes] = []
-        self.edge_flow = np.zeros((len(USES), len(network.graph.tail)))
-        """By class and edge: vehicles an hour."""
+        self.edge_flow: dict[int, Floats] = {}
+        """By class that travels, and by edge: vehicles an hour."""
         self.gaps: list[float] = []
         """The relative gap at each sweep of the last solve."""
-        self.vehicle_hours = 0.0
-        """As of the last sweep."""
-        self._pace = Pace.of(self.costs.junctions)
-        self._edge_arcs = np.column_stack(
+        self.seconds: list[float] = []
+        """How long that solve had run at each."""
+        self.edge_arcs: Indices = np.column_stack(
             [self.costs.turn_arcs(network.edge_turn), self.costs.link_arcs(network.edge_road)]
         ).astype(np.int32)
+        """By edge: its turn's arc and its link's."""
+        self._pace = Pace.of(self.costs.junctions)
+        self._spent = 0.0
 
-    def copy(self) -> "Equilibrium":
+    def copy(self) -> Self:
         """One that can be changed and solved without touching this."""
         twin = copy.copy(self)
         twin.costs = self.costs.copy()
         twin._pace = copy.deepcopy(self._pace)
         return twin
 
-    def start(self, pairs: Sequence[Pairs]) -> None:
-        """Put these trips on their quickest routes at the present times."""
+    def start(self, pairs: Sequence[Pairs], routes: Sequence[Routes] | None = None) -> None:
+        """Take these trips. Pairs with no `routes` go by their quickest at the present times."""
         self.pairs = list(pairs)
-        self.routes = [Routes.none(batch) for batch in pairs]
-        self._renew(self._survey(0.0))
-        self._load()
+        self.routes = [Routes.none(batch) for batch in pairs] if routes is None else list(routes)
+        if routes is not None:
+            self._load()
+        if any((np.diff(own.pair_start) == 0).any() for own in self.routes):
+            self._renew(self._survey(1.0 if routes is None else 0.01))
+            self._load()
 
     def solve(self, gap: float, max_sweeps: int = MAX_SWEEPS, update: Update = unwatched) -> bool:
         """Bring the relative gap down to `gap`, and say whether that was reached."""
-        self.gaps = []
+        self.gaps, self.seconds, began = [], [], time.perf_counter()
         while True:
             surveys = self._measure(gap)
+            self.seconds.append(time.perf_counter() - began)
             stalled = len(self.gaps) - np.argmin(self.gaps) > _PATIENCE
             if self.gaps[-1] <= gap or len(self.gaps) > max_sweeps or stalled:
                 return self.gaps[-1] <= gap
@@ -91,19 +97,6 @@ class Equilibrium:
         """Make one sweep towards `gap`, without measuring where it ends."""
         self._improve(self._measure(gap), gap)
 
-    def _measure(self, gap: float) -> list[Survey]:
-        surveys = self._survey(max(0.1 * gap, _ROUNDING))
-        spent, excess = sum(s.spent for s in surveys), sum(s.excess for s in surveys)
-        self.vehicle_hours = spent / 3600
-        self.gaps.append(excess / spent if spent > 0 else 0.0)
-        return surveys
-
-    def _improve(self, surveys: Sequence[Survey], gap: float) -> None:
-        if surveys:
-            self._renew(surveys)
-            self._shift(max(_ENOUGH * self.gaps[-1], 0.2 * gap) * sum(s.spent for s in surveys))
-            self._load()
-
     def set_demand(self, demands: Sequence[Floats]) -> None:
         """Give each batch's pairs new demands above zero, shared among their routes as now."""
         self.routes = [
@@ -113,18 +106,49 @@ class Equilibrium:
         self.pairs = [b._replace(demand=d) for b, d in zip(self.pairs, demands, strict=True)]
         self._load()
 
-    def edge_values(self, by_arc: Floats) -> Floats:
-        """By edge: the values of its turn's arc and its link's."""
-        return by_arc[self._edge_arcs]
+    @property
+    def vehicle_hours(self) -> float:
+        """The time that all vehicles spend in an hour."""
+        times = self.edge_times()
+        return float(sum((flow * times).sum() for flow in self.edge_flow.values()) / 3600)
+
+    def along_edges(self, by_arc: Floats) -> Floats:
+        """By edge: the sum of a value over its arcs."""
+        return by_arc[self.edge_arcs[:, 0]] + by_arc[self.edge_arcs[:, 1]]
+
+    def on_arcs(self, by_edge: Floats) -> Floats:
+        """By arc: the sum of a flow over the edges that use it."""
+        turns, links = (np.bincount(a, by_edge, self.costs.idle_arc + 1) for a in self.edge_arcs.T)
+        return np.add(turns, links, dtype=float)
+
+    def edge_times(self) -> Floats:
+        """By edge: its present time."""
+        return self.along_edges(self.costs.times()) + self.network.graph.penalty
+
+    def edge_costs(self, use: int) -> Floats:
+        """By edge: what route choice weighs for one class; infinite where it may not go."""
+        return self.along_edges(self.costs.times()) + self.network.fixed_costs(use)
 
     def metric(self, use: int) -> Metric:
-        """The hierarchy's numbers for one class at the present times."""
-        graph, times = self.network.graph, self.costs.times()
-        cost = times[self._edge_arcs[:, 0]] + times[self._edge_arcs[:, 1]] + graph.penalty
-        return self.network.hierarchy.customise(np.where(graph.uses >> use & 1, cost, np.inf))
+        """The hierarchy's numbers for one class at the present costs."""
+        return self.network.hierarchy.customise(self.edge_costs(use))
+
+    def _measure(self, gap: float) -> list[Survey]:
+        surveys = self._survey(max(0.1 * gap, _ROUNDING))
+        self._spent, excess = sum(s.spent for s in surveys), sum(s.excess for s in surveys)
+        self.gaps.append(excess / self._spent if self._spent > 0 else 0.0)
+        return surveys
+
+    def _improve(self, surveys: Sequence[Survey], gap: float) -> None:
+        if surveys:
+            self._renew(surveys)
+            self._shift(max(_ENOUGH * self.gaps[-1], 0.2 * gap) * self._spent)
+
+    def _uses(self) -> list[int]:
+        return sorted({batch.use for batch in self.pairs})
 
     def _survey(self, worth: float) -> list[Survey]:
-        metrics = {use: self.metric(use) for use in {batch.use for batch in self.pairs}}
+        metrics = {use: self.metric(use) for use in self._uses()}
         search = self.network.hierarchy.search
         return in_parallel(
             lambda batch, routes: survey(batch, routes, search, metrics[batch.use], worth),
@@ -134,9 +158,7 @@ class Equilibrium:
 
     def _renew(self, surveys: Sequence[Survey]) -> None:
         self.routes = in_parallel(
-            lambda batch, routes, found: renewed(
-                routes, batch.demand, found.new_start, found.new_edges
-            ),
+            lambda batch, routes, new: renewed(routes, batch.demand, new.new_start, new.new_edges),
             self.pairs,
             self.routes,
             surveys,
@@ -144,43 +166,39 @@ class Equilibrium:
 
     def _shift(self, enough: float) -> None:
         """Shift trips among the routes in hand until their excess cost is down to `enough`."""
-        penalty, idle = self.network.graph.penalty, self.costs.idle_arc
-        batches = in_parallel(
+        fixed = {use: self.network.fixed_costs(use) for use in self._uses()}
+        batches = self._choices(self.edge_arcs, fixed)
+        choices, model = joined(batches), self.costs.junctions
+        balance(choices, model.arcs, model.resources, enough, self._relaxation())
+        self._take(batches, choices.flow)
+
+    def _relaxation(self) -> Callable[[], float]:
+        return lambda: relax(self.costs.junctions, self._pace, _NEGLIGIBLE * self.gaps[-1])
+
+    def _choices(self, edge_arcs: Indices, edge_fixed: Mapping[int, Floats]) -> list[Choices]:
+        classes, idle = self.costs.classes, self.costs.idle_arc
+        return in_parallel(
             lambda batch, routes: list_choices(
-                routes, CAR_EQUIVALENT[batch.use], self._edge_arcs, penalty, idle
+                routes, classes[batch.use].car_equivalent, edge_arcs, edge_fixed[batch.use], idle
             ),
             self.pairs,
             self.routes,
         )
-        choices = joined(batches)
-        self._balance(choices, enough)
-        flows = np.split(choices.flow, np.cumsum([len(batch.flow) for batch in batches])[:-1])
+
+    def _take(self, batches: Sequence[Choices], option_flow: Floats) -> None:
+        """Give the routes the flows of their options."""
+        flows = np.split(option_flow, np.cumsum([len(batch.flow) for batch in batches])[:-1])
         for routes, batch, flow in zip(self.routes, batches, flows, strict=True):
             routes.flow[batch.route] = flow
-
-    def _balance(self, choices: Choices, enough: float) -> None:
-        model = self.costs.junctions
-        scratch = Scratch.sized(len(model.resources))
-        everyone = np.arange(len(choices.car_equivalent))
-        excess = np.zeros(len(everyone))
-        tolerance = _NEGLIGIBLE * self.gaps[-1]
-        for _ in range(_MAX_ROUNDS):
-            total = shift_pairs(choices, everyone, model.arcs, model.resources, scratch, excess)
-            moved = relax(model, self._pace, tolerance)
-            if total <= enough and moved <= _MOVED * enough:
-                return
-            restless = np.flatnonzero(excess > 0.5 * total / max(len(everyone), 1))
-            for _ in range(_ROUND_PASSES):
-                shift_pairs(choices, restless, model.arcs, model.resources, scratch, excess)
-            relax(model, self._pace, tolerance)
+        self._load()
 
     def _load(self) -> None:
         """Add up the flows from the routes, so that no rounding error builds up."""
-        self.edge_flow = np.zeros_like(self.edge_flow)
+        size = len(self.edge_arcs)
+        self.edge_flow = {use: np.zeros(size) for use in self._uses()}
         for batch, routes in zip(self.pairs, self.routes, strict=True):
             load_edges(routes, self.edge_flow[batch.use])
-        cars = sum(self.edge_flow[use] * CAR_EQUIVALENT[use] for use in {b.use for b in self.pairs})
-        size = self.costs.idle_arc + 1
-        if self.pairs:
-            turns, links = (np.bincount(arcs, cars, size) for arcs in self._edge_arcs.T)
-            self.costs.set_flows(np.add(turns, links, dtype=float))
+        cars = np.zeros(size)
+        for use, flow in self.edge_flow.items():
+            cars += self.costs.classes[use].car_equivalent * flow
+        self.costs.set_flows(self.on_arcs(cars))

@@ -8,15 +8,16 @@ import shapely
 from geotraffic.junctions.conflicts import Conflicts, find_conflicts
 from geotraffic.junctions.lanes import ARROW_KINDS, MAX_LANES, allot_lanes, read_arrows
 from geotraffic.junctions.priority import turn_controls
-from geotraffic.junctions.turns import FREE, MAJOR, MERGE, TURN, UTURN
+from geotraffic.junctions.turns import FREE, MAJOR, MERGE, NEAR, TURN, UTURN
 from geotraffic.model.arrays import Floats, Ints, Records, starts
 from geotraffic.model.geometry import Lines, Plane, direction
-from geotraffic.model.schema import TURN_TYPES
+from geotraffic.model.schema import SATURATION_FACTORS, TURN_TYPES
 from geotraffic.model.study import Study
 from geotraffic.model.topology import Topology
 
 # Saturation flow of a U-turn, a far turn, a through movement and a near turn, over the base.
 _TURN_FACTOR = np.array([0.80, 0.95, 1.0, 0.85])
+_MOST_PEDESTRIANS = 1700  # each takes 1/2100 off a near turn's factor: Sun's eq. 3.29
 
 
 class Layout(NamedTuple):
@@ -66,7 +67,7 @@ def junction_layout(study: Study, topology: Topology) -> Layout:
 
 def _describe(turns: Records, movement: Ints, study: Study, topology: Topology) -> None:
     """Fill in each turn's kind, place, lane counts and saturation flow."""
-    rows = study.movements[["type", "saturation_flow"]].iloc[movement]
+    rows = study.movements[["type", "saturation_flow", "pedestrians"]].iloc[movement]
     kind = np.array(rows["type"].map({name: i for i, name in enumerate(TURN_TYPES)}), np.int64)
     if study.settings.drive_on == "left":
         kind = np.where(kind == UTURN, UTURN, 4 - kind)
@@ -77,7 +78,9 @@ def _describe(turns: Records, movement: Ints, study: Study, topology: Topology) 
     lanes = np.minimum(study.links["lanes"].to_numpy(), MAX_LANES)
     turns["approach_lanes"], turns["exit_lanes"] = lanes[turns["approach"]], lanes[turns["exit"]]
     given = rows["saturation_flow"].to_numpy()
-    usual = study.settings.saturation_flow * _TURN_FACTOR[kind]
+    crossing = np.minimum(rows["pedestrians"].fillna(0).to_numpy(), _MOST_PEDESTRIANS)
+    usual = study.settings.saturation_flow * (_TURN_FACTOR[kind] - (kind == NEAR) * crossing / 2100)
+    usual *= np.nanprod(study.links[list(SATURATION_FACTORS)].to_numpy(), axis=1)[turns["approach"]]
     turns["saturation_flow"] = np.where(np.isnan(given), usual, given)
 
 

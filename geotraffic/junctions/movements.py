@@ -91,12 +91,12 @@ def _curves(start: Floats, arriving: Floats, end: Floats, leaving: Floats, side:
     return np.asarray(blend @ controls)
 
 
-def with_movements(study: Study) -> Study:
+def with_movements(study: Study, topology: Topology | None = None) -> Study:
     """Add the movements of links that have none, such as those of a network of bare links.
 
     U-turns are added only where there is no junction model, or no other way on.
     """
-    topology = Topology.of(study)
+    topology = topology or Topology.of(study)
     tail, head = topology.tail, topology.head
     inbound, outbound = meeting_links(tail, head)
     listed = np.zeros(len(tail), dtype=bool)

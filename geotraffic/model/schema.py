@@ -1,13 +1,23 @@
 """Every layer's columns: their type, unit, default and meaning."""
 
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, get_args
 
+from geotraffic.model.settings import Function
 from geotraffic.model.uses import USES
 
 FORMAT_VERSION = 1
 
 ALL_USES = ",".join(USES)
 CONTROLS = ("none", "yield", "stop", "4_stop", "roundabout", "merge", "signal", "ped_signal")
+FUNCTIONS = get_args(Function)
+SATURATION_FACTORS = {
+    "f_width": "lane width",
+    "f_heavy": "heavy vehicles that are not in the demand",
+    "f_grade": "gradient",
+    "f_parking": "parking",
+    "f_bus": "stopping buses",
+    "f_area": "the type of area",
+}
 TURN_TYPES = ("uturn", "left", "thru", "right")
 
 
@@ -40,6 +50,10 @@ class Layer(NamedTuple):
 
 _ASSUMED = Column("assumed", "text", "The fields that hold a default rather than data", default="")
 _VOLUME = Column("volume", "real", "Vehicles of all classes", "veh/h")
+_BACKGROUND = Column(
+    "background_volume", "real", "Fixed car equivalents, beside the demand", "veh/h", default=0
+)
+_TOLL = Column("marginal_toll", "real", "System optimum only: the toll that a car would need", "s")
 _LOS = Column("los", "text", "Level of service, A to F")
 
 _NODES = Layer(
@@ -55,7 +69,12 @@ _NODES = Layer(
         Column("work_area", "real", "Likewise, of workplaces, shops and amenities", "m²"),
         _ASSUMED,
     ),
-    (_VOLUME, Column("delay", "real", "Mean control delay", "s"), _LOS),
+    (
+        _VOLUME,
+        Column("delay", "real", "Mean control delay", "s"),
+        Column("critical_vc_ratio", "real", "A signal's critical v/c"),
+        _LOS,
+    ),
 )
 
 _LINKS = Layer(
@@ -76,18 +95,28 @@ _LINKS = Layer(
         Column("turn_lanes", "text", "Lane arrows at its end, as in `left|through`", default=""),
         Column("sign", "text", "Sign at its end", default="", choices=("", "yield", "stop")),
         Column("free_time", "real", "Overrides length over free speed", "s"),
-        Column("vdf_alpha", "real", "BPR coefficient", default=0.15),
-        Column("vdf_beta", "real", "BPR power", default=4),
+        Column("vdf", "text", "Running-time function", default="", choices=("", *FUNCTIONS)),
+        Column("vdf_alpha", "real", "Its first parameter; the usual one if empty"),
+        Column("vdf_beta", "real", "The power of `bpr`; 4 if empty"),
+        Column("toll", "real", "Charge for each vehicle, in money", default=0),
+        _BACKGROUND,
+        *(
+            Column(name, "real", f"Saturation-flow factor for {what}; 1 if empty", positive=True)
+            for name, what in SATURATION_FACTORS.items()
+        ),
         Column("copy_of", "id", "The link whose road space this one shares", refers_to="links"),
         _ASSUMED,
     ),
     (
         _VOLUME,
+        *(Column(f"volume_{use}", "real", "Of one class", "veh/h") for use in USES),
         Column("travel_time", "real", "Running time, without the junction", "s"),
         Column("speed", "real", "With its share of the delay at the junction ahead", "km/h"),
         Column("vc_ratio", "real", "Car equivalents over the capacity of all lanes"),
         Column("approach_vc_ratio", "real", "The highest v/c among the movements at its end"),
         _LOS,
+        _TOLL,
+        Column("selected_volume", "real", "On request: the traffic of the selected links", "veh/h"),
     ),
 )
 
@@ -105,6 +134,8 @@ _MOVEMENTS = Layer(
         Column(
             "saturation_flow", "real", "Per lane; overrides the setting", "veh/h", positive=True
         ),
+        Column("pedestrians", "real", "People who cross a kerbside turn at a signal", "an hour"),
+        _BACKGROUND,
         Column("protected_stages", "text", "Stages with right of way, as in `1,2`", default=""),
         Column("permitted_stages", "text", "Stages in which it goes in gaps", default=""),
     ),
@@ -115,6 +146,7 @@ _MOVEMENTS = Layer(
         Column("vc_ratio", "real", "Of its lane group"),
         Column("lane_group", "whole", "Movements with the same number share lanes"),
         _LOS,
+        _TOLL,
     ),
 )
 

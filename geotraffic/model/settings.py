@@ -7,13 +7,26 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 
 from geotraffic.model.errors import InputError
 
+_STRICT = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
+
+Function = Literal["bpr", "conical", "akcelik", "greenshields"]
+
+
+class VehicleClass(BaseModel):
+    """How one class loads the road, and what its drivers weigh besides time."""
+
+    model_config = _STRICT
+
+    car_equivalent: float = Field(1.0, gt=0, description="Road space, in cars")
+    occupancy: float = Field(1.0, gt=0, description="People in one vehicle")
+    distance_cost: float = Field(0.0, ge=0, description="Seconds that one kilometre is worth")
+    toll_cost: float = Field(180.0, ge=0, description="Seconds that one unit of toll is worth")
+
 
 class Settings(BaseModel):
     """Everything about a study that is not a row in a table."""
 
-    model_config = ConfigDict(
-        frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True
-    )
+    model_config = _STRICT
 
     name: str = Field("Study", description="Title of the map and the report")
     attribution: str = Field("", description="Credit for the data, shown on every output")
@@ -25,6 +38,21 @@ class Settings(BaseModel):
     )
     through_centroids: bool = Field(False, description="Whether routes may cross a centroid")
 
+    car: VehicleClass = VehicleClass()
+    carpool: VehicleClass = VehicleClass(occupancy=2.5)
+    bus: VehicleClass = VehicleClass(car_equivalent=3, occupancy=25)
+    truck: VehicleClass = VehicleClass(car_equivalent=2)
+
+    logit_scale: float = Field(0.02, gt=0, description="θ of stochastic route choice, per second")
+    path_size: float = Field(1.0, ge=0, description="Weight of its correction for overlap")
+    route_draws: int = Field(12, ge=0, le=200, description="Searches that add to its route set")
+
+    vdf: dict[str, Function] = Field(
+        {}, description="Running-time function by `facility_type`, as in `vdf.motorway`"
+    )
+    signal_delay: Literal["hcm", "webster", "hcm1994"] = Field(
+        "hcm", description="Delay formula at signals"
+    )
     saturation_flow: float = Field(1900, gt=0, description="Cars per lane and hour of green")
     overflow_hours: float = Field(
         1.0, gt=0, description="How long the flows last, for queues past capacity (the HCM's T)"
@@ -56,17 +84,40 @@ class Settings(BaseModel):
             raise ValueError(f"min_cycle {self.min_cycle} is above max_cycle {self.max_cycle}")
         return self
 
+    def flat(self) -> dict[str, Any]:
+        """Every setting, with names such as `bus.occupancy` for those within a group."""
+        return _flattened(self.model_dump())
+
     def updated(self, values: Mapping[str, Any]) -> "Settings":
-        """A copy with `values` in place of the present ones."""
+        """A copy with `values`, flat or nested, in place of the present ones."""
+        merged = self.model_dump()
+        for name, value in _flattened(values).items():
+            group, _, member = name.partition(".")
+            if member and isinstance(merged.get(group), dict):
+                merged[group][member] = value
+            else:
+                merged[name] = value
         try:
-            return Settings(**{**self.model_dump(), **values})
+            return Settings(**merged)
         except ValidationError as error:
             first = error.errors()[0]
             if not first["loc"]:
                 raise InputError(f"settings: {first['ctx']['error']}; change one") from None
-            name = first["loc"][0]
+            name = ".".join(map(str, first["loc"]))
             if first["type"] == "extra_forbidden":
-                known = ", ".join(Settings.model_fields)
+                known = ", ".join(
+                    (VehicleClass if len(first["loc"]) > 1 else Settings).model_fields
+                )
                 raise InputError(f"there is no setting {name!r}; use one of {known}") from None
             reason = first["msg"].replace("Input", "it")
             raise InputError(f"setting {name} is {first['input']!r}; {reason}") from None
+
+
+def _flattened(values: Mapping[str, Any]) -> dict[str, Any]:
+    flat = {}
+    for name, value in values.items():
+        if isinstance(value, Mapping):
+            flat |= {f"{name}.{member}": inner for member, inner in value.items()}
+        else:
+            flat[name] = value
+    return flat

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import geopandas as gpd
+import pandas as pd
 
 from geotraffic.model.study import Study
 
@@ -17,3 +18,4 @@ class Solution:
     links: gpd.GeoDataFrame
     movements: gpd.GeoDataFrame
     summary: dict[str, Any]
+    convergence: pd.DataFrame

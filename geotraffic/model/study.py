@@ -14,7 +14,7 @@ from geotraffic.model.facilities import facility_values
 from geotraffic.model.geometry import line_lengths, straight_lines
 from geotraffic.model.schema import LAYERS
 from geotraffic.model.settings import Settings
-from geotraffic.model.tables import conform, require, rows_of, stacked
+from geotraffic.model.tables import conform, rows_of, stacked
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -107,8 +107,6 @@ def _complete_links(links: gpd.GeoDataFrame, nodes: gpd.GeoDataFrame) -> gpd.Geo
             default = pd.Series(facility_values(links["facility_type"], field))
             links[field] = links[field].fillna(default).astype(int if field == "lanes" else float)
             links.loc[empty, "assumed"] = (links["assumed"][empty] + "," + field).str.lstrip(",")
-    rises = (links["vdf_beta"] == 0) | (links["vdf_beta"] >= 1)
-    require("links", links, rises, "vdf_beta", "give 0 for a fixed time, or a power of 1 or more")
     return links
 
 

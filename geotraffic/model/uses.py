@@ -9,9 +9,6 @@ USES = ("car", "carpool", "bus", "truck")
 CAR, CARPOOL, BUS, TRUCK = 1, 2, 4, 8
 EVERYONE = CAR | CARPOOL | BUS | TRUCK
 
-CAR_EQUIVALENT = np.array([1.0, 1.0, 3.0, 2.0])
-OCCUPANCY = np.array([1.0, 2.5, 25.0, 1.0])
-
 _TEXTS = np.array(
     [",".join(use for bit, use in enumerate(USES) if mask >> bit & 1) for mask in range(16)],
     dtype=object,

@@ -2,9 +2,13 @@
 
 import numpy as np
 
+from geotraffic.costs.objective import Objective
 from geotraffic.equilibrium.network import Network
 from geotraffic.equilibrium.solver import MAX_SWEEPS, Equilibrium
+from geotraffic.equilibrium.stochastic import StochasticEquilibrium
+from geotraffic.equilibrium.system_optimum import SystemOptimum
 from geotraffic.equilibrium.trips import study_pairs
+from geotraffic.equilibrium.warm_start import carried_over
 from geotraffic.junctions.movements import with_movements
 from geotraffic.junctions.timing import (
     assumed_nodes,
@@ -16,9 +20,13 @@ from geotraffic.junctions.timing import (
 from geotraffic.model import progress
 from geotraffic.model.errors import InputError
 from geotraffic.model.study import Note, Study, noted
+from geotraffic.model.topology import Topology
 from geotraffic.planning.baseline import Baseline
 from geotraffic.planning.peak_hour import with_synthetic_demand
 
+PRINCIPLES = ("user", "system", "stochastic")
+
+_STARTING_GAP = 1e-5  # of the user equilibrium from which the other principles set out
 _TOO_SMALL = "is too small for cars to make a trip on; choose a larger area"
 
 
@@ -29,18 +37,30 @@ def completed(study: Study) -> Study:
 
 
 def solved(
-    study: Study, gap: float, max_sweeps: int = MAX_SWEEPS, *, reassume: bool = False
+    study: Study,
+    gap: float,
+    max_sweeps: int = MAX_SWEEPS,
+    *,
+    principle: str = "user",
+    objective: Objective | None = None,
+    start: Equilibrium | None = None,
+    reassume: bool = False,
 ) -> tuple[Study, Equilibrium]:
-    """The study with every signal timed, and its equilibrium.
+    """The study with every signal timed, and its flows under a principle of route choice.
 
-    With `reassume`, timings that an earlier run assumed are worked out again, in case the
-    flows are no longer those that they were made for.
+    `start` is the solution of a similar study. With `reassume`, timings that an earlier run
+    assumed are worked out again, in case the flows are no longer those that they were made for.
     """
-    study = completed(study)
+    study = (
+        study.replace() if len(study.zones) else completed(study)
+    )  # ours, whatever is edited later
     if not len(study.demand):
         why = "has zones but no trips; add rows to its demand" if len(study.zones) else _TOO_SMALL
         raise InputError(f"the network {why}")
-    network = Network(study)
+    topology = Topology.of(study)
+    if (whole := with_movements(study, topology)) is not study:
+        study, topology = whole, Topology.of(whole)
+    network = Network(study, topology, start and start.network)
     layout = network.layout
     timing = read_timing(study, layout)
     equilibrium = Equilibrium(network, timing)
@@ -48,16 +68,22 @@ def solved(
     discarded = int(np.count_nonzero(np.diff(timing.start)[unknown]))
     if reassume:
         unknown = np.union1d(unknown, assumed_signals(study, layout))
-    if len(unknown):
-        baseline = Baseline(equilibrium, unknown)
+    baseline = Baseline(equilibrium, unknown) if len(unknown) else None
+    if baseline:
         baseline.restage()
-        equilibrium.start(study_pairs(study))
+    pairs = study_pairs(study)
+    equilibrium.start(pairs, start and carried_over(start, network, pairs))
+    if baseline:
         baseline.settle()
-    else:
-        equilibrium.start(study_pairs(study))
     with progress.task("Finding the equilibrium") as update:
+        if principle != "user":
+            equilibrium.solve(_STARTING_GAP, update=update)
+        if principle == "system":
+            equilibrium = SystemOptimum(equilibrium, objective or Objective())
+        elif principle == "stochastic":
+            equilibrium = StochasticEquilibrium(equilibrium)
         equilibrium.solve(gap, max_sweeps, update)
-    if len(unknown):
+    if baseline:
         study = with_timing(study, layout, equilibrium.costs.timing, unknown, assumed=True)
         notes = [
             Note(

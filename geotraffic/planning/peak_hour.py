@@ -5,9 +5,9 @@ import pandas as pd
 
 from geotraffic.demand.gravity import gravity_trips
 from geotraffic.demand.zones import with_zones
+from geotraffic.equilibrium.analyses import least_costs
 from geotraffic.equilibrium.network import Network
 from geotraffic.equilibrium.routes import route_pairs, route_peaks
-from geotraffic.equilibrium.skims import least_costs
 from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.equilibrium.threads import in_parallel
 from geotraffic.equilibrium.trips import batched
@@ -15,6 +15,7 @@ from geotraffic.junctions.timing import read_timing, untimed_signals
 from geotraffic.model import progress
 from geotraffic.model.arrays import Floats
 from geotraffic.model.study import Note, Study, noted
+from geotraffic.model.topology import Topology
 from geotraffic.planning.baseline import Baseline
 
 _ROUNDS = 8
@@ -29,7 +30,7 @@ def with_synthetic_demand(study: Study) -> Study:
         zoning = with_zones(study)
         if len(zoning.origins) < 2:
             return study
-        network = Network(zoning.study)
+        network = Network(zoning.study, Topology.of(zoning.study))
         timing = read_timing(zoning.study, network.layout)
         equilibrium = Equilibrium(network, timing)
         baseline = Baseline(equilibrium, untimed_signals(zoning.study, network.layout, timing))
@@ -90,7 +91,7 @@ def _worst_loads(equilibrium: Equilibrium) -> Floats:
     network, costs = equilibrium.network, equilibrium.costs
     loads = costs.loads()
     loads[costs.link_arcs(np.flatnonzero(network.topology.is_connector))] = 0
-    by_edge = equilibrium.edge_values(loads).max(axis=1)
+    by_edge = np.maximum(*loads[equilibrium.edge_arcs.T])
     means = in_parallel(
         lambda batch, routes: (
             np.bincount(

@@ -6,11 +6,10 @@ from typing import NamedTuple
 import geopandas as gpd
 import pandas as pd
 
-from geotraffic.equilibrium.results import solution
+from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.levers import LEVERS
 from geotraffic.levers.lever import Effort
 from geotraffic.model.schema import CHANGES
-from geotraffic.model.solution import Solution
 from geotraffic.model.study import Study
 from geotraffic.model.tables import conform
 from geotraffic.planning.assignment import solved
@@ -19,8 +18,8 @@ from geotraffic.planning.assignment import solved
 class Outcome(NamedTuple):
     """Today, the plan, and a row for each change, the most valuable first."""
 
-    before: Solution
-    after: Solution
+    before: tuple[Study, Equilibrium]
+    after: tuple[Study, Equilibrium]
     changes: gpd.GeoDataFrame
 
 
@@ -28,7 +27,7 @@ def search(study: Study, levers: Sequence[str], effort: Effort) -> Outcome:
     """Pull each lever in turn. Its changes stay only if a solve from nothing confirms the gain."""
     study, _ = solved(study, effort.gap, reassume=True)
     study, equilibrium = solved(study, effort.gap)  # as `after` will be: with its timing fixed
-    before = solution(study, equilibrium, effort.gap)
+    before = study, equilibrium
     kept = []
     for name in levers:
         proposal = LEVERS[name](study, equilibrium, effort)
@@ -42,4 +41,4 @@ def search(study: Study, levers: Sequence[str], effort: Effort) -> Outcome:
     if not kept:
         return Outcome(before, before, conform("changes", CHANGES, None, study.nodes.crs))
     changes = pd.concat(kept).sort_values("hours_saved", ascending=False, ignore_index=True)
-    return Outcome(before, solution(study, equilibrium, effort.gap), changes)
+    return Outcome(before, (study, equilibrium), changes)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from geotraffic.costs.flow_ratios import flow_ratios
 from geotraffic.costs.junction_delay import Junctions, update_junction
 from geotraffic.junctions.timing import Timing
 from geotraffic.model.arrays import Floats, Ints, kernel
@@ -22,7 +23,7 @@ def webster_greens(model: Junctions, signals: Ints, min_cycle: float, max_cycle:
         first, end = timing.start[junction], timing.start[junction + 1]
         green, lost = timing.green[first:end], timing.clearance[first:end].sum()
         for _ in range(40):
-            ratios = _flow_ratios(model, junction, green, green.sum() + lost)
+            ratios = flow_ratios(model, junction, _LIGHTEST)
             wanted = webster_plan(ratios, timing.min_green[first:end], lost, min_cycle, max_cycle)
             change = 0.0
             for stage in range(len(green)):
@@ -35,29 +36,6 @@ def webster_greens(model: Junctions, signals: Ints, min_cycle: float, max_cycle:
             greens[stage], timing.green[stage] = timing.green[stage], greens[stage]
         update_junction(model, junction)
     return greens
-
-
-@kernel
-def _flow_ratios(model: Junctions, junction: int, green: Floats, cycle: float) -> Floats:
-    """By stage: the share of the cycle that would just clear its busiest lane group.
-
-    A lane group counts in the stages in which all its turns are protected, if there are any. So
-    a leading green grows until it clears what the gaps in the main stage cannot.
-    """
-    protected, permitted = model.timing.protected, model.timing.permitted
-    first, end = model.start[junction], model.start[junction + 1]
-    ratios = np.full(len(green), _LIGHTEST)
-    for t in range(first, end):
-        stages = protected[t]
-        for other in range(first, end):
-            if model.turns[other].group == model.turns[t].group and protected[other]:
-                stages &= protected[other]
-        stages = stages if stages else protected[t] | permitted[t]
-        load = model.resources[model.arcs[t].resource].load
-        for stage in range(len(green)):
-            if stages >> stage & 1:
-                ratios[stage] = max(ratios[stage], load * green[stage] / cycle)
-    return ratios
 
 
 @kernel

@@ -1,0 +1,39 @@
+"""What a plan or a system optimum minimises: time, fuel or a weighted mix."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from geotraffic.costs.network_costs import NetworkCosts
+from geotraffic.model.arrays import Floats
+from geotraffic.model.errors import InputError
+
+
+class Objective(NamedTuple):
+    """The worth of a person-hour and of a litre."""
+
+    time: float = 1.0
+    fuel: float = 0.0
+
+    @classmethod
+    def parse(cls, given: str | Mapping[str, float]) -> "Objective":
+        """From `time`, `fuel`, `time=1,fuel=0.2`, or a mapping like that."""
+        try:
+            if isinstance(given, str):
+                terms = (term.partition("=") for term in given.replace(" ", "").lower().split(","))
+                given = {name: float(weight) if equals else 1.0 for name, equals, weight in terms}
+            weights = cls(**{"time": 0.0} | {name: float(value) for name, value in given.items()})
+        except (TypeError, ValueError):
+            weights = cls(0, 0)
+        if not (min(weights) >= 0 and 0 < sum(weights) < math.inf):
+            raise InputError(
+                f"the objective is {given!r}; give time, fuel, or weights such as time=1,fuel=0.2"
+            )
+        return weights
+
+    def unit_costs(self, costs: NetworkCosts, use: int) -> Floats:
+        """By arc: what one vehicle's passage adds, in 3600ths so that time is in seconds."""
+        total = self.time * costs.classes[use].occupancy * costs.times()
+        return np.asarray(total + 3600 * self.fuel * costs.fuel(use) if self.fuel else total)

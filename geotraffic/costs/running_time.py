@@ -1,0 +1,57 @@
+"""Each link's running-time curve, from its columns and the settings."""
+
+import numpy as np
+import pandas as pd
+
+from geotraffic.costs.resources import AKCELIK, BPR, CONICAL, CONSTANT, GREENSHIELDS
+from geotraffic.model.arrays import Floats, Records, distinct
+from geotraffic.model.study import Study
+from geotraffic.model.tables import require
+
+# Each function's resource kind and its usual `vdf_alpha`.
+_FUNCTIONS = {
+    "bpr": (BPR, 0.15),
+    "conical": (CONICAL, 4.0),
+    "akcelik": (AKCELIK, 0.4),
+    "greenshields": (GREENSHIELDS, 311 / 1.609344),
+}
+_BPR_POWER = 4.0
+
+
+def free_times(links: pd.DataFrame) -> Floats:
+    """Each link's running time when empty."""
+    given, length, speed = (
+        links[name].to_numpy() for name in ("free_time", "length", "free_speed")
+    )
+    return np.where(np.isnan(given), 3.6 * length / speed, given)
+
+
+def set_carriageways(study: Study, arcs: Records, resources: Records) -> None:
+    """Fill in the fixed time, weight and curve of the arcs and resources of the links."""
+    links, settings = study.links, study.settings
+    own, functions = distinct(links["vdf"])
+    kind, usual = np.array([_FUNCTIONS[name or "bpr"] for name in functions])[own].T
+    for facility_type, name in settings.vdf.items():
+        chosen = (links["facility_type"] == facility_type) & (links["vdf"] == "")
+        kind[chosen], usual[chosen] = _FUNCTIONS[name]
+    alpha, power = links["vdf_alpha"].to_numpy(), links["vdf_beta"].to_numpy()
+    alpha, power = np.where(np.isnan(alpha), usual, alpha), np.nan_to_num(power, nan=_BPR_POWER)
+    for function, good, column, remedy in (
+        (BPR, (power == 0) | (power >= 1), "vdf_beta", "give 0 for a fixed time, or 1 or more"),
+        (CONICAL, alpha > 1, "vdf_alpha", "the conical function needs more than 1"),
+        (AKCELIK, alpha > 0, "vdf_alpha", "Akçelik's function needs more than 0"),
+        (GREENSHIELDS, alpha > 0, "vdf_alpha", "give the jam density, in vehicles a km and lane"),
+    ):
+        require("links", links, (kind != function) | good, column, remedy)
+
+    free_time, per_lane = free_times(links), links["capacity"].to_numpy()
+    capacity, hours = per_lane * links["lanes"].to_numpy(), settings.overflow_hours
+    kinds = [kind == BPR, kind == CONICAL, kind == AKCELIK]
+    scale = np.select(
+        kinds, [free_time * alpha, free_time, 0.9 * hours * links["length"]], free_time
+    )
+    fullness = 4 * per_lane / (links["free_speed"].to_numpy() * np.maximum(alpha, 1e-9))
+    flat = (kind == BPR) & (power == 0)
+    arcs["weight"], arcs["fixed"] = 1 / capacity, free_time + scale * flat
+    resources["kind"], resources["scale"] = np.where(flat | (scale == 0), CONSTANT, kind), scale
+    resources["shape"] = np.select(kinds, [power, alpha, 8 * alpha / (capacity * hours)], fullness)
