@@ -34,4 +34,6 @@ lint: $(VENV)/installed
 	cd build/unpacked && ../../$(BIN)/lint-imports ../../pyproject.toml --no-cache
 
 bench: install
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[bench]'
 	$(BIN)/python benchmarks/cities.py
+	$(BIN)/python benchmarks/solver.py

@@ -12,7 +12,7 @@ import shapely
 
 from geotraffic.maps.junction_table import junction_table
 from geotraffic.maps.scales import GRADE_COLOURS, UNITS, VOLUME_COLOURS
-from geotraffic.model.arrays import Floats
+from geotraffic.model.arrays import Floats, Ints
 from geotraffic.model.caveats import caveats
 from geotraffic.model.facilities import facility_values
 from geotraffic.model.solution import Solution
@@ -97,6 +97,7 @@ def map_data(
             "to": name[topology.outbound[turns]].tolist(),
             "banned": _whole(banned[shown]),
         },
+        "selection": _selection(after, topology, drawn),
         "changes": None if changes is None else _changes(changes, to_degrees),
         "results": [
             {
@@ -116,6 +117,13 @@ def map_data(
             for result, table, volume in zip(results, junctions, turn_volumes, strict=True)
         ],
     }
+
+
+def _selection(result: Solution, topology: Topology, drawn: Ints) -> dict[str, Any] | None:
+    if "selected_volume" not in result.links:
+        return None
+    volume = np.bincount(topology.original, result.links["selected_volume"])
+    return {"ids": result.summary["selected_links"], "volume": _whole(volume[drawn])}
 
 
 def as_script(data: Any) -> str:

@@ -6,6 +6,7 @@ import geopandas as gpd
 import jinja2
 
 from geotraffic.costs.level_of_service import GRADES
+from geotraffic.maps.charts import convergence_chart
 from geotraffic.maps.interactive import asset
 from geotraffic.maps.junction_table import junction_table
 from geotraffic.maps.scales import GRADE_COLOURS, UNITS
@@ -49,6 +50,9 @@ def report_html(
         ("… of which at junctions", "junction_delay_hours", 1.0),
         (f"Vehicle-{units.distance}", "vehicle_km", units.per_km),
         ("Fuel, litres (1970s vehicles)", "fuel_litres", 1.0),
+        (f"Mean trip length, {units.distance}", "mean_trip_distance", units.per_km / 1000),
+        ("Mean trip time, min", "mean_trip_time", 1 / 60),
+        (f"Mean speed, {units.speed}", "mean_speed", units.per_km),
     )
     tables = [junction_table(result) for result in results.values()]
     worst = tables[0][tables[0]["hours"] > 0].nlargest(_WORST_JUNCTIONS, "hours").index
@@ -73,6 +77,7 @@ def report_html(
             )
         ),
         changes=[] if changes is None else changes.to_dict("records"),
+        convergence=convergence_chart(after.convergence) if len(after.convergence) > 2 else "",
         assumptions=assumptions((before or after).study),
     )
 

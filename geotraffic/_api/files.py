@@ -6,8 +6,11 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from geotraffic._api.outcomes import Plan, Result
 from geotraffic.examples import EXAMPLES
+from geotraffic.exporters.csv import write_csv
 from geotraffic.exporters.geopackage import write_result, write_study
 from geotraffic.exporters.staging import staged
 from geotraffic.importers.config import read_config
@@ -68,12 +71,13 @@ def example(name: str) -> Study:
     return completed(made) if isinstance(made, Study) else read(made)
 
 
-def write(what: Study | Result | Plan, path: PathLike) -> None:
+def write(what: Study | Result | Plan, path: PathLike, *, skims: bool = False) -> None:
     """Save a study, a result or a plan. Earlier files stay until all the new ones are ready.
 
     A `path` that ends in ``.gpkg`` gets that one file. Any other is a folder. A study goes there
     as ``study.gpkg``; a result as ``result.gpkg``, ``map.html``, ``report.html`` and
-    ``summary.json``; and a plan as those and ``before.gpkg``.
+    ``summary.json``; and a plan as those and ``before.gpkg``. With `skims`, the folder also gets
+    ``skims.csv``, for every class that has trips.
     """
     if not isinstance(what, Study | Result | Plan):
         raise TypeError(f"expected a study, a result or a plan, not {type(what)}")
@@ -93,6 +97,9 @@ def write(what: Study | Result | Plan, path: PathLike) -> None:
             return
         if before is not None:
             write_result(before, folder / "before.gpkg")
+        if skims:
+            modes = after.study.demand["mode"].unique()
+            write_csv(pd.concat(after.skims(mode) for mode in modes), folder / "skims.csv")
         what.explore().save(folder / "map.html")
         (folder / "report.html").write_text(report_html(after, before, changes), encoding="utf-8")
         (folder / "summary.json").write_text(json.dumps(what.summary, indent=2), encoding="utf-8")

@@ -57,6 +57,20 @@ def assign(
     source: Source,
     output: OutputFolder,
     gap: Gap = 1e-5,
+    principle: Annotated[
+        str, typer.Option(metavar="user|system|stochastic", help="How routes are chosen.")
+    ] = "user",
+    objective: Annotated[
+        str | None,
+        typer.Option(help="What the system optimum minimises: time, fuel, or time=1,fuel=0.2."),
+    ] = None,
+    select_link: Annotated[
+        list[str] | None,
+        typer.Option(metavar="LINK_ID", help="Map this link's traffic. Repeatable."),
+    ] = None,
+    skims: Annotated[
+        bool, typer.Option("--skims", help="Write zone-to-zone times to skims.csv.")
+    ] = False,
     max_sweeps: Annotated[int, typer.Option(help="The most searches for quicker routes.")] = 500,
 ) -> None:
     """Solve today's traffic."""
@@ -64,8 +78,11 @@ def assign(
         _check_folder(source, output, "result.gpkg")
         study = source.read()
         with naming(source):
-            result = gt.assign(study, gap=gap, max_sweeps=max_sweeps)
-        gt.write(result, output)
+            result = gt.assign(
+                study, gap=gap, principle=principle, objective=objective, max_sweeps=max_sweeps
+            )
+            result = result.select_link(*select_link) if select_link else result
+        gt.write(result, output, skims=skims)
     from geotraffic.maps.report import headline
 
     say(headline(result))

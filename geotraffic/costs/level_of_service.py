@@ -3,9 +3,10 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
-from geotraffic.model.arrays import Flags, Floats
+from geotraffic.model.arrays import Flags, Floats, Ints
 
 GRADES = "ABCDEF"
 
@@ -16,26 +17,28 @@ _SPEED_SHARE = (0.80, 0.67, 0.50, 0.40, 0.30)  # of the free speed, above
 _KM_PER_MILE = 1.609344
 
 
-def _letters(grade: NDArray[Any], vc_ratio: Floats | None) -> NDArray[Any]:
-    if vc_ratio is not None:
-        grade = np.where(vc_ratio > 1, 5, grade)
-    letters: NDArray[Any] = np.array(list(GRADES), dtype=object)[grade]
-    return letters
+def letters(grades: Ints, graded: Flags) -> Any:
+    """Grades from 0 to 5 as text, which is empty where they are not `graded`."""
+    return pd.array(list(GRADES), dtype="str").take(np.where(graded, grades, -1), allow_fill=True)
 
 
-def by_delay(delay: Floats, at_signal: Flags, vc_ratio: Floats | None = None) -> NDArray[Any]:
+def _capped(grade: NDArray[Any], vc_ratio: Floats | None) -> Ints:
+    return grade if vc_ratio is None else np.where(vc_ratio > 1, 5, grade)
+
+
+def by_delay(delay: Floats, at_signal: Flags, vc_ratio: Floats | None = None) -> Ints:
     """Grade junctions by control delay alone, or lane groups by that and their v/c."""
     grade = np.where(
         at_signal, np.searchsorted(_SIGNAL_DELAY, delay), np.searchsorted(_OTHER_DELAY, delay)
     )
-    return _letters(grade, vc_ratio)
+    return _capped(grade, vc_ratio)
 
 
-def by_speed(speed_share: Floats, vc_ratio: Floats) -> NDArray[Any]:
+def by_speed(speed_share: Floats, vc_ratio: Floats) -> Ints:
     """Grade streets by their speed over their free speed."""
-    return _letters((speed_share[:, None] <= np.array(_SPEED_SHARE)).sum(axis=1), vc_ratio)
+    return _capped((speed_share[:, None] <= np.array(_SPEED_SHARE)).sum(axis=1), vc_ratio)
 
 
-def by_density(cars_per_km_and_lane: Floats, vc_ratio: Floats) -> NDArray[Any]:
+def by_density(cars_per_km_and_lane: Floats, vc_ratio: Floats) -> Ints:
     """Grade freeways."""
-    return _letters(np.searchsorted(_DENSITY, cars_per_km_and_lane * _KM_PER_MILE), vc_ratio)
+    return _capped(np.searchsorted(_DENSITY, cars_per_km_and_lane * _KM_PER_MILE), vc_ratio)

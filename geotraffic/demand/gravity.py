@@ -8,7 +8,7 @@ from geotraffic.model.arrays import Floats
 _DECAY = 480.0  # seconds over which the pull of a destination falls by 1/e
 _WALKED = 120.0  # half of the trips that would take this long by car are walked
 _DOUBLING_BACK = 0.35
-_MOST_PAIRS = 60_000
+_MOST_PAIRS = 40_000
 _SMALLEST_FLOW = 0.25
 
 

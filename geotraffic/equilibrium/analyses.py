@@ -43,14 +43,12 @@ def _edge_measures(equilibrium: Equilibrium, use: int) -> dict[str, Floats]:
         "time": equilibrium.edge_times(),
         "distance": network.edge_values("length"),
         "toll": network.edge_values("toll"),
-        "cost": Equilibrium.edge_costs(
-            equilibrium, use
-        ),  # the driver's own, whatever the principle
+        "cost": Equilibrium.edge_costs(equilibrium, use),  # a driver's own
     }
 
 
 def skims(equilibrium: Equilibrium, use: int) -> pd.DataFrame:
-    """Time, distance, toll and cost between all zones, along the route that costs a driver least."""
+    """Time, distance, toll and cost between all zones, on the route that costs a driver least."""
     ids, hierarchy = equilibrium.network.study.zones["zone_id"], equilibrium.network.hierarchy
     measures = _edge_measures(equilibrium, use)
     metric = hierarchy.customise(measures["cost"])

@@ -11,6 +11,7 @@ from geotraffic.model.arrays import Records
 _MAX_ROUNDS = 20  # passes over all the pairs
 _ROUND_PASSES = 3  # passes over the pairs with much excess cost, after each of those
 _RESTLESS = 0.5  # of the mean excess cost
+_TRIFLE = 0.5  # of the excess cost that is allowed, if every route were left with it
 _MOVED = 30  # times the excess cost that is allowed: how far the junctions may still move costs
 
 
@@ -29,11 +30,13 @@ def balance(
     scratch = Scratch.sized(len(resources))
     everyone = np.arange(len(choices.car_equivalent))
     excess = np.zeros(len(everyone))
+    # Logit shares never settle exactly, so most routes would be shifted for next to nothing.
+    trifle = _TRIFLE * enough / max(len(choices.flow), 1) if spread else 0.0
     for _ in range(_MAX_ROUNDS):
-        total = shift_pairs(choices, everyone, arcs, resources, scratch, excess, spread)
+        total = shift_pairs(choices, everyone, arcs, resources, scratch, excess, spread, trifle)
         if relax() <= _MOVED * enough and total <= enough:
             return
         restless = np.flatnonzero(excess > _RESTLESS * total / max(len(everyone), 1))
         for _ in range(_ROUND_PASSES):
-            shift_pairs(choices, restless, arcs, resources, scratch, excess, spread)
+            shift_pairs(choices, restless, arcs, resources, scratch, excess, spread, trifle)
         relax()

@@ -4,7 +4,7 @@ import numpy as np
 
 from geotraffic.equilibrium.graph import routing_graph
 from geotraffic.equilibrium.hierarchy import Hierarchy
-from geotraffic.junctions.layout import junction_layout
+from geotraffic.junctions.layout import Layout, junction_layout
 from geotraffic.model.arrays import Floats
 from geotraffic.model.study import Study
 from geotraffic.model.topology import Topology
@@ -20,7 +20,8 @@ class Network:
     def __init__(self, study: Study, topology: Topology, earlier: "Network | None" = None) -> None:
         self.study = study
         self.topology = topology
-        self.layout = junction_layout(study, topology)
+        legs = earlier.layout.legs if earlier and _same_drawing(self, earlier) else None
+        self.layout: Layout = junction_layout(study, topology, legs)
         self.graph = routing_graph(study, topology, self.layout)
         alike = earlier is not None and _same_shape(self, earlier)
         self.hierarchy: Hierarchy = (
@@ -35,13 +36,25 @@ class Network:
         return np.append(self.study.links[column].to_numpy(), 0.0)[self.edge_road]
 
     def fixed_costs(self, use: int) -> Floats:
-        """By edge: penalty, distance and toll in seconds for one class; infinite if it is barred."""
+        """By edge: one class's penalty, distance and toll in seconds; infinite if it is barred."""
         if use not in self._fixed_costs:
             vehicle = getattr(self.study.settings, USES[use])
             cost = self.graph.penalty + vehicle.distance_cost / 1000 * self.edge_values("length")
             cost += vehicle.toll_cost * self.edge_values("toll")
             self._fixed_costs[use] = np.where(self.graph.uses >> use & 1, cost, np.inf)
         return self._fixed_costs[use]
+
+
+def _same_drawing(one: Network, other: Network) -> bool:
+    """Whether the same links join the very same shapes. Shapes never change, so addresses tell."""
+
+    def drawing(network: Network) -> list[object]:
+        study, topology = network.study, network.topology
+        shapes = (np.asarray(table.geometry.array) for table in (study.nodes, study.links))
+        arrays = (*shapes, topology.tail, topology.head)
+        return [study.settings.drive_on, study.nodes.crs, *(array.tobytes() for array in arrays)]
+
+    return drawing(one) == drawing(other)
 
 
 def _same_shape(one: Network, other: Network) -> bool:

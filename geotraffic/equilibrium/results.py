@@ -13,7 +13,7 @@ from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.equilibrium.system_optimum import SystemOptimum
 from geotraffic.equilibrium.totals import totals
 from geotraffic.junctions.turns import FREE, MERGE, SIGNAL
-from geotraffic.model.arrays import Floats, Ints, starts
+from geotraffic.model.arrays import Floats, Ints, equal_to, starts
 from geotraffic.model.facilities import facility_values
 from geotraffic.model.solution import Solution
 from geotraffic.model.study import Study
@@ -69,6 +69,7 @@ def _unexpanded_volumes(equilibrium: Equilibrium) -> Floats:
     leaving = np.where(graph.link >= 0, offset[graph.link], -1)
     entering = np.where((graph.link >= 0) & (graph.movement < 0), place[graph.link], -1)
     flow = np.zeros(offset[-1])
+
     for routes in equilibrium.routes:
         load_link_pairs(routes, leaving, entering, flow)
     return np.asarray(flow[offset[topology.inbound] + place[topology.outbound]])
@@ -98,7 +99,7 @@ def _turning(study: Study, equilibrium: Equilibrium) -> _Turning:
         "queue": queue,
         "vc_ratio": np.where(control == FREE, np.nan, load),
         "lane_group": pd.arrays.IntegerArray(group + 1, control == FREE),
-        "los": pd.Series(grades, dtype="str").mask((control == FREE) | (control == MERGE)),
+        "los": level_of_service.letters(grades, (control != FREE) & (control != MERGE)),
     }
     return _Turning(volume, delay, columns)
 
@@ -143,7 +144,7 @@ def _link_columns(study: Study, equilibrium: Equilibrium, turning: _Turning) -> 
         "speed": speed,
         "vc_ratio": load,
         "approach_vc_ratio": approach,
-        "los": pd.Series(grades, dtype="str").mask(ungraded),
+        "los": level_of_service.letters(grades, ~ungraded),
     }
 
 
@@ -161,7 +162,7 @@ def _spread_upstream(
     inbound, outbound = topology.original[topology.inbound], topology.original[topology.outbound]
     runs_on = (
         (np.append(layout.turns["control"], FREE)[layout.movement_turn] == FREE)
-        & (study.movements["type"] == "thru").to_numpy()
+        & equal_to(study.movements["type"], "thru")
         & (topology.movement_uses > 0)
         & ~topology.is_connector[inbound]
         & ~topology.is_connector[outbound]
@@ -196,5 +197,5 @@ def _node_columns(study: Study, equilibrium: Equilibrium, turning: _Turning) -> 
         "volume": np.bincount(node, turning.volume, size).astype(float),
         "delay": delay,
         "critical_vc_ratio": critical,
-        "los": pd.Series(grades, dtype="str").where(control.isin(_GRADED_WHOLE)),
+        "los": level_of_service.letters(grades, control.isin(_GRADED_WHOLE).to_numpy()),
     }

@@ -6,7 +6,7 @@ import numpy as np
 
 from geotraffic.equilibrium.hierarchy import Metric, Search
 from geotraffic.equilibrium.trees import grow_trees, trace_paths
-from geotraffic.model.arrays import Floats, Indices, Ints, kernel
+from geotraffic.model.arrays import Floats, Indices, Ints, kernel, lean_kernel
 
 
 class Pairs(NamedTuple):
@@ -73,27 +73,24 @@ def route_costs(routes: Routes, edge_cost: Floats) -> Floats:
 
 
 @kernel
-def _compare(routes: Routes, cost: Floats, quickest: Floats) -> tuple[float, float, Floats]:
-    """The cost spent, the excess cost, and by pair the cost of its best route in use."""
-    spent = excess = 0.0
-    best = np.full(len(quickest), np.inf)
-    for pair in range(len(quickest)):
-        for route in range(routes.pair_start[pair], routes.pair_start[pair + 1]):
-            if routes.flow[route] > 0:
-                best[pair] = min(best[pair], cost[route])
-                spent += routes.flow[route] * cost[route]
-                excess += routes.flow[route] * max(cost[route] - quickest[pair], 0.0)
-    return spent, excess, best
-
-
 def survey(pairs: Pairs, routes: Routes, search: Search, metric: Metric, worth: float) -> Survey:
     """Measure the excess cost, and find routes that save more than the share `worth` of a trip."""
-    trees = grow_trees(search, metric.step_cost, pairs.origins)
-    quickest = trees.cost[search.sink[pairs.destination], pairs.column]
-    spent, excess, best = _compare(routes, route_costs(routes, metric.edge_cost), quickest)
-    wanted = quickest * (1 + worth) < best
-    new = trace_paths(search, metric, trees, pairs.origins, pairs.column, pairs.destination, wanted)
-    return Survey(spent, excess, *new)
+    _, origins, column, destination, _ = pairs
+    pair_start, flow, sink = routes.pair_start, routes.flow, search.sink
+    trees = grow_trees(search, metric.step_cost, origins)
+    least, cost = trees.cost, route_costs(routes, metric.edge_cost)
+    wanted = np.empty(len(column), dtype=np.bool_)
+    spent = excess = 0.0
+    for pair in range(len(column)):
+        quickest, best = least[sink[destination[pair]], column[pair]], np.inf
+        for route in range(pair_start[pair], pair_start[pair + 1]):
+            if flow[route] > 0:
+                best = min(best, cost[route])
+                spent += flow[route] * cost[route]
+                excess += flow[route] * max(cost[route] - quickest, 0.0)
+        wanted[pair] = quickest * (1 + worth) < best
+    new_start, new_edges = trace_paths(search, metric, trees, origins, column, destination, wanted)
+    return Survey(spent, excess, new_start, new_edges)
 
 
 def quickest_routes(pairs: Pairs, search: Search, metric: Metric) -> Routes:
@@ -138,7 +135,7 @@ def renewed(routes: Routes, demand: Floats, new_start: Ints, new_edges: Indices)
     return out
 
 
-@kernel
+@lean_kernel
 def _append(target: Indices, at: int, source: Indices, first: int, end: int) -> int:
     for offset in range(end - first):
         target[np.uint64(at + offset)] = source[np.uint64(first + offset)]

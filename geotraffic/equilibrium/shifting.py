@@ -62,12 +62,14 @@ def shift_pairs(
     scratch: Scratch,
     excess: Floats,
     spread: float,
+    trifle: float,
 ) -> float:
     """Make one Newton shift for each of `pairs`, and return the excess cost that they had.
 
     Costs are updated in place, so each pair sees the shifts before it. `excess` gets each
     pair's own share. For logit choice, `spread` is 1/θ and a route's cost includes its
-    `spread`·ln(flow), so that equal costs mean logit shares; otherwise it is 0.
+    `spread`·ln(flow), so that equal costs mean logit shares; otherwise it is 0. A route
+    whose excess cost is no more than `trifle` is left alone.
     """
     option_start, car_equivalent, arc_start, option_arcs, fixed, flow, _ = choices
     slot, touched, crossings, weight = scratch
@@ -120,14 +122,14 @@ def shift_pairs(
                 best, least = option, cost
         excess[pair] = spent - trips * least
         total_excess += excess[pair]
-        if excess[pair] <= 0:
+        if excess[pair] <= trifle:
             continue
         for option in range(first, end):
             if option == best or flow[option] <= 0:
                 continue
             two = end - first == 2
             lead = excess[pair] / flow[option] if two else cost_of(option) - cost_of(best)
-            if lead <= 0:
+            if lead * flow[option] <= trifle:
                 continue
             count = gather(best, 1.0, gather(option, -1.0, 0))
             slope = 0.0

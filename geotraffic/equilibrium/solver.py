@@ -37,6 +37,7 @@ MAX_SWEEPS = 500
 _ENOUGH = 0.05  # passes stop once the excess cost is this share of what the sweep found
 _NEGLIGIBLE = 10.0  # times the gap: a change of flow that a junction may ignore between sweeps
 _PATIENCE = 80  # sweeps without a new least gap, after which a solve gives up
+_NO_OTHERS = 1e9  # a saving that only a pair with no route at all can make
 _ROUNDING = 2e-15
 
 
@@ -74,10 +75,18 @@ class Equilibrium:
         """Take these trips. Pairs with no `routes` go by their quickest at the present times."""
         self.pairs = list(pairs)
         self.routes = [Routes.none(batch) for batch in pairs] if routes is None else list(routes)
-        if routes is not None:
+        bare = [i for i, own in enumerate(self.routes) if (np.diff(own.pair_start) == 0).any()]
+        if routes is not None or not bare:
             self._load()
-        if any((np.diff(own.pair_start) == 0).any() for own in self.routes):
-            self._renew(self._survey(1.0 if routes is None else 0.01))
+        if bare:
+            metrics = {use: self.metric(use) for use in {pairs[i].use for i in bare}}
+
+            def find_routes(i: int) -> None:
+                batch, search = self.pairs[i], self.network.hierarchy.search
+                found = survey(batch, self.routes[i], search, metrics[batch.use], _NO_OTHERS)
+                self.routes[i] = renewed(self.routes[i], batch.demand, *found[2:])
+
+            in_parallel(find_routes, bare)
             self._load()
 
     def solve(self, gap: float, max_sweeps: int = MAX_SWEEPS, update: Update = unwatched) -> bool:

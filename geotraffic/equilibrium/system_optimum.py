@@ -16,6 +16,7 @@ from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.model.arrays import Floats, Records
 
 _STEPS = 10
+_SMALL_MOVE = 0.5  # cars an hour; a rise over less than this says little about the arc itself
 _ROUNDING = 1e-14
 
 
@@ -113,6 +114,3 @@ class SystemOptimum(Equilibrium):
         met = np.minimum(met, np.abs(rise) / _SMALL_MOVE)
         self._stiffening = np.maximum(0.5 * self._stiffening, met - curvature)
         self._stiffening[self.costs.idle_arc] = 0
-
-
-_SMALL_MOVE = 0.5

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geotraffic.equilibrium.hierarchy import Metric, Search
-from geotraffic.model.arrays import Flags, Floats, Indices, Ints, kernel
+from geotraffic.model.arrays import Flags, Floats, Indices, Ints, kernel, lean_kernel
 
 BATCH = 16
 """Origins that share one sweep. Their costs lie side by side, to use vector instructions."""
@@ -17,6 +17,17 @@ class Trees(NamedTuple):
     cost: Floats
     climbed_by: Indices
     """The last step of the best path that only climbs, where there is one."""
+
+
+class _Memory(NamedTuple):
+    """Scratch space for tracing paths."""
+
+    stack: Indices
+    """Shortcuts that are still to be unpacked."""
+    known_for: Indices
+    """By vertex: the origin for which the next array holds."""
+    descended_by: Indices
+    """By vertex: the step down on its best path, or -1."""
 
 
 @kernel
@@ -63,25 +74,53 @@ def trace_paths(
 
     A pair runs from `origins[column]` to the zone `destination`.
     """
+    start = np.zeros(len(column) + 1, dtype=np.int64)
+    longest = len(metric.edge_cost) + 1
+    edges = np.empty(longest + 32 * len(column), dtype=np.int32)
+    size = len(trees.cost)
+    memory = _Memory(
+        np.empty(longest, np.int32), np.full(size, -1, np.int32), np.empty(size, np.int32)
+    )
+    pair = 0
+    while True:
+        pair = _trace(
+            search, metric, trees, memory, origins, column, destination, wanted, pair, start, edges
+        )
+        if pair == len(column):
+            return start, edges[: start[-1]]
+        edges = np.concatenate((edges, np.empty_like(edges)))
+
+
+@lean_kernel
+def _trace(
+    search: Search,
+    metric: Metric,
+    trees: Trees,
+    memory: _Memory,
+    origins: Ints,
+    column: Ints,
+    destination: Ints,
+    wanted: Flags,
+    first: int,
+    start: Ints,
+    edges: Indices,
+) -> int:
+    """Trace pairs from `first` on while `edges` has room, and return the first that is left."""
     down_start, tail, shortcut = search.down_start, search.tail, search.shortcut
     step_cost, halves, cost = metric.step_cost, metric.halves, trees.cost
-    longest = len(metric.edge_cost)
-    start = np.zeros(len(column) + 1, dtype=np.int64)
-    edges = np.empty(2 * longest, dtype=np.int32)
-    stack = np.empty(2 * longest + 2, dtype=np.int64)
-    known_for, descended_by = np.full(len(cost), -1), np.empty(len(cost), dtype=np.int64)
-    for pair in range(len(column)):
+    stack, known_for, descended_by = memory
+    for pair in range(first, len(column)):
         end = start[pair]
         if wanted[pair]:
-            if end + longest > len(edges):
-                edges = np.concatenate((edges, np.empty_like(edges)))
+            if end + len(stack) > len(edges):
+                return pair
             k, vertex, depth = column[pair], search.sink[destination[pair]], 0
             source, descending = search.source[origins[k]], True
             while vertex != source:
                 if descending and known_for[vertex] != k:
                     known_for[vertex], descended_by[vertex] = k, -1
                     for step in range(down_start[vertex], down_start[vertex + 1]):
-                        if cost[tail[step], k] + step_cost[step] == cost[vertex, k]:
+                        if cost[np.uint32(tail[step]), k] + step_cost[step] == cost[vertex, k]:
                             descended_by[vertex] = step
                             break
                 descending = descending and descended_by[vertex] >= 0
@@ -90,11 +129,11 @@ def trace_paths(
                 depth += 1
             while depth:
                 depth -= 1
-                s = stack[depth]
+                s = np.uint32(stack[np.uint64(depth)])
                 while halves[s, 0] >= 0:
-                    stack[depth], s = halves[s, 1], halves[s, 0]
+                    stack[np.uint64(depth)], s = halves[s, 1], np.uint32(halves[s, 0])
                     depth += 1
-                edges[end] = halves[s, 1]
+                edges[np.uint64(end)] = halves[s, 1]
                 end += 1
         start[pair + 1] = end
-    return start, edges[: start[-1]]
+    return len(column)

@@ -1,11 +1,10 @@
 """A study's demand table, as batches of pairs for the solver."""
 
 import numpy as np
-import pandas as pd
 
 from geotraffic.equilibrium.routes import Pairs
 from geotraffic.equilibrium.trees import BATCH
-from geotraffic.model.arrays import Floats, Ints
+from geotraffic.model.arrays import Floats, Ints, looked_up
 from geotraffic.model.study import Study
 from geotraffic.model.tables import rows_of
 from geotraffic.model.uses import USES
@@ -15,7 +14,7 @@ def study_pairs(study: Study) -> list[Pairs]:
     """The hourly trips between different zones."""
     demand, zones = study.demand, study.zones["zone_id"]
     return batched(
-        rows_of(demand["mode"], pd.Series(USES)),
+        looked_up(demand["mode"], {name: use for use, name in enumerate(USES)}),
         rows_of(demand["o_zone_id"], zones),
         rows_of(demand["d_zone_id"], zones),
         demand["volume"].to_numpy() / study.settings.hours,
@@ -28,10 +27,10 @@ def batched(use: Ints, origin: Ints, destination: Ints, volume: Floats) -> list[
     if not travels.any():
         return []
     zones = int(max(origin.max(), destination.max())) + 1
-    key, pair = np.unique(
-        ((use * zones + origin) * zones + destination)[travels], return_inverse=True
-    )
-    volume = np.bincount(pair, volume[travels]).astype(np.float64)
+    key, volume = ((use * zones + origin) * zones + destination)[travels], volume[travels]
+    if (np.diff(key) <= 0).any():
+        key, pair = np.unique(key, return_inverse=True)
+        volume = np.bincount(pair, volume).astype(np.float64)
     use, origin, destination = key // zones**2, key // zones % zones, key % zones
     batches = []
     for one in np.unique(use).tolist():

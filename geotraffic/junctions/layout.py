@@ -9,7 +9,7 @@ from geotraffic.junctions.conflicts import Conflicts, find_conflicts
 from geotraffic.junctions.lanes import ARROW_KINDS, MAX_LANES, allot_lanes, read_arrows
 from geotraffic.junctions.priority import turn_controls
 from geotraffic.junctions.turns import FREE, MAJOR, MERGE, NEAR, TURN, UTURN
-from geotraffic.model.arrays import Floats, Ints, Records, starts
+from geotraffic.model.arrays import Floats, Ints, Records, equal_to, looked_up, starts
 from geotraffic.model.geometry import Lines, Plane, direction
 from geotraffic.model.schema import SATURATION_FACTORS, TURN_TYPES
 from geotraffic.model.study import Study
@@ -18,6 +18,13 @@ from geotraffic.model.topology import Topology
 # Saturation flow of a U-turn, a far turn, a through movement and a near turn, over the base.
 _TURN_FACTOR = np.array([0.80, 0.95, 1.0, 0.85])
 _MOST_PEDESTRIANS = 1700  # each takes 1/2100 off a near turn's factor: Sun's eq. 3.29
+
+
+class Legs(NamedTuple):
+    """By link: where it lies as seen from its end node, and from its start node."""
+
+    entry_angle: Floats
+    exit_angle: Floats
 
 
 class Layout(NamedTuple):
@@ -31,20 +38,26 @@ class Layout(NamedTuple):
     conflicts: Conflicts
     movement_turn: Ints
     """By movement: its turn, or -1. The movements of a link and of its copies share turns."""
+    legs: Legs | None
 
 
-def junction_layout(study: Study, topology: Topology) -> Layout:
-    """Lay out every controlled junction. Banned turns and those of connectors take no part."""
+def junction_layout(study: Study, topology: Topology, legs: Legs | None = None) -> Layout:
+    """Lay out every controlled junction. Banned turns and those of connectors take no part.
+
+    `legs` may be those of an earlier layout of the same drawing.
+    """
     links = study.links
     approach, exit_ = topology.original[topology.inbound], topology.original[topology.outbound]
     node = topology.head[approach]
     modelled = np.flatnonzero(
-        (study.nodes["ctrl_type"] != "none").to_numpy()[node]
+        ~equal_to(study.nodes["ctrl_type"], "none")[node]
         & (topology.movement_uses > 0)
         & ~topology.is_connector[approach]
         & ~topology.is_connector[exit_]
     )
-    modelled = modelled[np.lexsort((exit_[modelled], approach[modelled], node[modelled]))]
+    modelled = modelled[
+        np.argsort(((node * len(links) + approach) * len(links) + exit_)[modelled], kind="stable")
+    ]
     is_new = np.diff(approach[modelled] * len(links) + exit_[modelled], prepend=-1) != 0
     movement_turn = np.full(len(approach), -1)
     movement_turn[modelled] = np.cumsum(is_new) - 1
@@ -55,37 +68,42 @@ def junction_layout(study: Study, topology: Topology) -> Layout:
     turns = np.zeros(len(movement), dtype=TURN)
     turns["approach"], turns["exit"] = approach[movement], exit_[movement]
     if len(turns):
-        _describe(turns, movement, study, topology)
-        turns["control"] = turn_controls(turns, junction, study.nodes["ctrl_type"][nodes], links)
+        legs = legs or _leg_angles(study, topology)
+        _describe(turns, movement, study, legs)
+        turns["control"] = turn_controls(
+            turns, junction, study.nodes["ctrl_type"].take(nodes), links
+        )
         _group(turns, study)
     conflicts = Conflicts(*find_conflicts(turns, start))
     # Waiting to turn off a major road holds up nobody else, as in the HCM.
     alone = np.flatnonzero(np.isin(turns["control"], (FREE, MAJOR)))
     turns["group"][alone], turns["lanes"][alone] = alone, 1
-    return Layout(nodes, start, turns, conflicts, movement_turn)
+    return Layout(nodes, start, turns, conflicts, movement_turn, legs)
 
 
-def _describe(turns: Records, movement: Ints, study: Study, topology: Topology) -> None:
+def _describe(turns: Records, movement: Ints, study: Study, legs: Legs) -> None:
     """Fill in each turn's kind, place, lane counts and saturation flow."""
-    rows = study.movements[["type", "saturation_flow", "pedestrians"]].iloc[movement]
-    kind = np.array(rows["type"].map({name: i for i, name in enumerate(TURN_TYPES)}), np.int64)
+    movements = study.movements
+    kind = looked_up(movements["type"], {name: i for i, name in enumerate(TURN_TYPES)})[movement]
     if study.settings.drive_on == "left":
         kind = np.where(kind == UTURN, UTURN, 4 - kind)
     turns["kind"] = kind
-    entry_angle, exit_angle = _leg_angles(study, topology)
+    entry_angle, exit_angle = legs
     turns["entry_angle"] = entry_angle[turns["approach"]]
     turns["exit_angle"] = exit_angle[turns["exit"]]
     lanes = np.minimum(study.links["lanes"].to_numpy(), MAX_LANES)
     turns["approach_lanes"], turns["exit_lanes"] = lanes[turns["approach"]], lanes[turns["exit"]]
-    given = rows["saturation_flow"].to_numpy()
-    crossing = np.minimum(rows["pedestrians"].fillna(0).to_numpy(), _MOST_PEDESTRIANS)
+    given = movements["saturation_flow"].to_numpy()[movement]
+    crossing = np.nan_to_num(movements["pedestrians"].to_numpy()[movement]).clip(
+        max=_MOST_PEDESTRIANS
+    )
     usual = study.settings.saturation_flow * (_TURN_FACTOR[kind] - (kind == NEAR) * crossing / 2100)
     usual *= np.nanprod(study.links[list(SATURATION_FACTORS)].to_numpy(), axis=1)[turns["approach"]]
     turns["saturation_flow"] = np.where(np.isnan(given), usual, given)
 
 
-def _leg_angles(study: Study, topology: Topology) -> tuple[Floats, Floats]:
-    """Where each link lies as seen from its end node, and from its start node."""
+def _leg_angles(study: Study, topology: Topology) -> Legs:
+    """Work out the legs from the drawing."""
     points = shapely.get_coordinates(study.nodes.geometry.array)
     plane = Plane.around(points, study.nodes.crs)
     points = plane.metres(points)
@@ -97,7 +115,7 @@ def _leg_angles(study: Study, topology: Topology) -> tuple[Floats, Floats]:
     )
     mirror = 1 if study.settings.drive_on == "right" else -1
     keep_to_side = 1e-3  # parts the two directions of a street that is drawn as one line
-    return (
+    return Legs(
         mirror * direction(arriving - points[topology.head]) + keep_to_side,
         mirror * direction(leaving - points[topology.tail]) - keep_to_side,
     )
@@ -107,7 +125,7 @@ def _group(turns: Records, study: Study) -> None:
     """Give turns their lanes. At a merge, all that join one exit share its capacity instead."""
     links = study.links
     arrows = np.zeros((len(links), ARROW_KINDS), dtype=np.int64)
-    marked = links.loc[links["turn_lanes"] != "", ["turn_lanes", "lanes"]]
+    marked = links[["turn_lanes", "lanes"]][~equal_to(links["turn_lanes"], "")]
     for row, text, lanes in marked.itertuples():
         if text.count("|") + 1 >= lanes:
             arrows[row] = read_arrows(text, study.settings.drive_on)

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geotraffic.model.arrays import Floats, Ints, ranges, starts
+from geotraffic.model.arrays import Floats, Ints, equal_to, ranges, starts
 from geotraffic.model.geometry import Lines, Plane, direction, turn_angle
 from geotraffic.model.schema import ALL_USES, TURN_TYPES
 from geotraffic.model.study import Study
@@ -39,10 +39,18 @@ def movement_table(
     `inside` gives the metres at the start and at the end of each link that lie within a wide
     junction, and so say nothing about the street's heading.
     """
+    concerned = np.zeros(len(links), dtype=bool)
+    concerned[inbound] = concerned[outbound] = concerned[0] = True
+    row = np.cumsum(concerned) - 1
+    links, inbound, outbound = (
+        links.loc[concerned, ["link_id", "to_node_id", "geometry"]],
+        row[inbound],
+        row[outbound],
+    )
     geometry = links.geometry.array
     plane = Plane.around(shapely.get_coordinates(geometry), links.crs)
     lines = Lines(geometry, plane)
-    lead, trail = inside or (np.zeros(len(links)), np.zeros(len(links)))
+    lead, trail = np.zeros((2, len(links))) if inside is None else np.array(inside)[:, concerned]
     reach = np.clip(lines.length - lead - trail, 0, _HEADING_OVER)
     leaving = direction(lines.after_start(lead + reach) - lines.after_start(lead))
     arriving = direction(lines.before_end(trail) - lines.before_end(trail + reach))
@@ -108,7 +116,7 @@ def with_movements(study: Study, topology: Topology | None = None) -> Study:
         wanted &= study.nodes["zone_id"].isna().to_numpy()[head[inbound]]
     reverses = head[outbound] == tail[inbound]
     has_way_on = np.bincount(inbound[~reverses], minlength=len(tail)) > 0
-    controlled = (study.nodes["ctrl_type"] != "none").to_numpy() | ~bare
+    controlled = ~equal_to(study.nodes["ctrl_type"], "none") | ~bare
     wanted &= ~(reverses & has_way_on[inbound] & controlled[head[inbound]])
     if not wanted.any():
         return study

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from geotraffic.junctions import turns as codes
-from geotraffic.model.arrays import Flags, Ints, Records
+from geotraffic.model.arrays import Flags, Ints, Records, distinct, looked_up
 from geotraffic.model.facilities import facility_values
 from geotraffic.model.geometry import turn_angle
 
@@ -29,9 +29,9 @@ def turn_controls(
     Where a stop or give-way junction has no signs, the road classes decide. A roundabout with
     no signs is a whole roundabout in one node; with signs it is one entry to a ring.
     """
-    control = np.array(ctrl_type.map(_WHOLE_JUNCTION), dtype=np.int64)[junction]
-    stops = (links["sign"] == "stop").to_numpy()[turns["approach"]]
-    signed = stops | (links["sign"] == "yield").to_numpy()[turns["approach"]]
+    control = looked_up(ctrl_type, _WHOLE_JUNCTION)[junction]
+    sign = looked_up(links["sign"], {"": 0, "yield": 1, "stop": 2})[turns["approach"]]
+    stops, signed = sign == 2, sign > 0
     has_signs = (np.bincount(junction, signed) > 0)[junction]
     all_signed = (np.bincount(junction, ~signed) == 0)[junction]
     alone = (np.bincount(junction, np.diff(turns["approach"], prepend=-1) != 0) == 1)[junction]
@@ -50,21 +50,16 @@ def turn_controls(
 def _on_main_road(turns: Records, junction: Ints, links: pd.DataFrame, stops: Flags) -> Flags:
     """Whether each turn's approach is on the most important road through its junction."""
     rank = facility_values(links["facility_type"], "rank")
-    name = pd.factorize(links["name"].replace("", np.nan))[0]
+    name, names = distinct(links["name"])
     approach, exit_ = turns["approach"], turns["exit"]
     bend = np.abs(turn_angle(turns["entry_angle"] + np.pi, turns["exit_angle"]))
-    keeps_name = (name[approach] == name[exit_]) & (name[approach] >= 0)
-    order = np.lexsort(
-        (
-            bend - keeps_name - 0.1 * turns["approach_lanes"],
-            -rank[exit_],
-            turns["kind"] == codes.UTURN,
-            -rank[approach],
-            stops,
-            junction,
-        )
-    )
-    main = turns[order[np.unique(junction[order], return_index=True)[1]]][junction]
-    facing = np.abs(turn_angle(turns["entry_angle"], main["exit_angle"])) < _SAME_LEG
-    as_important = rank[approach] >= rank[main["exit"]]
-    return np.asarray((approach == main["approach"]) | (facing & as_important))
+    keeps_name = (name[approach] == name[exit_]) & (np.array(names) != "")[name[approach]]
+    # Each term outweighs all those after it.
+    merit = -1e6 * stops + 1e4 * rank[approach] - 1e3 * (turns["kind"] == codes.UTURN)
+    merit += 10 * rank[exit_] + (keeps_name + 0.1 * turns["approach_lanes"] - bend)
+    first = np.flatnonzero(np.diff(junction, prepend=-1))
+    tops = np.flatnonzero(merit == np.maximum.reduceat(merit, first)[junction])
+    main = tops[np.searchsorted(tops, first)][junction]
+    facing = np.abs(turn_angle(turns["entry_angle"], turns["exit_angle"][main])) < _SAME_LEG
+    as_important = rank[approach] >= rank[exit_[main]]
+    return np.asarray((approach == approach[main]) | (facing & as_important))

@@ -9,7 +9,7 @@ import pandas as pd
 
 from geotraffic.junctions.layout import Layout
 from geotraffic.junctions.stages import Signal, Stage, Streets
-from geotraffic.model.arrays import Flags, Floats, Ints, distinct, ranges, starts
+from geotraffic.model.arrays import Flags, Floats, Ints, distinct, equal_to, ranges, starts
 from geotraffic.model.study import Study
 from geotraffic.model.tables import rows_of, stacked
 from geotraffic.model.uses import split_list
@@ -48,7 +48,7 @@ def cycles(timing: Timing) -> Floats:
 
 def junctions_with(study: Study, layout: Layout, ctrl_type: str) -> Ints:
     """The junctions that have one kind of control."""
-    return np.flatnonzero((study.nodes["ctrl_type"] == ctrl_type).to_numpy()[layout.node])
+    return np.flatnonzero(equal_to(study.nodes["ctrl_type"], ctrl_type)[layout.node])
 
 
 def read_timing(study: Study, layout: Layout) -> Timing:
@@ -78,7 +78,8 @@ def _stage_masks(lists: pd.Series, layout: Layout) -> Ints:
     codes, texts = distinct(lists)
     masks = np.array([sum({1 << (int(s) - 1) for s in split_list(text)}) for text in texts], int)
     by_turn = np.zeros(len(layout.turns) + 1, dtype=np.int64)
-    np.bitwise_or.at(by_turn, layout.movement_turn, masks[codes])
+    listed = np.flatnonzero(masks[codes])
+    np.bitwise_or.at(by_turn, layout.movement_turn[listed], masks[codes[listed]])
     return by_turn[:-1]
 
 

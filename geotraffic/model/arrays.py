@@ -1,6 +1,6 @@
 """Array types, and the decorator that compiles hot loops."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, TypeVar, cast
 
 import numba
@@ -42,6 +42,17 @@ def distinct(texts: pd.Series) -> tuple[Ints, list[str]]:
     """A code for each text, and the text of each code. Quicker than pandas' own for few texts."""
     codes, values = pd.factorize(np.asarray(texts.array, dtype=object))
     return codes, values.tolist()
+
+
+def looked_up(texts: pd.Series, numbers: Mapping[str, int]) -> Ints:
+    """The number of each text."""
+    codes, values = distinct(texts)
+    return np.array([numbers[value] for value in values], dtype=np.int64)[codes]
+
+
+def equal_to(texts: pd.Series, text: str) -> Flags:
+    """Which texts equal one. Pandas' own comparison is several times slower."""
+    return np.asarray(np.asarray(texts.array, dtype=object) == text, dtype=bool)
 
 
 def ranges(first: Ints, count: Ints) -> Ints:

@@ -9,6 +9,16 @@ SYNTHETIC = "The demand is synthetic, not observed. Treat the figures as an illu
 def caveats(solution: Solution, before: Solution | None = None) -> list[str]:
     """Short warnings about a result, or about a plan and the day that it is compared with."""
     said = [SYNTHETIC] if solution.summary["demand_source"] == "synthetic" else []
+    if solution.summary["principle"] == "system":
+        said.append(
+            "This is the system optimum. Drivers would not take these routes without tolls."
+        )
+    if solution.summary["principle"] == "stochastic":
+        settings = solution.study.settings
+        said.append(
+            f"Drivers choose by path-size logit (θ = {settings.logit_scale:g} a second) among the "
+            f"equilibrium’s routes and those found in {settings.route_draws} seeded searches."
+        )
     if count := (before or solution).summary["assumed_signals"]:
         whose = "Today’s timings" if before else "The timings"
         said.append(f"{whose} at {counted(count, 'signal')} are assumed (Webster’s method).")

@@ -119,6 +119,11 @@ def _numbers(name: str, table: pd.DataFrame, column: Column, values: pd.Series) 
 
 def rows_of(wanted: pd.Series, ids: pd.Series) -> Ints:
     """The row of each `wanted` id among `ids`, or -1."""
+    if wanted.dtype == ids.dtype == np.int64 and len(ids):
+        known = ids.to_numpy()
+        if known[-1] - known[0] == len(known) - 1 and (np.diff(known) == 1).all():
+            rows = wanted.to_numpy() - known[0]  # numbered in order, as most tables are
+            return np.where((rows >= 0) & (rows < len(known)), rows, -1)
     if pd.api.types.is_integer_dtype(wanted) != pd.api.types.is_integer_dtype(ids):
         wanted, ids = wanted.astype("str"), ids.astype("str")
     return np.asarray(pd.Index(ids).get_indexer(wanted), dtype=np.int64)

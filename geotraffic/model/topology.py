@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from geotraffic.model.arrays import Flags, Ints
+from geotraffic.model.arrays import Flags, Ints, equal_to
 from geotraffic.model.facilities import CONNECTOR
 from geotraffic.model.study import Study
 from geotraffic.model.tables import rows_of
@@ -51,7 +51,7 @@ class Topology(NamedTuple):
             tail=rows_of(links["from_node_id"], study.nodes["node_id"]),
             head=rows_of(links["to_node_id"], study.nodes["node_id"]),
             original=original,
-            is_connector=(links["facility_type"] == CONNECTOR).to_numpy(),
+            is_connector=equal_to(links["facility_type"], CONNECTOR),
             link_uses=link_uses,
             inbound=inbound,
             outbound=outbound,

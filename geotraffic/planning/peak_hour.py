@@ -18,10 +18,10 @@ from geotraffic.model.study import Note, Study, noted
 from geotraffic.model.topology import Topology
 from geotraffic.planning.baseline import Baseline
 
-_ROUNDS = 8
+_ROUNDS = 7
 _FIRST_SCALE = 0.3  # starting light keeps the first flows from being absurd
 _WORKING = 0.97  # the v/c past which the trips through a bottleneck are thinned
-_ROUGH_GAP = 1e-3
+_ROUGH_GAP = 1e-2
 
 
 def with_synthetic_demand(study: Study) -> Study:

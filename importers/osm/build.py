@@ -79,8 +79,10 @@ def build_study(extract: Extract, settings: Mapping[str, Any]) -> Study:
 
     links, movements = layers.road_layers(streets, drive_on)
     notes += [Note(topic, streets.counts[topic], text) for topic, text in _COUNTED.items()]
+    nodes = layers.node_layer(streets, usual)
+    streets.clear()
     return Study(
-        nodes=layers.node_layer(streets, usual),
+        nodes=nodes,
         links=links,
         movements=movements,
         notes=noted(None, notes),

@@ -91,13 +91,13 @@ def _add_way(extract: Extract, way: Any) -> None:
     highway = way.tags.get("highway")
     if highway in _PATHS or len(way.nodes) < 2:
         return
-    tags = dict(way.tags)
+    tags = {tag.k: tag.v for tag in way.tags}
     if is_road(tags):
-        refs = []
+        refs, points = [], extract.points
         for node in way.nodes:
-            refs.append(node.ref)
-            if (location := node.location).valid():
-                extract.points[refs[-1]] = location.lon, location.lat
+            refs.append(ref := node.ref)
+            if ref not in points and (location := node.location).valid():
+                points[ref] = location.lon, location.lat
         extract.ways.append(Way(way.id, refs, tags))
     elif highway:
         extract.other_ends.update((way.nodes[0].ref, way.nodes[len(way.nodes) - 1].ref))

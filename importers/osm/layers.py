@@ -113,18 +113,17 @@ def road_layers(streets: Streets, drive_on: str) -> tuple[gpd.GeoDataFrame, gpd.
 def _lines(streets: Streets) -> tuple[shapely.Geometry, tuple[Floats, Floats]]:
     """The roads' lines, drawn on to the centres of merged junctions, and by how many metres."""
     points, centres = streets.extract.points, streets.centres
-    drawn = []
-    for road in streets.roads:
-        line = [points[node] for node in road.nodes]
-        if road.tail in centres:
-            line.insert(0, centres[road.tail])
-        if road.head in centres:
-            line.append(centres[road.head])
-        drawn.append(line)
-    flat = np.array(list(chain.from_iterable(drawn)))
-    owner = np.repeat(np.arange(len(drawn)), [len(line) for line in drawn])
+    drawn = [node for road in streets.roads for node in road.nodes]
+    flat = np.fromiter(chain.from_iterable(map(points.__getitem__, drawn)), float).reshape(-1, 2)
+    count = np.array([len(road.nodes) for road in streets.roads])
+    leaves = np.array([road.tail in centres for road in streets.roads])
+    enters = np.array([road.head in centres for road in streets.roads])
+    added = [centres[streets.roads[row].head] for row in np.flatnonzero(enters)]
+    added += [centres[streets.roads[row].tail] for row in np.flatnonzero(leaves)]
+    end = np.cumsum(count)
+    places = np.concatenate([end[enters], (end - count)[leaves]])
+    flat = np.insert(flat, places, np.reshape(added, (-1, 2)), axis=0)
+    owner = np.repeat(np.arange(len(count)), count + leaves + enters)
     geometry = shapely.linestrings(flat, indices=owner)
     lines = Lines(geometry, Plane.around(flat, _CRS))
-    lead = lines.first_step * [road.tail in centres for road in streets.roads]
-    trail = lines.last_step * [road.head in centres for road in streets.roads]
-    return geometry, (lead, trail)
+    return geometry, (lines.first_step * leaves, lines.last_step * enters)

@@ -69,6 +69,7 @@ class Streets:
         """Take roads out of the graph."""
         self.roads = [road for road in self.roads if road not in roads]
         for road in roads:
+            road.exits, road.twin = {}, None
             for lists, node in ((self.leaving, road.tail), (self.entering, road.head)):
                 lists[node] = [other for other in lists[node] if other is not road]
 
@@ -80,6 +81,12 @@ class Streets:
         for road in self.entering.pop(node, []):
             road.head = into
             self.entering[into].append(road)
+
+    def clear(self) -> None:
+        """Unlink the roads, which frees them several times faster than the collector would."""
+        for road in self.roads:
+            road.exits.clear()
+            road.twin = None
 
     def nodes(self) -> list[int]:
         """Every node at the end of a road, in order."""

@@ -11,7 +11,9 @@ const shown = { theme: null, result: 0, overlays: new Set() };
 const result = () => data.results[shown.result];
 const gradeColour = (letter) => data.colours.grade[GRADES.indexOf(letter)] || NO_GRADE;
 const isConnector = (i) => data.links.rank[i] === 0;
-const busiest = Math.max(500, ...data.results.map((r) => r.links.volume.reduce((a, b) => Math.max(a, b), 0)));
+const largest = (values) => values.reduce((a, b) => Math.max(a, b), 1);
+const busiest = Math.max(500, ...data.results.map((r) => largest(r.links.volume)));
+const volumes = () => shown.theme.volumes || result().links.volume;
 
 function currentView() {
   const zoom = map.getZoom();
@@ -21,8 +23,8 @@ function currentView() {
 
 // Each direction lies on its own side of the centre line, and is wider the more it carries.
 function linkWidth(view, i) {
-  const volume = isConnector(i) ? 0 : result().links.volume[i];
-  return view.grow * (volume ? 1.3 + 4 * Math.sqrt(volume / busiest) : 0.9);
+  const volume = isConnector(i) ? 0 : volumes()[i];
+  return view.grow * (volume ? 1.3 + 4 * Math.sqrt(volume / (shown.theme.busiest || busiest)) : 0.9);
 }
 
 function linkLine(view, i) {
@@ -53,7 +55,7 @@ function stroke(pen, line, colour, width) {
 }
 
 function drawLinks(pen, view, visible) {
-  const { volume } = result().links;
+  const volume = volumes();
   // Links of one colour and width share a path, and the busiest are drawn last.
   const batches = new Map();
   for (const i of visible) {

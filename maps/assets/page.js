@@ -25,6 +25,18 @@ const THEMES = {
   "v/c": classed("Volume over capacity, junction included", "vc", [40, 60, 75, 90, 100], data.colours.grade, ratio),
 };
 
+if (data.selection) {
+  const { ids, volume } = data.selection, isChosen = (i) => ids.includes(String(data.links.id[i]));
+  const [chosen, traced] = [data.colours.grade[4], data.colours.volume[3]];
+  THEMES["Selected link"] = {
+    title: `Traffic that uses link ${ids.join(", ")}`,
+    key: [[chosen, "selected"], [traced, `up to ${largest(volume)} veh/h`]],
+    colour: (i) => (isChosen(i) ? chosen : traced),
+    volumes: volume,
+    busiest: largest(volume),
+  };
+}
+
 const OVERLAYS = {
   "Junction level of service": "junctions",
   "Turning arrows (zoom in)": "turns",
@@ -94,7 +106,7 @@ if (data.located && location.protocol.startsWith("http")) {
   });
 }
 for (const [label, key] of Object.entries(OVERLAYS)) if (shown.overlays.has(key)) overlays[label].addTo(map);
-themes["Level of service"].addTo(map);
+themes[data.selection ? "Selected link" : "Level of service"].addTo(map);
 L.control.layers(themes, overlays, { collapsed: map.getSize().x < 700 }).addTo(map);
 map.on("zoomend", redraw);
 

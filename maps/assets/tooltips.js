@@ -49,6 +49,7 @@ const CARDS = {
     const title = isConnector(i) ? "Zone connector" : streetName(name[i]);
     return card(title, `${kind}, ${heading(i)}, link ${id[i]}`, [
       ["Volume", figure("links", "volume", i, number("veh/h"))],
+      data.selection && ["Via selected link", number("veh/h")(data.selection.volume[i])],
       ["Speed", figure("links", "speed", i, speed)],
       ["Free speed", speed(freeSpeed[i])],
       ["Lanes", String(lanes[i])],

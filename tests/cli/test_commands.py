@@ -126,3 +126,21 @@ def test_help_loads_no_heavy_library():
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "Recommend changes" in done.stdout
     assert "numpy" not in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("options", "said"),
+    [
+        (["--principle", "system", "--objective", "fuel"], "system optimum"),
+        (["--principle", "stochastic"], "logit"),
+    ],
+)
+def test_principles_and_analyses(grid, tmp_path, options, said):
+    done = run(
+        "assign", grid, "-o", tmp_path, "--gap", 1e-3, "--select-link", 9, "--skims", *options
+    )
+    assert done.exit_code == 0
+    assert said in done.stdout
+    assert (tmp_path / "skims.csv").read_text().startswith("o_zone_id,d_zone_id,mode,time,distance")
+    assert json.loads((tmp_path / "summary.json").read_text())["selected_links"] == ["9"]
+    assert "selected_volume" not in gt.read(tmp_path / "result.gpkg").links

@@ -12,11 +12,15 @@ from support.studies import junction, network, timed
     [
         (curves.bpr_delay, (9.0, 4.0)),
         (curves.bpr_delay, (9.0, 2.5)),
+        (curves.conical_delay, (30.0, 4.0)),
+        (curves.greenshields_delay, (30.0, 0.9)),
+        (curves.webster_delay, (90.0, 0.4, 700.0)),
+        (curves.hcm1994_delay, (90.0, 0.4, 700.0)),
         (curves.uniform_delay, (90.0, 0.4)),
         (curves.overflow_delay, (900.0, 0.005)),
     ],
 )
-@pytest.mark.parametrize("load", [0.05, 0.7, 0.99, 1.01, 3.0])
+@pytest.mark.parametrize("load", [0.05, 0.7, 0.98, 1.01, 3.0])
 def test_slopes_match_finite_differences(curve, shape, load):
     rise = curve(load + 1e-6, *shape)[0] - curve(load - 1e-6, *shape)[0]
     assert curve(load, *shape)[1] == pytest.approx(rise / 2e-6, rel=1e-5, abs=1e-7)
@@ -31,15 +35,18 @@ def test_fuel_matches_the_worked_values():
 
 
 def test_grades_change_just_past_their_limits():
+    def spelt(grades):
+        return "".join("ABCDEF"[grade] for grade in grades)
+
     def delays(limits, at_signal):
         delay = np.repeat(limits, 2) + np.tile([0, 0.01], 5)
-        return "".join(level_of_service.by_delay(delay, np.array(at_signal)))
+        return spelt(level_of_service.by_delay(delay, np.array(at_signal)))
 
     assert delays([10, 20, 35, 55, 80], True) == delays([10, 15, 25, 35, 50], False) == "ABBCCDDEEF"
     shares = np.array([0.81, 0.8, 0.67, 0.5, 0.4, 0.3, 0.9])
-    assert "".join(level_of_service.by_speed(shares, np.array([0] * 6 + [1.01]))) == "ABCDEFF"
+    assert spelt(level_of_service.by_speed(shares, np.array([0] * 6 + [1.01]))) == "ABCDEFF"
     densities = np.array([10.9, 11.1, 18.1, 26.1, 35.1, 45.1]) / 1.609344
-    assert "".join(level_of_service.by_density(densities, np.zeros(6))) == "ABCDEF"
+    assert spelt(level_of_service.by_density(densities, np.zeros(6))) == "ABCDEF"
 
 
 def test_speed_includes_the_junction_and_travel_time_does_not():

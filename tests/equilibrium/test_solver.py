@@ -87,11 +87,12 @@ def test_random_towns(seed):
 def test_the_delays_reported_are_those_of_the_final_flows():
     """Loading the final turning flows on a fresh model gives the same delays."""
     from geotraffic.costs.network_costs import NetworkCosts
-    from geotraffic.equilibrium.network import Network
+    from geotraffic.junctions.layout import junction_layout
     from geotraffic.junctions.timing import read_timing
+    from geotraffic.model.topology import Topology
 
     result = gt.assign(random_town(3, load=2), gap=1e-3)
-    layout = Network(result.study).layout
+    layout = junction_layout(result.study, Topology.of(result.study))
     costs = NetworkCosts(result.study, layout, read_timing(result.study, layout))
     arcs = costs.turn_arcs(layout.movement_turn)
     costs.set_flows(np.bincount(arcs, result.movements["volume"], costs.idle_arc + 1))
@@ -107,3 +108,39 @@ def test_best_known_flows(data, name):
     found = audit.from_result(result)
     assert found.gap <= 1e-10
     assert found.imbalance < 1e-6
+
+
+@pytest.mark.parametrize(
+    ("name", "weights", "objective"),
+    [
+        ("SiouxFalls", {}, "4231335.287"),
+        ("Anaheim", {}, "1286032.171"),
+        ("Winnipeg", {}, "827911.4946"),
+        ("ChicagoSketch", {}, "16748438.60"),
+        ("ChicagoSketch", {"toll_cost": 1.2, "distance_cost": 2.4 / 1.609344}, "17313018.739"),
+    ],
+)
+def test_best_known_objectives(data, name, weights, objective):
+    result = gt.assign(
+        gt.read(data / "tntp" / f"{name}_net.tntp", config={"car": weights}), gap=1e-12
+    )
+    assert result.summary["converged"]
+    links = result.links
+    load, power = links["volume"] / links["capacity"], links["vdf_beta"]
+    mean_time = links["free_time"] * (1 + links["vdf_alpha"] * load**power / (power + 1))
+    fixed = (
+        weights.get("toll_cost", 0) * links["toll"]
+        + weights.get("distance_cost", 0) * links["length"] / 1000
+    )
+    minutes = (links["volume"] * (mean_time + fixed)).sum() / 60
+    assert f"{minutes:.{len(objective.partition('.')[2])}f}" == objective
+
+
+@pytest.mark.parametrize("principle", ["user", "system", "stochastic"])
+def test_one_thread_and_two_give_the_same_flows(helsinki, monkeypatch, principle):
+    volumes = []
+    for threads in (1, 2):
+        monkeypatch.setattr("numba.config.NUMBA_NUM_THREADS", threads)
+        volumes.append(gt.assign(helsinki, principle=principle, gap=1e-4).links["volume"].tolist())
+    assert len(helsinki.zones) > 48  # enough batches for two threads
+    assert volumes[0] == volumes[1]

@@ -122,3 +122,19 @@ def test_a_network_with_no_coordinate_system(tmp_path, open_page):
     assert "Grid town" in open_page(tmp_path / "map.html").inner_text("h1")
     total = f"{result.summary['total_vehicle_hours']:,.1f}"
     assert total in open_page(tmp_path / "report.html").inner_text("body")
+
+
+def test_selected_link_flows_are_drawn(tmp_path, open_page):
+    sketch = crossroads()
+    result = gt.assign(gt.read(sketch.save(tmp_path)))
+    links = result.links.set_index(["name", "to_node_id"])
+    centre, far = sketch.ids[0, 0], sketch.ids[0, 200]
+    result = result.select_link(links["link_id"]["S", centre])
+    gt.write(result, tmp_path)
+    page = open_page(tmp_path / "map.html")
+    assert "Traffic that uses link" in page.inner_text(".gt-legend")
+    onward = result.links.set_index(["name", "to_node_id"])["selected_volume"]["N", far]
+    assert 0 < onward < links["volume"]["N", far]
+    assert f"Via selected link\t{onward:,.0f} veh/h" in tooltip(
+        page, *sketch.degrees((0, 100)), east=4
+    )

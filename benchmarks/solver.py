@@ -1,0 +1,149 @@
+"""The solver against pytraf and AequilibraE, after an edit, and as the network grows.
+
+Give `rivals`, `warm` or `scaling` to run only some parts.
+"""
+
+import sys
+import tracemalloc
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from measuring import apart, data_folder, header, peak_megabytes, row, timed, warm_up
+from rivals import aequilibrae_solve, pytraf_solve
+
+import geotraffic as gt
+from geotraffic.junctions.movements import with_movements
+
+RACES = [
+    *((name, "pytraf", 1e-8) for name in ("Anaheim", "Winnipeg", "ChicagoSketch", "berlin-center")),
+    *((name, "AequilibraE", 1e-4) for name in ("Anaheim", "Winnipeg", "ChicagoSketch")),
+]
+BANS = 9
+
+
+def our_solve(net: Path, gap: float) -> tuple[float, Any, float]:
+    """The whole `gt.assign` call: the median of three."""
+    warm_up()
+    study = gt.read(net)
+    runs = [timed(lambda: gt.assign(study, gap=gap).links) for _ in range(3)]
+    return float(np.median([seconds for seconds, _ in runs])), runs[0][1], peak_megabytes()
+
+
+def rivals() -> None:
+    """Same network, same gap. The last column shows that both found the same flows."""
+    header(
+        "Network",
+        "Gap",
+        "Rival",
+        "Theirs, s",
+        "Ours, s",
+        "Ratio",
+        "Our peak, MB",
+        "Flows differ by",
+    )
+    for name, rival, gap in RACES:
+        net = data_folder() / "tntp" / f"{name}_net.tntp"
+        theirs, volume = apart(pytraf_solve if rival == "pytraf" else aequilibrae_solve, net, gap)
+        ours, links, peak = apart(our_solve, net, gap)
+        rises = links["vdf_alpha"] * links["free_time"] > 0  # elsewhere flows are not unique
+        apart_by = (links["volume"] - volume)[rises].abs().sum() / links["volume"][rises].sum()
+        figures = (
+            f"{theirs:.2f}",
+            f"{ours:.3f}",
+            f"{theirs / ours:.0f}",
+            f"{peak:.0f}",
+            f"{apart_by:.0e}",
+        )
+        row(name, f"{gap:.0e}", rival, *figures)
+
+
+def warm() -> None:
+    """Ban one left turn that is in use, drawn at random, and solve with and without a start."""
+    study = gt.assign(gt.read(data_folder() / "osm" / "portland.osm.pbf")).study
+    header("Gap", "Cold, s", "Warm, s", "Ratio, median", "Range", "Ratio of the sweeps alone")
+    for gap in (1e-4, 1e-5, 1e-6):
+        base = gt.assign(study, gap=gap)
+        gt.assign(study, start=base)
+        moves = base.movements
+        in_use = moves.index[
+            (moves["type"] == "left") & (moves["volume"] > 10) & moves["los"].notna()
+        ]
+        runs = []
+        for banned in np.random.default_rng(0).choice(in_use, BANS, replace=False):
+            uses = study.movements["allowed_uses"].mask(moves.index == banned, "")
+            edited = study.replace(movements=study.movements.assign(allowed_uses=uses))
+            for start in (None, base):
+                seconds, result = timed(lambda: gt.assign(edited, gap=gap, start=start))  # noqa: B023
+                runs.append((seconds, result.convergence["seconds"].iloc[-1]))
+        cold, hot = np.array(runs[::2]), np.array(runs[1::2])
+        whole, sweeps = (cold / hot).T
+        row(
+            f"{gap:.0e}",
+            *(f"{np.median(times[:, 0]):.2f}" for times in (cold, hot)),
+            f"{np.median(whole):.1f}",
+            f"{whole.min():.1f}–{whole.max():.1f}",
+            f"{np.median(sweeps):.1f}",
+        )
+
+
+def grid(side: int) -> gt.Study:
+    """Streets of random speeds, with the same area, zones, trips and total capacity at any size."""
+    random = np.random.default_rng(side)
+    node = np.arange(side * side).reshape(side, side)
+    one = np.concatenate([node[:, :-1].ravel(), node[:-1].ravel()])
+    other = np.concatenate([node[:, 1:].ravel(), node[1:].ravel()])
+    spots = ((np.arange(10) + 0.5) * side / 10).astype(int)
+    zone = np.full(side * side, np.nan)
+    zone[node[np.ix_(spots, spots)].ravel()] = np.arange(100)
+    origin, destination = np.divmod(np.arange(100 * 100), 100)
+    points = shapely.points(np.column_stack(np.divmod(node.ravel(), side)) * 10_000 / side)
+    links = {
+        "link_id": np.arange(2 * len(one)),
+        "from_node_id": np.concatenate([one, other]),
+        "to_node_id": np.concatenate([other, one]),
+        "free_speed": random.uniform(30, 60, 2 * len(one)),
+        "capacity": 100_000 / side,
+    }
+    study = gt.Study(
+        nodes=gpd.GeoDataFrame({"node_id": node.ravel(), "zone_id": zone}, geometry=points),
+        links=pd.DataFrame(links),
+        demand=pd.DataFrame({"o_zone_id": origin, "d_zone_id": destination, "volume": 5.0}),
+        settings={"through_centroids": True},
+    )
+    return with_movements(study)
+
+
+def grid_solve(side: int) -> tuple[int, float, float]:
+    """Links, seconds, and the most megabytes of arrays that the call held."""
+    warm_up()
+    study = grid(side)
+    seconds, _ = timed(lambda: gt.assign(study, gap=1e-6), repeats=2)
+    tracemalloc.start()
+    gt.assign(study, gap=1e-6)
+    return len(study.links), seconds, tracemalloc.get_traced_memory()[1] / 1e6
+
+
+def scaling() -> None:
+    """Each grid has ten times the links of the last."""
+    header("Links", "Seconds", "Times the last", "MB", "Times the last")
+    last = None
+    for side in (22, 70, 221):
+        links, seconds, memory = apart(grid_solve, side)
+        growth = (
+            [f"{now / then:.1f}" for now, then in zip((seconds, memory), last, strict=True)]
+            if last
+            else ["", ""]
+        )
+        row(f"{links:,}", f"{seconds:.2f}", growth[0], f"{memory:.0f}", growth[1])
+        last = seconds, memory
+
+
+if __name__ == "__main__":
+    apart(warm_up)
+    for part in (rivals, warm, scaling):
+        if part.__name__ in sys.argv or len(sys.argv) == 1:
+            part()

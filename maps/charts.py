@@ -1,0 +1,38 @@
+"""The report's charts, as SVG. They hold no text of the user's."""
+
+import io
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from geotraffic.maps.scales import GRADE_COLOURS
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def _axes(width: float, height: float, across: str, up: str) -> "Axes":
+    from matplotlib.figure import Figure  # slow to import
+
+    axes = Figure((width, height), layout="constrained").add_subplot(xlabel=across, ylabel=up)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(color="#e3e6ea")
+    axes.set_axisbelow(True)
+    return axes
+
+
+def _svg(axes: "Axes") -> str:
+    text, figure = io.StringIO(), axes.get_figure(root=True)
+    assert figure is not None
+    figure.savefig(
+        text, format="svg", metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"])
+    )
+    return "<svg" + text.getvalue().partition("<svg")[2]
+
+
+def convergence_chart(convergence: pd.DataFrame) -> str:
+    """The relative gap at each sweep."""
+    axes = _axes(6, 2.2, "Sweep", "Relative gap")
+    axes.semilogy(convergence["relative_gap"].clip(lower=1e-16), ".-", color=GRADE_COLOURS[0])
+    axes.locator_params(axis="x", integer=True)
+    return _svg(axes)
