@@ -18,8 +18,8 @@ from rivals import aequilibrae_solve, pytraf_solve
 import geotraffic as gt
 from geotraffic.junctions.movements import with_movements
 
-RACES = [
-    *((name, "pytraf", 1e-8) for name in ("Anaheim", "Winnipeg", "ChicagoSketch", "berlin-center")),
+RACES = [  # pytraf refuses Winnipeg, whose connectors have a power of zero
+    *((name, "pytraf", 1e-8) for name in ("Anaheim", "ChicagoSketch", "berlin-center")),
     *((name, "AequilibraE", 1e-4) for name in ("Anaheim", "Winnipeg", "ChicagoSketch")),
 ]
 BANS = 9
