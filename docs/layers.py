@@ -21,7 +21,13 @@ def _row(column: Column, result: bool) -> str:
     if column.choices:
         meaning += ": " + ", ".join(f"`{choice}`" for choice in column.choices if choice)
     default = "result" if result else "required" if column.required else column.default
-    cells = f"`{column.name}`", column.kind, column.unit, "" if default is None else default, meaning
+    cells = (
+        f"`{column.name}`",
+        column.kind,
+        column.unit,
+        "" if default is None else default,
+        meaning,
+    )
     return "| " + " | ".join(map(str, cells)) + " |"
 
 

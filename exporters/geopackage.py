@@ -1,41 +1,81 @@
 """Writing a study, or a result, as one GeoPackage."""
 
+import json
+import sqlite3
 import warnings
 from collections.abc import Mapping
+from contextlib import closing
 from pathlib import Path
+from typing import Any
 
+import geopandas as gpd
 import pandas as pd
 import pyogrio
 
+from geotraffic.exporters.styles import styles_table
 from geotraffic.model.caveats import SYNTHETIC
 from geotraffic.model.schema import CHANGES, FORMAT_VERSION, LAYERS
 from geotraffic.model.solution import Solution
 from geotraffic.model.study import Study
 
+_LAYERS = LAYERS | {"changes": CHANGES}
+_SCHEMA_EXTENSION = """
+CREATE TABLE gpkg_data_columns (
+    table_name TEXT NOT NULL, column_name TEXT NOT NULL, name TEXT, title TEXT, description TEXT,
+    mime_type TEXT, constraint_name TEXT,
+    CONSTRAINT pk_gdc PRIMARY KEY (table_name, column_name),
+    CONSTRAINT gdc_tn UNIQUE (table_name, name));
+CREATE TABLE gpkg_data_column_constraints (
+    constraint_name TEXT NOT NULL, constraint_type TEXT NOT NULL, value TEXT, min NUMERIC,
+    min_is_inclusive BOOLEAN, max NUMERIC, max_is_inclusive BOOLEAN, description TEXT,
+    CONSTRAINT gdcc_ntv UNIQUE (constraint_name, constraint_type, value));
+INSERT INTO gpkg_extensions
+SELECT column1, NULL, 'gpkg_schema', 'http://www.geopackage.org/spec/#extension_schema', 'read-write'
+FROM (VALUES ('gpkg_data_columns'), ('gpkg_data_column_constraints'));
+"""
+
 
 def write_study(study: Study, path: Path) -> None:
     """Write a study to a new file."""
-    _write(study, {}, "study", path)
+    _write(study, layers_of(study), {}, path)
 
 
 def write_result(solution: Solution, path: Path, changes: pd.DataFrame | None = None) -> None:
     """Write a result to a new file: its study with the result columns, and a plan's changes."""
-    solved = {"nodes": solution.nodes, "links": solution.links, "movements": solution.movements}
-    _write(
-        solution.study, solved | ({} if changes is None else {"changes": changes}), "result", path
-    )
+    tables = layers_of(solution) | ({} if changes is None else {"changes": changes})
+    _write(solution.study, tables, {"summary": json.dumps(solution.summary)}, path)
 
 
-def _write(study: Study, solved: Mapping[str, pd.DataFrame], content: str, path: Path) -> None:
-    values = {"format_version": FORMAT_VERSION, "content": content, **study.settings.flat()}
+def layers_of(what: Study | Solution) -> dict[str, pd.DataFrame]:
+    """Every layer by name, with the result columns if there are any."""
+    study = what if isinstance(what, Study) else what.study
+    return {name: getattr(what, name, getattr(study, name)) for name in LAYERS}
+
+
+def settings_table(values: Mapping[str, Any]) -> pd.DataFrame:
+    """Settings as rows of a name and a text."""
     texts = [None if value is None else str(value) for value in values.values()]
-    tables = {name: getattr(study, name) for name in LAYERS} | dict(solved)
-    tables["settings"] = pd.DataFrame({"name": list(values), "value": texts})
+    return pd.DataFrame({"name": list(values), "value": texts})
+
+
+def _write(
+    study: Study, tables: Mapping[str, pd.DataFrame], more: Mapping[str, str], path: Path
+) -> None:
+    values = {"format_version": FORMAT_VERSION, **study.settings.flat(), **more}
+    write_layers(study, {**tables, "settings": settings_table(values)}, path)
+
+
+def write_layers(study: Study, tables: Mapping[str, pd.DataFrame], path: Path) -> None:
+    """Write layers about a study to a new file, with their styles and their columns' units."""
     synthetic = SYNTHETIC if study.settings.demand_source == "synthetic" else ""
     description = f"{synthetic} {study.settings.attribution}".strip()
-    for name, table in tables.items():
-        layer = (LAYERS | {"changes": CHANGES}).get(name)
-        undrawn = layer is not None and layer.geometry and table.geometry.isna().all()
+    for name, table in {
+        **tables,
+        "layer_styles": styles_table(tables, study.settings.drive_on),
+    }.items():
+        layer = _LAYERS.get(name)
+        undrawn = isinstance(table, gpd.GeoDataFrame) and table.geometry.isna().all()
+        row_number = "id" if name == "layer_styles" else _free_name("fid", table)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "'crs' was not provided")
             pyogrio.write_dataframe(
@@ -43,10 +83,27 @@ def _write(study: Study, solved: Mapping[str, pd.DataFrame], content: str, path:
                 path,
                 layer=name,
                 driver="GPKG",
-                geometry_type=layer.geometry if layer and undrawn else None,
+                geometry_type=(layer.geometry if layer else "Point") if undrawn else None,
                 dataset_options={"VERSION": "1.3"},  # QGIS on older GDAL warns about 1.4
-                layer_options={"DESCRIPTION": description, "FID": _free_name("fid", table)},
+                layer_options={"DESCRIPTION": description, "FID": row_number},
             )
+    _describe_columns(tables, path)
+
+
+def _describe_columns(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
+    """Fill the standard's schema extension, which GIS tools show as each field's comment."""
+    rows = [
+        (name, column.name, column.meaning + (f" ({column.unit})" if column.unit else ""))
+        for name, layer in _LAYERS.items()
+        for column in layer.columns + layer.results
+        if column.name in tables.get(name, ())
+    ]
+    with closing(sqlite3.connect(path)) as database, database:
+        database.executescript(_SCHEMA_EXTENSION)
+        database.executemany(
+            "INSERT INTO gpkg_data_columns (table_name, column_name, description) VALUES (?, ?, ?)",
+            rows,
+        )
 
 
 def _free_name(name: str, table: pd.DataFrame) -> str:

@@ -1,5 +1,6 @@
 """Writing files so that each appears whole, and none before all are ready."""
 
+import sqlite3
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -27,7 +28,7 @@ def staged(folder: Path) -> Iterator[Path]:
                 for journal in ("-wal", "-shm", "-journal"):
                     (folder / (file.name + journal)).unlink(missing_ok=True)
                 file.replace(folder / file.name)
-    except (OSError, DataLayerError, DataSourceError) as error:
+    except (OSError, sqlite3.Error, DataLayerError, DataSourceError) as error:
         place = getattr(error, "filename", None) or folder
         reason = getattr(error, "strerror", None) or " ".join(str(error).split())
         raise InputError(

@@ -10,10 +10,40 @@ The names in `__all__` are the public interface. Every module of the package is 
 import typing as _typing
 
 if _typing.TYPE_CHECKING:
-    from geotraffic._api import InputError, Plan, Result, Study, assign, example, plan, read, write
+    from geotraffic._api import (
+        Comparison,
+        InputError,
+        Plan,
+        Result,
+        Study,
+        assign,
+        calibrate,
+        check,
+        compare,
+        example,
+        export,
+        plan,
+        read,
+        write,
+    )
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "Plan", "Result", "Study", "assign", "example", "plan", "read", "write"]
+__all__ = [
+    "Comparison",
+    "InputError",
+    "Plan",
+    "Result",
+    "Study",
+    "assign",
+    "calibrate",
+    "check",
+    "compare",
+    "example",
+    "export",
+    "plan",
+    "read",
+    "write",
+]
 
 
 def __getattr__(name: str) -> object:

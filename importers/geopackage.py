@@ -1,5 +1,6 @@
 """Reading a study or a result from its GeoPackage."""
 
+import json
 import warnings
 from pathlib import Path
 
@@ -7,53 +8,76 @@ import pandas as pd
 import pyogrio
 from pyogrio.errors import DataLayerError, DataSourceError
 
-from geotraffic.model.errors import InputError
+from geotraffic.importers.edits import mend
+from geotraffic.importers.tables.layers import read_frame
+from geotraffic.model.errors import InputError, naming
 from geotraffic.model.schema import FORMAT_VERSION, LAYERS
+from geotraffic.model.solution import Solution
 from geotraffic.model.study import Study
+from geotraffic.model.tables import rows_of
 
 
-def read_geopackage(path: Path) -> Study:
-    """The study in a file. A result's own columns are dropped, as they no longer hold."""
+def _layers(path: Path, wanted: list[str]) -> dict[str, pd.DataFrame]:
     try:
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
             present = {name.lower(): name for name, _ in pyogrio.list_layers(path)}
-            tables = {
-                name: read_layer(path, present[name])
-                for name in [*LAYERS, "settings"]
-                if name in present
-            }
+            return {name: read_frame(path, present[name]) for name in wanted if name in present}
     except (DataSourceError, DataLayerError):
-        raise InputError(f"{path}: it is cut short or is not a GeoPackage; get it again") from None
+        raise InputError(
+            f"{path}: it is missing, cut short or is not a GeoPackage; get it again"
+        ) from None
+
+
+def is_study(path: Path) -> bool:
+    """Whether a GeoPackage is one of ours, and not just some layers."""
+    table = _layers(path, ["settings"]).get("settings")
+    return table is not None and "format_version" in table.astype("str").to_numpy()
+
+
+def read_geopackage(path: Path) -> Study:
+    """The study in a file. A result's own columns are dropped, as an edit would outdate them."""
+    return _read(path)[0]
+
+
+def read_solution(path: Path) -> Study | Solution:
+    """The result in a file as it was stored; or its study, if it holds none or has gained rows."""
+    with naming(path):
+        study, tables, summary = _read(path)
+    if not summary:
+        return study
+    solved = {}
+    for name in ("nodes", "links", "movements", "counts"):
+        key, table = LAYERS[name].key[0], getattr(study, name)
+        stored = tables.get(name, table).drop_duplicates(key)
+        rows = rows_of(table[key], stored[key])
+        if (rows < 0).any():
+            return study
+        columns = [column.name for column in LAYERS[name].results if column.name in stored]
+        solved[name] = table.assign(**stored[columns].iloc[rows].reset_index(drop=True))
+    return Solution(study, **solved, summary=json.loads(summary), convergence=pd.DataFrame())
+
+
+def _read(path: Path) -> tuple[Study, dict[str, pd.DataFrame], str]:
+    stored = _layers(path, [*LAYERS, "settings"])
     for name in ("settings", "nodes", "links"):
-        if name not in tables:
+        if name not in stored:
             raise InputError(
-                f"{path}: it has no layer {name!r}, so it is not a study; "
-                "make one with `geotraffic import`"
+                f"{path}: it has no layer {name!r}, so it is not a study; make one with `geotraffic import`"
             )
-    settings = _settings(tables.pop("settings"))
-    version = settings.pop("format_version", "")
+    settings = _settings(stored.pop("settings"))
+    version, summary = settings.pop("format_version", ""), settings.pop("summary", "")
     if version != str(FORMAT_VERSION):
         newer = version.isdecimal() and int(version) > FORMAT_VERSION
         remedy = "upgrade geotraffic" if newer else "restore that row of its settings"
         raise InputError(
-            f"{path}: its format_version is {version!r}, and this release reads "
-            f"{FORMAT_VERSION}; {remedy}"
+            f"{path}: its format_version is {version!r}, and this release reads {FORMAT_VERSION}; {remedy}"
         )
-    if settings.pop("content", "") == "result":
-        for name, table in tables.items():
-            tables[name] = table.drop(
-                columns=[c.name for c in LAYERS[name].results], errors="ignore"
-            )
-    return Study(settings=settings, **tables)
-
-
-def read_layer(path: Path, layer: str) -> pd.DataFrame:
-    """One layer. Whole-number columns stay whole even if they have empty cells."""
-    table, about = pyogrio.read_dataframe(path, layer=layer), pyogrio.read_info(path, layer=layer)
-    for name, stored in zip(about["fields"], about["dtypes"], strict=True):
-        if stored.startswith("int") and table[name].dtype.kind == "f":
-            table[name] = table[name].astype("Int64")
-    return table
+    tables = {
+        name: table.drop(columns=[c.name for c in LAYERS[name].results if summary], errors="ignore")
+        for name, table in stored.items()
+    }
+    mend(tables)
+    return Study(settings=settings, **tables), stored, summary
 
 
 def _settings(table: pd.DataFrame) -> dict[str, str]:

@@ -2,47 +2,87 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import geopandas as gpd
 import networkx as nx
 import shapely
 
 from geotraffic.importers import tntp
-from geotraffic.importers.geopackage import read_geopackage
+from geotraffic.importers.archives import unpacked
+from geotraffic.importers.geopackage import is_study, read_geopackage
+from geotraffic.importers.gis.counts import with_own_counts
+from geotraffic.importers.gis.lines import line_network
+from geotraffic.importers.gis.side_tables import SideTables, with_side_tables
+from geotraffic.importers.gmns.folder import gmns_file
+from geotraffic.importers.gmns.network import read_gmns
+from geotraffic.importers.options import Options
 from geotraffic.importers.osm import download, graphs
 from geotraffic.importers.osm.build import build_study, without_collection
 from geotraffic.importers.osm.extract import Extract, clipped
 from geotraffic.importers.osm.files import read_file
+from geotraffic.importers.osm.region import driving_side
+from geotraffic.importers.tables.layers import placed
+from geotraffic.importers.tables.reader import (
+    LAYER_SUFFIXES,
+    file_and_part,
+    read_table,
+    table_within,
+)
+from geotraffic.importers.tables.table import Table
 from geotraffic.model import progress
 from geotraffic.model.errors import InputError, naming
 from geotraffic.model.settings import Settings
 from geotraffic.model.study import Study, noted
 
 _OSM_SUFFIXES = (".pbf", ".osm", ".xml", ".gz", ".bz2")
-_KINDS = "an OSM file (.pbf, .osm, .gz, .bz2), a study (.gpkg), .graphml or *_net.tntp"
+_KINDS = "an OSM file, a study, a line layer such as .shp, a GMNS folder, .graphml or *_net.tntp"
 
 
 def read_source(
-    source: Any, place: str | None, bbox: Sequence[float] | None, settings: Mapping[str, Any]
+    source: Any,
+    place: str | None,
+    bbox: Sequence[float] | None,
+    settings: Mapping[str, Any],
+    options: Options | None = None,
+    tables: SideTables | None = None,
 ) -> Study:
-    """A study from a path or a graph, or else from a download, with `settings` applied."""
-    Settings().updated(settings)
-    area = None if bbox is None else _box(bbox)
+    """A study from a path, a graph or a table of lines, or else from a download."""
     if source is not None and place is not None:
         raise InputError("a source and a place were both given; choose one")
+    reading = _Reading(
+        None if bbox is None else _box(bbox), settings, options or Options(), tables or SideTables()
+    )
     with progress.task("Reading the network"), without_collection():
         if source is None:
-            return _downloaded(place, area, settings)
-        if isinstance(source, nx.Graph):
-            return _from_graph(source, source.graph.get("name") or "OSMnx graph", area, settings)
-        if not isinstance(source, str | os.PathLike):
-            raise TypeError(f"the source must be a path or an OSMnx graph, not {type(source)}")
-        with naming(Path(source)):
-            try:
-                return _from_file(Path(source), area, settings)
-            except OSError as error:
-                raise InputError(f"it cannot be read ({error.strerror}); check the path") from None
+            study = reading.download(place)
+        elif isinstance(source, nx.Graph):
+            study = reading.graph(source, source.graph.get("name") or "OSMnx graph")
+        elif isinstance(source, gpd.GeoDataFrame):
+            study = reading.lines(read_table(source, reading.options), "Study")
+        elif isinstance(source, str | os.PathLike):
+            study = reading.file(source)
+        else:
+            raise TypeError(
+                f"the source must be a path, an OSMnx graph or a GeoDataFrame, not {type(source)}"
+            )
+    options = reading.options
+    for name in options.fields.keys() - options.fields_found:
+        raise InputError(
+            f"no table that holds {name} has a column {options.fields[name]!r}; correct --field"
+        )
+    return (
+        study.replace(notes=noted(study.notes, options.notes.values())) if options.notes else study
+    )
+
+
+def is_osm(source: Any) -> bool:
+    """Whether a source is OpenStreetMap data, in any form."""
+    if isinstance(source, str | os.PathLike):
+        return Path(source).suffix.lower() in (*_OSM_SUFFIXES, ".graphml")
+    return not isinstance(source, gpd.GeoDataFrame)
 
 
 def _box(bbox: Sequence[float]) -> Any:
@@ -52,48 +92,124 @@ def _box(bbox: Sequence[float]) -> Any:
     return shapely.box(*bbox)
 
 
-def _downloaded(place: str | None, area: Any, settings: Mapping[str, Any]) -> Study:
-    if place is not None:
-        outline = download.place_outline(place)
-        area = outline if area is None else outline.intersection(area)
-        if area.area == 0:
-            raise InputError(f"the bbox lies outside {place!r}; give only one of them")
-    elif area is None:
-        raise InputError(f"there is nothing to read; give {_KINDS}, or --place or --bbox")
-    name = place or ", ".join(f"{edge:g}" for edge in area.bounds)
-    with naming(name):
-        return _from_extract(read_file(download.download(area)), name, area, settings)
+class _Reading:
+    """One method for each kind of source. Each applies the settings and the side tables."""
 
+    def __init__(
+        self, area: Any, settings: Mapping[str, Any], options: Options, tables: SideTables
+    ) -> None:
+        self.area, self.settings, self.options, self.tables = area, settings, options, tables
+        self._checked = Settings().updated(settings)
 
-def _from_file(path: Path, area: Any, settings: Mapping[str, Any]) -> Study:
-    if path.is_dir():
-        raise InputError(f"it is a folder; give {_KINDS}")
-    if not path.exists():
-        raise InputError("there is no such file; check the path")
-    if path.stat().st_size == 0:
-        raise InputError("the file is empty; download or save it again")
-    suffix, name = path.suffix.lower(), path.name.partition(".")[0]
-    if suffix == ".graphml":
-        return _from_graph(graphs.read_graphml(path), name, area, settings)
-    if suffix in _OSM_SUFFIXES:
-        return _from_extract(read_file(path), name, area, settings)
-    if suffix != ".gpkg" and not path.name.lower().endswith(tntp.SUFFIX):
-        raise InputError(f"this kind of file cannot be read; give {_KINDS}")
-    if area is not None:
-        raise InputError("only OpenStreetMap data can be clipped; leave out --bbox")
-    study = read_geopackage(path) if suffix == ".gpkg" else tntp.read_tntp(path)
-    side = study.settings.drive_on
-    if len(study.stages) and settings.get("drive_on", side) != side:
-        raise InputError(f"its signal stages are for driving on the {side}; leave out --drive-on")
-    return study.replace(settings=settings) if settings else study
+    def file(self, source: str | os.PathLike[str]) -> Study:
+        path, part = file_and_part(source)
+        suffix, name = path.suffix.lower(), path.resolve().name.partition(".")[0]
+        with naming(path):
+            try:
+                if suffix == ".graphml":
+                    return self.graph(graphs.read_graphml(path), name)
+                if suffix in _OSM_SUFFIXES:
+                    return self._extract(read_file(path), name)
+                if suffix == ".zip":
+                    with unpacked(path) as folder:
+                        return self._folder(folder, path.name, part)
+                if path.name.lower().endswith(tntp.SUFFIX):
+                    return self._whole(tntp.read_tntp(path))
+                if suffix == ".gpkg" and not part and is_study(path):
+                    return self._whole(read_geopackage(path))
+                if suffix in LAYER_SUFFIXES:
+                    return self.lines(read_table(source, self.options, "Line"), name)
+                if path.is_dir() or path.name.lower() in ("link.csv", "node.csv"):
+                    return self._folder(path if path.is_dir() else path.parent, name, part)
+            except OSError as error:
+                raise InputError(f"it cannot be read ({error.strerror}); check the path") from None
+            raise InputError(f"this kind of file cannot be read; give {_KINDS}")
 
+    def download(self, place: str | None) -> Study:
+        if place is not None:
+            outline = download.place_outline(place)
+            self.area = outline if self.area is None else outline.intersection(self.area)
+            if self.area.area == 0:
+                raise InputError(f"the bbox lies outside {place!r}; give only one of them")
+        elif self.area is None:
+            raise InputError(f"there is nothing to read; give {_KINDS}, or --place or --bbox")
+        name = place or ", ".join(f"{edge:g}" for edge in self.area.bounds)
+        with naming(name):
+            return self._extract(read_file(download.download(self.area)), name)
 
-def _from_graph(graph: Any, name: str, area: Any, settings: Mapping[str, Any]) -> Study:
-    study = _from_extract(graphs.graph_extract(graph), name, area, settings)
-    return study.replace(notes=noted(study.notes, graphs.graph_notes(graph)))
+    def graph(self, graph: Any, name: str) -> Study:
+        self.options.notes |= {note.topic: note for note in graphs.graph_notes(graph)}
+        return self._extract(graphs.graph_extract(graph), name)
 
+    def lines(self, table: Table, name: str) -> Study:
+        if table.geometry is None:
+            raise InputError(f"{table.name}: it has no lines, and so no roads; give a line layer")
+        table.geometry = placed(table.geometry, table.name, self.options)
+        if self.area is not None:
+            table = table.where(table.geometry.to_crs(4326).intersects(self.area))
+        nodes, links, _ = line_network(table, self._checked.snap_distance)
+        settings = {"name": name, "drive_on": self._side(nodes), **self.settings}
+        study = with_own_counts(
+            Study(nodes=nodes, links=links, settings=settings), self.options, table.name
+        )
+        return with_side_tables(study, self.tables, self.options, classify=True)
 
-def _from_extract(extract: Extract, name: str, area: Any, settings: Mapping[str, Any]) -> Study:
-    return build_study(
-        extract if area is None else clipped(extract, area), {"name": name, **settings}
-    )
+    def _side(self, nodes: gpd.GeoDataFrame) -> str:
+        if nodes.crs is None or "drive_on" in self.settings:
+            return self._checked.drive_on
+        middle = nodes.geometry.iloc[[len(nodes) // 2]].to_crs(4326).iloc[0]
+        side = driving_side(middle.x, middle.y)
+        self.options.note(
+            "drive_on", f"Traffic keeps {side}, going by the location. --drive-on overrides that."
+        )
+        return side
+
+    def _folder(self, folder: Path, name: str, part: str | None) -> Study:
+        inner = [folder, *(p for p in sorted(folder.iterdir()) if p.is_dir())]
+        gmns = next((p for p in inner if gmns_file(p, "link")), None)
+        if gmns is None:
+            return self.lines(
+                table_within(folder, name, part, self.options, "Line"), name.partition(".")[0]
+            )
+        self._refuse_clipping()
+        study = read_gmns(gmns, name.partition(".")[0], self.options, self.settings, self._side)
+        demand = gmns_file(gmns, "demand") if self.tables.demand is None else None
+        tables, ours = (
+            replace(self.tables, demand=demand or self.tables.demand),
+            gmns_file(gmns, "settings"),
+        )
+        kept = (
+            {"demand_source": study.settings.demand_source}
+            if demand and tables.zones is None
+            else {}
+        )
+        study = study.replace(settings={"demand_source": "given"})
+        return with_side_tables(study, tables, self.options, classify=not ours).replace(
+            settings=kept
+        )
+
+    def _extract(self, extract: Extract, name: str) -> Study:
+        extract = extract if self.area is None else clipped(extract, self.area)
+        return self._with_tables(build_study(extract, {"name": name, **self.settings}))
+
+    def _whole(self, study: Study) -> Study:
+        self._refuse_clipping()
+        side = study.settings.drive_on
+        if len(study.stages) and self.settings.get("drive_on", side) != side:
+            raise InputError(
+                f"its signal stages are for driving on the {side}; leave out --drive-on"
+            )
+        return self._with_tables(study.replace(settings=self.settings))
+
+    def _with_tables(self, study: Study) -> Study:
+        return (
+            with_side_tables(study, self.tables, self.options, classify=False)
+            if self.tables
+            else study
+        )
+
+    def _refuse_clipping(self) -> None:
+        if self.area is not None:
+            raise InputError(
+                "only OpenStreetMap data and line layers can be clipped; leave out --bbox"
+            )

@@ -41,7 +41,17 @@ def unreadable(path: Path, kind: str, error: Exception, remedy: str) -> InputErr
     return InputError(f"{path}: it is cut short or is not {kind} ({reason}); {remedy}")
 
 
-def read_text(path: Path, *, words_matter: bool = True) -> str:
+def decoded(path: Path, encoding: str | None) -> tuple[str, bool]:
+    """A table's text, and whether it had to be guessed that it is in Windows-1252."""
+    try:
+        return read_text(path, encoding=encoding), False
+    except InputError:
+        if encoding or marked_encoding(path.read_bytes()[:4]) != "utf-8-sig":
+            raise
+        return read_text(path, encoding="cp1252", words_matter=False), True
+
+
+def read_text(path: Path, *, words_matter: bool = True, encoding: str | None = None) -> str:
     """The text of a file, with plain line ends.
 
     A legacy code page cannot be told from its bytes, so it is refused, unless the file holds
@@ -52,8 +62,14 @@ def read_text(path: Path, *, words_matter: bool = True) -> str:
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}); check the path") from None
     try:
-        text = data.decode(marked_encoding(data), "strict" if words_matter else "replace")
+        marked = marked_encoding(data)
+        unmarked = marked == "utf-8-sig" and not data.startswith(codecs.BOM_UTF8)
+        text = data.decode(
+            encoding if encoding and unmarked else marked, "strict" if words_matter else "replace"
+        )
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path} line {line}: this is not UTF-8; save it as UTF-8") from None
+        raise InputError(
+            f"{path} line {line}: this is not {encoding or 'UTF-8'}; save it as UTF-8"
+        ) from None
     return text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")

@@ -11,6 +11,7 @@ import pyogrio
 import shapely
 from scipy import sparse
 
+from geotraffic.importers.tables.layers import sibling
 from geotraffic.importers.text import read_text
 from geotraffic.model.arrays import Floats, Ints
 from geotraffic.model.errors import InputError
@@ -74,7 +75,7 @@ def read_tntp(path: Path) -> Study:
         for key in ("DISTANCE FACTOR", "TOLL FACTOR")
     )
     weights = {"distance_cost": per_length * 1000 / _METRES_PER[unit], "toll_cost": per_toll}
-    trips = _sibling(path, f"{name}_trips.tntp")
+    trips = sibling(path, f"{name}_trips.tntp")
     return Study(
         nodes=gpd.GeoDataFrame(nodes, geometry=shapely.points(points), crs=crs),
         links=gpd.GeoDataFrame(links, geometry=geometry, crs=crs),
@@ -83,10 +84,6 @@ def read_tntp(path: Path) -> Study:
         settings={"name": name, "through_centroids": first_through <= 1}
         | dict.fromkeys(USES, weights),
     )
-
-
-def _sibling(path: Path, name: str) -> Path | None:
-    return next((p for p in sorted(path.parent.iterdir()) if p.name.lower() == name.lower()), None)
 
 
 def _sections(path: Path) -> tuple[dict[str, str], list[tuple[int, str]]]:
@@ -186,9 +183,9 @@ def _positions(
     path: Path, name: str, node_id: Ints, tail: Ints, head: Ints
 ) -> tuple[Floats, str | None, list[Note]]:
     """The nodes' coordinates, their coordinate system if it can be told, and what was assumed."""
-    if source := _sibling(path, f"{name}_node.tntp"):
+    if source := sibling(path, f"{name}_node.tntp"):
         given = _node_table(source)
-    elif source := _sibling(path, f"{name}_nodes.geojson"):
+    elif source := sibling(path, f"{name}_nodes.geojson"):
         given = _node_layer(source)
     else:
         note = "The network came with no node positions, so the map is a diagram."

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from geotraffic.maps.scales import GRADE_COLOURS
+from geotraffic.model.colours import GRADE_COLOURS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -35,4 +35,31 @@ def convergence_chart(convergence: pd.DataFrame) -> str:
     axes = _axes(6, 2.2, "Sweep", "Relative gap")
     axes.semilogy(convergence["relative_gap"].clip(lower=1e-16), ".-", color=GRADE_COLOURS[0])
     axes.locator_params(axis="x", integer=True)
+    return _svg(axes)
+
+
+def counts_chart(counts: pd.DataFrame) -> str:
+    """Modelled against counted volumes. Those that a calibration left out are set apart."""
+    axes = _axes(5, 4.6, "Counted", "Modelled")
+    held_out = counts.get("held_out", pd.Series(0, counts.index)) == 1
+    for rows, label, colour, marker in (
+        (~held_out, "Fitted", 0, "o"),
+        (held_out, "Left out", 3, "^"),
+    ):
+        own = counts[rows]
+        axes.scatter(
+            own["count"],
+            own["modelled"],
+            16,
+            GRADE_COLOURS[colour],
+            marker=marker,
+            alpha=0.7,
+            linewidths=0,
+            label=label,
+        )
+    top = 1.05 * max(counts["count"].max(), counts["modelled"].max(), 1)
+    axes.plot([0, top], [0, top], color="#1b1f24", linewidth=0.8)
+    axes.set(xlim=(0, top), ylim=(0, top), aspect="equal")
+    if held_out.any():
+        axes.legend(frameon=False)
     return _svg(axes)

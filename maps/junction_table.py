@@ -10,7 +10,7 @@ from geotraffic.model.topology import place_names
 
 
 def junction_table(solution: Solution) -> gpd.GeoDataFrame:
-    """A row for each controlled node.
+    """A row for each controlled node, by its id as text.
 
     A junction at which only some approaches wait has no grade as a whole, so `grade` is that of
     its worst movement in use.
@@ -30,4 +30,6 @@ def junction_table(solution: Solution) -> gpd.GeoDataFrame:
         cycle=nodes["node_id"].map(cycle).where(nodes["ctrl_type"] == "signal"),
         hours=nodes["volume"] * nodes["delay"] / 3600,
     )
-    return table[table["control"].notna()]
+    return table[table["control"].notna()].pipe(
+        lambda rows: rows.set_axis(rows["node_id"].astype("str").array)
+    )

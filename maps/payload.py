@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import geopandas as gpd
 import numpy as np
@@ -11,9 +11,10 @@ import pyproj
 import shapely
 
 from geotraffic.maps.junction_table import junction_table
-from geotraffic.maps.scales import GRADE_COLOURS, UNITS, VOLUME_COLOURS
-from geotraffic.model.arrays import Floats, Ints
+from geotraffic.maps.scales import UNITS
+from geotraffic.model.arrays import Floats
 from geotraffic.model.caveats import caveats
+from geotraffic.model.colours import CHANGE_COLOURS, GRADE_COLOURS, VOLUME_COLOURS
 from geotraffic.model.facilities import facility_values
 from geotraffic.model.solution import Solution
 from geotraffic.model.topology import Topology
@@ -36,34 +37,93 @@ def degrees(nodes: gpd.GeoDataFrame) -> _ToDegrees:
     return lambda points: np.column_stack(transformer.transform(*points.T))
 
 
+class _Features(NamedTuple):
+    """What is drawn of one result, by ids as text so that two results can be matched."""
+
+    links: gpd.GeoDataFrame
+    junctions: gpd.GeoDataFrame
+    turns: gpd.GeoDataFrame
+
+
+def _features(result: Solution) -> _Features:
+    """A copy's traffic is added to its original's."""
+    links, movements, topology = result.links, result.movements, Topology.of(result.study)
+    ids, size = links["link_id"].astype("str").to_numpy(), len(links)
+    summed = {
+        c: np.bincount(topology.original, links[c], size)
+        for c in ("volume", "selected_volume")
+        if c in links
+    }
+    roads = links.assign(**summed, open=topology.link_uses).set_axis(ids)[
+        topology.original == np.arange(size)
+    ]
+
+    inbound, outbound = topology.original[topology.inbound], topology.original[topology.outbound]
+    _, first, same = np.unique(inbound * size + outbound, return_index=True, return_inverse=True)
+    volume, banned = (
+        np.bincount(same, movements["volume"]),
+        np.bincount(same, topology.movement_uses) == 0,
+    )
+    inbound, outbound = inbound[first], outbound[first]
+    controlled = (result.nodes["ctrl_type"] != "none").to_numpy()[topology.head[inbound]]
+    shown = (
+        controlled
+        & ~topology.is_connector[inbound]
+        & ~topology.is_connector[outbound]
+        & (banned | (volume >= _IN_USE))
+    )
+    names = links["name"].to_numpy()
+    turns = movements.iloc[first[shown]].assign(
+        volume=volume[shown],
+        banned=banned[shown],
+        start=names[inbound[shown]],
+        end=names[outbound[shown]],
+    )
+    return _Features(
+        roads,
+        junction_table(result),
+        turns.set_axis(ids[inbound[shown]] + "\n" + ids[outbound[shown]]),
+    )
+
+
+def _union(tables: Sequence[gpd.GeoDataFrame]) -> gpd.GeoDataFrame:
+    """The first table's rows, and then those that only the last has."""
+    only = tables[-1][~tables[-1].index.isin(tables[0].index)]
+    if len(only) and only.crs != tables[0].crs:
+        only = only.to_crs(tables[0].crs)
+    return pd.concat([tables[0], only]) if len(only) else tables[0]
+
+
 def map_data(
     after: Solution, before: Solution | None, changes: gpd.GeoDataFrame | None
 ) -> dict[str, Any]:
-    """All that the page shows. A plan's two results have the same rows."""
+    """All that the page shows. A figure that one of two results lacks is -1."""
     study = after.study
-    results = [after] if before is None else [after, before]
-    topology, to_degrees = Topology.of(study), degrees(study.nodes)
-    units = UNITS[study.settings.units]
-    name, names = pd.factorize(study.links["name"])
-    facility, facilities = pd.factorize(study.links["facility_type"])
-    is_copy = topology.original != np.arange(len(name))
-    drawn = np.flatnonzero(~is_copy)
-    links = study.links.iloc[drawn]
+    results = [_features(result) for result in (after, before) if result is not None]
+    links, junctions, turns = (_union(tables) for tables in zip(*results, strict=True))
+    failing = [
+        result.junctions["grade"].reindex(junctions.index).isin(list("DEF")) for result in results
+    ]
+    junctions = junctions[junctions["los"].notna() | failing[0] | failing[-1]]
+    to_degrees, units = degrees(study.nodes), UNITS[study.settings.units]
+    name, names = pd.factorize(pd.concat([links["name"], turns["start"], turns["end"]]))
+    name, start, end = np.split(name, [len(links), len(links) + len(turns)])
+    facility, facilities = pd.factorize(links["facility_type"])
 
-    junctions = [junction_table(result) for result in results]
-    notable = junctions[0]["los"].notna()
-    for table in junctions:
-        notable |= table["grade"].isin(list("DEF"))
+    def figures(result: _Features) -> dict[str, Any]:
+        own, places = result.links.reindex(links.index), result.junctions.reindex(junctions.index)
+        return {
+            "links": {
+                "volume": _whole(own["volume"]),
+                "speed": _whole(own["speed"] * units.per_km),
+                "vc": _percent(own[["vc_ratio", "approach_vc_ratio"]].max(axis=1)),
+                "los": _letters(own["los"]),
+            },
+            "junctions": _delays(places, "grade") | {"cycle": _whole(places["cycle"])},
+            "turns": _delays(result.turns.reindex(turns.index).fillna({"volume": 0}), "los"),
+        }
 
-    at_road = ~topology.is_connector[topology.inbound] & ~topology.is_connector[topology.outbound]
-    roads = topology.original[topology.inbound] * len(name) + topology.original[topology.outbound]
-    _, first, same = np.unique(roads, return_index=True, return_inverse=True)
-    turn_volumes = [np.bincount(same, result.movements["volume"]) for result in results]
-    banned = np.bincount(same, topology.movement_uses) == 0
-    controlled = (study.nodes["ctrl_type"] != "none").to_numpy()[topology.head[topology.inbound]]
-    shown = (at_road & controlled)[first] & (banned | (sum(turn_volumes) >= _IN_USE))
-    turns = first[shown]
-
+    selected = after.summary.get("selected_links") if "selected_volume" in after.links else None
     return {
         "title": study.settings.name,
         "caveats": caveats(after, before),
@@ -72,58 +132,36 @@ def map_data(
         "side": 1 if study.settings.drive_on == "right" else -1,
         "step": _STEP,
         "units": units._asdict(),
-        "colours": {"grade": GRADE_COLOURS, "volume": VOLUME_COLOURS},
+        "colours": {"grade": GRADE_COLOURS, "volume": VOLUME_COLOURS, "change": CHANGE_COLOURS},
         "names": names.tolist(),
         "facilities": facilities.tolist(),
         "links": {
             **_shapes(links, to_degrees),
             "id": links["link_id"].tolist(),
-            "name": name[drawn].tolist(),
-            "facility": facility[drawn].tolist(),
+            "name": name.tolist(),
+            "facility": facility.tolist(),
             "rank": facility_values(links["facility_type"], "rank").tolist(),
             "lanes": links["lanes"].tolist(),
             "freeSpeed": _whole(links["free_speed"] * units.per_km),
-            "open": topology.link_uses[drawn].tolist(),
+            "open": links["open"].tolist(),
         },
         "junctions": {
-            **_shapes(junctions[0][notable], to_degrees),
-            **junctions[0].loc[notable, ["place", "control"]].to_dict("list"),
-            "whole": _whole(junctions[0]["los"][notable].notna()),
+            **_shapes(junctions, to_degrees),
+            **junctions[["place", "control"]].to_dict("list"),
+            "whole": _whole(junctions["los"].notna()),
         },
         "turns": {
-            **_shapes(study.movements.iloc[turns], to_degrees),
-            "type": study.movements["type"].iloc[turns].tolist(),
-            "from": name[topology.inbound[turns]].tolist(),
-            "to": name[topology.outbound[turns]].tolist(),
-            "banned": _whole(banned[shown]),
+            **_shapes(turns, to_degrees),
+            "type": turns["type"].tolist(),
+            "from": start.tolist(),
+            "to": end.tolist(),
+            "banned": _whole(turns["banned"]),
         },
-        "selection": _selection(after, topology, drawn),
+        "selection": selected
+        and {"ids": selected, "volume": _whole(links["selected_volume"].fillna(0))},
         "changes": None if changes is None else _changes(changes, to_degrees),
-        "results": [
-            {
-                "links": {
-                    "volume": _whole(np.bincount(topology.original, result.links["volume"])[drawn]),
-                    "speed": _whole(result.links["speed"].iloc[drawn] * units.per_km),
-                    "vc": _percent(
-                        result.links[["vc_ratio", "approach_vc_ratio"]].max(axis=1)[drawn]
-                    ),
-                    "los": _letters(result.links["los"].iloc[drawn]),
-                },
-                "junctions": _delays(table[notable], "grade")
-                | {"cycle": _whole(table["cycle"][notable])},
-                "turns": _delays(result.movements.iloc[turns], "los")
-                | {"volume": _whole(volume[shown])},
-            }
-            for result, table, volume in zip(results, junctions, turn_volumes, strict=True)
-        ],
+        "results": [figures(result) for result in results],
     }
-
-
-def _selection(result: Solution, topology: Topology, drawn: Ints) -> dict[str, Any] | None:
-    if "selected_volume" not in result.links:
-        return None
-    volume = np.bincount(topology.original, result.links["selected_volume"])
-    return {"ids": result.summary["selected_links"], "volume": _whole(volume[drawn])}
 
 
 def as_script(data: Any) -> str:

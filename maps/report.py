@@ -6,11 +6,13 @@ import geopandas as gpd
 import jinja2
 
 from geotraffic.costs.level_of_service import GRADES
-from geotraffic.maps.charts import convergence_chart
+from geotraffic.maps.charts import convergence_chart, counts_chart
 from geotraffic.maps.interactive import asset
 from geotraffic.maps.junction_table import junction_table
-from geotraffic.maps.scales import GRADE_COLOURS, UNITS
+from geotraffic.maps.scales import UNITS
 from geotraffic.model.caveats import assumptions, caveats, counted
+from geotraffic.model.colours import GRADE_COLOURS
+from geotraffic.model.counts import fit
 from geotraffic.model.solution import Solution
 
 _WORST_JUNCTIONS = 10
@@ -21,6 +23,17 @@ def headline(
 ) -> str:
     """The answer in one sentence."""
     hours, summary = after.summary["total_vehicle_hours"], after.summary
+    if fits := summary.get("calibration"):
+        which = "left out" if "left_out" in fits["after"] else "fitted"
+        old, new = (fits[when][which.replace(" ", "_")] for when in ("before", "after"))
+        return (
+            f"On the {counted(new['counts'], 'count')} that were {which}, the error falls from "
+            f"{old['rmse_percent']:.1f}% to {new['rmse_percent']:.1f}% RMSE."
+        ).replace("falls", "falls" if new["rmse_percent"] <= old["rmse_percent"] else "rises")
+    if before is not None and changes is None:
+        today = before.summary["total_vehicle_hours"]
+        share = f" ({hours / today - 1:+.1%})" if today else ""
+        return f"Vehicle-hours go from {today:,.1f} to {hours:,.1f}{share}."
     if before is None or changes is None:
         return (
             f"One hour of traffic takes {hours:,.0f} vehicle-hours, of which "
@@ -55,6 +68,9 @@ def report_html(
         (f"Mean speed, {units.speed}", "mean_speed", units.per_km),
     )
     tables = [junction_table(result) for result in results.values()]
+    tables = [
+        table[table.index.isin(tables[0].index.intersection(tables[-1].index))] for table in tables
+    ]
     worst = tables[0][tables[0]["hours"] > 0].nlargest(_WORST_JUNCTIONS, "hours").index
     fields = ["place", "control", "volume", "delay", "vc_ratio", "grade", "hours"]
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
@@ -78,8 +94,21 @@ def report_html(
         ),
         changes=[] if changes is None else changes.to_dict("records"),
         convergence=convergence_chart(after.convergence) if len(after.convergence) > 2 else "",
+        fits=_fits(after),
+        scatter=counts_chart(after.counts) if len(after.counts) else "",
         assumptions=assumptions((before or after).study),
     )
+
+
+def _fits(solution: Solution) -> dict[str, dict[str, float]]:
+    """How well the volumes meet the counts: before and after a calibration, or else as they are."""
+    if fits := solution.summary.get("calibration"):
+        return {
+            f"{which.replace('_', ' ').capitalize()}, {when}": fits[when][which]
+            for which in fits["after"]
+            for when in ("before", "after")
+        }
+    return {"All counts": fit(solution.counts)} if len(solution.counts) else {}
 
 
 def _grade_shares(solution: Solution) -> dict[str, Any]:

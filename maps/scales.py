@@ -1,11 +1,6 @@
-"""The colours, classes and units that the map and the report share."""
+"""The units and names that the map and the report share."""
 
 from typing import NamedTuple
-
-GRADE_COLOURS = ("#2b6cb0", "#6fb1d9", "#e5c438", "#f08c28", "#d43d2a", "#6e0b2b")
-"""From good to bad. Blue against yellow, then ever darker, so that it needs no red–green sense."""
-
-VOLUME_COLOURS = ("#8fd0a4", "#46b3a5", "#27899f", "#325d96", "#3d3178", "#26093f")
 
 
 class Units(NamedTuple):

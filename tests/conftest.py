@@ -8,9 +8,13 @@ import geotraffic as gt
 
 
 @pytest.hookimpl(wrapper=True)
-def pytest_runtest_makereport():
+def pytest_runtest_makereport(item):
     report = yield
-    if report.skipped and os.environ.get("GEOTRAFFIC_NO_SKIPS"):
+    if (
+        report.skipped
+        and os.environ.get("GEOTRAFFIC_NO_SKIPS")
+        and not item.get_closest_marker("gis")
+    ):
         report.outcome = "failed"
     return report
 

@@ -1,18 +1,30 @@
 """The analyses."""
 
 import math
+import os
 import time
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
 
-from geotraffic._api.outcomes import Plan, Result
+import geopandas as gpd
+
+from geotraffic._api.outcomes import Comparison, Plan, Result
 from geotraffic.costs.objective import Objective
 from geotraffic.equilibrium.solver import MAX_SWEEPS
+from geotraffic.importers.geopackage import read_solution
 from geotraffic.levers import LEVERS
 from geotraffic.levers.lever import Effort
+from geotraffic.model.counts import fit
 from geotraffic.model.errors import InputError
 from geotraffic.model.study import Study
 from geotraffic.planning.assignment import PRINCIPLES, solved
+from geotraffic.planning.calibration import calibrated
+from geotraffic.planning.differences import link_differences
+from geotraffic.planning.problems import problems
 from geotraffic.planning.search import search
+
+PathLike = str | os.PathLike[str]
 
 
 def assign(
@@ -110,6 +122,55 @@ def plan(
     before, after, changes = search(_study(study), chosen, Effort(gap, deadline, seed))
     today = Result._of(*before, gap)
     return Plan(today, today if after is before else Result._of(*after, gap), changes, chosen)
+
+
+def calibrate(
+    study: Study | Result, *, holdout: float = 0.2, seed: int = 0, gap: float = 1e-5
+) -> Result:
+    """Fit the demand to the study's counts at equilibrium, while staying near the given demand.
+
+    ``summary["calibration"]`` has the fit before and after, on the counts that were fitted and on
+    those that were left out. The result's study holds the new demand.
+
+    Parameters
+    ----------
+    holdout
+        The share of the counted roads that is left out of the fit, to test it on.
+    seed
+        Chooses those roads.
+    """
+    _check_gap(gap)
+    if not 0 <= holdout < 1 or seed < 0:
+        raise InputError(
+            f"the holdout is {holdout} and the seed {seed}; give a share below 1, and 0 or more"
+        )
+    fitted, equilibrium, prior, held_out = calibrated(_study(study), holdout, seed, gap)
+    result = Result._of(fitted, equilibrium, gap)
+    fits = {
+        when: {
+            name: fit(counts[rows])
+            for name, rows in (("fitted", ~held_out), ("left_out", held_out))
+            if rows.any()
+        }
+        for when, counts in (("before", prior), ("after", result.counts))
+    }
+    counts = result.counts.assign(held_out=held_out.astype(int))
+    return replace(result, counts=counts, summary=result.summary | {"calibration": fits})
+
+
+def compare(before: Result | Study | PathLike, after: Result | Study | PathLike) -> Comparison:
+    """Set two results side by side. Each may be a GeoPackage, and a study is solved first."""
+    sides = [
+        side if isinstance(side, Study | Result) else read_solution(Path(side))
+        for side in (before, after)
+    ]
+    first, second = (assign(side) if isinstance(side, Study) else side for side in sides)
+    return Comparison(link_differences(first, second), first, second)
+
+
+def check(study: Study | Result) -> gpd.GeoDataFrame:
+    """What looks wrong in a study: a point for each problem, with its layer, id and a sentence."""
+    return problems(_study(study))
 
 
 def _study(study: Study | Result) -> Study:

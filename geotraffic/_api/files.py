@@ -1,27 +1,29 @@
 """Reading and writing."""
 
 import json
-import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from geotraffic._api.outcomes import Plan, Result
+from geotraffic._api.analyses import PathLike
+from geotraffic._api.outcomes import Comparison, Plan, Result
 from geotraffic.examples import EXAMPLES
 from geotraffic.exporters.csv import write_csv
-from geotraffic.exporters.geopackage import write_result, write_study
+from geotraffic.exporters.formats import FORMATS
+from geotraffic.exporters.geopackage import write_layers, write_result, write_study
 from geotraffic.exporters.staging import staged
-from geotraffic.importers.config import read_config
-from geotraffic.importers.sources import read_source
+from geotraffic.importers.config import read_config, split_config
+from geotraffic.importers.geopackage import read_solution
+from geotraffic.importers.gis.side_tables import SideTables
+from geotraffic.importers.sources import is_osm, read_source
 from geotraffic.maps.report import report_html
 from geotraffic.model import progress
 from geotraffic.model.errors import InputError
+from geotraffic.model.solution import Solution
 from geotraffic.model.study import Study
 from geotraffic.planning.assignment import completed
-
-PathLike = str | os.PathLike[str]
 
 
 def read(
@@ -29,21 +31,41 @@ def read(
     *,
     place: str | None = None,
     bbox: Sequence[float] | None = None,
+    nodes: Any = None,
+    signals: Any = None,
+    turns: Any = None,
+    zones: Any = None,
+    externals: Any = None,
+    demand: Any = None,
+    counts: Any = None,
+    field: Mapping[str, str] | None = None,
+    unit: Mapping[str, str] | None = None,
+    facility: Mapping[str, str] | None = None,
+    crs: Any = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
     drive_on: str | None = None,
     hours: float | None = None,
     config: PathLike | Mapping[str, Any] | None = None,
 ) -> Study:
-    """Build a study. A network that has no zones gets synthetic ones, and a synthetic peak hour.
+    """Build a study. OpenStreetMap data gets synthetic zones and trips, unless you give some.
 
     Parameters
     ----------
     source
-        An OSM file, a study or result GeoPackage, GraphML, a ``*_net.tntp`` file, or an OSMnx
-        graph.
+        An OSM file, a study or result GeoPackage, a line layer, a GMNS folder, GraphML, a
+        ``*_net.tntp`` file, an OSMnx graph or a GeoDataFrame of lines.
     place
         A place to download from OpenStreetMap, in place of a source.
     bbox
         West, south, east and north, in degrees: the area to download, or to clip the source to.
+    nodes, signals, turns, zones, externals, demand, counts
+        Tables that go with the network, as files or DataFrames. `nodes` may be a list.
+    field, unit, facility
+        Overrides of what is recognised, as in ``field={"lanes": "NL"}``,
+        ``unit={"free_speed": "mph"}`` and ``facility={"1,2": "freeway"}``.
+    crs, encoding, decimal
+        The coordinate system, text encoding and decimal mark, where the files do not show them.
     drive_on
         ``"left"`` or ``"right"``. For OpenStreetMap data, the location decides by default.
     hours
@@ -59,8 +81,23 @@ def read(
     if config is not None and not isinstance(config, Mapping):
         config = read_config(Path(config))
     named = {"drive_on": drive_on, "hours": hours}
-    settings = {**(config or {}), **{k: v for k, v in named.items() if v is not None}}
-    return completed(read_source(source, place, bbox, settings))
+    given = {
+        **(config or {}),
+        **{name: value for name, value in named.items() if value is not None},
+    }
+    settings, options = split_config(
+        given,
+        field=field,
+        unit=unit,
+        facility=facility,
+        crs=crs,
+        encoding=encoding,
+        decimal=decimal,
+    )
+    tables = SideTables(nodes, signals, turns, zones, externals, demand, counts)
+    study = read_source(source, place, bbox, settings, options, tables)
+    # An agency's network is left as it is, for its zones to follow.
+    return completed(study, invent_zones=is_osm(source))
 
 
 def example(name: str) -> Study:
@@ -71,15 +108,16 @@ def example(name: str) -> Study:
     return completed(made) if isinstance(made, Study) else read(made)
 
 
-def write(what: Study | Result | Plan, path: PathLike, *, skims: bool = False) -> None:
+def write(what: Study | Result | Plan | Comparison, path: PathLike, *, skims: bool = False) -> None:
     """Save a study, a result or a plan. Earlier files stay until all the new ones are ready.
 
     A `path` that ends in ``.gpkg`` gets that one file. Any other is a folder. A study goes there
     as ``study.gpkg``; a result as ``result.gpkg``, ``map.html``, ``report.html`` and
-    ``summary.json``; and a plan as those and ``before.gpkg``. With `skims`, the folder also gets
+    ``summary.json``; and a plan as those and ``before.gpkg``. A comparison goes as
+    ``difference.gpkg``, ``difference.csv``, the map, the report and the summary. With `skims`, the folder also gets
     ``skims.csv``, for every class that has trips.
     """
-    if not isinstance(what, Study | Result | Plan):
+    if not isinstance(what, Study | Result | Plan | Comparison):
         raise TypeError(f"expected a study, a result or a plan, not {type(what)}")
     path = Path(path)
     one_file = path.suffix.lower() == ".gpkg"
@@ -87,19 +125,43 @@ def write(what: Study | Result | Plan, path: PathLike, *, skims: bool = False) -
         if isinstance(what, Study):
             write_study(what, folder / (path.name if one_file else "study.gpkg"))
             return
-        after, before, changes = (
-            (what.after, what.before, what.changes)
-            if isinstance(what, Plan)
-            else (what, None, None)
-        )
-        write_result(after, folder / (path.name if one_file else "result.gpkg"), changes)
-        if one_file:
-            return
-        if before is not None:
-            write_result(before, folder / "before.gpkg")
-        if skims:
-            modes = after.study.demand["mode"].unique()
-            write_csv(pd.concat(after.skims(mode) for mode in modes), folder / "skims.csv")
-        what.explore().save(folder / "map.html")
-        (folder / "report.html").write_text(report_html(after, before, changes), encoding="utf-8")
-        (folder / "summary.json").write_text(json.dumps(what.summary, indent=2), encoding="utf-8")
+        before: Solution | None
+        if isinstance(what, Comparison):
+            after, before, changes = what._after, what._before, None
+            name = path.name if one_file else "difference.gpkg"
+            write_layers(after.study, {"difference": what.links}, folder / name)
+            if not one_file:
+                write_csv(what.links.drop(columns="geometry"), folder / "difference.csv")
+        else:
+            result = what.after if isinstance(what, Plan) else what
+            after, before, changes = (
+                result,
+                getattr(what, "before", None),
+                getattr(what, "changes", None),
+            )
+            write_result(after, folder / (path.name if one_file else "result.gpkg"), changes)
+            if before is not None and not one_file:
+                write_result(before, folder / "before.gpkg")
+            if skims and not one_file:
+                modes = result.study.demand["mode"].unique()
+                write_csv(pd.concat(result.skims(mode) for mode in modes), folder / "skims.csv")
+        if not one_file:
+            what.explore().save(folder / "map.html")
+            (folder / "report.html").write_text(
+                report_html(after, before, changes), encoding="utf-8"
+            )
+            (folder / "summary.json").write_text(
+                json.dumps(what.summary, indent=2), encoding="utf-8"
+            )
+
+
+def export(what: Study | Result | PathLike, to: str, folder: PathLike) -> None:
+    """Write a study or a result, or the GeoPackage of one, in another format.
+
+    `to` is ``"shapefile"``, ``"geojson"``, ``"csv"``, ``"gmns"``, ``"omx"`` or ``"graphml"``.
+    """
+    if to not in FORMATS:
+        raise InputError(f"there is no format {to!r}; choose from {', '.join(FORMATS)}")
+    stored = what if isinstance(what, Study | Result) else read_solution(Path(what))
+    with progress.task("Writing"), staged(Path(folder)) as scratch:
+        FORMATS[to](stored, scratch)

@@ -1,6 +1,6 @@
 """What the analyses return."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import folium
@@ -25,6 +25,8 @@ class Result(Solution):
     ----------
     links, movements, nodes : geopandas.GeoDataFrame
         The study's layers, with volumes, delays and levels of service added.
+    counts : pandas.DataFrame
+        The study's counts, each with its modelled volume and GEH.
     summary : dict
         The totals for one hour, the trip accounts and the relative gap.
     convergence : pandas.DataFrame
@@ -111,3 +113,27 @@ class Plan:
             f"{before:,.1f} to {after:,.1f} vehicle-hours of "
             f"{self.after.summary['demand_source']} demand>"
         )
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """Two results side by side.
+
+    Attributes
+    ----------
+    links : geopandas.GeoDataFrame
+        Every link of either, matched by id, with its figures before and after and their change.
+    """
+
+    links: gpd.GeoDataFrame = field(repr=False)
+    _before: Solution = field(repr=False)
+    _after: Solution = field(repr=False)
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """Both results' summaries."""
+        return {"before": self._before.summary, "after": self._after.summary}
+
+    def explore(self) -> folium.Map:
+        """An interactive map of both, and of the change in volume."""
+        return traffic_map(self._after, self._before)

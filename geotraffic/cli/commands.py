@@ -1,7 +1,7 @@
 """The commands: thin wrappers of the public functions."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -9,6 +9,9 @@ import geotraffic as gt
 from geotraffic.cli.options import Gap, OutputFile, OutputFolder, Source, takes_source
 from geotraffic.cli.terminal import NOT_CONVERGED, say, watched
 from geotraffic.model.errors import InputError, naming
+
+if TYPE_CHECKING:
+    from geotraffic.model.solution import Solution
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
@@ -41,14 +44,11 @@ def plan(
     """Recommend changes, and map the traffic before and after."""
     with watched():
         _check_folder(source, output, "result.gpkg", "before.gpkg")
-        study = source.read()
+        study = _read(source)
         with naming(source):
             made = gt.plan(study, levers=levers, gap=gap, time_limit=time_limit, seed=seed)
         gt.write(made, output)
-    from geotraffic.maps.report import headline
-
-    say(headline(made.after, made.before, made.changes))
-    _finish(output, made.after, made.before)
+    _finish(output, made.after, made.before, made.changes)
 
 
 @app.command("assign")
@@ -76,16 +76,13 @@ def assign(
     """Solve today's traffic."""
     with watched():
         _check_folder(source, output, "result.gpkg")
-        study = source.read()
+        study = _read(source)
         with naming(source):
             result = gt.assign(
                 study, gap=gap, principle=principle, objective=objective, max_sweeps=max_sweeps
             )
             result = result.select_link(*select_link) if select_link else result
         gt.write(result, output, skims=skims)
-    from geotraffic.maps.report import headline
-
-    say(headline(result))
     _finish(output, result)
 
 
@@ -116,11 +113,83 @@ def example(
 
 @app.command("check")
 @takes_source
-def check(source: Source) -> None:
-    """Check a source, and list what was left out or assumed."""
+def check(
+    source: Source,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="FILE.gpkg", help="Write the problems as a layer."),
+    ] = None,
+) -> None:
+    """List what is wrong, and what was left out or assumed."""
     with watched():
+        if output:
+            _check_file(source, output)
         study = source.read()
+        found = gt.check(study)
+        if output:
+            from geotraffic.exporters.geopackage import write_layers
+            from geotraffic.exporters.staging import staged
+
+            with staged(output.parent) as folder:
+                write_layers(study, {"problems": found}, folder / output.name)
     _describe(study)
+    say("Problems:" if len(found) else "No problems were found.")
+    for _, own in found.groupby("problem", sort=False):
+        first = own.iloc[0]
+        say(
+            f"{len(own):>9,}  {first['problem']}. First: {first['layer']} {first['id']}. {first['detail']}"
+        )
+
+
+@app.command("calibrate")
+@takes_source
+def calibrate(
+    source: Source,
+    output: OutputFolder,
+    holdout: Annotated[float, typer.Option(help="Share of the counted roads to test on.")] = 0.2,
+    seed: Annotated[int, typer.Option(help="Chooses those roads.")] = 0,
+    gap: Gap = 1e-5,
+) -> None:
+    """Fit the demand to counts."""
+    with watched():
+        _check_folder(source, output, "result.gpkg")
+        study = _read(source)
+        with naming(source):
+            result = gt.calibrate(study, holdout=holdout, seed=seed, gap=gap)
+        gt.write(result, output)
+    _finish(output, result)
+
+
+@app.command("compare")
+def compare(before: Path, after: Path, output: OutputFolder) -> None:
+    """Map and tabulate the difference between two results or studies."""
+    with watched():
+        _check_folder(Source(before, nodes=[after]), output, "difference.gpkg")
+        comparison = gt.compare(before, after)
+        gt.write(comparison, output)
+    _finish(output, comparison._after, comparison._before)
+
+
+@app.command("export")
+def export(
+    file: Annotated[Path, typer.Argument(help="A study or a result.")],
+    to: Annotated[str, typer.Option(help="shapefile, geojson, csv, gmns, omx or graphml.")],
+    output: OutputFolder,
+) -> None:
+    """Write a study or a result in another format."""
+    with watched():
+        gt.export(file, to, output)
+    say(f"Wrote {output}")
+
+
+def _read(source: Source) -> "gt.Study":
+    """Read a study, and say which columns and units were chosen for it."""
+    study = source.read()
+    if source.source is None or source.source.suffix.lower() != ".gpkg" or len(source.files()) > 1:
+        for topic, text in zip(study.notes["topic"], study.notes["note"], strict=True):
+            if topic.startswith(("fields of", "encoding of", "crs of")) or topic.endswith("_unit"):
+                say(text)
+    return study
 
 
 def _describe(study: "gt.Study") -> None:
@@ -131,9 +200,13 @@ def _describe(study: "gt.Study") -> None:
         say(f"{'' if count is None else f'{count:,}':>9}  {text}")
 
 
-def _finish(output: Path, result: "gt.Result", before: "gt.Result | None" = None) -> None:
+def _finish(
+    output: Path, result: "Solution", before: "Solution | None" = None, changes: Any = None
+) -> None:
+    from geotraffic.maps.report import headline
     from geotraffic.model.caveats import caveats
 
+    say(headline(result, before, changes))
     for caveat in caveats(result, before):
         say(caveat)
     say(f"Open {output / 'map.html'} and {output / 'report.html'}")
@@ -151,5 +224,5 @@ def _check_folder(source: Source, folder: Path, *names: str) -> None:
 def _check_file(source: Source, file: Path) -> None:
     if file.suffix.lower() != ".gpkg":
         raise InputError(f"{file}: a study is a GeoPackage; give -o a name that ends in .gpkg")
-    if source.source and source.source.exists() and file.exists() and file.samefile(source.source):
+    if file.exists() and any(path.exists() and file.samefile(path) for path in source.files()):
         raise InputError(f"{file}: the output would overwrite the input; give -o another place")

@@ -29,19 +29,52 @@ class Source:
     source: Annotated[
         Path | None,
         Argument(
-            help="An OSM file, a study or result .gpkg, .graphml or *_net.tntp.", readable=False
+            help="An OSM file, a study, a line layer, a GMNS folder, .graphml or *_net.tntp.",
+            readable=False,
         ),
     ] = None
     place: Annotated[str | None, _source_option("Download a place.", "NAME")] = None
     bbox: Annotated[
         str | None, _source_option("Download this box, or clip SOURCE to it.", "W,S,E,N")
     ] = None
+    nodes: Annotated[
+        list[Path] | None, _source_option("Nodes' controls and zones. Repeatable.", "FILE")
+    ] = None
+    signals: Annotated[Path | None, _source_option("Signals, as points or node ids.", "FILE")] = (
+        None
+    )
+    turns: Annotated[Path | None, _source_option("Banned turns.", "FILE")] = None
+    zones: Annotated[
+        Path | None, _source_option("Zones, with any households and jobs.", "FILE")
+    ] = None
+    externals: Annotated[Path | None, _source_option("Volumes at external stations.", "FILE")] = (
+        None
+    )
+    demand: Annotated[Path | None, _source_option("A trip table: CSV, xlsx or OMX.", "FILE")] = None
+    counts: Annotated[Path | None, _source_option("Link or turning counts.", "FILE")] = None
+    field: Annotated[list[str] | None, _source_option("The column of a field.", "NAME=COLUMN")] = (
+        None
+    )
+    unit: Annotated[list[str] | None, _source_option("The unit of a field.", "NAME=UNIT")] = None
+    facility: Annotated[
+        list[str] | None, _source_option("The road class of codes.", "CODES=TYPE")
+    ] = None
+    crs: Annotated[str | None, _source_option("The coordinate system.", "EPSG:N")] = None
+    encoding: Annotated[str | None, _source_option("The text encoding, if not UTF-8.", "NAME")] = (
+        None
+    )
+    decimal: Annotated[str | None, _source_option("The decimal mark, if in doubt.", ".|,")] = None
     drive_on: Annotated[
         str | None, _source_option("Side of the road; by default from the location.", "left|right")
     ] = None
     hours: Annotated[float | None, _source_option("Period that the demand covers.", "HOURS")] = None
     units: Annotated[str | None, _source_option("Units of maps and reports.", "metric|us")] = None
     config: Annotated[Path | None, _source_option("Settings.", "FILE.toml")] = None
+
+    def files(self) -> list[Path]:
+        """Every file that is read."""
+        given = (getattr(self, own.name) for own in fields(self))
+        return [path for path in (*given, *(self.nodes or ())) if isinstance(path, Path)]
 
     def __str__(self) -> str:
         return str(self.source or self.place or self.bbox)
@@ -52,14 +85,12 @@ class Source:
             bbox = None if self.bbox is None else [float(edge) for edge in self.bbox.split(",")]
         except ValueError:
             raise InputError(f"--bbox is {self.bbox!r}; give four numbers: W,S,E,N") from None
-        study = gt.read(
-            self.source,
-            place=self.place,
-            bbox=bbox,
-            drive_on=self.drive_on,
-            hours=self.hours,
-            config=self.config,
-        )
+        given = {own.name: getattr(self, own.name) for own in fields(self) if own.name != "units"}
+        for name in ("field", "unit", "facility"):
+            if odd := [pair for pair in given[name] or () if "=" not in pair]:
+                raise InputError(f"--{name} is {odd[0]!r}; write it as NAME=VALUE")
+            given[name] = dict(pair.split("=", 1) for pair in given[name] or ())
+        study = gt.read(**given | {"bbox": bbox, "nodes": self.nodes or None})
         return study.replace(settings={"units": self.units}) if self.units else study
 
 

@@ -6,6 +6,7 @@ from geotraffic.demand.zones import Zoning
 from geotraffic.model.arrays import Floats
 
 _DECAY = 480.0  # seconds over which the pull of a destination falls by 1/e
+_PASSING_DECAY = 1440.0  # likewise between gateways, as their trips are long already
 _WALKED = 120.0  # half of the trips that would take this long by car are walked
 _DOUBLING_BACK = 0.35
 _MOST_PAIRS = 40_000
@@ -33,7 +34,9 @@ def gravity_trips(zoning: Zoning, time: Floats) -> Floats:
         headway = np.linalg.norm(zoning.centres[:, None] - zoning.centres, axis=2) / time
         usable &= ~passing | (headway > _DOUBLING_BACK * np.median(headway[passing]))
     local = np.outer(~zoning.is_gateway, ~zoning.is_gateway)
-    pull = np.where(usable, np.exp(-time / _DECAY), 0) * np.where(local, time / (time + _WALKED), 1)
+    pull = np.where(
+        usable, np.exp(-time / np.where(passing, _PASSING_DECAY, _DECAY)), 0
+    ) * np.where(local, time / (time + _WALKED), 1)
     return _thinned(balanced(zoning.origins, zoning.destinations, pull))
 
 

@@ -20,6 +20,11 @@ _WELL_MAPPED = 8.0  # m² of floor for each metre of street, where buildings are
 _MOST_FROM_BUILDINGS = 0.85
 _LEAVING_HOME = 0.75  # a morning peak
 
+# Assumed rates for zones with households and jobs.
+_DAILY_TRIPS = 6.0  # by car, for each household
+_HOME_BASED = 0.7
+_VISITS = 0.3  # a household draws as many trips as this many jobs
+
 # Vehicles an hour in one lane at a gateway, against the rank of its road class.
 _GATEWAY_FLOW = {"tertiary": 250, "secondary": 450, "primary": 600, "trunk": 1000, "motorway": 1500}
 
@@ -74,10 +79,38 @@ def gateway_trip_ends(study: Study, topology: Topology) -> TripEnds:
     """By node: what its roads would carry in and out, if it were a gateway."""
     links, size = study.links, len(study.nodes)
     ranks = [FACILITIES[name].rank for name in _GATEWAY_FLOW]
-    per_lane = np.interp(
-        facility_values(links["facility_type"], "rank"), ranks, list(_GATEWAY_FLOW.values())
+    rank = facility_values(links["facility_type"], "rank")
+    # A connector says nothing of its road, so it counts as the road that it leads to.
+    per_lane, lanes = (
+        np.interp(rank, ranks, list(_GATEWAY_FLOW.values())),
+        links["lanes"].to_numpy(),
     )
+    road = np.zeros(size)
+    for end in (topology.tail, topology.head):
+        np.maximum.at(road, end, per_lane * lanes * ~topology.is_connector)
+    beyond = np.maximum(road[topology.tail], road[topology.head])
     is_road = (topology.link_uses & CAR > 0) & (topology.original == np.arange(len(links)))
-    flow = per_lane * links["lanes"].to_numpy() * is_road
+    flow = np.where(topology.is_connector, beyond, per_lane * lanes) * is_road
     entering, leaving = (np.bincount(end, flow, size) for end in (topology.tail, topology.head))
-    return TripEnds(entering.astype(np.float64), leaving.astype(np.float64), 0.0)
+    factor = (
+        (study.nodes["gateway_volume"] / np.maximum(entering + leaving, 1e-9)).fillna(1).to_numpy()
+    )
+    return TripEnds(entering * factor, leaving * factor, 0.0)
+
+
+def land_use_trip_ends(study: Study) -> tuple[Floats, Floats]:
+    """By zone: car trips an hour that start and that end there, from households and jobs.
+
+    Daily counts ask for an hour like the whole day, in which as many come home as leave it.
+    """
+    households, jobs = (study.zones[name].fillna(0).to_numpy() for name in ("households", "jobs"))
+    pull = jobs + _VISITS * households
+    trips = _DAILY_TRIPS * study.settings.peak_share * (households.sum() or jobs.sum())
+    away = trips * pull / max(pull.sum(), 1e-9)
+    home = trips * households / households.sum() if households.any() else away
+    leaving = 0.5 if (study.counts["hours"] == 24).mean() > 0.5 else _LEAVING_HOME
+    origins, destinations = (
+        _HOME_BASED * (share * home + (1 - share) * away) + (1 - _HOME_BASED) * away
+        for share in (leaving, 1 - leaving)
+    )
+    return origins, destinations

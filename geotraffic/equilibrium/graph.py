@@ -45,7 +45,7 @@ def routing_graph(study: Study, topology: Topology, layout: Layout) -> Graph:
         topology.inbound,
         topology.outbound,
     )
-    nodes, links, zones = len(study.nodes), len(tail), len(topology.centroid)
+    nodes, links, zones = len(study.nodes), len(tail), len(study.zones)
     penalty = study.movements["penalty"].to_numpy()
 
     at = head[inbound]
@@ -53,10 +53,9 @@ def routing_graph(study: Study, topology: Topology, layout: Layout) -> Graph:
     free_turns = np.bincount(at[is_open & (penalty == 0)], minlength=nodes)
     plain = free_turns == np.bincount(head, minlength=nodes) * np.bincount(tail, minlength=nodes)
     plain[layout.node] = False
-    zone = np.full(nodes, -1)
-    zone[topology.centroid[topology.centroid >= 0]] = np.flatnonzero(topology.centroid >= 0)
+    zone = topology.zone
     closed = (zone >= 0) & (not study.settings.through_centroids)
-    plain &= ~closed
+    plain &= ~closed & (np.bincount(zone + 1)[zone + 1] * (zone >= 0) < 2)
 
     # Vertices before renumbering: nodes, link ends, then each zone's source and sink.
     source, sink = nodes + links + np.arange(zones), nodes + links + zones + np.arange(zones)

@@ -14,6 +14,7 @@ from geotraffic.equilibrium.system_optimum import SystemOptimum
 from geotraffic.equilibrium.totals import totals
 from geotraffic.junctions.turns import FREE, MERGE, SIGNAL
 from geotraffic.model.arrays import Floats, Ints, equal_to, starts
+from geotraffic.model.counts import compared
 from geotraffic.model.facilities import facility_values
 from geotraffic.model.solution import Solution
 from geotraffic.model.study import Study
@@ -46,6 +47,7 @@ def solution(study: Study, equilibrium: Equilibrium, gap: float) -> Solution:
         study.nodes.assign(**_node_columns(study, equilibrium, turning)),
         study.links.assign(**links),
         study.movements.assign(**movements),
+        compared(study, network.topology, links["volume"], movements["volume"]),
         totals(study, equilibrium, gap),
         pd.DataFrame(sweeps).rename_axis("sweep"),
     )

@@ -99,10 +99,13 @@ def _curves(start: Floats, arriving: Floats, end: Floats, leaving: Floats, side:
     return np.asarray(blend @ controls)
 
 
-def with_movements(study: Study, topology: Topology | None = None) -> Study:
+def with_movements(
+    study: Study, topology: Topology | None = None, *, u_turns: bool = True
+) -> Study:
     """Add the movements of links that have none, such as those of a network of bare links.
 
-    U-turns are added only where there is no junction model, or no other way on.
+    U-turns are added at dead ends. In a network with no controls and no listed turns they gain
+    nothing, so they are added everywhere, which spares the solver expanding any node.
     """
     topology = topology or Topology.of(study)
     tail, head = topology.tail, topology.head
@@ -116,8 +119,8 @@ def with_movements(study: Study, topology: Topology | None = None) -> Study:
         wanted &= study.nodes["zone_id"].isna().to_numpy()[head[inbound]]
     reverses = head[outbound] == tail[inbound]
     has_way_on = np.bincount(inbound[~reverses], minlength=len(tail)) > 0
-    controlled = ~equal_to(study.nodes["ctrl_type"], "none") | ~bare
-    wanted &= ~(reverses & has_way_on[inbound] & controlled[head[inbound]])
+    if not (u_turns and bare.all() and equal_to(study.nodes["ctrl_type"], "none").all()):
+        wanted &= ~(reverses & has_way_on[inbound])
     if not wanted.any():
         return study
     added = movement_table(

@@ -9,6 +9,9 @@ SYNTHETIC = "The demand is synthetic, not observed. Treat the figures as an illu
 def caveats(solution: Solution, before: Solution | None = None) -> list[str]:
     """Short warnings about a result, or about a plan and the day that it is compared with."""
     said = [SYNTHETIC] if solution.summary["demand_source"] == "synthetic" else []
+    if solution.summary["demand_source"] == "calibrated":
+        made_up = (solution.study.notes["topic"] == "synthetic_demand").any()
+        said.append(f"The demand is {'synthetic, and was ' if made_up else ''}fitted to counts.")
     if solution.summary["principle"] == "system":
         said.append(
             "This is the system optimum. Drivers would not take these routes without tolls."

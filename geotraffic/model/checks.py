@@ -47,11 +47,11 @@ def uses_are_known(tables: Tables) -> None:
         require(name, tables[name], known, "allowed_uses", f"list any of {ALL_USES}")
 
 
-def zones_have_one_centroid(tables: Tables) -> None:
-    """No two nodes are the centroid of one zone."""
-    nodes = tables["nodes"]
-    single = nodes["zone_id"].isna() | ~nodes["zone_id"].duplicated()
-    require("nodes", nodes, single, "zone_id", "another node is its centroid, so clear one")
+def counts_have_a_place(tables: Tables) -> None:
+    """A count is on a link or on a movement."""
+    counts = tables["counts"]
+    placed = counts["link_id"].notna() != counts["mvmt_id"].notna()
+    require("counts", counts, placed, "link_id", "give either a link_id or a mvmt_id")
 
 
 def copies_point_at_originals(tables: Tables) -> None:
@@ -111,7 +111,7 @@ def movements_name_real_stages(tables: Tables) -> None:
 _CHECKS = {  # each with the tables that it reads
     has_a_network: {"nodes", "links"},
     uses_are_known: {"links", "movements"},
-    zones_have_one_centroid: {"nodes"},
+    counts_have_a_place: {"counts"},
     copies_point_at_originals: {"links"},
     movements_join_their_links: {"links", "movements"},
     cycles_add_up: {"signals", "stages"},

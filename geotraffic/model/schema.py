@@ -63,8 +63,14 @@ _NODES = Layer(
         Column("node_id", "id", "Key", required=True),
         Column("name", "text", "The streets that meet here", default=""),
         Column("ctrl_type", "text", "Control", default="none", choices=CONTROLS),
-        Column("zone_id", "id", "The zone whose centroid this is", refers_to="zones"),
+        Column(
+            "zone_id",
+            "id",
+            "The zone whose centroid this is; a zone may have several",
+            refers_to="zones",
+        ),
         Column("node_type", "text", "`gateway` where a main road leaves the area", default=""),
+        Column("gateway_volume", "real", "Both ways at a gateway; by road class if empty", "veh/h"),
         Column("home_area", "real", "Floor area of the homes nearest to it", "m²"),
         Column("work_area", "real", "Likewise, of workplaces, shops and amenities", "m²"),
         _ASSUMED,
@@ -153,7 +159,12 @@ _MOVEMENTS = Layer(
 _ZONES = Layer(
     ("zone_id",),
     "Polygon",
-    (Column("zone_id", "id", "Key", required=True), Column("name", "text", "Label", default="")),
+    (
+        Column("zone_id", "id", "Key", required=True),
+        Column("name", "text", "Label", default=""),
+        Column("households", "real", "For the gravity model"),
+        Column("jobs", "real", "For the gravity model"),
+    ),
 )
 
 _DEMAND = Layer(
@@ -191,6 +202,24 @@ _STAGES = Layer(
     ),
 )
 
+_COUNTS = Layer(
+    ("count_id",),
+    "",
+    (
+        Column("count_id", "id", "Key", required=True),
+        Column("link_id", "id", "The link that was counted", refers_to="links"),
+        Column("reverse_link_id", "id", "Its other direction, if counted too", refers_to="links"),
+        Column("mvmt_id", "id", "Or the turn that was counted", refers_to="movements"),
+        Column("count", "real", "Vehicles in the period", "veh", required=True),
+        Column("hours", "real", "The period; 24 for a day", "h", default=1, positive=True),
+    ),
+    (
+        Column("modelled", "real", "Vehicles in the same period", "veh"),
+        Column("geh", "real", "GEH of the hourly volumes"),
+        Column("held_out", "whole", "After calibration: 1 if it was left out of the fit"),
+    ),
+)
+
 _NOTES = Layer(
     (),
     "",
@@ -209,6 +238,7 @@ LAYERS = {
     "demand": _DEMAND,
     "signals": _SIGNALS,
     "stages": _STAGES,
+    "counts": _COUNTS,
     "notes": _NOTES,
 }
 

@@ -71,6 +71,15 @@ class Settings(BaseModel):
         90, ge=20, description="Time between calls at a mid-block pedestrian signal, s"
     )
 
+    peak_share: float = Field(
+        0.1,
+        gt=0,
+        le=1,
+        description="The modelled hour's share of a day's traffic, for daily counts",
+    )
+    snap_distance: float = Field(
+        2.0, gt=0, le=100, description="Lines with no node ids join if they are this near, m"
+    )
     zone_count: int | None = Field(
         None, ge=1, le=5000, description="Synthetic zones; by default it grows with the network"
     )

@@ -11,11 +11,12 @@ from geotraffic.model.study import Study
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution:
-    """The study as it was solved, and three of its layers with their result columns added."""
+    """The study as it was solved, and four of its layers with their result columns added."""
 
     study: Study
     nodes: gpd.GeoDataFrame
     links: gpd.GeoDataFrame
     movements: gpd.GeoDataFrame
+    counts: pd.DataFrame
     summary: dict[str, Any]
     convergence: pd.DataFrame

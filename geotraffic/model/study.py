@@ -33,6 +33,7 @@ class Study:
     demand: pd.DataFrame
     signals: gpd.GeoDataFrame
     stages: pd.DataFrame
+    counts: pd.DataFrame
     notes: pd.DataFrame
     settings: Settings
 
@@ -76,7 +77,7 @@ class Study:
             tables[name] = conform(name, LAYERS[name], table, crs)
         _name_zones(tables, crs)
         check(tables, set(given))
-        if "links" in given:
+        if "links" in given or "nodes" in given:
             tables["links"] = _complete_links(tables["links"], tables["nodes"])
         for name, value in {**tables, "settings": settings}.items():
             object.__setattr__(self, name, value)

@@ -72,13 +72,13 @@ def _column(name: str, table: pd.DataFrame, column: Column) -> pd.Series:
     if column.required:
         require(name, table, values.notna(), column.name, "fill it in")
     if column.kind == "id":
-        return _ids(values)
+        return as_ids(values)
     if column.kind == "text":
         return _texts(name, table, column, values)
     return _numbers(name, table, column, values)
 
 
-def _ids(values: pd.Series) -> pd.Series:
+def as_ids(values: pd.Series) -> pd.Series:
     """Whole numbers stay numbers, however they were stored. Anything else is text."""
     if values.isna().all():
         values = pd.Series(np.nan, index=values.index)
@@ -92,7 +92,7 @@ def _ids(values: pd.Series) -> pd.Series:
 
 def _texts(name: str, table: pd.DataFrame, column: Column, values: pd.Series) -> pd.Series:
     if pd.api.types.is_numeric_dtype(values):
-        values = _ids(values)
+        values = as_ids(values)
     values = values.astype("str").fillna(column.default or "")
     if column.choices and not values.isin(column.choices).all():
         values = values.str.strip().str.lower().replace("", column.default or "")

@@ -31,8 +31,8 @@ class Topology(NamedTuple):
     """By movement: the link that it enters."""
     movement_uses: Ints
     """By movement: the classes that it and both its links admit."""
-    centroid: Ints
-    """By zone: its node, or -1."""
+    zone: Ints
+    """By node: the zone whose centroid it is, or -1."""
 
     @classmethod
     def of(cls, study: Study) -> "Topology":
@@ -44,9 +44,6 @@ class Topology(NamedTuple):
         outbound = rows_of(movements["ob_link_id"], links["link_id"])
         link_uses = use_masks(links["allowed_uses"])
         link_uses &= link_uses[original]
-        zone = rows_of(study.nodes["zone_id"], study.zones["zone_id"])
-        centroid = np.full(len(study.zones), -1)
-        centroid[zone[zone >= 0]] = np.flatnonzero(zone >= 0)
         return cls(
             tail=rows_of(links["from_node_id"], study.nodes["node_id"]),
             head=rows_of(links["to_node_id"], study.nodes["node_id"]),
@@ -58,8 +55,14 @@ class Topology(NamedTuple):
             movement_uses=use_masks(movements["allowed_uses"])
             & link_uses[inbound]
             & link_uses[outbound],
-            centroid=centroid,
+            zone=rows_of(study.nodes["zone_id"], study.zones["zone_id"]),
         )
+
+
+def neighbour_counts(tail: Ints, head: Ints, nodes: int) -> Ints:
+    """By node: how many others some links join it to, in either direction."""
+    pairs = np.unique(np.concatenate([tail * nodes + head, head * nodes + tail]))
+    return np.bincount(pairs // nodes, minlength=nodes)
 
 
 def place_names(nodes: pd.DataFrame) -> pd.Series:

@@ -10,11 +10,13 @@ from geotraffic.equilibrium.system_optimum import SystemOptimum
 from geotraffic.equilibrium.trips import study_pairs
 from geotraffic.equilibrium.warm_start import carried_over
 from geotraffic.junctions.movements import with_movements
+from geotraffic.junctions.new_turns import serve_new_turns
 from geotraffic.junctions.timing import (
     assumed_nodes,
     assumed_signals,
     read_timing,
     untimed_signals,
+    with_stage_lists,
     with_timing,
 )
 from geotraffic.model import progress
@@ -22,7 +24,7 @@ from geotraffic.model.errors import InputError
 from geotraffic.model.study import Note, Study, noted
 from geotraffic.model.topology import Topology
 from geotraffic.planning.baseline import Baseline
-from geotraffic.planning.peak_hour import with_synthetic_demand
+from geotraffic.planning.peak_hour import with_land_use_demand, with_synthetic_demand
 
 PRINCIPLES = ("user", "system", "stochastic")
 
@@ -30,10 +32,13 @@ _STARTING_GAP = 1e-5  # of the user equilibrium from which the other principles 
 _TOO_SMALL = "is too small for cars to make a trip on; choose a larger area"
 
 
-def completed(study: Study) -> Study:
-    """The study with its missing movements and, if it has no zones, with synthetic demand."""
+def completed(study: Study, *, invent_zones: bool = True) -> Study:
+    """The study with its missing movements, and with synthetic demand if that is all it can have."""
     study = with_movements(study)
-    return study if len(study.zones) else with_synthetic_demand(study)
+    if not len(study.zones):
+        return with_synthetic_demand(study) if invent_zones else study
+    has_land_use = study.zones[["households", "jobs"]].sum().any()
+    return with_land_use_demand(study) if has_land_use and not len(study.demand) else study
 
 
 def solved(
@@ -52,10 +57,14 @@ def solved(
     assumed are worked out again, in case the flows are no longer those that they were made for.
     """
     study = (
-        study.replace() if len(study.zones) else completed(study)
+        study.replace() if len(study.demand) else completed(study)
     )  # ours, whatever is edited later
     if not len(study.demand):
-        why = "has zones but no trips; add rows to its demand" if len(study.zones) else _TOO_SMALL
+        why = (
+            "has zones but no trips; give --demand, or zones with households and jobs"
+            if len(study.zones)
+            else _TOO_SMALL
+        )
         raise InputError(f"the network {why}")
     topology = Topology.of(study)
     if (whole := with_movements(study, topology)) is not study:
@@ -63,6 +72,8 @@ def solved(
     network = Network(study, topology, start and start.network)
     layout = network.layout
     timing = read_timing(study, layout)
+    if len(served := serve_new_turns(study, layout, timing)):
+        study = with_stage_lists(study, layout, timing, served)
     equilibrium = Equilibrium(network, timing)
     unknown = untimed_signals(study, layout, timing)
     discarded = int(np.count_nonzero(np.diff(timing.start)[unknown]))

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from geotraffic.demand.gravity import gravity_trips
-from geotraffic.demand.zones import with_zones
+from geotraffic.demand.zones import with_external_zones, with_zones
 from geotraffic.equilibrium.analyses import least_costs
 from geotraffic.equilibrium.network import Network
 from geotraffic.equilibrium.routes import route_pairs, route_peaks
@@ -13,7 +13,7 @@ from geotraffic.equilibrium.threads import in_parallel
 from geotraffic.equilibrium.trips import batched
 from geotraffic.junctions.timing import read_timing, untimed_signals
 from geotraffic.model import progress
-from geotraffic.model.arrays import Floats
+from geotraffic.model.arrays import Floats, Ints
 from geotraffic.model.study import Note, Study, noted
 from geotraffic.model.topology import Topology
 from geotraffic.planning.baseline import Baseline
@@ -43,22 +43,40 @@ def with_synthetic_demand(study: Study) -> Study:
         equilibrium.start(batched(np.zeros_like(origin), origin, destination, _FIRST_SCALE * prior))
         volume = _scaled(equilibrium, baseline, prior, update)
 
-    ids = zoning.study.zones["zone_id"].to_numpy()
-    volume = (volume * study.settings.hours).round(3)
-    demand = pd.DataFrame(
-        {"o_zone_id": ids[origin], "d_zone_id": ids[destination], "volume": volume}
-    )
-    note = Note(
-        "synthetic_demand",
-        None,
+    note = (
         f"The demand is synthetic, not observed: a gravity model over "
         f"{(~zoning.is_gateway).sum()} zones and {zoning.is_gateway.sum()} gateways, scaled to a "
         f"busy peak hour. {zoning.building_share:.0%} of the local pattern comes from buildings "
-        "and amenities, and the rest from street length.",
+        "and amenities, and the rest from street length."
     )
-    return zoning.study.replace(
-        demand=demand[demand["volume"] > 0],
-        notes=noted(study.notes, [note]),
+    return _with_trips(zoning.study, origin, destination, volume, note)
+
+
+def with_land_use_demand(study: Study) -> Study:
+    """Add trips between zones that have households and jobs, and to and from the gateways."""
+    zoning = with_external_zones(study)
+    study = zoning.study
+    # The times are those of free flow, with no junctions, as signals may have no timings yet.
+    free = study.replace(nodes=study.nodes.assign(ctrl_type="none"))
+    network = Network(free, Topology.of(free))
+    trips = gravity_trips(
+        zoning, least_costs(Equilibrium(network, read_timing(free, network.layout)), use=0)
+    )
+    text = (
+        "The demand is synthetic, not observed: a gravity model of the zones' households and jobs at "
+        f"assumed trip rates, with {zoning.is_gateway.sum()} external stations."
+    )
+    return _with_trips(study, *np.nonzero(trips), trips[trips > 0], text)
+
+
+def _with_trips(study: Study, origin: Ints, destination: Ints, hourly: Floats, note: str) -> Study:
+    ids, volume = study.zones["zone_id"].array, (hourly * study.settings.hours).round(3)
+    demand = pd.DataFrame(
+        {"o_zone_id": ids[origin], "d_zone_id": ids[destination], "volume": volume}
+    )
+    return study.replace(
+        demand=demand[volume > 0],
+        notes=noted(study.notes, [Note("synthetic_demand", None, note)]),
         settings={"demand_source": "synthetic"},
     )
 

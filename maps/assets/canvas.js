@@ -23,7 +23,7 @@ function currentView() {
 
 // Each direction lies on its own side of the centre line, and is wider the more it carries.
 function linkWidth(view, i) {
-  const volume = isConnector(i) ? 0 : volumes()[i];
+  const volume = isConnector(i) ? 0 : Math.max(volumes()[i], 0);
   return view.grow * (volume ? 1.3 + 4 * Math.sqrt(volume / (shown.theme.busiest || busiest)) : 0.9);
 }
 
@@ -59,7 +59,7 @@ function drawLinks(pen, view, visible) {
   // Links of one colour and width share a path, and the busiest are drawn last.
   const batches = new Map();
   for (const i of visible) {
-    const colour = isConnector(i) ? "#9a8fb8" : volume[i] ? shown.theme.colour(i) : QUIET;
+    const colour = isConnector(i) ? "#9a8fb8" : volume[i] > 0 ? shown.theme.colour(i) : QUIET;
     const width = Math.round(linkWidth(view, i) * 4) / 4, key = colour + width;
     if (!batches.has(key)) batches.set(key, { colour, width, path: new Path2D() });
     const { path } = batches.get(key);

@@ -25,6 +25,21 @@ const THEMES = {
   "v/c": classed("Volume over capacity, junction included", "vc", [40, 60, 75, 90, 100], data.colours.grade, ratio),
 };
 
+if (data.results.length > 1) {
+  const [after, before] = data.results.map((r) => r.links.volume.map((volume) => Math.max(volume, 0)));
+  const change = after.map((volume, i) => volume - before[i]), sizes = change.map(Math.abs);
+  const much = [10, 25, 50, 100, 250].find((step) => 5 * step >= largest(sizes)) || 500, some = much / 5;
+  const labels = [`over ${much} fewer`, `${some}–${much} fewer`, "about the same", `${some}–${much} more`, `over ${much} more`];
+  THEMES["Change in volume"] = {
+    title: "Change in vehicles an hour",
+    key: data.colours.change.map((colour, k) => [colour, labels[k]]),
+    blank: "no change",
+    colour: (i) => data.colours.change[2 + Math.sign(change[i]) * ((sizes[i] > some) + (sizes[i] > much))],
+    volumes: sizes,
+    busiest: Math.max(largest(sizes), 50),
+  };
+}
+
 if (data.selection) {
   const { ids, volume } = data.selection, isChosen = (i) => ids.includes(String(data.links.id[i]));
   const [chosen, traced] = [data.colours.grade[4], data.colours.volume[3]];
@@ -62,7 +77,7 @@ function redraw() {
   if (!shown.theme) return;
   legend.replaceChildren();
   element("strong", legend, shown.theme.title);
-  for (const [colour, label] of [...shown.theme.key, [QUIET, "no traffic"]]) keyRow(legend, "gt-line", colour, label);
+  for (const [colour, label] of [...shown.theme.key, [QUIET, shown.theme.blank || "no traffic"]]) keyRow(legend, "gt-line", colour, label);
   const marks = element("div", legend, undefined, "gt-marks");
   if (shown.overlays.has("junctions") && junctions.size) {
     element("strong", marks, "Junction level of service");
@@ -106,7 +121,8 @@ if (data.located && location.protocol.startsWith("http")) {
   });
 }
 for (const [label, key] of Object.entries(OVERLAYS)) if (shown.overlays.has(key)) overlays[label].addTo(map);
-themes[data.selection ? "Selected link" : "Level of service"].addTo(map);
+const isComparison = data.results.length > 1 && !changes;
+themes[data.selection ? "Selected link" : isComparison ? "Change in volume" : "Level of service"].addTo(map);
 L.control.layers(themes, overlays, { collapsed: map.getSize().x < 700 }).addTo(map);
 map.on("zoomend", redraw);
 

@@ -27,7 +27,7 @@ const letter = (value) => (value === "-" ? "" : value);
 // One figure; for a plan, before and after if they differ.
 function figure(layer, field, i, format) {
   const [after, before = after] = data.results.map((r) => format(r[layer][field][i]));
-  return before === after ? after : `${before} → ${after}`;
+  return before === after ? after : `${before || "none"} → ${after || "none"}`;
 }
 
 function heading(i) {

@@ -14,7 +14,8 @@ def test_the_page_of_layers_matches_the_schema():
 
 
 @pytest.mark.parametrize(
-    "name", ["_api.analyses", "junctions.lanes", "importers.osm.speeds", "importers.osm.carriageways"]
+    "name",
+    ["_api.analyses", "junctions.lanes", "importers.osm.speeds", "importers.osm.carriageways"],
 )
 def test_examples_in_docstrings(name):
     outcome = doctest.testmod(importlib.import_module(f"geotraffic.{name}"))

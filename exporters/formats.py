@@ -1,0 +1,152 @@
+"""The formats of `export`. Each writes a study or a result into an empty folder."""
+
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+
+import geopandas as gpd
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pyogrio
+import shapely
+
+from geotraffic.exporters.csv import write_csv
+from geotraffic.exporters.geopackage import layers_of
+from geotraffic.exporters.gmns import write_gmns
+from geotraffic.model.errors import InputError
+from geotraffic.model.schema import LAYERS
+from geotraffic.model.solution import Solution
+from geotraffic.model.study import Study
+from geotraffic.model.tables import rows_of
+
+Stored = Study | Solution
+
+_DBASE_NAME = 10  # bytes
+_SHORT = {
+    "from_node_id": "from_node",
+    "to_node_id": "to_node",
+    "facility_type": "fac_type",
+    "allowed_uses": "uses",
+}
+
+
+def _study(what: Stored) -> Study:
+    return what if isinstance(what, Study) else what.study
+
+
+def _split(what: Stored, folder: Path) -> dict[str, gpd.GeoDataFrame]:
+    """Write the tables that have no shapes as CSV, and return the others."""
+    drawn = {}
+    for name, table in layers_of(what).items():
+        if isinstance(table, gpd.GeoDataFrame) and table.geometry.notna().any():
+            drawn[name] = table
+        elif len(table):
+            write_csv(table.drop(columns="geometry", errors="ignore"), folder / f"{name}.csv")
+    return drawn
+
+
+def _shapefile(what: Stored, folder: Path) -> None:
+    rows = []
+    for name, table in _split(what, folder).items():
+        known = {column.name: column for column in LAYERS[name].columns + LAYERS[name].results}
+        short: dict[str, str] = {}
+        for label in table.columns.drop("geometry"):
+            stem, number = _SHORT.get(label, label).encode(), 1
+            field = stem[:_DBASE_NAME].decode(errors="ignore")
+            while field.lower() in map(str.lower, short.values()):
+                number += 1
+                field = stem[: _DBASE_NAME - len(str(number))].decode(errors="ignore") + str(number)
+            short[label] = field
+            rows.append(
+                (
+                    name,
+                    field,
+                    label,
+                    *((known[label].unit, known[label].meaning) if label in known else ("", "")),
+                )
+            )
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "'crs' was not provided")
+            pyogrio.write_dataframe(
+                table.rename(columns=short), folder / f"{name}.shp", encoding="UTF-8"
+            )
+    write_csv(
+        pd.DataFrame(rows, columns=["layer", "field", "column", "unit", "meaning"]),
+        folder / "field_names.csv",
+    )
+
+
+def _geojson(what: Stored, folder: Path) -> None:
+    if _study(what).nodes.crs is None:
+        raise InputError(
+            "GeoJSON needs a coordinate system, and this study has none; choose another format"
+        )
+    for name, table in _split(what, folder).items():
+        pyogrio.write_dataframe(table.to_crs(4326), folder / f"{name}.geojson", RFC7946="YES")
+
+
+def _csv(what: Stored, folder: Path) -> None:
+    for name, table in _split(what, folder).items():
+        write_csv(table.to_wkt(), folder / f"{name}.csv")
+
+
+def _omx(what: Stored, folder: Path) -> None:
+    try:
+        import openmatrix
+    except ImportError:
+        raise InputError("writing OMX needs `pip install openmatrix`") from None
+    study = _study(what)
+    ids = study.zones["zone_id"]
+    if not len(study.demand):
+        raise InputError("the study has no trips to write as OMX; choose another format")
+    with openmatrix.open_file(str(folder / "demand.omx"), "w") as file:
+        for mode, trips in study.demand.groupby("mode"):
+            matrix = np.zeros((len(ids), len(ids)))
+            np.add.at(
+                matrix,
+                (rows_of(trips["o_zone_id"], ids), rows_of(trips["d_zone_id"], ids)),
+                trips["volume"],
+            )
+            file[mode] = matrix
+        labels = (
+            ids.to_numpy()
+            if ids.dtype.kind == "i"
+            else np.char.encode(ids.to_numpy(dtype=str), "utf-8")
+        )
+        file.create_array(file.root.lookup, "zone_id", labels)
+        file.root._v_attrs["demand_source"] = study.settings.demand_source
+
+
+def _graphml(what: Stored, folder: Path) -> None:
+    """With the attributes that OSMnx reads: x, y, crs, length and geometry."""
+    study = _study(what)
+
+    def filled(table: pd.DataFrame) -> list[dict[str, object]]:
+        plain = pd.DataFrame(table).astype(object).to_dict("records")
+        return [
+            {k: v if isinstance(v, int | float) else str(v) for k, v in row.items() if pd.notna(v)}
+            for row in plain
+        ]
+
+    graph = nx.MultiDiGraph(name=study.settings.name, demand_source=study.settings.demand_source)
+    graph.graph |= {} if study.nodes.crs is None else {"crs": study.nodes.crs.to_string()}
+    nodes = what.nodes.drop(columns="geometry").assign(
+        x=what.nodes.geometry.x, y=what.nodes.geometry.y
+    )
+    graph.add_nodes_from((row["node_id"], row) for row in filled(nodes))
+    links = pd.DataFrame(what.links).assign(
+        geometry=shapely.to_wkt(what.links.geometry.array, rounding_precision=-1)
+    )
+    graph.add_edges_from((row["from_node_id"], row["to_node_id"], row) for row in filled(links))
+    nx.write_graphml(graph, folder / "network.graphml")
+
+
+FORMATS: dict[str, Callable[[Stored, Path], None]] = {
+    "shapefile": _shapefile,
+    "geojson": _geojson,
+    "csv": _csv,
+    "gmns": lambda what, folder: write_gmns(_study(what), folder),
+    "omx": _omx,
+    "graphml": _graphml,
+}

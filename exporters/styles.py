@@ -1,0 +1,177 @@
+"""QGIS styles, which it reads from a table in the GeoPackage."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+from xml.sax.saxutils import quoteattr
+
+import pandas as pd
+
+from geotraffic.model.colours import CHANGE_COLOURS, GRADE_COLOURS, VOLUME_COLOURS
+
+_QUIET = "#cfd3d8"
+_ARROWS_FROM = 3000  # the scale's denominator
+
+
+class _Rule(NamedTuple):
+    label: str
+    test: str
+    symbol: str
+
+
+def _options(values: Mapping[str, object]) -> str:
+    listed = "".join(
+        f'<Option type="QString" name="{k}" value={quoteattr(str(v))}/>' for k, v in values.items()
+    )
+    return f'<Option type="Map">{listed}</Option>'
+
+
+def _layer(kind: str, inner: str = "", **values: object) -> str:
+    return f'<layer class="{kind}" enabled="1">{_options(values)}{inner}</layer>'
+
+
+def _line(colour: str, width: float, side: int = 0, style: str = "solid") -> str:
+    offset = side * (width / 2 + 0.08)
+    return _layer(
+        "SimpleLine",
+        line_color=colour,
+        line_width=width,
+        offset=offset,
+        line_style=style,
+        capstyle="round",
+        joinstyle="round",
+    )
+
+
+def _marker(colour: str, size: float, edge: str = "#ffffff", shape: str = "circle") -> str:
+    return _layer(
+        "SimpleMarker", name=shape, color=colour, size=size, outline_color=edge, outline_width=0.3
+    )
+
+
+def _arrow(colour: str) -> str:
+    head = f'<symbol type="marker" name="@head">{_marker(colour, 2.2, colour, "filled_arrowhead")}</symbol>'
+    return _line(colour, 0.45) + _layer("MarkerLine", head, placement="lastvertex", rotate=1)
+
+
+def _qml(shape: str, rules: Sequence[_Rule], largest_scale: int = 0) -> str:
+    """A renderer in which a feature gets the first rule that it meets."""
+    tests = [
+        " AND ".join([f"({rule.test})", *(f"NOT coalesce({r.test}, false)" for r in rules[:n])])
+        for n, rule in enumerate(rules)
+    ]
+    listed = "".join(
+        f'<rule key="{n}" symbol="{n}" label={quoteattr(rule.label)} filter={quoteattr(test)}/>'
+        for n, (rule, test) in enumerate(zip(rules, tests, strict=True))
+    )
+    symbols = "".join(
+        f'<symbol type="{shape}" name="{n}">{rule.symbol}</symbol>' for n, rule in enumerate(rules)
+    )
+    return (
+        f'<qgis version="3.22" hasScaleBasedVisibilityFlag="{int(largest_scale > 0)}" minScale="{largest_scale}" maxScale="0">'
+        f'<renderer-v2 type="RuleRenderer"><rules key="root">{listed}</rules><symbols>{symbols}</symbols></renderer-v2></qgis>'
+    )
+
+
+def _bands(
+    column: str, edges: Sequence[float], colours: Sequence[str], widths: Sequence[float], side: int
+) -> list[_Rule]:
+    labels = [*(f"up to {edge:g}" for edge in edges), f"over {edges[-1]:g}"]
+    tests = [*(f'"{column}" <= {edge}' for edge in edges), f'"{column}" > {edges[-1]}']
+    return [
+        _Rule(label, test, _line(c, w, side))
+        for label, test, c, w in zip(labels, tests, colours, widths, strict=True)
+    ]
+
+
+def _link_styles(links: pd.DataFrame, side: int) -> dict[str, str]:
+    connectors = _Rule(
+        "connector", "\"facility_type\" = 'connector'", _line("#c5bfd8", 0.15, style="dot")
+    )
+    if "volume" not in links:
+        lanes = _bands("lanes", [1, 2], VOLUME_COLOURS[1::2], [0.3, 0.55, 0.85], side)
+        return {"Lanes": _qml("line", [connectors, *lanes])}
+    first = [connectors, _Rule("no traffic", '"volume" < 0.5', _line(_QUIET, 0.2, side))]
+    grades = [
+        _Rule(g, f"\"los\" = '{g}'", _line(c, 0.55, side))
+        for g, c in zip("ABCDEF", GRADE_COLOURS, strict=True)
+    ]
+    speeds = _bands("speed", [10, 20, 30, 45, 70], GRADE_COLOURS[::-1], [0.55] * 6, side)
+    flows = _bands(
+        "volume", [100, 250, 500, 1000, 2000], VOLUME_COLOURS, [0.25, 0.45, 0.7, 1, 1.4, 2], side
+    )
+    styles = {"Level of service": grades, "Speed, km/h": speeds, "Flow bands, veh/h": flows}
+    return {name: _qml("line", first + rules) for name, rules in styles.items()}
+
+
+def _styles(name: str, table: pd.DataFrame, side: int) -> dict[str, str]:
+    """A layer's styles by name. The first is the default."""
+    graded = [
+        (g, f"\"los\" = '{g}'", c)
+        for g, c in zip("ABCDEF", GRADE_COLOURS, strict=True)
+        if "los" in table
+    ]
+    if name == "links":
+        return _link_styles(table, side)
+    if name == "nodes":
+        rules = [_Rule(label, test, _marker(colour, 2.6)) for label, test, colour in graded]
+        rules.append(_Rule("signal", "\"ctrl_type\" = 'signal'", _marker("#1b1f24", 2.2)))
+        return {
+            "Junctions": _qml(
+                "marker", [*rules, _Rule("other", "true", _marker("#8a919b", 0.5, "#00ffffff"))]
+            )
+        }
+    if name == "movements":
+        banned = _Rule(
+            "banned", "coalesce(\"allowed_uses\", '') = ''", _line("#b0182c", 0.3, style="dot")
+        )
+        rules = [
+            banned,
+            *(_Rule(label, test, _arrow(colour)) for label, test, colour in graded),
+            _Rule("free", "true", _arrow("#8a919b")),
+        ]
+        return {"Turning arrows": _qml("line", rules, _ARROWS_FROM)}
+    if name == "difference":
+        bands = _bands(
+            "volume_change", [-100, -20, 20, 100], CHANGE_COLOURS, [1.1, 0.6, 0.2, 0.6, 1.1], side
+        )
+        return {"Change in volume": _qml("line", bands)}
+    if name == "zones" and not (table.geom_type == "Point").any():
+        return {
+            "Zones": _qml(
+                "fill",
+                [_Rule("zone", "true", _layer("SimpleFill", style="no", outline_color="#ddd6ee"))],
+            )
+        }
+    rings = {"changes": (4.4, "#1b1f24"), "problems": (4.4, "#d43d2a"), "signals": (2.9, "#8a919b")}
+    if name in rings:
+        return {
+            name.capitalize(): _qml(
+                "marker", [_Rule(name, "true", _marker("#00ffffff", *rings[name]))]
+            )
+        }
+    return {}
+
+
+def styles_table(tables: Mapping[str, pd.DataFrame], drive_on: str) -> pd.DataFrame:
+    """The `layer_styles` table. Each direction of a street is drawn on its own side."""
+    rows = [
+        {
+            "f_table_catalog": "",
+            "f_table_schema": "",
+            "f_table_name": name,
+            "f_geometry_column": "geom",
+            "styleName": style,
+            "styleQML": qml,
+            "styleSLD": "",
+            "useAsDefault": place == 0,
+            "description": style,
+            "owner": "",
+            "ui": "",
+            "update_time": pd.Timestamp(0, tz="UTC"),
+        }
+        for name, table in tables.items()
+        for place, (style, qml) in enumerate(
+            _styles(name, table, 1 if drive_on == "right" else -1).items()
+        )
+    ]
+    return pd.DataFrame(rows)

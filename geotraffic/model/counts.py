@@ -1,0 +1,70 @@
+"""Counts against modelled volumes."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from geotraffic.model.arrays import Floats
+from geotraffic.model.study import Study
+from geotraffic.model.tables import rows_of
+from geotraffic.model.topology import Topology
+
+
+def modelled_hours(study: Study) -> Floats:
+    """By count: how many modelled hours its period is worth."""
+    hours = study.counts["hours"].to_numpy()
+    return np.where(hours >= 24, hours / 24 / study.settings.peak_share, hours)
+
+
+def counted_rows(study: Study, topology: Topology) -> tuple[Any, Any]:
+    """Sparse matrices, by count and link and by count and movement, of what each count covers.
+
+    A count on a link or a turn covers its copies too.
+    """
+    counts, size = study.counts, len(study.links)
+
+    def covering(group: Any, columns: list[str], ids: pd.Series) -> Any:
+        named = np.column_stack([rows_of(counts[column], ids) for column in columns])
+        count, column = np.nonzero(named >= 0)
+        shape = len(counts), len(group)
+        groups = sparse.csr_array(
+            (np.ones(len(count)), (count, group[named[count, column]])), shape
+        )
+        return groups @ sparse.csr_array(
+            (np.ones(len(group)), (group, np.arange(len(group)))), shape[1:] * 2
+        )
+
+    roads = topology.original[topology.inbound] * size + topology.original[topology.outbound]
+    return (
+        covering(topology.original, ["link_id", "reverse_link_id"], study.links["link_id"]),
+        covering(np.unique(roads, return_inverse=True)[1], ["mvmt_id"], study.movements["mvmt_id"]),
+    )
+
+
+def compared(
+    study: Study, topology: Topology, link_volume: Floats, turn_volume: Floats
+) -> pd.DataFrame:
+    """The counts with the modelled volume of the same period, and GEH = √(2(m − c)² / (m + c))."""
+    if not len(study.counts):
+        return study.counts.assign(modelled=0.0, geh=0.0)
+    links, turns = counted_rows(study, topology)
+    hours = modelled_hours(study)
+    modelled, counted = links @ link_volume + turns @ turn_volume, study.counts["count"] / hours
+    geh = np.sqrt(2 * (modelled - counted) ** 2 / np.maximum(modelled + counted, 1e-9))
+    return study.counts.assign(modelled=modelled * hours, geh=geh)
+
+
+def fit(counts: pd.DataFrame) -> dict[str, float]:
+    """How well some compared counts are met. The RMSE is a percentage of the mean count."""
+    mean = max(counts["count"].mean(), 1e-9)
+    return {
+        "counts": len(counts),
+        "rmse_percent": float(
+            100 * np.sqrt(((counts["modelled"] - counts["count"]) ** 2).mean()) / mean
+        ),
+        "geh_under_5": float((counts["geh"] < 5).mean()),
+        "mean_geh": float(counts["geh"].mean()),
+        "total_ratio": float(counts["modelled"].mean() / mean),
+    }

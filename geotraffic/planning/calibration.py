@@ -1,0 +1,139 @@
+"""Calibration: fitting the demand to counts, and solving the equilibrium again, in turn."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from geotraffic.demand.fitting import likeliest, shared_terms
+from geotraffic.equilibrium.results import solution
+from geotraffic.equilibrium.routes import route_costs, route_pairs
+from geotraffic.equilibrium.solver import Equilibrium
+from geotraffic.junctions.timing import assumed_signals
+from geotraffic.model import progress
+from geotraffic.model.arrays import Flags, Floats
+from geotraffic.model.counts import counted_rows, modelled_hours
+from geotraffic.model.errors import InputError
+from geotraffic.model.study import Study
+from geotraffic.model.tables import rows_of
+from geotraffic.model.uses import USES
+from geotraffic.planning.assignment import solved
+from geotraffic.planning.baseline import Baseline
+
+_ROUNDS = 14
+_ROUGH_GAP = 1e-4
+
+
+class Calibration(NamedTuple):
+    """The fitted study with its equilibrium, the prior's compared counts, and those left out."""
+
+    study: Study
+    equilibrium: Equilibrium
+    prior: pd.DataFrame
+    held_out: Flags
+
+
+def calibrated(study: Study, holdout: float, seed: int, gap: float) -> Calibration:
+    """Fit to all but a share of the counted roads and junctions."""
+    if not len(study.counts):
+        raise InputError("there are no counts to fit; give --counts")
+    study, equilibrium = solved(study, max(gap, _ROUGH_GAP))
+    if not equilibrium.pairs:
+        raise InputError("no trip leaves its zone, so there is nothing to fit; check the demand")
+    before = solution(study, equilibrium, gap).counts
+    held_out = _held_out(study, equilibrium, holdout, seed)
+    counted = (study.counts["count"] / modelled_hours(study)).to_numpy()[~held_out]
+    covered = [
+        rows[np.flatnonzero(~held_out)]
+        for rows in counted_rows(study, equilibrium.network.topology)
+    ]
+
+    pairs = equilibrium.pairs
+    prior, destination = (
+        np.concatenate([getattr(b, name) for b in pairs]) for name in ("demand", "destination")
+    )
+    origin = np.concatenate([batch.origins[batch.column] for batch in pairs])
+    terms, eta = shared_terms(origin, destination, _mean_times(equilibrium)), np.zeros(len(prior))
+    baseline = Baseline(equilibrium, assumed_signals(study, equilibrium.network.layout))
+    with progress.task("Fitting the demand") as update:
+        for done in range(_ROUNDS):
+            # Routes respond to each step, so later steps are shorter, or the two would chase.
+            step = likeliest(_shares(equilibrium, *covered), counted, prior, terms, eta) - eta
+            eta += step * min(0.7, 3 / (done + 1))
+            cuts = np.cumsum([len(batch.demand) for batch in pairs])[:-1]
+            equilibrium.set_demand(np.split(prior * np.exp(eta), cuts))
+            baseline.retime()
+            equilibrium.solve(_ROUGH_GAP, max_sweeps=10)
+            update((done + 1) / _ROUNDS, "")
+
+    use = np.concatenate([np.full(len(batch.demand), batch.use) for batch in pairs])
+    factor = pd.Series(np.exp(eta), pd.MultiIndex.from_arrays([use, origin, destination]))
+    demand, zones = study.demand, study.zones["zone_id"]
+    keys = [
+        rows_of(demand["mode"], pd.Series(USES)),
+        *(rows_of(demand[end], zones) for end in ("o_zone_id", "d_zone_id")),
+    ]
+    volume = (
+        demand["volume"] * factor.reindex(pd.MultiIndex.from_arrays(keys), fill_value=1).to_numpy()
+    )
+    study = study.replace(
+        demand=demand.assign(volume=volume), settings={"demand_source": "calibrated"}
+    )
+    return Calibration(*solved(study, gap, start=equilibrium, reassume=True), before, held_out)
+
+
+def _held_out(study: Study, equilibrium: Equilibrium, share: float, seed: int) -> Flags:
+    """Both directions of a road go together, and so do all the turns of a junction."""
+    topology = equilibrium.network.topology
+    link, movement = (
+        rows_of(study.counts["link_id"], study.links["link_id"]),
+        rows_of(study.counts["mvmt_id"], study.movements["mvmt_id"]),
+    )
+    ends = np.sort([topology.tail[link], topology.head[link]], axis=0)
+    ends[:, link < 0] = topology.head[topology.inbound[movement[link < 0]]]
+    place = np.unique(ends, axis=1, return_inverse=True)[1]
+    order = np.random.default_rng(seed).permutation(place.max() + 1)
+    return np.asarray(order[place] < min(round(share * len(order)), len(order) - 1))
+
+
+def _mean_times(equilibrium: Equilibrium) -> Floats:
+    times = equilibrium.edge_times()
+    return np.concatenate(
+        [
+            np.bincount(route_pairs(own), own.flow * route_costs(own, times), len(batch.demand))
+            / batch.demand
+            for batch, own in zip(equilibrium.pairs, equilibrium.routes, strict=True)
+        ]
+    )
+
+
+def _shares(equilibrium: Equilibrium, links: Any, turns: Any) -> Any:
+    """By count and pair: how many times the count sees one of the pair's trips, on average."""
+    link, topology = equilibrium.network.graph.link, equilibrium.network.topology
+    size = len(topology.tail)
+    movements = pd.Index(topology.inbound * size + topology.outbound)
+    seen = sparse.hstack(
+        [links, turns, sparse.csr_array((links.shape[0], 1))], format="csr"
+    ).T.tocsr()
+    parts = []
+    for batch, own in zip(equilibrium.pairs, equilibrium.routes, strict=True):
+        driven, pair = link[own.edges], route_pairs(own)
+        columns = [np.where(driven < 0, seen.shape[0] - 1, driven)]
+        if turns.nnz:
+            turn = movements.get_indexer(np.append(-1, driven[:-1] * size + driven[1:]))[
+                : len(driven)
+            ]
+            turn[own.edge_start[:-1]] = -1
+            columns.append(np.where((turn < 0) | (driven < 0), seen.shape[0] - 1, size + turn))
+        shape = len(pair), seen.shape[0]
+        passes = sum(
+            sparse.csr_array((np.ones(len(driven)), each, own.edge_start), shape) @ seen
+            for each in columns
+        )
+        weight = sparse.csr_array(
+            (own.flow / batch.demand[pair], np.arange(len(pair)), own.pair_start),
+            (len(batch.demand), len(pair)),
+        )
+        parts.append(weight @ passes)
+    return sparse.vstack(parts).T.tocsr()

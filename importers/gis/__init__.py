@@ -1,0 +1,1 @@
+"""Agency data: line layers, and the nodes, zones, trips and counts that go with them. Private."""

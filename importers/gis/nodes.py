@@ -1,0 +1,192 @@
+"""Node tables, signal layers and turn tables."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+from scipy.spatial import KDTree
+
+from geotraffic.importers.tables.reader import shapes_of
+from geotraffic.importers.tables.table import Table
+from geotraffic.junctions.movements import with_movements
+from geotraffic.model.arrays import Ints
+from geotraffic.model.errors import InputError
+from geotraffic.model.geometry import Plane
+from geotraffic.model.schema import CONTROLS, LAYERS
+from geotraffic.model.study import Study
+from geotraffic.model.tables import rows_of
+from geotraffic.model.topology import Topology, neighbour_counts
+
+_REACH = 30.0  # metres from a point to the node that it stands for
+_CONTROL_WORDS = {  # the first that matches
+    "none": r"^(|0|n|no|false)$|unknown|uncontrolled|unsignal|no.?control|^none",
+    "signal": r"^(1|y|yes|true)$|signal|light|actuated|pretimed",
+    "4_stop": r"(4|four|all).?(way|stop)|awsc",
+    "stop": "stop|twsc",
+    "yield": "yield|give|priority",
+    "roundabout": "round|circle",
+}
+_RESERVED = [column.name for column in LAYERS["nodes"].columns + LAYERS["nodes"].results]
+
+
+def node_rows(table: Table, study: Study, among: Any = None) -> Ints:
+    """Each row's node, or -1: by id if the table has ids that the network knows, or else by place."""
+    for label in table.candidates("node_id"):
+        rows = rows_of(table.ids(label, optional=True), study.nodes["node_id"])
+        is_sure = label.lower() not in ("id", "no") or table.geometry is None
+        if (rows >= 0).mean() > 0.5 and (
+            is_sure or _nearest(table, study, None).tolist() == rows.tolist()
+        ):
+            table.choose("node_id", label)
+            return rows
+    return _nearest(table, study, among)
+
+
+def _nearest(table: Table, study: Study, among: Any) -> Ints:
+    shapes = shapes_of(table, study.nodes)
+    if shapes is None:
+        raise InputError(
+            f"{table.name}: it has no points, and no ids of the network's nodes; give --field node_id=COLUMN"
+        )
+    points = shapely.get_coordinates(study.nodes.geometry.array)
+    plane, rows = (
+        Plane.around(points, study.nodes.crs),
+        np.arange(len(points)) if among is None else among,
+    )
+    drawn = ~(shapes.isna() | shapes.is_empty).to_numpy()
+    places = plane.metres(shapely.get_coordinates(shapely.centroid(shapes.array[drawn])))
+    found = np.full(len(table), -1)
+    found[drawn] = np.append(rows, -1)[
+        KDTree(plane.metres(points[rows])).query(places, distance_upper_bound=_REACH)[1]
+    ]
+    return found
+
+
+def with_node_table(study: Study, table: Table) -> Study:
+    """Give nodes the controls, zones and other columns of a table."""
+    rows = node_rows(table, study)
+    table.options.note(
+        f"unmatched in {table.name}",
+        f"Rows of {table.name} match no node of a road.",
+        (rows < 0).sum(),
+    )
+    first = (rows >= 0) & ~pd.Series(rows).duplicated().to_numpy()
+    table, rows, nodes = table.where(first), rows[first], study.nodes.copy()
+
+    def spread(values: pd.Series) -> pd.Series:
+        values = values.astype("Int64") if values.dtype.kind == "i" else values
+        return values.set_axis(rows).reindex(nodes.index)
+
+    same = ["node_id", "ctrl_type", "opt_control"]
+    if label := table.find("ctrl_type"):
+        nodes["ctrl_type"] = spread(_controls(table, label)).fillna(nodes["ctrl_type"])
+    for name in ("name", "node_type", "assumed", "home_area", "work_area"):
+        if (label := table.named(name)) and table.frame[label].notna().any():
+            nodes[name] = spread(
+                table.numbers(label) if name.endswith("area") else table.texts(label)
+            )
+            same.append(name)
+    if label := table.find("zone_id"):
+        zone = table.ids(label, optional=True)
+        zone = zone.mask(
+            zone.astype("str").isin(["0", "-1"]) & ((zone.astype("str") == "0").sum() != 1)
+        )
+        # A zone on most nodes says where they lie, and not which are centroids.
+        if zone.notna().sum() <= len(nodes) / 2 or zone.dropna().is_unique:
+            nodes["zone_id"] = spread(zone)
+            same.append("zone_id")
+    for label, cells in table.extras(_RESERVED, same).items():
+        if label.lower() not in (
+            *nodes.columns.str.lower(),
+            "x_coord",
+            "y_coord",
+            "source_geometry",
+        ):
+            nodes[label] = spread(cells)
+    zones_change = "zone_id" in same and not study.nodes["zone_id"].notna().any()
+    return study.replace(nodes=nodes, **({"zones": None} if zones_change else {}))
+
+
+def _controls(table: Table, label: str) -> pd.Series:
+    words = table.texts(label).str.lower()
+    if words.str.fullmatch("[2-9]").any():
+        table.refuse(
+            words.str.fullmatch("[2-9]"),
+            label,
+            f"tools number controls differently, so use words: {', '.join(CONTROLS)}",
+        )
+    control = words.where(words.isin(CONTROLS))
+    for name, pattern in _CONTROL_WORDS.items():
+        control = control.mask(control.isna() & words.str.match(f".*?(?:{pattern})"), name)
+    table.require(control.notna(), label, f"use one of {', '.join(CONTROLS)}")
+    return control
+
+
+def with_signals(study: Study, table: Table) -> Study:
+    """Put a signal at the junction that each row names or lies beside."""
+    topology = Topology.of(study)
+    road = ~topology.is_connector
+    junctions = np.flatnonzero(
+        neighbour_counts(topology.tail[road], topology.head[road], len(study.nodes)) > 2
+    )
+    rows = node_rows(table, study, junctions)
+    text = f"Signals in {table.name} are more than {_REACH:g} m from a junction, and were left out."
+    table.options.note("stray_signals", text, (rows < 0).sum())
+    control = study.nodes["ctrl_type"].mask(study.nodes.index.isin(rows), "signal")
+    return study.replace(nodes=study.nodes.assign(ctrl_type=control))
+
+
+def movement_rows(table: Table, study: Study) -> Ints | None:
+    """Each row's movement, by two links or three nodes; -1 if there is none, None if it names neither."""
+    links, movements = study.links, study.movements
+    inbound, outbound = (
+        rows_of(movements[end], links["link_id"]) for end in ("ib_link_id", "ob_link_id")
+    )
+    if table.candidates("ib_link_id") and table.candidates("ob_link_id"):
+        known = [inbound, outbound]
+        wanted = [
+            table.rows_in(table.need(end), links["link_id"], "link")
+            for end in ("ib_link_id", "ob_link_id")
+        ]
+    elif (
+        table.candidates("via_node_id")
+        and (table.named("c") or not table.named("b"))
+        and table.candidates("from_node_id")
+    ):
+        tail, head = (
+            rows_of(links[end], study.nodes["node_id"]) for end in ("from_node_id", "to_node_id")
+        )
+        known = [tail[inbound], head[inbound], head[outbound]]
+        labels = [
+            table.need("via_node_id"),
+            table.need("from_node_id"),
+            table.need("to_node_id", ["c"]),
+        ]
+        wanted = [table.rows_in(labels[i], study.nodes["node_id"], "node") for i in (1, 0, 2)]
+    else:
+        return None
+    index = pd.Series(np.arange(len(movements)), pd.MultiIndex.from_arrays(known))
+    found = index[~index.index.duplicated()].reindex(pd.MultiIndex.from_arrays(wanted))
+    return np.asarray(found.fillna(-1), dtype=np.int64)
+
+
+def with_turn_table(study: Study, table: Table) -> Study:
+    """Ban the turns in a table. A row with a penalty of 0 or more seconds costs that instead."""
+    study = with_movements(study, u_turns=False)
+    rows = movement_rows(table, study)
+    if rows is None:
+        raise InputError(
+            f"{table.name}: a turn needs from_node, via_node and to_node, or from_link and to_link; add them"
+        )
+    table.options.note(
+        "idle_bans", f"Turns in {table.name} cannot be driven anyway.", (rows < 0).sum()
+    )
+    label = table.find("penalty")
+    penalty = (
+        table.numbers(label, signed=True).to_numpy() if label else np.full(len(table), np.nan)
+    )[rows >= 0]
+    movements, rows = study.movements.copy(), rows[rows >= 0]
+    movements.loc[rows[penalty >= 0], "penalty"] = penalty[penalty >= 0]
+    movements.loc[rows[~(penalty >= 0)], "allowed_uses"] = ""
+    return study.replace(movements=movements)

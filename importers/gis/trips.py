@@ -1,0 +1,144 @@
+"""Trip tables: long, square or OMX. Zones are matched by id, and never by order."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geotraffic.importers.options import Options
+from geotraffic.importers.tables.fields import plain
+from geotraffic.importers.tables.reader import file_and_part, read_table
+from geotraffic.importers.tables.sheets import is_total
+from geotraffic.importers.tables.table import Table
+from geotraffic.model.errors import InputError
+from geotraffic.model.uses import USES
+
+_MODES = {use: use for use in USES} | {f"{use}s": use for use in USES} | {"buses": "bus"}
+_MODES |= {"": "car", "auto": "car", "sov": "car", "da": "car", "hov": "carpool", "hov2": "carpool"}
+_MODES |= {"hgv": "truck", "lorry": "truck", "transit": "bus"}
+_ENDS = ("o_zone_id", "d_zone_id")
+
+
+def read_trips(source: Any, options: Options) -> Table:
+    """Trips as a table with the demand layer's own columns, and the rows that they came from."""
+    if (
+        not isinstance(source, pd.DataFrame)
+        and (found := file_and_part(source))[0].suffix.lower() == ".omx"
+    ):
+        return Table(_omx(*found), found[0].name, options)
+    table = read_table(source, options)
+    if not len(table):
+        raise InputError(f"{table.name}: it has no trips; save it again with its rows")
+    is_long = all(table.candidates(end) for end in _ENDS)
+    return Table(_long(table) if is_long else _square(table), table.name, options)
+
+
+def _long(table: Table) -> pd.DataFrame:
+    labels = [table.need(end) for end in _ENDS]
+    mode_label = table.find("mode")
+    rest = [label for label in table.frame if label not in (*labels, mode_label)]
+    by_class = {
+        label: _MODES[plain(label)] for label in rest if plain(label) and plain(label) in _MODES
+    }
+    if not by_class or "volume" in table.options.fields:
+        label = table.choose("volume", rest[0]) if len(rest) == 1 else None
+        by_class = {label or table.need("volume"): "car"}
+    table = _without_last_total(table, labels, next(iter(by_class)))
+    ends = {end: table.ids(label) for end, label in zip(_ENDS, labels, strict=True)}
+    mode = None
+    if mode_label:
+        mode = table.texts(mode_label).str.lower().map(_MODES)
+        table.require(mode.notna(), mode_label, f"use one of {', '.join(USES)}")
+    parts = [
+        pd.DataFrame(
+            {
+                **ends,
+                "mode": use if mode is None else mode,
+                "volume": table.numbers(label, optional=len(by_class) > 1),
+            }
+        )
+        for label, use in by_class.items()
+    ]
+    return parts[0] if len(parts) == 1 else pd.concat(parts).dropna(subset="volume")
+
+
+def _without_last_total(table: Table, ids: list[str], label: str) -> Table:
+    """Leave out a last row that has no ids and holds the sum of the others."""
+    if table.frame[ids].iloc[-1].isna().all():
+        volume = table.numbers(label)
+        if np.isclose(volume.iloc[-1], volume.iloc[:-1].sum(), rtol=1e-3):
+            return table.where(np.arange(len(table)) < len(table) - 1)
+    return table
+
+
+def _square(table: Table) -> pd.DataFrame:
+    first, *labels = (label for label in table.frame if not is_total(label))
+    heads = Table(pd.DataFrame({"zone": labels}), table.name, table.options)
+    table = _without_last_total(table, [first], labels[0]) if labels else table
+    origins, destinations = table.ids(first), heads.ids("zone")
+    shared = set(origins.astype("str")) & set(destinations.astype("str"))
+    if (
+        len(shared) <= len(labels) / 2
+        or any("(column" in label for label in labels)
+        or not origins.is_unique
+    ):
+        raise InputError(
+            f"{table.name}: it is neither a list with columns such as origin, destination and trips, nor a "
+            "matrix with each zone's id once along its top and once down its side; give it a header, "
+            "or --field o_zone_id=COLUMN and --field d_zone_id=COLUMN"
+        )
+    volume = np.column_stack([table.numbers(label) for label in labels])
+    row, column = np.nonzero(np.nan_to_num(volume))
+    ends = {"o_zone_id": origins.array[row], "d_zone_id": destinations.array[column]}
+    return pd.DataFrame(
+        {**ends, "mode": "car", "volume": volume[row, column]}, table.frame.index[row]
+    )
+
+
+def _omx(path: Path, matrix: str | None) -> pd.DataFrame:
+    try:
+        import openmatrix
+        from tables import HDF5ExtError, NoSuchNodeError
+    except ImportError:
+        raise InputError(f"{path.name}: reading OMX needs `pip install openmatrix`") from None
+    try:
+        with openmatrix.open_file(str(path)) as file:
+            names, lookups = file.list_matrices(), file.list_mappings()
+            wanted = [matrix] if matrix else names
+            if not set(wanted) <= set(names) or (
+                len(wanted) != 1 and not all(plain(n) in _MODES for n in wanted)
+            ):
+                raise InputError(
+                    f"{path.name}: it has the matrices {', '.join(names)}; name one as in {path.name}#NAME"
+                )
+            if len(lookups) != 1:
+                lookups = [
+                    name for name in lookups if "zone" in name.lower() or "taz" in name.lower()
+                ]
+            if len(lookups) != 1:
+                raise InputError(
+                    f"{path.name}: no one lookup gives its zones' ids; add one called zone_id"
+                )
+            ids = np.asarray(file.get_node(file.root.lookup, lookups[0]).read())
+            matrices = {name: np.asarray(file[name].read(), dtype=float) for name in wanted}
+    except (HDF5ExtError, NoSuchNodeError, OSError):
+        raise InputError(
+            f"{path.name}: it is cut short or is not an OMX file; get it again"
+        ) from None
+    ids = np.char.decode(ids, "utf-8") if ids.dtype.kind == "S" else ids
+    parts = []
+    for name, trips in matrices.items():
+        if trips.shape != (len(ids), len(ids)):
+            raise InputError(
+                f"{path.name}: {name} is not {len(ids)} by {len(ids)}, as its lookup is; export it again"
+            )
+        row, column = np.nonzero(trips)
+        ends = {"o_zone_id": ids[row], "d_zone_id": ids[column]}
+        parts.append(
+            pd.DataFrame(
+                {**ends, "mode": _MODES.get(plain(name), "car"), "volume": trips[row, column]},
+                row + 1,
+            )
+        )
+    return pd.concat(parts)

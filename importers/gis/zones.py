@@ -1,0 +1,173 @@
+"""Finding the centroid of each of the user's zones, or making one."""
+
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from geotraffic.demand.connectors import with_centroids_beside, with_centroids_within
+from geotraffic.importers.tables.reader import shapes_of
+from geotraffic.importers.tables.table import Table
+from geotraffic.model.errors import InputError
+from geotraffic.model.geometry import Plane
+from geotraffic.model.schema import LAYERS
+from geotraffic.model.study import Study
+from geotraffic.model.tables import as_ids, rows_of, stacked
+from geotraffic.model.topology import Topology, neighbour_counts
+
+_RESERVED = [column.name for column in LAYERS["zones"].columns]
+_SAME_PLACE = 30.0  # metres
+
+
+def without_synthetic_demand(study: Study) -> Study:
+    """The bare network, if its zones and trips were made up."""
+    if study.settings.demand_source != "synthetic" or study.zones["households"].notna().any():
+        return study
+    nodes, links, movements = (
+        study.nodes[study.nodes["zone_id"].isna()],
+        study.links,
+        study.movements,
+    )
+    links = links[
+        links["from_node_id"].isin(nodes["node_id"]) & links["to_node_id"].isin(nodes["node_id"])
+    ]
+    movements = movements[
+        movements["ib_link_id"].isin(links["link_id"])
+        & movements["ob_link_id"].isin(links["link_id"])
+    ]
+    notes = study.notes[study.notes["topic"] != "synthetic_demand"]
+    return study.replace(
+        nodes=nodes,
+        links=links,
+        movements=movements,
+        zones=None,
+        demand=None,
+        notes=notes,
+        settings={"demand_source": "given"},
+    )
+
+
+def _marked(study: Study, zones: pd.DataFrame, rows: Any) -> Study:
+    """The study with these zones, whose centroids are the nodes at `rows`, where those are set."""
+    known = pd.Series(zones["zone_id"].array[rows >= 0], rows[rows >= 0])
+    known = known.astype("Int64") if known.dtype.kind == "i" else known
+    zone_id = known.reindex(study.nodes.index)
+    if study.nodes["zone_id"].notna().any():
+        zone_id = as_ids(study.nodes["zone_id"].astype(object).fillna(zone_id.astype(object)))
+    return study.replace(nodes=study.nodes.assign(zone_id=zone_id), zones=zones)
+
+
+def with_zone_table(study: Study, table: Table) -> Study:
+    """Take the zones of a table or a layer. Those that have no centroid yet get none here."""
+    label = table.need("zone_id", ["id", "no", "n"])
+    ids = table.ids(label).reset_index(drop=True)
+    table.require(~ids.duplicated(), label, "another row has it too, so merge them")
+    columns = {"zone_id": ids}
+    for name in ("households", "jobs"):
+        if found := table.find(name):
+            columns[name] = table.numbers(found).fillna(0).array
+    if found := table.named("name"):
+        columns["name"] = table.texts(found).array
+    shapes = shapes_of(table, study.nodes)
+    extras = table.extras(_RESERVED, list(columns)).reset_index(drop=True)
+    zones = gpd.GeoDataFrame(
+        pd.concat([pd.DataFrame(columns), extras], axis=1),
+        geometry=[None] * len(ids) if shapes is None else shapes.array,
+        crs=study.nodes.crs,
+    )
+    rows = np.full(len(ids), -1)
+    named = [c for c in table.candidates("node_id", ["centroid"]) if c.lower() not in ("id", "no")]
+    if named:
+        table.choose("node_id", named[0])
+        rows = table.rows_in(named[0], study.nodes["node_id"], "node")
+    elif not len(study.zones):
+        rows = rows_of(ids, study.nodes["node_id"])
+        rows = rows if shapes is None or _lie_within(study, rows, shapes) else np.full(len(ids), -1)
+    others = study.zones[rows_of(study.zones["zone_id"], ids) < 0]
+    return _marked(
+        study,
+        stacked(zones, others) if len(others) else zones,
+        np.append(rows, np.full(len(others), -1)),
+    )
+
+
+def _lie_within(study: Study, rows: Any, shapes: gpd.GeoSeries) -> bool:
+    """Whether the nodes that have the zones' ids are in those zones, and so are their centroids."""
+    points = shapely.get_coordinates(study.nodes.geometry.array)
+    plane = Plane.around(points, study.nodes.crs)
+    near = shapely.dwithin(
+        shapely.transform(shapes.array, plane.metres),
+        shapely.points(plane.metres(points[rows])),
+        _SAME_PLACE,
+    )
+    return bool((near & (rows >= 0)).mean() > 0.8)
+
+
+def with_external_stations(study: Study, table: Table) -> Study:
+    """Make zones of the nodes in a table, with the two-way volume that enters and leaves there."""
+    label = table.need("node_id", ["zone_id", "station"])
+    rows = table.rows_in(label, study.nodes["node_id"], "node")
+    table.require(~pd.Series(rows).duplicated(), label, "another row has it too, so add them up")
+    column = table.find("count") or table.need("volume")
+    volume = table.numbers(column, optional=False).to_numpy()
+    daily = table.options.units.get(
+        "count", "veh/day" if "dt" in column.lower() or "daily" in column.lower() else "veh/h"
+    )
+    nodes = study.nodes.copy()
+    nodes.loc[rows, "node_type"] = "gateway"
+    nodes.loc[rows, "gateway_volume"] = volume * (
+        study.settings.peak_share if daily == "veh/day" else 1
+    )
+    return study.replace(nodes=nodes)
+
+
+def with_trips(study: Study, trips: Table) -> Study:
+    """Take a trip table. In a network with no zones, its ids are those of centroid nodes."""
+    if not len(study.zones):
+        for end in ("o_zone_id", "d_zone_id"):
+            trips.rows_in(end, study.nodes["node_id"], "node, and no --zones were given")
+        ends = [
+            rows_of(trips.ids(end), study.nodes["node_id"]) for end in ("o_zone_id", "d_zone_id")
+        ]
+        rows = np.union1d(*ends)
+        study = _marked(study, pd.DataFrame({"zone_id": study.nodes["node_id"].array[rows]}), rows)
+        trips.options.note(
+            "zones_are_nodes", "Zones were taken to be the nodes with the same ids.", len(rows)
+        )
+    ids = study.zones["zone_id"]
+    by_end = {end: ids.array[trips.rows_in(end, ids, "zone")] for end in ("o_zone_id", "d_zone_id")}
+    demand = pd.DataFrame(
+        {
+            **by_end,
+            "mode": trips.frame["mode"].array,
+            "volume": trips.numbers("volume", optional=False).array,
+        }
+    )
+    notes = study.notes[study.notes["topic"] != "synthetic_demand"]
+    return study.replace(demand=demand, notes=notes, settings={"demand_source": "given"})
+
+
+def with_every_centroid(study: Study) -> Study:
+    """Give a centroid of their own to zones that have none, or that sit on a through street."""
+    topology = Topology.of(study)
+    road = ~topology.is_connector
+    on_street = (
+        neighbour_counts(topology.tail[road], topology.head[road], len(study.nodes)) > 1
+    ) & (topology.zone >= 0)
+    ends = np.concatenate([topology.tail[road], topology.head[road]])
+    on_street &= (
+        np.bincount(ends, minlength=len(on_street)) > 2
+    )  # not the end of a dual carriageway
+    if on_street.any() and not study.settings.through_centroids:
+        study = with_centroids_beside(study, np.flatnonzero(on_street))
+    missing = np.setdiff1d(np.arange(len(study.zones)), topology.zone)
+    undrawn = study.zones.geometry.isna().to_numpy()[missing]
+    if undrawn.any():
+        zone = study.zones["zone_id"].iloc[missing[undrawn][0]]
+        raise InputError(
+            f"zone {zone} has no centroid and no shape; give --zones a layer of polygons or points, "
+            "or a column that names each zone's node"
+        )
+    return with_centroids_within(study, missing) if len(missing) else study

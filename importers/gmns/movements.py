@@ -1,0 +1,92 @@
+"""GMNS movements: which turns exist, and from which lanes."""
+
+import numpy as np
+import pandas as pd
+
+from geotraffic.importers.gmns.folder import Folder
+from geotraffic.importers.tables.table import Table
+from geotraffic.junctions.movements import meeting_links, movement_table
+from geotraffic.model.schema import TURN_TYPES
+from geotraffic.model.study import Study
+from geotraffic.model.tables import as_ids, new_ids, rows_of
+from geotraffic.model.topology import Topology
+from geotraffic.model.uses import use_texts
+
+_ARROWS = {"uturn": "reverse", "left": "left", "thru": "through", "right": "right"}
+_PASSED = ("penalty", "saturation_flow", "pedestrians", "background_volume")
+
+
+def with_listed_movements(study: Study, folder: Folder, table: Table) -> Study:
+    """At a node that has any rows, the turns that have none are banned."""
+    links, topology = study.links, Topology.of(study)
+    labels = [folder.column(table, name) for name in ("ib_link_id", "ob_link_id")]
+    inbound, outbound = (rows_of(table.ids(label), links["link_id"]) for label in labels)
+    drivable = (inbound >= 0) & (outbound >= 0)
+    meets = drivable & (topology.head[inbound] == topology.tail[outbound])
+    folder.options.note(
+        "stray_movements", "Movements join links that do not meet.", (drivable & ~meets).sum()
+    )
+    table, inbound, outbound = table.where(meets), inbound[meets], outbound[meets]
+    if not len(table):
+        return study
+
+    rows = pd.DataFrame({"inbound": inbound, "outbound": outbound, "uses": folder.uses(table)})
+    rows["mvmt_id"] = table.ids(folder.column(table, "mvmt_id")).array
+    rows["type"] = table.texts(label).str.lower().array if (label := table.named("type")) else ""
+    for name in (*_PASSED, "start_ib_lane", "end_ib_lane"):
+        rows[name] = (
+            table.numbers(label, signed=name not in _PASSED).array
+            if (label := table.named(name))
+            else np.nan
+        )
+    key = ["inbound", "outbound"]
+    rows["uses"] = (
+        rows.groupby(key)["uses"].transform(np.bitwise_or.reduce)
+        if rows.duplicated(key).any()
+        else rows["uses"]
+    )
+    listed = rows.drop_duplicates(key)  # lanes of one turn, or a cycle lane beside it
+
+    every = pd.DataFrame(dict(zip(key, meeting_links(topology.tail, topology.head), strict=True)))
+    unlisted = every[np.isin(topology.head[every["inbound"]], topology.head[inbound])].merge(
+        listed[key], how="left_anti"
+    )
+    if table.named("opt_complete"):  # ours: a turn with no row does not exist
+        unlisted = unlisted[:0]
+    unlisted = unlisted.assign(uses=0, mvmt_id=new_ids(listed["mvmt_id"], len(unlisted)).array)
+    turns = pd.concat([listed, unlisted], ignore_index=True)
+    movements = movement_table(
+        links, *turns[key].to_numpy(dtype=np.int64).T, study.settings.drive_on
+    )
+    movements = movements.assign(
+        mvmt_id=as_ids(turns["mvmt_id"]),
+        type=turns["type"].where(turns["type"].isin(TURN_TYPES), movements["type"]),
+        allowed_uses=use_texts(turns["uses"].to_numpy(dtype=np.int64)),
+        **turns[list(_PASSED)],
+    )
+    if not (links["turn_lanes"] != "").any():
+        arrows = _arrows(
+            listed.assign(type=movements["type"][: len(listed)].array), study.settings.drive_on
+        )
+        links = links.assign(turn_lanes=arrows.reindex(links.index).fillna(""))
+    return study.replace(links=links, movements=movements)
+
+
+def _arrows(turns: pd.DataFrame, drive_on: str) -> pd.Series:
+    """By link row: its `turn_lanes`. Lanes are numbered from the middle of the road."""
+    lanes: dict[int, dict[int, list[str]]] = {}
+    turns = turns[turns["start_ib_lane"].notna() & (turns["uses"] > 0)]
+    last = turns["end_ib_lane"].fillna(turns["start_ib_lane"])
+    for link, kind, start, end in zip(
+        turns["inbound"], turns["type"], turns["start_ib_lane"], last, strict=True
+    ):
+        for lane in filter(None, range(max(int(start), -9), min(int(end), 20) + 1)):
+            lanes.setdefault(link, {}).setdefault(lane, []).append(_ARROWS[kind])
+    texts = {
+        link: "|".join(
+            ";".join(dict.fromkeys(own[lane])) for lane in sorted(own, reverse=drive_on == "left")
+        )
+        for link, own in lanes.items()
+        if len(own) > 1
+    }
+    return pd.Series(texts, dtype="str")

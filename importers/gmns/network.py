@@ -1,0 +1,168 @@
+"""A GMNS folder's nodes, links and movements."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pyproj
+import shapely
+
+from geotraffic.importers.gis.lines import line_network
+from geotraffic.importers.gis.nodes import with_node_table
+from geotraffic.importers.gmns.folder import Folder
+from geotraffic.importers.gmns.movements import with_listed_movements
+from geotraffic.importers.gmns.signals import with_signal_timing
+from geotraffic.importers.options import KMH_PER, METRES_PER, Options, unit_named
+from geotraffic.importers.tables.layers import in_degrees
+from geotraffic.importers.tables.table import Table
+from geotraffic.model.geometry import straight_lines
+from geotraffic.model.study import Study
+from geotraffic.model.tables import rows_of
+from geotraffic.model.uses import BUS, CAR, use_texts
+
+
+def read_gmns(
+    path: Path,
+    name: str,
+    options: Options,
+    settings: Mapping[str, Any],
+    side: Callable[[gpd.GeoDataFrame], str],
+) -> Study:
+    """The network, with its signal timing. Links for walking or cycling alone are left out."""
+    folder = Folder(path, options)
+    config = folder.table("config")
+    stated = (
+        {label.lower(): config.texts(label).iloc[0] for label in config.frame} if config else {}
+    )
+    own = folder.table("settings")
+    stored = (
+        dict(zip(*(own.texts(folder.column(own, c)) for c in ("name", "value")), strict=True))
+        if own
+        else {}
+    )
+    settings = {
+        "name": stated.get("dataset_name") or name,
+        **{k: v for k, v in stored.items() if v},
+        **settings,
+    }
+
+    nodes, table = folder.need("node"), folder.need("link")
+    uses = folder.uses(table)
+    if not stored:  # in our own folders, such a link is a closed road
+        options.note(
+            "other_modes", "Links that no motor vehicle may use were left out.", (uses == 0).sum()
+        )
+        table, uses = table.where(uses > 0), uses[uses > 0]
+    points = np.column_stack(
+        [nodes.numbers(nodes.need(axis), signed=True, optional=False) for axis in "xy"]
+    )
+    crs = options.crs or _crs(stated.get("crs", ""), points, bool(stored))
+    table.geometry = _lines(folder, table, nodes, points, crs)
+    table.frame = table.frame.drop(
+        columns=list(filter(None, map(table.named, ("geometry", "allowed_uses"))))
+    )
+    units = {
+        "length": unit_named(stated.get("long_length", "")),
+        "free_speed": unit_named(stated.get("speed", "")),
+    }
+    declared = {field: unit for field, unit in units.items() if unit in (*METRES_PER, *KMH_PER)}
+    label = table.named("directed")
+    directed = (
+        ~table.texts(label).str.lower().isin(["0", "false"]).to_numpy()
+        if label
+        else np.ones(len(table), bool)
+    )
+    found, links, row = line_network(
+        table, 0, declared | {"capacity": "per_lane", "lanes": "each_way"}, directed
+    )
+
+    found = found.set_geometry(
+        shapely.points(points[rows_of(found["node_id"], nodes.ids(nodes.need("node_id")))]), crs=crs
+    )
+    links = _with_lanes(folder, links.assign(allowed_uses=use_texts(uses[row])))
+    if "drive_on" not in settings:
+        settings["drive_on"] = side(found)
+    study = with_node_table(Study(nodes=found, links=links, settings=settings), nodes)
+    if movements := folder.table("movement"):
+        study = with_signal_timing(
+            with_listed_movements(study, folder, movements), folder, movements
+        )
+    return study
+
+
+def _crs(stated: str, points: Any, ours: bool) -> Any:
+    try:
+        return pyproj.CRS.from_user_input(int(stated) if stated.isdecimal() else stated)
+    except pyproj.exceptions.CRSError:
+        return (
+            pyproj.CRS(4326)
+            if not ours and in_degrees([points.min(axis=0), points.max(axis=0)])
+            else None
+        )
+
+
+def _lines(folder: Folder, links: Table, nodes: Table, points: Any, crs: Any) -> gpd.GeoSeries:
+    """Each link's own line, or that of `geometry.csv`, or a straight one; drawn from its start."""
+    ids = nodes.ids(nodes.need("node_id"))
+    nodes.require(
+        ~ids.duplicated(), nodes.need("node_id"), "another row has it too, so renumber one"
+    )
+    tail, head = (
+        links.rows_in(links.need(end), ids, "node") for end in ("from_node_id", "to_node_id")
+    )
+    lines = straight_lines(points, tail, head)
+
+    def drawn(table: Table) -> Any:
+        label = table.named("geometry")
+        texts = table.texts(label) if label else pd.Series("", table.frame.index)
+        shapes = shapely.from_wkt(
+            texts.replace("", None).to_numpy(dtype=object, na_value=None), on_invalid="ignore"
+        )
+        table.require(
+            (texts == "") | np.isin(shapely.get_type_id(shapes), [1, 5]),
+            label or "",
+            "give a LINESTRING in WKT",
+        )
+        return shapes
+
+    own = drawn(links)
+    if (shared := folder.table("geometry")) and (label := links.named("geometry_id")):
+        rows = rows_of(
+            links.ids(label, optional=True), shared.ids(folder.column(shared, "geometry_id"))
+        )
+        own = np.where(shapely.is_missing(own), np.append(drawn(shared), [None])[rows], own)
+    lines = np.where(shapely.is_missing(own), lines, shapely.force_2d(own))
+    first = shapely.points(
+        shapely.get_coordinates(lines)[
+            np.cumsum(shapely.get_num_coordinates(lines)) - shapely.get_num_coordinates(lines)
+        ]
+    )
+    backwards = shapely.distance(first, shapely.points(points[head])) < shapely.distance(
+        first, shapely.points(points[tail])
+    )
+    return gpd.GeoSeries(
+        np.where(backwards, shapely.reverse(lines), lines), links.frame.index, crs=crs
+    )
+
+
+def _with_lanes(folder: Folder, links: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    """Count bus lanes from `lane.csv`, and general lanes too where the link does not."""
+    table = folder.table("lane")
+    if not table or "bus_lanes" in links:
+        return links
+    row, uses = (
+        rows_of(table.ids(folder.column(table, "link_id")), links["link_id"]),
+        folder.uses(table),
+    )
+    general, buses = (
+        np.bincount(row[row >= 0], kind[row >= 0], len(links))
+        for kind in (uses & CAR > 0, uses == BUS)
+    )
+    lanes = links["lanes"] if "lanes" in links else pd.Series(np.nan, links.index)
+    counted = (general > 0) & (lanes.isna() | (buses > 0))
+    return links.assign(
+        lanes=lanes.mask(counted, general), bus_lanes=np.where(general > 0, buses, 0)
+    )

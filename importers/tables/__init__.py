@@ -1,0 +1,1 @@
+"""The one reader of tables: CSV, Excel and GIS layers. Private."""

@@ -1,0 +1,118 @@
+"""GIS layers: whatever GDAL reads."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pyogrio
+from pyogrio.errors import DataLayerError, DataSourceError
+
+from geotraffic.importers.options import Options
+from geotraffic.importers.tables.table import Table
+from geotraffic.model.errors import InputError
+
+
+def sibling(path: Path, name: str) -> Path | None:
+    """The file with this name, in any case, in the same folder as `path`."""
+    return next((p for p in sorted(path.parent.iterdir()) if p.name.lower() == name.lower()), None)
+
+
+def read_frame(path: Path, layer: str | None, **how: Any) -> pd.DataFrame:
+    """One layer. Whole-number columns stay whole even if they have empty cells."""
+    frame = pyogrio.read_dataframe(path, layer=layer, **how)
+    about = pyogrio.read_info(path, layer=layer, **how)
+    for name, stored in zip(about["fields"], about["dtypes"], strict=True):
+        if stored.startswith("int") and frame[name].dtype.kind == "f":
+            frame[name] = frame[name].astype("Int64")
+    return frame
+
+
+def read_layer(path: Path, layer: str | None, options: Options, shape: str = "") -> Table:
+    """A layer, which needs no name if it is the file's only one, or its only one of a `shape`."""
+    if path.suffix.lower() == ".shp":
+        for suffix in (".dbf", ".shx"):
+            if not sibling(path, path.stem + suffix):
+                raise InputError(
+                    f"{path.name}: {path.stem}{suffix} is missing; put it beside the .shp"
+                )
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            listed = pyogrio.list_layers(path)
+            names = [
+                name
+                for name, kind in listed
+                if name == layer or (not layer and shape in (kind or ""))
+            ]
+            names = [listed[0][0]] if len(listed) == 1 and not layer else names
+            if len(names) != 1:
+                every = ", ".join(name for name, _ in listed)
+                raise InputError(
+                    f"{path.name}: it has the layers {every}; name one as in {path.name}#LAYER"
+                )
+            frame = _decoded(path, names[0], options)
+    except (DataSourceError, DataLayerError, UnicodeError) as error:
+        reason = " ".join(str(error).split())[:160]
+        raise InputError(
+            f"{path.name}: it is cut short or is not a GIS layer ({reason}); get it again"
+        ) from None
+    frame.index += 1
+    if not isinstance(frame, gpd.GeoDataFrame):
+        return Table(frame, path.name, options, usual_mark=None)
+    cells = pd.DataFrame(frame.drop(columns="geometry"))
+    return Table(cells, path.name, options, geometry=frame.geometry, usual_mark=None)
+
+
+def _decoded(path: Path, layer: str, options: Options) -> pd.DataFrame:
+    if path.suffix.lower() not in (".shp", ".dbf"):
+        return read_frame(path, layer)
+    if options.encoding or sibling(path, path.stem + ".cpg"):
+        return read_frame(path, layer, encoding=options.encoding)
+    # With no .cpg, take the bytes as they are and see what they can be.
+    raw = read_frame(path, layer, encoding="ISO-8859-1")
+    words = "".join([*raw.columns, *(t for c in raw.select_dtypes("str") for t in raw[c].dropna())])
+    try:
+        words.encode("latin-1").decode("utf-8")
+    except UnicodeError:
+        with (sibling(path, path.stem + ".dbf") or path).open("rb") as file:
+            names_code_page = file.read(30)[29] not in (0, 87)
+        if names_code_page:
+            return read_frame(path, layer)
+        options.note(
+            f"encoding of {path.name}",
+            f"{path.name} was read as Windows-1252. --encoding overrides that.",
+        )
+        return read_frame(path, layer, encoding="cp1252")
+    return raw if words.isascii() else read_frame(path, layer, encoding="UTF-8")
+
+
+def in_degrees(bounds: Any) -> bool:
+    """Whether bounds look like the longitudes and latitudes of one region."""
+    low, high = np.reshape(bounds, (2, 2))
+    return bool((np.abs([low, high]) <= [180, 90]).all() and (high - low).max() < 15)
+
+
+def placed(geometry: gpd.GeoSeries, name: str, options: Options, like: Any = None) -> gpd.GeoSeries:
+    """Shapes with a coordinate system: their own, or else that of a network that they are `like`."""
+    if like is None and options.crs:
+        return geometry.set_crs(options.crs, allow_override=True)
+    if like is not None and like.crs is None:
+        return geometry.set_crs(None, allow_override=True)
+    if geometry.crs is None:
+        if in_degrees(geometry.total_bounds):
+            geometry = geometry.set_crs(4326)
+            options.note(
+                f"crs of {name}",
+                f"{name} names no coordinate system, and was read as longitude and latitude.",
+            )
+        elif like is not None and not like.crs.is_geographic:
+            geometry = geometry.set_crs(like.crs)
+        elif options.crs:
+            geometry = geometry.set_crs(options.crs)
+        else:
+            raise InputError(
+                f"{name}: it names no coordinate system; restore its .prj, or give --crs"
+            )
+    return geometry if like is None else geometry.to_crs(like.crs)

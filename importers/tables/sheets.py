@@ -1,0 +1,215 @@
+"""CSV and Excel files as people save them."""
+
+import csv
+import io
+import re
+import zipfile
+from collections import Counter
+from collections.abc import Sequence
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geotraffic.importers.options import Options
+from geotraffic.importers.tables.fields import FIELDS, plain
+from geotraffic.importers.tables.numbers import decimal_marks
+from geotraffic.importers.tables.table import Table
+from geotraffic.importers.text import decoded
+from geotraffic.model.errors import InputError
+
+_SAMPLE = 200  # rows in which to look for the header
+_LARGE = 1_000_000  # characters, above which numbers are parsed as they are read
+_KNOWN = {name for names in FIELDS.values() for name in names}
+_NUMBER = re.compile(r"[-+]?[\d.,\s]+")
+_TOTAL = re.compile(
+    r"((grand|row|column|col|sub)[ -]?)?(totals?|sum|summe|gesamt|totaal|totale|suma)\b.*", re.I
+)
+
+_Rows = Sequence[Sequence[Any]]
+
+
+def is_total(cell: object) -> bool:
+    """Whether a cell labels a row or a column of totals."""
+    return isinstance(cell, str) and bool(_TOTAL.fullmatch(cell.strip()))
+
+
+def read_csv(path: Path, options: Options) -> Table:
+    """Find the delimiter and the header, and read the rows below it."""
+    text, guessed = decoded(path, options.encoding)
+    if guessed:
+        options.note(
+            f"encoding of {path.name}",
+            f"{path.name} was read as Windows-1252. --encoding overrides that.",
+        )
+    hint = re.match(r'"?sep=(.)"?\n', text)
+    delimiter, rows = _split(text[:_LARGE], hint[1] if hint else None)
+    header = _header_row(rows, path.name)
+    width = max(map(len, rows[header:]))
+    if delimiter == "," and any(
+        any(map(str.strip, row[len(rows[header]) :])) for row in rows[header:]
+    ):
+        width = len(rows[header])  # a stray comma, which pandas will report
+
+    proved, doubt = decimal_marks(cell for row in rows[header + 1 :] for cell in row)
+    mark = options.decimal or (proved.pop() if len(proved) == 1 else None)
+    only_points = delimiter == "," and not doubt and '"' not in text
+    whole = not any(other in text for other in ".," if other != delimiter)
+    quick = len(text) > _LARGE and bool(mark or only_points or whole) and mark != delimiter
+    padded = [
+        c
+        for c in range(width)
+        if any(re.match(r"0\d", "".join(row[c : c + 1])) for row in rows[header:])
+    ]
+    try:
+        frame = pd.read_csv(
+            io.BytesIO(text.encode()),
+            sep=r"\s+" if delimiter == " " else delimiter,
+            header=None,
+            names=range(width + 1),
+            index_col=False,
+            skiprows=header + 1,
+            dtype=dict.fromkeys(padded, object) if quick else object,
+            decimal=mark if quick and mark else ".",
+            keep_default_na=False,
+            na_values=[""],
+            skip_blank_lines=False,
+            skipinitialspace=True,
+            low_memory=False,
+            float_precision=None if quick else "round_trip",
+        )
+    except (pd.errors.ParserError, pd.errors.ParserWarning) as error:
+        reason = str(error).rpartition("error: ")[2].strip()
+        raise InputError(
+            f"{path.name}: {reason}; look there for a stray quote or delimiter"
+        ) from None
+    frame.index += header + 2
+    if (spills := frame.pop(width).dropna()).size:
+        raise InputError(
+            f"{path.name} row {spills.index[0]}: it has more cells than the header; "
+            f"put quotes round any value that holds {delimiter!r}"
+        )
+    usual = mark or ("." if delimiter == "," else None)
+    return Table(_tidied(frame, rows[header]), path.name, options, usual_mark=usual)
+
+
+def read_excel(path: Path, sheet: str | None, options: Options) -> Table:
+    """One sheet, which needs no name if no other has a table on it."""
+    try:
+        sheets = pd.read_excel(
+            path,
+            sheet_name=None,
+            header=None,
+            dtype=object,
+            engine="openpyxl",
+            keep_default_na=False,
+            na_values=[""],
+        )
+    except (zipfile.BadZipFile, KeyError, ValueError, SyntaxError):
+        raise InputError(
+            f"{path.name}: it is cut short or is not a workbook; save it as .xlsx"
+        ) from None
+    names = [
+        name
+        for name, cells in sheets.items()
+        if name == sheet or (not sheet and min(cells.shape) > 1)
+    ]
+    if len(names) != 1:
+        raise InputError(
+            f"{path.name}: it has the sheets {', '.join(sheets)}; name one as in {path.name}#SHEET"
+        )
+    frame = sheets[names[0]]
+    rows = frame.head(_SAMPLE).fillna("").map(str).to_numpy().tolist()
+    header = _header_row(rows, path.name)
+    frame.index += 1
+    return Table(
+        _tidied(frame.iloc[header + 1 :], rows[header]), path.name, options, usual_mark=None
+    )
+
+
+def _split(text: str, hinted: str | None) -> tuple[str, list[list[str]]]:
+    """The delimiter that gives the most rows one width of two or more, and the first rows."""
+
+    def rows(delimiter: str) -> list[list[str]]:
+        if delimiter == " ":
+            return [line.split() for line in text.split("\n", _SAMPLE)[:_SAMPLE]]
+        try:
+            reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+            return list(islice(reader, _SAMPLE))
+        except csv.Error:
+            return []
+
+    def evenness(delimiter: str) -> float:
+        widths = Counter(len(row) for row in rows(delimiter) if len(row) > 1)
+        return max(widths.values(), default=0) * (0.4 if delimiter == " " else 1)
+
+    csv.field_size_limit(max(csv.field_size_limit(), _LARGE))
+    delimiter = hinted or max("\t;,| ", key=evenness)
+    return delimiter, rows(delimiter) if evenness(delimiter) else rows(",")
+
+
+def _header_row(rows: _Rows, name: str) -> int:
+    """The first row of known names, or else the first that is about as full as those below it."""
+    filled = [sum(bool(cell.strip()) for cell in row) for row in rows]
+    if not any(filled):
+        raise InputError(f"{name}: it has no rows; save it again")
+    full = next(
+        i
+        for i, count in enumerate(filled)
+        if count
+        and count >= max(filled) - 1 - (max(filled) > 4)
+        and (count > 1 or max(filled) == 1)
+    )
+    for index, row in enumerate(rows[:full]):
+        if sum(plain(cell) in _KNOWN for cell in row) >= 2:
+            return index
+    for index in (full, full + 1):
+        if (
+            index < len(rows)
+            and sum(plain(cell) in _KNOWN for cell in rows[index]) >= 2
+            and not any(map(_NUMBER.fullmatch, rows[index]))
+        ):
+            return index
+    return full
+
+
+def _tidied(frame: pd.DataFrame, header: Sequence[str]) -> pd.DataFrame:
+    """Name the columns, and drop blank rows, totals, footnotes and repeats of the header."""
+    labels = [cell.strip().removeprefix("'") for cell in header] + [""] * (
+        frame.shape[1] - len(header)
+    )
+    seen: Counter[str] = Counter()
+    for place, label in enumerate(labels):
+        seen[label.lower()] += 1
+        if not label or seen[label.lower()] > 1:
+            labels[place] = f"{label} (column {place + 1})".strip()
+    frame = frame.set_axis(labels, axis=1)
+    worded = [label for label in labels if frame[label].dtype.kind == "O"]
+    for label in worded:
+        blanks = [
+            c for c in frame[label].unique() if isinstance(c, str) and not c.strip("\x1a \t\xa0")
+        ]
+        frame[label] = frame[label].mask(frame[label].isin(blanks)) if blanks else frame[label]
+    present = frame.notna().to_numpy()
+    frame = frame.loc[:, present.any(axis=0) | ~frame.columns.str.startswith("(column")]
+    count = present.sum(axis=1)
+    kept = count > 0
+    for label in worded:
+        if label in frame:
+            marks = [
+                c
+                for c in frame[label].unique()
+                if is_total(c) or (c == label and not _NUMBER.fullmatch(c))
+            ]
+            kept &= ~(
+                frame[label].isin(marks).to_numpy()
+                & (present.argmax(axis=1) == labels.index(label))
+            )
+    for row in np.flatnonzero(kept)[:-20:-1]:
+        cell = frame.iloc[row].dropna().iloc[0]
+        if count[row] > 1 or frame.shape[1] == 1 or _NUMBER.fullmatch(str(cell)):
+            break
+        kept[row] = False
+    return frame if kept.all() else frame[kept]

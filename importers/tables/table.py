@@ -1,0 +1,186 @@
+"""A user's table, whatever file it came from."""
+
+import functools
+import re
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+import numpy as np
+import pandas as pd
+
+from geotraffic.importers.options import Options
+from geotraffic.importers.tables.fields import FIELDS, plain
+from geotraffic.importers.tables.numbers import decimal_marks, parsed
+from geotraffic.model.errors import InputError
+from geotraffic.model.tables import as_ids, rows_of
+
+_WHOLE = re.compile(r"-?(?:0|[1-9]\d{0,17})(?:[.,]0{1,2}|[.,]0{4,})?")
+_GUARDED = r"^'(?=[' ]*[=+\-@\t\r])"  # the apostrophe that keeps a spreadsheet from running text
+
+
+class Table:
+    """Cells as they were read. The frame's index is the row number that the user sees."""
+
+    def __init__(
+        self,
+        frame: pd.DataFrame,
+        name: str,
+        options: Options,
+        *,
+        geometry: Any = None,
+        usual_mark: str | None = ".",
+    ) -> None:
+        self.frame, self.name, self.options = frame, name, options
+        self.geometry = geometry
+        """A GeoSeries with the frame's index, or None."""
+        self.chosen: dict[str, str] = {}
+        """By field: the column that was taken for it."""
+        self._usual_mark = usual_mark
+
+    def __len__(self) -> int:
+        return len(self.frame)
+
+    def where(self, kept: Any) -> "Table":
+        """Some of the rows."""
+        kept = np.asarray(kept)
+        geometry = None if self.geometry is None else self.geometry[kept]
+        table = Table(
+            self.frame[kept],
+            self.name,
+            self.options,
+            geometry=geometry,
+            usual_mark=self._usual_mark,
+        )
+        table.chosen = self.chosen
+        return table
+
+    def named(self, name: str) -> str | None:
+        """The column with this name, in any case or spelling."""
+        return next((label for label in self.frame if plain(label) == plain(name)), None)
+
+    def candidates(self, field: str, also: Sequence[str] = ()) -> list[str]:
+        """The columns with something in them that may hold a field, from the likeliest."""
+        if (wanted := self.options.fields.get(field)) and (label := self.named(wanted)):
+            self.options.fields_found.add(field)
+            return [label]
+        taken = {label for other, label in self.chosen.items() if other != field}
+        # A name may be followed by its unit, as in "Length (km)".
+        bare = {
+            plain(re.sub(r"[(\[].*", "", label)): label for label in reversed(self.frame.columns)
+        }
+        labels = (bare.get(name) for name in (*FIELDS[field], *map(plain, also)))
+        return [
+            c
+            for c in labels
+            if c and c not in taken and (self.frame[c].notna().any() or not len(self))
+        ]
+
+    def find(self, field: str, also: Sequence[str] = ()) -> str | None:
+        """The column that holds a field."""
+        return self.choose(field, next(iter(self.candidates(field, also)), None))
+
+    def choose(self, field: str, label: str | None) -> str | None:
+        """Take a column for a field, and note that."""
+        if label is not None:
+            self.chosen[field] = label
+            listed = ", ".join(f"{name} = {column}" for name, column in self.chosen.items())
+            if any(plain(name) != plain(column) for name, column in self.chosen.items()):
+                self.options.note(f"fields of {self.name}", f"{self.name}: {listed}.")
+        return label
+
+    def need(self, field: str, also: Sequence[str] = ()) -> str:
+        """The column that holds a field, which the table must have."""
+        if label := self.find(field, also):
+            return label
+        listed = ", ".join(list(self.frame.columns)[:20])
+        raise InputError(
+            f"{self.name}: none of its columns ({listed}) is known as {field}; give --field {field}=COLUMN"
+        )
+
+    def refuse(self, bad: Any, label: str, remedy: str) -> NoReturn:
+        """Raise an error about the first of the `bad` rows."""
+        cells = self.frame[label][np.asarray(bad)]
+        value = cells.iloc[0]
+        shown = "empty" if pd.isna(value) else repr(value) if isinstance(value, str) else value
+        others = f" ({len(cells) - 1} more like it)" if len(cells) > 1 else ""
+        raise InputError(f"{self.name} row {cells.index[0]}: {label} is {shown}; {remedy}{others}")
+
+    def require(self, good: Any, label: str, remedy: str) -> None:
+        """Refuse the table unless every row is `good`."""
+        if not np.all(good):
+            self.refuse(~np.asarray(good, dtype=bool), label, remedy)
+
+    def texts(self, label: str) -> pd.Series:
+        """A column as trimmed text, which is empty where the cell is."""
+        cells = self.frame[label]
+        if cells.dtype.kind in "iuf":
+            return as_ids(cells).astype("str").fillna("")
+        return cells.astype("str").fillna("").str.strip().str.replace(_GUARDED, "", regex=True)
+
+    def ids(self, label: str, *, optional: bool = False) -> pd.Series:
+        """A column of ids. `7` and `7.0` are the number 7, and `007` is text."""
+        ids = self.frame[label]
+        if ids.dtype.kind not in "iuf":
+            codes, texts = pd.factorize(self.texts(label))
+            whole = [re.sub(r"[.,].*", "", t) if _WHOLE.fullmatch(t) else t for t in texts]
+            numbers = all(not text or _WHOLE.fullmatch(text) for text in whole)
+            values = pd.array(
+                [(int(t) if numbers else t) if t else None for t in whole],
+                "Int64" if numbers else "str",
+            )
+            ids = pd.Series(values.take(codes), ids.index)
+        ids = as_ids(ids)
+        self.require(ids.notna() | optional, label, "fill it in, or delete the row")
+        return ids
+
+    def rows_in(self, label: str, ids: pd.Series, what: str) -> Any:
+        """The place among `ids` of each id in a column, all of which must be there."""
+        rows = rows_of(self.ids(label), ids)
+        if (rows < 0).any():
+            span = f" (ids run {ids.min()}–{ids.max()})" if len(ids) else ""
+            self.refuse(rows < 0, label, f"there is no such {what}{span}, so correct it")
+        return rows
+
+    def numbers(self, label: str, *, signed: bool = False, optional: bool = True) -> pd.Series:
+        """A column of finite numbers, which are NaN where the cell is empty."""
+        cells = self.frame[label]
+        empty = cells.isna()
+        if cells.dtype.kind in "iufb":
+            numbers = cells.astype("float64")
+        else:
+            numbers = parsed(cells, self._mark or ".")
+            if self._mark is None:
+                other = parsed(cells, ",")
+                remedy = "its mark may be a decimal or part thousands, so give --decimal . or --decimal ,"
+                self.require(~((numbers - other).abs() > 0), label, remedy)
+                numbers = numbers.fillna(other)
+            empty |= self.texts(label).str.lower().isin(["", "null", "na", "n/a", "-", "–"])
+        good = np.isfinite(numbers) & (signed | (numbers >= 0))
+        wanted = "give a number" + ("" if signed else " of 0 or more")
+        self.require(good | (empty & optional), label, wanted)
+        return numbers
+
+    @functools.cached_property
+    def _mark(self) -> str | None:
+        """The decimal mark, if the user, the cells or the kind of file settle it."""
+        columns = (self.frame[label] for label in self.frame if self.frame[label].dtype.kind == "O")
+        cells = (cell for column in columns for cell in column.unique() if isinstance(cell, str))
+        proved = {self.options.decimal} if self.options.decimal else decimal_marks(cells)[0]
+        return proved.pop() if len(proved) == 1 else None if proved else self._usual_mark
+
+    def extras(self, reserved: Sequence[str], same: Sequence[str] = ()) -> pd.DataFrame:
+        """The user's columns, to keep beside ours. One that has a `reserved` name gets a prefix,
+        unless it is among those whose values we hold the `same`."""
+        kept = {}
+        for label, cells in self.frame.items():
+            if label.lower() not in same and cells.notna().any():
+                if cells.dtype.kind == "O":
+                    numbers = parsed(cells, self._mark or ".")
+                    is_number = (numbers.notna() | cells.isna()).all() and not self.texts(
+                        label
+                    ).str.match(r"0\d").any()
+                    cells = numbers if is_number else self.texts(label).replace("", np.nan)
+                kept[
+                    f"source_{label}" if label.lower() in (*reserved, "geometry", "geom") else label
+                ] = cells
+        return pd.DataFrame(kept, index=self.frame.index)
