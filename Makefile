@@ -37,3 +37,4 @@ bench: install
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[bench]'
 	$(BIN)/python benchmarks/cities.py
 	$(BIN)/python benchmarks/solver.py
+	$(BIN)/python benchmarks/agency.py

@@ -114,12 +114,12 @@ def _omx(what: Stored, folder: Path) -> None:
             if ids.dtype.kind == "i"
             else np.char.encode(ids.to_numpy(dtype=str), "utf-8")
         )
-        file.create_array(file.root.lookup, "zone_id", labels)
-        file.root._v_attrs["demand_source"] = study.settings.demand_source
+        file.create_mapping("zone_id", labels)
+        file.attrs["demand_source"] = study.settings.demand_source
 
 
 def _graphml(what: Stored, folder: Path) -> None:
-    """With the attributes that OSMnx reads: x, y, crs, length and geometry."""
+    """Nodes and links, with typed attributes. A link's line is in WKT."""
     study = _study(what)
 
     def filled(table: pd.DataFrame) -> list[dict[str, object]]:

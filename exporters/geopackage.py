@@ -30,7 +30,8 @@ CREATE TABLE gpkg_data_column_constraints (
     min_is_inclusive BOOLEAN, max NUMERIC, max_is_inclusive BOOLEAN, description TEXT,
     CONSTRAINT gdcc_ntv UNIQUE (constraint_name, constraint_type, value));
 INSERT INTO gpkg_extensions
-SELECT column1, NULL, 'gpkg_schema', 'http://www.geopackage.org/spec/#extension_schema', 'read-write'
+SELECT column1, NULL, 'gpkg_schema',
+    'http://www.geopackage.org/spec/#extension_schema', 'read-write'
 FROM (VALUES ('gpkg_data_columns'), ('gpkg_data_column_constraints'));
 """
 

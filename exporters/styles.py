@@ -49,26 +49,28 @@ def _marker(colour: str, size: float, edge: str = "#ffffff", shape: str = "circl
 
 
 def _arrow(colour: str) -> str:
-    head = f'<symbol type="marker" name="@head">{_marker(colour, 2.2, colour, "filled_arrowhead")}</symbol>'
+    marker = _marker(colour, 2.2, colour, "filled_arrowhead")
+    head = f'<symbol type="marker" name="@head">{marker}</symbol>'
     return _line(colour, 0.45) + _layer("MarkerLine", head, placement="lastvertex", rotate=1)
 
 
-def _qml(shape: str, rules: Sequence[_Rule], largest_scale: int = 0) -> str:
+def _qml(shape: str, rules: Sequence[_Rule], smallest_scale: int = 0) -> str:
     """A renderer in which a feature gets the first rule that it meets."""
     tests = [
         " AND ".join([f"({rule.test})", *(f"NOT coalesce({r.test}, false)" for r in rules[:n])])
         for n, rule in enumerate(rules)
     ]
     listed = "".join(
-        f'<rule key="{n}" symbol="{n}" label={quoteattr(rule.label)} filter={quoteattr(test)}/>'
+        f'<rule key="{n}" symbol="{n}" label={quoteattr(rule.label)} filter={quoteattr(test)} '
+        f'scalemaxdenom="{smallest_scale}"/>'
         for n, (rule, test) in enumerate(zip(rules, tests, strict=True))
     )
     symbols = "".join(
         f'<symbol type="{shape}" name="{n}">{rule.symbol}</symbol>' for n, rule in enumerate(rules)
     )
     return (
-        f'<qgis version="3.22" hasScaleBasedVisibilityFlag="{int(largest_scale > 0)}" minScale="{largest_scale}" maxScale="0">'
-        f'<renderer-v2 type="RuleRenderer"><rules key="root">{listed}</rules><symbols>{symbols}</symbols></renderer-v2></qgis>'
+        '<qgis version="3.22"><renderer-v2 type="RuleRenderer">'
+        f'<rules key="root">{listed}</rules><symbols>{symbols}</symbols></renderer-v2></qgis>'
     )
 
 

@@ -88,7 +88,8 @@ def _join_new_links(tables: Tables) -> list[Note]:
         Note(
             "drawn_links",
             int(loose.sum()),
-            "Links that were drawn or cut were joined to the nodes at their ends. Each runs one way.",
+            "Links that were drawn or cut were joined to the nodes at their ends. Each runs one "
+            "way.",
         ),
         Note(
             "drawn_nodes",

@@ -62,7 +62,8 @@ def _read(path: Path) -> tuple[Study, dict[str, pd.DataFrame], str]:
     for name in ("settings", "nodes", "links"):
         if name not in stored:
             raise InputError(
-                f"{path}: it has no layer {name!r}, so it is not a study; make one with `geotraffic import`"
+                f"{path}: it has no layer {name!r}, so it is not a study; make one with "
+                "`geotraffic import`"
             )
     settings = _settings(stored.pop("settings"))
     version, summary = settings.pop("format_version", ""), settings.pop("summary", "")
@@ -70,7 +71,8 @@ def _read(path: Path) -> tuple[Study, dict[str, pd.DataFrame], str]:
         newer = version.isdecimal() and int(version) > FORMAT_VERSION
         remedy = "upgrade geotraffic" if newer else "restore that row of its settings"
         raise InputError(
-            f"{path}: its format_version is {version!r}, and this release reads {FORMAT_VERSION}; {remedy}"
+            f"{path}: its format_version is {version!r}, and this release reads "
+            f"{FORMAT_VERSION}; {remedy}"
         )
     tables = {
         name: table.drop(columns=[c.name for c in LAYERS[name].results if summary], errors="ignore")

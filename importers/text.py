@@ -72,4 +72,5 @@ def read_text(path: Path, *, words_matter: bool = True, encoding: str | None = N
         raise InputError(
             f"{path} line {line}: this is not {encoding or 'UTF-8'}; save it as UTF-8"
         ) from None
-    return text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
+    text = text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+    return text.removesuffix("\x1a")

@@ -114,8 +114,8 @@ def write(what: Study | Result | Plan | Comparison, path: PathLike, *, skims: bo
     A `path` that ends in ``.gpkg`` gets that one file. Any other is a folder. A study goes there
     as ``study.gpkg``; a result as ``result.gpkg``, ``map.html``, ``report.html`` and
     ``summary.json``; and a plan as those and ``before.gpkg``. A comparison goes as
-    ``difference.gpkg``, ``difference.csv``, the map, the report and the summary. With `skims`, the folder also gets
-    ``skims.csv``, for every class that has trips.
+    ``difference.gpkg``, ``difference.csv``, the map, the report and the summary. With
+    `skims`, the folder also gets ``skims.csv``, for every class that has trips.
     """
     if not isinstance(what, Study | Result | Plan | Comparison):
         raise TypeError(f"expected a study, a result or a plan, not {type(what)}")

@@ -137,7 +137,8 @@ def check(
     for _, own in found.groupby("problem", sort=False):
         first = own.iloc[0]
         say(
-            f"{len(own):>9,}  {first['problem']}. First: {first['layer']} {first['id']}. {first['detail']}"
+            f"{len(own):>9,}  {first['problem']}. First: {first['layer']} {first['id']}. "
+            f"{first['detail']}"
         )
 
 

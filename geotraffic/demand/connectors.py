@@ -110,7 +110,7 @@ def connected(
 
 
 def with_centroids_beside(study: Study, nodes: Ints) -> Study:
-    """Let routes cross some centroid nodes again, by giving their zones a centroid off the street."""
+    """Let routes cross some centroid nodes again, by giving their zones centroids beside them."""
     zone, first, owner = np.unique(
         Topology.of(study).zone[nodes], return_index=True, return_inverse=True
     )
@@ -143,7 +143,8 @@ def with_centroids_within(study: Study, zone: Ints) -> Study:
     if (away[:, 0] > _FARTHEST).any():
         far = study.zones["zone_id"].iloc[zone[bare[away[:, 0].argmax()]]]
         raise InputError(
-            f"zone {far} is over {_FARTHEST / 1000:g} km from any street; check its coordinate system, or delete it"
+            f"zone {far} is over {_FARTHEST / 1000:g} km from any street; check its coordinate "
+            "system, or delete it"
         )
     near = away <= 1.5 * away[:, :1]
     owner, node = (

@@ -1,7 +1,8 @@
 """Fitting trips to counts, for given shares of each pair's trips at each count.
 
 Each pair's trips are the prior's times exp(η). Before any count is seen, η is the sum of normal
-terms: one for the whole table, one for trip length, one for each zone, one for each origin and
+terms: one for the whole table, one for trip length, one each for
+internal, external and through trips, one for each zone, one for each origin and
 destination, and one for the pair alone. So a count also corrects related trips that do not pass
 it. A Gauss–Newton step towards the likeliest η needs only a system the size of the counts.
 """
@@ -11,26 +12,38 @@ from typing import Any
 import numpy as np
 from scipy import linalg, sparse
 
-from geotraffic.model.arrays import Floats, Ints
+from geotraffic.model.arrays import Flags, Floats, Ints
 
 # Standard deviations of the terms.
-_TABLE, _LENGTH, _ZONE, _END, _PAIR = 0.5, 0.3, 0.35, 0.15, 0.8
+_TABLE, _LENGTH, _KIND, _ZONE, _GATEWAY, _END, _PAIR = 0.5, 0.3, 0.4, 0.3, 0.6, 0.15, 0.8
 # A count's own error and that of the routes, in veh/h: a floor, and a factor on its square root.
-_ERROR_FLOOR, _ERROR_GROWTH = 20.0, 3.0
+_ERROR_FLOOR, _ERROR_GROWTH = 20.0, 4.0
 _LONGEST_STEP = 1.0
 
 
-def shared_terms(origin: Ints, destination: Ints, cost: Floats) -> Any:
+def shared_terms(origin: Ints, destination: Ints, cost: Floats, is_gateway: Flags) -> Any:
     """By pair and term: how one standard deviation of each shared term moves the pair's η."""
-    rows, zones = np.arange(len(origin)), int(max(origin.max(), destination.max())) + 1
+    rows, zones = np.arange(len(origin)), len(is_gateway)
     starts, ends = (
         sparse.csr_array((np.ones(len(rows)), (rows, zone)), (len(rows), zones))
         for zone in (origin, destination)
     )
     length = np.log(np.clip(cost, 30, 36_000))
     length = (length - length.mean()) / max(length.std(), 0.1)
-    whole = sparse.csr_array(np.column_stack([np.full(len(rows), _TABLE), _LENGTH * length]))
-    return sparse.hstack([whole, _ZONE * (starts + ends), _END * starts, _END * ends], format="csr")
+    outside = is_gateway[origin].astype(int) + is_gateway[destination]
+    kinds = [_KIND * (outside == ends_outside) for ends_outside in range(3)]
+    whole = sparse.csr_array(
+        np.column_stack([np.full(len(rows), _TABLE), _LENGTH * length, *kinds])
+    )
+    return sparse.hstack(
+        [
+            whole,
+            (starts + ends) * np.where(is_gateway, _GATEWAY, _ZONE),
+            _END * starts,
+            _END * ends,
+        ],
+        format="csr",
+    )
 
 
 def likeliest(shares: Any, counted: Floats, prior: Floats, terms: Any, eta: Floats) -> Floats:

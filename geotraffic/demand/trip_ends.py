@@ -11,8 +11,8 @@ from geotraffic.model.topology import Topology
 from geotraffic.model.uses import CAR
 
 # These set the pattern only: the whole table is scaled afterwards.
-_TRIPS_PER_STREET_KM = 80.0
-_TRIPS_PER_FLOOR_M2 = 0.003
+_TRIPS_PER_STREET_KM = 45.0
+_TRIPS_PER_FLOOR_M2 = 0.0017
 _LONGEST_FRONTAGE = 200.0  # metres of one link that count, so that country lanes weigh little
 _MAIN_STREET_PULL = 3.0
 _CENTRE_PULL = 15.0  # of a street that leads to a signal, as signals crowd where the jobs are
@@ -26,7 +26,7 @@ _HOME_BASED = 0.7
 _VISITS = 0.3  # a household draws as many trips as this many jobs
 
 # Vehicles an hour in one lane at a gateway, against the rank of its road class.
-_GATEWAY_FLOW = {"tertiary": 250, "secondary": 450, "primary": 600, "trunk": 1000, "motorway": 1500}
+_GATEWAY_FLOW = {"tertiary": 120, "secondary": 200, "primary": 300, "trunk": 600, "motorway": 1100}
 
 
 class TripEnds(NamedTuple):

@@ -76,7 +76,10 @@ def joined(batches: Sequence[Choices]) -> Choices:
     fields = {}
     for name, parts in zip(Choices._fields, zip(*batches, strict=True), strict=True):
         if name.endswith("_start"):
-            fields[name] = np.cumsum(np.concatenate([[0], *(np.diff(part) for part in parts)]))
+            offsets = np.cumsum([0, *(part[-1] for part in parts[:-1])])
+            fields[name] = np.concatenate(
+                [[0], *(part[1:] + at for part, at in zip(parts, offsets, strict=True))]
+            )
         else:
             fields[name] = np.concatenate(parts)
     return Choices(**fields)

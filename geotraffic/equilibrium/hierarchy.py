@@ -15,6 +15,8 @@ from scipy import sparse
 from geotraffic.equilibrium.graph import Graph
 from geotraffic.model.arrays import Flags, Floats, Indices, Ints, kernel, starts
 
+_LONG_RUN = 12
+
 
 class Shortcuts(NamedTuple):
     """Vertices are numbered by rank. Each one's shortcuts are sorted by head."""
@@ -27,6 +29,8 @@ class Shortcuts(NamedTuple):
     """By shortcut."""
     of_edge: Ints
     """By edge: the shortcut that joins its ends, or -1 for a loop."""
+    run: Indices
+    """By shortcut: how many from it on have consecutive heads, as those to a separator do."""
 
 
 class Search(NamedTuple):
@@ -61,9 +65,8 @@ class Hierarchy:
         rank = _ranks(graph)
         tail, head = rank[graph.tail], rank[graph.head]
         by_tail = np.argsort(tail, kind="stable")
-        self.shortcuts = Shortcuts(
-            *_eliminate(starts(tail, graph.vertex_count), head[by_tail], by_tail)
-        )
+        pattern = _eliminate(starts(tail, graph.vertex_count), head[by_tail], by_tail)
+        self.shortcuts = Shortcuts(*pattern, _runs(pattern[0], pattern[2]))
         self.search = _between_zones(self.shortcuts, rank[graph.source], rank[graph.sink])
 
     def customise(self, edge_cost: Floats) -> Metric:
@@ -94,7 +97,7 @@ def _ranks(graph: Graph) -> Ints:
 
 @kernel
 def _eliminate(edge_start: Ints, edge_head: Ints, edge: Ints) -> tuple[Ints, Ints, Indices, Ints]:
-    """The fields of `Shortcuts`: each vertex is joined to all it reaches through lower ranks."""
+    """The pattern: each vertex is joined to all it reaches through lower ranks."""
     size = len(edge_start) - 1
     start, first_up = np.zeros(size + 1, dtype=np.int64), np.zeros(size, dtype=np.int64)
     head = np.empty(4 * len(edge) + size, dtype=np.int32)
@@ -141,36 +144,57 @@ def _sort(values: Indices, first: int, end: int) -> None:
             values[j] = value
 
 
+def _runs(start: Ints, head: Indices) -> Indices:
+    breaks = np.append(np.diff(head, prepend=-2) != 1, True)
+    breaks[start] = True
+    ends = np.flatnonzero(breaks)
+    return (np.repeat(ends[1:], np.diff(ends)) - np.arange(len(head))).astype(np.int32)
+
+
 @kernel
 def _customise(shortcuts: Shortcuts, edge_cost: Floats) -> tuple[Floats, Indices]:
-    start, first_up, head, of_edge = shortcuts
+    start, first_up, head, of_edge, run = shortcuts
     cost = np.full(len(head), np.inf)
     halves = np.empty((len(head), 2), dtype=np.int32)
     for edge in range(len(of_edge)):
         s = of_edge[edge]
         if s >= 0 and edge_cost[edge] < cost[s]:
             cost[s], halves[s, 0], halves[s, 1] = edge_cost[edge], -1, edge
-    best = np.empty(len(first_up))  # by head, for the vertex in hand
-    place = np.empty(len(first_up), dtype=np.int32)
+    # By head, for the vertex in hand: the least cost, and its two halves packed in one number.
+    best, packed = np.empty(len(first_up)), np.empty(len(first_up), dtype=np.int64)
     for vertex in range(len(first_up)):
         for s in range(start[vertex], start[vertex + 1]):
-            best[head[s]], place[head[s]] = cost[s], s
-        best[vertex] = -np.inf
+            best[head[s]], packed[head[s]] = cost[s], -1
         for down in range(start[vertex], first_up[vertex]):
-            via, cost_down = head[down], cost[down]
-            for up in range(first_up[via], start[via + 1]):
-                to, total = np.uint32(head[np.uint64(up)]), cost_down + cost[np.uint64(up)]
-                if total < best[to]:
-                    s = place[to]
-                    best[to] = cost[s] = total
-                    halves[s, 0], halves[s, 1] = down, up
+            via = head[down]
+            cost_down, up, end = best[via], first_up[via], start[via + 1]
+            while up < end:
+                to, count = np.uint64(head[np.uint64(up)]), np.int64(run[np.uint64(up)])
+                code = (down << 32) + up
+                if count < _LONG_RUN:
+                    count = 1
+                    if cost_down + cost[np.uint64(up)] < best[to]:
+                        best[to], packed[to] = cost_down + cost[np.uint64(up)], code
+                else:  # with no branch, so that it compiles to vector instructions
+                    for k in range(count):
+                        at = to + np.uint64(k)
+                        total = cost_down + cost[np.uint64(up + k)]
+                        least, old = best[at], packed[at]
+                        best[at] = total if total < least else least
+                        packed[at] = code + k if total < least else old
+                up += count
+        for s in range(start[vertex], start[vertex + 1]):
+            found = packed[head[s]]
+            if found >= 0:
+                cost[s] = best[head[s]]
+                halves[s, 0], halves[s, 1] = found >> 32, found & 0xFFFFFFFF
     return cost, halves
 
 
 @kernel
 def _in_play(shortcuts: Shortcuts, source: Ints, sink: Ints) -> Flags:
     """By shortcut: whether it is on a way up from a source, or on a way down to a sink."""
-    start, first_up, head, _ = shortcuts
+    start, first_up, head, _, _ = shortcuts
     above_source = np.zeros(len(first_up), dtype=np.bool_)
     above_sink = np.zeros(len(first_up), dtype=np.bool_)
     for zone in range(len(source)):

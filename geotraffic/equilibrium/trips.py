@@ -27,19 +27,22 @@ def batched(use: Ints, origin: Ints, destination: Ints, volume: Floats) -> list[
     if not travels.any():
         return []
     zones = int(max(origin.max(), destination.max())) + 1
-    key, volume = ((use * zones + origin) * zones + destination)[travels], volume[travels]
+    use, origin, destination, volume = (
+        part[travels] for part in (use, origin, destination, volume)
+    )
+    key = (use * zones + origin) * zones + destination
     if (np.diff(key) <= 0).any():
-        key, pair = np.unique(key, return_inverse=True)
+        _, first, pair = np.unique(key, return_index=True, return_inverse=True)
+        use, origin, destination = use[first], origin[first], destination[first]
         volume = np.bincount(pair, volume).astype(np.float64)
-    use, origin, destination = key // zones**2, key // zones % zones, key % zones
+    first = np.flatnonzero(np.diff(use * zones + origin, prepend=-1, append=-1))  # of each origin
     batches = []
-    for one in np.unique(use).tolist():
-        rows = np.flatnonzero(use == one)
-        origins, column = np.unique(origin[rows], return_inverse=True)
-        for first in range(0, len(origins), BATCH):
-            part = slice(*np.searchsorted(column, [first, first + BATCH]))
-            own = origins[first : first + BATCH]
+    for one in np.unique(use[first[:-1]]).tolist():
+        own = np.flatnonzero(use[first[:-1]] == one)
+        for batch in np.split(own, range(BATCH, len(own), BATCH)):
+            rows = slice(first[batch[0]], first[batch[-1] + 1])
+            column = np.repeat(np.arange(len(batch)), first[batch + 1] - first[batch])
             batches.append(
-                Pairs(one, own, column[part] - first, destination[rows[part]], volume[rows[part]])
+                Pairs(one, origin[first[batch]], column, destination[rows], volume[rows])
             )
     return batches

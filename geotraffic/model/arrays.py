@@ -38,9 +38,18 @@ def starts(owner: NDArray[Any], size: int) -> Ints:
     return np.concatenate([[0], np.cumsum(np.bincount(owner, minlength=size))]).astype(np.int64)
 
 
+def _quickest(texts: pd.Series) -> Any:
+    """Without pyarrow, pandas works on text several times more slowly than numpy does."""
+    return (
+        texts.array
+        if getattr(texts.dtype, "storage", "") == "pyarrow"
+        else np.asarray(texts.array, dtype=object)
+    )
+
+
 def distinct(texts: pd.Series) -> tuple[Ints, list[str]]:
-    """A code for each text, and the text of each code. Quicker than pandas' own for few texts."""
-    codes, values = pd.factorize(np.asarray(texts.array, dtype=object))
+    """A code for each text, and the text of each code."""
+    codes, values = pd.factorize(_quickest(texts))
     return codes, values.tolist()
 
 
@@ -51,8 +60,8 @@ def looked_up(texts: pd.Series, numbers: Mapping[str, int]) -> Ints:
 
 
 def equal_to(texts: pd.Series, text: str) -> Flags:
-    """Which texts equal one. Pandas' own comparison is several times slower."""
-    return np.asarray(np.asarray(texts.array, dtype=object) == text, dtype=bool)
+    """Which texts equal one."""
+    return np.asarray(_quickest(texts) == text, dtype=bool)
 
 
 def ranges(first: Ints, count: Ints) -> Ints:

@@ -23,7 +23,7 @@ from geotraffic.model import progress
 from geotraffic.model.errors import InputError
 from geotraffic.model.study import Note, Study, noted
 from geotraffic.model.topology import Topology
-from geotraffic.planning.baseline import Baseline
+from geotraffic.planning.baseline import Baseline, discrepancy
 from geotraffic.planning.peak_hour import with_land_use_demand, with_synthetic_demand
 
 PRINCIPLES = ("user", "system", "stochastic")
@@ -33,7 +33,7 @@ _TOO_SMALL = "is too small for cars to make a trip on; choose a larger area"
 
 
 def completed(study: Study, *, invent_zones: bool = True) -> Study:
-    """The study with its missing movements, and with synthetic demand if that is all it can have."""
+    """The study with its missing movements, and with synthetic demand if it has no other."""
     study = with_movements(study)
     if not len(study.zones):
         return with_synthetic_demand(study) if invent_zones else study
@@ -86,6 +86,10 @@ def solved(
     equilibrium.start(pairs, start and carried_over(start, network, pairs))
     if baseline:
         baseline.settle()
+        if start is None:
+            # Solve from nothing, as anyone who runs the stored result will, to get the same flows.
+            equilibrium = Equilibrium(network, equilibrium.costs.timing)
+            equilibrium.start(pairs)
     with progress.task("Finding the equilibrium") as update:
         if principle != "user":
             equilibrium.solve(_STARTING_GAP, update=update)
@@ -101,7 +105,7 @@ def solved(
                 "assumed_timing",
                 len(assumed_nodes(study)),
                 "Signals had no timings, so Webster's are assumed. On average a green is "
-                f"{baseline.discrepancy().mean():.1f} s from Webster's for the final flows.",
+                f"{discrepancy(equilibrium, unknown).mean():.1f} s from Webster's for the final flows.",
             ),
             Note(
                 "restaged", discarded, "Signals had an open turn with no green, and got new stages."

@@ -24,7 +24,6 @@ class Baseline:
         streets = Streets.of(study)
         self._plans = {j: Signal(layout, j, streets, study.settings) for j in signals.tolist()}
         self._stages: dict[int, list[Stage]] = {}
-        self._limits = float(study.settings.min_cycle), float(study.settings.max_cycle)
 
     def restage(self) -> None:
         """Choose the stages for the present flows, and time them."""
@@ -42,12 +41,7 @@ class Baseline:
     def retime(self) -> None:
         """Give the stages Webster's greens for the present flows."""
         costs = self._equilibrium.costs
-        costs.retime(costs.timing._replace(green=self._webster()))
-
-    def discrepancy(self) -> Floats:
-        """By stage: how far its green is from Webster's for the present flows."""
-        timing = self._equilibrium.costs.timing
-        return np.abs(self._webster() - timing.green)[stages_of(timing, self._signals)]
+        costs.retime(costs.timing._replace(green=_webster(self._equilibrium, self._signals)))
 
     def settle(self) -> None:
         """Alternate timing and assignment until they agree, then round to whole seconds."""
@@ -56,7 +50,10 @@ class Baseline:
                 self._equilibrium.advance(_ROUGH_GAP)
                 if done in _RESTAGE_IN:
                     self.restage()
-                elif done > _RESTAGE_IN[-1] and self.discrepancy().max() < _SETTLED:
+                elif (
+                    done > _RESTAGE_IN[-1]
+                    and discrepancy(self._equilibrium, self._signals).max() < _SETTLED
+                ):
                     break
                 else:
                     self.retime()
@@ -64,5 +61,14 @@ class Baseline:
         costs = self._equilibrium.costs
         costs.retime(whole_seconds(costs.timing, self._signals))
 
-    def _webster(self) -> Floats:
-        return webster_greens(self._equilibrium.costs.junctions, self._signals, *self._limits)
+
+def _webster(equilibrium: Equilibrium, signals: Ints) -> Floats:
+    settings = equilibrium.network.study.settings
+    limits = float(settings.min_cycle), float(settings.max_cycle)
+    return webster_greens(equilibrium.costs.junctions, signals, *limits)
+
+
+def discrepancy(equilibrium: Equilibrium, signals: Ints) -> Floats:
+    """By stage of `signals`: how far its green is from Webster's for the present flows."""
+    timing = equilibrium.costs.timing
+    return np.abs(_webster(equilibrium, signals) - timing.green)[stages_of(timing, signals)]

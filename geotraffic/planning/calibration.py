@@ -54,7 +54,10 @@ def calibrated(study: Study, holdout: float, seed: int, gap: float) -> Calibrati
         np.concatenate([getattr(b, name) for b in pairs]) for name in ("demand", "destination")
     )
     origin = np.concatenate([batch.origins[batch.column] for batch in pairs])
-    terms, eta = shared_terms(origin, destination, _mean_times(equilibrium)), np.zeros(len(prior))
+    zone = equilibrium.network.topology.zone
+    is_gateway = np.isin(np.arange(len(study.zones)), zone[study.nodes["node_type"] == "gateway"])
+    terms = shared_terms(origin, destination, _mean_times(equilibrium), is_gateway)
+    eta = np.zeros(len(prior))
     baseline = Baseline(equilibrium, assumed_signals(study, equilibrium.network.layout))
     with progress.task("Fitting the demand") as update:
         for done in range(_ROUNDS):

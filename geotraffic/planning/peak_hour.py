@@ -19,7 +19,7 @@ from geotraffic.model.topology import Topology
 from geotraffic.planning.baseline import Baseline
 
 _ROUNDS = 7
-_FIRST_SCALE = 0.3  # starting light keeps the first flows from being absurd
+_FIRST_SCALE = 0.5  # starting light keeps the first flows from being absurd
 _WORKING = 0.97  # the v/c past which the trips through a bottleneck are thinned
 _ROUGH_GAP = 1e-2
 
@@ -63,7 +63,8 @@ def with_land_use_demand(study: Study) -> Study:
         zoning, least_costs(Equilibrium(network, read_timing(free, network.layout)), use=0)
     )
     text = (
-        "The demand is synthetic, not observed: a gravity model of the zones' households and jobs at "
+        "The demand is synthetic, not observed: a gravity model of the zones' households and "
+        "jobs at "
         f"assumed trip rates, with {zoning.is_gateway.sum()} external stations."
     )
     return _with_trips(study, *np.nonzero(trips), trips[trips > 0], text)

@@ -25,8 +25,7 @@ class Outcome(NamedTuple):
 
 def search(study: Study, levers: Sequence[str], effort: Effort) -> Outcome:
     """Pull each lever in turn. Its changes stay only if a solve from nothing confirms the gain."""
-    study, _ = solved(study, effort.gap, reassume=True)
-    study, equilibrium = solved(study, effort.gap)  # as `after` will be: with its timing fixed
+    study, equilibrium = solved(study, effort.gap, reassume=True)
     before = study, equilibrium
     kept = []
     for name in levers:

@@ -21,6 +21,7 @@ _WORDS = {
     "local": "local|residential|minor|street",
 }
 _NO_REAL_LANE = 5000  # veh/h: modellers give connectors a capacity that never binds
+_GREEN_SHARE = 0.5
 _EDGE = 0.05  # of the network's width
 
 
@@ -28,7 +29,11 @@ def classified(study: Study, options: Options) -> Study:
     """Give every link a known `facility_type`, and take its assumed figures from that."""
     links, topology = study.links.copy(), Topology.of(study)
     code = links["facility_type"].str.lower()
-    kind = code.map(options.facilities).fillna(code.where(code.isin(FACILITIES) & (code != "road")))
+    kind = (
+        code.map(options.facilities)
+        .astype("str")
+        .fillna(code.where(code.isin(FACILITIES) & (code != "road")))
+    )
     for name, words in _WORDS.items():
         kind = kind.mask(kind.isna() & code.str.contains(words), name)
     assumed = {
@@ -56,7 +61,10 @@ def classified(study: Study, options: Options) -> Study:
     guessed = unknown & (guess != "road")
     links.loc[guessed, "assumed"] = (links["assumed"][guessed] + ",facility_type").str.lstrip(",")
     if (guessed & ~is_connector).any():
-        text = "Links got a road class from their speed and lanes. --facility CODE=TYPE overrides that."
+        text = (
+            "Links got a road class from their speed and lanes. --facility CODE=TYPE overrides "
+            "that."
+        )
         options.note("classes", text, (guessed & ~is_connector).sum())
     changed = (links["facility_type"] != study.links["facility_type"]).to_numpy()
     for name, is_assumed in assumed.items():
@@ -68,6 +76,34 @@ def classified(study: Study, options: Options) -> Study:
         return study
     kinds = study.nodes["node_type"].mask(_gateways(study, Topology.of(study)), "gateway")
     return study.replace(nodes=study.nodes.assign(node_type=kinds))
+
+
+def allowing_for_junctions(study: Study, options: Options) -> Study:
+    """Where no junction is modelled, the links' assumed figures have to stand for junctions too.
+
+    So a street keeps the part of its capacity that a signal would leave it, and time rises from
+    low volumes on, as it does on the conical curve.
+    """
+    links = study.links
+    assumed = links["assumed"].str.contains("capacity") & (links["facility_type"] != CONNECTOR)
+    if not assumed.any() or (study.nodes["ctrl_type"] != "none").any():
+        return study
+    is_street = assumed & facility_values(links["facility_type"], "walkable")
+    unset = (
+        assumed
+        & (links["vdf"] == "")
+        & links["vdf_alpha"].isna()
+        & ~links["facility_type"].isin(study.settings.vdf)
+    )
+    text = (
+        "No junction has a control, so assumed capacities are halved on streets and use the "
+        "conical curve."
+    )
+    options.note("no_junctions", text, assumed.sum())
+    capacity = links["capacity"].mask(is_street, _GREEN_SHARE * links["capacity"])
+    return study.replace(
+        links=links.assign(capacity=capacity, vdf=links["vdf"].mask(unset, "conical"))
+    )
 
 
 def _like_connectors(study: Study, topology: Topology, code: pd.Series, no_lanes: Flags) -> Flags:

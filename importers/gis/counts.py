@@ -78,12 +78,14 @@ def _stored(
         )
         if not unit and not _DAILY.search(label) and too_high:
             raise InputError(
-                f"{name}: {label} is high for one hour; give --unit count=veh/day or --unit count=veh/h"
+                f"{name}: {label} is high for one hour; give --unit count=veh/day or --unit "
+                "count=veh/h"
             )
         hours = 24 if (unit == "veh/day" if unit else _DAILY.search(label)) else 1
         options.note(
             "count_unit",
-            f"{label} was read as vehicles {'a day' if hours == 24 else 'an hour'}. --unit count=… overrides that.",
+            f"{label} was read as vehicles {'a day' if hours == 24 else 'an hour'}. --unit "
+            "count=… overrides that.",
         )
 
     def ids(layer: pd.Series, rows: Ints) -> Any:

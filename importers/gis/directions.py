@@ -86,7 +86,8 @@ def _flags(table: Table) -> tuple[Flags, Flags]:
     used = set(codes) - {""}
     if used and used <= {"t", "f"}:
         raise InputError(
-            f"{table.name}: {label} holds only T and F, which may mean true and false or to and from; "
+            f"{table.name}: {label} holds only T and F, which may mean true and false or to and "
+            "from; "
             "change them to FT, TF and B"
         )
     if used & {"n", "s", "nb", "sb"} and used & {"e", "w", "eb", "wb"}:

@@ -31,7 +31,7 @@ _RESERVED = [column.name for column in LAYERS["nodes"].columns + LAYERS["nodes"]
 
 
 def node_rows(table: Table, study: Study, among: Any = None) -> Ints:
-    """Each row's node, or -1: by id if the table has ids that the network knows, or else by place."""
+    """Each row's node, or -1: by id if the network knows the table's ids, or else by place."""
     for label in table.candidates("node_id"):
         rows = rows_of(table.ids(label, optional=True), study.nodes["node_id"])
         is_sure = label.lower() not in ("id", "no") or table.geometry is None
@@ -47,7 +47,8 @@ def _nearest(table: Table, study: Study, among: Any) -> Ints:
     shapes = shapes_of(table, study.nodes)
     if shapes is None:
         raise InputError(
-            f"{table.name}: it has no points, and no ids of the network's nodes; give --field node_id=COLUMN"
+            f"{table.name}: it has no points, and no ids of the network's nodes; give --field "
+            "node_id=COLUMN"
         )
     points = shapely.get_coordinates(study.nodes.geometry.array)
     plane, rows = (
@@ -138,7 +139,7 @@ def with_signals(study: Study, table: Table) -> Study:
 
 
 def movement_rows(table: Table, study: Study) -> Ints | None:
-    """Each row's movement, by two links or three nodes; -1 if there is none, None if it names neither."""
+    """Each row's movement, by two links or three nodes; -1 if none. None if they are not given."""
     links, movements = study.links, study.movements
     inbound, outbound = (
         rows_of(movements[end], links["link_id"]) for end in ("ib_link_id", "ob_link_id")
@@ -177,7 +178,8 @@ def with_turn_table(study: Study, table: Table) -> Study:
     rows = movement_rows(table, study)
     if rows is None:
         raise InputError(
-            f"{table.name}: a turn needs from_node, via_node and to_node, or from_link and to_link; add them"
+            f"{table.name}: a turn needs from_node, via_node and to_node, or from_link and "
+            "to_link; add them"
         )
     table.options.note(
         "idle_bans", f"Turns in {table.name} cannot be driven anyway.", (rows < 0).sum()

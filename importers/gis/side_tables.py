@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from geotraffic.importers.gis import counts, nodes, zones
-from geotraffic.importers.gis.classes import classified
+from geotraffic.importers.gis.classes import allowing_for_junctions, classified
 from geotraffic.importers.gis.trips import read_trips
 from geotraffic.importers.options import Options
 from geotraffic.importers.tables.reader import read_table
@@ -44,6 +44,8 @@ def with_side_tables(study: Study, given: SideTables, options: Options, *, class
         study = zones.with_external_stations(study, read_table(given.externals, options))
     if given.signals is not None:
         study = nodes.with_signals(study, read_table(given.signals, options, "Point"))
+    if classify:
+        study = allowing_for_junctions(study, options)
     if len(study.zones):
         study = zones.with_every_centroid(study)
     if given.turns is not None:

@@ -84,8 +84,10 @@ def _square(table: Table) -> pd.DataFrame:
         or not origins.is_unique
     ):
         raise InputError(
-            f"{table.name}: it is neither a list with columns such as origin, destination and trips, nor a "
-            "matrix with each zone's id once along its top and once down its side; give it a header, "
+            f"{table.name}: it is neither a list with columns such as origin, destination and "
+            "trips, nor a "
+            "matrix with each zone's id once along its top and once down its side; give it a "
+            "header, "
             "or --field o_zone_id=COLUMN and --field d_zone_id=COLUMN"
         )
     volume = np.column_stack([table.numbers(label) for label in labels])
@@ -99,7 +101,7 @@ def _square(table: Table) -> pd.DataFrame:
 def _omx(path: Path, matrix: str | None) -> pd.DataFrame:
     try:
         import openmatrix
-        from tables import HDF5ExtError, NoSuchNodeError
+
     except ImportError:
         raise InputError(f"{path.name}: reading OMX needs `pip install openmatrix`") from None
     try:
@@ -110,7 +112,8 @@ def _omx(path: Path, matrix: str | None) -> pd.DataFrame:
                 len(wanted) != 1 and not all(plain(n) in _MODES for n in wanted)
             ):
                 raise InputError(
-                    f"{path.name}: it has the matrices {', '.join(names)}; name one as in {path.name}#NAME"
+                    f"{path.name}: it has the matrices {', '.join(names)}; name one as in "
+                    f"{path.name}#NAME"
                 )
             if len(lookups) != 1:
                 lookups = [
@@ -120,18 +123,19 @@ def _omx(path: Path, matrix: str | None) -> pd.DataFrame:
                 raise InputError(
                     f"{path.name}: no one lookup gives its zones' ids; add one called zone_id"
                 )
-            ids = np.asarray(file.get_node(file.root.lookup, lookups[0]).read())
-            matrices = {name: np.asarray(file[name].read(), dtype=float) for name in wanted}
-    except (HDF5ExtError, NoSuchNodeError, OSError):
+            ids = np.asarray(file.lookup[lookups[0]][:])
+            matrices = {name: np.asarray(file[name][:], dtype=float) for name in wanted}
+    except (OSError, KeyError):
         raise InputError(
             f"{path.name}: it is cut short or is not an OMX file; get it again"
         ) from None
-    ids = np.char.decode(ids, "utf-8") if ids.dtype.kind == "S" else ids
+    ids = np.char.decode(ids.astype(bytes), "utf-8") if ids.dtype.kind in "SO" else ids
     parts = []
     for name, trips in matrices.items():
         if trips.shape != (len(ids), len(ids)):
             raise InputError(
-                f"{path.name}: {name} is not {len(ids)} by {len(ids)}, as its lookup is; export it again"
+                f"{path.name}: {name} is not {len(ids)} by {len(ids)}, as its lookup is; export "
+                "it again"
             )
         row, column = np.nonzero(trips)
         ends = {"o_zone_id": ids[row], "d_zone_id": ids[column]}

@@ -28,7 +28,8 @@ def lengths(
         if drawn is None:
             if not (unit := given or declared):
                 raise InputError(
-                    f"{table.name}: the unit of {label} is not known; give --unit length=m, km, ft or mi"
+                    f"{table.name}: the unit of {label} is not known; give --unit length=m, km, "
+                    "ft or mi"
                 )
             return values * METRES_PER[unit], unit
         ratio = np.log(drawn[usable] / values[usable])
@@ -39,7 +40,10 @@ def lengths(
         if not found and (
             label.lower().startswith("shape") or "length" not in table.options.fields
         ):
-            text = f"{label} fits the drawing in no unit, so lengths are measured. --unit length=… overrides that."
+            text = (
+                f"{label} fits the drawing in no unit, so lengths are measured. --unit length=… "
+                "overrides that."
+            )
             table.options.note("length_unit", text)
     if not found:
         return None, None
@@ -59,7 +63,7 @@ def speed_unit(
 ) -> str:
     """The unit of a column of speeds. It is never a bare guess."""
     name = label.lower()
-    if unit := table.options.units.get("free_speed"):
+    if unit := table.options.units.get("free_speed") or table.unit_in(label):
         return unit
     if re.search("mph|km/?h|kph", name):
         unit, why = "mph" if "mph" in name else "km/h", "its name"

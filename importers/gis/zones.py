@@ -167,7 +167,8 @@ def with_every_centroid(study: Study) -> Study:
     if undrawn.any():
         zone = study.zones["zone_id"].iloc[missing[undrawn][0]]
         raise InputError(
-            f"zone {zone} has no centroid and no shape; give --zones a layer of polygons or points, "
+            f"zone {zone} has no centroid and no shape; give --zones a layer of polygons or "
+            "points, "
             "or a column that names each zone's node"
         )
     return with_centroids_within(study, missing) if len(missing) else study

@@ -33,7 +33,7 @@ def _columns(table: Table | None, texts: list[str], numbers: list[str]) -> pd.Da
 
 
 def with_signal_timing(study: Study, folder: Folder, movement_table: Table) -> Study:
-    """Each signal gets its first plan that has a cycle, or else its first plan at maximum greens."""
+    """Each signal gets its first plan that has a cycle, or else its first at maximum greens."""
     served = _columns(
         folder.table("signal_phase_mvmt"), ["timing_phase_id", "mvmt_id", "protection"], []
     )
@@ -110,7 +110,10 @@ def with_signal_timing(study: Study, folder: Folder, movement_table: Table) -> S
             "controller_id", key=lambda c, n=node: c != n
         )["offset"]
         signals.append((node_id[node], _cycle(found) + spare, offset.iloc[0] if len(offset) else 0))
-    text = "Signals have rings that do not add up to their cycle, so the usual order of phases 1 to 8 was taken."
+    text = (
+        "Signals have rings that do not add up to their cycle, so the usual order of phases 1 "
+        "to 8 was taken."
+    )
     folder.options.note("ring_order", text, renumbered)
 
     texts = {

@@ -26,7 +26,14 @@ def read_graphml(path: Path) -> Any:
 
     try:
         return osmnx.load_graphml(graphml_str=plain_xml(path.read_bytes()))  # type: ignore[arg-type]
-    except (ParseError, nx.NetworkXError, ValueError, KeyError, SyntaxError, LookupError) as error:
+    except (
+        ParseError,
+        nx.NetworkXError,
+        ValueError,
+        AttributeError,
+        SyntaxError,
+        LookupError,
+    ) as error:
         raise unreadable(path, "an OSMnx graph", error, "save it with osmnx.save_graphml") from None
 
 

@@ -31,7 +31,8 @@ _NAMES = {
     "zone_id": "zone_id taz_id taz zone zone_no z",
     "households": "households hh tot_hh dwellings homes",
     "jobs": "jobs emp employment tot_emp employees",
-    "o_zone_id": "o_zone_id origin orig_taz from_zone_id from_zone o_zone orig origin_zone from o i",
+    "o_zone_id": "o_zone_id origin orig_taz from_zone_id from_zone o_zone orig origin_zone "
+    "from o i",
     "d_zone_id": "d_zone_id destination dest_taz to_zone_id to_zone d_zone dest destination_zone "
     "to d j",
     "mode": "mode class vehicle_class",

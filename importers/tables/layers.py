@@ -95,7 +95,7 @@ def in_degrees(bounds: Any) -> bool:
 
 
 def placed(geometry: gpd.GeoSeries, name: str, options: Options, like: Any = None) -> gpd.GeoSeries:
-    """Shapes with a coordinate system: their own, or else that of a network that they are `like`."""
+    """Shapes with a coordinate system: their own, or that of a network that they are `like`."""
     if like is None and options.crs:
         return geometry.set_crs(options.crs, allow_override=True)
     if like is not None and like.crs is None:

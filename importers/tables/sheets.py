@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import warnings
 import zipfile
 from collections import Counter
 from collections.abc import Sequence
@@ -21,6 +22,7 @@ from geotraffic.importers.text import decoded
 from geotraffic.model.errors import InputError
 
 _SAMPLE = 200  # rows in which to look for the header
+_TITLE_ROWS = 30
 _LARGE = 1_000_000  # characters, above which numbers are parsed as they are read
 _KNOWN = {name for names in FIELDS.values() for name in names}
 _NUMBER = re.compile(r"[-+]?[\d.,\s]+")
@@ -64,26 +66,25 @@ def read_csv(path: Path, options: Options) -> Table:
         if any(re.match(r"0\d", "".join(row[c : c + 1])) for row in rows[header:])
     ]
     try:
-        frame = pd.read_csv(
-            io.BytesIO(text.encode()),
+        frame = _parsed_rows(
+            _below(text, header + 1, delimiter),
             sep=r"\s+" if delimiter == " " else delimiter,
             header=None,
             names=range(width + 1),
             index_col=False,
-            skiprows=header + 1,
             dtype=dict.fromkeys(padded, object) if quick else object,
             decimal=mark if quick and mark else ".",
             keep_default_na=False,
             na_values=[""],
             skip_blank_lines=False,
-            skipinitialspace=True,
-            low_memory=False,
-            float_precision=None if quick else "round_trip",
+            skipinitialspace=not quick or f'{delimiter} "' in text[:_LARGE],
         )
-    except (pd.errors.ParserError, pd.errors.ParserWarning) as error:
+    except pd.errors.EmptyDataError:
+        frame = pd.DataFrame(columns=range(width + 1))
+    except (pd.errors.ParserError, pd.errors.ParserWarning, csv.Error) as error:
         reason = str(error).rpartition("error: ")[2].strip()
         raise InputError(
-            f"{path.name}: {reason}; look there for a stray quote or delimiter"
+            f"{path.name}, below the header: {reason}; look there for a stray quote or delimiter"
         ) from None
     frame.index += header + 2
     if (spills := frame.pop(width).dropna()).size:
@@ -93,6 +94,26 @@ def read_csv(path: Path, options: Options) -> Table:
         )
     usual = mark or ("." if delimiter == "," else None)
     return Table(_tidied(frame, rows[header]), path.name, options, usual_mark=usual)
+
+
+def _below(text: str, rows: int, delimiter: str) -> io.BytesIO:
+    """The text after some rows, which may have line breaks within quotes."""
+    head = io.StringIO(text[:_LARGE])
+    list(
+        islice(
+            csv.reader(iter(head.readline, ""), delimiter=delimiter, skipinitialspace=True), rows
+        )
+    )
+    file = io.BytesIO(text.encode())
+    file.seek(len(text[: head.tell()].encode()))
+    return file
+
+
+def _parsed_rows(file: io.BytesIO, **how: Any) -> pd.DataFrame:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", pd.errors.DtypeWarning)  # `Table` reads mixed columns
+        warnings.simplefilter("error", pd.errors.ParserWarning)  # which is about lost cells
+        return pd.read_csv(file, **how)
 
 
 def read_excel(path: Path, sheet: str | None, options: Options) -> Table:
@@ -155,24 +176,14 @@ def _header_row(rows: _Rows, name: str) -> int:
     filled = [sum(bool(cell.strip()) for cell in row) for row in rows]
     if not any(filled):
         raise InputError(f"{name}: it has no rows; save it again")
-    full = next(
-        i
-        for i, count in enumerate(filled)
-        if count
-        and count >= max(filled) - 1 - (max(filled) > 4)
-        and (count > 1 or max(filled) == 1)
-    )
-    for index, row in enumerate(rows[:full]):
-        if sum(plain(cell) in _KNOWN for cell in row) >= 2:
-            return index
-    for index in (full, full + 1):
-        if (
-            index < len(rows)
-            and sum(plain(cell) in _KNOWN for cell in rows[index]) >= 2
-            and not any(map(_NUMBER.fullmatch, rows[index]))
+    for index, row in enumerate(rows[:_TITLE_ROWS]):
+        if sum(plain(cell) in _KNOWN for cell in row) >= 2 and not any(
+            map(_NUMBER.fullmatch, filter(str.strip, row))
         ):
             return index
-    return full
+    # A matrix's corner may be empty, and its rows may have a total that its top row lacks.
+    least = max(max(filled) - 1 - (max(filled) > 4), min(max(filled), 2))
+    return next(index for index, count in enumerate(filled) if count >= least)
 
 
 def _tidied(frame: pd.DataFrame, header: Sequence[str]) -> pd.DataFrame:

@@ -15,6 +15,7 @@ from geotraffic.model.errors import InputError
 from geotraffic.model.tables import as_ids, rows_of
 
 _WHOLE = re.compile(r"-?(?:0|[1-9]\d{0,17})(?:[.,]0{1,2}|[.,]0{4,})?")
+_UNIT = re.compile(r"(?<=\d) ?(km/h|mph|km|mi|ft|m)$")
 _GUARDED = r"^'(?=[' ]*[=+\-@\t\r])"  # the apostrophe that keeps a spreadsheet from running text
 
 
@@ -94,7 +95,8 @@ class Table:
             return label
         listed = ", ".join(list(self.frame.columns)[:20])
         raise InputError(
-            f"{self.name}: none of its columns ({listed}) is known as {field}; give --field {field}=COLUMN"
+            f"{self.name}: none of its columns ({listed}) is known as {field}; give --field "
+            f"{field}=COLUMN"
         )
 
     def refuse(self, bad: Any, label: str, remedy: str) -> NoReturn:
@@ -141,6 +143,16 @@ class Table:
             self.refuse(rows < 0, label, f"there is no such {what}{span}, so correct it")
         return rows
 
+    def unit_in(self, label: str) -> str | None:
+        """The one unit that a column's cells end in, as Visum's `50km/h` do."""
+        if label not in self.frame or self.frame[label].dtype.kind != "O":
+            return None
+        units = {
+            (found := _UNIT.search(str(cell))) and found[1]
+            for cell in self.frame[label].dropna().unique()
+        }
+        return units.pop() if len(units) == 1 else None
+
     def numbers(self, label: str, *, signed: bool = False, optional: bool = True) -> pd.Series:
         """A column of finite numbers, which are NaN where the cell is empty."""
         cells = self.frame[label]
@@ -148,10 +160,18 @@ class Table:
         if cells.dtype.kind in "iufb":
             numbers = cells.astype("float64")
         else:
+            cells = (
+                self.texts(label).str.replace(_UNIT, "", regex=True)
+                if self.unit_in(label)
+                else cells
+            )
             numbers = parsed(cells, self._mark or ".")
             if self._mark is None:
                 other = parsed(cells, ",")
-                remedy = "its mark may be a decimal or part thousands, so give --decimal . or --decimal ,"
+                remedy = (
+                    "its mark may be a decimal or part thousands, so give --decimal . or "
+                    "--decimal ,"
+                )
                 self.require(~((numbers - other).abs() > 0), label, remedy)
                 numbers = numbers.fillna(other)
             empty |= self.texts(label).str.lower().isin(["", "null", "na", "n/a", "-", "–"])

@@ -71,3 +71,9 @@ def test_a_failed_write_leaves_the_earlier_files(helsinki_plan, tmp_path, monkey
     with pytest.raises(gt.InputError, match="No space left"):
         gt.write(helsinki_plan, tmp_path)
     assert {file: file.read_bytes() for file in tmp_path.iterdir()} == earlier
+
+
+def test_an_assignment_with_assumed_timings_is_reproduced_exactly(helsinki, tmp_path):
+    result = gt.assign(helsinki)
+    gt.write(result, tmp_path / "a.gpkg")
+    assert gt.assign(gt.read(tmp_path / "a.gpkg")).summary == result.summary
