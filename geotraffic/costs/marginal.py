@@ -46,9 +46,8 @@ def marginals(
     def rise(flows: Floats) -> Floats:
         """By arc: how much more its present traffic would pay at other flows."""
         probe.set_flows(flows)
-        return np.sum(
-            [vehicles[use] * (unit - now[use]) for use, unit in unit_costs(probe).items()], 0
-        )
+        paid = (vehicles[use] * (unit - now[use]) for use, unit in unit_costs(probe).items())
+        return np.asarray(sum(paid))
 
     now = unit_costs(costs)
     external, curvature = np.zeros(len(flow)), np.zeros(len(flow))

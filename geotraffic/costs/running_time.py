@@ -23,7 +23,7 @@ def free_times(links: pd.DataFrame) -> Floats:
     given, length, speed = (
         links[name].to_numpy() for name in ("free_time", "length", "free_speed")
     )
-    return np.where(np.isnan(given), 3.6 * length / speed, given)
+    return np.asarray(np.where(np.isnan(given), 3.6 * length / speed, given))
 
 
 def set_carriageways(study: Study, arcs: Records, resources: Records) -> None:

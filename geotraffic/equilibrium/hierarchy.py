@@ -172,7 +172,7 @@ def _customise(shortcuts: Shortcuts, edge_cost: Floats) -> tuple[Floats, Indices
                 to, count = np.uint64(head[np.uint64(up)]), np.int64(run[np.uint64(up)])
                 code = (down << 32) + up
                 if count < _LONG_RUN:
-                    count = 1
+                    count = np.int64(1)
                     if cost_down + cost[np.uint64(up)] < best[to]:
                         best[to], packed[to] = cost_down + cost[np.uint64(up)], code
                 else:  # with no branch, so that it compiles to vector instructions

@@ -33,7 +33,7 @@ class Network:
 
     def edge_values(self, column: str) -> Floats:
         """By edge: a column of its link, or 0."""
-        return np.append(self.study.links[column].to_numpy(), 0.0)[self.edge_road]
+        return np.asarray(np.append(self.study.links[column].to_numpy(), 0.0)[self.edge_road])
 
     def fixed_costs(self, use: int) -> Floats:
         """By edge: one class's penalty, distance and toll in seconds; infinite if it is barred."""

@@ -72,7 +72,8 @@ def _matched(earlier: Equilibrium, zone: Ints, pairs: Sequence[Pairs], zones: in
         for name in ("pair_start", "edge_start")
     )
     everything = Routes(
-        *(np.concatenate([[0], np.cumsum(sizes)]) for sizes in (count, length)),
+        np.cumsum(np.append(0, count)),
+        np.cumsum(np.append(0, length)),
         np.concatenate([own.edges for own in earlier.routes]),
         np.concatenate([own.flow for own in earlier.routes]),
     )

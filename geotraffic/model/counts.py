@@ -15,7 +15,7 @@ from geotraffic.model.topology import Topology
 def modelled_hours(study: Study) -> Floats:
     """By count: how many modelled hours its period is worth."""
     hours = study.counts["hours"].to_numpy()
-    return np.where(hours >= 24, hours / 24 / study.settings.peak_share, hours)
+    return np.asarray(np.where(hours >= 24, hours / 24 / study.settings.peak_share, hours))
 
 
 def counted_rows(study: Study, topology: Topology) -> tuple[Any, Any]:

@@ -123,7 +123,7 @@ class Settings(BaseModel):
 
 
 def _flattened(values: Mapping[str, Any]) -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, value in values.items():
         if isinstance(value, Mapping):
             flat |= {f"{name}.{member}": inner for member, inner in value.items()}

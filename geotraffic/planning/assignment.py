@@ -69,7 +69,7 @@ def solved(
     topology = Topology.of(study)
     if (whole := with_movements(study, topology)) is not study:
         study, topology = whole, Topology.of(whole)
-    network = Network(study, topology, start and start.network)
+    network = Network(study, topology, start.network if start else None)
     layout = network.layout
     timing = read_timing(study, layout)
     if len(served := serve_new_turns(study, layout, timing)):
@@ -83,7 +83,7 @@ def solved(
     if baseline:
         baseline.restage()
     pairs = study_pairs(study)
-    equilibrium.start(pairs, start and carried_over(start, network, pairs))
+    equilibrium.start(pairs, carried_over(start, network, pairs) if start else None)
     if baseline:
         baseline.settle()
         if start is None:
@@ -105,7 +105,8 @@ def solved(
                 "assumed_timing",
                 len(assumed_nodes(study)),
                 "Signals had no timings, so Webster's are assumed. On average a green is "
-                f"{discrepancy(equilibrium, unknown).mean():.1f} s from Webster's for the final flows.",
+                f"{discrepancy(equilibrium, unknown).mean():.1f} s from Webster's for the "
+                "final flows.",
             ),
             Note(
                 "restaged", discarded, "Signals had an open turn with no green, and got new stages."

@@ -67,7 +67,8 @@ def with_land_use_demand(study: Study) -> Study:
         "jobs at "
         f"assumed trip rates, with {zoning.is_gateway.sum()} external stations."
     )
-    return _with_trips(study, *np.nonzero(trips), trips[trips > 0], text)
+    origin, destination = np.nonzero(trips)
+    return _with_trips(study, origin, destination, trips[trips > 0], text)
 
 
 def _with_trips(study: Study, origin: Ints, destination: Ints, hourly: Floats, note: str) -> Study:

@@ -22,7 +22,16 @@ from geotraffic.model.tables import as_ids, new_ids
 _SCHEMA = LAYERS["links"]
 _RESERVED = [column.name for column in _SCHEMA.columns + _SCHEMA.results]
 # Columns that are taken as they are if they have our own name.
-_PASSED = ("bus_lanes", "turn_lanes", "sign", "free_time", "vdf", "vdf_alpha", "vdf_beta", "toll")
+_PASSED: tuple[str, ...] = (
+    "bus_lanes",
+    "turn_lanes",
+    "sign",
+    "free_time",
+    "vdf",
+    "vdf_alpha",
+    "vdf_beta",
+    "toll",
+)
 _PASSED += (
     "background_volume",
     "copy_of",
@@ -87,7 +96,10 @@ def line_network(
             columns[name] = table.texts(label).array[row]
     for name in _PASSED:
         if label := next((c for c in table.frame if c.lower() == name), None):
-            read = {"text": table.texts, "id": lambda c: table.ids(c, optional=True)}
+            read: dict[str, Any] = {
+                "text": table.texts,
+                "id": lambda c: table.ids(c, optional=True),
+            }
             columns[name] = read.get(_KINDS[name], table.numbers)(label).array[row]
     if metres is not None:
         may_be_zero = ~np.isnan(np.asarray(columns.get("free_time", np.nan), dtype=float))

@@ -136,7 +136,6 @@ def capacity_per_lane(
             f"{label} is {unit.replace('_', ' ')}, going by its {'name' if by_name else 'values'}."
         )
         table.options.note("capacity_unit", f"{text} --unit capacity=… overrides that.")
-    each = (
-        capacity / {"per_lane": 1, "per_link": lanes, "per_day": lanes * _DAILY_OVER_HOURLY}[unit]
-    )
+    each = capacity if unit == "per_lane" else capacity / lanes
+    each = each / _DAILY_OVER_HOURLY if unit == "per_day" else each
     return np.where(each > 0, each, np.nan)

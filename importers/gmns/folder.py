@@ -73,4 +73,4 @@ class Folder:
             np.bitwise_or.reduce([mask(name) for name in split_list(text) or ["all"]])
             for text in texts
         ]
-        return np.array(masks, dtype=np.int64)[codes]
+        return np.asarray(np.array(masks, dtype=np.int64)[codes])

@@ -55,9 +55,8 @@ def with_listed_movements(study: Study, folder: Folder, table: Table) -> Study:
         unlisted = unlisted[:0]
     unlisted = unlisted.assign(uses=0, mvmt_id=new_ids(listed["mvmt_id"], len(unlisted)).array)
     turns = pd.concat([listed, unlisted], ignore_index=True)
-    movements = movement_table(
-        links, *turns[key].to_numpy(dtype=np.int64).T, study.settings.drive_on
-    )
+    inbound, outbound = turns[key].to_numpy(dtype=np.int64).T
+    movements = movement_table(links, inbound, outbound, study.settings.drive_on)
     movements = movements.assign(
         mvmt_id=as_ids(turns["mvmt_id"]),
         type=turns["type"].where(turns["type"].isin(TURN_TYPES), movements["type"]),

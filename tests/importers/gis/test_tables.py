@@ -52,8 +52,8 @@ def test_encodings(tmp_path, encoding):
         CLEAN + ",,1254.75\n",
         CLEAN.replace("\n2,", "\norigin,destination,trips\n2,"),
         SQUARE,
-        "Trips\nO\\D,3,1,2,Total\n2,20,0,0,20\n1,0,0,1234.5,1234.5\n3,0,0.25,0,0.25\nTotal,20,0.25,1234.5,1254.75\"
-        "n",
+        "Trips\nO\\D,3,1,2,Total\n2,20,0,0,20\n1,0,0,1234.5,1234.5\n3,0,0.25,0,0.25\n"
+        "Total,20,0.25,1234.5,1254.75\n",
     ],
 )
 def test_forms(tmp_path, text):
