@@ -90,8 +90,8 @@ def warm() -> None:
         )
 
 
-def grid(side: int) -> gt.Study:
-    """Streets of random speeds, with the same area, zones, trips and total capacity at any size."""
+def grid(side: int, capacity: float) -> gt.Study:
+    """Streets of random speeds, with the same area, zones and trips at any size."""
     random = np.random.default_rng(side)
     node = np.arange(side * side).reshape(side, side)
     one = np.concatenate([node[:, :-1].ravel(), node[:-1].ravel()])
@@ -106,7 +106,7 @@ def grid(side: int) -> gt.Study:
         "from_node_id": np.concatenate([one, other]),
         "to_node_id": np.concatenate([other, one]),
         "free_speed": random.uniform(30, 60, 2 * len(one)),
-        "capacity": 100_000 / side,
+        "capacity": capacity,
     }
     study = gt.Study(
         nodes=gpd.GeoDataFrame({"node_id": node.ravel(), "zone_id": zone}, geometry=points),
@@ -117,10 +117,10 @@ def grid(side: int) -> gt.Study:
     return with_movements(study)
 
 
-def grid_solve(side: int) -> tuple[int, float, float]:
+def grid_solve(side: int, capacity: float) -> tuple[int, float, float]:
     """Links, seconds, and the most megabytes of arrays that the call held."""
     warm_up()
-    study = grid(side)
+    study = grid(side, capacity)
     seconds, _ = timed(lambda: gt.assign(study, gap=1e-6), repeats=2)
     tracemalloc.start()
     gt.assign(study, gap=1e-6)
@@ -129,17 +129,15 @@ def grid_solve(side: int) -> tuple[int, float, float]:
 
 def scaling() -> None:
     """Each grid has ten times the links of the last."""
-    header("Links", "Seconds", "Times the last", "MB", "Times the last")
-    last = None
-    for side in (22, 70, 221):
-        links, seconds, memory = apart(grid_solve, side)
-        growth = (
-            [f"{now / then:.1f}" for now, then in zip((seconds, memory), last, strict=True)]
-            if last
-            else ["", ""]
-        )
-        row(f"{links:,}", f"{seconds:.2f}", growth[0], f"{memory:.0f}", growth[1])
-        last = seconds, memory
+    header("Same capacity", "Links", "Seconds", "Times the last", "MB", "Times the last")
+    for label in ("in each link", "across the grid"):
+        last = None
+        for side in (22, 70, 221):
+            capacity = 100_000 / (22 if label == "in each link" else side)
+            links, seconds, memory = apart(grid_solve, side, capacity)
+            growth = [f"{x:.1f}" for x in np.divide((seconds, memory), last)] if last else ["", ""]
+            row(label, f"{links:,}", f"{seconds:.2f}", growth[0], f"{memory:.0f}", growth[1])
+            last = seconds, memory
 
 
 if __name__ == "__main__":

@@ -90,7 +90,8 @@ class Source:
             if odd := [pair for pair in given[name] or () if "=" not in pair]:
                 raise InputError(f"--{name} is {odd[0]!r}; write it as NAME=VALUE")
             given[name] = dict(pair.split("=", 1) for pair in given[name] or ())
-        study = gt.read(**given | {"bbox": bbox, "nodes": self.nodes or None})
+        given.update(bbox=bbox, nodes=self.nodes or None)
+        study = gt.read(**given)
         return study.replace(settings={"units": self.units}) if self.units else study
 
 

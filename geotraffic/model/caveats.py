@@ -22,6 +22,7 @@ def caveats(solution: Solution, before: Solution | None = None) -> list[str]:
             f"Drivers choose by path-size logit (θ = {settings.logit_scale:g} a second) among the "
             f"equilibrium’s routes and those found in {settings.route_draws} seeded searches."
         )
+    said += solution.study.notes["note"][solution.study.notes["topic"] == "positions"].tolist()
     if count := (before or solution).summary["assumed_signals"]:
         whose = "Today’s timings" if before else "The timings"
         said.append(f"{whose} at {counted(count, 'signal')} are assumed (Webster’s method).")

@@ -1,7 +1,11 @@
 """The errors that a user can cause and mend."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+
+
+_NAMES_A_FILE = re.compile(r"[^;']*?\w\.[A-Za-z]{3,8}(:|,| row | line )")
 
 
 class InputError(ValueError):
@@ -10,10 +14,10 @@ class InputError(ValueError):
 
 @contextmanager
 def naming(source: object) -> Iterator[None]:
-    """Put the name of `source` in front of any input error that lacks it."""
+    """Put the name of `source` in front of any input error that names no file."""
     try:
         yield
     except InputError as error:
-        if str(source) in str(error):
+        if str(source) in str(error) or _NAMES_A_FILE.match(str(error)):
             raise
         raise InputError(f"{source}: {error}") from error

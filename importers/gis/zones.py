@@ -61,6 +61,8 @@ def _marked(study: Study, zones: pd.DataFrame, rows: Any) -> Study:
 
 def with_zone_table(study: Study, table: Table) -> Study:
     """Take the zones of a table or a layer. Those that have no centroid yet get none here."""
+    if not len(table):
+        raise InputError(f"{table.name}: it has no zones; save it again with its rows")
     label = table.need("zone_id", ["id", "no", "n"])
     ids = table.ids(label).reset_index(drop=True)
     table.require(~ids.duplicated(), label, "another row has it too, so merge them")
@@ -68,6 +70,10 @@ def with_zone_table(study: Study, table: Table) -> Study:
     for name in ("households", "jobs"):
         if found := table.find(name):
             columns[name] = table.numbers(found).fillna(0).array
+            empty = table.numbers(found).isna().sum()
+            table.options.note(
+                f"no {name}", f"Zones have an empty {found}, which counts as 0.", empty
+            )
     if found := table.named("name"):
         columns["name"] = table.texts(found).array
     shapes = shapes_of(table, study.nodes)
