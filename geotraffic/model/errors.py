@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-
 _NAMES_A_FILE = re.compile(r"[^;']*?\w\.[A-Za-z]{3,8}(:|,| row | line )")
 
 

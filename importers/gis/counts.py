@@ -27,8 +27,10 @@ _FULLEST_LANE = 2700
 
 def with_counts(study: Study, table: Table) -> Study:
     """Take a table of counts. Rows with no figure are passed over."""
-    label = table.find("count") or table.need("volume")
-    table = table.where(table.numbers(label).notna())
+    label = table.find("count") or table.find("volume") or table.need("count")
+    empty = table.numbers(label).isna()
+    table.options.note("empty_counts", f"Rows of {table.name} have no count.", empty.sum())
+    table = table.where(~empty)
     if not len(table):
         raise InputError(f"{table.name}: it has no counts; save it again with its rows")
     volume, none = table.numbers(label).to_numpy(), np.full(len(table), -1)

@@ -1,5 +1,6 @@
 """GIS layers: whatever GDAL reads."""
 
+import json
 import warnings
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ from pyogrio.errors import DataLayerError, DataSourceError
 
 from geotraffic.importers.options import Options
 from geotraffic.importers.tables.table import Table
+from geotraffic.importers.text import decoded
 from geotraffic.model.errors import InputError
 
 
@@ -20,7 +22,7 @@ def sibling(path: Path, name: str) -> Path | None:
     return next((p for p in sorted(path.parent.iterdir()) if p.name.lower() == name.lower()), None)
 
 
-def read_frame(path: Path, layer: str | None, **how: Any) -> pd.DataFrame:
+def read_frame(path: Path | bytes, layer: str | None, **how: Any) -> pd.DataFrame:
     """One layer. Whole-number columns stay whole even if they have empty cells."""
     frame = pyogrio.read_dataframe(path, layer=layer, **how)
     about = pyogrio.read_info(path, layer=layer, **how)
@@ -40,6 +42,8 @@ def read_layer(path: Path, layer: str | None, options: Options, shape: str = "")
                 )
     try:
         with warnings.catch_warnings(action="ignore"):
+            if path.suffix.lower() in (".geojson", ".json"):
+                return _table(_geojson(path, options), path, options)
             listed = pyogrio.list_layers(path)
             names = [
                 name
@@ -58,11 +62,46 @@ def read_layer(path: Path, layer: str | None, options: Options, shape: str = "")
         raise InputError(
             f"{path.name}: it is cut short or is not a GIS layer ({reason}); get it again"
         ) from None
+    return _table(frame, path, options)
+
+
+def _table(frame: pd.DataFrame, path: Path, options: Options) -> Table:
     frame.index += 1
     if not isinstance(frame, gpd.GeoDataFrame):
         return Table(frame, path.name, options, usual_mark=None)
     cells = pd.DataFrame(frame.drop(columns="geometry"))
     return Table(cells, path.name, options, geometry=frame.geometry, usual_mark=None)
+
+
+def _geojson(path: Path, options: Options) -> pd.DataFrame:
+    """GDAL reads only UTF-8, and passes over a feature that it does not understand."""
+    text = text_of(path, options)
+    try:
+        features = json.loads(text).get("features")
+    except (ValueError, AttributeError) as error:
+        raise InputError(
+            f"{path.name}: it is cut short or is not JSON ({error}); save it again"
+        ) from None
+    frame = read_frame(text.encode(), None)
+    if isinstance(features, list) and len(features) > len(frame):
+        lost = len(features) - len(frame)
+        raise InputError(
+            f'{path.name}: {lost} of its features cannot be read; give each "type": "Feature"'
+        )
+    return frame
+
+
+def text_of(path: Path, options: Options) -> str:
+    """A table's text. One that is not in UTF-8 or marked as something else is noted."""
+    text, guessed = decoded(path, options.encoding)
+    if guessed:
+        _note_guess(path, options)
+    return text
+
+
+def _note_guess(path: Path, options: Options) -> None:
+    text = f"{path.name} was read as Windows-1252. --encoding overrides that."
+    options.note(f"encoding of {path.name}", text)
 
 
 def _decoded(path: Path, layer: str, options: Options) -> pd.DataFrame:
@@ -80,10 +119,7 @@ def _decoded(path: Path, layer: str, options: Options) -> pd.DataFrame:
             names_code_page = file.read(30)[29] not in (0, 87)
         if names_code_page:
             return read_frame(path, layer)
-        options.note(
-            f"encoding of {path.name}",
-            f"{path.name} was read as Windows-1252. --encoding overrides that.",
-        )
+        _note_guess(path, options)
         return read_frame(path, layer, encoding="cp1252")
     return raw if words.isascii() else read_frame(path, layer, encoding="UTF-8")
 

@@ -16,9 +16,9 @@ import pandas as pd
 
 from geotraffic.importers.options import Options
 from geotraffic.importers.tables.fields import FIELDS, plain
+from geotraffic.importers.tables.layers import text_of
 from geotraffic.importers.tables.numbers import decimal_marks
 from geotraffic.importers.tables.table import Table
-from geotraffic.importers.text import decoded
 from geotraffic.model.errors import InputError
 
 _SAMPLE = 200  # rows in which to look for the header
@@ -40,12 +40,7 @@ def is_total(cell: object) -> bool:
 
 def read_csv(path: Path, options: Options) -> Table:
     """Find the delimiter and the header, and read the rows below it."""
-    text, guessed = decoded(path, options.encoding)
-    if guessed:
-        options.note(
-            f"encoding of {path.name}",
-            f"{path.name} was read as Windows-1252. --encoding overrides that.",
-        )
+    text = text_of(path, options)
     hint = re.match(r'"?sep=(.)"?\n', text)
     delimiter, rows = _split(text[:_LARGE], hint[1] if hint else None)
     header = _header_row(rows, path.name)

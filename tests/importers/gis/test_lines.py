@@ -149,6 +149,19 @@ def test_formats(tmp_path, name):
     assert study.links["length"].tolist() == pytest.approx([500] * 4, rel=1e-3)
 
 
+def test_geojson_in_other_encodings_and_with_a_broken_feature(tmp_path):
+    text, path = (
+        records(TWO, NAME="Väg").to_json(to_wgs84=True, ensure_ascii=False),
+        tmp_path / "a.geojson",
+    )
+    for encoding in ("utf-16", "cp1252"):
+        path.write_text(text, encoding)
+        assert set(gt.read(path).links["name"]) == {"Väg"}
+    path.write_text(text.replace('"Feature"', '"feature"', 1), "utf-8")
+    with pytest.raises(gt.InputError, match="1 of its features cannot be read"):
+        gt.read(path)
+
+
 def test_a_missing_prj(tmp_path):
     for name, crs in (("degrees", 4326), ("metres", CRS)):
         records(TWO).to_crs(crs).to_file(tmp_path / f"{name}.shp")
@@ -213,7 +226,7 @@ def test_signals_and_bans():
 
 
 @pytest.mark.parametrize(
-    "member", ["../evil.shp", "/tmp/evil.shp", "C:\\evil.shp", "a\\..\\..\\evil.shp"]
+    "member", ["../evil.shp", "/evil.shp", "C:\\evil.shp", "a\\..\\..\\evil.shp"]
 )
 def test_a_zip_cannot_write_outside_its_folder(tmp_path, member):
     with zipfile.ZipFile(tmp_path / "a.zip", "w") as archive:
