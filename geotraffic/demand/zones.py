@@ -23,7 +23,7 @@ from geotraffic.model.study import Study
 from geotraffic.model.tables import new_ids, stacked
 from geotraffic.model.topology import Topology, place_names
 
-_MOST_ZONES = 500
+_MOST_ZONES = 350
 _GATEWAY_SETBACK = 30.0  # metres from a gateway to its centroid
 
 

@@ -106,6 +106,10 @@ class Equilibrium:
         """Make one sweep towards `gap`, without measuring where it ends."""
         self._improve(self._measure(gap), gap)
 
+    def rebalance(self, gap: float) -> None:
+        """Shift trips among the routes in hand, with no search for others. It follows a sweep."""
+        self._shift(max(_ENOUGH * self.gaps[-1], 0.2 * gap) * self._spent)
+
     def set_demand(self, demands: Sequence[Floats]) -> None:
         """Give each batch's pairs new demands above zero, shared among their routes as now."""
         self.routes = [
@@ -151,7 +155,7 @@ class Equilibrium:
     def _improve(self, surveys: Sequence[Survey], gap: float) -> None:
         if surveys:
             self._renew(surveys)
-            self._shift(max(_ENOUGH * self.gaps[-1], 0.2 * gap) * self._spent)
+            self.rebalance(gap)
 
     def _uses(self) -> list[int]:
         return sorted({batch.use for batch in self.pairs})

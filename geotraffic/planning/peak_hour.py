@@ -19,6 +19,7 @@ from geotraffic.model.topology import Topology
 from geotraffic.planning.baseline import Baseline
 
 _ROUNDS = 7
+_SEARCH_IN = (0, 1, 3, 5)  # the rounds that look for new routes
 _FIRST_SCALE = 0.5  # starting light keeps the first flows from being absurd
 _WORKING = 0.97  # the v/c past which the trips through a bottleneck are thinned
 _ROUGH_GAP = 1e-2
@@ -94,7 +95,10 @@ def _scaled(
     cuts = np.cumsum([len(batch.demand) for batch in equilibrium.pairs])[:-1]
     scale, kept = _FIRST_SCALE, np.ones(len(prior))
     for done in range(_ROUNDS):
-        equilibrium.advance(_ROUGH_GAP)
+        if done in _SEARCH_IN:
+            equilibrium.advance(_ROUGH_GAP)
+        else:
+            equilibrium.rebalance(_ROUGH_GAP)
         baseline.restage()
         worst = np.maximum(_worst_loads(equilibrium), 1e-6)
         median = np.quantile(worst, 0.5, weights=prior * kept, method="inverted_cdf")

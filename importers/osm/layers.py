@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 
 from geotraffic.importers.osm.carriageways import Carriageway
 from geotraffic.importers.osm.controls import usual_control
-from geotraffic.importers.osm.streets import Streets
+from geotraffic.importers.osm.streets import Road, Streets
 from geotraffic.junctions.movements import movement_table
 from geotraffic.model.arrays import Floats
 from geotraffic.model.facilities import FACILITIES
@@ -75,7 +75,7 @@ def _floor_areas(streets: Streets, points: Floats) -> tuple[Floats, Floats]:
 def road_layers(streets: Streets, drive_on: str) -> tuple[gpd.GeoDataFrame, gpd.GeoDataFrame]:
     """The links and the movements."""
     roads = streets.roads
-    row = {road: index for index, road in enumerate(roads)}
+    row: dict[Road | None, int] = {road: index for index, road in enumerate(roads)}
     geometry, inside = _lines(streets)
     traits = pd.DataFrame([road.traits for road in roads], columns=Carriageway._fields)
     links = gpd.GeoDataFrame(
@@ -94,17 +94,15 @@ def road_layers(streets: Streets, drive_on: str) -> tuple[gpd.GeoDataFrame, gpd.
         geometry=geometry,
         crs=_CRS,
     )
-    turns = [
-        (index, row[onto], uses, onto is road.twin)
-        for index, road in enumerate(roads)
-        for onto, uses in road.exits.items()
-    ]
-    inbound, outbound, uses, turns_round = np.array(turns, dtype=np.int64).reshape(-1, 4).T
+    inbound = np.repeat(np.arange(len(roads)), [len(road.exits) for road in roads])
+    outbound = np.array([row[onto] for road in roads for onto in road.exits], dtype=np.int64)
+    uses = np.array([uses for road in roads for uses in road.exits.values()], dtype=np.int64)
+    turns_round = np.array([row.get(road.twin, -1) for road in roads])[inbound] == outbound
     link_uses, local_only = traits["uses"].to_numpy(), traits["local_only"].to_numpy()
     movements = movement_table(links, inbound, outbound, drive_on, inside)
     turning = np.where(turns_round, _TURNING_ROUND, _U_TURN * (movements["type"] == "uturn"))
     return links, movements.assign(
-        mvmt_id=np.arange(1, len(turns) + 1),
+        mvmt_id=np.arange(1, len(inbound) + 1),
         allowed_uses=use_texts(uses & link_uses[inbound] & link_uses[outbound]),
         penalty=turning + _LOCAL_ONLY * (local_only[outbound] & ~local_only[inbound]),
     )
