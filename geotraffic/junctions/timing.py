@@ -152,14 +152,15 @@ def with_timing(
             "assumed_green": timing.green[rows] if assumed else np.nan,
         }
     )
-    return with_stage_lists(study, layout, timing, junctions).replace(
+    return study.replace(
+        movements=staged_movements(study, layout, timing, junctions),
         signals=_overlaid(study.signals, signals, ["node_id"]),
         stages=_overlaid(study.stages, stages, ["node_id", "stage"]),
     )
 
 
-def with_stage_lists(study: Study, layout: Layout, timing: Timing, junctions: Ints) -> Study:
-    """The study with the stages of each movement at `junctions` stored."""
+def staged_movements(study: Study, layout: Layout, timing: Timing, junctions: Ints) -> pd.DataFrame:
+    """The movements, with the stages of those at `junctions` filled in."""
     nodes = study.nodes.iloc[layout.node[junctions]]
     retimed = rows_of(study.movements["node_id"], nodes["node_id"]) >= 0
     lists = {
@@ -169,7 +170,7 @@ def with_stage_lists(study: Study, layout: Layout, timing: Timing, junctions: In
             ("permitted_stages", timing.permitted),
         )
     }
-    return study.replace(movements=study.movements.assign(**lists))
+    return study.movements.assign(**lists)
 
 
 def _stage_lists(old: pd.Series, retimed: Flags, masks: Ints, layout: Layout) -> pd.Series:

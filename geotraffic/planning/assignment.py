@@ -15,8 +15,8 @@ from geotraffic.junctions.timing import (
     assumed_nodes,
     assumed_signals,
     read_timing,
+    staged_movements,
     untimed_signals,
-    with_stage_lists,
     with_timing,
 )
 from geotraffic.model import progress
@@ -73,7 +73,7 @@ def solved(
     layout = network.layout
     timing = read_timing(study, layout)
     if len(served := serve_new_turns(study, layout, timing)):
-        study = with_stage_lists(study, layout, timing, served)
+        study = study.replace(movements=staged_movements(study, layout, timing, served))
     equilibrium = Equilibrium(network, timing)
     unknown = untimed_signals(study, layout, timing)
     discarded = int(np.count_nonzero(np.diff(timing.start)[unknown]))

@@ -72,7 +72,8 @@ def test_a_new_green_sets_the_cycle(today, rerun):
     assert retimed(today, result) == {CENTRE}
     signal = result.study.signals.set_index("node_id").loc[CENTRE]
     assert (signal["cycle"], signal["assumed"]) == (
-        today.study.signals.set_index("node_id")["cycle"][CENTRE] + 18,
+        today.study.signals.set_index("node_id")["cycle"][CENTRE]
+        + 9 * (today.study.stages["node_id"] == CENTRE).sum(),
         "",
     )
 

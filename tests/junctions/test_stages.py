@@ -6,7 +6,7 @@ import shapely
 
 import geotraffic as gt
 
-from support.studies import by_turn, junction
+from support.studies import by_turn, junction, timed
 
 POCKETS = {arm: {"lanes": 1, "turn_lanes": "left|through;right"} for arm in "NS"}
 
@@ -85,3 +85,10 @@ def test_no_two_protected_turns_cross_or_merge(seed):
     assert (times["green"] >= times["min_green"]).all()
     assert (times["green"] % 1 == 0).all()
     assert (times["clearance"] >= 3).all()
+
+
+def test_a_signal_whose_stages_cannot_serve_a_new_approach_is_planned_afresh():
+    study = timed(junction("signal", {"SN": 300, "EW": 300}), [(30, 5, "SN NS", "")])
+    result = gt.assign(study.replace(movements=study.movements.assign(allowed_uses="car")))
+    assert len(result.study.stages) == 2
+    assert result.study.notes.set_index("topic")["count"]["restaged"] == 1
