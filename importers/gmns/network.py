@@ -86,11 +86,22 @@ def read_gmns(
     if "drive_on" not in settings:
         settings["drive_on"] = side(found)
     study = with_node_table(Study(nodes=found, links=links, settings=settings), nodes)
+    if stored and (zones := folder.table("zone")):
+        study = study.replace(zones=_own_zones(folder, zones, crs))
     if movements := folder.table("movement"):
         study = with_signal_timing(
             with_listed_movements(study, folder, movements), folder, movements
         )
     return study
+
+
+def _own_zones(folder: Folder, table: Table, crs: Any) -> gpd.GeoDataFrame:
+    """The zones of a folder that we wrote. Their order is the order in which trips are shifted."""
+    zones = {"zone_id": table.ids(folder.column(table, "zone_id"))}
+    zones["name"] = table.texts(folder.column(table, "name"))
+    zones |= {name: table.numbers(folder.column(table, name)) for name in ("households", "jobs")}
+    outlines = [text or None for text in table.texts(folder.column(table, "boundary"))]
+    return gpd.GeoDataFrame(zones, geometry=shapely.from_wkt(outlines, "ignore"), crs=crs)
 
 
 def _crs(stated: str, points: Any, ours: bool) -> Any:

@@ -56,6 +56,7 @@ def test_gmns_out_and_back_gives_the_same_equilibrium(case, helsinki_plan, tmp_p
         before.summary["total_vehicle_hours"], rel=1e-7
     )
     assert after.study.settings == before.study.settings
+    assert after.study.zones["zone_id"].tolist() == before.study.zones["zone_id"].tolist()
 
 
 def test_shapefiles_come_with_their_field_names(folder, helsinki_plan, tmp_path):
