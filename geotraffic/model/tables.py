@@ -1,5 +1,6 @@
 """Bringing a table into line with the schema, and finding rows by id."""
 
+from collections.abc import Sequence
 from typing import Any, NoReturn
 
 import geopandas as gpd
@@ -127,6 +128,13 @@ def rows_of(wanted: pd.Series, ids: pd.Series) -> Ints:
     if pd.api.types.is_integer_dtype(wanted) != pd.api.types.is_integer_dtype(ids):
         wanted, ids = wanted.astype("str"), ids.astype("str")
     return np.asarray(pd.Index(ids).get_indexer(wanted), dtype=np.int64)
+
+
+def first_rows_of(wanted: Sequence[Ints], keys: Sequence[Ints]) -> Ints:
+    """For a key of several columns: the first row that has each `wanted` one, or -1."""
+    index = pd.Series(np.arange(len(keys[0])), pd.MultiIndex.from_arrays(keys))
+    found = index[~index.index.duplicated()].reindex(pd.MultiIndex.from_arrays(wanted))
+    return np.asarray(found.fillna(-1), dtype=np.int64)
 
 
 def new_ids(ids: pd.Series, count: int) -> pd.Series:

@@ -8,6 +8,7 @@ import pandas as pd
 import shapely
 
 from geotraffic.importers.gis.nodes import movement_rows
+from geotraffic.importers.gis.units import FULLEST_LANE
 from geotraffic.importers.options import Options
 from geotraffic.importers.tables.reader import shapes_of
 from geotraffic.importers.tables.table import Table
@@ -16,13 +17,12 @@ from geotraffic.model.arrays import Flags, Floats, Ints
 from geotraffic.model.errors import InputError
 from geotraffic.model.geometry import Lines, Plane, direction
 from geotraffic.model.study import Study
-from geotraffic.model.tables import rows_of
+from geotraffic.model.tables import first_rows_of, rows_of
 from geotraffic.model.topology import Topology
 
 _REACH = 50.0  # metres from a count's point to its road
 _COMPASS = {name: 45.0 * place for place, name in enumerate("n ne e se s sw w nw".split())}
 _DAILY = re.compile("aadt|awdt|adt|daily|day|24", re.IGNORECASE)
-_FULLEST_LANE = 2700
 
 
 def with_counts(study: Study, table: Table) -> Study:
@@ -76,7 +76,7 @@ def _stored(
     if unit or hours is None:
         lanes = np.append(study.links["lanes"], 0)
         too_high = (
-            np.median(volume / np.maximum(lanes[link] + lanes[reverse], 1)) > _FULLEST_LANE / 2
+            np.median(volume / np.maximum(lanes[link] + lanes[reverse], 1)) > FULLEST_LANE / 2
         )
         if not unit and not _DAILY.search(label) and too_high:
             raise InputError(
@@ -119,11 +119,7 @@ def _hours(table: Table) -> Any:
 
 def _between(topology: Topology, tail: Ints, head: Ints) -> Ints:
     """The first link from each `tail` to its `head`, or -1."""
-    index = pd.Series(
-        np.arange(len(topology.tail)), pd.MultiIndex.from_arrays([topology.tail, topology.head])
-    )
-    found = index[~index.index.duplicated()].reindex(pd.MultiIndex.from_arrays([tail, head]))
-    return np.asarray(found.fillna(-1), dtype=np.int64)
+    return first_rows_of([tail, head], [topology.tail, topology.head])
 
 
 def _reverses(topology: Topology) -> Ints:

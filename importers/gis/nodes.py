@@ -15,7 +15,7 @@ from geotraffic.model.errors import InputError
 from geotraffic.model.geometry import Plane
 from geotraffic.model.schema import CONTROLS, LAYERS
 from geotraffic.model.study import Study
-from geotraffic.model.tables import rows_of
+from geotraffic.model.tables import first_rows_of, rows_of
 from geotraffic.model.topology import Topology, neighbour_counts
 
 _REACH = 30.0  # metres from a point to the node that it stands for
@@ -167,9 +167,7 @@ def movement_rows(table: Table, study: Study) -> Ints | None:
         wanted = [table.rows_in(labels[i], study.nodes["node_id"], "node") for i in (1, 0, 2)]
     else:
         return None
-    index = pd.Series(np.arange(len(movements)), pd.MultiIndex.from_arrays(known))
-    found = index[~index.index.duplicated()].reindex(pd.MultiIndex.from_arrays(wanted))
-    return np.asarray(found.fillna(-1), dtype=np.int64)
+    return first_rows_of(wanted, known)
 
 
 def with_turn_table(study: Study, table: Table) -> Study:

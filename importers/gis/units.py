@@ -11,7 +11,7 @@ from geotraffic.model.errors import InputError
 
 _FITS = np.log(1.35)  # how far the median length may be from the drawing's
 _FASTEST_MPH = 85
-_FULLEST_LANE = 2700  # veh/h
+FULLEST_LANE = 2700  # veh/h
 _DAILY_OVER_HOURLY = 10
 
 
@@ -121,7 +121,7 @@ def capacity_per_lane(
     unit = table.options.units.get("capacity") or declared
     if not unit:
         usual = known if known.any() else capacity > 0
-        if np.quantile((capacity / lanes)[usual], 0.3) > 1.5 * _FULLEST_LANE:
+        if np.quantile((capacity / lanes)[usual], 0.3) > 1.5 * FULLEST_LANE:
             raise InputError(
                 f"{table.name}: {label} is too high for one hour; give --unit capacity=per_day, "
                 "or per_link or per_lane if it is hourly"
@@ -129,7 +129,7 @@ def capacity_per_lane(
         wide, narrow = capacity[usual & (lanes > 1)], capacity[usual & (lanes == 1)]
         by_name = re.search("ln|lane", label.lower())
         high = len(wide) and np.median(wide) > min(
-            _FULLEST_LANE, 1.9 * np.median(narrow) if len(narrow) else np.inf
+            FULLEST_LANE, 1.9 * np.median(narrow) if len(narrow) else np.inf
         )
         unit = "per_link" if high and not by_name else "per_lane"
         text = (
