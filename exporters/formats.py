@@ -14,14 +14,17 @@ import shapely
 from geotraffic.exporters.csv import write_csv
 from geotraffic.exporters.geopackage import layers_of
 from geotraffic.exporters.gmns import write_gmns
+from geotraffic.exporters.sumo.scenario import write_sumo
 from geotraffic.model.errors import InputError
 from geotraffic.model.schema import LAYERS
 from geotraffic.model.solution import Solution
 from geotraffic.model.study import Study
 from geotraffic.model.tables import rows_of
+from geotraffic.planning.assignment import solved
 
 Stored = Study | Solution
 
+_SUMO_GAP = 1e-5
 _DBASE_NAME = 10  # bytes
 _SHORT = {
     "from_node_id": "from_node",
@@ -142,11 +145,18 @@ def _graphml(what: Stored, folder: Path) -> None:
     nx.write_graphml(graph, folder / "network.graphml")
 
 
+def _sumo(what: Stored, folder: Path) -> None:
+    """Routes are not stored, so a file's study is solved again."""
+    equilibrium = getattr(what, "_equilibrium", None)
+    write_sumo(equilibrium or solved(_study(what), _SUMO_GAP)[1], folder)
+
+
 FORMATS: dict[str, Callable[[Stored, Path], None]] = {
     "shapefile": _shapefile,
     "geojson": _geojson,
     "csv": _csv,
     "gmns": lambda what, folder: write_gmns(_study(what), folder),
+    "sumo": _sumo,
     "omx": _omx,
     "graphml": _graphml,
 }

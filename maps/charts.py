@@ -1,10 +1,11 @@
 """The report's charts, as SVG. They hold no text of the user's."""
 
 import io
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from geotraffic.maps.scales import METHOD_NAMES
 from geotraffic.model.colours import GRADE_COLOURS
 
 if TYPE_CHECKING:
@@ -62,4 +63,20 @@ def counts_chart(counts: pd.DataFrame) -> str:
     axes.set(xlim=(0, top), ylim=(0, top), aspect="equal")
     if held_out.any():
         axes.legend(frameon=False)
+    return _svg(axes)
+
+
+def rising_demand_chart(policies: dict[str, dict[str, Any]]) -> str:
+    """The mean trip time against the demand under each policy, with a line where it jams."""
+    axes = _axes(6.5, 3.2, "Demand, as a multiple of the study’s", "Mean trip time, s")
+    for (name, found), colour, line in zip(
+        policies.items(), (4, 3, 0), ("-", "--", "-"), strict=True
+    ):
+        style = {"color": GRADE_COLOURS[colour], "linestyle": line}
+        axes.plot(
+            found["loads"], found["mean_trip_times"], label=METHOD_NAMES[name].capitalize(), **style
+        )
+        if found["jams_at"]:
+            axes.axvline(found["jams_at"], linewidth=0.8, **style)
+    axes.legend(frameon=False)
     return _svg(axes)

@@ -18,7 +18,7 @@ def junction_table(solution: Solution) -> gpd.GeoDataFrame:
     nodes, movements = solution.nodes, solution.movements
     used = movements[movements["volume"] >= 0.5]
     grade = pd.Series(pd.Categorical(used["los"], categories=list("ABCDEF")).codes, used.index)
-    by_node = pd.DataFrame({"worst": grade, "vc_ratio": used["vc_ratio"]}).groupby(used["node_id"])
+    by_node = used[["vc_ratio", "storage_ratio"]].assign(worst=grade).groupby(used["node_id"])
     worst = by_node.max().reindex(nodes["node_id"]).reset_index(drop=True)
     letters = np.array([*"ABCDEF", None])[worst["worst"].fillna(-1).astype(int)]
     cycle = solution.study.signals.set_index("node_id")["cycle"]
@@ -27,6 +27,7 @@ def junction_table(solution: Solution) -> gpd.GeoDataFrame:
         control=nodes["ctrl_type"].map(CONTROL_NAMES),
         grade=nodes["los"].fillna(pd.Series(letters, dtype="str")),
         vc_ratio=worst["vc_ratio"],
+        storage_ratio=worst["storage_ratio"],
         cycle=nodes["node_id"].map(cycle).where(nodes["ctrl_type"] == "signal"),
         hours=nodes["volume"] * nodes["delay"] / 3600,
     )

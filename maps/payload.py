@@ -12,6 +12,7 @@ import shapely
 
 from geotraffic.maps.junction_table import junction_table
 from geotraffic.maps.scales import UNITS
+from geotraffic.maps.signals import Signals
 from geotraffic.model.arrays import Floats
 from geotraffic.model.caveats import caveats
 from geotraffic.model.colours import CHANGE_COLOURS, GRADE_COLOURS, VOLUME_COLOURS
@@ -119,10 +120,12 @@ def map_data(
                 "vc": _percent(own[["vc_ratio", "approach_vc_ratio"]].max(axis=1)),
                 "los": _letters(own["los"]),
             },
-            "junctions": _delays(places, "grade") | {"cycle": _whole(places["cycle"])},
+            "junctions": _delays(places, "grade")
+            | {"cycle": _whole(places["cycle"]), "storage": _percent(places["storage_ratio"])},
             "turns": _delays(result.turns.reindex(turns.index).fillna({"volume": 0}), "los"),
         }
 
+    diagrams = Signals(after).diagrams()
     selected = after.summary.get("selected_links") if "selected_volume" in after.links else None
     return {
         "title": study.settings.name,
@@ -149,6 +152,7 @@ def map_data(
             **_shapes(junctions, to_degrees),
             **junctions[["place", "control"]].to_dict("list"),
             "whole": _whole(junctions["los"].notna()),
+            "signal": [diagrams.get(node) for node in junctions.index],
         },
         "turns": {
             **_shapes(turns, to_degrees),

@@ -1,15 +1,18 @@
 """The report: one HTML file that needs nothing else."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import geopandas as gpd
 import jinja2
 
 from geotraffic.costs.level_of_service import GRADES
-from geotraffic.maps.charts import convergence_chart, counts_chart
+from geotraffic.maps.charts import convergence_chart, counts_chart, rising_demand_chart
 from geotraffic.maps.interactive import asset
 from geotraffic.maps.junction_table import junction_table
-from geotraffic.maps.scales import UNITS
+from geotraffic.maps.scales import METHOD_NAMES, TURN_NAMES, UNITS
+from geotraffic.maps.signals import Signals
+from geotraffic.maps.time_space import time_space_diagrams
 from geotraffic.model.caveats import assumptions, caveats, counted
 from geotraffic.model.colours import GRADE_COLOURS
 from geotraffic.model.counts import fit
@@ -42,18 +45,25 @@ def headline(
     if not len(changes):
         return f"No change was found that improves on today’s {hours:,.0f} vehicle-hours."
     today = before.summary["total_vehicle_hours"]
-    waiting = summary["junction_delay_hours"] / before.summary["junction_delay_hours"] - 1
-    return (
-        f"{counted(len(changes), 'change')} would save {today - hours:,.1f} of {today:,.0f} "
-        f"vehicle-hours an hour ({1 - hours / today:.1%}) once drivers have changed route. "
-        f"Junction delay {'falls' if waiting < 0 else 'rises'} by {abs(waiting):.1%}."
+    verb, joint = ("save", "of") if hours <= today else ("add", "to")
+    said = (
+        f"{counted(len(changes), 'change')} would {verb} {abs(today - hours):,.1f} {joint} "
+        f"{today:,.0f} vehicle-hours an hour ({abs(1 - hours / today):.1%})"
     )
+    said += "." if summary["counts_only"] else " once drivers have changed route."
+    for label, key in (("Junction delay", "junction_delay_hours"), ("Fuel", "fuel_litres")):
+        if before.summary[key] and abs(change := summary[key] / before.summary[key] - 1) >= 0.0005:
+            said += f" {label} {'falls' if change < 0 else 'rises'} by {abs(change):.1%}."
+    return said
 
 
 def report_html(
-    after: Solution, before: Solution | None = None, changes: gpd.GeoDataFrame | None = None
+    after: Solution,
+    before: Solution | None = None,
+    changes: gpd.GeoDataFrame | None = None,
+    search: Mapping[str, Any] | None = None,
 ) -> str:
-    """The report on one result, or on a plan with its two."""
+    """The report on one result, or on a plan with its two and what its signal `search` found."""
     results = {"Total": after} if before is None else {"Before": before, "After": after}
     units = UNITS[after.study.settings.units]
     measures = (
@@ -73,8 +83,11 @@ def report_html(
     ]
     worst = tables[0][tables[0]["hours"] > 0].nlargest(_WORST_JUNCTIONS, "hours").index
     fields = ["place", "control", "volume", "delay", "vc_ratio", "grade", "hours"]
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
-    return environment.from_string(asset("report.html")).render(
+    environment = jinja2.Environment(
+        loader=jinja2.FunctionLoader(asset), autoescape=True, undefined=jinja2.StrictUndefined
+    )
+    return environment.get_template("report.html").render(
+        **_signal_sections(after, search or {}),
         styles=asset("report.css"),
         settings=after.study.settings,
         headline=headline(after, before, changes),
@@ -98,6 +111,24 @@ def report_html(
         scatter=counts_chart(after.counts) if len(after.counts) else "",
         assumptions=assumptions((before or after).study),
     )
+
+
+def _signal_sections(solution: Solution, search: Mapping[str, Any]) -> dict[str, Any]:
+    signals, summary = Signals(solution), solution.summary
+    time, fuel = search.get("objective", {"time": 1, "fuel": 0}).values()
+    name = {(1, 0): "Person-hours", (0, 1): "Litres"}.get(
+        (time, fuel), f"{time:g} × person-hours + {fuel:g} × litres"
+    )
+    return {
+        "search": {"starts": {}, **search},
+        "objective_name": name,
+        "objective_value": time * summary["total_person_hours"] + fuel * summary["fuel_litres"],
+        "rising": rising_demand_chart(search["rising_demand"]) if "rising_demand" in search else "",
+        "diagrams": time_space_diagrams(signals),
+        "sheets": signals.sheets(),
+        "method_names": METHOD_NAMES,
+        "turn_names": TURN_NAMES,
+    }
 
 
 def _fits(solution: Solution) -> dict[str, dict[str, float]]:

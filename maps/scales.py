@@ -26,3 +26,12 @@ CONTROL_NAMES = {
     "yield": "Give way",
     "merge": "Merge",
 }
+
+METHOD_NAMES = {
+    "coordinated": "coordination for fixed flows",
+    "mitrop": "MITROP",
+    "webster": "Webster’s equal saturation",
+    "delay-min": "least delay",
+    "p0": "P₀",
+}
+TURN_NAMES = {"left": "left", "thru": "ahead", "right": "right", "uturn": "U-turn"}

@@ -14,7 +14,8 @@ from geotraffic.costs.objective import Objective
 from geotraffic.equilibrium.solver import MAX_SWEEPS
 from geotraffic.importers.geopackage import read_solution
 from geotraffic.levers import LEVERS
-from geotraffic.levers.lever import Effort
+from geotraffic.levers.lever import Brief
+from geotraffic.levers.signals.lever import METHODS
 from geotraffic.model.counts import fit
 from geotraffic.model.errors import InputError
 from geotraffic.model.study import Study
@@ -88,6 +89,8 @@ def plan(
     study: Study | Result,
     *,
     levers: Sequence[str] | str | None = None,
+    signal_method: str = "hybrid",
+    objective: str | Mapping[str, float] = "time",
     gap: float = 1e-5,
     time_limit: float | None = None,
     seed: int = 0,
@@ -100,6 +103,13 @@ def plan(
         A study, or a result.
     levers
         What may change. By default, all there are: ``"signals"``.
+    signal_method
+        ``"hybrid"`` minimises the objective at equilibrium. ``"mitrop"`` coordinates the signals
+        for today's flows. ``"webster"``, ``"delay-min"`` and ``"p0"`` are local policies, each
+        alternated with assignment; their plan is given even if it is worse than today's.
+    objective
+        ``"time"``, ``"fuel"``, or the worth of a person-hour and of a litre, as in
+        ``{"time": 1, "fuel": 0.2}``.
     gap
         The relative gap to which every equilibrium is solved.
     time_limit
@@ -114,14 +124,21 @@ def plan(
     for lever in chosen:
         if lever not in LEVERS:
             raise InputError(f"there is no lever {lever!r}; choose from {', '.join(LEVERS)}")
+    if signal_method not in METHODS:
+        raise InputError(
+            f"there is no signal method {signal_method!r}; choose from {', '.join(METHODS)}"
+        )
     if time_limit is not None and not time_limit >= 0:
         raise InputError(f"the time limit is {time_limit}; give a number of seconds")
     if seed < 0:
         raise InputError(f"the seed is {seed}; give 0 or more")
     deadline = time.monotonic() + (math.inf if time_limit is None else time_limit)
-    before, after, changes = search(_study(study), chosen, Effort(gap, deadline, seed))
+    brief = Brief(Objective.parse(objective), gap, deadline, seed, signal_method)
+    before, after, changes, findings = search(_study(study), chosen, brief)
     today = Result._of(*before, gap)
-    return Plan(today, today if after is before else Result._of(*after, gap), changes, chosen)
+    return Plan(
+        today, today if after is before else Result._of(*after, gap), changes, chosen, findings
+    )
 
 
 def calibrate(

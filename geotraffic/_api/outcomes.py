@@ -95,12 +95,18 @@ class Plan:
     after: Result
     changes: gpd.GeoDataFrame
     levers: tuple[str, ...]
+    _findings: dict[str, Any]
 
     @property
     def summary(self) -> dict[str, Any]:
-        """Both results' summaries, and the number of changes for each lever."""
+        """Both results' summaries, each lever's number of changes, and what else it found."""
         counts = {lever: int((self.changes["lever"] == lever).sum()) for lever in self.levers}
-        return {"before": self.before.summary, "after": self.after.summary, "changes": counts}
+        return {
+            "before": self.before.summary,
+            "after": self.after.summary,
+            "changes": counts,
+            **self._findings,
+        }
 
     def explore(self) -> folium.Map:
         """An interactive map of the traffic before and after, and of the changes."""

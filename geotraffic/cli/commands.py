@@ -35,6 +35,21 @@ def plan(
     source: Source,
     output: OutputFolder,
     levers: Annotated[str | None, typer.Option(help="What may change: signals.")] = None,
+    signal_method: Annotated[
+        str, typer.Option(metavar="METHOD", help="hybrid, mitrop, webster, delay-min or p0.")
+    ] = "hybrid",
+    objective: Annotated[
+        str, typer.Option(help="What to minimise: time, fuel, or time=1,fuel=0.2.")
+    ] = "time",
+    arterial: Annotated[
+        list[str] | None, typer.Option(metavar="STREET", help="Draw its green band. Repeatable.")
+    ] = None,
+    bandwidth_weight: Annotated[
+        float | None, typer.Option(help="For mitrop: the worth of those bands, as in 1.")
+    ] = None,
+    rising_demand: Annotated[
+        bool, typer.Option("--rising-demand", help="Load three signal policies until they jam.")
+    ] = False,
     gap: Gap = 1e-5,
     time_limit: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="Start no trial after this long.")
@@ -46,7 +61,21 @@ def plan(
         _check_folder(source, output, "result.gpkg", "before.gpkg")
         study = _read(source)
         with naming(source):
-            made = gt.plan(study, levers=levers, gap=gap, time_limit=time_limit, seed=seed)
+            given = {
+                "arterials": arterial,
+                "bandwidth_weight": bandwidth_weight,
+                "rising_demand": rising_demand or None,
+            }
+            study = study.replace(settings={k: v for k, v in given.items() if v is not None})
+            made = gt.plan(
+                study,
+                levers=levers,
+                signal_method=signal_method,
+                objective=objective,
+                gap=gap,
+                time_limit=time_limit,
+                seed=seed,
+            )
         gt.write(made, output)
     _finish(output, made.after, made.before, made.changes)
 
@@ -100,7 +129,10 @@ def import_(source: Source, output: OutputFile) -> None:
 
 @app.command("example")
 def example(
-    name: Annotated[str, typer.Argument(help="helsinki or grid.")], output: OutputFile
+    name: Annotated[
+        str, typer.Argument(help="helsinki, grid, tan-1, tan-2, tan-3, mitrop or ghali-two-routes.")
+    ],
+    output: OutputFile,
 ) -> None:
     """Write a built-in study."""
     with watched():
@@ -174,7 +206,7 @@ def compare(before: Path, after: Path, output: OutputFolder) -> None:
 @app.command("export")
 def export(
     file: Annotated[Path, typer.Argument(help="A study or a result.")],
-    to: Annotated[str, typer.Option(help="shapefile, geojson, csv, gmns, omx or graphml.")],
+    to: Annotated[str, typer.Option(help="shapefile, geojson, csv, gmns, sumo, omx or graphml.")],
     output: OutputFolder,
 ) -> None:
     """Write a study or a result in another format."""

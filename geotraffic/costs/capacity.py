@@ -4,9 +4,9 @@ import numpy as np
 
 from geotraffic.junctions.conflicts import Conflicts
 from geotraffic.junctions.lanes import lane_count
-from geotraffic.junctions.timing import Timing
+from geotraffic.junctions.timing import Timing, green_time
 from geotraffic.junctions.turns import MAJOR
-from geotraffic.model.arrays import Floats, Record, Records, lean_kernel
+from geotraffic.model.arrays import Floats, Record, Records, inner_kernel, lean_kernel
 
 LEAST_CAPACITY = 40.0
 """Vehicles an hour that push in, or are let in, however heavy the opposing flow."""
@@ -29,7 +29,7 @@ def gap_capacity(opposing: float, critical_gap: float, follow_up: float) -> floa
     return float(3600 * rate * np.exp(-rate * critical_gap) / -np.expm1(-rate * follow_up))
 
 
-@lean_kernel
+@inner_kernel
 def priority_capacity(t: int, turns: Records, conflicts: Conflicts, flow: Floats) -> float:
     """A turn that waits for gaps at a stop or give-way junction."""
     opposing = 0.0
@@ -39,7 +39,7 @@ def priority_capacity(t: int, turns: Records, conflicts: Conflicts, flow: Floats
     return max(gap_capacity(opposing, gaps[0], gaps[1]), LEAST_CAPACITY)
 
 
-@lean_kernel
+@inner_kernel
 def roundabout_capacity(t: int, turns: Records, conflicts: Conflicts, flow: Floats) -> float:
     """An entry lane: 1380·exp(−0.00102·v), or 1420·exp(−0.00085·v) facing two lanes."""
     circulating, wide = 0.0, False
@@ -51,7 +51,7 @@ def roundabout_capacity(t: int, turns: Records, conflicts: Conflicts, flow: Floa
     return max(float(1380 * np.exp(-0.00102 * circulating)), LEAST_CAPACITY)
 
 
-@lean_kernel
+@inner_kernel
 def all_way_capacities(turns: Records, flow: Floats, capacity: Floats) -> None:
     """Set the capacity, 3600 over the departure headway, of each turn of one all-way stop.
 
@@ -69,7 +69,7 @@ def all_way_capacities(turns: Records, flow: Floats, capacity: Floats) -> None:
                 capacity[t] = 3600 / _departure_headway(turns[t], turns, flow, capacity)
 
 
-@lean_kernel
+@inner_kernel
 def _departure_headway(turn: Record, turns: Records, flow: Floats, capacity: Floats) -> float:
     no_oncoming = none = 1.0
     one = two = 0.0  # chances that one, and that more than one, crossing approach is occupied
@@ -89,21 +89,7 @@ def _departure_headway(turn: Record, turns: Records, flow: Floats, capacity: Flo
     return no_oncoming * without + (1 - no_oncoming) * facing
 
 
-@lean_kernel
-def green_time(stages: int, timing: Timing, junction: int) -> float:
-    """Seconds of green in a set of stages, with the clearance between any that follow on."""
-    first = timing.start[junction]
-    count = timing.start[junction + 1] - first
-    total = 0.0
-    for stage in range(count):
-        if stages >> stage & 1:
-            total += timing.green[first + stage]
-            if stages >> ((stage + 1) % count) & 1 and count > 1:
-                total += timing.clearance[first + stage]
-    return total
-
-
-@lean_kernel
+@inner_kernel
 def signal_capacity(
     t: int,
     junction: int,
@@ -133,6 +119,7 @@ def signal_capacity(
             opposing += flow[rival]
             discharge = turns[rival].saturation_flow * _group_lanes(rival, turns)
             flow_ratio += flow[rival] / discharge
+
             opposing_stages |= with_priority
     permitted = green_time(timing.protected[t] | timing.permitted[t], timing, junction) - protected
     unblocked = permitted
@@ -145,7 +132,7 @@ def signal_capacity(
     return (saturation_flow * protected + in_gaps) / cycle, (protected + unblocked) / cycle
 
 
-@lean_kernel
+@inner_kernel
 def _group_lanes(t: int, turns: Records) -> int:
     """How many lanes the turns that share with `t` have between them."""
     lanes = 0

@@ -5,10 +5,13 @@ A curve that would blow up at capacity goes on along its tangent from just short
 
 import numpy as np
 
+from geotraffic.costs.overflow_queue import overflow_queue
 from geotraffic.model.arrays import kernel
 
 _GREENSHIELDS_LIMIT = 0.95
-_WEBSTER_LIMIT = 0.99
+_WEBSTER_LIMIT = 0.999
+_MITROP_LIMIT = 0.975
+_QUEUE_SPREAD = 0.4  # of the room: how far the queue differs from one cycle to the next
 
 
 @kernel
@@ -62,23 +65,53 @@ def uniform_delay(load: float, cycle: float, green_share: float) -> tuple[float,
 
 
 @kernel
+def spilled_share(load: float, queued: float, slope: float, room: float) -> tuple[float, float]:
+    """The share of a cycle's traffic that queues beyond its room, if the share `queued` queues.
+
+    `room` is the cars that fit over a cycle's capacity, and `slope` that of `queued`.
+    """
+    fits = room / max(load, 1e-9)
+    beyond, spread = queued - fits, _QUEUE_SPREAD * fits
+    if beyond <= -spread:
+        return 0.0, 0.0
+    if beyond >= spread:
+        return beyond, slope + fits / load
+    often = (beyond + spread) / (2 * spread)  # the share of the cycles in which it happens
+    return spread * often * often, often * (slope + (queued - spread * often) / load)
+
+
+@kernel
 def webster_delay(
-    load: float, cycle: float, green_share: float, capacity: float
+    load: float, cycle: float, green_share: float, capacity: float, progression: float
 ) -> tuple[float, float]:
     """0.9·[d₁ + 1800·X / (c·(1 − X))], as in Tan's eq. 2.22."""
     within = min(load, _WEBSTER_LIMIT)
     uniform, uniform_slope = uniform_delay(within, cycle, green_share)
     wait = 1800 / (capacity * (1 - within))
-    slope = 0.9 * (uniform_slope + wait / (1 - within))
-    return 0.9 * (uniform + wait * within) + slope * (load - within), slope
+    slope = 0.9 * (progression * uniform_slope + wait / (1 - within))
+    return 0.9 * (progression * uniform + wait * within) + slope * (load - within), slope
 
 
 @kernel
 def hcm1994_delay(
-    load: float, cycle: float, green_share: float, capacity: float
+    load: float, cycle: float, green_share: float, capacity: float, progression: float
 ) -> tuple[float, float]:
     """Stopped delay: 0.76·d₁ + 173·X²·[(X − 1) + √((X − 1)² + 16·X / c)]. Sun's eqs. 3.14–15."""
     uniform, uniform_slope = uniform_delay(load, cycle, green_share)
     overflow, overflow_slope = overflow_delay(load, 173.0, 16 / capacity)
-    slope = 0.76 * uniform_slope + load * (2 * overflow + load * overflow_slope)
-    return 0.76 * uniform + load * load * overflow, slope
+    slope = 0.76 * progression * uniform_slope + load * (2 * overflow + load * overflow_slope)
+    return 0.76 * progression * uniform + load * load * overflow, slope
+
+
+@kernel
+def mitrop_delay(
+    load: float, cycle: float, green_share: float, capacity: float, progression: float
+) -> tuple[float, float]:
+    """d₁, and each vehicle's share of the overflow queue Q: 3600·Q / (X·c)."""
+    within = min(max(load, 1e-3), _MITROP_LIMIT)
+    uniform, uniform_slope = uniform_delay(load, cycle, green_share)
+    queue, growth = overflow_queue(within, capacity * cycle / 3600)
+    wait = 3600 * queue / (within * capacity)
+    slope = max(3600 * growth / capacity - wait, 0.0) / within
+    wait += slope * max(load - within, 0.0)
+    return progression * uniform + wait, progression * uniform_slope + slope

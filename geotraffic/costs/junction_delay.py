@@ -13,15 +13,17 @@ from geotraffic.costs.capacity import (
     roundabout_capacity,
     signal_capacity,
 )
-from geotraffic.costs.resources import QUEUE, evaluate
+from geotraffic.costs.curves import overflow_delay
+from geotraffic.costs.resources import QUEUE, evaluate, stopped
 from geotraffic.junctions.conflicts import Conflicts
 from geotraffic.junctions.lanes import lane_count, span
-from geotraffic.junctions.timing import Timing
+from geotraffic.junctions.timing import Timing, cycle_of
 from geotraffic.junctions.turns import ALL_STOP, FREE, MERGE, ROUNDABOUT, SIGNAL, YIELD
-from geotraffic.model.arrays import Floats, Ints, Records, lean_kernel
+from geotraffic.model.arrays import Floats, Ints, Records, inner_kernel, kernel, lean_kernel
 
 _STOPPING = 5.0  # seconds lost in braking to the line and pulling away
 _MOVE_UP = 2.0  # the part of an all-way stop's headway that is spent reaching the line
+_FULL_STOP = 10.0  # seconds of delay that count as one stop, away from signals
 _TRICKLE = 1e-6  # a flow that keeps an empty lane group's mix of turns defined
 
 
@@ -43,6 +45,9 @@ class Junctions(NamedTuple):
     overflow_hours: float
     signal_curve: int
     """The kind of resource that a lane group at a signal is."""
+    storage: Floats
+    """By turn: the cars that each lane holds."""
+    spillback_wait: float
 
 
 @lean_kernel
@@ -65,15 +70,13 @@ def update_junctions(model: Junctions, junctions: Ints) -> None:
         update_junction(model, junction)
 
 
-@lean_kernel
+@inner_kernel
 def update_junction(model: Junctions, junction: int) -> None:
     """Set the arcs and resources of one junction from its timing and the flows that it has seen."""
     start, turns, conflicts, timing, arcs, resources, lane_capacity, green_share, flow = model[:9]
     hours = model.overflow_hours
     first, end = start[junction], start[junction + 1]
-    cycle = 0.0
-    for stage in range(timing.start[junction], timing.start[junction + 1]):
-        cycle += timing.green[stage] + timing.clearance[stage]
+    cycle = cycle_of(timing, junction)
     if turns[first].control == ALL_STOP:
         all_way_capacities(turns[first:end], flow[first:end], lane_capacity[first:end])
     for t in range(first, end):
@@ -98,7 +101,7 @@ def update_junction(model: Junctions, junction: int) -> None:
         control = turns[group].control
         if turns[group].group != group or control == FREE:
             continue
-        capacity = _share_lanes(turns, flow, lane_capacity, group, end, arcs, resources)
+        capacity, lanes = _share_lanes(turns, flow, lane_capacity, group, end, arcs, resources)
         longest_green = 0.0
         for t in range(group, end):
             if turns[t].group == group:
@@ -111,10 +114,13 @@ def update_junction(model: Junctions, junction: int) -> None:
                 queue.capacity, queue.cycle, queue.green_share = capacity, cycle, longest_green
                 queue.scale, queue.shape = 900 * hours, 8 * k / (capacity * hours)
                 queue.slowing = _STOPPING if control in (ROUNDABOUT, YIELD) else 0.0
+                if model.storage[t] < np.inf:
+                    queue.room = model.storage[t] * lanes * 3600 / (capacity * cycle)
+                    queue.blocking = model.spillback_wait * cycle
                 evaluate(queue)
 
 
-@lean_kernel
+@inner_kernel
 def _share_lanes(
     turns: Records,
     flow: Floats,
@@ -123,8 +129,8 @@ def _share_lanes(
     end: int,
     arcs: Records,
     resources: Records,
-) -> float:
-    """Spread the turns that share lanes over those lanes, and return their joint capacity.
+) -> tuple[float, int]:
+    """Spread the turns that share lanes over those lanes. Returns their joint capacity and count.
 
     Drivers pick the least loaded lane that serves their turn. So the run of lanes with the most
     work per lane becomes a lane group of its own, as when turners take over a shared lane, and
@@ -137,7 +143,7 @@ def _share_lanes(
             free |= turns[t].lanes
             total += flow[t] + _TRICKLE
             work += (flow[t] + _TRICKLE) / lane_capacity[t]
-    capacity = lane_count(free) * total / work
+    count = lane_count(free)
     while free:
         several = free & (free - 1)
         lanes = _busiest_lanes(turns, flow, lane_capacity, group, end, free) if several else free
@@ -150,15 +156,15 @@ def _share_lanes(
                 load += arcs[t].weight * arcs[t].flow
         resources[leader].load = load
         free &= ~lanes
-    return capacity
+    return count * total / work, count
 
 
-@lean_kernel
+@inner_kernel
 def _within(lanes: int, run: int) -> bool:
     return lanes != 0 and lanes & ~run == 0
 
 
-@lean_kernel
+@inner_kernel
 def _busiest_lanes(
     turns: Records, flow: Floats, lane_capacity: Floats, group: int, end: int, free: int
 ) -> int:
@@ -188,3 +194,41 @@ def junction_delay(model: Junctions, junction: int) -> float:
         arc = model.arcs[t]
         total += arc.flow * (arc.fixed + model.resources[arc.resource].cost)
     return total
+
+
+@inner_kernel
+def turn_stops(turns: Records, arcs: Records, resources: Records, t: int) -> float:
+    """The share of a turn's traffic that stops."""
+    queue = resources[arcs[t].resource]
+    if turns[t].control == SIGNAL:
+        return stopped(queue)
+    return float(min((arcs[t].fixed + queue.cost) / _FULL_STOP, 1.0))
+
+
+@kernel
+def all_stops(model: Junctions) -> Floats:
+    """The same, by turn."""
+    stops = np.empty(len(model.turns))
+    for t in range(len(stops)):
+        stops[t] = turn_stops(model.turns, model.arcs, model.resources, t)
+    return stops
+
+
+@kernel
+def queues(model: Junctions) -> Floats:
+    """By turn: the seconds of its traffic that are in its queue; then that queue over its room.
+
+    At a signal they are those who stop in one cycle and those left over from earlier ones.
+    Elsewhere they follow from Little's law. The ratio is 0 where no signal is behind.
+    """
+    found = np.zeros((2, len(model.turns)))
+    for t in range(len(model.turns)):
+        queue = model.resources[model.arcs[t].resource]
+        found[0, t] = model.arcs[t].fixed + queue.cost
+        if model.turns[t].control == SIGNAL:
+            load = max(queue.load, 0.0)
+            found[0, t] = (
+                queue.cycle * stopped(queue) + overflow_delay(load, queue.scale, queue.shape)[0]
+            )
+            found[1, t] = found[0, t] / queue.cycle * load / queue.room if queue.room else 0.0
+    return found

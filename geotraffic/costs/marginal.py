@@ -1,73 +1,123 @@
-"""What one more car on each arc costs everybody else, junction interactions included.
+"""What one more car on each arc adds to a weighted sum of everybody's delays and stops.
 
-The derivatives are central differences of the delay model itself, so they hold for any curve and
-any interaction. Links do not affect one another and nor do junctions, so all the links are nudged
-at once, and then the first turn of every junction, then the second, and so on.
+The derivatives are central differences of the delay model itself, so they hold for any curve, and
+take in opposing flows, lane grouping and platoons.
 """
 
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from geotraffic.costs.network_costs import NetworkCosts
-from geotraffic.costs.objective import Objective
-from geotraffic.model.arrays import Floats
+from geotraffic.costs.platoons import platoon_share
+from geotraffic.costs.resources import evaluate
+from geotraffic.costs.weighted import Priced, Weights, local_cost, turns_cost
+from geotraffic.model.arrays import Flags, Floats, inner_kernel, lean_kernel
 
 _LINK_STEP = 1e-4  # of the link's flow
-_TURN_STEP = 0.5  # cars an hour; wide enough to round off the kinks of the junction model
+WIDE_STEP = 0.5  # cars an hour; enough to round off the kinks of the junction model
 
 
 class Marginals(NamedTuple):
-    """By arc, for one car equivalent."""
+    """By arc: derivatives against its flow in car equivalents."""
 
     external: Floats
-    """The cost that it adds for others."""
-    curvature: Floats
-    """How fast its own cost and that rise together."""
+    """Of the whole sum."""
+    bend: Floats
+    """The second derivative of the whole sum."""
+    own: Floats
+    """Of the arc's own term in the sum."""
 
 
 def marginals(
-    costs: NetworkCosts, objective: Objective, vehicles: Mapping[int, Floats]
+    costs: NetworkCosts, weights: Weights, wanted: Flags | None = None, step: float = WIDE_STEP
 ) -> Marginals:
-    """The marginals at the present flows. `vehicles` has each class's flow by arc."""
-    probe, start = costs.copy(), costs.junctions.start
-    flow = costs.junctions.arcs["flow"] - costs.background
-    links = np.arange(costs.first_link, costs.idle_arc)
-    owner = np.arange(len(flow)) + len(start)  # of the arcs that affect one another
-    owner[: costs.first_link] = np.repeat(np.arange(len(start) - 1), np.diff(start))
-    step = np.full(len(flow), _TURN_STEP)
-    step[links] = _LINK_STEP * np.maximum(flow[links], 1e-3)
-    cars = sum(own * costs.classes[use].car_equivalent for use, own in vehicles.items())
+    """The marginals at the present flows. Turns that are not `wanted` may be left at 0."""
+    priced, size = Priced.of(costs.copy(), weights), costs.idle_arc + 1
+    found = Marginals(*np.zeros((3, size)))
+    _nudge_links(priced, found)
+    _nudge_turns(priced, np.ones(size, dtype=bool) if wanted is None else wanted, step, found)
+    if costs.coordinated:
+        _nudge_streets(priced, step, found.external)
+    return found
 
-    def unit_costs(at: NetworkCosts) -> dict[int, Floats]:
-        return {use: objective.unit_costs(at, use) for use in vehicles}
 
-    def rise(flows: Floats) -> Floats:
-        """By arc: how much more its present traffic would pay at other flows."""
-        probe.set_flows(flows)
-        paid = (vehicles[use] * (unit - now[use]) for use, unit in unit_costs(probe).items())
-        return np.asarray(sum(paid))
+@inner_kernel
+def _record(found: Marginals, arc: int, step: float, back: float, more: float, less: float) -> None:
+    """From the rises in the sum for `step` more cars, and for `back` fewer."""
+    found.external[arc] = (more - less) / (step + back)
+    found.bend[arc] = 2 * (more / step + less / back) / (step + back) if back > 0.1 * step else 0.0
 
-    now = unit_costs(costs)
-    external, curvature = np.zeros(len(flow)), np.zeros(len(flow))
-    busy = np.bincount(owner, flow)[: len(start) - 1] > 0
-    for place in range(max(np.diff(start)[busy].max(initial=0), 1)):
-        arcs = start[:-1][busy & (np.diff(start) > place)] + place
-        arcs = arcs if place else np.concatenate([arcs, links])
-        up, down = flow.copy(), flow.copy()
-        up[arcs] += step[arcs]
-        down[arcs] = np.maximum(flow[arcs] - step[arcs], 0)
-        above, below = rise(up), rise(down)
-        more, less = (np.bincount(owner, change)[owner[arcs]] for change in (above, below))
-        width, back = (up - down)[arcs], (flow - down)[arcs]
-        external[arcs] = (more - less) / width
-        bend = np.where(
-            back > 0, 2 * (more / step[arcs] + less / np.maximum(back, 1e-300)) / width, 0
+
+@lean_kernel
+def _nudge_links(it: Priced, found: Marginals) -> None:
+    arcs, resources = it.model.arcs, it.model.resources
+    for arc in range(len(it.model.turns), len(arcs) - 1):
+        weight, road, flow = it.weights.delay[arc], resources[arc], max(arcs[arc].flow, 0.0)
+        if weight:
+            load, cost, step = road.load, road.cost, _LINK_STEP * max(flow, 1e-3)
+            back = min(step, flow)
+            road.load = load + step * arcs[arc].weight
+            evaluate(road)
+            more = weight * (road.cost - cost)
+            road.load = load - back * arcs[arc].weight
+            evaluate(road)
+            _record(found, arc, step, back, more, weight * (road.cost - cost))
+            found.own[arc] = found.external[arc]
+
+
+@lean_kernel
+def _nudge_turns(it: Priced, wanted: Flags, step: float, found: Marginals) -> None:
+    start, arcs, seen_flow = it.model.start, it.model.arcs, it.model.seen_flow
+    for junction in range(len(start) - 1):
+        asked = matters = False
+        for t in range(start[junction], start[junction + 1]):
+            asked, matters = asked | wanted[t], matters | (it.weights.delay[t] != 0)
+        if not (asked and (matters or it.platoons.size[junction])):
+            continue
+        cost = local_cost(it, junction)
+        for t in range(start[junction], start[junction + 1]):
+            if wanted[t]:
+                flow = arcs[t].flow
+                back = min(step, max(flow, 0.0))
+                arcs[t].flow = seen_flow[t] = flow + step
+                more, own = local_cost(it, junction), turns_cost(it.traffic, it.weights, t, t + 1)
+                arcs[t].flow = seen_flow[t] = flow - back
+                less = local_cost(it, junction)
+                own -= turns_cost(it.traffic, it.weights, t, t + 1)
+                arcs[t].flow = seen_flow[t] = flow
+                _record(found, t, step, back, more - cost, less - cost)
+                found.own[t] = own / (step + back)
+        local_cost(it, junction)
+
+
+@lean_kernel
+def _nudge_streets(it: Priced, step: float, external: Floats) -> None:
+    """Traffic that joins a street dilutes its platoons."""
+    platoons, feeders, arcs = it.platoons, it.platoons.feeders, it.model.arcs
+    for index, approach in enumerate(feeders.approaches):
+        if not it.prices[index, 0]:
+            continue
+        size, edges = (
+            platoons.size[approach.upstream],
+            platoons.edges[feeders.approach_start[approach.upstream]],
         )
-        own_slope = (above - below)[arcs] / width / np.maximum(np.asarray(cars)[arcs], 1e-300)
-        curvature[arcs] = 2 * own_slope + bend
-    # An arc with no traffic has nobody to measure its slope by, so take that of its curve.
-    records, resources = costs.junctions.arcs, costs.junctions.resources
-    slope = resources["slope"][records["resource"]] * records["weight"] * objective.time
-    return Marginals(external, np.maximum(curvature, slope))
+        worth = 0.0  # of the share
+        for source in feeders.source[feeders.source_start[index] : feeders.source_start[index + 1]]:
+            leaving = platoons.leaving[feeders.row[arcs[source].resource]]
+            for part in range(size):
+                width = (edges[part + 1] - edges[part]) / edges[size]
+                worth += arcs[source].flow * (leaving[part] - 1) * it.prices[index, part] * width
+        entry = len(feeders.row) + approach.entry
+        for join in range(feeders.join_start[index] - 1, feeders.join_start[index + 1]):
+            for side in range(2):
+                arc = feeders.joins[join, side] if join >= feeders.join_start[index] else entry
+                # Each link is nudged once: where it is entered.
+                if side or arc < len(feeders.row):
+                    flow = arcs[arc].flow
+                    arcs[arc].flow = flow + step
+                    rise = platoon_share(feeders, arcs, index)
+                    arcs[arc].flow = flow - step
+                    rise -= platoon_share(feeders, arcs, index)
+                    arcs[arc].flow = flow
+                    external[arc] += worth * rise / (2 * step)

@@ -5,10 +5,12 @@ import copy
 import numpy as np
 
 from geotraffic.costs.fuel import junction_fuel, running_fuel
-from geotraffic.costs.junction_delay import Junctions, see_flows, update_junctions
+from geotraffic.costs.junction_delay import Junctions, all_stops, see_flows, update_junctions
+from geotraffic.costs.platoons import Platoons, Traffic, settle, slice_cycles
 from geotraffic.costs.resources import (
     ARC,
     HCM1994,
+    MITROP,
     QUEUE,
     RESOURCE,
     WEBSTER,
@@ -18,13 +20,12 @@ from geotraffic.costs.resources import (
 from geotraffic.costs.running_time import set_carriageways
 from geotraffic.junctions.layout import Layout
 from geotraffic.junctions.timing import Timing
-from geotraffic.junctions.turns import SIGNAL
 from geotraffic.model.arrays import Floats, Ints
 from geotraffic.model.study import Study
 from geotraffic.model.uses import USES
 
-_SIGNAL_CURVES = {"hcm": QUEUE, "webster": WEBSTER, "hcm1994": HCM1994}
-_FULL_STOP = 10.0  # seconds of delay that count as one stop, away from signals
+_SIGNAL_CURVES = {"hcm": QUEUE, "webster": WEBSTER, "hcm1994": HCM1994, "mitrop": MITROP}
+_SETTLED = 1e-6  # vehicles an hour, in any slice of a platoon
 
 
 class NetworkCosts:
@@ -33,13 +34,16 @@ class NetworkCosts:
     An arc's resource has the arc's own index, or that of the first turn in its lane group.
     """
 
-    def __init__(self, study: Study, layout: Layout, timing: Timing) -> None:
+    def __init__(
+        self, study: Study, layout: Layout, timing: Timing, counted: Floats | None = None
+    ) -> None:
         links, count = study.links, len(layout.turns)
         self.first_link = count
         self.idle_arc = count + len(links)
         arcs = np.zeros(self.idle_arc + 1, dtype=ARC)
         resources = np.zeros(self.idle_arc + 1, dtype=RESOURCE)
         arcs["resource"] = self.idle_arc
+        resources["progression"] = resources["stop_factor"] = 1
 
         roads = slice(count, self.idle_arc)
         arcs["resource"][roads] = np.arange(count, self.idle_arc)
@@ -51,6 +55,9 @@ class NetworkCosts:
         ).astype(float)
         """By arc: the car equivalents that no route choice moves."""
         self.background[roads] = links["background_volume"]
+        self.counted = np.zeros(len(arcs)) if counted is None else np.append(counted, 0.0)
+        """By arc: the part of that background which is the study's own traffic."""
+        self.background += self.counted
         arcs["flow"] = self.background
         load_carriageways(arcs, resources, count)
 
@@ -58,7 +65,7 @@ class NetworkCosts:
             layout.start,
             layout.turns,
             layout.conflicts,
-            timing._replace(green=timing.green.copy()),
+            timing.copy(),
             arcs,
             resources,
             lane_capacity=np.zeros(count),
@@ -66,17 +73,23 @@ class NetworkCosts:
             seen_flow=self.background[:count].copy(),
             overflow_hours=float(study.settings.overflow_hours),
             signal_curve=_SIGNAL_CURVES[study.settings.signal_delay],
+            storage=layout.feeders.storage,
+            spillback_wait=float(study.settings.spillback_wait),
         )
+        self._settings = study.settings
+        self.platoons = Platoons.of(layout.feeders, timing, study.settings)
         update_junctions(self.junctions, np.arange(len(layout.node)))
+        self.retime(timing)
 
     def copy(self) -> "NetworkCosts":
         """One whose flows and timing can change without touching these."""
         twin = copy.copy(self)
         own = ("arcs", "resources", "lane_capacity", "green_share", "seen_flow")
         twin.junctions = self.junctions._replace(
-            timing=self.timing._replace(green=self.timing.green.copy()),
+            timing=self.timing.copy(),
             **{name: getattr(self.junctions, name).copy() for name in own},
         )
+        twin.platoons = self.platoons.copy()
         return twin
 
     @property
@@ -84,16 +97,42 @@ class NetworkCosts:
         """The signal timing in force."""
         return self.junctions.timing
 
+    @property
+    def traffic(self) -> Traffic:
+        """The junctions, as the platoons see them."""
+        model = self.junctions
+        return Traffic(model.timing, model.turns, model.arcs, model.resources, model.green_share)
+
     def retime(self, timing: Timing) -> None:
         """Put a new signal timing in force."""
-        self.junctions = self.junctions._replace(timing=timing._replace(green=timing.green.copy()))
+        self.junctions = self.junctions._replace(timing=timing.copy())
+        turns = self.junctions.resources[: self.first_link]
+        turns["progression"] = turns["stop_factor"] = 1
         update_junctions(self.junctions, np.flatnonzero(np.diff(timing.start)))
+        self.platoons = Platoons.of(self.platoons.feeders, timing, self._settings)
+        self.coordinated = bool(np.isfinite(timing.offset).any())
+        if self.coordinated:
+            slice_cycles(self.platoons, self.timing)
+        self.settle_platoons()
+
+    def settle_platoons(self, tolerance: float = _SETTLED) -> None:
+        """Bring the platoons into line with the present flows."""
+        if self.coordinated:
+            self.platoons.stale[:] = True
+            settle(self.platoons, self.traffic, tolerance)
+
+    def send_evenly(self) -> None:
+        """Have every signal send the platoons that it would if its own arrivals were even."""
+        free = self.timing._replace(offset=np.full(len(self.timing.offset), np.nan))
+        self.platoons.stale[:] = True
+        settle(self.platoons, self.traffic._replace(timing=free), np.inf)
 
     def set_flows(self, flows: Floats) -> None:
         """Put car equivalents on top of the background and work out every time afresh."""
         self.junctions.arcs["flow"] = flows + self.background
         load_carriageways(self.junctions.arcs, self.junctions.resources, self.first_link)
         see_flows(self.junctions)
+        self.settle_platoons()
 
     def times(self) -> Floats:
         """By arc: its time."""
@@ -106,21 +145,16 @@ class NetworkCosts:
 
     def stops(self) -> Floats:
         """By turn: the share of its traffic that stops."""
-        turns = slice(self.first_link)
-        group = self.junctions.arcs["resource"][turns]
-        green_share, load = (self.junctions.resources[f][group] for f in ("green_share", "load"))
-        caught = (1 - green_share) / np.maximum(1 - np.minimum(load, 1) * green_share, 1e-9)
-        held_up = np.minimum(self.times()[turns] / _FULL_STOP, 1)
-        return np.where(self.junctions.turns["control"] == SIGNAL, caught, held_up)
+        return all_stops(self.junctions)
 
-    def fuel(self, use: int) -> Floats:
-        """By arc: litres for one vehicle."""
-        waiting, running, _ = np.split(self.times(), [self.first_link, self.idle_arc])
+    def fuel(self, use: int, later: float = 0.0, more_stops: float = 0.0) -> Floats:
+        """By arc: litres for one vehicle, or for one that takes a little longer or stops more."""
+        waiting, running, _ = np.split(self.times() + later, [self.first_link, self.idle_arc])
         speed = np.divide(
             3.6 * self._length, running, out=self._free_speed.copy(), where=running > 0
         )
         approach_speed = self._free_speed[self.junctions.turns["approach"]]
-        at_junctions = junction_fuel(USES[use], approach_speed, self.stops(), waiting)
+        at_junctions = junction_fuel(USES[use], approach_speed, self.stops() + more_stops, waiting)
         return np.concatenate([at_junctions, running_fuel(USES[use], self._length, speed), [0]])
 
     def turn_arcs(self, turn: Ints) -> Ints:

@@ -7,8 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from geotraffic.costs.network_costs import NetworkCosts
+from geotraffic.costs.weighted import Weights
 from geotraffic.model.arrays import Floats
 from geotraffic.model.errors import InputError
+
+_NUDGE = 1e-5
 
 
 class Objective(NamedTuple):
@@ -37,3 +40,14 @@ class Objective(NamedTuple):
         """By arc: what one vehicle's passage adds, in 3600ths so that time is in seconds."""
         total = self.time * costs.classes[use].occupancy * costs.times()
         return np.asarray(total + 3600 * self.fuel * costs.fuel(use) if self.fuel else total)
+
+    def weights(self, costs: NetworkCosts, vehicles: Mapping[int, Floats]) -> Weights:
+        """What a second and a stop on each arc add, for each class's flow by arc."""
+        delay, stop = np.zeros(costs.idle_arc + 1), np.zeros(costs.idle_arc + 1)
+        for use, flow in vehicles.items():
+            delay += self.time * costs.classes[use].occupancy * flow
+            if self.fuel:
+                worth, litres = 3600 * self.fuel * flow / _NUDGE, costs.fuel(use)
+                delay += worth * (costs.fuel(use, later=_NUDGE) - litres)
+                stop += worth * (costs.fuel(use, more_stops=_NUDGE) - litres)
+        return Weights(delay, stop[: costs.first_link].copy())

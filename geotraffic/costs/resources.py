@@ -11,13 +11,15 @@ from geotraffic.costs.curves import (
     conical_delay,
     greenshields_delay,
     hcm1994_delay,
+    mitrop_delay,
     overflow_delay,
+    spilled_share,
     uniform_delay,
     webster_delay,
 )
 from geotraffic.model.arrays import Floats, Record, Records, kernel
 
-CONSTANT, LINEAR, BPR, CONICAL, AKCELIK, GREENSHIELDS, QUEUE, WEBSTER, HCM1994 = range(9)
+CONSTANT, LINEAR, BPR, CONICAL, AKCELIK, GREENSHIELDS, QUEUE, WEBSTER, HCM1994, MITROP = range(10)
 
 ARC = np.dtype(
     [
@@ -42,6 +44,10 @@ RESOURCE = np.dtype(
         ("cycle", np.float64),
         ("green_share", np.float64),
         ("slowing", np.float64),  # lost in braking by those who must stop, at capacity
+        ("progression", np.float64),  # the wait at red, over that of even arrivals
+        ("stop_factor", np.float64),  # likewise, the stops
+        ("room", np.float64),  # the cars that fit behind the line, over a cycle's capacity
+        ("blocking", np.float64),  # seconds for each that does not
     ],
     align=True,
 )
@@ -56,8 +62,13 @@ def evaluate(it: Record) -> None:
     elif it.kind == QUEUE:
         uniform, uniform_slope = uniform_delay(load, it.cycle, it.green_share)
         overflow, overflow_slope = overflow_delay(load, it.scale, it.shape)
-        it.cost = uniform + overflow + it.slowing * min(load, 1.0)
-        it.slope = uniform_slope + overflow_slope + (it.slowing if load < 1 else 0.0)
+        it.cost = it.progression * uniform + overflow + it.slowing * min(load, 1.0)
+        it.slope = it.progression * uniform_slope + overflow_slope
+        it.slope += it.slowing if load < 1 else 0.0
+        if it.blocking:
+            queued = stopped(it) + overflow / it.cycle
+            beyond, rise = spilled_share(load, queued, overflow_slope / it.cycle, it.room)
+            it.cost, it.slope = it.cost + it.blocking * beyond, it.slope + it.blocking * rise
     elif it.kind == LINEAR:
         it.cost = it.slope * it.load
     elif it.kind == CONICAL:
@@ -66,10 +77,27 @@ def evaluate(it: Record) -> None:
         it.cost, it.slope = overflow_delay(load, it.scale, it.shape)
     elif it.kind == GREENSHIELDS:
         it.cost, it.slope = greenshields_delay(load, it.scale, it.shape)
-    elif it.kind == WEBSTER:
-        it.cost, it.slope = webster_delay(load, it.cycle, it.green_share, it.capacity)
+    elif it.kind != CONSTANT:
+        _evaluate_signal(it, load)
+
+
+@kernel
+def _evaluate_signal(it: Record, load: float) -> None:
+    """The papers' own formulas."""
+    signal = it.cycle, it.green_share, it.capacity, it.progression
+    if it.kind == WEBSTER:
+        it.cost, it.slope = webster_delay(load, *signal)
     elif it.kind == HCM1994:
-        it.cost, it.slope = hcm1994_delay(load, it.cycle, it.green_share, it.capacity)
+        it.cost, it.slope = hcm1994_delay(load, *signal)
+    else:
+        it.cost, it.slope = mitrop_delay(load, *signal)
+
+
+@kernel
+def stopped(it: Record) -> float:
+    """The share of a signal's lane group that stops: (1 − u) / (1 − X·u) for even arrivals."""
+    spare = max(1 - min(it.load, 1.0) * it.green_share, 1e-9)
+    return float(min(it.stop_factor * (1 - it.green_share) / spare, 1.0))
 
 
 @kernel

@@ -1,10 +1,10 @@
 """Each link's running-time curve, from its columns and the settings."""
 
 import numpy as np
-import pandas as pd
 
 from geotraffic.costs.resources import AKCELIK, BPR, CONICAL, CONSTANT, GREENSHIELDS
-from geotraffic.model.arrays import Floats, Records, distinct
+from geotraffic.model.arrays import Records, distinct
+from geotraffic.model.geometry import free_times
 from geotraffic.model.study import Study
 from geotraffic.model.tables import require
 
@@ -16,14 +16,6 @@ _FUNCTIONS = {
     "greenshields": (GREENSHIELDS, 311 / 1.609344),
 }
 _BPR_POWER = 4.0
-
-
-def free_times(links: pd.DataFrame) -> Floats:
-    """Each link's running time when empty."""
-    given, length, speed = (
-        links[name].to_numpy() for name in ("free_time", "length", "free_speed")
-    )
-    return np.asarray(np.where(np.isnan(given), 3.6 * length / speed, given))
 
 
 def set_carriageways(study: Study, arcs: Records, resources: Records) -> None:
@@ -52,6 +44,9 @@ def set_carriageways(study: Study, arcs: Records, resources: Records) -> None:
     )
     fullness = 4 * per_lane / (links["free_speed"].to_numpy() * np.maximum(alpha, 1e-9))
     flat = (kind == BPR) & (power == 0)
-    arcs["weight"], arcs["fixed"] = 1 / capacity, free_time + scale * flat
+    arcs["weight"], arcs["fixed"] = (
+        1 / capacity,
+        free_time + scale * flat + np.nan_to_num(links["hold"].to_numpy()),
+    )
     resources["kind"], resources["scale"] = np.where(flat | (scale == 0), CONSTANT, kind), scale
     resources["shape"] = np.select(kinds, [power, alpha, 8 * alpha / (capacity * hours)], fullness)

@@ -4,6 +4,7 @@ import numpy as np
 
 from geotraffic.equilibrium.graph import routing_graph
 from geotraffic.equilibrium.hierarchy import Hierarchy
+from geotraffic.junctions.counted import counted_flows
 from geotraffic.junctions.layout import Layout, junction_layout
 from geotraffic.model.arrays import Floats
 from geotraffic.model.study import Study
@@ -22,6 +23,7 @@ class Network:
         self.topology = topology
         legs = earlier.layout.legs if earlier and _same_drawing(self, earlier) else None
         self.layout: Layout = junction_layout(study, topology, legs)
+        self.counted = counted_flows(study, topology, self.layout)
         self.graph = routing_graph(study, topology, self.layout)
         alike = earlier is not None and _same_shape(self, earlier)
         self.hierarchy: Hierarchy = (

@@ -7,7 +7,7 @@ import pandas as pd
 
 from geotraffic.costs import level_of_service
 from geotraffic.costs.flow_ratios import critical_vc_ratios
-from geotraffic.costs.running_time import free_times
+from geotraffic.costs.junction_delay import queues
 from geotraffic.equilibrium.routes import load_link_pairs
 from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.equilibrium.system_optimum import SystemOptimum
@@ -16,6 +16,7 @@ from geotraffic.junctions.turns import FREE, MERGE, SIGNAL
 from geotraffic.model.arrays import Floats, Ints, equal_to, starts
 from geotraffic.model.counts import compared
 from geotraffic.model.facilities import facility_values
+from geotraffic.model.geometry import free_times
 from geotraffic.model.solution import Solution
 from geotraffic.model.study import Study
 from geotraffic.model.uses import USES
@@ -80,25 +81,20 @@ def _unexpanded_volumes(equilibrium: Equilibrium) -> Floats:
 def _turning(study: Study, equilibrium: Equilibrium) -> _Turning:
     network, costs = equilibrium.network, equilibrium.costs
     by_class = _by_class(equilibrium, network.graph.movement, len(study.movements))
-    volume = by_class.sum(axis=0) + _unexpanded_volumes(equilibrium)
+    volume = by_class.sum(axis=0) + _unexpanded_volumes(equilibrium) + network.counted.by_movement
     turn = network.layout.movement_turn
     arc = costs.turn_arcs(turn)
     control = np.append(network.layout.turns["control"], FREE)[turn]
     group = costs.junctions.arcs["resource"][arc]
     delay, load = costs.times()[arc], costs.loads()[arc]
-    cycle, green_share = (
-        costs.junctions.resources[name][group] for name in ("cycle", "green_share")
-    )
-
-    caught = np.append(costs.stops(), 0)[turn]
-    # Those who stop in one cycle, or by Little's law those who wait for longer or for no signal.
-    uniform_delay = 0.5 * cycle * (1 - green_share) * caught
-    queue = volume * (cycle * caught + delay - uniform_delay) / 3600
+    queued, storage_ratio = np.pad(queues(costs.junctions), ((0, 0), (0, 1)))[:, turn]
     grades = level_of_service.by_delay(delay, control == SIGNAL, load)
     columns = {
         "volume": volume,
         "delay": delay + study.movements["penalty"].to_numpy(),
-        "queue": queue,
+        "queue": volume * queued / 3600,
+        "stops": np.append(costs.stops(), 0)[turn],
+        "storage_ratio": np.where(storage_ratio > 0, storage_ratio, np.nan),
         "vc_ratio": np.where(control == FREE, np.nan, load),
         "lane_group": pd.arrays.IntegerArray(group + 1, control == FREE),
         "los": level_of_service.letters(grades, (control != FREE) & (control != MERGE)),
@@ -139,6 +135,7 @@ def _link_columns(study: Study, equilibrium: Equilibrium, turning: _Turning) -> 
     )
     ungraded = topology.is_connector | (topology.link_uses == 0)
     by_class = _by_class(equilibrium, equilibrium.network.graph.link, len(links))
+    by_class[0] += costs.counted[costs.first_link : costs.idle_arc]
     return {
         "volume": by_class.sum(axis=0),
         **{f"volume_{use}": own for use, own in zip(USES, by_class, strict=True)},

@@ -13,11 +13,12 @@ from typing import Self
 import numpy as np
 
 from geotraffic.costs.network_costs import NetworkCosts
+from geotraffic.costs.objective import Objective
 from geotraffic.equilibrium.balancing import balance
 from geotraffic.equilibrium.choices import Choices, joined, list_choices
 from geotraffic.equilibrium.hierarchy import Metric
 from geotraffic.equilibrium.network import Network
-from geotraffic.equilibrium.relaxation import Pace, relax
+from geotraffic.equilibrium.relaxation import Pace, relax, relax_platoons
 from geotraffic.equilibrium.routes import (
     Pairs,
     Routes,
@@ -36,6 +37,7 @@ MAX_SWEEPS = 500
 
 _ENOUGH = 0.05  # passes stop once the excess cost is this share of what the sweep found
 _NEGLIGIBLE = 10.0  # times the gap: a change of flow that a junction may ignore between sweeps
+_PLATOONS = 20  # the weight of their lag: a few cars can turn a quiet street's progression round
 _PATIENCE = 80  # sweeps without a new least gap, after which a solve gives up
 _NO_OTHERS = 1e9  # a saving that only a pair with no route at all can make
 _ROUNDING = 2e-15
@@ -48,7 +50,7 @@ class Equilibrium:
 
     def __init__(self, network: Network, timing: Timing) -> None:
         self.network = network
-        self.costs = NetworkCosts(network.study, network.layout, timing)
+        self.costs = NetworkCosts(network.study, network.layout, timing, network.counted.by_arc)
         self.pairs: list[Pairs] = []
         self.routes: list[Routes] = []
         self.edge_flow: dict[int, Floats] = {}
@@ -69,6 +71,7 @@ class Equilibrium:
         twin = copy.copy(self)
         twin.costs = self.costs.copy()
         twin._pace = copy.deepcopy(self._pace)
+        twin.gaps, twin.seconds = list(self.gaps), list(self.seconds)
         return twin
 
     def start(self, pairs: Sequence[Pairs], routes: Sequence[Routes] | None = None) -> None:
@@ -123,7 +126,23 @@ class Equilibrium:
     def vehicle_hours(self) -> float:
         """The time that all vehicles spend in an hour."""
         times = self.edge_times()
-        return float(sum((flow * times).sum() for flow in self.edge_flow.values()) / 3600)
+        routed = sum((flow * times).sum() for flow in self.edge_flow.values())
+        return float(routed + (self.costs.counted * self.costs.times()).sum()) / 3600
+
+    def vehicles(self) -> dict[int, Floats]:
+        """By class that travels, and by arc: vehicles an hour."""
+        return {use: self.on_arcs(flow) for use, flow in self.edge_flow.items()} or {
+            0: self.costs.counted
+        }
+
+    def total(self, objective: Objective) -> float:
+        """The objective for one hour, in 3600ths."""
+        costs, penalty = self.costs, self.network.graph.penalty
+        on_arcs = (flow * objective.unit_costs(costs, use) for use, flow in self.vehicles().items())
+        penalties = (
+            costs.classes[use].occupancy * flow * penalty for use, flow in self.edge_flow.items()
+        )
+        return float(sum(map(np.sum, on_arcs)) + objective.time * sum(map(np.sum, penalties)))
 
     def along_edges(self, by_arc: Floats) -> Floats:
         """By edge: the sum of a value over its arcs."""
@@ -186,7 +205,17 @@ class Equilibrium:
         self._take(batches, choices.flow)
 
     def _relaxation(self) -> Callable[[], float]:
-        return lambda: relax(self.costs.junctions, self._pace, _NEGLIGIBLE * self.gaps[-1])
+        costs, tolerance = self.costs, _NEGLIGIBLE * self.gaps[-1]
+
+        def step() -> float:
+            moved = relax(costs.junctions, self._pace, tolerance)
+            if costs.coordinated:
+                moved += _PLATOONS * relax_platoons(
+                    costs.platoons, costs.traffic, self._pace, tolerance
+                )
+            return moved
+
+        return step
 
     def _choices(self, edge_arcs: Indices, edge_fixed: Mapping[int, Floats]) -> list[Choices]:
         classes, idle = self.costs.classes, self.costs.idle_arc

@@ -8,7 +8,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from geotraffic.costs.running_time import free_times
 from geotraffic.equilibrium.balancing import balance
 from geotraffic.equilibrium.choices import joined
 from geotraffic.equilibrium.route_sets import path_sizes, widened
@@ -16,6 +15,7 @@ from geotraffic.equilibrium.routes import Routes, Survey, route_costs, route_pai
 from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.equilibrium.threads import in_parallel
 from geotraffic.model.arrays import Floats
+from geotraffic.model.geometry import free_times
 
 
 class StochasticEquilibrium(Equilibrium):

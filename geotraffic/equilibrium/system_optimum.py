@@ -9,9 +9,9 @@ import numpy as np
 
 from geotraffic.costs.marginal import marginals
 from geotraffic.costs.objective import Objective
-from geotraffic.costs.resources import ARC, LINEAR, RESOURCE
 from geotraffic.equilibrium.balancing import balance
 from geotraffic.equilibrium.choices import joined
+from geotraffic.equilibrium.quadratic import linear_arcs, with_own_arcs
 from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.model.arrays import Floats, Records
 
@@ -29,7 +29,7 @@ class SystemOptimum(Equilibrium):
         vars(self).update(vars(equilibrium.copy()))
         self.objective = objective
         self._stiffening = np.zeros(self.costs.idle_arc + 1)
-        self._differentiate()
+        self.refresh()
 
     def edge_costs(self, use: int) -> Floats:
         """By edge: what one more vehicle adds to the objective."""
@@ -45,31 +45,23 @@ class SystemOptimum(Equilibrium):
         return np.asarray(self._arc_costs(0) / per_second - self.costs.times())
 
     def _arc_costs(self, use: int) -> Floats:
-        external = self.costs.classes[use].car_equivalent * self._marginals.external
+        external = self.costs.classes[use].car_equivalent * self._external
         return np.asarray(self.objective.unit_costs(self.costs, use) + external)
 
-    def _differentiate(self) -> None:
-        vehicles = {use: self.on_arcs(flow) for use, flow in self.edge_flow.items()}
-        self._marginals = marginals(self.costs, self.objective, vehicles or {0: self._stiffening})
-
-    def _total(self) -> float:
-        total = 0.0
-        for use, flow in self.edge_flow.items():
-            penalty = (
-                self.objective.time * self.costs.classes[use].occupancy * self.network.graph.penalty
-            )
-            total += (
-                flow * (self.along_edges(self.objective.unit_costs(self.costs, use)) + penalty)
-            ).sum()
-        return total
+    def refresh(self) -> None:
+        """Work the marginal costs out again, as after a change of the controls."""
+        costs, vehicles = self.costs, self.vehicles()
+        self._external, bend, own = marginals(costs, self.objective.weights(costs, vehicles))
+        cars = sum(flow * costs.classes[use].car_equivalent for use, flow in vehicles.items())
+        # An arc with no traffic has nobody to measure its slope by, so take that of its curve.
+        arcs, resources = costs.junctions.arcs, costs.junctions.resources
+        slope = resources["slope"][arcs["resource"]] * arcs["weight"] * self.objective.time
+        self._curvature = np.maximum(2 * own / np.maximum(cars, 1e-300) + bend, slope)
 
     def _shift(self, enough: float) -> None:
-        costs, turn_arc = self.costs, self.edge_arcs[:, 0]
-        own_arc = np.where(
-            turn_arc < costs.first_link, turn_arc + costs.idle_arc + 1, costs.idle_arc
-        )
+        costs = self.costs
         batches = self._choices(
-            np.column_stack([self.edge_arcs, own_arc]).astype(np.int32),
+            with_own_arcs(costs, self.edge_arcs),
             {use: self.edge_costs(use) / costs.classes[use].car_equivalent for use in self._uses()},
         )
         choices = joined(batches)
@@ -77,40 +69,36 @@ class SystemOptimum(Equilibrium):
         balance(choices, *self._quadratic_model(), enough)
 
         total, flow, gradient = (
-            self._total(),
+            self.total(self.objective),
             costs.junctions.arcs["flow"].copy(),
             self._arc_costs(0),
         )
         for step in 0.5 ** np.arange(_STEPS):
             self._take(batches, before + step * (choices.flow - before))
-            if self._total() <= total * (1 + _ROUNDING):
+            if self.total(self.objective) <= total * (1 + _ROUNDING):
                 break
-        self._differentiate()
+        self.refresh()
         self._stiffen(costs.junctions.arcs["flow"] - flow, self._arc_costs(0) - gradient)
 
     def _quadratic_model(self) -> tuple[Records, Records]:
         """Arcs whose costs are the change in marginal cost.
 
         The curvature that a lane group's turns have in common belongs to the group. The rest
-        goes to one more arc for each turn, after the idle one.
+        goes to each turn's own arc.
         """
-        costs, curvature = self.costs, self._marginals.curvature
+        costs, curvature = self.costs, self._curvature
         group, turns = costs.junctions.arcs["resource"], slice(costs.first_link)
         shared = np.full(len(group), np.inf)
         np.minimum.at(shared, group, curvature)
         shared[np.isinf(shared)] = shared[costs.idle_arc] = 0
         own = (curvature + self._stiffening - shared[group])[turns]
         shared[turns.stop :] += self._stiffening[turns.stop :]
-        arcs, resources = (np.zeros(len(group) + len(own), dtype=kind) for kind in (ARC, RESOURCE))
-        arcs["resource"] = np.concatenate([group, len(group) + np.arange(len(own))])
-        arcs["weight"], resources["kind"] = 1, LINEAR
-        resources["slope"] = np.concatenate([shared, own])
-        return arcs, resources
+        return linear_arcs(costs, shared, own)
 
     def _stiffen(self, moved: Floats, rise: Floats) -> None:
         """Where the last step met more curvature than there is now, as at a kink, remember it."""
         met = np.divide(rise, moved, out=np.zeros(len(moved)), where=np.abs(moved) > 1e-9)
-        curvature = self._marginals.curvature
+        curvature = self._curvature
         met = np.minimum(met, np.abs(rise) / _SMALL_MOVE)
         self._stiffening = np.maximum(0.5 * self._stiffening, met - curvature)
         self._stiffening[self.costs.idle_arc] = 0

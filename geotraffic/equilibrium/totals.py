@@ -4,9 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from geotraffic.costs.running_time import free_times
+from geotraffic.costs.junction_delay import queues
 from geotraffic.equilibrium.solver import Equilibrium
+from geotraffic.junctions.counted import counts_only
 from geotraffic.junctions.timing import assumed_nodes
+from geotraffic.model.geometry import free_times
 from geotraffic.model.study import Study
 from geotraffic.model.tables import rows_of
 
@@ -25,6 +27,17 @@ def totals(study: Study, equilibrium: Equilibrium, gap: float) -> dict[str, Any]
         metres += (flow * length).sum()
         litres += (by_arc * costs.fuel(use)).sum()
         delay_hours += by_arc * delay / 3600
+    counted, roads = costs.counted, slice(costs.first_link, costs.idle_arc)
+    if counted.any():
+        hours = (counted * costs.times()).sum() / 3600
+        people, metres = (
+            hours * costs.classes[0].occupancy,
+            (counted[roads] * study.links["length"]).sum(),
+        )
+        litres, delay_hours = (counted * costs.fuel(0)).sum(), counted * delay / 3600
+    spills = (queues(costs.junctions)[1] > 1) & (
+        costs.junctions.arcs["flow"][: costs.first_link] >= 0.5
+    )
     trips = _trips(study, equilibrium)
     hourly = trips["assigned"] / study.settings.hours
     figures = {
@@ -44,6 +57,10 @@ def totals(study: Study, equilibrium: Equilibrium, gap: float) -> dict[str, Any]
         "principle": equilibrium.principle,
         "trips": trips,
         "demand_source": study.settings.demand_source,
+        "counts_only": counts_only(study),
+        "spillback_signals": len(
+            np.unique(np.searchsorted(network.layout.start, np.flatnonzero(spills), "right"))
+        ),
         "assumed_signals": len(assumed_nodes(study)),
     }
 

@@ -1,11 +1,21 @@
 """Built-in studies. Private."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
+from geotraffic.examples import gartner, ghali, tan
 from geotraffic.examples.extracts import helsinki
 from geotraffic.examples.grid import grid_town
 from geotraffic.model.study import Study
 
-EXAMPLES: dict[str, Callable[[], Study | Path]] = {"helsinki": helsinki, "grid": grid_town}
+EXAMPLES: dict[str, Callable[[], Study | Path]] = {
+    "helsinki": helsinki,
+    "grid": grid_town,
+    "tan-1": tan.braess,
+    "tan-2": partial(tan.signalised, 2),
+    "tan-3": partial(tan.signalised, 3),
+    "mitrop": gartner.nine_signals,
+    "ghali-two-routes": ghali.two_routes,
+}
 """Each gives a study, or the file to read it from."""

@@ -6,6 +6,7 @@ import numpy as np
 import shapely
 
 from geotraffic.junctions.conflicts import Conflicts, find_conflicts
+from geotraffic.junctions.feeders import Feeders, find_feeders
 from geotraffic.junctions.lanes import ARROW_KINDS, MAX_LANES, allot_lanes, read_arrows
 from geotraffic.junctions.priority import turn_controls
 from geotraffic.junctions.turns import FREE, MAJOR, MERGE, NEAR, TURN, UTURN
@@ -39,6 +40,7 @@ class Layout(NamedTuple):
     movement_turn: Ints
     """By movement: its turn, or -1. The movements of a link and of its copies share turns."""
     legs: Legs | None
+    feeders: Feeders
 
 
 def junction_layout(study: Study, topology: Topology, legs: Legs | None = None) -> Layout:
@@ -78,7 +80,8 @@ def junction_layout(study: Study, topology: Topology, legs: Legs | None = None) 
     # Waiting to turn off a major road holds up nobody else, as in the HCM.
     alone = np.flatnonzero(np.isin(turns["control"], (FREE, MAJOR)))
     turns["group"][alone], turns["lanes"][alone] = alone, 1
-    return Layout(nodes, start, turns, conflicts, movement_turn, legs)
+    feeders = find_feeders(study, topology, nodes, start, turns, movement_turn)
+    return Layout(nodes, start, turns, conflicts, movement_turn, legs, feeders)
 
 
 def _describe(turns: Records, movement: Ints, study: Study, legs: Legs) -> None:

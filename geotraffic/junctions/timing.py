@@ -9,7 +9,16 @@ import pandas as pd
 
 from geotraffic.junctions.layout import Layout
 from geotraffic.junctions.stages import Signal, Stage, Streets
-from geotraffic.model.arrays import Flags, Floats, Ints, distinct, equal_to, ranges, starts
+from geotraffic.model.arrays import (
+    Flags,
+    Floats,
+    Ints,
+    distinct,
+    equal_to,
+    lean_kernel,
+    ranges,
+    starts,
+)
 from geotraffic.model.study import Study
 from geotraffic.model.tables import rows_of, stacked
 from geotraffic.model.uses import split_list
@@ -28,6 +37,44 @@ class Timing(NamedTuple):
     """By turn: a bit for each of its junction's stages in which it has right of way."""
     permitted: Ints
     """By turn: likewise, the stages in which it goes in gaps."""
+    offset: Floats
+    """By junction: when its first stage begins, on a common clock; NaN if it runs free."""
+
+    def copy(self) -> "Timing":
+        """One whose times can change without touching these."""
+        return self._replace(green=self.green.copy(), offset=self.offset.copy())
+
+
+@lean_kernel
+def cycle_of(timing: Timing, junction: int) -> float:
+    """One junction's cycle."""
+    cycle = 0.0
+    for stage in range(timing.start[junction], timing.start[junction + 1]):
+        cycle += timing.green[stage] + timing.clearance[stage]
+    return cycle
+
+
+@lean_kernel
+def green_time(stages: int, timing: Timing, junction: int) -> float:
+    """Seconds of green in a set of stages, with the clearance between any that follow on."""
+    first = timing.start[junction]
+    count = timing.start[junction + 1] - first
+    total = 0.0
+    for stage in range(count):
+        if stages >> stage & 1:
+            total += timing.green[first + stage]
+            if stages >> ((stage + 1) % count) & 1 and count > 1:
+                total += timing.clearance[first + stage]
+    return total
+
+
+@lean_kernel
+def in_step(timing: Timing, one: int, other: int) -> bool:
+    """Whether two signals have offsets, and equal cycles or one of half the other. -1 is none."""
+    if one < 0 or np.isnan(timing.offset[one] + timing.offset[other]):
+        return False
+    ratio = cycle_of(timing, one) / cycle_of(timing, other)
+    return min(abs(ratio - 1), abs(ratio - 2), abs(ratio - 0.5)) < 1e-9
 
 
 def stage_junctions(timing: Timing) -> Ints:
@@ -44,6 +91,14 @@ def cycles(timing: Timing) -> Floats:
     """By junction: its cycle, or 0."""
     lengths = timing.green + timing.clearance
     return np.bincount(stage_junctions(timing), lengths, len(timing.start) - 1).astype(np.float64)
+
+
+def mixed(timing: Timing, other: Timing, taken: Flags) -> Timing:
+    """`timing` with the greens and offsets of `other` at the junctions that are `taken`."""
+    return timing._replace(
+        green=np.where(taken[stage_junctions(timing)], other.green, timing.green),
+        offset=np.where(taken, other.offset, timing.offset),
+    )
 
 
 def junctions_with(study: Study, layout: Layout, ctrl_type: str) -> Ints:
@@ -63,7 +118,10 @@ def read_timing(study: Study, layout: Layout) -> Timing:
         np.array(stages["min_green"].fillna(study.settings.min_green)),
         _stage_masks(study.movements["protected_stages"], layout),
         _stage_masks(study.movements["permitted_stages"], layout),
+        np.full(len(layout.node), np.nan),
     )
+    staged = signals[np.diff(timing.start)[signals] > 0]
+    timing.offset[staged] = signal_values(study, layout, staged, "offset")
     crossings = junctions_with(study, layout, "ped_signal")
     if len(crossings):
         streets = Streets.of(study)
@@ -72,6 +130,14 @@ def read_timing(study: Study, layout: Layout) -> Timing:
         spare = np.maximum(study.settings.crossing_cycle - cycles(timing)[crossings], 10)
         timing.green[timing.start[crossings]] += spare
     return timing
+
+
+def signal_values(study: Study, layout: Layout, junctions: Ints, column: str) -> Floats:
+    """A column of `signals` for some junctions; NaN for one that has no row."""
+    row = rows_of(study.nodes["node_id"].iloc[layout.node[junctions]], study.signals["node_id"])
+    return np.asarray(
+        np.append(study.signals[column].to_numpy(float, na_value=np.nan), np.nan)[row]
+    )
 
 
 def _stage_masks(lists: pd.Series, layout: Layout) -> Ints:
@@ -95,7 +161,9 @@ def assumed_nodes(study: Study) -> pd.Series:
     """The ids of the signals whose stored timing was assumed, and has not been edited since."""
     stages = study.stages
     unedited = (stages["green"] == stages["assumed_green"]).groupby(stages["node_id"]).all()
-    return unedited.index[unedited].to_series()
+    signals = study.signals
+    claimed = signals["node_id"][signals["offset"].notna() | (signals["locked"] > 0)]
+    return unedited.index[unedited].difference(claimed).to_series()
 
 
 def assumed_signals(study: Study, layout: Layout) -> Ints:
@@ -122,7 +190,9 @@ def restaged(timing: Timing, layout: Layout, plans: Mapping[int, list[Stage]]) -
     table = np.vstack([old[kept], np.reshape(rows, (-1, 4))])
     junctions, green, clearance, min_green = table[np.argsort(table[:, 0], kind="stable")].T.copy()
     start = starts(junctions.astype(np.int64), len(layout.node))
-    return Timing(start, green, clearance, min_green, protected, permitted)
+    offset = timing.offset.copy()
+    offset[list(plans)] = np.nan
+    return Timing(start, green, clearance, min_green, protected, permitted, offset)
 
 
 def with_timing(
@@ -138,7 +208,8 @@ def with_timing(
         {
             "node_id": nodes["node_id"],
             "cycle": cycles(timing)[junctions],
-            "assumed": "stages,cycle,green,offset" if assumed else "",
+            "offset": timing.offset[junctions],
+            "assumed": "stages,cycle,green" if assumed else "",
         },
         geometry=nodes.geometry,
     )

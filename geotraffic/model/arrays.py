@@ -16,7 +16,7 @@ Records = NDArray[Any]
 Record = Any
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_OPTIONS = {"cache": True, "nogil": True, "error_model": "numpy"}
+_OPTIONS = {"cache": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: _Function) -> _Function:
@@ -31,6 +31,15 @@ def lean_kernel(function: _Function) -> _Function:
     many arrays costs more than its own work.
     """
     return cast(_Function, numba.njit(**_OPTIONS, _nrt=False)(function))
+
+
+def inner_kernel(function: _Function) -> _Function:
+    """Compile a lean kernel that only other kernels call. Python cannot.
+
+    The code that unpacks a large tuple of arrays takes longer to compile than most kernels do.
+    """
+    options = _OPTIONS | {"cache": False, "no_cpython_wrapper": True}
+    return cast(_Function, numba.njit(**options, _nrt=False)(function))
 
 
 def starts(owner: NDArray[Any], size: int) -> Ints:

@@ -12,6 +12,10 @@ def caveats(solution: Solution, before: Solution | None = None) -> list[str]:
     if solution.summary["demand_source"] == "calibrated":
         made_up = (solution.study.notes["topic"] == "synthetic_demand").any()
         said.append(f"The demand is {'synthetic, and was ' if made_up else ''}fitted to counts.")
+    if solution.summary["counts_only"]:
+        said.append(
+            "The flows are the turning counts. Nobody changes route, and uncounted roads are empty."
+        )
     if solution.summary["principle"] == "system":
         said.append(
             "This is the system optimum. Drivers would not take these routes without tolls."
@@ -26,6 +30,10 @@ def caveats(solution: Solution, before: Solution | None = None) -> list[str]:
     if count := (before or solution).summary["assumed_signals"]:
         whose = "Today’s timings" if before else "The timings"
         said.append(f"{whose} at {counted(count, 'signal')} are assumed (Webster’s method).")
+    if count := solution.summary["spillback_signals"]:
+        said.append(
+            f"At {counted(count, 'signal')}, a queue would reach back to the signal behind."
+        )
     for solved in dict.fromkeys([before or solution, solution]):
         if not solved.summary["converged"]:
             gap = solved.summary["relative_gap"]

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyproj
 import shapely
 
@@ -99,3 +100,11 @@ def line_lengths(geometry: Any, crs: Any) -> Floats:
 def straight_lines(points: Floats, start: Ints, end: Ints) -> Any:
     """A line from each `start` point to its `end` point."""
     return shapely.linestrings(np.stack([points[start], points[end]], axis=1))
+
+
+def free_times(links: pd.DataFrame) -> Floats:
+    """Each link's running time when empty."""
+    given, length, speed = (
+        links[name].to_numpy() for name in ("free_time", "length", "free_speed")
+    )
+    return np.asarray(np.where(np.isnan(given), 3.6 * length / speed, given))

@@ -104,11 +104,20 @@ _LINKS = Layer(
         Column("vdf", "text", "Running-time function", default="", choices=("", *FUNCTIONS)),
         Column("vdf_alpha", "real", "Its first parameter; the usual one if empty"),
         Column("vdf_beta", "real", "The power of `bpr`; 4 if empty"),
+        Column("hold", "real", "A delay imposed on all who use it, as by a gating signal", "s"),
+        Column("max_hold", "real", "Lets a plan choose `hold`, up to this", "s"),
         Column("toll", "real", "Charge for each vehicle, in money", default=0),
         _BACKGROUND,
         *(
             Column(name, "real", f"Saturation-flow factor for {what}; 1 if empty", positive=True)
             for name, what in SATURATION_FACTORS.items()
+        ),
+        Column(
+            "platoon_length",
+            "real",
+            "At a signal: makes the platoons rectangular, and this long",
+            "cycles",
+            positive=True,
         ),
         Column("copy_of", "id", "The link whose road space this one shares", refers_to="links"),
         _ASSUMED,
@@ -149,6 +158,8 @@ _MOVEMENTS = Layer(
         _VOLUME,
         Column("delay", "real", "Control delay plus penalty", "s"),
         Column("queue", "real", "Its mean queue; at a signal, at the longest in a cycle", "veh"),
+        Column("stops", "real", "The share of its traffic that stops"),
+        Column("storage_ratio", "real", "Its lanes' queue, over the room back to the last signal"),
         Column("vc_ratio", "real", "Of its lane group"),
         Column("lane_group", "whole", "Movements with the same number share lanes"),
         _LOS,
@@ -184,7 +195,8 @@ _SIGNALS = Layer(
     (
         Column("node_id", "id", "Junction", required=True, refers_to="nodes"),
         Column("cycle", "real", "The sum of greens and clearances", "s", positive=True),
-        Column("offset", "real", "Start of the first stage", "s", default=0),
+        Column("offset", "real", "Start of the first stage; if empty, it runs free", "s"),
+        Column("locked", "whole", "1 if a plan must leave it as it is", default=0),
         _ASSUMED,
     ),
 )
@@ -198,6 +210,7 @@ _STAGES = Layer(
         Column("green", "real", "Green", "s", required=True, positive=True),
         Column("clearance", "real", "Amber and all-red after it", "s", default=5),
         Column("min_green", "real", "The least that a plan may give; the setting if empty", "s"),
+        Column("min_clearance", "real", "What a plan gives; `clearance` if empty", "s"),
         Column("assumed_green", "real", "The green that was assumed, so that edits show", "s"),
     ),
 )

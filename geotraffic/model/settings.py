@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
 from geotraffic.model.errors import InputError
 
@@ -50,18 +50,33 @@ class Settings(BaseModel):
     vdf: dict[str, Function] = Field(
         {}, description="Running-time function by `facility_type`, as in `vdf.motorway`"
     )
-    signal_delay: Literal["hcm", "webster", "hcm1994"] = Field(
+    signal_delay: Literal["hcm", "webster", "hcm1994", "mitrop"] = Field(
         "hcm", description="Delay formula at signals"
     )
     saturation_flow: float = Field(1900, gt=0, description="Cars per lane and hour of green")
     overflow_hours: float = Field(
         1.0, gt=0, description="How long the flows last, for queues past capacity (the HCM's T)"
     )
+    platoon_speed: float = Field(
+        0.9, gt=0, le=2, description="Mean speed of a platoon, over the free speed"
+    )
+    platoon_dispersion: float = Field(
+        0.2, ge=0, le=1, description="Robertson's α: how fast a platoon spreads"
+    )
+    spillback_wait: float = Field(
+        0.5, ge=0, description="Penalty, in cycles, for each car that queues past the signal behind"
+    )
     min_cycle: int = Field(40, ge=10, description="Shortest cycle, s")
     max_cycle: int = Field(
         120, le=600, description="Longest cycle, s, unless minimum greens need more"
     )
+    half_cycles: bool = Field(
+        True, description="Whether a plan may run a signal at half its neighbours’ cycle"
+    )
     min_green: int = Field(7, ge=1, description="Shortest green of any stage, s")
+    timing_step: float = Field(
+        1.0, ge=0.01, le=1, description="Planned greens and offsets are multiples of this, s"
+    )
     walk_time: float = Field(5, ge=0, description="Time for pedestrians to step off the kerb, s")
     walk_speed: float = Field(1.2, gt=0, description="Speed of pedestrians, m/s")
     pedestrians: float = Field(
@@ -69,6 +84,18 @@ class Settings(BaseModel):
     )
     crossing_cycle: int = Field(
         90, ge=20, description="Time between calls at a mid-block pedestrian signal, s"
+    )
+
+    arterials: str = Field(
+        "", description="Streets for time–space diagrams, parted by `;`. The busiest if empty"
+    )
+    bandwidth_weight: float = Field(
+        0,
+        ge=0,
+        description="For `mitrop`: seconds of each car's delay that a second of band is worth",
+    )
+    rising_demand: bool = Field(
+        False, description="Whether a plan also loads the three signal policies until they jam"
     )
 
     peak_share: float = Field(
@@ -86,6 +113,11 @@ class Settings(BaseModel):
     busy_vc_ratio: float = Field(
         0.85, gt=0, le=0.95, description="The worst v/c on the median synthetic trip's route"
     )
+
+    @field_validator("arterials", mode="before")
+    @classmethod
+    def _joined(cls, names: Any) -> Any:
+        return "; ".join(map(str, names)) if isinstance(names, list | tuple) else names
 
     @model_validator(mode="after")
     def _cycle_limits_agree(self) -> Self:

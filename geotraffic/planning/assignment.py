@@ -9,21 +9,21 @@ from geotraffic.equilibrium.stochastic import StochasticEquilibrium
 from geotraffic.equilibrium.system_optimum import SystemOptimum
 from geotraffic.equilibrium.trips import study_pairs
 from geotraffic.equilibrium.warm_start import carried_over
+from geotraffic.junctions.counted import counts_only
 from geotraffic.junctions.movements import with_movements
 from geotraffic.junctions.new_turns import serve_new_turns
 from geotraffic.junctions.timing import (
-    assumed_nodes,
     assumed_signals,
     read_timing,
     staged_movements,
     untimed_signals,
-    with_timing,
 )
 from geotraffic.model import progress
+from geotraffic.model.arrays import Ints
 from geotraffic.model.errors import InputError
-from geotraffic.model.study import Note, Study, noted
+from geotraffic.model.study import Study
 from geotraffic.model.topology import Topology
-from geotraffic.planning.baseline import Baseline, discrepancy
+from geotraffic.planning.baseline import Baseline, with_assumed_timing
 from geotraffic.planning.peak_hour import with_land_use_demand, with_synthetic_demand
 
 PRINCIPLES = ("user", "system", "stochastic")
@@ -33,8 +33,13 @@ _TOO_SMALL = "is too small for cars to make a trip on; choose a larger area"
 
 
 def completed(study: Study, *, invent_zones: bool = True) -> Study:
-    """The study with its missing movements, and with synthetic demand if it has no other."""
+    """The study with its missing movements, and with synthetic demand if it has no traffic."""
     study = with_movements(study)
+    return study if counts_only(study) else with_trips(study, invent_zones=invent_zones)
+
+
+def with_trips(study: Study, *, invent_zones: bool = True) -> Study:
+    """The study with trips from its zones' land use if it has none, or with synthetic zones too."""
     if not len(study.zones):
         return with_synthetic_demand(study) if invent_zones else study
     has_land_use = study.zones[["households", "jobs"]].sum().any()
@@ -56,40 +61,16 @@ def solved(
     `start` is the solution of a similar study. With `reassume`, timings that an earlier run
     assumed are worked out again, in case the flows are no longer those that they were made for.
     """
-    study = (
-        study.replace() if len(study.demand) else completed(study)
-    )  # ours, whatever is edited later
-    if not len(study.demand):
-        why = (
-            "has zones but no trips; give --demand, or zones with households and jobs"
-            if len(study.zones)
-            else _TOO_SMALL
-        )
-        raise InputError(f"the network {why}")
-    topology = Topology.of(study)
-    if (whole := with_movements(study, topology)) is not study:
-        study, topology = whole, Topology.of(whole)
-    network = Network(study, topology, start.network if start else None)
-    layout = network.layout
+    network = _network(study, start)
+    study, layout = network.study, network.layout
     timing = read_timing(study, layout)
     if len(served := serve_new_turns(study, layout, timing)):
         study = study.replace(movements=staged_movements(study, layout, timing, served))
-    equilibrium = Equilibrium(network, timing)
     unknown = untimed_signals(study, layout, timing)
     discarded = int(np.count_nonzero(np.diff(timing.start)[unknown]))
     if reassume:
         unknown = np.union1d(unknown, assumed_signals(study, layout))
-    baseline = Baseline(equilibrium, unknown) if len(unknown) else None
-    if baseline:
-        baseline.restage()
-    pairs = study_pairs(study)
-    equilibrium.start(pairs, carried_over(start, network, pairs) if start else None)
-    if baseline:
-        baseline.settle()
-        if start is None:
-            # Solve from nothing, as anyone who runs the stored result will, to get the same flows.
-            equilibrium = Equilibrium(network, equilibrium.costs.timing)
-            equilibrium.start(pairs)
+    equilibrium = _started(Equilibrium(network, timing), unknown, start)
     with progress.task("Finding the equilibrium") as update:
         if principle != "user":
             equilibrium.solve(_STARTING_GAP, update=update)
@@ -98,19 +79,35 @@ def solved(
         elif principle == "stochastic":
             equilibrium = StochasticEquilibrium(equilibrium)
         equilibrium.solve(gap, max_sweeps, update)
-    if baseline:
-        study = with_timing(study, layout, equilibrium.costs.timing, unknown, assumed=True)
-        notes = [
-            Note(
-                "assumed_timing",
-                len(assumed_nodes(study)),
-                "Signals had no timings, so Webster's are assumed. On average a green is "
-                f"{discrepancy(equilibrium, unknown).mean():.1f} s from Webster's for the "
-                "final flows.",
-            ),
-            Note(
-                "restaged", discarded, "Signals had an open turn with no green, and got new stages."
-            ),
-        ]
-        study = study.replace(notes=noted(study.notes, notes))
+    if len(unknown):
+        study = with_assumed_timing(study, equilibrium, unknown, discarded)
     return study, equilibrium
+
+
+def _network(study: Study, start: Equilibrium | None) -> Network:
+    """The network of a complete copy of the study, which later edits to its tables cannot reach."""
+    study = study.replace() if len(study.demand) else completed(study).replace()
+    if not len(study.demand) and not counts_only(study):
+        no_trips = "has zones but no trips; give --demand, or zones with households and jobs"
+        raise InputError(f"the network {no_trips if len(study.zones) else _TOO_SMALL}")
+    topology = Topology.of(study)
+    if (whole := with_movements(study, topology)) is not study:
+        study, topology = whole, Topology.of(whole)
+    return Network(study, topology, start.network if start else None)
+
+
+def _started(equilibrium: Equilibrium, untimed: Ints, start: Equilibrium | None) -> Equilibrium:
+    """With its trips loaded, and Webster's timing at the `untimed` signals."""
+    network = equilibrium.network
+    baseline = Baseline(equilibrium, untimed) if len(untimed) else None
+    if baseline:
+        baseline.restage()
+    pairs = study_pairs(network.study)
+    equilibrium.start(pairs, carried_over(start, network, pairs) if start else None)
+    if baseline:
+        baseline.settle()
+        if start is None:
+            # Solve from nothing, as anyone who runs the stored result will, to get the same flows.
+            equilibrium = Equilibrium(network, equilibrium.costs.timing)
+            equilibrium.start(pairs)
+    return equilibrium

@@ -4,15 +4,15 @@ import numpy as np
 
 from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.junctions.stages import Signal, Stage, Streets
-from geotraffic.junctions.timing import restaged, stages_of
-from geotraffic.levers.signals.webster import webster_greens, whole_seconds
+from geotraffic.junctions.timing import assumed_nodes, restaged, stages_of, with_timing
+from geotraffic.levers.signals.limits import Limits, keyable, overlong
+from geotraffic.levers.signals.policies import ROUGH_GAP, ROUNDS, SETTLED, webster
 from geotraffic.model import progress
 from geotraffic.model.arrays import Floats, Ints
+from geotraffic.model.study import Note, Study, noted
+from geotraffic.model.topology import place_names
 
-_ROUNDS = 60
 _RESTAGE_IN = (3, 8)  # the rounds in which protected turns are decided
-_SETTLED = 0.5  # seconds, for the green that moves most
-_ROUGH_GAP = 2e-4
 
 
 class Baseline:
@@ -46,29 +46,56 @@ class Baseline:
     def settle(self) -> None:
         """Alternate timing and assignment until they agree, then round to whole seconds."""
         with progress.task("Timing the signals") as update:
-            for done in range(_ROUNDS):
-                self._equilibrium.advance(_ROUGH_GAP)
+            for done in range(ROUNDS):
+                self._equilibrium.advance(ROUGH_GAP)
                 if done in _RESTAGE_IN:
                     self.restage()
                 elif (
                     done > _RESTAGE_IN[-1]
-                    and discrepancy(self._equilibrium, self._signals).max() < _SETTLED
+                    and _discrepancy(self._equilibrium, self._signals).max() < SETTLED
                 ):
                     break
                 else:
                     self.retime()
-                update(done / _ROUNDS, f"round {done + 1}")
+                update(done / ROUNDS, f"round {done + 1}")
         costs = self._equilibrium.costs
-        costs.retime(whole_seconds(costs.timing, self._signals))
+        costs.retime(keyable(costs.timing, _limits(self._equilibrium, self._signals)))
+
+
+def with_assumed_timing(
+    study: Study, equilibrium: Equilibrium, signals: Ints, discarded: int
+) -> Study:
+    """The study with the baseline's timing stored, and notes that say so."""
+    study = with_timing(
+        study, equilibrium.network.layout, equilibrium.costs.timing, signals, assumed=True
+    )
+    assumed = (
+        "Signals had no timings, so Webster's are assumed, with no coordination. On average a "
+        f"green is {_discrepancy(equilibrium, signals).mean():.1f} s from Webster's for the final "
+        "flows."
+    )
+    stuck = equilibrium.network.layout.node[overlong(study, _limits(equilibrium, signals))]
+    too_long = (
+        f"Signals need more than max_cycle, {study.settings.max_cycle} s, for their assumed "
+        f"stages: {', '.join(place_names(study.nodes.iloc[stuck]))}."
+    )
+    notes = [
+        Note("assumed_timing", len(assumed_nodes(study)), assumed),
+        Note("overlong_cycle", len(stuck), too_long),
+        Note("restaged", discarded, "Signals had an open turn with no green, and got new stages."),
+    ]
+    return study.replace(notes=noted(study.notes, notes))
+
+
+def _limits(equilibrium: Equilibrium, signals: Ints) -> Limits:
+    return Limits.of(equilibrium.network.study.settings, equilibrium.costs.timing, signals)
 
 
 def _webster(equilibrium: Equilibrium, signals: Ints) -> Floats:
-    settings = equilibrium.network.study.settings
-    limits = float(settings.min_cycle), float(settings.max_cycle)
-    return webster_greens(equilibrium.costs.junctions, signals, *limits)
+    return webster(equilibrium.costs, None, _limits(equilibrium, signals))
 
 
-def discrepancy(equilibrium: Equilibrium, signals: Ints) -> Floats:
+def _discrepancy(equilibrium: Equilibrium, signals: Ints) -> Floats:
     """By stage of `signals`: how far its green is from Webster's for the present flows."""
     timing = equilibrium.costs.timing
     return np.abs(_webster(equilibrium, signals) - timing.green)[stages_of(timing, signals)]

@@ -10,6 +10,8 @@ from geotraffic.demand.fitting import likeliest, shared_terms
 from geotraffic.equilibrium.results import solution
 from geotraffic.equilibrium.routes import route_costs, route_pairs
 from geotraffic.equilibrium.solver import Equilibrium
+from geotraffic.junctions.counted import counts_only
+from geotraffic.junctions.movements import with_movements
 from geotraffic.junctions.timing import assumed_signals
 from geotraffic.model import progress
 from geotraffic.model.arrays import Flags, Floats
@@ -18,7 +20,7 @@ from geotraffic.model.errors import InputError
 from geotraffic.model.study import Study
 from geotraffic.model.tables import rows_of
 from geotraffic.model.uses import USES
-from geotraffic.planning.assignment import solved
+from geotraffic.planning.assignment import solved, with_trips
 from geotraffic.planning.baseline import Baseline
 
 _ROUNDS = 14
@@ -38,6 +40,10 @@ def calibrated(study: Study, holdout: float, seed: int, gap: float) -> Calibrati
     """Fit to all but a share of the counted roads and junctions."""
     if not len(study.counts):
         raise InputError("there are no counts to fit; give --counts")
+    if counts_only(study) and not len((study := with_trips(with_movements(study))).demand):
+        raise InputError(
+            "there are no trips to fit; give --demand, or zones with households and jobs"
+        )
     study, equilibrium = solved(study, max(gap, _ROUGH_GAP))
     if not equilibrium.pairs:
         raise InputError("no trip leaves its zone, so there is nothing to fit; check the demand")

@@ -109,7 +109,9 @@ def with_signal_timing(study: Study, folder: Folder, movement_table: Table) -> S
         offset = offsets[offsets["timing_plan_id"] == plan].sort_values(
             "controller_id", key=lambda c, n=node: c != n
         )["offset"]
-        signals.append((node_id[node], _cycle(found) + spare, offset.iloc[0] if len(offset) else 0))
+        signals.append(
+            (node_id[node], _cycle(found) + spare, offset.iloc[0] if len(offset) else None)
+        )
     text = (
         "Signals have rings that do not add up to their cycle, so the usual order of phases 1 "
         "to 8 was taken."

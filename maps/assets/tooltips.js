@@ -41,6 +41,26 @@ function changeRows(i) {
   return [["Before", from[i]], ["After", to[i]], ["Saves", `${saved[i]} veh·h an hour`]];
 }
 
+// A small drawing of each stage, with its green and clearance below.
+function withStages(box, signal) {
+  if (!signal) return box;
+  const row = element("div", box, undefined, "gt-stages");
+  const shape = (tag, parent) => parent.appendChild(L.SVG.create(tag));
+  signal.green.forEach((green, stage) => {
+    const cell = element("div", row), drawing = shape("svg", cell);
+    drawing.setAttribute("viewBox", "-30 -30 60 60");
+    for (const [path, sure, inGaps] of signal.arrows) {
+      if (!(((sure | inGaps) >> stage) & 1)) continue;
+      const arrow = shape("path", drawing);
+      arrow.setAttribute("d", path);
+      if (!((sure >> stage) & 1)) arrow.setAttribute("class", "gt-gaps");
+    }
+    if (!drawing.firstChild) shape("text", drawing).textContent = "walk";
+    element("div", cell, `${green} + ${signal.clearance[stage]} s`);
+  });
+  return box;
+}
+
 const CARDS = {
   link(i) {
     const { name, facility, lanes, freeSpeed, open, id } = data.links, speed = number(data.units.speed);
@@ -59,16 +79,19 @@ const CARDS = {
     ]);
   },
   junction(i) {
-    const { place, control, whole } = data.junctions;
+    const { place, control, whole, signal } = data.junctions;
     const here = (c) => changes.box[4 * c] === junctions.box[4 * i] && changes.box[4 * c + 1] === junctions.box[4 * i + 1];
     const change = changes ? data.changes.place.findIndex((_, c) => here(c)) : -1;
-    return card(place[i], control[i], [
+    const spills = figure("junctions", "storage", i, (value) => (value > 100 ? "yes" : "no"));
+    return withStages(card(place[i], control[i], [
       ["Volume", figure("junctions", "volume", i, number("veh/h"))],
       ["Mean delay", figure("junctions", "delay", i, number("s"))],
       ["Highest v/c", figure("junctions", "vc", i, ratio)],
       [whole[i] ? "Level of service" : "Worst movement", figure("junctions", "los", i, letter)],
       ...(change < 0 ? [["Cycle", figure("junctions", "cycle", i, number("s"))]] : changeRows(change)),
-    ]);
+      change < 0 && signal[i] && signal[i].offset !== null && ["Offset", `${signal[i].offset} s`],
+      spills !== "no" && ["Spills back", spills],
+    ]), signal[i]);
   },
   turn(i) {
     const { type, from, to, banned } = data.turns;
@@ -92,7 +115,7 @@ L.DomEvent.on(map.getContainer(), "mousemove click", (event) => {
   const found = !event.target.closest(".leaflet-control") && featureAt(map.mouseEventToLayerPoint(event));
   map.getContainer().style.cursor = found ? "pointer" : "";
   if (!found) return void tooltip.remove();
-  const below = containerPoint.y < 190;
+  const below = containerPoint.y < 300;
   L.setOptions(tooltip, { direction: below ? "bottom" : "top", offset: [0, below ? 14 : -8] });
   tooltip.setLatLng(latlng).setContent(CARDS[found[0]](found[1])).addTo(map);
 });

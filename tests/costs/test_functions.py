@@ -71,7 +71,9 @@ def signal(volume, formula):
 def test_webster_as_tan_writes_it():
     hours = 0.45 * (80 / 3600 * 0.25 * 1900 / (1900 - 800) + 800 / (950 * (950 - 800)))
     assert signal(800, "webster") == pytest.approx(3600 * hours)
-    assert signal(950, "webster") < signal(2850, "webster") < 1e6
+    # Past capacity it goes on along its tangent at X = 0.999.
+    rise = signal(2850, "webster") - signal(950, "webster")
+    assert rise == pytest.approx(2 * 0.9 * 1800 / (950 * 0.001**2), rel=1e-4)
 
 
 def test_the_1994_hcm_as_sun_writes_it():

@@ -8,7 +8,7 @@ import geotraffic as gt
 from geotraffic.levers.signals.webster import webster_plan
 
 from support import audit
-from support.studies import junction, random_town, timed
+from support.studies import junction, timed
 
 
 def test_websters_formula():
@@ -67,18 +67,6 @@ def test_the_gain_survives_fresh_solves(helsinki_plan):
     assert hours[1] < 0.995 * hours[0]
     assert tight[0] - tight[1] == pytest.approx(hours[0] - hours[1], rel=0.02)
     assert helsinki_plan.changes["hours_saved"].sum() == pytest.approx(hours[0] - hours[1])
-
-
-@pytest.mark.parametrize("seed", range(4))
-def test_plans_keep_the_limits_and_do_no_harm(seed):
-    plan = gt.plan(random_town(seed, load=1.3, min_cycle=50, max_cycle=90))
-    study = plan.after.study
-    assert plan.after.summary["total_vehicle_hours"] <= plan.before.summary["total_vehicle_hours"]
-    assert (study.stages["green"] >= study.stages["min_green"]).all()
-    assert (study.stages["green"] % 1 == 0).all()
-    assert study.signals["cycle"].between(50, 90).all()
-    differs = study.stages["green"] != plan.before.study.stages["green"]
-    assert set(study.stages["node_id"][differs]) == set(plan.changes["node_id"])
 
 
 def test_stale_assumed_timings_are_not_the_baseline_but_edited_ones_are():

@@ -1,5 +1,7 @@
 """Small studies whose answers can be worked out by hand."""
 
+import itertools
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -118,3 +120,45 @@ def random_town(seed, size=5, load=1.0, modes=("car",), **settings):
     banned = random.random(len(study.movements)) < 0.06
     uses = study.movements["allowed_uses"].mask(banned, "")
     return study.replace(movements=study.movements.assign(allowed_uses=uses))
+
+
+def street(gaps, flows, stages, offsets, side=0, two_way=False, **settings):
+    """Signals 0, 1, … along Main Street at 36 km/h, each with a cross street of `side` cars.
+
+    `flows` go east, then west. `stages` are each signal's two greens, with 5 s after each.
+    """
+    places = np.cumsum([0, *gaps])
+    points = {"W": (-300, 0), "E": (places[-1] + 300, 0)}
+    main = {"name": "Main Street", "free_speed": 36, "lanes": 1, "vdf_alpha": 0}
+    order, links, trips = ["W", *map(str, range(len(places))), "E"], [], [("W", "E", flows[0])]
+    for signal, x in zip(order[1:], places, strict=False):
+        points |= {signal: (x, 0), f"s{signal}": (x, -200), f"n{signal}": (x, 200)}
+        cross = main | {"name": f"Cross {signal}"}
+        links += [(f"s{signal}", signal, cross), (signal, f"n{signal}", cross)]
+        trips.append((f"s{signal}", f"n{signal}", side))
+    for a, b in itertools.pairwise(order):
+        links += [(a, b, main)] + [(b, a, main)] * two_way
+    trips += [("E", "W", flows[-1])] * two_way
+    study = network(points, links, trips, None, dict.fromkeys(order[1:-1], "signal"), **settings)
+    moves = study.movements
+    ahead, stage = moves["type"] == "thru", np.where(moves["ib_link_id"].str[0] == "s", "2", "1")
+    rows = [
+        (s, n, green, 5)
+        for s, own in zip(order[1:], stages, strict=False)
+        for n, green in enumerate(own, 1)
+    ]
+    return study.replace(
+        movements=moves.assign(
+            allowed_uses=moves["allowed_uses"].where(ahead, ""),
+            protected_stages=np.where(ahead & moves["node_id"].isin(order[1:-1]), stage, ""),
+        ),
+        signals=pd.DataFrame({"node_id": order[1:-1], "offset": offsets}),
+        stages=pd.DataFrame(rows, columns=["node_id", "stage", "green", "clearance"]),
+    )
+
+
+def eastbound(result):
+    """A `street`'s movements that go east through its signals, in order."""
+    moves = result.movements.set_index("ib_link_id").query("type == 'thru'")
+    order = ["W", *result.study.signals["node_id"]]
+    return moves.loc[[f"{a}-{b}" for a, b in itertools.pairwise(order)]]

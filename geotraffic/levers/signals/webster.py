@@ -1,17 +1,14 @@
 """Webster's cycle and equal-saturation splits for given flows."""
 
-import numpy as np
-
 from geotraffic.costs.flow_ratios import flow_ratios
 from geotraffic.costs.junction_delay import Junctions, update_junction
-from geotraffic.junctions.timing import Timing
 from geotraffic.model.arrays import Floats, Ints, kernel
 
 _LIGHTEST = 1e-3  # flow ratio of a stage with no traffic
 
 
 @kernel
-def webster_greens(model: Junctions, signals: Ints, min_cycle: float, max_cycle: float) -> Floats:
+def webster_greens(model: Junctions, signals: Ints, shortest: Floats, longest: Floats) -> Floats:
     """By stage: Webster's green at `signals`, and the present one elsewhere.
 
     A permitted turn's capacity depends on the greens, so they are iterated. The model is left
@@ -24,7 +21,9 @@ def webster_greens(model: Junctions, signals: Ints, min_cycle: float, max_cycle:
         green, lost = timing.green[first:end], timing.clearance[first:end].sum()
         for _ in range(40):
             ratios = flow_ratios(model, junction, _LIGHTEST)
-            wanted = webster_plan(ratios, timing.min_green[first:end], lost, min_cycle, max_cycle)
+            wanted = webster_plan(
+                ratios, timing.min_green[first:end], lost, shortest[junction], longest[junction]
+            )
             change = 0.0
             for stage in range(len(green)):
                 change = max(change, abs(wanted[stage] - green[stage]))
@@ -72,15 +71,3 @@ def webster_plan(
     for stage in range(len(ratios)):
         green[stage] = max(min_green[stage], rate * ratios[stage])
     return green
-
-
-def whole_seconds(timing: Timing, signals: Ints) -> Timing:
-    """Round the greens of `signals`, keeping each cycle to the nearest second."""
-    green = timing.green.copy()
-    for junction in signals:
-        own = slice(*timing.start[junction : junction + 2])
-        rounded = np.maximum(np.floor(green[own]), np.ceil(timing.min_green[own]))
-        left_over = max(round(green[own].sum() - rounded.sum()), 0)
-        rounded[np.argsort(rounded - green[own], kind="stable")[:left_over]] += 1
-        green[own] = rounded
-    return timing._replace(green=green)

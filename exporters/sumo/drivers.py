@@ -1,0 +1,41 @@
+"""Making SUMO's queues leave at the study's saturation flows.
+
+SUMO's own car leaves at 1,500 to 1,800 an hour, and slows for turns by their drawn radius. The
+headway of the car here, measured in SUMO from 30 to 60 km/h, is 0.31 s + 0.87·tau + 6.65 m / speed.
+"""
+
+import numpy as np
+
+from geotraffic.equilibrium.solver import Equilibrium
+from geotraffic.junctions.turns import SIGNAL
+
+CAR_SIZE = {"length": "4.5", "minGap": "1.5"}
+
+_SIGMA = 0.2
+_FIXED, _FOR_TAU, _SPACING = 0.31, 0.87, 6.65
+_LEAST_TAU = 1.0  # one time step; less is not safe
+_SLOWEST = 3.0  # m/s
+
+
+class Driver:
+    """One who keeps the study's saturation flow at the usual speed on approaches to signals."""
+
+    def __init__(self, equilibrium: Equilibrium) -> None:
+        study, turns = equilibrium.network.study, equilibrium.network.layout.turns
+        signalled = np.flatnonzero(turns["control"] == SIGNAL)
+        speed = (
+            np.append(study.links["free_speed"].to_numpy()[turns["approach"][signalled]], 50) / 3.6
+        )
+        flow = np.append(equilibrium.costs.junctions.arcs["flow"][signalled], 1e-9)
+        self._usual = study.settings.saturation_flow
+        spare = 3600 / self._usual - _FIXED - np.average(_SPACING / speed, weights=flow)
+        self._tau = round(max(spare / _FOR_TAU, _LEAST_TAU), 2)
+        self.attributes = {"sigma": str(_SIGMA), "tau": f"{self._tau:g}"}
+
+    def turning_speed(self, saturation_flow: float) -> float:
+        """The speed in m/s that holds a turn to a saturation flow below the usual one."""
+        if saturation_flow >= self._usual:
+            return np.inf
+        return max(
+            _SPACING / max(3600 / saturation_flow - _FIXED - _FOR_TAU * self._tau, 1e-9), _SLOWEST
+        )

@@ -1,0 +1,297 @@
+"""Platoons between coordinated signals, and what they do to each lane group's delay and stops.
+
+What leaves one signal disperses along the street and arrives at the next, so the profiles of a
+network are a fixed point. Each lane group then gets two factors: its cyclic queue's wait and stops,
+over those of the same queue with even arrivals.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from geotraffic.costs.profiles import cyclic_queue, delayed, departures, disperse, mean_rate
+from geotraffic.costs.resources import evaluate
+from geotraffic.junctions.feeders import Feeders
+from geotraffic.junctions.timing import Timing, cycle_of, green_time, in_step
+from geotraffic.model.arrays import Flags, Floats, Ints, Records, inner_kernel, lean_kernel
+from geotraffic.model.settings import Settings
+
+_SLICE = 2.0  # seconds, about; longer in cycles that would need more than _SLICES
+_SLICES = 48
+_STRAY = 30.0  # vehicles an hour; a street with fewer has next to no platoons
+_MOST_PASSES = 100
+
+# Rows of scratch space.
+ARRIVALS, SERVICE, QUEUES, LEAVING, SENT, EVEN, PRICES, RECTANGLE, SPARE = range(9)
+
+
+class Platoons(NamedTuple):
+    """The profiles. A signal has the rows of its first approach in `edges` and `part`."""
+
+    feeders: Feeders
+    size: Ints
+    """By junction: its number of slices; 0 if it runs free."""
+    edges: Floats
+    part: Ints
+    """By slice: twice its stage, plus 1 in the clearance."""
+    leaving: Floats
+    """By `feeders.row`: the profile that leaves the turn's lane group."""
+    stale: Flags
+    """By approach: whether what it is sent has changed."""
+    scratch: Floats
+    pace: float
+    """A platoon's mean time on a street, over the free time."""
+    dispersion: float
+    """The share of that time which is spread out."""
+
+    @classmethod
+    def of(cls, feeders: Feeders, timing: Timing, settings: Settings) -> "Platoons":
+        """With no profiles yet, and no room for any if every signal runs free."""
+        count = len(feeders.approaches)
+        width = _SLICES + 4 * np.diff(timing.start).max(initial=0) + 1
+        width = width if np.isfinite(timing.offset).any() else 1
+        scratch = np.ones((SPARE + 1, width))
+        return cls(
+            feeders,
+            np.zeros(len(timing.offset), dtype=np.int64),
+            np.zeros((count, width)),
+            np.zeros((count, width), dtype=np.int64),
+            np.ones((feeders.row.max(initial=-1) + 1, width)),
+            np.zeros(count, dtype=bool),
+            scratch,
+            1 / settings.platoon_speed,
+            settings.platoon_dispersion / (1 + settings.platoon_dispersion),
+        )
+
+    def copy(self) -> "Platoons":
+        """One that can change without touching this."""
+        own = ("size", "edges", "part", "leaving", "stale", "scratch")
+        return self._replace(**{name: getattr(self, name).copy() for name in own})
+
+
+class Traffic(NamedTuple):
+    """What the platoons read of the junction model, and the resources that they write."""
+
+    timing: Timing
+    turns: Records
+    arcs: Records
+    resources: Records
+    green_share: Floats
+
+
+@inner_kernel
+def slice_cycle(platoons: Platoons, timing: Timing, junction: int) -> None:
+    """Cut a signal's period into slices. It is two cycles just behind a signal of twice its cycle.
+
+    Further on than the second signal, the difference between the two cycles is averaged out.
+    """
+    feeders = platoons.feeders
+    row, end = feeders.approach_start[junction], feeders.approach_start[junction + 1]
+    platoons.size[junction] = 0
+    if row == end or np.isnan(timing.offset[junction]):
+        return
+    cycle, laps, size = cycle_of(timing, junction), 1, 0
+    for approach in feeders.approaches[row:end]:
+        if in_step(timing, approach.upstream, junction):
+            behind = approach.upstream
+            longest = cycle_of(timing, behind)
+            for further in feeders.approaches[
+                feeders.approach_start[behind] : feeders.approach_start[behind + 1]
+            ]:
+                if in_step(timing, further.upstream, behind):
+                    longest = max(longest, cycle_of(timing, further.upstream))
+            laps = 2 if longest > 1.5 * cycle else laps
+    longest, first = max(_SLICE, laps * cycle / _SLICES), timing.start[junction]
+    for _ in range(laps):
+        for part in range(2 * (timing.start[junction + 1] - first)):
+            length = (timing.clearance if part % 2 else timing.green)[first + part // 2]
+            # The odd constant keeps whole and half seconds away from a change in the count.
+            count = max(int(length / longest + 0.7071), 1) if length > 1e-9 else 0
+            for _ in range(count):
+                platoons.edges[row, size + 1] = platoons.edges[row, size] + length / count
+                platoons.part[row, size] = part
+                size += 1
+    platoons.size[junction] = size
+
+
+@inner_kernel
+def platoon_share(feeders: Feeders, arcs: Records, index: int) -> float:
+    """The share of an approach's traffic that each car an hour from the signal behind makes up.
+
+    Whoever joins the street on the way arrives evenly.
+    """
+    sent = 0.0
+    for source in feeders.source[feeders.source_start[index] : feeders.source_start[index + 1]]:
+        sent += arcs[source].flow
+    flow = max(arcs[len(feeders.row) + feeders.approaches[index].entry].flow, sent - 1)
+    share = 1 / np.sqrt(flow * flow + _STRAY * _STRAY)
+    for join in range(feeders.join_start[index], feeders.join_start[index + 1]):
+        through, onward = arcs[feeders.joins[join, 0]].flow, arcs[feeders.joins[join, 1]].flow
+        share *= min((through + _STRAY) / (onward + _STRAY), 1.0)
+    return float(share)
+
+
+@inner_kernel
+def send(platoons: Platoons, traffic: Traffic, index: int) -> float:
+    """Put into the row SENT the dispersed profile of a street, in the slices of its signal behind.
+
+    Returns the seconds by which that is delayed at the approach, in the approach's own cycle.
+    A rectangular platoon has two slices of its own, whose edges go into the row RECTANGLE.
+    """
+    feeders, timing, arcs = platoons.feeders, traffic.timing, traffic.arcs
+    approach = feeders.approaches[index]
+    size, row = platoons.size[approach.upstream], feeders.approach_start[approach.upstream]
+    edges, sent = platoons.edges[row, : size + 1], platoons.scratch[SENT, :size]
+    sources = feeders.source[feeders.source_start[index] : feeders.source_start[index + 1]]
+    lag = timing.offset[approach.upstream] - timing.offset[approach.junction]
+    if approach.platoon_length > 0:
+        box, cycle = platoons.scratch[RECTANGLE], cycle_of(timing, approach.upstream)
+        box[0], box[1], box[2] = 0.0, min(approach.platoon_length, 1.0) * cycle, cycle
+        sent[0], sent[1] = cycle / box[1], 0.0
+        return float(
+            lag
+            + green_start(timing, approach.upstream, busiest(arcs, sources))
+            + approach.time * platoons.pace
+        )
+    share = platoon_share(feeders, arcs, index)
+    sent[:] = 1.0
+    for source in sources:
+        leaving = platoons.leaving[feeders.row[arcs[source].resource]]
+        for part in range(size):
+            sent[part] += share * arcs[source].flow * (leaving[part] - 1)
+    time = approach.time * platoons.pace
+    disperse(edges, sent, platoons.dispersion * time, False)
+    return float(lag + (1 - platoons.dispersion) * time)
+
+
+@inner_kernel
+def busiest(arcs: Records, turns: Ints) -> int:
+    """The turn with the most traffic."""
+    best = turns[0]
+    for turn in turns:
+        best = turn if arcs[turn].flow > arcs[best].flow else best
+    return int(best)
+
+
+@lean_kernel
+def green_start(timing: Timing, junction: int, turn: int) -> float:
+    """How long after the start of its signal's first stage a turn's green begins."""
+    first = timing.start[junction]
+    count, stages = (
+        timing.start[junction + 1] - first,
+        timing.protected[turn] | timing.permitted[turn],
+    )
+    time = 0.0
+    for stage in range(count):
+        if stages >> stage & 1 and not stages >> ((stage - 1) % count) & 1:
+            return time
+        time += timing.green[first + stage] + timing.clearance[first + stage]
+    return 0.0
+
+
+@inner_kernel
+def arrive(platoons: Platoons, traffic: Traffic, index: int) -> None:
+    """Put an approach's arrivals into the row ARRIVALS."""
+    feeders = platoons.feeders
+    junction, upstream = feeders.approaches[index].junction, feeders.approaches[index].upstream
+    if in_step(traffic.timing, upstream, junction):
+        receive(platoons, index, send(platoons, traffic, index))
+    else:
+        platoons.scratch[ARRIVALS, : platoons.size[junction]] = 1.0
+
+
+@inner_kernel
+def receive(platoons: Platoons, index: int, lag: float) -> None:
+    """Turn the row SENT into the row ARRIVALS."""
+    approach, rows = platoons.feeders.approaches[index], platoons.feeders.approach_start
+    sent, size = platoons.size[approach.upstream], platoons.size[approach.junction]
+    edges = platoons.edges[rows[approach.upstream], : sent + 1]
+    if approach.platoon_length > 0:
+        edges, sent = platoons.scratch[RECTANGLE, :3], 2
+    delayed(
+        edges,
+        platoons.scratch[SENT, :sent],
+        lag,
+        platoons.edges[rows[approach.junction], : size + 1],
+        platoons.scratch[ARRIVALS, :size],
+    )
+
+
+@inner_kernel
+def queue_up(platoons: Platoons, traffic: Traffic, index: int, group: int) -> tuple[float, ...]:
+    """Work out the rows SERVICE and QUEUES of one lane group, from ARRIVALS, and its factors.
+
+    Returns its mean arrival rate, and the wait and stops that even arrivals would have.
+    """
+    timing, turns, arcs, resources, green_share = traffic
+    approach, scratch = platoons.feeders.approaches[index], platoons.scratch
+    junction = approach.junction
+    size, row = platoons.size[junction], platoons.feeders.approach_start[junction]
+    edges, service = platoons.edges[row, : size + 1], scratch[SERVICE, :size]
+    count, cycle = timing.start[junction + 1] - timing.start[junction], cycle_of(timing, junction)
+    by_part = scratch[SPARE, : 2 * count]
+    by_part[:] = 0.0
+    for t in range(approach.first, approach.end):
+        if turns[t].group == turns[group].group:
+            sure, green, gaps = timing.protected[t], timing.protected[t] | timing.permitted[t], 0.0
+            if green != sure:
+                protected = green_time(sure, timing, junction)
+                gaps = green_share[t] * cycle - protected
+                gaps /= green_time(green, timing, junction) - protected
+            for part in range(2 * count):
+                needed = 1 << part // 2 | 1 << (part + 1) // 2 % count
+                if green & needed == needed and (count > 1 or part == 0):
+                    by_part[part] = max(by_part[part], 1.0 if sure & needed == needed else gaps)
+    for part in range(size):
+        service[part] = by_part[platoons.part[row, part]]
+    rate = mean_rate(edges, service, resources[group].load)
+    even_wait, even_stops = cyclic_queue(edges, scratch[EVEN], service, rate, scratch[QUEUES])
+    wait, stops = cyclic_queue(edges, scratch[ARRIVALS], service, rate, scratch[QUEUES])
+    for t in range(approach.first, approach.end):
+        if arcs[t].resource == group:  # any of them may come to lead the group
+            resources[t].progression = wait / even_wait if even_wait > 1e-9 else 1.0
+            resources[t].stop_factor = stops / even_stops if even_stops > 1e-9 else 1.0
+    evaluate(resources[group])
+    return rate, even_wait, even_stops
+
+
+@inner_kernel
+def update_approach(platoons: Platoons, traffic: Traffic, index: int, tolerance: float) -> None:
+    """Work out an approach afresh, and mark those that it feeds if its departures have moved."""
+    feeders, arcs, scratch = platoons.feeders, traffic.arcs, platoons.scratch
+    approach = feeders.approaches[index]
+    size, row = platoons.size[approach.junction], feeders.approach_start[approach.junction]
+    platoons.stale[index] = False
+    if not size:
+        return
+    arrive(platoons, traffic, index)
+    for group in range(approach.first, approach.end):
+        if arcs[group].resource != group:
+            continue
+        rate = queue_up(platoons, traffic, index, group)[0]
+        leaving = platoons.leaving[feeders.row[group], :size]
+        change = departures(platoons.edges[row], scratch[ARRIVALS], rate, scratch[QUEUES], leaving)
+        for t in range(group, approach.end):
+            if arcs[t].resource == group and change * arcs[t].flow > tolerance:
+                for fed in feeders.fed[feeders.fed_start[t] : feeders.fed_start[t + 1]]:
+                    platoons.stale[fed] = True
+
+
+@lean_kernel
+def settle(platoons: Platoons, traffic: Traffic, tolerance: float) -> None:
+    """Pass on the changes at stale approaches, until none is above `tolerance` vehicles an hour."""
+    for _ in range(_MOST_PASSES):
+        settled = True
+        for index in platoons.feeders.order:
+            if platoons.stale[index]:
+                update_approach(platoons, traffic, index, tolerance)
+                settled = False
+        if settled:
+            return
+
+
+@lean_kernel
+def slice_cycles(platoons: Platoons, timing: Timing) -> None:
+    """Slice every signal's period."""
+    for junction in range(len(platoons.size)):
+        slice_cycle(platoons, timing, junction)

@@ -1,0 +1,36 @@
+"""Networks after Ghali (1991)."""
+
+from geotraffic.examples.sketch import Stage, sketched, with_signals
+from geotraffic.model.study import Study
+
+
+def two_routes() -> Study:
+    """A short narrow route meets a longer one of twice the saturation flow at a signal (fig. 3.1).
+
+    The cycle, the minimum green and the lack of lost time are those of his network 1.
+    """
+    points = {1: (0, 0), 2: (500, 0), 3: (700, 450), 4: (1000, 0), 5: (1300, 0)}
+    seconds = {(1, 2): 35, (2, 4): 35, (1, 3): 60, (3, 4): 40, (4, 5): 20}
+    names = {2: "Narrow route", 3: "Wide route"}
+    links = {
+        ends: {
+            "name": names.get(ends[0], names.get(ends[1], "Exit")),
+            "free_time": time,
+            "vdf_alpha": 0,
+            "lanes": 1 if 2 in ends else 2,
+            "capacity": 1800,
+            "free_speed": 50,
+        }
+        for ends, time in seconds.items()
+    }
+    settings = {
+        "name": "Ghali, two routes",
+        "signal_delay": "webster",
+        "min_cycle": 120,
+        "max_cycle": 120,
+        "rising_demand": True,
+    }
+    source = "After figure 3.1 of Ghali (1991). The running times and the demand are assumed."
+    study = sketched(points, links, {(1, 5): 1800}, source, settings)
+    stages = [Stage([2], 60, 0, 1), Stage([3], 60, 0, 1)]
+    return with_signals(study, {4: stages}, {(2, 4): 1800, (3, 4): 1800})

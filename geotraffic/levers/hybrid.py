@@ -1,0 +1,166 @@
+"""Tan's hybrid problem: the continuous controls that minimise the objective at equilibrium.
+
+The objective has kinks and several minima. So the search takes projected steps from several
+starts, checks each with a real equilibrium, and ends with a pattern search.
+"""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from geotraffic.equilibrium.sensitivity import sensitivity
+from geotraffic.equilibrium.solver import Equilibrium
+from geotraffic.equilibrium.system_optimum import SystemOptimum
+from geotraffic.levers.controls import Controls
+from geotraffic.levers.lever import Brief
+from geotraffic.model.arrays import Floats
+from geotraffic.model.progress import Update, unwatched
+
+# The trials that a search makes follow from the network's size, so that it is repeatable.
+_WORK = 4e6  # edges of routes and turns, over all trials
+_TURN_WORK, _TRIAL_WORK = 20, 8000
+_FEWEST_TRIALS = 20
+_TINY, _TINY_GAP = 1500, 1e-9
+_TRIAL_SWEEPS = 40
+_NOISE = 3  # a gain counts if it is this many times the gap
+_LOOK_AHEAD = 0.2  # how far the sensitivities look past kinks, at the widest moves
+_STARTS = 4
+_BOUND_ROUNDS = 4
+
+
+class Bounds(NamedTuple):
+    """Tan §6.3, as values of the objective."""
+
+    lower: float
+    """With the best controls found for drivers who take the routes that they are told."""
+    upper: float
+    """At equilibrium with those same controls."""
+
+
+class Hybrid:
+    """One search, with its allowance of trials."""
+
+    def __init__(
+        self, controls: Controls, brief: Brief, today: Equilibrium, update: Update = unwatched
+    ) -> None:
+        self._controls, self._brief, self._update = controls, brief, update
+        size = (
+            sum(len(routes.edges) for routes in today.routes) + _TURN_WORK * today.costs.first_link
+        )
+        self._allowed = max(int(_WORK / (size + _TRIAL_WORK)), _FEWEST_TRIALS)
+        self._gap = min(brief.gap, _TINY_GAP) if size < _TINY else brief.gap
+        self._made = 0
+
+    def cost(self, equilibrium: Equilibrium) -> float:
+        """What the search minimises. An equilibrium that was not reached cannot be trusted."""
+        if equilibrium.gaps[-1] > 10 * self._brief.gap:
+            return np.inf
+        return equilibrium.total(self._brief.objective) + self._controls.own_cost(equilibrium.costs)
+
+    def solved(self, near: Equilibrium, values: Floats) -> Equilibrium:
+        """The equilibrium with other values, from the routes of one that is `near`."""
+        trial = near.copy()
+        self._controls.put(trial.costs, values)
+        trial.solve(self._gap, _TRIAL_SWEEPS)
+        self._made += 1
+        self._update(min(self._made / self._allowed, 1), f"trial {self._made}")
+        return trial
+
+    def search(self, starts: Iterable[Equilibrium]) -> Equilibrium:
+        """The best plan found from the best `starts`, and from random ones if trials are left."""
+        ranked = sorted(starts, key=self.cost)
+        best, random = self.descend(ranked[0]), np.random.default_rng(self._brief.seed)
+        for index in range(1, len(ranked) + _STARTS):
+            if not self._may_try(0.4):
+                break
+            if index < len(ranked):
+                start = ranked[index]
+            else:
+                start = self.solved(best, self._controls.scattered(best.costs, random))
+            best = min(best, self.descend(start), key=self.cost)
+        return self._pattern_search(best)
+
+    def descend(self, best: Equilibrium) -> Equilibrium:
+        """Take the best step for the sensitivities, or else its better part, or a shorter one."""
+        controls, size, weights = self._controls, self._controls.widest, None
+        while size and self._may_try(0.9):
+            if weights is None:
+                reach = _LOOK_AHEAD * size / controls.widest
+                weights = sensitivity(best, self._brief.objective, reach, rounds=2).weights
+            values, probe = controls.get(best.costs), best.costs.copy()
+            promise = controls.respond(probe, weights, size)
+            chosen, found = promise > 0, None
+            for _ in range(2):
+                if found is None and promise[chosen].sum() > self._noise(best):
+                    found = self._better(
+                        best, np.where(chosen[controls.places], controls.get(probe), values)
+                    )
+                    chosen = promise > np.quantile(promise[chosen], 0.75)
+            if found is None:
+                size //= 2
+            else:
+                best, weights = found, None
+        return best
+
+    def bounds(self, plan: Equilibrium) -> tuple[Bounds, Equilibrium]:
+        """The bounds, from the plan's routes and controls, and the equilibrium of the upper one."""
+        controls, objective = self._controls, self._brief.objective
+        told = SystemOptimum(plan, objective)
+        size, rounds = controls.widest, _BOUND_ROUNDS * self._allowed // _FEWEST_TRIALS
+        for _ in range(rounds):
+            if not size or self._brief.seconds_left() <= 0:
+                break
+            before = told.total(objective)
+            told.solve(self._gap, 2)
+            saved = controls.respond(
+                told.costs, objective.weights(told.costs, told.vehicles()), size
+            )
+            told.refresh()
+            size //= (
+                2
+                if max(saved.sum(), before - told.total(objective)) <= 10 * self._noise(plan)
+                else 1
+            )
+        upper = self.solved(plan, controls.get(told.costs))
+        return Bounds(told.total(objective), upper.total(objective)), upper
+
+    def optimality(self, plan: Equilibrium) -> dict[str, float]:
+        """How near a plan is to Tan's conditions (§4.2). Both figures are 0 where they hold."""
+        objective = self._brief.objective
+        found = sensitivity(plan, objective, rounds=self._allowed // 4)
+        promise = self._controls.respond(plan.costs.copy(), found.weights, 1).sum()
+        return {
+            "pseudo_cost_imbalance": found.imbalance,
+            "first_order_saving": float(promise / max(plan.total(objective), 1e-300)),
+        }
+
+    def _pattern_search(self, best: Equilibrium) -> Equilibrium:
+        """Try one move at a time, the places that promise most first, at ever smaller sizes."""
+        controls = self._controls
+        if not self._may_try(1):
+            return best
+        weights = sensitivity(best, self._brief.objective, rounds=2).weights
+        promise = controls.respond(best.costs.copy(), weights, 1)
+        places = [p for p in np.argsort(-promise, kind="stable").tolist() if p in controls.places]
+        # Where trials are few, spend them on the smallest moves, which are the likeliest to pay.
+        size = min(controls.widest, 2 ** ((self._allowed - self._made) // (8 * len(places))))
+        while size and self._may_try(1):
+            before = best
+            for place in places:
+                for values in controls.moves(best.costs, place, size):
+                    if self._may_try(1) and (found := self._better(best, values)):
+                        best = found
+                        break
+            size //= 2 if best is before else 1
+        return best
+
+    def _better(self, best: Equilibrium, values: Floats) -> Equilibrium | None:
+        trial = self.solved(best, values)
+        return trial if self.cost(trial) < self.cost(best) - self._noise(best) else None
+
+    def _noise(self, equilibrium: Equilibrium) -> float:
+        return _NOISE * self._gap * equilibrium.total(self._brief.objective)
+
+    def _may_try(self, share: float) -> bool:
+        return self._made < share * self._allowed and self._brief.seconds_left() > 0

@@ -1,0 +1,101 @@
+"""Signal timings and holds as controls for the hybrid optimiser."""
+
+from collections.abc import Iterator
+from itertools import permutations
+
+import numpy as np
+
+from geotraffic.costs.network_costs import NetworkCosts
+from geotraffic.costs.weighted import Weights
+from geotraffic.equilibrium.network import Network
+from geotraffic.junctions.timing import Timing, cycles, stage_junctions, stages_of
+from geotraffic.levers.controls import Bounded
+from geotraffic.levers.signals.limits import Limits, keyable
+from geotraffic.levers.signals.local_search import improve, pedestrian_waits
+from geotraffic.model.arrays import Floats, Ints
+
+_WIDEST = 8.0  # seconds, about
+
+
+class Timings:
+    """The greens of all stages, then the offsets of all junctions. A place is a junction."""
+
+    def __init__(self, limits: Limits, timing: Timing) -> None:
+        self._limits, self._timing = limits, timing
+        self.places: Ints = np.concatenate([stage_junctions(timing), np.arange(len(timing.offset))])
+        self.widest: int = 2 ** round(np.log2(_WIDEST / limits.step))
+
+    def get(self, costs: NetworkCosts) -> Floats:
+        """See `Controls`."""
+        return _values(costs.timing)
+
+    def put(self, costs: NetworkCosts, values: Floats) -> None:
+        """See `Controls`."""
+        green, offset = np.split(values, [len(self._timing.green)])
+        costs.retime(self._timing._replace(green=green, offset=offset))
+
+    def own_cost(self, costs: NetworkCosts) -> float:
+        """The pedestrians' wait."""
+        return float(pedestrian_waits(costs.timing, self._limits).sum())
+
+    def respond(self, costs: NetworkCosts, weights: Weights, size: int) -> Floats:
+        """See `Controls`."""
+        return improve(costs, weights, self._limits, reach=size * self._limits.step, passes=1)
+
+    def moves(self, costs: NetworkCosts, place: int, size: int) -> Iterator[Floats]:
+        """Green from one stage to another; a new offset, or with none, a new cycle."""
+        if place not in self._limits.signals:
+            return
+        timing, seconds = costs.timing, size * self._limits.step
+        limits = self._limits._replace(signals=np.array([place]))
+        own = stages_of(timing, limits.signals).tolist()
+        moves: list[tuple[dict[int, float], float]] = [
+            ({a: seconds, b: -seconds}, 0) for a, b in permutations(own, 2)
+        ]
+        for change in (seconds, -seconds):
+            moves += (
+                [({s: change}, 0) for s in own]
+                if np.isnan(timing.offset[place])
+                else [({}, change)]
+            )
+        seen = {_values(timing).tobytes()}
+        for greens, shift in moves:
+            moved = timing.copy()
+            moved.green[list(greens)] += list(greens.values())
+            moved.offset[place] += shift
+            if (moved.green > 0).all() and (
+                values := _values(keyable(moved, limits))
+            ).tobytes() not in seen:
+                seen.add(values.tobytes())
+                yield values
+
+    def scattered(self, costs: NetworkCosts, random: np.random.Generator) -> Floats:
+        """Random splits of the present cycles."""
+        timing, own = costs.timing.copy(), stages_of(costs.timing, self._limits.signals)
+        timing.green[own] = random.exponential(size=len(own)) + 1e-3
+        spread = keyable(timing, self._limits, cycles(costs.timing))
+        return _values(spread._replace(offset=costs.timing.offset))
+
+
+def _values(timing: Timing) -> Floats:
+    return np.concatenate([timing.green, timing.offset])
+
+
+def held_links(network: Network) -> Ints:
+    """The links on which a plan may impose a delay."""
+    return np.flatnonzero(network.study.links["max_hold"].to_numpy() > 0)
+
+
+def holds(network: Network, today: NetworkCosts) -> Bounded:
+    """Those delays: Tan's w."""
+    links, rows = network.study.links, held_links(network)
+    arcs = today.link_arcs(rows)
+    unheld = today.junctions.arcs["fixed"][arcs] - links["hold"].fillna(0).to_numpy()[rows]
+
+    def put(costs: NetworkCosts, values: Floats) -> None:
+        costs.junctions.arcs["fixed"][arcs] = unheld + values
+
+    upper = links["max_hold"].to_numpy()[rows]
+    return Bounded(
+        arcs, 0 * upper, upper, lambda costs: costs.junctions.arcs["fixed"][arcs] - unheld, put
+    )

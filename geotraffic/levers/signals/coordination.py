@@ -1,0 +1,230 @@
+"""Coordination for fixed flows: which signals share a cycle, which cycle, and at what offsets."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from geotraffic.costs.network_costs import NetworkCosts
+from geotraffic.costs.weighted import Weights
+from geotraffic.equilibrium.threads import in_parallel
+from geotraffic.junctions.timing import Timing, cycles, in_step, mixed
+from geotraffic.levers.lever import Brief
+from geotraffic.levers.signals.limits import Limits, keyable
+from geotraffic.levers.signals.local_search import improve, junction_costs
+from geotraffic.levers.signals.offsets import Streets, best_offsets
+from geotraffic.model.arrays import Flags, Floats, Ints
+
+_CYCLES_TO_DOUBLE = 7
+_GRAINS = 20  # in a cycle, while cycles are compared
+_ROUGH_PASSES, _FINE_PASSES = 20, 60
+
+
+class _Option(NamedTuple):
+    """The whole network on one cycle."""
+
+    timing: Timing
+    alone: Floats
+    """By junction: its cost with even arrivals; infinite if it cannot run on this cycle."""
+    gain: sparse.coo_array
+    """By two junctions: what they save if both take this option."""
+
+
+def coordinate(costs: NetworkCosts, weights: Weights, limits: Limits, brief: Brief) -> None:
+    """Retime `costs` in place.
+
+    The network is coordinated on each cycle in turn. Every signal then takes the cycle that is
+    best for it and its neighbours, or runs free, and the result is refined.
+    """
+    free = isolated(costs, weights, limits)
+    options = [
+        _Option(free.timing, junction_costs(free, weights, limits), sparse.coo_array((1, 1)))
+    ]
+    if len(street_pairs(costs, limits)[0]):
+        trials = _cycles_to_try(costs.timing, limits)
+        found = in_parallel(lambda cycle: isolated(free, weights, limits, cycle), trials)
+        tried = dict(zip(trials, found, strict=True))
+        halved = [(c, c / 2) for c in trials if c / 2 in tried and limits.half_cycles]
+        options += in_parallel(
+            lambda pair: _option({c: tried[c] for c in pair}, weights, limits, brief.seed),
+            [(cycle,) for cycle in trials] + halved,
+        )
+    timing, choice = free.timing.copy(), _choose(options)
+    timing.offset[limits.signals] = 0
+    for number in np.unique(choice[choice > 0]):
+        timing = mixed(timing, options[number].timing, choice == number)
+    costs.retime(timing)
+    refine(costs, weights, limits, brief)
+
+
+def refine(costs: NetworkCosts, weights: Weights, limits: Limits, brief: Brief) -> None:
+    """Improve a coordinated timing in place: offsets, splits, borders, and the groups' cycles."""
+    timing = costs.timing.copy()
+    timing.offset[limits.signals] = np.nan_to_num(timing.offset[limits.signals])
+    costs.retime(timing)
+    random = np.random.default_rng(brief.seed)
+    for _ in range(2):
+        if brief.seconds_left() <= 0:
+            return
+        trial = costs.copy()
+        trial.retime(_with_offsets(costs, weights, limits, 1.0, random, even=False)[0])
+        improve(trial, weights, limits, passes=1)
+        _keep_better_groups(costs, trial, weights, limits)
+        improve(costs, weights, limits, passes=1, regroup=True)
+    for seconds in (2, -2, 1, -1):
+        cycle, group = cycles(costs.timing), groups(costs, limits)
+        shortest = np.full(len(group), np.inf)
+        np.minimum.at(shortest, group, cycle)
+        trial = costs.copy()
+        trial.retime(
+            keyable(costs.timing, limits, cycle * (1 + seconds / np.maximum(shortest[group], 1)))
+        )
+        if (cycles(trial.timing) != cycle).any() and brief.seconds_left() > 0:
+            improve(trial, weights, limits, passes=1, reach=2)
+            _keep_better_groups(costs, trial, weights, limits)
+    improve(costs, weights, limits)
+
+
+def isolated(
+    costs: NetworkCosts, weights: Weights, limits: Limits, cycle: float | None = None
+) -> NetworkCosts:
+    """A copy in which the signals run free with their best splits, and `cycle` or their best."""
+    free = costs.copy()
+    if cycle is not None:
+        nearest = np.clip(cycle, limits.shortest, limits.longest)
+        limits = limits._replace(shortest=nearest, longest=nearest)
+    timing = keyable(costs.timing, limits)
+    timing.offset[limits.signals] = np.nan
+    free.retime(timing)
+    improve(free, weights, limits, passes=1)
+    return free
+
+
+def street_pairs(costs: NetworkCosts, limits: Limits) -> tuple[Ints, Ints, Floats, Floats]:
+    """The signals behind and ahead of each street that has traffic, that traffic, and its time."""
+    approaches, flow = costs.platoons.feeders.approaches, costs.junctions.arcs["flow"]
+    total = np.concatenate([[0], np.cumsum(flow[: costs.first_link])])
+    volume = total[approaches["end"]] - total[approaches["first"]]
+    kept = (approaches["upstream"] >= 0) & (volume > 1e-6)
+    behind, ahead = approaches["upstream"][kept], approaches["junction"][kept]
+    own = np.isin(behind, limits.signals) | np.isin(ahead, limits.signals)
+    return behind[own], ahead[own], volume[kept][own], approaches["time"][kept][own]
+
+
+def groups(costs: NetworkCosts, limits: Limits) -> Ints:
+    """By junction: a number that it shares with those that streets keep in step with it."""
+    behind, ahead, _, _ = street_pairs(costs, limits)
+    timing, size = costs.timing, len(costs.timing.offset)
+    linked = np.array([in_step(timing, *pair) for pair in zip(behind, ahead, strict=True)], bool)
+    graph = sparse.coo_array((np.ones(linked.sum()), (behind[linked], ahead[linked])), (size, size))
+    return np.asarray(csgraph.connected_components(graph, directed=False)[1], dtype=np.int64)
+
+
+def unlink_loners(costs: NetworkCosts, limits: Limits) -> None:
+    """Take the offset from each signal that no street with traffic keeps in step with another."""
+    group, timing = groups(costs, limits), costs.timing.copy()
+    timing.offset[limits.signals[np.bincount(group)[group[limits.signals]] == 1]] = np.nan
+    costs.retime(timing)
+
+
+def _cycles_to_try(timing: Timing, limits: Limits) -> list[float]:
+    """Evenly spread in ratio, each with its double, and those of locked signals."""
+    shortest, longest = limits.shortest[limits.signals].min(), limits.longest[limits.signals].max()
+    octave = np.ceil(shortest * 2 ** (np.arange(_CYCLES_TO_DOUBLE) / _CYCLES_TO_DOUBLE) - 1e-6)
+    locked = np.delete(np.where(np.isnan(timing.offset), 0, cycles(timing)), limits.signals)
+    tried = np.concatenate(
+        [np.outer(2 ** np.arange(6), octave).ravel(), [longest], locked, locked / 2]
+    )
+    tried = np.unique(np.round(tried / limits.step) * limits.step)
+    return [float(cycle) for cycle in tried if shortest <= cycle <= longest]
+
+
+def _option(
+    tried: dict[float, NetworkCosts], weights: Weights, limits: Limits, seed: int
+) -> _Option:
+    """All on the first cycle. If its half is given too, each signal takes the better for itself."""
+    cycle, costs = next(iter(tried.items()))
+    timing, alone = costs.timing.copy(), np.full(len(costs.timing.offset), np.inf)
+    for own_cycle, own in tried.items():
+        cost = junction_costs(own, weights, limits)
+        cost[limits.signals[np.abs(cycles(own.timing) - own_cycle)[limits.signals] > 1e-6]] = np.inf
+        timing, alone = mixed(timing, own.timing, cost < alone), np.minimum(cost, alone)
+    timing.offset[limits.signals] = np.where(np.isfinite(alone[limits.signals]), 0, np.nan)
+    trial = costs.copy()
+    trial.retime(timing)
+    random = np.random.default_rng([seed, int(cycle)])
+    timing, streets, cost = _with_offsets(
+        trial, weights, limits, cycle / _GRAINS, random, even=True
+    )
+    ends = np.sort([streets.behind, streets.ahead], axis=0)
+    gain = sparse.coo_array((-cost, tuple(ends)), (len(alone),) * 2)
+    gain.sum_duplicates()
+    return _Option(timing, alone, gain)
+
+
+def _with_offsets(
+    costs: NetworkCosts,
+    weights: Weights,
+    limits: Limits,
+    grain: float,
+    random: np.random.Generator,
+    *,
+    even: bool,
+) -> tuple[Timing, Streets, Floats]:
+    """The timing with new offsets, and the streets with their costs at those."""
+    streets, timing = Streets.of(costs, weights, grain, even=even), costs.timing.copy()
+    fixed = np.isfinite(timing.offset)
+    fixed[limits.signals] = False
+    grains = np.round(np.nan_to_num(timing.offset) / grain).astype(np.int64)
+    grains = best_offsets(streets, grains, fixed, random, _ROUGH_PASSES if even else _FINE_PASSES)
+    timing.offset[limits.signals] += (grains * grain - timing.offset)[limits.signals]
+    return keyable(timing, limits), streets, streets.at(grains)
+
+
+def _choose(options: list[_Option]) -> Ints:
+    """By junction: its option. Each in turn takes over wherever it gains, by a least cut."""
+    alone = np.array([option.alone for option in options])
+    size = alone.shape[1]
+    pairs = [(*option.gain.coords, np.maximum(option.gain.data, 0)) for option in options]
+    one, other, gain = (np.concatenate(part) for part in zip(*pairs, strict=True))
+    whose = np.repeat(np.arange(len(options)), [len(pair[0]) for pair in pairs])
+    choice, everyone = np.zeros(size, dtype=np.int64), np.arange(size)
+    for number in [*range(len(options))] * 2:
+        # What each junction loses by changing. A pair in step loses its gain unless both stay, and
+        # a pair in this option wins its gain only if both take it.
+        loss = np.minimum(alone[number] - alone[choice, everyone], 2 * gain.sum() + 1)
+        held = (choice[one] == whose) & (choice[other] == whose) & (whose != number)
+        new = whose == number
+        loss += np.bincount(other[held], gain[held], size) - np.bincount(one[new], gain[new], size)
+        loss[choice == number] = -2 * gain.sum() - 1
+        edges = held | new
+        changing = _least_cut(loss, one[edges], other[edges], gain[edges])
+        choice[changing & np.isfinite(alone[number])] = number
+    return choice
+
+
+def _least_cut(loss: Floats, one: Ints, other: Ints, split: Floats) -> Flags:
+    """The set with the least `loss`, plus `split` wherever it holds `one` but not `other`."""
+    size = len(loss)
+    bound = np.bincount(np.concatenate([one, other]), np.tile(split, 2), size) + 1
+    loss, nodes = np.clip(loss, -bound, bound), np.arange(size)
+    tails = np.concatenate([one, np.where(loss < 0, size, nodes)])
+    heads = np.concatenate([other, np.where(loss < 0, nodes, size + 1)])
+    room = np.concatenate([split, np.abs(loss)])
+    room = np.round(room * (2**30 / max(room.sum(), 1))).astype(np.int32)
+    graph = sparse.csr_array((room, (tails, heads)), (size + 2, size + 2))
+    left = (graph - csgraph.maximum_flow(graph, size, size + 1).flow) > 0
+    return np.isin(nodes, csgraph.breadth_first_order(left, size, return_predecessors=False))
+
+
+def _keep_better_groups(
+    costs: NetworkCosts, trial: NetworkCosts, weights: Weights, limits: Limits
+) -> None:
+    """Take over the trial's timing in each group where it costs less."""
+    group, present = groups(costs, limits), junction_costs(costs, weights, limits)
+    better = (np.bincount(group, junction_costs(trial, weights, limits) - present) < 0)[group]
+    timing = costs.timing
+    costs.retime(mixed(timing, trial.timing, better))
+    if junction_costs(costs, weights, limits).sum() > present.sum():  # two groups fell into step
+        costs.retime(timing)

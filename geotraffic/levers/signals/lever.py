@@ -1,0 +1,139 @@
+"""The `signals` lever: a plan by one of five methods."""
+
+from typing import Any
+
+from geotraffic.equilibrium.solver import Equilibrium
+from geotraffic.junctions.arterials import Arterial, band, find_arterials, named_arterials
+from geotraffic.junctions.timing import Timing
+from geotraffic.levers.hybrid import Hybrid
+from geotraffic.levers.lever import Brief, Proposal
+from geotraffic.levers.signals.changes import proposed
+from geotraffic.levers.signals.controls import Timings, held_links, holds
+from geotraffic.levers.signals.coordination import coordinate, refine, unlink_loners
+from geotraffic.levers.signals.limits import Limits, keyable, plannable
+from geotraffic.levers.signals.mitrop.method import LARGEST_GROUP, mitrop
+from geotraffic.levers.signals.policies import POLICIES, alternate
+from geotraffic.levers.signals.rising_demand import rising_demand
+from geotraffic.model import progress
+from geotraffic.model.study import Study
+
+METHODS = ("hybrid", "mitrop", *POLICIES)
+
+_FEW_SIGNALS = 60  # with no more, the hybrid search also starts from the three policies
+
+
+def retime_signals(study: Study, today: Equilibrium, brief: Brief) -> Proposal:
+    """Time the signals that are not locked, and choose the holds that the study leaves open."""
+    named_arterials(study)
+    limits, timing = plannable(study, today.network.layout, today.costs.timing)
+    method, plan = brief.signal_method, today
+    findings: dict[str, Any] = {"method": method, "objective": brief.objective._asdict()}
+    if brief.seconds_left() > 0 and len(limits.signals):
+        if study.settings.rising_demand and today.pairs:
+            findings["rising_demand"] = rising_demand(today, limits, brief.share(0.5))
+        plan = today.copy()
+        plan.costs.retime(timing)
+        with progress.task("Timing the signals") as update:
+            plan = _planned(plan, limits, brief, findings, update)
+        unlink_loners(plan.costs, limits)
+        findings["arterials"] = [
+            {
+                "name": name,
+                "signals": len(runs[0].turns),
+                "bandwidths": [band(plan.costs.timing, run)[1] for run in runs],
+            }
+            for name, runs in _arterials(plan, plan.costs.timing)
+        ]
+    if brief.seconds_left() > 0 and len(held_links(today.network)):
+        plan = _held(plan, brief, findings)
+    return Proposal(*proposed(study, today, plan), findings, method in POLICIES)
+
+
+def _planned(
+    start: Equilibrium,
+    limits: Limits,
+    brief: Brief,
+    findings: dict[str, Any],
+    update: progress.Update,
+) -> Equilibrium:
+    if brief.signal_method != "hybrid":
+        plan, found = _by_method(start, brief.signal_method, limits, brief)
+        findings |= found
+        return plan
+
+    hybrid = Hybrid(Timings(limits, start.costs.timing), brief.share(0.85), start, update)
+    starts = {
+        "today": _settled(start, brief),
+        "coordinated": _coordinated(start, limits, brief.share(0.5)),
+    }
+    others = [*POLICIES] * (len(limits.signals) <= _FEW_SIGNALS)
+    others += ["mitrop"] * (len(limits.signals) <= LARGEST_GROUP)
+    for method in others:
+        if brief.seconds_left() > 0:
+            starts[method] = _by_method(start, method, limits, brief.share(0.15))[0]
+    findings["starts"] = {name: own.total(brief.objective) / 3600 for name, own in starts.items()}
+    return _assessed(hybrid, hybrid.search(starts.values()), findings)
+
+
+def _by_method(
+    start: Equilibrium, method: str, limits: Limits, brief: Brief
+) -> tuple[Equilibrium, dict[str, Any]]:
+    plan, study = start.copy(), start.network.study
+    if method in POLICIES:
+        found = {"green_discrepancy": alternate(plan, method, limits, brief)}
+        plan.costs.retime(keyable(plan.costs.timing, limits))
+    else:
+        weights, worth = (
+            brief.objective.weights(plan.costs, plan.vehicles()),
+            study.settings.bandwidth_weight,
+        )
+        arterials = _arterials(plan, None) if worth else []
+        runs = [run for arterial in arterials for run in arterial.runs]
+        found = mitrop(plan.costs, weights, limits, brief, runs, worth)
+    return _settled(plan, brief), found
+
+
+def _arterials(plan: Equilibrium, timing: Timing | None) -> list[Arterial]:
+    return find_arterials(
+        plan.network.study, plan.network.layout, sum(plan.vehicles().values()), timing
+    )
+
+
+def _coordinated(start: Equilibrium, limits: Limits, brief: Brief) -> Equilibrium:
+    """Coordinate for today's flows, and again for those that follow."""
+    plan = start.copy()
+    for step in (coordinate, refine):
+        if brief.seconds_left() > 0:
+            step(plan.costs, brief.objective.weights(plan.costs, plan.vehicles()), limits, brief)
+            plan = _settled(plan, brief)
+    return plan
+
+
+def _settled(plan: Equilibrium, brief: Brief) -> Equilibrium:
+    plan = plan.copy()
+    plan.solve(brief.gap, 60)
+    return plan
+
+
+def _held(start: Equilibrium, brief: Brief, findings: dict[str, Any]) -> Equilibrium:
+    controls = holds(start.network, start.costs)
+    if brief.signal_method == "hybrid":
+        hybrid = Hybrid(controls, brief, start)
+        return _assessed(hybrid, hybrid.search([start]), findings)
+    # The other methods take the flows as fixed, so they respond and reassign in turn.
+    plan = start.copy()
+    while controls.respond(
+        plan.costs, brief.objective.weights(plan.costs, plan.vehicles()), controls.widest
+    ).any():
+        plan = _settled(plan, brief)
+    return plan
+
+
+def _assessed(hybrid: Hybrid, plan: Equilibrium, findings: dict[str, Any]) -> Equilibrium:
+    """Add Tan's bounds and conditions to the findings. The upper bound is one more start."""
+    bounds, upper = hybrid.bounds(plan)
+    if hybrid.cost(upper) < hybrid.cost(plan):
+        plan = hybrid.descend(upper)
+    findings["bounds"] = {name: value / 3600 for name, value in bounds._asdict().items()}
+    findings["optimality"] = hybrid.optimality(plan)
+    return plan

@@ -1,0 +1,235 @@
+"""The program of one coordination group, linearised about a timing with a common cycle.
+
+Times are shares of the cycle, and the cycle enters as its reciprocal, so that the loop constraints
+are linear: round every loop, the offsets add up to a whole number (the paper's eq. 7).
+"""
+
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+
+import networkx as nx
+import numpy as np
+
+from geotraffic.costs.network_costs import NetworkCosts
+from geotraffic.costs.platoons import green_start
+from geotraffic.costs.weighted import Weights
+from geotraffic.junctions.arterials import Run
+from geotraffic.junctions.timing import Timing, cycles, green_time
+from geotraffic.levers.signals.limits import Limits
+from geotraffic.levers.signals.mitrop.functions import (
+    ARRIVAL_TIMES,
+    convex_pieces,
+    link_performance,
+    own_delay,
+    sent_profile,
+)
+from geotraffic.levers.signals.mitrop.program import Program, Sum
+from geotraffic.model.arrays import Floats, Ints
+
+_PIECES = 6
+_SATURATIONS = np.array([0.6, 0.7, 0.78, 0.84, 0.88, 0.92, 0.95, 1.0, 1.2])
+_STRETCHES = np.array([0.6, 0.8, 0.93, 1.0, 1.07, 1.25, 1.6])
+_NUDGE = 1e-3
+_MINOR = 0.003  # of the group's traffic; a lane group with less counts as having even arrivals
+
+
+class GroupProgram:
+    """`limits.signals` are the group. Its greens may move by the share `reach` of the cycle."""
+
+    def __init__(self, costs: NetworkCosts, weights: Weights, limits: Limits, reach: float) -> None:
+        self._program = program = Program()
+        self._costs, self._weights, self._signals = costs, weights, limits.signals.tolist()
+        timing = costs.timing
+        self._now = now = float(cycles(timing)[self._signals[0]])
+        shortest = max(limits.shortest[self._signals].max(), now / (1 + 4 * reach))
+        longest = min(limits.longest[self._signals].min(), now * (1 + 4 * reach))
+        self._rate = program.variable(1 / longest, 1 / shortest)
+        self._cycle = program.variable(shortest, longest)
+        for cycle in np.geomspace(shortest, longest, 12):
+            program.not_negative(self._cycle - 2 * cycle + cycle * cycle * self._rate)
+
+        self._green: dict[int, Sum] = {}
+        for junction in self._signals:
+            stages = range(*timing.start[junction : junction + 2])
+            for stage in stages:
+                share = timing.green[stage] / now
+                self._green[stage] = green = program.variable(
+                    max(share - reach, 0), min(share + reach, 1)
+                )
+                program.not_negative(green - max(timing.min_green[stage], limits.step) * self._rate)
+                if limits.pedestrians:
+                    self._add_planes(
+                        green,
+                        share,
+                        share * _STRETCHES,
+                        lambda u, c: limits.pedestrians * c * (1 - u) ** 2 / 2,
+                    )
+            program.zero(sum((self._length(stage) for stage in stages), Sum()) - 1)
+
+        self._links = nx.Graph()  # each street's lane group is a node between its two signals
+        self._links.add_nodes_from(self._signals)
+        self._offsets: list[
+            tuple[int, Sum]
+        ] = []  # the signal behind, and its offset less the next's
+        approaches, arcs = costs.platoons.feeders.approaches, costs.junctions.arcs
+        own = np.flatnonzero(np.isin(approaches["junction"], self._signals))
+        spans = [np.arange(*approaches[["first", "end"]][index]) for index in own]
+        least = _MINOR * sum(arcs["flow"][turns].sum() for turns in spans)
+        for index, turns in zip(own.tolist(), spans, strict=True):
+            for leader in np.unique(arcs["resource"][turns]):
+                members = turns[arcs["resource"][turns] == leader]
+                if (flow := arcs["flow"][members].sum()) > 0:
+                    self._add_lane_group(index, members, flow > least)
+
+    def add_band(self, run: Run, worth: float) -> None:
+        """Reward the width of a band along a run that lies in the group (Little 1966)."""
+        program = self._program
+        band = program.variable(0, 1, cost=-worth * run.volume * self._now)
+        exists = program.variable(0, 1, whole=True)
+        program.not_negative(exists - band)
+        fronts = []  # when the band's front passes each signal, in that signal's own cycle
+        for junction, turn in zip(run.junctions.tolist(), run.turns.tolist(), strict=True):
+            wait = program.variable(0, 1)
+            program.not_negative(self._share(junction, turn) - wait - band + 1 - exists)
+            fronts.append(self._start(junction, turn) + wait)
+        for place, (behind, ahead) in enumerate(pairwise(run.junctions.tolist())):
+            travel = float(run.time[place + 1] - run.time[place]) * self._rate
+            self._add_link(behind, ahead, fronts[place + 1] - fronts[place] - travel)
+
+    def solve(self, gap: float, nodes: int, seconds: float) -> tuple[Timing, float] | None:
+        """The best timing found, and the optimality gap."""
+        for loop in nx.cycle_basis(self._links):
+            total = self._along(loop if loop[0] >= 0 else [*loop[1:], loop[0]])
+            low, high = self._program.span(total)
+            self._program.zero(
+                total - self._program.variable(np.floor(low), np.ceil(high), whole=True)
+            )
+        found = self._program.solve(gap, nodes, seconds)
+        return None if found is None else (self._timing(found.values), found.gap)
+
+    def _timing(self, values: Floats) -> Timing:
+        timing, cycle = self._costs.timing.copy(), 1 / self._rate.at(values)
+        for stage, green in self._green.items():
+            timing.green[stage] = max(green.at(values) * cycle, 1e-6)
+        for part in nx.connected_components(self._links):
+            root = max(part)
+            for junction, path in nx.single_source_shortest_path(self._links, root).items():
+                if junction >= 0:
+                    timing.offset[junction] = -self._along(path).at(values) % 1 * cycle
+        return timing
+
+    def _length(self, stage: int) -> Sum:
+        return self._green[stage] + self._costs.timing.clearance[stage] * self._rate
+
+    def _start(self, junction: int, turn: int) -> Sum:
+        """When a turn's green begins."""
+        timing, start = self._costs.timing, Sum()
+        left, stage = green_start(timing, junction, turn), timing.start[junction]
+        while left > 1e-6:
+            start += self._length(stage)
+            left, stage = left - timing.green[stage] - timing.clearance[stage], stage + 1
+        return start
+
+    def _share(self, junction: int, turn: int) -> Sum:
+        """A turn's green, with the clearances that it runs through."""
+        timing = self._costs.timing
+        first, end = timing.start[junction : junction + 2].tolist()
+        stages, share = int(timing.protected[turn] | timing.permitted[turn]), Sum()
+        for stage in range(first, end):
+            if stages >> stage - first & 1:
+                runs_on = end - first > 1 and stages >> (stage + 1 - first) % (end - first) & 1
+                share += self._length(stage) if runs_on else self._green[stage]
+        return share
+
+    def _for_cycle(self, slope: float) -> Sum:
+        """A cost that changes with the cycle, in the form that is convex."""
+        now = self._now
+        return (
+            slope * (self._cycle - now)
+            if slope > 0
+            else -slope * now * now * (self._rate - 1 / now)
+        )
+
+    def _add_planes(
+        self, share: Sum, present: float, tried: Floats, cost: Callable[[float, float], float]
+    ) -> None:
+        """Add a cost of a green share and the cycle, as its tangents at the shares `tried`."""
+        paid, (low, high) = self._program.variable(0, np.inf, cost=1), self._program.span(share)
+        for at in np.unique(
+            np.clip(np.append(tried, present), max(low, 0.02), min(high, 0.99)).round(3)
+        ):
+            here = cost(at, self._now)
+            by_share = (cost(at * (1 + _NUDGE), self._now) - here) / (at * _NUDGE)
+            by_cycle = (cost(at, self._now * (1 + _NUDGE)) - here) / (self._now * _NUDGE)
+            self._program.not_negative(
+                paid - here - by_share * (share - at) - self._for_cycle(by_cycle)
+            )
+
+    def _add_lane_group(self, index: int, turns: Ints, matters: bool) -> None:
+        costs, timing = self._costs, self._costs.timing
+        feeders, model = costs.platoons.feeders, costs.junctions
+        junction, behind = feeders.approaches[["junction", "upstream"]][index].tolist()
+        turn = int(turns[model.green_share[turns].argmax()])
+        record = model.resources[model.arcs["resource"][turn] :][:1]
+        worth = np.array([self._weights.delay[turns].sum(), self._weights.stop[turns].sum()])
+        share = self._share(junction, turn)
+        present = (
+            green_time(timing.protected[turn] | timing.permitted[turn], timing, junction)
+            / self._now
+        )
+        load, effective = float(record["load"][0]), float(record["green_share"][0])
+        sources = feeders.source[feeders.source_start[index] : feeders.source_start[index + 1]]
+        platooned = matters and behind in self._signals and len(sources) > 0 and effective < 0.98
+        tried = present * np.concatenate([load / _SATURATIONS, [] if platooned else _STRETCHES])
+        self._add_planes(
+            share,
+            present,
+            tried,
+            lambda u, c: float(worth @ own_delay(record, u / present, c, not platooned)),
+        )
+        if not platooned:
+            return
+
+        source = int(sources[model.arcs["flow"][sources].argmax()])
+        edges, sent, travel = sent_profile(costs.platoons, costs.traffic, index)
+        released = green_start(timing, behind, source)
+        if feeders.approaches["platoon_length"][index] > 0:  # its profile begins at its head
+            travel, released = travel - released, 0.0
+        (wait, stops), wider = (
+            link_performance(edges, sent, released, effective * stretch, load / stretch)
+            for stretch in (1, 1.02)
+        )
+        cost = worth[0] * wait + worth[1] * stops
+        by_share = (worth @ wider - cost) / (0.02 * present)
+        corners = convex_pieces(cost, _PIECES)
+        arrival = self._program.variable(corners[0] / ARRIVAL_TIMES, corners[-1] / ARRIVAL_TIMES)
+        paid = self._program.variable(0, np.inf, cost=1)
+        for left, right in pairwise(corners):
+            ends = np.array([left, right]) % ARRIVAL_TIMES
+            slope = (cost[ends[1]] - cost[ends[0]]) / (right - left) * ARRIVAL_TIMES
+            line = cost[ends[0]] + slope * (arrival - left / ARRIVAL_TIMES)
+            by_cycle = self._for_cycle(worth[0] * wait[ends].min() / self._now)
+            self._program.not_negative(
+                paid - line - by_share[ends].mean() * (share - present) - by_cycle
+            )
+        lag = (
+            arrival
+            + self._start(junction, turn)
+            - self._start(behind, source)
+            - travel * self._rate
+        )
+        self._add_link(behind, junction, lag)
+
+    def _add_link(self, behind: int, ahead: int, lag: Sum) -> None:
+        """Record that the offset behind, less the one ahead, is `lag` and some whole cycles."""
+        self._offsets.append((behind, lag))
+        node = -len(self._offsets)  # links are numbered down from -1, and junctions up from 0
+        self._links.add_edges_from([(behind, node), (node, ahead)])
+
+    def _along(self, path: Sequence[int]) -> Sum:
+        """The offset at the start of a path from a junction, less that at its end."""
+        total = Sum()
+        for junction, node in zip(path[::2], path[1::2], strict=False):
+            behind, lag = self._offsets[-1 - node]
+            total += lag if junction == behind else lag * -1.0
+        return total

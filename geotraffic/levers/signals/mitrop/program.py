@@ -1,0 +1,101 @@
+"""A mixed-integer linear program, written with sums of its variables and solved by HiGHS."""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+import highspy
+import numpy as np
+
+from geotraffic.model.arrays import Floats
+
+_CONSTANT = -1
+
+
+class Sum:
+    """A linear expression."""
+
+    __array_ufunc__ = None  # so that numpy's numbers leave the arithmetic to this class
+
+    def __init__(self, terms: dict[int, float] | None = None) -> None:
+        self.terms = terms or {}
+
+    def __add__(self, other: "Sum | float") -> "Sum":
+        terms = defaultdict(float, self.terms)
+        for index, factor in (
+            other.terms if isinstance(other, Sum) else {_CONSTANT: other}
+        ).items():
+            terms[index] += factor
+        return Sum(terms)
+
+    def __mul__(self, factor: float) -> "Sum":
+        return Sum({index: own * factor for index, own in self.terms.items()})
+
+    def __sub__(self, other: "Sum | float") -> "Sum":
+        return self + other * -1.0
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def at(self, values: Floats) -> float:
+        """Its value."""
+        return float(sum(f * (1 if i == _CONSTANT else values[i]) for i, f in self.terms.items()))
+
+
+class Solved(NamedTuple):
+    """The best solution found, and how far the bound lies below it, as a share."""
+
+    values: Floats
+    gap: float
+
+
+class Program:
+    """Variables and constraints, and a cost to minimise."""
+
+    def __init__(self) -> None:
+        self._variables: list[tuple[float, float, bool, float]] = []
+        self._rows: list[tuple[Sum, float]] = []
+
+    def variable(self, low: float, high: float, *, whole: bool = False, cost: float = 0.0) -> Sum:
+        """A new variable, with what a unit of it costs."""
+        self._variables.append((low, high, whole, cost))
+        return Sum({len(self._variables) - 1: 1.0})
+
+    def not_negative(self, expression: Sum) -> None:
+        """Require `expression` ≥ 0."""
+        self._rows.append((expression, np.inf))
+
+    def zero(self, expression: Sum) -> None:
+        """Require `expression` = 0."""
+        self._rows.append((expression, 0.0))
+
+    def span(self, expression: Sum) -> tuple[float, float]:
+        """The least and the most that the variables' bounds let an expression be."""
+        low, high = np.array([variable[:2] for variable in self._variables]).T
+        rising = np.zeros(len(low), dtype=bool)
+        rising[[i for i, factor in expression.terms.items() if factor > 0 and i != _CONSTANT]] = (
+            True
+        )
+        return expression.at(np.where(rising, low, high)), expression.at(
+            np.where(rising, high, low)
+        )
+
+    def solve(self, gap: float, nodes: int, seconds: float) -> Solved | None:
+        """Branch and bound until one of three limits is met. None if it found no solution."""
+        highs = highspy.Highs()
+        options = {"output_flag": False, "threads": 1, "mip_rel_gap": gap, "mip_max_nodes": nodes}
+        for name, value in (options | {"time_limit": max(seconds, 1e-3)}).items():
+            highs.setOptionValue(name, value)
+        for index, (low, high, whole, cost) in enumerate(self._variables):
+            highs.addCol(cost, low, high, 0, np.empty(0, np.int32), np.empty(0))
+            if whole:
+                highs.changeColIntegrality(index, highspy.HighsVarType.kInteger)
+        for expression, room in self._rows:
+            terms = dict(expression.terms)
+            least = -terms.pop(_CONSTANT, 0.0)
+            columns, factors = np.array(list(terms), np.int32), np.array(list(terms.values()))
+            highs.addRow(least, least + room, len(terms), columns, factors)
+        highs.run()
+        info, solution = highs.getInfo(), highs.getSolution()
+        if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
+            return None
+        mixed = any(variable[2] for variable in self._variables)
+        return Solved(np.array(solution.col_value), min(info.mip_gap, 1.0) if mixed else 0.0)

@@ -1,0 +1,131 @@
+"""Ghali's three local policies, each alternated with assignment until the two agree."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from geotraffic.costs.junction_delay import Junctions, update_junction
+from geotraffic.costs.network_costs import NetworkCosts
+from geotraffic.costs.weighted import Weights
+from geotraffic.equilibrium.solver import Equilibrium
+from geotraffic.junctions.timing import stage_junctions, stages_of
+from geotraffic.levers.lever import Brief
+from geotraffic.levers.signals.coordination import isolated
+from geotraffic.levers.signals.limits import Limits, keyable
+from geotraffic.levers.signals.webster import webster_greens
+from geotraffic.model.arrays import Floats, Ints, kernel
+
+ROUNDS = 60
+ROUGH_GAP = 2e-4
+SETTLED = 0.5  # steps, for the green that moves most
+
+_LONGEST_LEAP = 3.0  # seconds, beyond what the policy asks
+_CALM_ROUNDS = 8
+_FINE = 1 / 8  # of a step: how finely greens are set until they are rounded
+_SLOW_DOWN, _SPEED_UP, _FASTEST = 0.4, 1.3, 200.0
+
+
+def webster(costs: NetworkCosts, weights: Weights | None, limits: Limits) -> Floats:
+    """Webster's cycle, and greens of equal saturation."""
+    return webster_greens(costs.junctions, limits.signals, limits.shortest, limits.longest)
+
+
+def least_delay(costs: NetworkCosts, weights: Weights, limits: Limits) -> Floats:
+    """The cycle and the greens of least delay at each junction."""
+    return isolated(costs, weights, limits).timing.green
+
+
+def equal_pressure(costs: NetworkCosts, weights: Weights, limits: Limits) -> Floats:
+    """Smith's P₀, in Webster's cycle: saturation flow × delay is the same in every stage."""
+    probe = costs.copy()
+    probe.retime(costs.timing._replace(green=webster(costs, weights, limits)))
+    _level_pressures(probe.junctions, limits.signals, limits.step)
+    return probe.timing.green
+
+
+POLICIES: dict[str, Callable[[NetworkCosts, Weights, Limits], Floats]] = {
+    "webster": webster,
+    "delay-min": least_delay,
+    "p0": equal_pressure,
+}
+"""Each gives the greens, by stage, for the present flows."""
+
+
+def alternate(
+    equilibrium: Equilibrium, policy: str, limits: Limits, brief: Brief, rounds: int = ROUNDS
+) -> float:
+    """Retime and reassign in turn, in place, with the signals running free. Nothing is rounded.
+
+    Near capacity a small change of green meets the policy for the present flows, and the drivers
+    undo it. So a signal's pace grows while its changes keep their direction, and falls when they
+    swing. Returns how far the greens were from the policy's at the end, on average.
+    """
+    costs = equilibrium.costs
+    timing, own = costs.timing.copy(), stages_of(costs.timing, limits.signals)
+    timing.offset[limits.signals] = np.nan
+    costs.retime(timing)
+    fine, junction = limits._replace(step=_FINE * limits.step), stage_junctions(timing)
+    pace, last, calm = np.ones(len(timing.offset)), np.zeros(len(junction)), 0
+    for _ in range(rounds):
+        weights = brief.objective.weights(costs, equilibrium.vehicles())
+        change = POLICIES[policy](costs, weights, fine) - costs.timing.green
+        agreement = np.bincount(junction, change * last, len(pace))
+        pace = np.minimum(
+            pace * np.select([agreement > 0, agreement < 0], [_SPEED_UP, _SLOW_DOWN], 1), _FASTEST
+        )
+        largest = np.zeros(len(pace))
+        np.maximum.at(largest, junction, np.abs(change))
+        pace = np.minimum(pace, np.maximum(_LONGEST_LEAP / np.maximum(largest, 1e-9), 1))
+        calm = calm + 1 if (np.maximum(pace, 1) * largest).max() < SETTLED * limits.step else 0
+        if calm > _CALM_ROUNDS or not largest.any() or brief.seconds_left() <= 0:
+            break
+        green, last = np.maximum(costs.timing.green + pace[junction] * change, 1e-3), change
+        costs.retime(
+            keyable(costs.timing._replace(green=green), fine._replace(step=1e-3 * fine.step))
+        )
+        equilibrium.advance(min(ROUGH_GAP, 20 * brief.gap))
+    return float(np.abs(change[own]).mean())
+
+
+@kernel
+def _level_pressures(model: Junctions, signals: Ints, step: float) -> None:
+    """Move green from the stage of least pressure to that of most, by ever smaller amounts."""
+    timing = model.timing
+    for junction in signals:
+        first, end = timing.start[junction], timing.start[junction + 1]
+        size, last = 4.0, -1
+        for _ in range(200):
+            most = least = -1
+            highest, lowest = -np.inf, np.inf
+            for stage in range(first, end):
+                pressure = _pressure(model, junction, stage - first)
+                if pressure > highest:
+                    most, highest = stage, pressure
+                if (
+                    pressure < lowest
+                    and timing.green[stage] > max(timing.min_green[stage], step) + 1e-9
+                ):
+                    least, lowest = stage, pressure
+            size *= 0.7 if least == last else 1.0
+            if least < 0 or least == most or size < 0.02 * step:
+                break
+            moved = min(size, timing.green[least] - max(timing.min_green[least], step))
+            timing.green[least] -= moved
+            timing.green[most] += moved
+            last = most
+            update_junction(model, junction)
+
+
+@kernel
+def _pressure(model: Junctions, junction: int, stage: int) -> float:
+    """The sum of saturation flow × delay over the lane groups that have green in a stage."""
+    total, end = 0.0, model.start[junction + 1]
+    for group in range(model.start[junction], end):
+        highest = 0.0
+        for t in range(group, end):
+            stages = model.timing.protected[t] | model.timing.permitted[t]
+            if model.turns[t].group == group and stages >> stage & 1:
+                queue = model.resources[model.arcs[t].resource]
+                highest = max(highest, queue.cost * queue.capacity / max(queue.green_share, 1e-9))
+        total += highest
+    return total

@@ -1,0 +1,42 @@
+import pytest
+
+import geotraffic as gt
+from geotraffic.junctions.arterials import band, find_arterials
+
+from support.studies import street
+
+
+def bands(offsets, stages=((30, 20),) * 3):
+    study = street([200, 300], [500, 300], stages, offsets, two_way=True, platoon_speed=1)
+    solved = gt.assign(study)._equilibrium
+    flow, timing = solved.vehicles()[0], solved.costs.timing
+    (arterial,) = find_arterials(study, solved.network.layout, flow, timing)
+    assert arterial.name == "Main Street"
+    return [band(timing, run) for run in arterial.runs]
+
+
+@pytest.mark.parametrize(
+    ("offsets", "east"),
+    [
+        # Eastbound cars take 20 s and 50 s to the second and third signals.
+        ([0, 20, 50], (0, 30)),
+        ([0, 30, 55], (10, 20)),
+        ([0, 50, 50], (0, 0)),
+    ],
+)
+def test_bands_match_those_worked_by_hand(offsets, east):
+    found = bands(offsets)
+    assert found[0] == east
+    assert found[1][1] == overlap(offsets[::-1], [0, 30, 50])
+
+
+def overlap(offsets, times):
+    """Seconds of the cycle in which a car that sets out meets three greens."""
+    return sum(
+        all((t + 0.5 + time - o) % 60 < 30 for o, time in zip(offsets, times, strict=True))
+        for t in range(60)
+    )
+
+
+def test_a_half_cycle_splits_the_band():
+    assert bands([0, 20, 50], [(70, 40), (30, 20), (70, 40)])[0] == (0, 30)
