@@ -38,3 +38,5 @@ bench: install
 	$(BIN)/python benchmarks/cities.py
 	$(BIN)/python benchmarks/solver.py
 	$(BIN)/python benchmarks/agency.py
+	$(BIN)/python benchmarks/signals.py
+	$(BIN)/python benchmarks/judge.py

@@ -72,7 +72,7 @@ def rising_demand_chart(policies: dict[str, dict[str, Any]]) -> str:
     for (name, found), colour, line in zip(
         policies.items(), (4, 3, 0), ("-", "--", "-"), strict=True
     ):
-        style = {"color": GRADE_COLOURS[colour], "linestyle": line}
+        style: dict[str, Any] = {"color": GRADE_COLOURS[colour], "linestyle": line}
         axes.plot(
             found["loads"], found["mean_trip_times"], label=METHOD_NAMES[name].capitalize(), **style
         )

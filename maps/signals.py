@@ -40,7 +40,7 @@ class Signals:
         """By junction."""
         self.volume = np.bincount(
             layout.movement_turn + 1, solution.movements["volume"], len(layout.turns) + 1
-        )[1:]
+        )[1:].astype(float)
         """By turn."""
         self._mirror = 1 if study.settings.drive_on == "right" else -1
 

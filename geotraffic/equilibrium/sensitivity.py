@@ -78,7 +78,9 @@ def sensitivity(
     )
     fixed, step = arcs["fixed"][:size], _FINE_STEP if reach <= EXACT else WIDE_STEP
     fixed[:] = marginals(costs, direct, wanted, step).external
-    first, tried, wrong = _spread(choices, fixed), [], []
+    first = _spread(choices, fixed)
+    tried: list[Floats] = []
+    wrong: list[Floats] = []
     enough = _LEVEL * np.abs(fixed * real["flow"])[wanted].sum()
     best = Sensitivity(direct, 1.0)
     for _ in range(rounds):

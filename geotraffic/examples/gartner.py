@@ -67,7 +67,8 @@ def nine_signals() -> Study:
     places = {node: complex(_ACROSS[(node - 11) % 3], _DOWN[(node - 11) // 3]) for node in _GREENS}
     places |= {end: places[signal] + _OUTSIDE * way for end, (signal, way) in _ENDS.items()}
     links: dict[tuple[int, int], dict[str, Any]] = {}
-    saturation_flows, behind = {}, {signal: ([], []) for signal in _GREENS}
+    saturation_flows = {}
+    behind: dict[int, tuple[list[int], ...]] = {signal: ([], []) for signal in _GREENS}
     for _, saturation_flow, nodes in _STREETS:
         column = places[nodes[0]].real == places[nodes[1]].real
         name = f"{'Column' if column else 'Row'} {min(nodes[1:4])}–{max(nodes[1:4])}"
@@ -137,7 +138,8 @@ def _fitted_plan() -> tuple[dict[int, float], dict[int, float]]:
         rows.append(unit[index[signal] + len(index)] - unit[index[signal]])
         wanted.append((_CYCLE + first - second) / 2)
     # Along a spanning tree the times are exact. That tells how many cycles every other row spans.
-    matrix, times, tree = np.array(rows), np.array(wanted), []
+    matrix, times = np.array(rows), np.array(wanted)
+    tree: list[int] = []
     for row in range(len(matrix)):
         tree += [row] * int(np.linalg.matrix_rank(matrix[[*tree, row]]) > len(tree))
     rough = np.linalg.lstsq(matrix[tree], times[tree])[0]

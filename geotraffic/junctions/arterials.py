@@ -10,7 +10,7 @@ import numpy as np
 from geotraffic.junctions.layout import Layout
 from geotraffic.junctions.timing import Timing, cycles, in_step
 from geotraffic.junctions.turns import THRU
-from geotraffic.model.arrays import Flags, Floats, Ints, Records
+from geotraffic.model.arrays import Flags, Floats, Ints, Record, Records
 from geotraffic.model.errors import InputError
 from geotraffic.model.study import Study
 
@@ -135,7 +135,7 @@ def _runs(layout: Layout, flow: Floats, joined: Ints, speed: float, longest: int
     return runs
 
 
-def _onward_turn(turns: Records, flow: Floats, approach: Records, entry: int) -> int:
+def _onward_turn(turns: Records, flow: Floats, approach: Record, entry: int) -> int:
     own = np.arange(approach["first"], approach["end"])
     return int(
         own[np.lexsort([turns["kind"][own] == THRU, flow[own], turns["exit"][own] == entry])[-1]]

@@ -62,4 +62,4 @@ def counted_flows(study: Study, topology: Topology, layout: Layout) -> Counted:
     entry = np.repeat(turns + feeders.approaches["entry"], np.diff(feeders.join_start))
     for arcs in feeders.joins.T:
         by_arc[arcs] = np.where(by_arc[arcs] > 0, by_arc[arcs], by_arc[entry])
-    return Counted(by_movement, by_arc)
+    return Counted(by_movement, by_arc.astype(float))

@@ -20,13 +20,24 @@ from geotraffic.model.progress import Update, unwatched
 # The trials that a search makes follow from the network's size, so that it is repeatable.
 _WORK = 4e6  # edges of routes and turns, over all trials
 _TURN_WORK, _TRIAL_WORK = 20, 8000
-_FEWEST_TRIALS = 20
+_FEWEST_TRIALS = 26
 _TINY, _TINY_GAP = 1500, 1e-9
+_TINIEST, _MOST_TRIALS = 400, 900
 _TRIAL_SWEEPS = 40
 _NOISE = 3  # a gain counts if it is this many times the gap
-_LOOK_AHEAD = 0.2  # how far the sensitivities look past kinks, at the widest moves
+_LOOK_AHEAD = 0.06  # how far the sensitivities look past kinks, at the widest moves
 _STARTS = 4
 _BOUND_ROUNDS = 4
+
+
+def _size(equilibrium: Equilibrium) -> int:
+    routes = sum(len(own.edges) for own in equilibrium.routes)
+    return routes + _TURN_WORK * equilibrium.costs.first_link
+
+
+def trial_gap(today: Equilibrium, gap: float) -> float:
+    """The gap for trials. In a tiny network, next to no gap costs next to nothing."""
+    return min(gap, _TINY_GAP) if _size(today) < _TINY else gap
 
 
 class Bounds(NamedTuple):
@@ -45,11 +56,9 @@ class Hybrid:
         self, controls: Controls, brief: Brief, today: Equilibrium, update: Update = unwatched
     ) -> None:
         self._controls, self._brief, self._update = controls, brief, update
-        size = (
-            sum(len(routes.edges) for routes in today.routes) + _TURN_WORK * today.costs.first_link
-        )
-        self._allowed = max(int(_WORK / (size + _TRIAL_WORK)), _FEWEST_TRIALS)
-        self._gap = min(brief.gap, _TINY_GAP) if size < _TINY else brief.gap
+        size, self.gap = _size(today), trial_gap(today, brief.gap)
+        usual = max(int(_WORK / (size + _TRIAL_WORK)), _FEWEST_TRIALS)
+        self._allowed = _MOST_TRIALS if size < _TINIEST else usual
         self._made = 0
 
     def cost(self, equilibrium: Equilibrium) -> float:
@@ -62,7 +71,7 @@ class Hybrid:
         """The equilibrium with other values, from the routes of one that is `near`."""
         trial = near.copy()
         self._controls.put(trial.costs, values)
-        trial.solve(self._gap, _TRIAL_SWEEPS)
+        trial.solve(self.gap, _TRIAL_SWEEPS)
         self._made += 1
         self._update(min(self._made / self._allowed, 1), f"trial {self._made}")
         return trial
@@ -97,10 +106,8 @@ class Hybrid:
                         best, np.where(chosen[controls.places], controls.get(probe), values)
                     )
                     chosen = promise > np.quantile(promise[chosen], 0.75)
-            if found is None:
-                size //= 2
-            else:
-                best, weights = found, None
+            size = size // 2 if found is None else min(2 * size, controls.widest)
+            best, weights = found or best, weights if found is None else None
         return best
 
     def bounds(self, plan: Equilibrium) -> tuple[Bounds, Equilibrium]:
@@ -112,7 +119,7 @@ class Hybrid:
             if not size or self._brief.seconds_left() <= 0:
                 break
             before = told.total(objective)
-            told.solve(self._gap, 2)
+            told.solve(self.gap, 2)
             saved = controls.respond(
                 told.costs, objective.weights(told.costs, told.vehicles()), size
             )
@@ -160,7 +167,7 @@ class Hybrid:
         return trial if self.cost(trial) < self.cost(best) - self._noise(best) else None
 
     def _noise(self, equilibrium: Equilibrium) -> float:
-        return _NOISE * self._gap * equilibrium.total(self._brief.objective)
+        return _NOISE * self.gap * equilibrium.total(self._brief.objective)
 
     def _may_try(self, share: float) -> bool:
         return self._made < share * self._allowed and self._brief.seconds_left() > 0

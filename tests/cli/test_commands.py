@@ -38,6 +38,21 @@ def test_plan_writes_everything(grid, tmp_path):
     assert summary["changes"]["signals"] > 0
 
 
+def test_signal_options(tmp_path):
+    assert run("example", "mitrop", "-o", tmp_path / "m.gpkg").exit_code == 0
+    options = "--signal-method", "p0", "--objective", "fuel", "--arterial", "Row 17–19"
+    done = run("plan", tmp_path / "m.gpkg", "-o", tmp_path, *options)
+    assert done.exit_code == 0
+    assert "would add" in done.stdout  # P₀ loses the paper's offsets
+    found = json.loads((tmp_path / "summary.json").read_text())["signals"]
+    assert (found["method"], found["objective"]) == ("p0", {"time": 0, "fuel": 1})
+    assert [arterial["name"] for arterial in found["arterials"]] == ["Row 17–19"]
+    assert gt.read(tmp_path / "result.gpkg").settings.arterials == "Row 17–19"
+    assert (
+        run("export", tmp_path / "result.gpkg", "--to", "sumo", "-o", tmp_path / "s").exit_code == 0
+    )
+
+
 def test_import_and_check(tmp_path):
     source = crossroads().save(tmp_path)
     (tmp_path / "c.toml").write_text("max_cycle = 90\n", "utf-16")

@@ -7,6 +7,7 @@ import shapely
 import geotraffic as gt
 
 from support.sketch import LONDON, crossroads
+from support.studies import street
 
 NAMES = ["{{ 7*7 }}", "<img src=x onerror=alert(1)>", "</script><b>&amp;", "{% raw %} `${1}` \\ ä"]
 MAP = "window[document.querySelector('.folium-map').id]"
@@ -138,3 +139,37 @@ def test_selected_link_flows_are_drawn(tmp_path, open_page):
     assert f"Via selected link\t{onward:,.0f} veh/h" in tooltip(
         page, *sketch.degrees((0, 100)), east=4
     )
+
+
+def test_a_signals_tooltip_draws_its_stages(helsinki_plan, tmp_path, open_page):
+    gt.write(helsinki_plan, tmp_path)
+    study = helsinki_plan.after.study
+    signal = study.signals.dropna(subset="offset").iloc[0]
+    stages = study.stages[study.stages["node_id"] == signal["node_id"]]
+    page = open_page(tmp_path / "map.html")
+    text = tooltip(page, signal.geometry.x, signal.geometry.y, zoom=18)
+    assert f"offset {signal['offset']:g} s" in text
+    for stage in stages.itertuples():
+        assert f"{stage.green:g} + {stage.clearance:g} s" in text
+    assert page.locator(".gt-stages svg").count() == len(stages)
+    assert page.locator(".gt-stages path").first.bounding_box()["width"] > 0
+
+
+def test_the_report_has_sheets_bands_and_bounds(tmp_path, open_page):
+    study = street([200, 300], [600, 400], [(25, 25)] * 3, [0] * 3, 300, True, rising_demand=True)
+    hostile = study.links["name"].replace({"Main Street": NAMES[1], "Cross 0": NAMES[0]})
+    plan = gt.plan(study.replace(links=study.links.assign(name=hostile)))
+    gt.write(plan, tmp_path)
+    page = open_page(tmp_path / "report.html")
+    (arterial,) = plan.summary["signals"]["arterials"]
+    caption = page.inner_text(".time-space figcaption")
+    assert caption.startswith(NAMES[1])
+    assert f"Up: band of {arterial['bandwidths'][0]:g} s" in caption
+    assert page.locator(".time-space polygon.way-0").count() >= 3
+    greens = page.locator(".sheet tr", has_text="Green, s").filter(has_not_text="Least")
+    shown = [float(cell) for row in greens.all_inner_texts() for cell in row.split("\t")[1:]]
+    assert shown == plan.after.study.stages["green"].tolist()
+    body = page.inner_text("body")
+    assert f"Northbound {NAMES[0]}" in body
+    assert f"{plan.summary['signals']['bounds']['lower']:,.1f}" in body
+    assert "Jams at" in body

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.junctions.arterials import Arterial, band, find_arterials, named_arterials
 from geotraffic.junctions.timing import Timing
@@ -95,7 +97,10 @@ def _by_method(
 
 def _arterials(plan: Equilibrium, timing: Timing | None) -> list[Arterial]:
     return find_arterials(
-        plan.network.study, plan.network.layout, sum(plan.vehicles().values()), timing
+        plan.network.study,
+        plan.network.layout,
+        np.sum(list(plan.vehicles().values()), axis=0),
+        timing,
     )
 
 

@@ -64,7 +64,7 @@ def plannable(study: Study, layout: Layout, timing: Timing) -> tuple[Limits, Tim
     clearance = timing.clearance.copy()
     clearance[own] = np.where(np.isnan(least), clearance[own], least)
     # The last clearance grows, if it must, for the cycle to be a whole number of steps.
-    lost = np.bincount(stage_junctions(timing), clearance, len(layout.node))[signals]
+    lost = np.bincount(stage_junctions(timing), clearance, len(layout.node))[signals].astype(float)
     clearance[timing.start[signals + 1] - 1] += np.round(_up(lost, step) - lost, 6)
     timing = timing._replace(clearance=clearance)
     limits = Limits.of(study.settings, timing, signals)

@@ -119,7 +119,7 @@ class GroupProgram:
         return timing
 
     def _length(self, stage: int) -> Sum:
-        return self._green[stage] + self._costs.timing.clearance[stage] * self._rate
+        return self._green[stage] + float(self._costs.timing.clearance[stage]) * self._rate
 
     def _start(self, junction: int, turn: int) -> Sum:
         """When a turn's green begins."""

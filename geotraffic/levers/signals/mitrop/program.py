@@ -69,18 +69,14 @@ class Program:
 
     def span(self, expression: Sum) -> tuple[float, float]:
         """The least and the most that the variables' bounds let an expression be."""
-        low, high = np.array([variable[:2] for variable in self._variables]).T
-        rising = np.zeros(len(low), dtype=bool)
-        rising[[i for i, factor in expression.terms.items() if factor > 0 and i != _CONSTANT]] = (
-            True
-        )
-        return expression.at(np.where(rising, low, high)), expression.at(
-            np.where(rising, high, low)
-        )
+        ends = np.array([variable[:2] for variable in self._variables], dtype=float)
+        rising = np.array([expression.terms.get(index, 0) > 0 for index in range(len(ends))])
+        ends[~rising] = ends[~rising, ::-1]
+        return expression.at(ends[:, 0]), expression.at(ends[:, 1])
 
     def solve(self, gap: float, nodes: int, seconds: float) -> Solved | None:
         """Branch and bound until one of three limits is met. None if it found no solution."""
-        highs = highspy.Highs()
+        highs = highspy.Highs()  # type: ignore[no-untyped-call]
         options = {"output_flag": False, "threads": 1, "mip_rel_gap": gap, "mip_max_nodes": nodes}
         for name, value in (options | {"time_limit": max(seconds, 1e-3)}).items():
             highs.setOptionValue(name, value)
