@@ -11,9 +11,10 @@ from geotraffic.importers.tables.fields import FIELDS
 from geotraffic.model.errors import InputError
 from geotraffic.model.facilities import FACILITIES
 from geotraffic.model.study import Note
+from geotraffic.model.units import KM_PER_MILE, MILE
 
-METRES_PER = {"m": 1.0, "km": 1000.0, "ft": 0.3048, "mi": 1609.344}
-KMH_PER = {"km/h": 1.0, "mph": 1.609344, "m/s": 3.6}
+METRES_PER = {"m": 1.0, "km": 1000.0, "ft": 0.3048, "mi": MILE}
+KMH_PER = {"km/h": 1.0, "mph": KM_PER_MILE, "m/s": 3.6}
 
 _UNITS = {
     "length": tuple(METRES_PER),

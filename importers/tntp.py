@@ -18,13 +18,14 @@ from geotraffic.model.errors import InputError
 from geotraffic.model.facilities import CONNECTOR
 from geotraffic.model.geometry import line_lengths, straight_lines
 from geotraffic.model.study import Note, Study, noted
+from geotraffic.model.units import MILE
 from geotraffic.model.uses import USES
 
 SUFFIX = "_net.tntp"
 
 _COLUMNS = ("init_node", "term_node", "capacity", "length", "free_flow_time", "b", "power")
 _OPTIONAL = ("speed", "toll")
-_METRES_PER = {"metres": 1.0, "feet": 0.3048, "kilometres": 1000.0, "miles": 1609.344}
+_METRES_PER = {"metres": 1.0, "feet": 0.3048, "kilometres": 1000.0, "miles": MILE}
 _UNIT_WORDS = {"ft": "feet", "feet": "feet", "mi": "miles", "miles": "miles", "km": "kilometres"}
 _USUAL_SPEED = 50.0
 

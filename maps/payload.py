@@ -212,6 +212,8 @@ def _delays(table: pd.DataFrame, grade: str) -> dict[str, Sequence[Any]]:
 def _changes(changes: gpd.GeoDataFrame, to_degrees: _ToDegrees) -> dict[str, Any]:
     return {
         **_shapes(changes, to_degrees),
-        **changes[["place", "from", "to"]].to_dict("list"),
-        "saved": changes["hours_saved"].round(2).tolist(),
+        **changes[["lever", "action", "place", "from", "to"]].to_dict("list"),
+        "saved": [
+            None if np.isnan(own) else own for own in changes["hours_saved"].round(2).tolist()
+        ],
     }

@@ -22,9 +22,12 @@ _WORST_JUNCTIONS = 10
 
 
 def headline(
-    after: Solution, before: Solution | None = None, changes: gpd.GeoDataFrame | None = None
+    after: Solution,
+    before: Solution | None = None,
+    changes: gpd.GeoDataFrame | None = None,
+    saved: Mapping[str, float] | None = None,
 ) -> str:
-    """The answer in one sentence."""
+    """The answer in a few words. `saved` has each lever's vehicle-hours."""
     hours, summary = after.summary["total_vehicle_hours"], after.summary
     if fits := summary.get("calibration"):
         which = "left out" if "left_out" in fits["after"] else "fitted"
@@ -51,6 +54,8 @@ def headline(
         f"{today:,.0f} vehicle-hours an hour ({abs(1 - hours / today):.1%})"
     )
     said += "." if summary["counts_only"] else " once drivers have changed route."
+    if len(parts := [f"{lever} {own:,.1f}" for lever, own in (saved or {}).items() if own]) > 1:
+        said += f" By lever: {', '.join(parts)}."
     for label, key in (("Junction delay", "junction_delay_hours"), ("Fuel", "fuel_litres")):
         if before.summary[key] and abs(change := summary[key] / before.summary[key] - 1) >= 0.0005:
             said += f" {label} {'falls' if change < 0 else 'rises'} by {abs(change):.1%}."
@@ -61,9 +66,11 @@ def report_html(
     after: Solution,
     before: Solution | None = None,
     changes: gpd.GeoDataFrame | None = None,
-    search: Mapping[str, Any] | None = None,
+    findings: Mapping[str, Any] | None = None,
 ) -> str:
-    """The report on one result, or on a plan with its two and what its signal `search` found."""
+    """The report on one result, or on a plan with its two and what its searches found."""
+    findings = findings or {}
+    rows = [] if changes is None else changes.to_dict("records")
     results = {"Total": after} if before is None else {"Before": before, "After": after}
     units = UNITS[after.study.settings.units]
     measures = (
@@ -87,10 +94,13 @@ def report_html(
         loader=jinja2.FunctionLoader(asset), autoescape=True, undefined=jinja2.StrictUndefined
     )
     return environment.get_template("report.html").render(
-        **_signal_sections(after, search or {}),
+        **_signal_sections(after, findings.get("signals", {})),
+        design=findings.get("design"),
+        capacity=findings.get("capacity"),
+        finished=findings.get("finished", True),
         styles=asset("report.css"),
         settings=after.study.settings,
-        headline=headline(after, before, changes),
+        headline=headline(after, before, changes, findings.get("hours_saved")),
         caveats=caveats(after, before),
         summaries={label: result.summary for label, result in results.items()},
         totals=[
@@ -105,7 +115,8 @@ def report_html(
                 strict=True,
             )
         ),
-        changes=[] if changes is None else changes.to_dict("records"),
+        changes=[row for row in rows if row["lever"] == "signals"],
+        works=[row for row in rows if row["lever"] != "signals"],
         convergence=convergence_chart(after.convergence) if len(after.convergence) > 2 else "",
         fits=_fits(after),
         scatter=counts_chart(after.counts) if len(after.counts) else "",

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from geotraffic.model.units import KM_PER_MILE
+
 
 class Units(NamedTuple):
     """How speeds and distances are shown."""
@@ -14,7 +16,7 @@ class Units(NamedTuple):
 
 UNITS = {
     "metric": Units("km/h", "km", 1.0, (10, 20, 30, 45, 70)),
-    "us": Units("mph", "mi", 1 / 1.609344, (5, 10, 20, 30, 45)),
+    "us": Units("mph", "mi", 1 / KM_PER_MILE, (5, 10, 20, 30, 45)),
 }
 
 CONTROL_NAMES = {

@@ -14,17 +14,12 @@ from geotraffic.junctions.timing import (
 )
 from geotraffic.junctions.turns import UTURN
 from geotraffic.model.arrays import Record
+from geotraffic.model.geometry import heading
 from geotraffic.model.solution import Solution
 from geotraffic.model.topology import Topology, place_names
 
 _RADIUS, _ASIDE, _HEAD = 26, 4.5, 5  # in a diagram that is 60 wide
 _IN_USE = 0.5  # vehicles an hour
-_COMPASS = (
-    "Westbound",
-    "Southbound",
-    "Eastbound",
-    "Northbound",
-)  # of an approach from the east, ...
 
 
 class Signals:
@@ -88,13 +83,11 @@ class Signals:
         ]
         used = np.flatnonzero((self.volume >= _IN_USE) & (layout.feeders.row >= 0))
         rows = solution.movements.reindex(columns=shown).iloc[movement[used]].fillna({"los": ""})
-        side = (
-            np.round(self._mirror * layout.turns["entry_angle"][used] / (np.pi / 2)).astype(int) % 4
-        )
+        arriving = self._mirror * layout.turns["entry_angle"][used] + np.pi
         rows = rows.assign(
             volume=self.volume[used],
             street=names[layout.turns["approach"][used]],
-            heading=np.array(_COMPASS)[side],
+            heading=heading(arriving),
         )
         records, bounds = rows.to_dict("records"), np.searchsorted(used, layout.start)
         assumed = assumed_signals(solution.study, layout)

@@ -13,17 +13,20 @@ from geotraffic._api.outcomes import Comparison, Plan, Result
 from geotraffic.costs.objective import Objective
 from geotraffic.equilibrium.solver import MAX_SWEEPS
 from geotraffic.importers.geopackage import read_solution
-from geotraffic.levers import LEVERS
+from geotraffic.levers.checkpoint import Checkpoint, fingerprint
 from geotraffic.levers.lever import Brief
 from geotraffic.levers.signals.lever import METHODS
+from geotraffic.levers.workers import workers_at
 from geotraffic.model.counts import fit
 from geotraffic.model.errors import InputError
 from geotraffic.model.study import Study
+from geotraffic.model.uses import split_list
 from geotraffic.planning.assignment import PRINCIPLES, solved
 from geotraffic.planning.calibration import calibrated
 from geotraffic.planning.differences import link_differences
+from geotraffic.planning.interrupts import stoppable
 from geotraffic.planning.problems import problems
-from geotraffic.planning.search import search
+from geotraffic.planning.search import levers_for, search
 
 PathLike = str | os.PathLike[str]
 
@@ -94,15 +97,22 @@ def plan(
     gap: float = 1e-5,
     time_limit: float | None = None,
     seed: int = 0,
+    scheduler: str | None = None,
+    checkpoint: PathLike | None = None,
+    resume: bool = False,
 ) -> Plan:
     """Recommend changes that save travel time once drivers have changed route in response.
+
+    Ctrl-C ends the search, and gives the best plan so far. The study's settings hold the limits
+    on a plan, such as ``max_changes``, and the number of trials, ``search.trials``.
 
     Parameters
     ----------
     study
         A study, or a result.
     levers
-        What may change. By default, all there are: ``"signals"``.
+        What may change, out of ``"signals"``, ``"turns"``, ``"lanes"`` and ``"capacity"``. By
+        default, those of the setting ``levers``. Turns and lanes bring signals with them.
     signal_method
         ``"hybrid"`` minimises the objective at equilibrium. ``"mitrop"`` coordinates the signals
         for today's flows. ``"webster"``, ``"delay-min"`` and ``"p0"`` are local policies, each
@@ -116,14 +126,19 @@ def plan(
         Seconds after which no further trial starts.
     seed
         Makes the search repeatable.
+    scheduler
+        The address of a Dask scheduler, to run the trials on. The plan is the same without one.
+    checkpoint, resume
+        A file in which to keep the search's progress, and whether to carry on from it.
     """
     _check_gap(gap)
-    if isinstance(levers, str):
-        levers = levers.replace(",", " ").split()
-    chosen = tuple(dict.fromkeys(LEVERS if levers is None else levers))
-    for lever in chosen:
-        if lever not in LEVERS:
-            raise InputError(f"there is no lever {lever!r}; choose from {', '.join(LEVERS)}")
+    study = _study(study)
+    levers = study.settings.levers if levers is None else levers
+    named = split_list(levers) if isinstance(levers, str) else list(levers)
+    chosen = levers_for(named)
+    implied = tuple(lever for lever in chosen if lever not in named)
+    if resume and checkpoint is None:
+        raise InputError("there is nothing to resume from; give the checkpoint too")
     if signal_method not in METHODS:
         raise InputError(
             f"there is no signal method {signal_method!r}; choose from {', '.join(METHODS)}"
@@ -133,8 +148,15 @@ def plan(
     if seed < 0:
         raise InputError(f"the seed is {seed}; give 0 or more")
     deadline = time.monotonic() + (math.inf if time_limit is None else time_limit)
-    brief = Brief(Objective.parse(objective), gap, deadline, seed, signal_method)
-    before, after, changes, findings = search(_study(study), chosen, brief)
+    weights, kept = Objective.parse(objective), Checkpoint()
+    if checkpoint is not None:
+        problem = fingerprint(study, sorted(named), signal_method, tuple(weights), gap, seed)
+        kept = Checkpoint(Path(checkpoint), problem, resume=resume)
+    with workers_at(scheduler) as workers, stoppable() as stop:
+        brief = Brief(
+            weights, gap, deadline, seed, signal_method, chosen, implied, workers, kept, stop
+        )
+        before, after, changes, findings = search(study, brief)
     today = Result._of(*before, gap)
     return Plan(
         today, today if after is before else Result._of(*after, gap), changes, chosen, findings

@@ -38,6 +38,8 @@ def read(
     externals: Any = None,
     demand: Any = None,
     counts: Any = None,
+    candidates: Any = None,
+    locks: Any = None,
     field: Mapping[str, str] | None = None,
     unit: Mapping[str, str] | None = None,
     facility: Mapping[str, str] | None = None,
@@ -61,6 +63,9 @@ def read(
         West, south, east and north, in degrees: the area to download, or to clip the source to.
     nodes, signals, turns, zones, externals, demand, counts
         Tables that go with the network, as files or DataFrames. `nodes` may be a list.
+    candidates, locks
+        Layers whose shapes cover the only turns and lanes that a plan may change, and those that it
+        may not.
     field, unit, facility
         Overrides of what is recognised, as in ``field={"lanes": "NL"}``,
         ``unit={"free_speed": "mph"}`` and ``facility={"1,2": "freeway"}``.
@@ -94,7 +99,7 @@ def read(
         encoding=encoding,
         decimal=decimal,
     )
-    tables = SideTables(nodes, signals, turns, zones, externals, demand, counts)
+    tables = SideTables(nodes, signals, turns, zones, externals, demand, counts, candidates, locks)
     study = read_source(source, place, bbox, settings, options, tables)
     # An agency's network is left as it is, for its zones to follow.
     return completed(study, invent_zones=is_osm(source))
@@ -104,7 +109,8 @@ def example(name: str) -> Study:
     """A built-in study.
 
     ``"helsinki"`` (needs pyrosm) is real and ``"grid"`` is generated. ``"tan-1"``, ``"tan-2"``,
-    ``"tan-3"``, ``"mitrop"`` and ``"ghali-two-routes"`` are the networks of the papers.
+    ``"tan-3"``, ``"mitrop"``, ``"sun-grid"``, ``"ghali-capacity"`` and ``"ghali-two-routes"``
+    are the networks of the papers.
     """
     if name not in EXAMPLES:
         raise InputError(f"there is no example {name!r}; choose from {', '.join(EXAMPLES)}")
@@ -152,7 +158,7 @@ def write(what: Study | Result | Plan | Comparison, path: PathLike, *, skims: bo
         if not one_file:
             what.explore().save(folder / "map.html")
             (folder / "report.html").write_text(
-                report_html(after, before, changes, what.summary.get("signals")), encoding="utf-8"
+                report_html(after, before, changes, what.summary), encoding="utf-8"
             )
             (folder / "summary.json").write_text(
                 json.dumps(what.summary, indent=2), encoding="utf-8"

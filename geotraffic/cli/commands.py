@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import geotraffic as gt
-from geotraffic.cli.options import Gap, OutputFile, OutputFolder, Source, takes_source
+from geotraffic.cli.options import Gap, OutputFile, OutputFolder, Source, panel, takes_source
 from geotraffic.cli.terminal import NOT_CONVERGED, say, watched
 from geotraffic.model.errors import InputError, naming
 
@@ -29,44 +29,75 @@ def _main(
     """What to change on these streets, given that drivers will change their routes in response."""
 
 
+_signals, _design, _long = map(panel, ("Signals", "Turns, lanes and capacity", "Long runs"))
+
+
 @app.command("plan")
 @takes_source
 def plan(
     source: Source,
     output: OutputFolder,
-    levers: Annotated[str | None, typer.Option(help="What may change: signals.")] = None,
-    signal_method: Annotated[
-        str, typer.Option(metavar="METHOD", help="hybrid, mitrop, webster, delay-min or p0.")
-    ] = "hybrid",
+    levers: Annotated[
+        str | None, typer.Option(help="What may change: signals,turns,lanes,capacity.")
+    ] = None,
     objective: Annotated[
         str, typer.Option(help="What to minimise: time, fuel, or time=1,fuel=0.2.")
     ] = "time",
+    gap: Gap = 1e-5,
+    signal_method: Annotated[
+        str, _signals("hybrid, mitrop, webster, delay-min or p0.", metavar="METHOD")
+    ] = "hybrid",
     arterial: Annotated[
-        list[str] | None, typer.Option(metavar="STREET", help="Draw its green band. Repeatable.")
+        list[str] | None, _signals("Draw its green band. Repeatable.", metavar="STREET")
     ] = None,
     bandwidth_weight: Annotated[
-        float | None, typer.Option(help="For mitrop: the worth of those bands, as in 1.")
+        float | None, _signals("For mitrop: the worth of those bands, as in 1.")
     ] = None,
     rising_demand: Annotated[
-        bool, typer.Option("--rising-demand", help="Load three signal policies until they jam.")
+        bool, _signals("Load three policies until they jam.", "--rising-demand")
     ] = False,
-    gap: Gap = 1e-5,
-    time_limit: Annotated[
-        float | None, typer.Option(metavar="SECONDS", help="Start no trial after this long.")
+    max_changes: Annotated[int | None, _design("The most changes of turns and lanes.")] = None,
+    least_saving: Annotated[float | None, _design("What each must save.", metavar="HOURS")] = None,
+    max_detour: Annotated[
+        float | None, _design("The most added to any trip.", metavar="SECONDS")
     ] = None,
-    seed: Annotated[int, typer.Option(help="Makes the search repeatable.")] = 0,
+    review_bans: Annotated[
+        bool, _design("Today's turn bans may be lifted.", "--review-bans")
+    ] = False,
+    one_way: Annotated[bool, _design("Streets may become one-way.", "--one-way")] = False,
+    budget: Annotated[float | None, _design("The most to spend on capacity.")] = None,
+    capacity_method: Annotated[
+        str | None, _design("hybrid or constraints.", metavar="METHOD")
+    ] = None,
+    trials: Annotated[int | None, _long("Moves of turns and lanes to try; 500 by default.")] = None,
+    time_limit: Annotated[float | None, _long("End the search by then.", metavar="SECONDS")] = None,
+    seed: Annotated[int, _long("Makes the search repeatable.")] = 0,
+    resume: Annotated[bool, _long("Carry on from the checkpoint in DIR.", "--resume")] = False,
+    scheduler: Annotated[
+        str | None, _long("Run the trials on a Dask cluster.", metavar="ADDRESS")
+    ] = None,
 ) -> None:
-    """Recommend changes, and map the traffic before and after."""
+    """Recommend changes, and map the traffic before and after. Ctrl-C writes the best so far."""
+    settings = {
+        "arterials": arterial,
+        "bandwidth_weight": bandwidth_weight,
+        "rising_demand": rising_demand or None,
+        "max_changes": max_changes,
+        "least_saving": least_saving,
+        "max_detour": max_detour,
+        "review_bans": review_bans or None,
+        "one_way": one_way or None,
+        "capacity_budget": budget,
+        "capacity_method": capacity_method,
+        "search.trials": trials,
+    }
+    checkpoint = output / "checkpoint.json"
     with watched():
         _check_folder(source, output, "result.gpkg", "before.gpkg")
-        study = _read(source)
+        study = _read(source).replace(settings={k: v for k, v in settings.items() if v is not None})
+        if resume and not checkpoint.exists():
+            say(f"There is no {checkpoint}, so the search starts afresh.", aside=True)
         with naming(source):
-            given = {
-                "arterials": arterial,
-                "bandwidth_weight": bandwidth_weight,
-                "rising_demand": rising_demand or None,
-            }
-            study = study.replace(settings={k: v for k, v in given.items() if v is not None})
             made = gt.plan(
                 study,
                 levers=levers,
@@ -75,9 +106,16 @@ def plan(
                 gap=gap,
                 time_limit=time_limit,
                 seed=seed,
+                scheduler=scheduler,
+                checkpoint=checkpoint,
+                resume=resume,
             )
         gt.write(made, output)
-    _finish(output, made.after, made.before, made.changes)
+    if made.summary["finished"]:
+        checkpoint.unlink(missing_ok=True)
+    else:
+        say("The search was cut short. Add --resume to carry it on.")
+    _finish(output, made.after, made.before, made.changes, made.summary["hours_saved"])
 
 
 @app.command("assign")
@@ -130,7 +168,11 @@ def import_(source: Source, output: OutputFile) -> None:
 @app.command("example")
 def example(
     name: Annotated[
-        str, typer.Argument(help="helsinki, grid, tan-1, tan-2, tan-3, mitrop or ghali-two-routes.")
+        str,
+        typer.Argument(
+            help="helsinki, grid, tan-1, tan-2, tan-3, mitrop, sun-grid, ghali-capacity or "
+            "ghali-two-routes."
+        ),
     ],
     output: OutputFile,
 ) -> None:
@@ -234,12 +276,16 @@ def _describe(study: "gt.Study") -> None:
 
 
 def _finish(
-    output: Path, result: "Solution", before: "Solution | None" = None, changes: Any = None
+    output: Path,
+    result: "Solution",
+    before: "Solution | None" = None,
+    changes: Any = None,
+    saved: Any = None,
 ) -> None:
     from geotraffic.maps.report import headline
     from geotraffic.model.caveats import caveats
 
-    say(headline(result, before, changes))
+    say(headline(result, before, changes, saved))
     for caveat in caveats(result, before):
         say(caveat)
     say(f"Open {output / 'map.html'} and {output / 'report.html'}")

@@ -17,6 +17,11 @@ def _source_option(text: str, metavar: str) -> Any:
     return Option(help=text, metavar=metavar, rich_help_panel="Source", show_default=False)
 
 
+def panel(name: str) -> Callable[..., Any]:
+    """Makes options that the help lists together."""
+    return lambda text, *flag, **more: Option(*flag, help=text, rich_help_panel=name, **more)
+
+
 OutputFolder = Annotated[Path, Option("--output", "-o", metavar="DIR", help="Folder to write to.")]
 OutputFile = Annotated[Path, Option("--output", "-o", metavar="FILE.gpkg", help="File to write.")]
 Gap = Annotated[float, Option(help="The relative gap to reach.")]
@@ -52,6 +57,10 @@ class Source:
     )
     demand: Annotated[Path | None, _source_option("A trip table: CSV, xlsx or OMX.", "FILE")] = None
     counts: Annotated[Path | None, _source_option("Link or turning counts.", "FILE")] = None
+    candidates: Annotated[
+        Path | None, _source_option("Shapes where turns and lanes may change.", "FILE")
+    ] = None
+    locks: Annotated[Path | None, _source_option("Shapes where they may not.", "FILE")] = None
     field: Annotated[list[str] | None, _source_option("The column of a field.", "NAME=COLUMN")] = (
         None
     )

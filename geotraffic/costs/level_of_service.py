@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from geotraffic.model.arrays import Flags, Floats, Ints
+from geotraffic.model.units import KM_PER_MILE
 
 GRADES = "ABCDEF"
 
@@ -14,7 +15,6 @@ _SIGNAL_DELAY = (10, 20, 35, 55, 80)  # s, up to
 _OTHER_DELAY = (10, 15, 25, 35, 50)
 _DENSITY = (11, 18, 26, 35, 45)  # cars a mile and lane, up to
 _SPEED_SHARE = (0.80, 0.67, 0.50, 0.40, 0.30)  # of the free speed, above
-_KM_PER_MILE = 1.609344
 
 
 def letters(grades: Ints, graded: Flags) -> Any:
@@ -41,4 +41,4 @@ def by_speed(speed_share: Floats, vc_ratio: Floats) -> Ints:
 
 def by_density(cars_per_km_and_lane: Floats, vc_ratio: Floats) -> Ints:
     """Grade freeways."""
-    return _capped(np.searchsorted(_DENSITY, cars_per_km_and_lane * _KM_PER_MILE), vc_ratio)
+    return _capped(np.searchsorted(_DENSITY, cars_per_km_and_lane * KM_PER_MILE), vc_ratio)

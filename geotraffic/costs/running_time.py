@@ -7,13 +7,14 @@ from geotraffic.model.arrays import Records, distinct
 from geotraffic.model.geometry import free_times
 from geotraffic.model.study import Study
 from geotraffic.model.tables import require
+from geotraffic.model.units import KM_PER_MILE
 
 # Each function's resource kind and its usual `vdf_alpha`.
 _FUNCTIONS = {
     "bpr": (BPR, 0.15),
     "conical": (CONICAL, 4.0),
     "akcelik": (AKCELIK, 0.4),
-    "greenshields": (GREENSHIELDS, 311 / 1.609344),
+    "greenshields": (GREENSHIELDS, 311 / KM_PER_MILE),
 }
 _BPR_POWER = 4.0
 

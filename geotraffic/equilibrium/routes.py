@@ -72,6 +72,13 @@ def route_costs(routes: Routes, edge_cost: Floats) -> Floats:
     return cost
 
 
+def pair_costs(routes: Routes, edge_cost: Floats) -> Floats:
+    """By pair: the cost of its cheapest route in hand; infinite if it has none."""
+    least = np.full(len(routes.pair_start) - 1, np.inf)
+    np.minimum.at(least, route_pairs(routes), route_costs(routes, edge_cost))
+    return least
+
+
 @kernel
 def survey(pairs: Pairs, routes: Routes, search: Search, metric: Metric, worth: float) -> Survey:
     """Measure the excess cost, and find routes that save more than the share `worth` of a trip."""

@@ -74,12 +74,21 @@ class Equilibrium:
         twin.gaps, twin.seconds = list(self.gaps), list(self.seconds)
         return twin
 
-    def start(self, pairs: Sequence[Pairs], routes: Sequence[Routes] | None = None) -> None:
-        """Take these trips. Pairs with no `routes` go by their quickest at the present times."""
+    def start(
+        self,
+        pairs: Sequence[Pairs],
+        routes: Sequence[Routes] | None = None,
+        *,
+        loaded: bool = False,
+    ) -> None:
+        """Take these trips. Pairs with no `routes` go by their quickest at the present times.
+
+        Those are the times of the other routes' flows, unless the costs are already `loaded`.
+        """
         self.pairs = list(pairs)
         self.routes = [Routes.none(batch) for batch in pairs] if routes is None else list(routes)
         bare = [i for i, own in enumerate(self.routes) if (np.diff(own.pair_start) == 0).any()]
-        if routes is not None or not bare:
+        if (routes is not None and not loaded) or not bare:
             self._load()
         if bare:
             metrics = {use: self.metric(use) for use in {pairs[i].use for i in bare}}
@@ -237,9 +246,14 @@ class Equilibrium:
     def _load(self) -> None:
         """Add up the flows from the routes, so that no rounding error builds up."""
         size = len(self.edge_arcs)
-        self.edge_flow = {use: np.zeros(size) for use in self._uses()}
+        edge_flow = {use: np.zeros(size) for use in self._uses()}
         for batch, routes in zip(self.pairs, self.routes, strict=True):
-            load_edges(routes, self.edge_flow[batch.use])
+            load_edges(routes, edge_flow[batch.use])
+        self.carry(edge_flow)
+
+    def carry(self, edge_flow: dict[int, Floats]) -> None:
+        """Put flows on the edges, whatever the routes hold, and work out the times."""
+        self.edge_flow, size = edge_flow, len(self.edge_arcs)
         cars = np.zeros(size)
         for use, flow in self.edge_flow.items():
             cars += self.costs.classes[use].car_equivalent * flow

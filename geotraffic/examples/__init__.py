@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from geotraffic.examples import gartner, ghali, tan
+from geotraffic.examples import gartner, ghali, sun, tan
 from geotraffic.examples.extracts import helsinki
 from geotraffic.examples.grid import grid_town
 from geotraffic.model.study import Study
@@ -16,6 +16,8 @@ EXAMPLES: dict[str, Callable[[], Study | Path]] = {
     "tan-2": partial(tan.signalised, 2),
     "tan-3": partial(tan.signalised, 3),
     "mitrop": gartner.nine_signals,
+    "sun-grid": sun.grid,
+    "ghali-capacity": ghali.capacity,
     "ghali-two-routes": ghali.two_routes,
 }
 """Each gives a study, or the file to read it from."""

@@ -1,5 +1,7 @@
 """Networks after Ghali (1991)."""
 
+from typing import Any
+
 from geotraffic.examples.sketch import Stage, sketched, with_signals
 from geotraffic.model.study import Study
 
@@ -34,3 +36,25 @@ def two_routes() -> Study:
     study = sketched(points, links, {(1, 5): 1800}, source, settings)
     stages = [Stage([2], 60, 0, 1), Stage([3], 60, 0, 1)]
     return with_signals(study, {4: stages}, {(2, 4): 1800, (3, 4): 1800})
+
+
+def capacity() -> Study:
+    """Network 2 of §4.4: three roads side by side, of which the middle one is to be built.
+
+    A road takes a + b(v/w)⁴. Those costs are taken as hours and the flows as vehicles an hour, so
+    that the totals are the thesis's own.
+    """
+    roads = {3: (25, 4000, 0.2), 4: (5025, 3000, 0.1), 5: (30, 3500, 0.3)}
+    points = {1: (0, 0), 2: (1000, 0), 3: (800, 300), 4: (800, 0), 5: (800, -300)}
+    links: dict[tuple[int, int], dict[str, Any]] = {}
+    for node, (fixed, rise, width) in roads.items():
+        road = {"name": f"Link {node - 2}", "lanes": 1, "free_time": 3600 * fixed}
+        links[1, node] = road | {"vdf_alpha": rise / fixed, "capacity": width}
+        links[node, 2] = road | {"free_time": 0}
+    links[1, 4] |= {"capacity_cost": 12000, "min_capacity": 0, "max_capacity": 2}
+    source = (
+        "Network 2 of Ghali (1991), §4.4. Today's capacity of link 2, and its limit, are assumed."
+    )
+    return sketched(
+        points, links, {(1, 2): 1}, source, {"name": "Ghali, capacity", "levers": "capacity"}
+    )

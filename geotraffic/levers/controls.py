@@ -53,7 +53,7 @@ class Bounded:
     get: Callable[[NetworkCosts], Floats]
     put: Callable[[NetworkCosts, Floats], None]
     price: Floats | float = 0.0
-    """What a unit of each adds to the objective."""
+    """What a unit of each above its lower bound adds to the objective."""
     widest: int = _STEPS // 4
 
     @property
@@ -63,7 +63,7 @@ class Bounded:
 
     def own_cost(self, costs: NetworkCosts) -> float:
         """See `Controls`."""
-        return float((self.price * self.get(costs)).sum())
+        return float((self.price * (self.get(costs) - self.lower)).sum())
 
     def respond(self, costs: NetworkCosts, weights: Weights, size: int) -> Floats:
         """See `Controls`."""
@@ -85,7 +85,11 @@ class Bounded:
 
     def scattered(self, costs: NetworkCosts, random: np.random.Generator) -> Floats:
         """See `Controls`."""
-        return random.uniform(self.lower, self.upper)
+        return self.within(random.uniform(self.lower, self.upper))
+
+    def within(self, values: Floats) -> Floats:
+        """The nearest values that keep any limit beyond the bounds."""
+        return values
 
     def _moved(self, values: Floats, steps: Ints | int) -> Floats:
         return np.clip(values + steps * (self.upper - self.lower) / _STEPS, self.lower, self.upper)

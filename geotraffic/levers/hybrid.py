@@ -5,7 +5,6 @@ starts, checks each with a real equilibrium, and ends with a pattern search.
 """
 
 from collections.abc import Iterable
-from typing import NamedTuple
 
 import numpy as np
 
@@ -26,7 +25,7 @@ _TINIEST, _MOST_TRIALS = 400, 900
 _TRIAL_SWEEPS = 40
 _NOISE = 3  # a gain counts if it is this many times the gap
 _LOOK_AHEAD = 0.06  # how far the sensitivities look past kinks, at the widest moves
-_STARTS = 4
+_STARTS = 20
 _BOUND_ROUNDS = 4
 
 
@@ -38,15 +37,6 @@ def _size(equilibrium: Equilibrium) -> int:
 def trial_gap(today: Equilibrium, gap: float) -> float:
     """The gap for trials. In a tiny network, next to no gap costs next to nothing."""
     return min(gap, _TINY_GAP) if _size(today) < _TINY else gap
-
-
-class Bounds(NamedTuple):
-    """Tan §6.3, as values of the objective."""
-
-    lower: float
-    """With the best controls found for drivers who take the routes that they are told."""
-    upper: float
-    """At equilibrium with those same controls."""
 
 
 class Hybrid:
@@ -65,6 +55,10 @@ class Hybrid:
         """What the search minimises. An equilibrium that was not reached cannot be trusted."""
         if equilibrium.gaps[-1] > 10 * self._brief.gap:
             return np.inf
+        return self.paid(equilibrium)
+
+    def paid(self, equilibrium: Equilibrium) -> float:
+        """The objective, with the controls' own cost."""
         return equilibrium.total(self._brief.objective) + self._controls.own_cost(equilibrium.costs)
 
     def solved(self, near: Equilibrium, values: Floats) -> Equilibrium:
@@ -90,6 +84,10 @@ class Hybrid:
             best = min(best, self.descend(start), key=self.cost)
         return self._pattern_search(best)
 
+    def polished(self, start: Equilibrium) -> Equilibrium:
+        """The best plan found from one more start."""
+        return self._pattern_search(self.descend(start))
+
     def descend(self, best: Equilibrium) -> Equilibrium:
         """Take the best step for the sensitivities, or else its better part, or a shorter one."""
         controls, size, weights = self._controls, self._controls.widest, None
@@ -110,8 +108,12 @@ class Hybrid:
             best, weights = found or best, weights if found is None else None
         return best
 
-    def bounds(self, plan: Equilibrium) -> tuple[Bounds, Equilibrium]:
-        """The bounds, from the plan's routes and controls, and the equilibrium of the upper one."""
+    def bounds(self, plan: Equilibrium) -> tuple[Equilibrium, Equilibrium]:
+        """Tan's bounds (§6.3), from the plan's routes and controls.
+
+        The lower has the best controls for drivers who take the routes that they are told. The
+        upper is the equilibrium with those same controls.
+        """
         controls, objective = self._controls, self._brief.objective
         told = SystemOptimum(plan, objective)
         size, rounds = controls.widest, _BOUND_ROUNDS * self._allowed // _FEWEST_TRIALS
@@ -129,8 +131,7 @@ class Hybrid:
                 if max(saved.sum(), before - told.total(objective)) <= 10 * self._noise(plan)
                 else 1
             )
-        upper = self.solved(plan, controls.get(told.costs))
-        return Bounds(told.total(objective), upper.total(objective)), upper
+        return told, self.solved(plan, controls.get(told.costs))
 
     def optimality(self, plan: Equilibrium) -> dict[str, float]:
         """How near a plan is to Tan's conditions (§4.2). Both figures are 0 where they hold."""

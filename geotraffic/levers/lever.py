@@ -1,17 +1,30 @@
 """What every lever takes and gives."""
 
 import time
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import geopandas as gpd
 
 from geotraffic.costs.objective import Objective
 from geotraffic.equilibrium.solver import Equilibrium
+from geotraffic.levers.checkpoint import Checkpoint
+from geotraffic.levers.workers import Workers
+from geotraffic.model.schema import CHANGES
 from geotraffic.model.study import Study
+from geotraffic.model.tables import conform
 
 
-class Brief(NamedTuple):
+@dataclass
+class Stop:
+    """Whether the user has asked for the best plan so far."""
+
+    asked: bool = False
+
+
+@dataclass(frozen=True)
+class Brief:
     """What a lever is to minimise, and how hard it may search."""
 
     objective: Objective
@@ -21,24 +34,48 @@ class Brief(NamedTuple):
     """On the `time.monotonic` clock."""
     seed: int
     signal_method: str = "hybrid"
+    levers: tuple[str, ...] = ("signals",)
+    implied: tuple[str, ...] = ()
+    """Those of the levers that the user did not name, but that the others need."""
+    workers: Workers = field(default_factory=Workers)
+    checkpoint: Checkpoint = field(default_factory=Checkpoint)
+    stop: Stop = field(default_factory=Stop)
 
     def seconds_left(self) -> float:
         """Until the deadline."""
-        return self.deadline - time.monotonic()
+        return 0.0 if self.stop.asked else self.deadline - time.monotonic()
 
-    def share(self, part: float) -> "Brief":
+    def lasting(self, seconds: float) -> Self:
+        """The same, with another deadline."""
+        return replace(self, deadline=time.monotonic() + seconds)
+
+    def share(self, part: float) -> Self:
         """The same, with a part of the time that is left."""
-        return self._replace(deadline=time.monotonic() + part * self.seconds_left())
+        return self.lasting(part * self.seconds_left())
+
+    def for_worker(self) -> Self:
+        """Without what belongs to this process."""
+        return replace(self, workers=Workers(), checkpoint=Checkpoint())
 
 
-class Proposal(NamedTuple):
+@dataclass(frozen=True)
+class Proposal:
     """A changed study, a row for each change, and whatever else the summary should hold."""
 
     study: Study
     changes: gpd.GeoDataFrame
     findings: dict[str, Any]
     imposed: bool = False
-    """The user asked for this very plan, so it stands even if it is no better."""
+    """The user asked for this very plan, or today's is ruled out. It stands even if it is worse."""
+    outlay: float = 0.0
+    """What the changes themselves add to the objective."""
+    shares: Mapping[str, float] | None = None
+    """If several levers made it, their parts of its gain, in any unit."""
+
+
+def no_changes(study: Study) -> gpd.GeoDataFrame:
+    """The `changes` layer with no rows."""
+    return conform("changes", CHANGES, None, study.nodes.crs)
 
 
 Lever = Callable[[Study, Equilibrium, Brief], Proposal]

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pyproj
 import shapely
+from numpy.typing import NDArray
 
 from geotraffic.model.arrays import Floats, Ints, starts
 
@@ -108,3 +109,9 @@ def free_times(links: pd.DataFrame) -> Floats:
         links[name].to_numpy() for name in ("free_time", "length", "free_speed")
     )
     return np.asarray(np.where(np.isnan(given), 3.6 * length / speed, given))
+
+
+def heading(angle: Floats) -> NDArray[np.str_]:
+    """The nearest of eastbound, northbound and so on to directions of travel."""
+    names = np.array(["eastbound", "northbound", "westbound", "southbound"])
+    return names[np.round(angle / (np.pi / 2)).astype(int) % 4]

@@ -34,6 +34,8 @@ class Column(NamedTuple):
     choices: tuple[str, ...] = ()
     positive: bool = False
     """No number may be negative; this one may not be zero either."""
+    signed: bool = False
+    """This one may be negative after all."""
     refers_to: str = ""
     """The layer whose key this column holds."""
 
@@ -52,6 +54,13 @@ _ASSUMED = Column("assumed", "text", "The fields that hold a default rather than
 _VOLUME = Column("volume", "real", "Vehicles of all classes", "veh/h")
 _BACKGROUND = Column(
     "background_volume", "real", "Fixed car equivalents, beside the demand", "veh/h", default=0
+)
+_REVIEW = Column(
+    "review",
+    "text",
+    "`no` keeps a plan from changing it. If any row has `yes`, a plan changes only those",
+    default="",
+    choices=("", "yes", "no"),
 )
 _TOLL = Column("marginal_toll", "real", "System optimum only: the toll that a car would need", "s")
 _LOS = Column("los", "text", "Level of service, A to F")
@@ -119,6 +128,10 @@ _LINKS = Layer(
             "cycles",
             positive=True,
         ),
+        Column("capacity_cost", "real", "Lets a plan choose `capacity`: the cost of each veh/h"),
+        Column("min_capacity", "real", "Its least, which costs nothing; today's if empty", "veh/h"),
+        Column("max_capacity", "real", "Its most; twice that if empty", "veh/h", positive=True),
+        _REVIEW,
         Column("copy_of", "id", "The link whose road space this one shares", refers_to="links"),
         _ASSUMED,
     ),
@@ -151,6 +164,7 @@ _MOVEMENTS = Layer(
         ),
         Column("pedestrians", "real", "People who cross a kerbside turn at a signal", "an hour"),
         _BACKGROUND,
+        _REVIEW,
         Column("protected_stages", "text", "Stages with right of way, as in `1,2`", default=""),
         Column("permitted_stages", "text", "Stages in which it goes in gaps", default=""),
     ),
@@ -260,10 +274,19 @@ CHANGES = Layer(
     "Point",
     (
         Column("lever", "text", "The lever that proposed it", required=True),
+        Column("action", "text", "What to do, in a sentence", required=True),
         Column("place", "text", "Where, by street names", required=True),
-        Column("node_id", "id", "Where, by id"),
+        Column("node_id", "id", "The junction"),
+        Column("link_id", "id", "The link, or one of the street's"),
+        Column("mvmt_id", "id", "The turn"),
         Column("from", "text", "Today", required=True),
         Column("to", "text", "Proposed", required=True),
-        Column("hours_saved", "real", "Its share of the plan's saving in an hour", "veh·h"),
+        Column(
+            "hours_saved",
+            "real",
+            "Lost if it alone is undone; for a signal, its share",
+            "h",
+            signed=True,
+        ),
     ),
 )

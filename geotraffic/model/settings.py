@@ -23,6 +23,28 @@ class VehicleClass(BaseModel):
     toll_cost: float = Field(180.0, ge=0, description="Seconds that one unit of toll is worth")
 
 
+class Search(BaseModel):
+    """The search over turns and lanes, with the weights, chains and tabu list of Sun (1999)."""
+
+    model_config = _STRICT
+
+    trials: int = Field(500, ge=0, description="Moves to try")
+    round_size: int = Field(
+        8, ge=1, description="Trials that run side by side; at least the workers"
+    )
+    screening: bool = Field(True, description="Whether quick estimates make a shortlist of moves")
+    vc_weight: float = Field(1000, ge=0, description="In a move's score: of its v/c")
+    history_weight: float = Field(
+        2e-4, ge=0, description="Of the seconds that its trials have saved"
+    )
+    random_weight: float = Field(10, ge=0, description="Of a random number from 0 to 1")
+    tabu_length: int = Field(7, ge=0, description="Changes, and rounds, before a move may recur")
+    temperature: float = Field(0.25, ge=0, description="At first, over the usual effect of a move")
+    cooling: float = Field(0.2, ge=0, le=1, description="Its fall after each chain of trials")
+    chain_length: int = Field(20, ge=1, description="Trials in the first chain")
+    chain_growth: float = Field(0.2, ge=0, description="How much longer each chain is")
+
+
 class Settings(BaseModel):
     """Everything about a study that is not a row in a table."""
 
@@ -98,6 +120,22 @@ class Settings(BaseModel):
         False, description="Whether a plan also loads the three signal policies until they jam"
     )
 
+    levers: str = Field("signals", description="What a plan may change, unless it is told")
+    review_bans: bool = Field(False, description="Whether a plan may lift the study's turn bans")
+    one_way: bool = Field(False, description="Whether a plan may make streets one-way")
+    max_changes: int | None = Field(None, ge=0, description="The most changes of turns and lanes")
+    least_saving: float | None = Field(
+        None, ge=0, description="What each must save, in hours; 0.005% of the total if empty"
+    )
+    max_detour: float = Field(180, ge=0, description="The most that they may add to any trip, s")
+    search: Search = Search()
+    capacity_budget: float | None = Field(
+        None, ge=0, description="The most `capacity_cost`; if empty, it is added to the objective"
+    )
+    capacity_method: Literal["hybrid", "constraints"] = Field(
+        "hybrid", description="`constraints` is Ghali's method, for small networks"
+    )
+
     peak_share: float = Field(
         0.1,
         gt=0,
@@ -147,7 +185,9 @@ class Settings(BaseModel):
             name = ".".join(map(str, first["loc"]))
             if first["type"] == "extra_forbidden":
                 known = ", ".join(
-                    (VehicleClass if len(first["loc"]) > 1 else Settings).model_fields
+                    type(
+                        getattr(self, str(first["loc"][0])) if len(first["loc"]) > 1 else self
+                    ).model_fields
                 )
                 raise InputError(f"there is no setting {name!r}; use one of {known}") from None
             reason = first["msg"].replace("Input", "it")

@@ -83,6 +83,13 @@ class Study:
             object.__setattr__(self, name, value)
 
 
+def unchecked(study: Study, **tables: pd.DataFrame) -> Study:
+    """Like `replace`, for tables that are known to be sound. It is quick, and copies nothing."""
+    edited = object.__new__(Study)
+    vars(edited).update(vars(study) | tables)
+    return edited
+
+
 def _name_zones(tables: dict[str, pd.DataFrame], crs: Any) -> None:
     if not len(tables["zones"]):
         named = tables["nodes"][["zone_id"]].dropna().drop_duplicates()

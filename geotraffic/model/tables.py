@@ -105,7 +105,9 @@ def _texts(name: str, table: pd.DataFrame, column: Column, values: pd.Series) ->
 def _numbers(name: str, table: pd.DataFrame, column: Column, values: pd.Series) -> pd.Series:
     numbers = pd.to_numeric(values, errors="coerce").astype("float64")
     empty = values.isna()
-    good = np.isfinite(numbers) & ((numbers > 0) if column.positive else (numbers >= 0))
+    good = np.isfinite(numbers) & (
+        (numbers > 0) if column.positive else (numbers >= 0) | column.signed
+    )
     if column.kind == "whole":
         good &= (numbers % 1 == 0) & (numbers < 2**53)
     wanted = "a whole number" if column.kind == "whole" else "a number"

@@ -68,3 +68,9 @@ def neighbour_counts(tail: Ints, head: Ints, nodes: int) -> Ints:
 def place_names(nodes: pd.DataFrame) -> pd.Series:
     """What to call each node in a sentence: its name, or else its id."""
     return nodes["name"].where(nodes["name"] != "", "Node " + nodes["node_id"].astype("str"))
+
+
+def link_names(links: pd.DataFrame) -> pd.Series:
+    """Likewise for links. A street has many, so the id goes with the name."""
+    ids = "link " + links["link_id"].astype("str")
+    return (links["name"] + " (" + ids + ")").where(links["name"] != "", ids)

@@ -3,8 +3,8 @@
 import re
 
 from geotraffic.importers.osm.extract import Tags
+from geotraffic.model.units import KM_PER_MILE as _MPH
 
-_MPH = 1.609344
 _NUMBER = re.compile(r"(\d{1,3}(?:[.,]\d+)?)\s*(mph|knots|km/h|kmh|kph|)")
 _ZONE = re.compile(r"([a-z]{2})(?:-\w+)?:(?:zone:?)?(\w+)")
 _PER_UNIT = {"mph": _MPH, "knots": 1.852}

@@ -38,7 +38,7 @@ function heading(i) {
 
 function changeRows(i) {
   const { from, to, saved } = data.changes;
-  return [["Before", from[i]], ["After", to[i]], ["Saves", `${saved[i]} veh·h an hour`]];
+  return [["Before", from[i]], ["After", to[i]], saved[i] !== null && ["Saves", `${saved[i]} veh·h an hour`]];
 }
 
 // A small drawing of each stage, with its green and clearance below.
@@ -81,7 +81,8 @@ const CARDS = {
   junction(i) {
     const { place, control, whole, signal } = data.junctions;
     const here = (c) => changes.box[4 * c] === junctions.box[4 * i] && changes.box[4 * c + 1] === junctions.box[4 * i + 1];
-    const change = changes ? data.changes.place.findIndex((_, c) => here(c)) : -1;
+    const change = changes ? data.changes.lever.findIndex((lever, c) => lever === "signals" && here(c)) : -1;
+    const works = changes ? data.changes.action.filter((_, c) => data.changes.lever[c] !== "signals" && here(c)) : [];
     const spills = figure("junctions", "storage", i, (value) => (value > 100 ? "yes" : "no"));
     return withStages(card(place[i], control[i], [
       ["Volume", figure("junctions", "volume", i, number("veh/h"))],
@@ -90,6 +91,7 @@ const CARDS = {
       [whole[i] ? "Level of service" : "Worst movement", figure("junctions", "los", i, letter)],
       ...(change < 0 ? [["Cycle", figure("junctions", "cycle", i, number("s"))]] : changeRows(change)),
       change < 0 && signal[i] && signal[i].offset !== null && ["Offset", `${signal[i].offset} s`],
+      ...works.map((action) => ["Change", action]),
       spills !== "no" && ["Spills back", spills],
     ]), signal[i]);
   },
@@ -104,7 +106,10 @@ const CARDS = {
       ["Level of service", figure("turns", "los", i, letter)],
     ]);
   },
-  change: (i) => card(data.changes.place[i], "Recommended change", changeRows(i)),
+  change: (i) => {
+    const others = data.changes.action.filter((_, c) => c !== i && [0, 1].every((k) => changes.box[4 * c + k] === changes.box[4 * i + k]));
+    return card(data.changes.action[i], "Recommended change", [...changeRows(i), ...others.map((action) => ["Also", action])]);
+  },
 };
 
 const tooltip = L.tooltip({ className: "gt-tooltip", offset: [0, -8], direction: "top", opacity: 1 });

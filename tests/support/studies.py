@@ -162,3 +162,32 @@ def eastbound(result):
     moves = result.movements.set_index("ib_link_id").query("type == 'thru'")
     order = ["W", *result.study.signals["node_id"]]
     return moves.loc[[f"{a}-{b}" for a, b in itertools.pairwise(order)]]
+
+
+def blocks(seed, load=1.0, size=3, lanes=1, control="stop", **settings):
+    """A square of two-way streets with a zone at each of their ends, and lopsided random trips."""
+    random, side = np.random.default_rng(seed), range(size)
+    points = {f"{x}{y}": (200 * x, 200 * y) for x in side for y in side}
+    controls, links = dict.fromkeys(points, control), []
+    for line in side:
+        far, at = 200 * size - 50, 200 * line
+        points |= {
+            f"w{line}": (-150, at),
+            f"e{line}": (far, at),
+            f"s{line}": (at, -150),
+            f"n{line}": (at, far),
+        }
+        for name, nodes in (
+            (f"Street {line}", [f"w{line}", *(f"{x}{line}" for x in side), f"e{line}"]),
+            (f"Avenue {line}", [f"s{line}", *(f"{line}{y}" for y in side), f"n{line}"]),
+        ):
+            road = {"name": name, "lanes": lanes, "facility_type": "secondary"}
+            links += [
+                (*ends, road) for pair in itertools.pairwise(nodes) for ends in (pair, pair[::-1])
+            ]
+    zones = [node for node in points if node not in controls]
+    pull = dict(zip(zones, random.gamma(2, 0.5, len(zones)), strict=True))
+    trips = [
+        (a, b, 20 * load * pull[b] * random.exponential()) for a in zones for b in zones if a != b
+    ]
+    return network(points, links, trips, None, controls, **settings)

@@ -6,41 +6,56 @@ import pandas as pd
 import shapely
 
 from geotraffic.equilibrium.solver import Equilibrium
-from geotraffic.junctions.timing import Timing, cycles, stage_junctions, with_timing
+from geotraffic.junctions.timing import Timing, cycles, with_timing
 from geotraffic.levers.signals.controls import held_links, holds
 from geotraffic.model.arrays import Floats, Ints
 from geotraffic.model.study import Study
-from geotraffic.model.topology import place_names
+from geotraffic.model.topology import link_names, place_names
 
 
 def proposed(study: Study, today: Equilibrium, plan: Equilibrium) -> tuple[Study, gpd.GeoDataFrame]:
     """A change's `hours_saved` is the fall in its own delay, for the mean of the two flows."""
-    layout, old, new = today.network.layout, today.costs.timing, plan.costs.timing
-    restaged = stage_junctions(old)[(old.green != new.green) | (old.clearance != new.clearance)]
-    changed = np.union1d(
-        restaged, np.flatnonzero(~np.isclose(old.offset, new.offset, equal_nan=True))
-    )
+    layout, (changed, changes) = today.network.layout, retimed_signals(study, today, plan)
     flow = sum(sum(own.vehicles().values()) for own in (today, plan)) / 2
     saved = flow * (today.costs.times() - plan.costs.times()) / 3600
-    at_junction = np.diff(np.concatenate([[0], np.cumsum(saved)])[layout.start])
-    nodes = study.nodes.iloc[layout.node[changed]].reset_index(drop=True)
-    changes = gpd.GeoDataFrame(
-        {
-            "lever": "signals",
-            "place": place_names(nodes),
-            "node_id": nodes["node_id"],
-            "from": _described(old, changed),
-            "to": _described(new, changed),
-            "hours_saved": at_junction[changed],
-        },
-        geometry=nodes.geometry,
-    )
-    planned = with_timing(study, layout, new, changed, assumed=False)
+    changes["hours_saved"] = np.diff(np.concatenate([[0], np.cumsum(saved)])[layout.start])[changed]
+    planned = with_timing(study, layout, plan.costs.timing, changed, assumed=False)
     if len(held_links(today.network)):
         controls = holds(today.network, today.costs)
         planned, more = _with_holds(planned, today, np.round(controls.get(plan.costs), 2))
         changes = pd.concat([changes, more], ignore_index=True) if len(changes) else more
     return planned, changes
+
+
+def retimed_signals(
+    study: Study, today: Equilibrium, plan: Equilibrium
+) -> tuple[Ints, gpd.GeoDataFrame]:
+    """The plan's junctions whose timing is not today's, and a row for each."""
+    layouts, timings = (
+        (today.network.layout, plan.network.layout),
+        (today.costs.timing, plan.costs.timing),
+    )
+    signalled = [
+        layout.node[np.diff(timing.start) > 0]
+        for layout, timing in zip(layouts, timings, strict=True)
+    ]
+    rows = np.intersect1d(*signalled)
+    was, now = (np.searchsorted(layout.node, rows) for layout in layouts)
+    old, new = (
+        np.array(_described(timings[0], was), dtype=object),
+        np.array(_described(timings[1], now), dtype=object),
+    )
+    differs = old != new
+    nodes = study.nodes.iloc[rows[differs]].reset_index(drop=True)
+    columns = {
+        "lever": "signals",
+        "action": "Retime the signal at " + place_names(nodes),
+        "place": place_names(nodes),
+        "node_id": nodes["node_id"],
+        "from": old[differs],
+        "to": new[differs],
+    }
+    return now[differs], gpd.GeoDataFrame(columns, geometry=nodes.geometry)
 
 
 def _described(timing: Timing, junctions: Ints) -> list[str]:
@@ -64,9 +79,12 @@ def _with_holds(
     changes = gpd.GeoDataFrame(
         {
             "lever": "signals",
-            "place": links["name"].where(
-                links["name"] != "", "Link " + links["link_id"].astype("str")
-            ),
+            "action": [
+                f"Hold the traffic on {name} for {value:g} s"
+                for name, value in zip(link_names(links), seconds[differs], strict=True)
+            ],
+            "place": link_names(links),
+            "link_id": links["link_id"],
             "node_id": links["to_node_id"],
             "from": [f"hold {value:g} s" for value in hold[rows[differs]]],
             "to": [f"hold {value:g} s" for value in seconds[differs]],

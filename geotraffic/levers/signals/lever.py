@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from geotraffic.costs.objective import Objective
 from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.junctions.arterials import Arterial, band, find_arterials, named_arterials
 from geotraffic.junctions.timing import Timing
@@ -28,27 +29,45 @@ def retime_signals(study: Study, today: Equilibrium, brief: Brief) -> Proposal:
     """Time the signals that are not locked, and choose the holds that the study leaves open."""
     named_arterials(study)
     limits, timing = plannable(study, today.network.layout, today.costs.timing)
-    method, plan = brief.signal_method, today
-    findings: dict[str, Any] = {"method": method, "objective": brief.objective._asdict()}
-    if brief.seconds_left() > 0 and len(limits.signals):
-        if study.settings.rising_demand and today.pairs:
-            findings["rising_demand"] = rising_demand(today, limits, brief.share(0.5))
-        plan = today.copy()
-        plan.costs.retime(timing)
-        with progress.task("Timing the signals") as update:
-            plan = _planned(plan, limits, brief, findings, update)
-        unlink_loners(plan.costs, limits)
-        findings["arterials"] = [
-            {
-                "name": name,
-                "signals": len(runs[0].turns),
-                "bandwidths": [band(plan.costs.timing, run)[1] for run in runs],
-            }
-            for name, runs in _arterials(plan, plan.costs.timing)
-        ]
-    if brief.seconds_left() > 0 and len(held_links(today.network)):
-        plan = _held(plan, brief, findings)
+    method, plan = brief.signal_method, today.copy()
+    controls = Timings(limits, timing), holds(today.network, today.costs)
+    if stored := brief.checkpoint.get("signals"):
+        findings = stored["findings"]
+        for own, values in zip(controls, stored["values"], strict=True):
+            own.put(plan.costs, np.array(values, dtype=float))
+        plan = _settled(plan, brief)
+    elif brief.seconds_left() > 0:
+        findings = {"method": method, "objective": brief.objective._asdict()}
+        if len(limits.signals):
+            plan.costs.retime(timing)
+            plan = _timed(plan, limits, brief, findings)
+        if len(held_links(today.network)) and "signals" not in brief.implied:
+            plan = _held(plan, brief, findings)
+        if not brief.stop.asked:
+            values = [own.get(plan.costs).tolist() for own in controls]
+            brief.checkpoint.put("signals", {"findings": findings, "values": values})
+    else:
+        findings = {}
     return Proposal(*proposed(study, today, plan), findings, method in POLICIES)
+
+
+def _timed(
+    start: Equilibrium, limits: Limits, brief: Brief, findings: dict[str, Any]
+) -> Equilibrium:
+    if start.network.study.settings.rising_demand and start.pairs:
+        findings["rising_demand"] = rising_demand(start, limits, brief.share(0.5))
+    with progress.task("Timing the signals") as update:
+        plan = _planned(start, limits, brief, findings, update)
+    unlink_loners(plan.costs, limits)
+    findings["arterials"] = [
+        {
+            "name": name,
+            "signals": len(runs[0].turns),
+            "bandwidths": [band(plan.costs.timing, run)[1] for run in runs],
+        }
+        for name, runs in _arterials(plan, plan.costs.timing)
+    ]
+    return plan
 
 
 def _planned(
@@ -74,7 +93,7 @@ def _planned(
         if brief.seconds_left() > 0:
             starts[method] = _by_method(start, method, limits, brief.share(0.15))[0]
     findings["starts"] = {name: own.total(brief.objective) / 3600 for name, own in starts.items()}
-    return _assessed(hybrid, hybrid.search(starts.values()), findings)
+    return _assessed(hybrid, hybrid.search(starts.values()), brief.objective, findings)
 
 
 def _by_method(
@@ -124,7 +143,7 @@ def _held(start: Equilibrium, brief: Brief, findings: dict[str, Any]) -> Equilib
     controls = holds(start.network, start.costs)
     if brief.signal_method == "hybrid":
         hybrid = Hybrid(controls, brief, start)
-        return _assessed(hybrid, hybrid.search([start]), findings)
+        return _assessed(hybrid, hybrid.search([start]), brief.objective, findings)
     # The other methods take the flows as fixed, so they respond and reassign in turn.
     plan = start.copy()
     while controls.respond(
@@ -134,11 +153,16 @@ def _held(start: Equilibrium, brief: Brief, findings: dict[str, Any]) -> Equilib
     return plan
 
 
-def _assessed(hybrid: Hybrid, plan: Equilibrium, findings: dict[str, Any]) -> Equilibrium:
+def _assessed(
+    hybrid: Hybrid, plan: Equilibrium, objective: Objective, findings: dict[str, Any]
+) -> Equilibrium:
     """Add Tan's bounds and conditions to the findings. The upper bound is one more start."""
-    bounds, upper = hybrid.bounds(plan)
+    told, upper = hybrid.bounds(plan)
     if hybrid.cost(upper) < hybrid.cost(plan):
-        plan = hybrid.descend(upper)
-    findings["bounds"] = {name: value / 3600 for name, value in bounds._asdict().items()}
+        plan = hybrid.polished(upper)
+    findings["bounds"] = {
+        "lower": told.total(objective) / 3600,
+        "upper": upper.total(objective) / 3600,
+    }
     findings["optimality"] = hybrid.optimality(plan)
     return plan

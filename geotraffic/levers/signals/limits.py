@@ -51,10 +51,15 @@ def _up(seconds: Floats | np.float64, step: float) -> Floats:
     return np.asarray(np.ceil(seconds / step - _SLACK) * step)
 
 
+def unlocked_signals(study: Study, layout: Layout) -> Ints:
+    """The junctions whose signals a plan may retime."""
+    signals = junctions_with(study, layout, "signal")
+    return signals[~(signal_values(study, layout, signals, "locked") > 0)]
+
+
 def plannable(study: Study, layout: Layout, timing: Timing) -> tuple[Limits, Timing]:
     """The limits on the signals that are not locked, and the nearest timing that keeps them."""
-    signals = junctions_with(study, layout, "signal")
-    signals = signals[~(signal_values(study, layout, signals, "locked") > 0)]
+    signals = unlocked_signals(study, layout)
     step, own = study.settings.timing_step, stages_of(timing, signals)
     ids = study.nodes["node_id"].iloc[layout.node[signals]].astype("str")
     stages = study.stages.set_index([study.stages["node_id"].astype("str"), "stage"])

@@ -23,15 +23,15 @@ def rising_demand(today: Equilibrium, limits: Limits, brief: Brief) -> dict[str,
 
     That is None if it carried them all, or the time ran out.
     """
-    found = {}
-    with progress.task("Raising the demand") as update:
-        for done, policy in enumerate(POLICIES):
-            update(done / len(POLICIES), policy)
-            found[policy] = _load(today, policy, limits, brief.share(1 / (len(POLICIES) - done)))
-    return found
+    with progress.task("Raising the demand"):
+        shared, seconds = (today, limits, brief.for_worker()), brief.seconds_left() / len(POLICIES)
+        found = brief.workers.map(_load, shared, [(policy, seconds) for policy in POLICIES])
+    return dict(zip(POLICIES, found, strict=True))
 
 
-def _load(today: Equilibrium, policy: str, limits: Limits, brief: Brief) -> dict[str, Any]:
+def _load(shared: tuple[Equilibrium, Limits, Brief], job: tuple[str, float]) -> dict[str, Any]:
+    (today, limits, brief), (policy, seconds) = shared, job
+    brief = brief.lasting(seconds)
     carried, load, rise, jam, halvings = today, _LIGHTEST, _RISE, None, 0
     loads: list[float] = []
     times = []

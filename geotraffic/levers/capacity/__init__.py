@@ -1,0 +1,1 @@
+"""Continuous capacity on chosen links. Private."""

@@ -1,0 +1,74 @@
+"""A plan's progress on disk, so that a run that was stopped can carry on."""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from geotraffic.model.errors import InputError
+from geotraffic.model.schema import FORMAT_VERSION, LAYERS
+from geotraffic.model.study import Study
+
+_START_AGAIN = "leave out --resume to start again"
+
+
+class Checkpoint:
+    """Plain data by name. With no path, nothing is kept."""
+
+    def __init__(
+        self, path: Path | None = None, problem: str = "", *, resume: bool = False
+    ) -> None:
+        self._path, self._data = path, {"format_version": FORMAT_VERSION, "problem": problem}
+        if path is not None and resume and path.exists():
+            try:
+                stored = json.loads(path.read_text(encoding="utf-8"))
+                whole = stored.pop("digest") == _digest(stored)
+            except (OSError, ValueError, AttributeError, KeyError, TypeError):
+                whole = False
+            if not whole:
+                raise InputError(f"{path}: it is damaged, or is not a checkpoint; {_START_AGAIN}")
+            if stored["problem"] != problem or stored["format_version"] != FORMAT_VERSION:
+                raise InputError(
+                    f"{path}: it is for another study, or other options; restore those, "
+                    f"or {_START_AGAIN}"
+                )
+            self._data = stored
+
+    def get(self, name: str) -> Any:
+        """What was put, or None."""
+        return self._data.get(name)
+
+    def put(self, name: str, value: Any) -> None:
+        """Store a value. The file is replaced whole, so a kill leaves the last one."""
+        if self._path is None:
+            return
+        self._data[name] = value
+        scratch = self._path.with_name(self._path.name + ".part")
+        try:
+            self._path.parent.mkdir(parents=True, exist_ok=True)
+            scratch.write_text(
+                json.dumps(self._data | {"digest": _digest(self._data)}), encoding="utf-8"
+            )
+            scratch.replace(self._path)
+        except OSError as error:
+            raise InputError(
+                f"{self._path}: cannot be written ({error.strerror}); free some space or "
+                "write elsewhere"
+            ) from error
+
+
+def _digest(data: dict[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(data).encode()).hexdigest()
+
+
+def fingerprint(study: Study, *options: object) -> str:
+    """Tells one planning problem from another. How far the search goes is no part of it."""
+    settings = study.settings.flat()
+    del settings["search.trials"], settings["max_changes"], settings["units"]
+    total = hashlib.sha256(repr((settings, options)).encode())
+    for name, layer in LAYERS.items():
+        table = pd.DataFrame(getattr(study, name)[[column.name for column in layer.columns]])
+        total.update(pd.util.hash_pandas_object(table, index=False).to_numpy().tobytes())
+    return total.hexdigest()

@@ -1,0 +1,1 @@
+"""The search over turn bans and lane designations. Private."""

@@ -1,0 +1,243 @@
+"""Trials: what a design costs once its signals are retimed and drivers have responded.
+
+A trial is a pure function of the bench and of a few numbers, so any worker gives the same answer.
+"""
+
+import threading
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from geotraffic.costs.objective import Objective
+from geotraffic.costs.weighted import Weights
+from geotraffic.equilibrium.network import Network
+from geotraffic.equilibrium.routes import pair_costs
+from geotraffic.equilibrium.sensitivity import sensitivity
+from geotraffic.equilibrium.solver import Equilibrium
+from geotraffic.equilibrium.warm_start import carried_over
+from geotraffic.junctions.new_turns import serve_new_turns
+from geotraffic.junctions.timing import cycles
+from geotraffic.levers.design.access import Access
+from geotraffic.levers.design.edits import Edits
+from geotraffic.levers.design.sites import Design, Move, Site, moved
+from geotraffic.levers.design.staging import joinable_stages, joined, split_lanes, transferred
+from geotraffic.levers.hybrid import trial_gap
+from geotraffic.levers.signals.limits import Limits, unlocked_signals
+from geotraffic.levers.signals.local_search import improve, pedestrian_waits
+from geotraffic.model.arrays import Floats, Ints
+from geotraffic.model.uses import BUS, CAR
+
+_SWEEPS = 25
+_STILL_USEFUL = 3e-5  # a trial that ends with a wider gap than this, and than was asked, is void
+_MOVED = 40.0  # vehicles an hour on one turn, for which a signal is retimed
+_REACH, _WIDE_REACH = 3.0, 16.0  # seconds: at such a signal, and at one that a move changes
+_LOOK_AHEAD = 0.3
+_REMEMBERED = 3  # anchors
+
+_ANCHORING = threading.Lock()
+
+Times = tuple[tuple[int, tuple[float, ...], float | None], ...]
+"""The signals that were retimed, in order: each one's node row, greens and offset."""
+
+
+class State(NamedTuple):
+    """A design with its signal timing."""
+
+    design: Design = ()
+    times: Times = ()
+
+
+class Outcome(NamedTuple):
+    """A trial's state and objective. That is infinite if it breaks a rule."""
+
+    cost: float
+    state: State
+
+
+class Anchor(NamedTuple):
+    """A state's equilibrium, from which its neighbours' trials set out."""
+
+    equilibrium: Equilibrium
+    cost: float
+    response: Floats
+    """By arc: what drivers' rerouting adds to the weight of a second."""
+
+
+class Bench:
+    """Today's equilibrium, with optimised signals, and the sites."""
+
+    def __init__(
+        self, today: Equilibrium, sites: Sequence[Site], objective: Objective, gap: float
+    ) -> None:
+        self.today, self.sites, self.objective = today, sites, objective
+        self.gap = trial_gap(today, 0.3 * gap)
+        self._loosest = max(3 * gap, 3 * today.gaps[-1], _STILL_USEFUL)
+        network = today.network
+        self._unlocked = network.layout.node[unlocked_signals(network.study, network.layout)]
+        uses = sorted({CAR, BUS} | {1 << use for use in today.edge_flow})
+        self._access = {use: Access.of(network.topology, use) for use in uses}
+        self._split = np.zeros(len(network.study.nodes), dtype=np.int64)
+        self._split[network.layout.node] = split_lanes(today.costs.timing, network.layout)
+        self._pair_costs = _pair_costs(today)
+        self._anchors: dict[State, Anchor] = {}
+
+    def anchor(self, state: State) -> Anchor:
+        """Solved from nothing, as the plan will be, since there may be several equilibria."""
+        with _ANCHORING:
+            if state not in self._anchors:
+                equilibrium = self.built(state, self.today)
+                equilibrium.start(self.today.pairs)
+                equilibrium.solve(self.gap, 3 * _SWEEPS)
+                direct = self.objective.weights(equilibrium.costs, equilibrium.vehicles())
+                weights = (
+                    sensitivity(equilibrium, self.objective, _LOOK_AHEAD, 1).weights
+                    if len(self._unlocked)
+                    else direct
+                )
+                cost = self._cost(equilibrium) if self._allowed(equilibrium) else np.inf
+                self._anchors[state] = Anchor(equilibrium, cost, weights.delay - direct.delay)
+            found = self._anchors[state] = self._anchors.pop(state)
+            if len(self._anchors) > _REMEMBERED:
+                del self._anchors[next(iter(self._anchors))]
+            return found
+
+    def trial(self, job: tuple[State, tuple[Move, ...]]) -> Outcome:
+        """Make some moves from a state, retime the signals that they affect, and solve."""
+        state, moves = job
+        anchor, new = self.anchor(state), state._replace(design=moved(state.design, *moves))
+        trial = self.built(new, anchor.equilibrium)
+        if not self._allowed(trial):
+            return Outcome(np.inf, new)
+        self._start(trial, anchor.equilibrium)
+        limits, costs = self.limits(trial), trial.costs
+        if len(limits.signals):
+            layout, response = (
+                trial.network.layout,
+                by_new_arc(anchor.response, anchor.equilibrium, trial),
+            )
+            touched = np.isin(layout.node[limits.signals], self.nodes(moves))
+            improve(
+                costs,
+                self._weights(trial, response),
+                limits._replace(signals=limits.signals[touched]),
+                reach=_WIDE_REACH,
+                passes=1,
+            )
+            trial.advance(self.gap)
+            before = by_new_arc(
+                anchor.equilibrium.costs.junctions.arcs["flow"], anchor.equilibrium, trial
+            )
+            change = np.abs(costs.junctions.arcs["flow"] - before)[: costs.first_link]
+            touched |= np.maximum.reduceat(change, layout.start[:-1])[limits.signals] > _MOVED
+            improve(
+                costs,
+                self._weights(trial, response),
+                limits._replace(signals=limits.signals[touched]),
+                reach=_REACH,
+                passes=1,
+            )
+            new = new._replace(times=_with_times(new.times, trial, limits.signals[touched]))
+        trial.solve(self.gap, _SWEEPS)
+        return Outcome(self._cost(trial), new)
+
+    def built(self, state: State, near: Equilibrium) -> Equilibrium:
+        """A state's network and signals, with no traffic yet."""
+        today = self.today.network
+        edits = Edits.of(today.study, today.topology, self.sites, state.design)
+        network = Network(*edits.for_trial(today.study, today.topology), near.network)
+        layout, old = network.layout, self.today.costs.timing
+        timing = transferred(old, today.layout, layout)
+        if ((timing.protected | timing.permitted)[layout.feeders.row >= 0] == 0).any():
+            serve_new_turns(network.study, layout, timing)
+        changed = np.intersect1d(self.nodes(state.design), self._unlocked)
+        for junction in np.flatnonzero(np.isin(layout.node, changed)).tolist():
+            # Stages that could have been joined before are no gain of the design's.
+            if not joinable_stages(
+                old, today.layout, int(np.searchsorted(today.layout.node, layout.node[junction]))
+            ):
+                while stages := joinable_stages(timing, layout, junction):
+                    timing = joined(timing, layout, junction, stages[0])
+                    timing.offset[junction] %= cycles(timing)[junction]
+        for node, greens, offset in state.times:
+            junction = int(np.searchsorted(layout.node, node))
+            own = slice(*timing.start[junction : junction + 2]) if node in layout.node else slice(0)
+            if len(timing.green[own]) == len(greens) and (timing.min_green[own] <= greens).all():
+                timing.green[own], timing.offset[junction] = (
+                    greens,
+                    np.nan if offset is None else offset,
+                )
+        return Equilibrium(network, timing)
+
+    def limits(self, equilibrium: Equilibrium) -> Limits:
+        """Those of the signals that may be retimed."""
+        network = equilibrium.network
+        signals = np.flatnonzero(np.isin(network.layout.node, self._unlocked))
+        return Limits.of(network.study.settings, equilibrium.costs.timing, signals)
+
+    def nodes(self, moves: Sequence[Move]) -> Ints:
+        """Those that some moves touch."""
+        return np.array(
+            [node for site, _ in moves for node in self.sites[site].nodes], dtype=np.int64
+        )
+
+    def _start(self, trial: Equilibrium, near: Equilibrium) -> None:
+        """Trips that have lost their routes take the quickest at the flows of `near`."""
+        trial.costs.set_flows(
+            by_new_arc(near.costs.junctions.arcs["flow"] - near.costs.background, near, trial)
+        )
+        trial.start(near.pairs, carried_over(near, trial.network, near.pairs), loaded=True)
+
+    def _weights(self, trial: Equilibrium, response: Floats) -> Weights:
+        direct = self.objective.weights(trial.costs, trial.vehicles())
+        return direct._replace(delay=direct.delay + np.clip(response, -direct.delay, direct.delay))
+
+    def _allowed(self, trial: Equilibrium) -> bool:
+        """Nothing is cut off, every turn has a green, and shared lanes have the same green."""
+        layout, topology, timing = trial.network.layout, trial.network.topology, trial.costs.timing
+        if ((timing.protected | timing.permitted)[layout.feeders.row >= 0] == 0).any():
+            return False
+        closed = topology.link_uses == 0
+        return bool((split_lanes(timing, layout) <= self._split[layout.node]).all()) and all(
+            before.kept_by(Access.of(topology, use), closed) for use, before in self._access.items()
+        )
+
+    def _cost(self, trial: Equilibrium) -> float:
+        served = np.isfinite(self._pair_costs)
+        detour = (_pair_costs(trial)[served] - self._pair_costs[served]).max(initial=0)
+        if detour > trial.network.study.settings.max_detour or trial.gaps[-1] > self._loosest:
+            return np.inf
+        return trial.total(self.objective) + float(
+            pedestrian_waits(trial.costs.timing, self.limits(trial)).sum()
+        )
+
+
+def _pair_costs(equilibrium: Equilibrium) -> Floats:
+    costs = {use: equilibrium.edge_costs(use) for use in equilibrium.edge_flow}
+    return np.concatenate(
+        [
+            pair_costs(routes, costs[batch.use])
+            for batch, routes in zip(equilibrium.pairs, equilibrium.routes, strict=True)
+        ]
+    )
+
+
+def by_new_arc(values: Floats, old: Equilibrium, new: Equilibrium) -> Floats:
+    """Values by the arcs of one design, by those of another. A new turn's is 0."""
+    found = np.zeros(new.costs.idle_arc + 1)
+    turns = old.network.layout.movement_turn, new.network.layout.movement_turn
+    both = (turns[0] >= 0) & (turns[1] >= 0)
+    found[turns[1][both]] = values[turns[0][both]]
+    found[new.costs.first_link :] = values[old.costs.first_link :]
+    return found
+
+
+def _with_times(times: Times, trial: Equilibrium, signals: Ints) -> Times:
+    timing, known = trial.costs.timing, {own[0]: own for own in times}
+    for junction, node in zip(signals, trial.network.layout.node[signals].tolist(), strict=True):
+        greens, offset = (
+            timing.green[slice(*timing.start[junction : junction + 2])],
+            float(timing.offset[junction]),
+        )
+        known[node] = node, tuple(greens.tolist()), None if np.isnan(offset) else offset
+    return tuple(sorted(known.values()))

@@ -1,0 +1,123 @@
+"""What a design does to a study's links and movements."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from geotraffic.levers.design.sites import Approach, Design, Site, Street, Turn
+from geotraffic.model.arrays import Ints, Records
+from geotraffic.model.study import Study, unchecked
+from geotraffic.model.topology import Topology
+from geotraffic.model.uses import EVERYONE, use_texts
+
+
+class Edits(NamedTuple):
+    """The columns that a design can change."""
+
+    lanes: Ints
+    turn_lanes: Records
+    link_uses: Ints
+    movement_uses: Ints
+    """By movement: what the design leaves it, or -1 where it has no say."""
+
+    @classmethod
+    def of(cls, study: Study, topology: Topology, sites: Sequence[Site], design: Design) -> "Edits":
+        """Streets come first, since an approach's arrows depend on its number of lanes."""
+        lanes, arrows = (
+            np.array(study.links["lanes"]),
+            np.array(study.links["turn_lanes"], dtype=object),
+        )
+        link_uses, movement_uses = topology.link_uses.copy(), np.full(len(study.movements), -1)
+        for index, choice in sorted(
+            design, key=lambda pair: not isinstance(sites[pair[0]], Street)
+        ):
+            match site := sites[index]:
+                case Turn():
+                    movement_uses[list(site.movements)] = EVERYONE if site.banned else 0
+                case Street():
+                    shift, pairs = (
+                        site.shifts[choice - 1],
+                        zip(site.forward, site.backward[::-1], strict=True),
+                    )
+                    for gaining, losing in (pair[:: 1 if shift > 0 else -1] for pair in pairs):
+                        count = lanes[losing] if np.isinf(shift) else 1
+                        lanes[gaining], arrows[gaining] = (
+                            lanes[gaining] + count,
+                            _widened(arrows[gaining], count),
+                        )
+                        if np.isinf(shift):
+                            link_uses[losing] = 0
+                        else:
+                            lanes[losing], arrows[losing] = (
+                                lanes[losing] - 1,
+                                _widened(arrows[losing], -1),
+                            )
+                case Approach():
+                    width = max(lanes[site.link], arrows[site.link].count("|") + 1)
+                    arrows[site.link] = _painted(
+                        width, site.patterns[choice - 1], site.turns, study.settings.drive_on
+                    )
+        original = topology.original
+        copies = (lanes != study.links["lanes"].to_numpy()) | (
+            arrows != np.asarray(study.links["turn_lanes"], dtype=object)
+        )
+        source = np.where(copies[original], original, np.arange(len(lanes)))
+        return cls(lanes[source], arrows[source], link_uses & link_uses[original], movement_uses)
+
+    def for_trial(self, study: Study, topology: Topology) -> tuple[Study, Topology]:
+        """Just what a network is built from. The study's `allowed_uses` are left as they were."""
+        ends = self.link_uses[topology.inbound] & self.link_uses[topology.outbound]
+        turning = np.where(self.movement_uses < 0, topology.movement_uses, self.movement_uses)
+        links = study.links.assign(
+            lanes=self.lanes, turn_lanes=pd.array(self.turn_lanes, dtype="str")
+        )
+        return unchecked(study, links=links), topology._replace(
+            link_uses=self.link_uses, movement_uses=turning & ends
+        )
+
+    def stored(self, study: Study, topology: Topology) -> Study:
+        """The whole study, edited."""
+        links, movements = self.for_trial(study, topology)[0].links, study.movements
+        closed = (self.link_uses == 0) & (topology.link_uses > 0)
+        uses = movements["allowed_uses"].mask(
+            self.movement_uses >= 0, use_texts(np.maximum(self.movement_uses, 0))
+        )
+        return study.replace(
+            links=links.assign(allowed_uses=links["allowed_uses"].mask(closed, "")),
+            movements=movements.assign(allowed_uses=uses),
+        )
+
+
+def _widened(arrows: str, more: int) -> str:
+    """Arrows with more or fewer lanes ahead. With no such lane to take, the usual ones apply."""
+    lanes = arrows.split("|")
+    ahead = [place for place, lane in enumerate(lanes) if lane in ("through", "none", "")]
+    if not arrows or (more < 0 and not ahead):
+        return ""
+    if more < 0:
+        del lanes[ahead[0]]
+    else:
+        place = sum("left" in lane or "reverse" in lane for lane in lanes)
+        lanes[place:place] = ["through"] * more
+    return "|".join(lanes)
+
+
+def _painted(width: int, pattern: tuple[int, int], turns: tuple[bool, bool], drive_on: str) -> str:
+    """Arrows from left to right. One lane at least goes ahead."""
+    near_only = min(pattern[1], width - 1)
+    far_only = min(pattern[0], width - 1 - near_only)
+    far, near = ("left", "right") if drive_on == "right" else ("right", "left")
+    lanes = (
+        [{far}] * far_only
+        + [{"through"} for _ in range(width - far_only - near_only)]
+        + [{near}] * near_only
+    )
+    lanes[0] = lanes[0] | ({far} if turns[0] else set())
+    lanes[-1] = lanes[-1] | ({near} if turns[1] else set())
+    order = ("left", "through", "right")
+    return "|".join(
+        ";".join(sorted(lane, key=order.index))
+        for lane in lanes[:: 1 if drive_on == "right" else -1]
+    )

@@ -1,0 +1,116 @@
+"""The `turns` and `lanes` levers, which are one search."""
+
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from geotraffic.equilibrium.solver import Equilibrium
+from geotraffic.junctions.timing import with_timing
+from geotraffic.levers.design.annealing import Annealing
+from geotraffic.levers.design.bench import Bench, State
+from geotraffic.levers.design.edits import Edits
+from geotraffic.levers.design.pruning import Pruned, pruned
+from geotraffic.levers.design.sites import find_sites
+from geotraffic.levers.design.wording import Wording
+from geotraffic.levers.lever import Brief, Proposal, no_changes
+from geotraffic.levers.signals.changes import retimed_signals
+from geotraffic.model import progress
+from geotraffic.model.errors import InputError
+from geotraffic.model.study import Study
+
+_SEARCHING = 0.7  # of the time; the rest is for pruning
+_LEAST_SHARE = 5e-5  # of the objective: the least saving, if the settings give none
+
+
+def redesign(study: Study, today: Equilibrium, brief: Brief) -> Proposal:
+    """Search the turns and lanes of a study whose signals are already optimised."""
+    if not len(study.demand):
+        raise InputError(
+            "turns and lanes change routes, so they need trips as well as counts; give --demand"
+        )
+    sites = find_sites(today, brief.levers) if today.pairs else []
+    findings: dict[str, Any] = {"sites": len(sites), "trials": 0, "finished": not sites}
+    stored = brief.checkpoint.get("design")
+    if not sites or (brief.seconds_left() <= 0 and not stored):
+        return Proposal(study, no_changes(study), findings)
+    bench, settings = Bench(today, sites, brief.objective, brief.gap), study.settings
+    least = (
+        3600 * settings.least_saving
+        if settings.least_saving is not None
+        else _LEAST_SHARE * today.total(brief.objective)
+    )
+    if not np.isfinite(bench.anchor(State()).cost):
+        raise InputError(
+            "today's equilibrium does not settle, so no change can be judged; give a wider --gap"
+        )
+    search, searching = (
+        Annealing(bench, brief.workers, brief.seed, least, stored),
+        brief.share(_SEARCHING),
+    )
+    memory, left = search.memory, settings.search.trials - search.memory.trials
+    with progress.task("Searching turns and lanes") as update:
+        while left > 0 and searching.seconds_left() > 0:
+            left = settings.search.trials - memory.trials if search.round(left) else 0
+            brief.checkpoint.put("design", search.stored())
+            update(memory.trials / settings.search.trials, f"{len(memory.best.design)} changes")
+    with progress.task("Pruning the changes"):
+        guesses = {change: search.worth(change) + least for change in memory.best.design}
+        best = pruned(bench, brief, memory.best, guesses, least, settings.max_changes)
+    findings |= {
+        "trials": memory.trials,
+        "finished": left <= 0 and best.measured,
+        "each_undone": best.measured,
+    }
+    shares = _shares(bench, best.state, brief) if best.state.design else {}
+    if sum(shares.values()) <= shares.get("signals", 0):
+        return Proposal(study, no_changes(study), findings)
+    return Proposal(*_planned(study, bench, best), findings, shares=shares)
+
+
+def _shares(bench: Bench, state: State, brief: Brief) -> dict[str, float]:
+    """Each lever's part of the objective saved: the mean of what it saves first and last.
+
+    Whatever the retimed signals would save with every change undone is the signals' own.
+    """
+    levers = sorted({bench.sites[site].lever for site, _ in state.design})
+    subsets = [levers, *([lever] for lever in levers)][: 1 if len(levers) == 1 else 3]
+    jobs = [
+        (state, tuple((site, 0) for site, _ in state.design if bench.sites[site].lever in own))
+        for own in subsets
+    ]
+    start, end = bench.anchor(State()).cost, bench.anchor(state).cost
+    without = [min(outcome.cost, start) for outcome in brief.workers.map(Bench.trial, bench, jobs)]
+    without[0] = without[0] if state.times else start
+    shares = {"signals": start - without[0], levers[0]: without[0] - end}
+    if len(levers) > 1:
+        shares[levers[0]] = (without[1] - end + without[0] - without[2]) / 2
+        shares[levers[1]] = without[0] - end - shares[levers[0]]
+    return shares
+
+
+def _planned(study: Study, bench: Bench, best: Pruned) -> tuple[Study, gpd.GeoDataFrame]:
+    today, plan = bench.today, bench.anchor(best.state).equilibrium
+    edits = Edits.of(study, today.network.topology, bench.sites, best.state.design)
+    wording = Wording(study, today.network.topology, edits)
+    rows = [
+        wording.row(bench.sites[site], choice) | {"hours_saved": best.worth[site, choice] / 3600}
+        for site, choice in best.state.design
+    ]
+    layout, timing = plan.network.layout, plan.costs.timing
+    retimed, signals = retimed_signals(study, today, plan)
+    # A signal whose turns have changed is stored again too, for their stages.
+    touched = np.flatnonzero(
+        np.isin(layout.node, bench.nodes(best.state.design))
+        & (layout.feeders.approach_start[1:] > layout.feeders.approach_start[:-1])
+    )
+    planned = with_timing(
+        edits.stored(study, today.network.topology),
+        layout,
+        timing,
+        np.union1d(retimed, touched),
+        assumed=False,
+    )
+    changes = gpd.GeoDataFrame(rows, crs=study.nodes.crs).replace({"hours_saved": {np.inf: np.nan}})
+    return planned, pd.concat([changes, signals.assign(hours_saved=0.0)], ignore_index=True)

@@ -1,0 +1,75 @@
+"""Cutting a design down to the changes that are worth making."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from geotraffic.levers.design.annealing import together
+from geotraffic.levers.design.bench import Bench, Outcome, State
+from geotraffic.levers.design.sites import Move
+from geotraffic.levers.lever import Brief
+
+_BATCH = 16  # trials between two looks at the clock
+_NOISE = 1e-3  # of the objective: how far two equilibria of much the same design may differ
+
+
+class Pruned(NamedTuple):
+    """A state, and what would be lost if each of its changes alone were undone."""
+
+    state: State
+    worth: dict[Move, float]
+    measured: bool
+    """Whether there was time to undo each in this very state."""
+
+
+def pruned(
+    bench: Bench,
+    brief: Brief,
+    state: State,
+    worth: dict[Move, float],
+    least: float,
+    most: int | None,
+) -> Pruned:
+    """Undo the changes that save less than `least`, and the weakest beyond the `most` allowed.
+
+    `worth` is the best guess for each, which stands in if the time runs out.
+    """
+    needed: set[Move] = set()
+    while True:
+        cost, undone = bench.anchor(state).cost, _undone(bench, brief, state)
+        worth |= {own: outcome.cost - cost for own, outcome in undone.items() if own not in needed}
+        ranked = sorted(set(state.design) - needed, key=lambda change: (worth[change], change))
+        excess = 0 if most is None else len(state.design) - most
+        weak = ranked[: max(excess, sum(worth[change] < least for change in ranked))]
+        if not weak:
+            return Pruned(
+                state if excess <= 0 else State(), worth, len(undone) == len(state.design)
+            )
+        # Two changes may stand in for each other, so only half go before the rest are tried again.
+        weak = weak[: (len(weak) + 1) // 2] if brief.seconds_left() > 0 else weak
+        while weak:
+            fewer = together(
+                state,
+                [((own[0], 0), undone[own].state if own in undone else state) for own in weak],
+            )
+            lost = bench.anchor(fewer).cost - cost
+            if lost < (np.inf if excess > 0 else least * len(weak) + _NOISE * cost):
+                state = fewer
+                break
+            if len(weak) == 1:
+                needed.add(weak[0])
+                worth[weak[0]] = lost
+            weak = weak[: len(weak) // 2]
+
+
+def _undone(bench: Bench, brief: Brief, state: State) -> dict[Move, Outcome]:
+    """A trial without each change, for as many as there is time for."""
+    undone: dict[Move, Outcome] = {}
+    for first in range(0, len(state.design), _BATCH):
+        if brief.seconds_left() > 0:
+            changes = state.design[first : first + _BATCH]
+            found = brief.workers.map(
+                Bench.trial, bench, [(state, ((site, 0),)) for site, _ in changes]
+            )
+            undone |= dict(zip(changes, found, strict=True))
+    return undone

@@ -1,0 +1,91 @@
+"""Carrying signal timings over to a changed layout, and dropping the stages that it frees."""
+
+import numpy as np
+
+from geotraffic.junctions.layout import Layout
+from geotraffic.junctions.timing import Timing, stages_of
+from geotraffic.model.arrays import Ints
+
+
+def transferred(timing: Timing, old: Layout, new: Layout) -> Timing:
+    """The same stages in the new layout. A turn that was closed has no green."""
+    place = np.minimum(np.searchsorted(old.node, new.node), max(len(old.node) - 1, 0))
+    known = np.flatnonzero(np.isin(new.node, old.node))
+    count, offset = np.zeros(len(new.node), dtype=np.int64), np.full(len(new.node), np.nan)
+    count[known], offset[known] = np.diff(timing.start)[place[known]], timing.offset[place[known]]
+    stages, masks = (
+        stages_of(timing, place[known]),
+        np.zeros((2, len(new.turns) + 1), dtype=np.int64),
+    )
+    both = np.flatnonzero((old.movement_turn >= 0) & (new.movement_turn >= 0))
+    masks[:, new.movement_turn[both]] = np.array([timing.protected, timing.permitted])[
+        :, old.movement_turn[both]
+    ]
+    return Timing(
+        np.concatenate([[0], np.cumsum(count)]),
+        timing.green[stages],
+        timing.clearance[stages],
+        timing.min_green[stages],
+        masks[0, :-1].copy(),
+        masks[1, :-1].copy(),
+        offset,
+    )
+
+
+def joinable_stages(timing: Timing, layout: Layout, junction: int) -> list[int]:
+    """The stages that could run as one with the next.
+
+    No two turns may meet that do not already share a stage, and none may lose its protection. A
+    stage with no traffic is the pedestrians', and stays.
+    """
+    first, end = layout.start[junction : junction + 2]
+    count, (start, rival, _) = int(np.diff(timing.start)[junction]), layout.conflicts
+    turn = np.repeat(np.arange(first, end), np.diff(start[first : end + 1]))
+    other, green = rival[start[first] : start[end]], timing.protected | timing.permitted
+    found = []
+    for stage in range(count if count > 2 else 0):
+        bits = 1 << stage, 1 << (stage + 1) % count
+        both = bits[0] | bits[1]
+        meet = (
+            (green[turn] & both > 0)
+            & (green[other] & both > 0)
+            & (green[turn] & green[other] & both == 0)
+        )
+        loses = (timing.protected[first:end] & both > 0) & (timing.permitted[first:end] & both > 0)
+        if (
+            all((green[first:end] & bit).any() for bit in bits)
+            and not meet.any()
+            and not loses.any()
+        ):
+            found.append(stage)
+    return found
+
+
+def joined(timing: Timing, layout: Layout, junction: int, stage: int) -> Timing:
+    """With a stage and the next as one, in the place of the later, and the cycle as it was."""
+    first, end = timing.start[junction : junction + 2].tolist()
+    gone, kept = first + stage, first + (stage + 1) % (end - first)
+    new = Timing(*(part.copy() for part in timing))
+    new.clearance[kept] = timing.clearance[[gone, kept]].max()
+    new.min_green[kept] = timing.min_green[[gone, kept]].max()
+    new.green[kept] += timing.green[gone] + timing.clearance[[gone, kept]].min()
+    if kept < gone:  # the cycle now begins where the last stage did
+        new.offset[junction] -= timing.green[gone] + timing.clearance[gone]
+    own = slice(*layout.start[junction : junction + 2])
+    for masks in (new.protected, new.permitted):
+        bits = masks[own] | (masks[own] >> stage & 1) << (kept - first)
+        masks[own] = bits & (1 << stage) - 1 | bits >> (stage + 1) << stage
+    new.start[junction + 1 :] -= 1
+    return new._replace(
+        **{
+            name: np.delete(getattr(new, name), gone)
+            for name in ("green", "clearance", "min_green")
+        }
+    )
+
+
+def split_lanes(timing: Timing, layout: Layout) -> Ints:
+    """By junction: its turns that share lanes with one that has green at other times."""
+    green = timing.protected | timing.permitted
+    differs = green != green[layout.turns["group"]]
+    return np.diff(np.concatenate([[0], np.cumsum(differs)])[layout.start])
