@@ -22,7 +22,7 @@ def enumeration() -> None:
     """Ten turns that may be banned."""
     header("Town", "Designs", "Local minima", "Bans in the best", "Seeds of 10 that find it")
     for town in range(3):
-        study = few_turns(town, 10).replace(settings={"search.trials": 200})
+        study = few_turns(town, 10).replace(settings={"search.trials": 250})
         totals = every_design(study)
         best, turns = min(totals, key=totals.__getitem__), frozenset().union(*totals)
         minima = sum(all(totals.get(d ^ {t}, np.inf) > totals[d] for t in turns) for d in totals)

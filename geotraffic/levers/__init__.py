@@ -1,11 +1,15 @@
 """Levers: each proposes changes to one kind of control. Private."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
+from geotraffic.junctions.arterials import named_arterials
+from geotraffic.levers.capacity.controls import capacity_bounds
 from geotraffic.levers.capacity.lever import widen
-from geotraffic.levers.design.lever import redesign
+from geotraffic.levers.design.lever import redesign, require_trips
 from geotraffic.levers.lever import Lever
 from geotraffic.levers.signals.lever import retime_signals
+from geotraffic.model.study import Study
 
 
 class Step(NamedTuple):
@@ -13,6 +17,8 @@ class Step(NamedTuple):
 
     levers: tuple[str, ...]
     search: Lever
+    check: Callable[[Study], object]
+    """Refuses a study that the search cannot take, before any step has used up time."""
     effort: float
     """Its claim on the time limit, beside those of the other steps."""
     needs: tuple[str, ...] = ()
@@ -20,9 +26,9 @@ class Step(NamedTuple):
 
 
 STEPS = {
-    "signals": Step(("signals",), retime_signals, 1),
-    "design": Step(("turns", "lanes"), redesign, 2.5, needs=("signals",)),
-    "capacity": Step(("capacity",), widen, 1),
+    "signals": Step(("signals",), retime_signals, named_arterials, 1),
+    "design": Step(("turns", "lanes"), redesign, require_trips, 2.5, needs=("signals",)),
+    "capacity": Step(("capacity",), widen, capacity_bounds, 1),
 }
 """In the order in which they run, by the name that their findings have in the summary."""
 

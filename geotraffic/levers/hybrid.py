@@ -29,14 +29,15 @@ _STARTS = 20
 _BOUND_ROUNDS = 4
 
 
-def _size(equilibrium: Equilibrium) -> int:
+def work_of(equilibrium: Equilibrium) -> int:
+    """About how much a sweep takes, in edges of routes."""
     routes = sum(len(own.edges) for own in equilibrium.routes)
     return routes + _TURN_WORK * equilibrium.costs.first_link
 
 
 def trial_gap(today: Equilibrium, gap: float) -> float:
     """The gap for trials. In a tiny network, next to no gap costs next to nothing."""
-    return min(gap, _TINY_GAP) if _size(today) < _TINY else gap
+    return min(gap, _TINY_GAP) if work_of(today) < _TINY else gap
 
 
 class Hybrid:
@@ -46,7 +47,7 @@ class Hybrid:
         self, controls: Controls, brief: Brief, today: Equilibrium, update: Update = unwatched
     ) -> None:
         self._controls, self._brief, self._update = controls, brief, update
-        size, self.gap = _size(today), trial_gap(today, brief.gap)
+        size, self.gap = work_of(today), trial_gap(today, brief.gap)
         usual = max(int(_WORK / (size + _TRIAL_WORK)), _FEWEST_TRIALS)
         self._allowed = _MOST_TRIALS if size < _TINIEST else usual
         self._made = 0

@@ -38,10 +38,13 @@ def levers_for(named: Sequence[str]) -> tuple[str, ...]:
 
 def search(study: Study, brief: Brief) -> Outcome:
     """Take each step in turn. Its changes stay only if a solve from nothing confirms the gain."""
+    steps = {name: step for name, step in STEPS.items() if set(step.levers) & set(brief.levers)}
+    for step in steps.values():
+        step.check(study)
     began = time.monotonic()
     before = study, equilibrium = solved(study, brief.gap, reassume=True)
     confirming = time.monotonic() - began  # about as long as each step's last solve will take
-    steps = {name: step for name, step in STEPS.items() if set(step.levers) & set(brief.levers)}
+
     changes, saved, findings = no_changes(study), dict.fromkeys(brief.levers, 0.0), {}
     efforts = [step.effort for step in steps.values()]
     for done, (name, step) in enumerate(steps.items()):

@@ -120,9 +120,13 @@ L.DomEvent.on(map.getContainer(), "mousemove click", (event) => {
   const found = !event.target.closest(".leaflet-control") && featureAt(map.mouseEventToLayerPoint(event));
   map.getContainer().style.cursor = found ? "pointer" : "";
   if (!found) return void tooltip.remove();
-  const below = containerPoint.y < 300;
-  L.setOptions(tooltip, { direction: below ? "bottom" : "top", offset: [0, below ? 14 : -8] });
+  L.setOptions(tooltip, { direction: "top", offset: [0, -8] });
   tooltip.setLatLng(latlng).setContent(CARDS[found[0]](found[1])).addTo(map);
+  const height = tooltip.getElement().offsetHeight + 22;
+  if (height <= containerPoint.y) return;
+  const fitsBelow = height <= map.getSize().y - containerPoint.y;
+  L.setOptions(tooltip, fitsBelow ? { direction: "bottom", offset: [0, 14] } : { direction: "auto", offset: [14, 0] });
+  tooltip.update();
 });
 L.DomEvent.on(map.getContainer(), "mouseleave", () => tooltip.remove());
 map.on("zoomstart", () => tooltip.remove());

@@ -11,7 +11,7 @@ from geotraffic.levers.design.edits import _painted, _widened
 
 from support import audit
 from support.enumeration import circuits, every_design, few_turns
-from support.studies import blocks, junction, linear, network, timed
+from support.studies import blocks, junction, linear, network, random_town, timed
 
 
 def hours(result):
@@ -35,7 +35,7 @@ def test_the_search_finds_the_best_of_all_designs():
     plans = [gt.plan(study, levers="turns", seed=seed, gap=1e-6) for seed in range(3)]
     assert all(set(plan.changes["mvmt_id"]) == best for plan in plans)
     for turn, saved in plans[0].changes[["mvmt_id", "hours_saved"]].to_numpy():
-        assert saved == pytest.approx(totals[best - {turn}] - totals[best], rel=0.05, abs=0.05)
+        assert saved == pytest.approx(totals[best - {turn}] - totals[best], abs=0.01)
 
 
 def braess(side=1, mode="car", **settings):
@@ -275,6 +275,23 @@ def test_the_plan_is_whole_and_solves_to_the_same_total(sun, tmp_path):
     assert sun.after.links["lanes"].sum() == sun.before.links["lanes"].sum()
     assert (works(sun)["hours_saved"] > 0).all()
     assert works(sun)["action"].iloc[0] in (tmp_path / "report.html").read_text()
+
+
+@pytest.mark.parametrize(("seed", "side"), [(0, "right"), (1, "left"), (3, "right")])
+def test_any_town_keeps_its_trips_streets_and_lanes(seed, side):
+    town = random_town(seed, load=2.5, modes=("car", "truck"), drive_on=side, least_saving=0)
+    study = town.replace(settings={"search.trials": 48, "one_way": True, "review_bans": True})
+    plan = gt.plan(study, levers="turns,lanes", signal_method="delay-min")
+    before, after = (audit.from_result(result) for result in (plan.before, plan.after))
+    assert len(works(plan))
+    assert after.unreachable <= before.unreachable
+    assert (after.on_banned_turns, after.gap < 1.01e-5) == (0, True)
+    assert open_lanes(plan.after).sum() == open_lanes(plan.before).sum()
+    assert plan.after.summary["assumed_signals"] <= plan.before.summary["assumed_signals"]
+    assert set(works(plan).merge(plan.after.movements, on="mvmt_id")["type"]) <= {
+        "left" if side == "right" else "right"
+    }
+    assert (plan.after.study.stages["green"] >= plan.after.study.stages["min_green"]).all()
 
 
 def test_max_changes_keeps_the_strongest():

@@ -11,7 +11,9 @@ import pytest
 
 import geotraffic as gt
 from geotraffic.levers.checkpoint import Checkpoint
+from geotraffic.levers.design.annealing import Annealing
 from geotraffic.levers.design.bench import Bench
+from geotraffic.levers.signals import lever as signals
 
 from support.studies import blocks
 
@@ -106,12 +108,13 @@ def test_a_killed_command_resumes_from_its_checkpoint(study, whole, tmp_path):
     assert not checkpoint.exists()
 
 
-def test_a_resumed_run_repeats_no_trial(study, tmp_path, monkeypatch):
-    planned(study, checkpoint=tmp_path / "c.json")
-    monkeypatch.setattr(Bench, "trial", counted(Bench.trial, trials := []))
-    plan = planned(study, checkpoint=tmp_path / "c.json", resume=True)
-    assert plan.summary["design"]["trials"] == 64
-    assert len(trials) < 32  # those of pruning alone
+def test_a_resumed_run_repeats_no_work(study, tmp_path, monkeypatch):
+    planned(study.replace(settings={"search.trials": 16}), checkpoint=tmp_path / "c.json")
+    monkeypatch.setattr(Annealing, "round", counted(Annealing.round, rounds := []))
+    monkeypatch.setattr(signals, "_timed", None)
+    more = study.replace(settings={"search.trials": 24})
+    plan = planned(more, checkpoint=tmp_path / "c.json", resume=True)
+    assert (plan.summary["design"]["trials"], len(rounds)) == (24, 1)
 
 
 def test_a_checkpoint_of_something_else_is_refused(study, tmp_path):

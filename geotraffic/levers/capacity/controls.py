@@ -23,26 +23,25 @@ def priced_links(study: Study) -> Ints:
     return np.flatnonzero(study.links["capacity_cost"].notna() & study.links["copy_of"].isna())
 
 
+def capacity_bounds(study: Study) -> tuple[Floats, Floats]:
+    """By priced link: its least and its most capacity."""
+    links, rows = study.links, priced_links(study)
+    if not len(rows):
+        raise InputError("no link has a capacity_cost; give one to each link that may be widened")
+    lower = links["min_capacity"].fillna(links["capacity"])
+    upper = links["max_capacity"].fillna(2 * np.maximum(lower, links["capacity"]))
+    remedy = "give at least its min_capacity, which is today's capacity if empty"
+    require(
+        "links", links, links["capacity_cost"].isna() | (upper >= lower), "max_capacity", remedy
+    )
+    return np.maximum(lower, _NEXT_TO_NOTHING * upper).to_numpy()[rows], upper.to_numpy()[rows]
+
+
 def capacities(today: Equilibrium) -> Bounded:
     """Capacity per lane. What lies above the least is paid for, or counts against the budget."""
     study, rows = today.network.study, priced_links(today.network.study)
-    if not len(rows):
-        raise InputError("no link has a capacity_cost; give one to each link that may be widened")
-    links = study.links
-    lower = links["min_capacity"].fillna(links["capacity"])
-    upper = links["max_capacity"].fillna(2 * np.maximum(lower, links["capacity"]))
-    require(
-        "links",
-        links,
-        links["capacity_cost"].isna() | (upper >= lower),
-        "max_capacity",
-        "give at least its min_capacity, which is today's capacity if empty",
-    )
-    upper, lanes = upper.to_numpy()[rows], links["lanes"].to_numpy()[rows]
-    lower, present = (
-        np.maximum(lower.to_numpy()[rows], _NEXT_TO_NOTHING * upper),
-        links["capacity"].to_numpy()[rows],
-    )
+    links, (lower, upper) = study.links, capacity_bounds(study)
+    lanes, present = (links[name].to_numpy()[rows] for name in ("lanes", "capacity"))
     arcs = today.costs.link_arcs(rows)
     curves = today.costs.junctions.resources[arcs]
     power = np.select([curves["kind"] == AKCELIK, curves["kind"] == GREENSHIELDS], [-1.0, 1.0], 0.0)

@@ -12,6 +12,7 @@ from geotraffic.levers.capacity.controls import capacities, priced_links
 from geotraffic.levers.hybrid import Hybrid
 from geotraffic.levers.lever import Brief, Proposal
 from geotraffic.model import progress
+from geotraffic.model.arrays import Floats, Ints
 from geotraffic.model.study import Study
 from geotraffic.model.topology import link_names
 
@@ -20,80 +21,67 @@ _DIGITS = 5
 
 def widen(study: Study, today: Equilibrium, brief: Brief) -> Proposal:
     """Choose the capacities of the links that have a `capacity_cost`."""
-    controls, method = capacities(today), study.settings.capacity_method
-    findings: dict[str, Any] = {"method": method}
-    present = controls.get(today.costs)
+    controls, rows, links = capacities(today), priced_links(study), study.links
+    present = links["capacity"].to_numpy()[rows]
+    allowed = controls.within(np.clip(present, controls.lower, controls.upper))
+    findings: dict[str, Any] = {"method": study.settings.capacity_method}
     with progress.task("Choosing capacities") as update:
         hybrid = Hybrid(controls, brief, today, update)
-        start = hybrid.solved(
-            today, controls.within(np.clip(present, controls.lower, controls.upper))
-        )
-        if method == "constraints":
-            values, findings["constraints"] = by_constraints(start, controls, brief)
-            plan = hybrid.solved(start, controls.within(values))
+        plan = hybrid.solved(today, allowed)
+        if study.settings.capacity_method == "constraints":
+            values, findings["constraints"] = by_constraints(plan, controls, brief)
         else:
-            plan = hybrid.search([start])
+            values = controls.get(hybrid.search([plan]).costs)
+        values = np.maximum(_rounded_down(controls.within(values)), controls.lower)
+        values = np.where(np.isclose(values, present, rtol=10.0 ** (1 - _DIGITS)), present, values)
+        plan = hybrid.solved(plan, values)
         told, upper = hybrid.bounds(plan)
-    # Round down, so as to stay within a budget.
-    values = controls.get(plan.costs)
-    unit = 10 ** (np.floor(np.log10(values)) + 1 - _DIGITS)
-    values = np.where(
-        np.isclose(values, present),
-        present,
-        np.maximum(np.floor(values / unit + 1e-6) * unit, controls.lower),
+        changed, lost = np.flatnonzero(values != present), np.full(len(rows), np.nan)
+        for index in changed:
+            if brief.seconds_left() > 0:
+                undone = hybrid.solved(plan, np.where(rows == rows[index], present, values))
+                lost[index] = undone.vehicle_hours - plan.vehicle_hours
+    price = (links["capacity_cost"] * links["lanes"]).to_numpy()[rows]
+    findings["cost"], findings["total"] = (
+        float(price @ (values - controls.lower)),
+        hybrid.paid(plan) / 3600,
     )
-    controls.put(plan.costs, values)
-    plan.solve(hybrid.gap)
-    rows, links = priced_links(study), study.links
-    spent = (
-        links["capacity_cost"].to_numpy()[rows]
-        * links["lanes"].to_numpy()[rows]
-        * (values - controls.lower)
-    )
-    findings |= {
-        "cost": float(spent.sum()),
-        "total": hybrid.cost(plan) / 3600,
-        "bounds": {"lower": hybrid.paid(told) / 3600, "upper": hybrid.paid(upper) / 3600},
-    }
-    changed = np.flatnonzero(values != present)
-    undone = [
-        hybrid.solved(plan, np.where(np.arange(len(values)) == index, present, values)).total(
-            brief.objective
-        )
-        if brief.seconds_left() > 0
-        else np.nan
-        for index in changed
-    ]
-    own = links.iloc[rows[changed]].reset_index(drop=True)
-    old, new = (
-        [f"{value:.{_DIGITS}g} veh/h a lane" for value in side[changed]]
-        for side in (present, values)
-    )
-    changes = gpd.GeoDataFrame(
-        {
-            "lever": "capacity",
-            "action": [
-                f"Give {name} a capacity of {text}"
-                for name, text in zip(link_names(own), new, strict=True)
-            ],
-            "place": link_names(own),
-            "link_id": own["link_id"],
-            "from": old,
-            "to": new,
-            "hours_saved": (np.array(undone) - plan.total(brief.objective)) / 3600,
-        },
-        geometry=gpd.GeoSeries(
-            shapely.line_interpolate_point(own.geometry.array, 0.5, normalized=True), crs=links.crs
-        ),
-    )
+    findings["bounds"] = {"lower": hybrid.paid(told) / 3600, "upper": hybrid.paid(upper) / 3600}
     capacity = np.array(links["capacity"])
     capacity[rows] = values
-    planned = study.replace(links=links.assign(capacity=capacity))
-    outlay = controls.own_cost(plan.costs) - controls.own_cost(today.costs)
     return Proposal(
-        planned,
-        changes,
+        study.replace(links=links.assign(capacity=capacity)),
+        _changes(study, rows[changed], values[changed]).assign(hours_saved=lost[changed]),
         findings,
-        imposed=bool((controls.get(start.costs) != present).any()),
-        outlay=outlay,
+        imposed=bool((allowed != present).any()),
+        outlay=controls.own_cost(plan.costs) - controls.own_cost(today.costs),
     )
+
+
+def _rounded_down(values: Floats) -> Floats:
+    """Down, so as to stay within a budget."""
+    unit = 10 ** (np.floor(np.log10(values)) + 1 - _DIGITS)
+    return np.array(
+        [float(f"{value:.{_DIGITS}g}") for value in np.floor(values / unit + 1e-6) * unit]
+    )
+
+
+def _changes(study: Study, rows: Ints, values: Floats) -> gpd.GeoDataFrame:
+    links = study.links.iloc[rows].reset_index(drop=True)
+    old, new = (
+        [f"{value:.{_DIGITS}g} veh/h a lane" for value in own]
+        for own in (links["capacity"], values)
+    )
+    middles = shapely.line_interpolate_point(links.geometry.array, 0.5, normalized=True)
+    places = link_names(links)
+    columns = {
+        "lever": "capacity",
+        "action": [
+            f"Give {place} a capacity of {text}" for place, text in zip(places, new, strict=True)
+        ],
+        "place": places,
+        "link_id": links["link_id"],
+        "from": old,
+        "to": new,
+    }
+    return gpd.GeoDataFrame(columns, geometry=gpd.GeoSeries(middles, crs=links.crs))

@@ -7,7 +7,7 @@ import numpy as np
 
 from geotraffic.levers.design.bench import Bench, Outcome, State
 from geotraffic.levers.design.screening import batches, estimates
-from geotraffic.levers.design.sites import Move, moved, traffic_at
+from geotraffic.levers.design.sites import Design, Move, moved, traffic_at
 from geotraffic.levers.workers import Workers
 from geotraffic.model.arrays import Floats, Ints
 
@@ -29,6 +29,10 @@ class Memory:
     """By move: the round of its last trial."""
     tabu: list[int] = field(default_factory=list)
     """The sites that changed last."""
+    visited: list[Design] = field(default_factory=list)
+    """The designs that the search has left, to which it does not go back."""
+    stuck: int = 0
+    """The trials since it last moved."""
     state: State = field(default_factory=State)
     best: State = field(default_factory=State)
     least: float | None = None
@@ -42,10 +46,15 @@ class Memory:
     @classmethod
     def restored(cls, stored: dict[str, Any]) -> "Memory":
         """From `asdict`, after a trip through JSON."""
-        return cls(**stored | {name: state_from(stored[name]) for name in ("state", "best")})
+        states = {name: _state_from(stored[name]) for name in ("state", "best")}
+        return cls(
+            **stored
+            | states
+            | {"visited": [_state_from((own, ())).design for own in stored["visited"]]}
+        )
 
 
-def state_from(stored: Any) -> State:
+def _state_from(stored: Any) -> State:
     """A state whose tuples JSON has made lists."""
     design, times = stored
     return State(
@@ -77,7 +86,6 @@ class Annealing:
         )
         if self.memory.least is None:
             self.memory.least = self._cost(State())
-        self._known: dict[tuple[State, Move], Outcome] = {}
 
     def stored(self) -> dict[str, Any]:
         """The memory, for the checkpoint."""
@@ -93,16 +101,17 @@ class Annealing:
         random = np.random.default_rng([self._seed, memory.rounds])
         if settings.screening and memory.trials >= memory.screened + _SCREEN_EVERY:
             self._screen()
+        numbers, load = self._open_moves()
         chosen = [
-            self.moves[number] for number in self._choose(min(most, settings.round_size), random)
+            self.moves[n]
+            for n in self._choose(numbers, load, min(most, settings.round_size), random)
         ]
         if not chosen:
             return False
         state, now = memory.state, self._cost(memory.state)
-        new = [move for move in chosen if (state, move) not in self._known]
-        outcomes = self._workers.map(Bench.trial, self._bench, [(state, (move,)) for move in new])
-        self._known |= {(state, move): outcome for move, outcome in zip(new, outcomes, strict=True)}
-        outcomes = [self._known[state, move] for move in chosen]
+        outcomes = self._workers.map(
+            Bench.trial, self._bench, [(state, (move,)) for move in chosen]
+        )
         gains = np.array([now - own.cost - self._toll * len(own.state.design) for own in outcomes])
         self._learn(chosen, gains)
         if memory.temperature is None and np.isfinite(gains).any():
@@ -111,6 +120,9 @@ class Annealing:
             )
             memory.chain = memory.chain_end = settings.chain_length
         passed = gains > (memory.temperature or 0) * np.log(random.random(len(gains)) + 1e-300)
+        memory.stuck += len(chosen)
+        if memory.stuck >= len(numbers) and not passed.any():  # every move is uphill, so climb
+            passed = np.isfinite(gains)
         self._accept(
             [
                 (chosen[i], outcomes[i], gains[i])
@@ -139,7 +151,13 @@ class Annealing:
             self._bench.anchor(self.memory.state).equilibrium, self._bench.sites
         )
         matters = (flow >= _IN_USE) | (chosen > 0)
-        numbers = np.flatnonzero((self._choice != chosen[self._site]) & matters[self._site])
+        allowed = (self._choice != chosen[self._site]) & matters[self._site]
+        for other in map(dict, self.memory.visited):
+            differing = {site for site, _ in design.items() ^ other.items()}
+            if len(differing) == 1:
+                site = differing.pop()
+                allowed[self._number[site, other.get(site, 0)]] = False
+        numbers = np.flatnonzero(allowed)
         return numbers, load[self._site[numbers]]
 
     def _screen(self) -> None:
@@ -157,10 +175,11 @@ class Annealing:
                 )
         memory.screened = memory.trials
 
-    def _choose(self, count: int, random: np.random.Generator) -> list[int]:
+    def _choose(
+        self, numbers: Ints, load: Floats, count: int, random: np.random.Generator
+    ) -> list[int]:
         """Sun's score picks from a shortlist of the moves that are not tabu and promise most."""
         memory, settings = self.memory, self._settings
-        numbers, load = self._open_moves()
         idle = memory.rounds - np.array(memory.tried)[numbers]
         resting = np.maximum(settings.tabu_length + 1 - idle, 0) + settings.tabu_length * np.isin(
             self._site[numbers], memory.tabu
@@ -223,7 +242,7 @@ class Annealing:
         memory.tabu = (
             [*memory.tabu, *(move[0] for move, _, _ in taken)][-longest:] if longest else []
         )
-        memory.state = state
+        memory.state, memory.stuck, memory.visited = state, 0, [*memory.visited, before.design]
         if memory.least is None or cost < memory.least:
             memory.best, memory.least = state, cost
 

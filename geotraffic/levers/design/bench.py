@@ -22,7 +22,7 @@ from geotraffic.levers.design.access import Access
 from geotraffic.levers.design.edits import Edits
 from geotraffic.levers.design.sites import Design, Move, Site, moved
 from geotraffic.levers.design.staging import joinable_stages, joined, split_lanes, transferred
-from geotraffic.levers.hybrid import trial_gap
+from geotraffic.levers.hybrid import trial_gap, work_of
 from geotraffic.levers.signals.limits import Limits, unlocked_signals
 from geotraffic.levers.signals.local_search import improve, pedestrian_waits
 from geotraffic.model.arrays import Floats, Ints
@@ -33,6 +33,7 @@ _STILL_USEFUL = 3e-5  # a trial that ends with a wider gap than this, and than w
 _MOVED = 40.0  # vehicles an hour on one turn, for which a signal is retimed
 _REACH, _WIDE_REACH = 3.0, 16.0  # seconds: at such a signal, and at one that a move changes
 _LOOK_AHEAD = 0.3
+_SMALL = 30_000  # of work
 _REMEMBERED = 3  # anchors
 
 _ANCHORING = threading.Lock()
@@ -53,6 +54,8 @@ class Outcome(NamedTuple):
 
     cost: float
     state: State
+    hours: float = np.nan
+    """Vehicle-hours."""
 
 
 class Anchor(NamedTuple):
@@ -86,9 +89,7 @@ class Bench:
         """Solved from nothing, as the plan will be, since there may be several equilibria."""
         with _ANCHORING:
             if state not in self._anchors:
-                equilibrium = self.built(state, self.today)
-                equilibrium.start(self.today.pairs)
-                equilibrium.solve(self.gap, 3 * _SWEEPS)
+                equilibrium = self._afresh(state)
                 direct = self.objective.weights(equilibrium.costs, equilibrium.vehicles())
                 weights = (
                     sensitivity(equilibrium, self.objective, _LOOK_AHEAD, 1).weights
@@ -139,7 +140,18 @@ class Bench:
             )
             new = new._replace(times=_with_times(new.times, trial, limits.signals[touched]))
         trial.solve(self.gap, _SWEEPS)
-        return Outcome(self._cost(trial), new)
+        return Outcome(self._cost(trial), new, trial.vehicle_hours)
+
+    def audited(self, job: tuple[State, tuple[Move, ...]]) -> Outcome:
+        """A trial that, in a small network, is solved again from nothing, as a user would.
+
+        Two such solves of a city differ by more than a small change saves. A warm start does not.
+        """
+        outcome = self.trial(job)
+        if work_of(self.today) > _SMALL or np.isnan(outcome.hours):
+            return outcome
+        fresh = self._afresh(outcome.state)
+        return Outcome(self._cost(fresh), outcome.state, fresh.vehicle_hours)
 
     def built(self, state: State, near: Equilibrium) -> Equilibrium:
         """A state's network and signals, with no traffic yet."""
@@ -180,6 +192,12 @@ class Bench:
         return np.array(
             [node for site, _ in moves for node in self.sites[site].nodes], dtype=np.int64
         )
+
+    def _afresh(self, state: State) -> Equilibrium:
+        equilibrium = self.built(state, self.today)
+        equilibrium.start(self.today.pairs)
+        equilibrium.solve(self.gap, 3 * _SWEEPS)
+        return equilibrium
 
     def _start(self, trial: Equilibrium, near: Equilibrium) -> None:
         """Trips that have lost their routes take the quickest at the flows of `near`."""

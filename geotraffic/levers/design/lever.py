@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from geotraffic.equilibrium.solver import Equilibrium
+from geotraffic.junctions.counted import counts_only
 from geotraffic.junctions.timing import with_timing
 from geotraffic.levers.design.annealing import Annealing
 from geotraffic.levers.design.bench import Bench, State
@@ -24,32 +25,34 @@ _SEARCHING = 0.7  # of the time; the rest is for pruning
 _LEAST_SHARE = 5e-5  # of the objective: the least saving, if the settings give none
 
 
-def redesign(study: Study, today: Equilibrium, brief: Brief) -> Proposal:
-    """Search the turns and lanes of a study whose signals are already optimised."""
-    if not len(study.demand):
+def require_trips(study: Study) -> None:
+    """Refuse a study whose flows are fixed."""
+    if counts_only(study):
         raise InputError(
             "turns and lanes change routes, so they need trips as well as counts; give --demand"
         )
-    sites = find_sites(today, brief.levers) if today.pairs else []
-    findings: dict[str, Any] = {"sites": len(sites), "trials": 0, "finished": not sites}
-    stored = brief.checkpoint.get("design")
+
+
+def redesign(study: Study, today: Equilibrium, brief: Brief) -> Proposal:
+    """Search the turns and lanes of a study whose signals are already optimised."""
+    sites, settings = find_sites(today, brief.levers) if today.pairs else [], study.settings
+    findings: dict[str, Any] = {
+        "sites": len(sites),
+        "trials": 0,
+        "finished": not sites,
+        "each_undone": True,
+    }
+    nothing, stored = Proposal(study, no_changes(study), findings), brief.checkpoint.get("design")
     if not sites or (brief.seconds_left() <= 0 and not stored):
-        return Proposal(study, no_changes(study), findings)
-    bench, settings = Bench(today, sites, brief.objective, brief.gap), study.settings
-    least = (
-        3600 * settings.least_saving
-        if settings.least_saving is not None
-        else _LEAST_SHARE * today.total(brief.objective)
-    )
-    if not np.isfinite(bench.anchor(State()).cost):
-        raise InputError(
-            "today's equilibrium does not settle, so no change can be judged; give a wider --gap"
-        )
-    search, searching = (
-        Annealing(bench, brief.workers, brief.seed, least, stored),
-        brief.share(_SEARCHING),
-    )
-    memory, left = search.memory, settings.search.trials - search.memory.trials
+        return nothing
+    bench = Bench(today, sites, brief.objective, brief.gap)
+    if not np.isfinite(bench.anchor(State()).cost):  # it does not settle, so nothing can be judged
+        return nothing
+    least = _LEAST_SHARE * today.total(brief.objective)
+    least = least if settings.least_saving is None else 3600 * settings.least_saving
+    search = Annealing(bench, brief.workers, brief.seed, least, stored)
+    memory, searching = search.memory, brief.share(_SEARCHING)
+    left = settings.search.trials - memory.trials
     with progress.task("Searching turns and lanes") as update:
         while left > 0 and searching.seconds_left() > 0:
             left = settings.search.trials - memory.trials if search.round(left) else 0
@@ -58,14 +61,14 @@ def redesign(study: Study, today: Equilibrium, brief: Brief) -> Proposal:
     with progress.task("Pruning the changes"):
         guesses = {change: search.worth(change) + least for change in memory.best.design}
         best = pruned(bench, brief, memory.best, guesses, least, settings.max_changes)
+        shares = _shares(bench, best.state, brief) if best.state.design else {}
     findings |= {
         "trials": memory.trials,
         "finished": left <= 0 and best.measured,
         "each_undone": best.measured,
     }
-    shares = _shares(bench, best.state, brief) if best.state.design else {}
     if sum(shares.values()) <= shares.get("signals", 0):
-        return Proposal(study, no_changes(study), findings)
+        return nothing
     return Proposal(*_planned(study, bench, best), findings, shares=shares)
 
 
@@ -95,7 +98,8 @@ def _planned(study: Study, bench: Bench, best: Pruned) -> tuple[Study, gpd.GeoDa
     edits = Edits.of(study, today.network.topology, bench.sites, best.state.design)
     wording = Wording(study, today.network.topology, edits)
     rows = [
-        wording.row(bench.sites[site], choice) | {"hours_saved": best.worth[site, choice] / 3600}
+        wording.row(bench.sites[site], choice)
+        | {"hours_saved": best.hours.get((site, choice), np.nan)}
         for site, choice in best.state.design
     ]
     layout, timing = plan.network.layout, plan.costs.timing
@@ -103,7 +107,7 @@ def _planned(study: Study, bench: Bench, best: Pruned) -> tuple[Study, gpd.GeoDa
     # A signal whose turns have changed is stored again too, for their stages.
     touched = np.flatnonzero(
         np.isin(layout.node, bench.nodes(best.state.design))
-        & (layout.feeders.approach_start[1:] > layout.feeders.approach_start[:-1])
+        & (np.diff(layout.feeders.approach_start) > 0)
     )
     planned = with_timing(
         edits.stored(study, today.network.topology),
@@ -112,5 +116,5 @@ def _planned(study: Study, bench: Bench, best: Pruned) -> tuple[Study, gpd.GeoDa
         np.union1d(retimed, touched),
         assumed=False,
     )
-    changes = gpd.GeoDataFrame(rows, crs=study.nodes.crs).replace({"hours_saved": {np.inf: np.nan}})
+    changes = gpd.GeoDataFrame(rows, crs=study.nodes.crs)
     return planned, pd.concat([changes, signals.assign(hours_saved=0.0)], ignore_index=True)

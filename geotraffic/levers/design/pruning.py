@@ -14,10 +14,11 @@ _NOISE = 1e-3  # of the objective: how far two equilibria of much the same desig
 
 
 class Pruned(NamedTuple):
-    """A state, and what would be lost if each of its changes alone were undone."""
+    """A state, and the vehicle-hours that would be lost if each change alone were undone."""
 
     state: State
-    worth: dict[Move, float]
+    hours: dict[Move, float]
+    """It lacks a change that there was never time to undo."""
     measured: bool
     """Whether there was time to undo each in this very state."""
 
@@ -35,15 +36,18 @@ def pruned(
     `worth` is the best guess for each, which stands in if the time runs out.
     """
     needed: set[Move] = set()
+    hours: dict[Move, float] = {}
     while True:
         cost, undone = bench.anchor(state).cost, _undone(bench, brief, state)
         worth |= {own: outcome.cost - cost for own, outcome in undone.items() if own not in needed}
+        now = bench.anchor(state).equilibrium.vehicle_hours
+        hours |= {own: outcome.hours - now for own, outcome in undone.items()}
         ranked = sorted(set(state.design) - needed, key=lambda change: (worth[change], change))
         excess = 0 if most is None else len(state.design) - most
         weak = ranked[: max(excess, sum(worth[change] < least for change in ranked))]
         if not weak:
             return Pruned(
-                state if excess <= 0 else State(), worth, len(undone) == len(state.design)
+                state if excess <= 0 else State(), hours, len(undone) == len(state.design)
             )
         # Two changes may stand in for each other, so only half go before the rest are tried again.
         weak = weak[: (len(weak) + 1) // 2] if brief.seconds_left() > 0 else weak
@@ -56,9 +60,7 @@ def pruned(
             if lost < (np.inf if excess > 0 else least * len(weak) + _NOISE * cost):
                 state = fewer
                 break
-            if len(weak) == 1:
-                needed.add(weak[0])
-                worth[weak[0]] = lost
+            needed.update(weak if len(weak) == 1 else ())
             weak = weak[: len(weak) // 2]
 
 
@@ -69,7 +71,7 @@ def _undone(bench: Bench, brief: Brief, state: State) -> dict[Move, Outcome]:
         if brief.seconds_left() > 0:
             changes = state.design[first : first + _BATCH]
             found = brief.workers.map(
-                Bench.trial, bench, [(state, ((site, 0),)) for site, _ in changes]
+                Bench.audited, bench, [(state, ((site, 0),)) for site, _ in changes]
             )
             undone |= dict(zip(changes, found, strict=True))
     return undone

@@ -6,10 +6,10 @@ import numpy as np
 
 from geotraffic.costs.objective import Objective
 from geotraffic.equilibrium.solver import Equilibrium
-from geotraffic.junctions.arterials import Arterial, band, find_arterials, named_arterials
+from geotraffic.junctions.arterials import Arterial, band, find_arterials
 from geotraffic.junctions.timing import Timing
 from geotraffic.levers.hybrid import Hybrid
-from geotraffic.levers.lever import Brief, Proposal
+from geotraffic.levers.lever import Brief, Proposal, no_changes
 from geotraffic.levers.signals.changes import proposed
 from geotraffic.levers.signals.controls import Timings, held_links, holds
 from geotraffic.levers.signals.coordination import coordinate, refine, unlink_loners
@@ -22,33 +22,40 @@ from geotraffic.model.study import Study
 
 METHODS = ("hybrid", "mitrop", *POLICIES)
 
+_CREDIT_GAP = 2e-4  # for the flows by which the gain is shared among the signals
 _FEW_SIGNALS = 60  # with no more, the hybrid search also starts from the three policies
 
 
 def retime_signals(study: Study, today: Equilibrium, brief: Brief) -> Proposal:
     """Time the signals that are not locked, and choose the holds that the study leaves open."""
-    named_arterials(study)
+
     limits, timing = plannable(study, today.network.layout, today.costs.timing)
-    method, plan = brief.signal_method, today.copy()
     controls = Timings(limits, timing), holds(today.network, today.costs)
-    if stored := brief.checkpoint.get("signals"):
-        findings = stored["findings"]
-        for own, values in zip(controls, stored["values"], strict=True):
-            own.put(plan.costs, np.array(values, dtype=float))
-        plan = _settled(plan, brief)
-    elif brief.seconds_left() > 0:
-        findings = {"method": method, "objective": brief.objective._asdict()}
+    stored = brief.checkpoint.get("signals")
+    if not stored:
+        if brief.seconds_left() <= 0:
+            return Proposal(study, no_changes(study), {})
+        findings = {"method": brief.signal_method, "objective": brief.objective._asdict()}
+        plan = today.copy()
         if len(limits.signals):
             plan.costs.retime(timing)
             plan = _timed(plan, limits, brief, findings)
         if len(held_links(today.network)) and "signals" not in brief.implied:
             plan = _held(plan, brief, findings)
+        stored = {
+            "findings": findings,
+            "values": [own.get(plan.costs).tolist() for own in controls],
+        }
         if not brief.stop.asked:
-            values = [own.get(plan.costs).tolist() for own in controls]
-            brief.checkpoint.put("signals", {"findings": findings, "values": values})
-    else:
-        findings = {}
-    return Proposal(*proposed(study, today, plan), findings, method in POLICIES)
+            brief.checkpoint.put("signals", stored)
+    # A fresh run and a resumed one go on from the same numbers.
+    plan = today.copy()
+    for own, values in zip(controls, stored["values"], strict=True):
+        own.put(plan.costs, np.array(values, dtype=float))
+    plan.solve(_CREDIT_GAP)
+    return Proposal(
+        *proposed(study, today, plan), stored["findings"], brief.signal_method in POLICIES
+    )
 
 
 def _timed(
