@@ -39,4 +39,5 @@ bench: install
 	$(BIN)/python benchmarks/solver.py
 	$(BIN)/python benchmarks/agency.py
 	$(BIN)/python benchmarks/signals.py
+	$(BIN)/python benchmarks/design.py
 	$(BIN)/python benchmarks/judge.py

@@ -12,7 +12,7 @@ from geotraffic.model.errors import InputError
 
 BAD_INPUT, NOT_CONVERGED = 2, 3
 
-_COMPILING = "Compiling the solver for this machine. This takes about a minute, and only once."
+_COMPILING = "Compiling the solver for this machine. This takes a minute or two, and only once."
 
 
 def say(text: str, *, aside: bool = False) -> None:

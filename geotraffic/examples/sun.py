@@ -1,6 +1,7 @@
 """Network 4 of Sun (1999), with the trips of table 5.4."""
 
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -53,7 +54,7 @@ def grid() -> Study:
         "free_speed": 25 * KM_PER_MILE,
         "capacity": 1900,
     }
-    links = {
+    links: dict[tuple[int, int], dict[str, Any]] = {
         ends: road | {"name": name, "vdf": "greenshields"}
         for name, nodes in streets.items()
         for pair in pairwise(nodes)

@@ -11,7 +11,9 @@ from typing import Any, TypeVar
 from geotraffic.equilibrium.threads import in_parallel
 from geotraffic.model.errors import InputError
 
-_Shared, _Job, _Result = TypeVar("_Shared"), TypeVar("_Job"), TypeVar("_Result")
+_Shared = TypeVar("_Shared")
+_Job = TypeVar("_Job")
+_Result = TypeVar("_Result")
 
 _CONNECT_SECONDS, _FIRST_WORKER_SECONDS = 10, 120
 

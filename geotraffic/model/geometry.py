@@ -114,4 +114,4 @@ def free_times(links: pd.DataFrame) -> Floats:
 def heading(angle: Floats) -> NDArray[np.str_]:
     """The nearest of eastbound, northbound and so on to directions of travel."""
     names = np.array(["eastbound", "northbound", "westbound", "southbound"])
-    return names[np.round(angle / (np.pi / 2)).astype(int) % 4]
+    return np.asarray(names[np.round(angle / (np.pi / 2)).astype(int) % 4])

@@ -66,9 +66,14 @@ def search(study: Study, brief: Brief) -> Outcome:
                 )
             study, equilibrium, changes = changed, fresh, _with_more(changes, proposal.changes)
     finished = not brief.stop.asked and all(own.get("finished", True) for own in findings.values())
-    findings = {"hours_saved": saved, "finished": finished} | findings
+
     after = (study, equilibrium) if len(changes) else before
-    return Outcome(before, after, _ranked(changes, saved.get("signals", 0.0)), findings)
+    return Outcome(
+        before,
+        after,
+        _ranked(changes, saved.get("signals", 0.0)),
+        {"hours_saved": saved, "finished": finished, **findings},
+    )
 
 
 def _with_more(changes: gpd.GeoDataFrame, more: gpd.GeoDataFrame) -> gpd.GeoDataFrame:

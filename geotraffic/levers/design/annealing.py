@@ -13,6 +13,7 @@ from geotraffic.model.arrays import Floats, Ints
 
 _SHORTLIST = 2  # times the trials of a round
 _SCREEN_EVERY = 160  # trials
+_VISITS_KEPT, _FALLBACKS = 2000, 30
 _IN_USE = 0.5  # vehicles an hour
 _NEVER = -(10**6)
 
@@ -29,10 +30,10 @@ class Memory:
     """By move: the round of its last trial."""
     tabu: list[int] = field(default_factory=list)
     """The sites that changed last."""
-    visited: list[Design] = field(default_factory=list)
-    """The designs that the search has left, to which it does not go back."""
-    stuck: int = 0
-    """The trials since it last moved."""
+    visited: list[Design] = field(default_factory=lambda: [()])
+    """The latest designs that have had a trial, and get no other."""
+    passed_over: list[tuple[float, State]] = field(default_factory=list)
+    """The best of those that the search did not move to, with their costs, to fall back on."""
     state: State = field(default_factory=State)
     best: State = field(default_factory=State)
     least: float | None = None
@@ -46,12 +47,10 @@ class Memory:
     @classmethod
     def restored(cls, stored: dict[str, Any]) -> "Memory":
         """From `asdict`, after a trip through JSON."""
-        states = {name: _state_from(stored[name]) for name in ("state", "best")}
-        return cls(
-            **stored
-            | states
-            | {"visited": [_state_from((own, ())).design for own in stored["visited"]]}
-        )
+        states: dict[str, Any] = {name: _state_from(stored[name]) for name in ("state", "best")}
+        states["passed_over"] = [(cost, _state_from(own)) for cost, own in stored["passed_over"]]
+        states["visited"] = [_state_from((own, ())).design for own in stored["visited"]]
+        return cls(**stored | states)
 
 
 def _state_from(stored: Any) -> State:
@@ -101,10 +100,10 @@ class Annealing:
         random = np.random.default_rng([self._seed, memory.rounds])
         if settings.screening and memory.trials >= memory.screened + _SCREEN_EVERY:
             self._screen()
-        numbers, load = self._open_moves()
+        while not len((open_moves := self._open_moves())[0]) and memory.passed_over:
+            self._move_to(memory.passed_over[0][1])
         chosen = [
-            self.moves[n]
-            for n in self._choose(numbers, load, min(most, settings.round_size), random)
+            self.moves[n] for n in self._choose(*open_moves, min(most, settings.round_size), random)
         ]
         if not chosen:
             return False
@@ -120,9 +119,13 @@ class Annealing:
             )
             memory.chain = memory.chain_end = settings.chain_length
         passed = gains > (memory.temperature or 0) * np.log(random.random(len(gains)) + 1e-300)
-        memory.stuck += len(chosen)
-        if memory.stuck >= len(numbers) and not passed.any():  # every move is uphill, so climb
-            passed = np.isfinite(gains)
+        memory.visited = [*memory.visited, *(own.state.design for own in outcomes)][-_VISITS_KEPT:]
+        tried = [
+            (now - gain, own.state)
+            for gain, own in zip(gains.tolist(), outcomes, strict=True)
+            if np.isfinite(gain)
+        ]
+        memory.passed_over = sorted(memory.passed_over + tried, key=lambda own: own[0])[:_FALLBACKS]
         self._accept(
             [
                 (chosen[i], outcomes[i], gains[i])
@@ -234,7 +237,7 @@ class Annealing:
             taken[0][1].state.design
         ):
             taken, state = taken[:1], taken[0][1].state
-        if not np.isfinite(cost := self._cost(state)):
+        if not np.isfinite(self._cost(state)):
             return
         for (site, _), _, gain in taken:
             memory.expected[self._number[site, dict(before.design).get(site, 0)]] = -float(gain)
@@ -242,7 +245,13 @@ class Annealing:
         memory.tabu = (
             [*memory.tabu, *(move[0] for move, _, _ in taken)][-longest:] if longest else []
         )
-        memory.state, memory.stuck, memory.visited = state, 0, [*memory.visited, before.design]
+        self._move_to(state)
+
+    def _move_to(self, state: State) -> None:
+        memory, cost = self.memory, self._cost(state)
+        memory.passed_over = [own for own in memory.passed_over if own[1].design != state.design]
+        if np.isfinite(cost):
+            memory.state, memory.visited = state, [*memory.visited, state.design]
         if memory.least is None or cost < memory.least:
             memory.best, memory.least = state, cost
 

@@ -76,7 +76,7 @@ class Bench:
         self.today, self.sites, self.objective = today, sites, objective
         self.gap = trial_gap(today, 0.3 * gap)
         self._loosest = max(3 * gap, 3 * today.gaps[-1], _STILL_USEFUL)
-        network = today.network
+        self._small, network = work_of(today) <= _SMALL, today.network
         self._unlocked = network.layout.node[unlocked_signals(network.study, network.layout)]
         uses = sorted({CAR, BUS} | {1 << use for use in today.edge_flow})
         self._access = {use: Access.of(network.topology, use) for use in uses}
@@ -86,10 +86,10 @@ class Bench:
         self._anchors: dict[State, Anchor] = {}
 
     def anchor(self, state: State) -> Anchor:
-        """Solved from nothing, as the plan will be, since there may be several equilibria."""
+        """Solved from nothing, as the plan will be."""
         with _ANCHORING:
             if state not in self._anchors:
-                equilibrium = self._afresh(state)
+                equilibrium = self._afresh(self.built(state, self.today))
                 direct = self.objective.weights(equilibrium.costs, equilibrium.vehicles())
                 weights = (
                     sensitivity(equilibrium, self.objective, _LOOK_AHEAD, 1).weights
@@ -104,14 +104,19 @@ class Bench:
             return found
 
     def trial(self, job: tuple[State, tuple[Move, ...]]) -> Outcome:
-        """Make some moves from a state, retime the signals that they affect, and solve."""
+        """Make some moves from a state, retime the signals that they affect, and solve.
+
+        There may be several equilibria. So a small network is then solved from nothing, as the plan
+        will be. In a city, two such solves differ by more than a change saves, so it starts warm.
+        """
         state, moves = job
         anchor, new = self.anchor(state), state._replace(design=moved(state.design, *moves))
         trial = self.built(new, anchor.equilibrium)
         if not self._allowed(trial):
             return Outcome(np.inf, new)
-        self._start(trial, anchor.equilibrium)
         limits, costs = self.limits(trial), trial.costs
+        if len(limits.signals) or not self._small:
+            self._start(trial, anchor.equilibrium)
         if len(limits.signals):
             layout, response = (
                 trial.network.layout,
@@ -139,19 +144,11 @@ class Bench:
                 passes=1,
             )
             new = new._replace(times=_with_times(new.times, trial, limits.signals[touched]))
-        trial.solve(self.gap, _SWEEPS)
+        if self._small:
+            trial = self._afresh(Equilibrium(trial.network, costs.timing))
+        else:
+            trial.solve(self.gap, _SWEEPS)
         return Outcome(self._cost(trial), new, trial.vehicle_hours)
-
-    def audited(self, job: tuple[State, tuple[Move, ...]]) -> Outcome:
-        """A trial that, in a small network, is solved again from nothing, as a user would.
-
-        Two such solves of a city differ by more than a small change saves. A warm start does not.
-        """
-        outcome = self.trial(job)
-        if work_of(self.today) > _SMALL or np.isnan(outcome.hours):
-            return outcome
-        fresh = self._afresh(outcome.state)
-        return Outcome(self._cost(fresh), outcome.state, fresh.vehicle_hours)
 
     def built(self, state: State, near: Equilibrium) -> Equilibrium:
         """A state's network and signals, with no traffic yet."""
@@ -193,8 +190,8 @@ class Bench:
             [node for site, _ in moves for node in self.sites[site].nodes], dtype=np.int64
         )
 
-    def _afresh(self, state: State) -> Equilibrium:
-        equilibrium = self.built(state, self.today)
+    def _afresh(self, equilibrium: Equilibrium) -> Equilibrium:
+
         equilibrium.start(self.today.pairs)
         equilibrium.solve(self.gap, 3 * _SWEEPS)
         return equilibrium

@@ -71,7 +71,7 @@ def _undone(bench: Bench, brief: Brief, state: State) -> dict[Move, Outcome]:
         if brief.seconds_left() > 0:
             changes = state.design[first : first + _BATCH]
             found = brief.workers.map(
-                Bench.audited, bench, [(state, ((site, 0),)) for site, _ in changes]
+                Bench.trial, bench, [(state, ((site, 0),)) for site, _ in changes]
             )
             undone |= dict(zip(changes, found, strict=True))
     return undone

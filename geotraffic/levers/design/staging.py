@@ -1,5 +1,7 @@
 """Carrying signal timings over to a changed layout, and dropping the stages that it frees."""
 
+import copy
+
 import numpy as np
 
 from geotraffic.junctions.layout import Layout
@@ -65,7 +67,7 @@ def joined(timing: Timing, layout: Layout, junction: int, stage: int) -> Timing:
     """With a stage and the next as one, in the place of the later, and the cycle as it was."""
     first, end = timing.start[junction : junction + 2].tolist()
     gone, kept = first + stage, first + (stage + 1) % (end - first)
-    new = Timing(*(part.copy() for part in timing))
+    new = copy.deepcopy(timing)
     new.clearance[kept] = timing.clearance[[gone, kept]].max()
     new.min_green[kept] = timing.min_green[[gone, kept]].max()
     new.green[kept] += timing.green[gone] + timing.clearance[[gone, kept]].min()

@@ -39,7 +39,7 @@ def retimed_signals(
         layout.node[np.diff(timing.start) > 0]
         for layout, timing in zip(layouts, timings, strict=True)
     ]
-    rows = np.intersect1d(*signalled)
+    rows = np.intersect1d(signalled[0], signalled[1])
     was, now = (np.searchsorted(layout.node, rows) for layout in layouts)
     old, new = (
         np.array(_described(timings[0], was), dtype=object),

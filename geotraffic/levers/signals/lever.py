@@ -8,6 +8,7 @@ from geotraffic.costs.objective import Objective
 from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.junctions.arterials import Arterial, band, find_arterials
 from geotraffic.junctions.timing import Timing
+from geotraffic.levers.controls import Controls
 from geotraffic.levers.hybrid import Hybrid
 from geotraffic.levers.lever import Brief, Proposal, no_changes
 from geotraffic.levers.signals.changes import proposed
@@ -30,7 +31,7 @@ def retime_signals(study: Study, today: Equilibrium, brief: Brief) -> Proposal:
     """Time the signals that are not locked, and choose the holds that the study leaves open."""
 
     limits, timing = plannable(study, today.network.layout, today.costs.timing)
-    controls = Timings(limits, timing), holds(today.network, today.costs)
+    controls: list[Controls] = [Timings(limits, timing), holds(today.network, today.costs)]
     stored = brief.checkpoint.get("signals")
     if not stored:
         if brief.seconds_left() <= 0:
