@@ -92,10 +92,8 @@ def _trial_seconds(result: gt.Result) -> tuple[float, float]:
     """The processor time of a trial, as the mean of 20 busy sites, and that of an anchor."""
     today = result._equilibrium
     sites = find_sites(today, ("turns", "lanes"))
-    bench, busy = (
-        Bench(today, sites, Objective(), 1e-5),
-        np.flatnonzero(traffic_at(today, sites)[0] > 50),
-    )
+    bench = Bench(today, sites, Objective(), 1e-05)
+    busy = np.flatnonzero(traffic_at(today, sites)[0] > 50)
     began = time.process_time()
     bench.anchor(State())
     anchored = time.process_time()

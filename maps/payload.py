@@ -61,10 +61,8 @@ def _features(result: Solution) -> _Features:
 
     inbound, outbound = topology.original[topology.inbound], topology.original[topology.outbound]
     _, first, same = np.unique(inbound * size + outbound, return_index=True, return_inverse=True)
-    volume, banned = (
-        np.bincount(same, movements["volume"]),
-        np.bincount(same, topology.movement_uses) == 0,
-    )
+    volume = np.bincount(same, movements["volume"])
+    banned = np.bincount(same, topology.movement_uses) == 0
     inbound, outbound = inbound[first], outbound[first]
     controlled = (result.nodes["ctrl_type"] != "none").to_numpy()[topology.head[inbound]]
     shown = (

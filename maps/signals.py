@@ -44,10 +44,8 @@ class Signals:
         timing, layout, found = self.timing, self.layout, {}
         ids = self.solution.nodes["node_id"].astype("str").to_numpy()[layout.node]
         for junction in self.junctions:
-            stages, turns = (
-                slice(*timing.start[junction : junction + 2]),
-                range(*layout.start[junction : junction + 2]),
-            )
+            stages = slice(*timing.start[junction : junction + 2])
+            turns = range(*layout.start[junction : junction + 2])
             offset = float(timing.offset[junction])
             found[ids[junction]] = {
                 "offset": None if np.isnan(offset) else offset,

@@ -116,10 +116,8 @@ class Roads:
         """The open turns, and the signal programs. netconvert picks the lanes of free turns."""
         root, programs = Element("connections"), Element("tlLogics")
         topology, layout = self._topology, self._layout
-        inbound, outbound = (
-            topology.original[topology.inbound],
-            topology.original[topology.outbound],
-        )
+        inbound = topology.original[topology.inbound]
+        outbound = topology.original[topology.outbound]
         open_turns: dict[tuple[int, int, int], int] = {}
         for row in np.flatnonzero(
             self.kept[inbound] & self.kept[outbound] & (topology.movement_uses > 0)

@@ -144,11 +144,9 @@ def write(what: Study | Result | Plan | Comparison, path: PathLike, *, skims: bo
                 write_csv(what.links.drop(columns="geometry"), folder / "difference.csv")
         else:
             result = what.after if isinstance(what, Plan) else what
-            after, before, changes = (
-                result,
-                getattr(what, "before", None),
-                getattr(what, "changes", None),
-            )
+            after = result
+            before = getattr(what, "before", None)
+            changes = getattr(what, "changes", None)
             write_result(after, folder / (path.name if one_file else "result.gpkg"), changes)
             if before is not None and not one_file:
                 write_result(before, folder / "before.gpkg")

@@ -45,9 +45,7 @@ def set_carriageways(study: Study, arcs: Records, resources: Records) -> None:
     )
     fullness = 4 * per_lane / (links["free_speed"].to_numpy() * np.maximum(alpha, 1e-9))
     flat = (kind == BPR) & (power == 0)
-    arcs["weight"], arcs["fixed"] = (
-        1 / capacity,
-        free_time + scale * flat + np.nan_to_num(links["hold"].to_numpy()),
-    )
+    arcs["weight"] = 1 / capacity
+    arcs["fixed"] = free_time + scale * flat + np.nan_to_num(links["hold"].to_numpy())
     resources["kind"], resources["scale"] = np.where(flat | (scale == 0), CONSTANT, kind), scale
     resources["shape"] = np.select(kinds, [power, alpha, 8 * alpha / (capacity * hours)], fullness)

@@ -29,10 +29,8 @@ from geotraffic.model.uses import USES
 def least_costs(equilibrium: Equilibrium, use: int, edge_cost: Floats | None = None) -> Floats:
     """By origin and destination: the least cost for one class; infinite if there is no route."""
     hierarchy = equilibrium.network.hierarchy
-    search, metric = (
-        hierarchy.search,
-        hierarchy.customise(equilibrium.edge_costs(use) if edge_cost is None else edge_cost),
-    )
+    search = hierarchy.search
+    metric = hierarchy.customise(equilibrium.edge_costs(use) if edge_cost is None else edge_cost)
     zones = np.arange(len(search.source))
     rows = in_parallel(
         lambda origins: grow_trees(search, metric.step_cost, origins).cost[search.sink].T,

@@ -68,10 +68,8 @@ def sensitivity(
 
     # The kernel knows a slope for each resource and turn. All else is a fixed cost, which the
     # rounds correct.
-    slope, shared = (
-        costs.junctions.resources["slope"][real["resource"]] * real["weight"],
-        np.zeros(size),
-    )
+    slope = costs.junctions.resources["slope"][real["resource"]] * real["weight"]
+    shared = np.zeros(size)
     np.maximum.at(shared, real["resource"], slope)
     arcs, resources = linear_arcs(
         costs, shared, _OWN_SHARE * slope[: costs.first_link] + _LEAST_SLOPE

@@ -68,11 +68,9 @@ class SystemOptimum(Equilibrium):
         before = choices.flow.copy()
         balance(choices, *self._quadratic_model(), enough)
 
-        total, flow, gradient = (
-            self.total(self.objective),
-            costs.junctions.arcs["flow"].copy(),
-            self._arc_costs(0),
-        )
+        total = self.total(self.objective)
+        flow = costs.junctions.arcs["flow"].copy()
+        gradient = self._arc_costs(0)
         for step in 0.5 ** np.arange(_STEPS):
             self._take(batches, before + step * (choices.flow - before))
             if self.total(self.objective) <= total * (1 + _ROUNDING):

@@ -30,10 +30,8 @@ def totals(study: Study, equilibrium: Equilibrium, gap: float) -> dict[str, Any]
     counted, roads = costs.counted, slice(costs.first_link, costs.idle_arc)
     if counted.any():
         hours = (counted * costs.times()).sum() / 3600
-        people, metres = (
-            hours * costs.classes[0].occupancy,
-            (counted[roads] * study.links["length"]).sum(),
-        )
+        people = hours * costs.classes[0].occupancy
+        metres = (counted[roads] * study.links["length"]).sum()
         litres, delay_hours = (counted * costs.fuel(0)).sum(), counted * delay / 3600
     spills = (queues(costs.junctions)[1] > 1) & (
         costs.junctions.arcs["flow"][: costs.first_link] >= 0.5

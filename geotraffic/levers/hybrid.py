@@ -27,6 +27,7 @@ _NOISE = 3  # a gain counts if it is this many times the gap
 _LOOK_AHEAD = 0.06  # how far the sensitivities look past kinks, at the widest moves
 _STARTS = 20
 _BOUND_ROUNDS = 4
+_SEARCHING = 0.8  # of the time; the rest is for the bounds
 
 
 def work_of(equilibrium: Equilibrium) -> int:
@@ -50,7 +51,7 @@ class Hybrid:
         size, self.gap = work_of(today), trial_gap(today, brief.gap)
         usual = max(int(_WORK / (size + _TRIAL_WORK)), _FEWEST_TRIALS)
         self._allowed = _MOST_TRIALS if size < _TINIEST else usual
-        self._made = 0
+        self._made, self._searching = 0, brief.share(_SEARCHING)
 
     def cost(self, equilibrium: Equilibrium) -> float:
         """What the search minimises. An equilibrium that was not reached cannot be trusted."""
@@ -106,7 +107,8 @@ class Hybrid:
                     )
                     chosen = promise > np.quantile(promise[chosen], 0.75)
             size = size // 2 if found is None else min(2 * size, controls.widest)
-            best, weights = found or best, weights if found is None else None
+            if found is not None:
+                best, weights = found, None
         return best
 
     def bounds(self, plan: Equilibrium) -> tuple[Equilibrium, Equilibrium]:
@@ -127,11 +129,8 @@ class Hybrid:
                 told.costs, objective.weights(told.costs, told.vehicles()), size
             )
             told.refresh()
-            size //= (
-                2
-                if max(saved.sum(), before - told.total(objective)) <= 10 * self._noise(plan)
-                else 1
-            )
+            if max(saved.sum(), before - told.total(objective)) <= 10 * self._noise(plan):
+                size //= 2
         return told, self.solved(plan, controls.get(told.costs))
 
     def optimality(self, plan: Equilibrium) -> dict[str, float]:
@@ -172,4 +171,4 @@ class Hybrid:
         return _NOISE * self.gap * equilibrium.total(self._brief.objective)
 
     def _may_try(self, share: float) -> bool:
-        return self._made < share * self._allowed and self._brief.seconds_left() > 0
+        return self._made < share * self._allowed and self._searching.seconds_left() > 0

@@ -95,10 +95,8 @@ def calibrated(study: Study, holdout: float, seed: int, gap: float) -> Calibrati
 def _held_out(study: Study, equilibrium: Equilibrium, share: float, seed: int) -> Flags:
     """Both directions of a road go together, and so do all the turns of a junction."""
     topology = equilibrium.network.topology
-    link, movement = (
-        rows_of(study.counts["link_id"], study.links["link_id"]),
-        rows_of(study.counts["mvmt_id"], study.movements["mvmt_id"]),
-    )
+    link = rows_of(study.counts["link_id"], study.links["link_id"])
+    movement = rows_of(study.counts["mvmt_id"], study.movements["mvmt_id"])
     ends = np.sort([topology.tail[link], topology.head[link]], axis=0)
     ends[:, link < 0] = topology.head[topology.inbound[movement[link < 0]]]
     place = np.unique(ends, axis=1, return_inverse=True)[1]

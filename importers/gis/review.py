@@ -25,6 +25,8 @@ def with_review(study: Study, table: Table, verdict: str) -> Study:
     """
     if table.geometry is None:
         raise InputError(f"{table.name}: it has no shapes; give a layer of points, lines or areas")
+    if len(bare := table.frame.index[shapely.get_num_coordinates(table.geometry.array) == 0]):
+        raise InputError(f"{table.name} row {bare[0]}: it has no shape; draw it or delete it")
     study = with_movements(study)
     nodes, links, movements = study.nodes, study.links, study.movements
     plane = Plane.around(shapely.get_coordinates(nodes.geometry.array), nodes.crs)

@@ -58,16 +58,12 @@ def with_signal_timing(study: Study, folder: Folder, movement_table: Table) -> S
     )
     phases = phases[phases["green"] > 0]
 
-    movements, node_id = (
-        study.movements,
-        study.nodes["node_id"].set_axis(study.nodes["node_id"].astype("str")),
-    )
+    movements = study.movements
+    node_id = study.nodes["node_id"].set_axis(study.nodes["node_id"].astype("str"))
     lists: dict[str, dict[str, list[int]]] = {"protected": {}, "permitted": {}}
     signals, stages, renumbered = [], [], 0
-    by_plan, by_node = (
-        dict(list(phases.groupby("timing_plan_id"))),
-        dict(list(served.groupby("node_id"))),
-    )
+    by_plan = dict(list(phases.groupby("timing_plan_id")))
+    by_node = dict(list(served.groupby("node_id")))
     for node, own in phases[phases["node_id"].isin(node_id.index)].groupby("node_id", sort=False):
         plan = own.sort_values("cycle_length", key=pd.isna, kind="stable")["timing_plan_id"].iloc[0]
         own = by_plan[plan]

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pyogrio
 from pyogrio.errors import DataLayerError, DataSourceError
+from shapely.errors import GEOSException
 
 from geotraffic.importers.options import Options
 from geotraffic.importers.tables.table import Table
@@ -62,6 +63,9 @@ def read_layer(path: Path, layer: str | None, options: Options, shape: str = "")
         raise InputError(
             f"{path.name}: it is cut short or is not a GIS layer ({reason}); get it again"
         ) from None
+    except GEOSException as error:
+        reason = str(error).rpartition(": ")[2]
+        raise InputError(f"{path.name}: a shape is broken ({reason}); repair it in a GIS") from None
     return _table(frame, path, options)
 
 

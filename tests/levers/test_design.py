@@ -320,3 +320,15 @@ def test_candidates_and_locks_come_from_layers(tmp_path):
         at(9000, 0, "locks")
     with pytest.raises(gt.InputError, match="it has no shapes"):
         gt.read(tmp_path / "s.gpkg", locks=pd.DataFrame({"node_id": ["B"]}))
+
+
+@pytest.mark.parametrize(
+    ("corner", "message"), [("NaN", "a shape is broken"), ("null", "row 1: it has no shape")]
+)
+def test_a_broken_lock_is_not_passed_over(corner, message, tmp_path):
+    gt.write(braess(), tmp_path / "s.gpkg")
+    area = f'{{"type": "Polygon", "coordinates": [[[{corner}, 0], [1, 0], [1, 1], [0, 0]]]}}'
+    feature = f'{{"type": "Feature", "properties": {{}}, "geometry": {area}}}'
+    (tmp_path / "a.geojson").write_text(f'{{"type": "FeatureCollection", "features": [{feature}]}}')
+    with pytest.raises(gt.InputError, match=message):
+        gt.read(tmp_path / "s.gpkg", locks=tmp_path / "a.geojson")

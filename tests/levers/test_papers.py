@@ -110,10 +110,8 @@ def test_two_signals_reach_the_best_offset_and_splits(method):
     equilibrium = gt.assign(study((25, 25), 0))._equilibrium
     timing, totals = equilibrium.costs.timing.copy(), []
     for first, second, offset in np.ndindex(12, 12, 60):
-        timing.green[:], timing.offset[1] = (
-            [25 + first, 25 - first, 25 + second, 25 - second],
-            offset,
-        )
+        timing.green[:] = [25 + first, 25 - first, 25 + second, 25 - second]
+        timing.offset[1] = offset
         equilibrium.costs.retime(timing)
         totals.append(equilibrium.vehicle_hours)
     plan = gt.plan(study((25, 25), 0), signal_method=method)

@@ -17,10 +17,8 @@ METHODS = ["hybrid", "mitrop", "webster", "delay-min", "p0"]
 
 def crossing_pairs(study):
     """The movements at one node whose paths cross or merge, from the drawing alone."""
-    lines, points = (
-        study.links.set_index("link_id").geometry,
-        study.nodes.set_index("node_id").geometry,
-    )
+    lines = study.links.set_index("link_id").geometry
+    points = study.nodes.set_index("node_id").geometry
 
     def on_circle(link, end, node):
         towards = (

@@ -91,10 +91,8 @@ class Budgeted(Bounded):
         for option in (low, high):
             self.put(costs, option)
             paid.append((weights.delay * costs.times())[self.arcs])
-        needs, left = (
-            self.spending * (high - low),
-            self.budget - (self.spending * (low - self.lower)).sum(),
-        )
+        needs = self.spending * (high - low)
+        left = self.budget - (self.spending * (low - self.lower)).sum()
         order = np.argsort((paid[1] - paid[0]) / np.maximum(needs, 1e-300), kind="stable")
         share = np.empty(len(order))
         share[order] = np.clip(

@@ -35,18 +35,18 @@ def widen(study: Study, today: Equilibrium, brief: Brief) -> Proposal:
         values = np.maximum(_rounded_down(controls.within(values)), controls.lower)
         values = np.where(np.isclose(values, present, rtol=10.0 ** (1 - _DIGITS)), present, values)
         plan = hybrid.solved(plan, values)
-        told, upper = hybrid.bounds(plan)
+        if brief.seconds_left() > 0:
+            bounds = (hybrid.paid(own) / 3600 for own in hybrid.bounds(plan))
+            findings["bounds"] = dict(zip(("lower", "upper"), bounds, strict=True))
         changed, lost = np.flatnonzero(values != present), np.full(len(rows), np.nan)
         for index in changed:
             if brief.seconds_left() > 0:
                 undone = hybrid.solved(plan, np.where(rows == rows[index], present, values))
                 lost[index] = undone.vehicle_hours - plan.vehicle_hours
     price = (links["capacity_cost"] * links["lanes"]).to_numpy()[rows]
-    findings["cost"], findings["total"] = (
-        float(price @ (values - controls.lower)),
-        hybrid.paid(plan) / 3600,
-    )
-    findings["bounds"] = {"lower": hybrid.paid(told) / 3600, "upper": hybrid.paid(upper) / 3600}
+    findings["cost"] = float(price @ (values - controls.lower))
+    findings["total"] = hybrid.paid(plan) / 3600
+
     capacity = np.array(links["capacity"])
     capacity[rows] = values
     return Proposal(

@@ -145,10 +145,8 @@ class Annealing:
 
     def _open_moves(self) -> tuple[Ints, Floats]:
         """The moves that could matter now, and the v/c at each."""
-        design, chosen = (
-            dict(self.memory.state.design),
-            np.zeros(len(self._bench.sites), dtype=np.int64),
-        )
+        design = dict(self.memory.state.design)
+        chosen = np.zeros(len(self._bench.sites), dtype=np.int64)
         chosen[list(design)] = list(design.values())
         flow, load = traffic_at(
             self._bench.anchor(self.memory.state).equilibrium, self._bench.sites
@@ -188,7 +186,7 @@ class Annealing:
             self._site[numbers], memory.tabu
         )
         # With too few moves that are free, those that have rested longest are let off.
-        free = resting <= np.sort(resting)[:count][-1:].sum()
+        free = resting <= np.sort(resting)[:count].max(initial=0)
         numbers, load = numbers[free], load[free]
         if settings.screening:
             short = np.argsort(-np.array(memory.expected)[numbers], kind="stable")[
@@ -208,10 +206,8 @@ class Annealing:
         worst = -float(np.abs(memory.expected).max()) - 1
         for move, gain in zip(moves, gains.tolist(), strict=True):
             number, back = self._number[move], self._number[move[0], design.get(move[0], 0)]
-            memory.tried[number], memory.expected[number] = (
-                memory.rounds,
-                gain if np.isfinite(gain) else worst,
-            )
+            memory.tried[number] = memory.rounds
+            memory.expected[number] = gain if np.isfinite(gain) else worst
             if np.isfinite(gain):
                 memory.history[number] += gain
                 memory.history[back] -= gain
@@ -220,19 +216,15 @@ class Annealing:
         """Take the best move, and with it the other gains that are elsewhere, if they add up."""
         if not passed:
             return
-        memory, taken, nodes = (
-            self.memory,
-            passed[:1],
-            set(self._bench.sites[passed[0][0][0]].nodes),
-        )
+        memory = self.memory
+        taken = passed[:1]
+        nodes = set(self._bench.sites[passed[0][0][0]].nodes)
         for move, outcome, gain in passed[1:]:
             if gain > 0 and nodes.isdisjoint(own := self._bench.sites[move[0]].nodes):
                 taken.append((move, outcome, gain))
                 nodes.update(own)
-        before, state = (
-            memory.state,
-            together(memory.state, [(move, own.state) for move, own, _ in taken]),
-        )
+        before = memory.state
+        state = together(memory.state, [(move, own.state) for move, own, _ in taken])
         if len(taken) > 1 and self._cost(state) > taken[0][1].cost + self._toll * len(
             taken[0][1].state.design
         ):

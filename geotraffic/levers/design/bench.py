@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from geotraffic.costs.objective import Objective
-from geotraffic.costs.weighted import Weights
 from geotraffic.equilibrium.network import Network
 from geotraffic.equilibrium.routes import pair_costs
 from geotraffic.equilibrium.sensitivity import sensitivity
@@ -114,38 +113,14 @@ class Bench:
         trial = self.built(new, anchor.equilibrium)
         if not self._allowed(trial):
             return Outcome(np.inf, new)
-        limits, costs = self.limits(trial), trial.costs
+        limits = self.limits(trial)
         if len(limits.signals) or not self._small:
             self._start(trial, anchor.equilibrium)
         if len(limits.signals):
-            layout, response = (
-                trial.network.layout,
-                by_new_arc(anchor.response, anchor.equilibrium, trial),
-            )
-            touched = np.isin(layout.node[limits.signals], self.nodes(moves))
-            improve(
-                costs,
-                self._weights(trial, response),
-                limits._replace(signals=limits.signals[touched]),
-                reach=_WIDE_REACH,
-                passes=1,
-            )
-            trial.advance(self.gap)
-            before = by_new_arc(
-                anchor.equilibrium.costs.junctions.arcs["flow"], anchor.equilibrium, trial
-            )
-            change = np.abs(costs.junctions.arcs["flow"] - before)[: costs.first_link]
-            touched |= np.maximum.reduceat(change, layout.start[:-1])[limits.signals] > _MOVED
-            improve(
-                costs,
-                self._weights(trial, response),
-                limits._replace(signals=limits.signals[touched]),
-                reach=_REACH,
-                passes=1,
-            )
-            new = new._replace(times=_with_times(new.times, trial, limits.signals[touched]))
+            retimed = self._retime(trial, anchor, limits, self.nodes(moves))
+            new = new._replace(times=_with_times(new.times, trial, retimed))
         if self._small:
-            trial = self._afresh(Equilibrium(trial.network, costs.timing))
+            trial = self._afresh(Equilibrium(trial.network, trial.costs.timing))
         else:
             trial.solve(self.gap, _SWEEPS)
         return Outcome(self._cost(trial), new, trial.vehicle_hours)
@@ -172,10 +147,8 @@ class Bench:
             junction = int(np.searchsorted(layout.node, node))
             own = slice(*timing.start[junction : junction + 2]) if node in layout.node else slice(0)
             if len(timing.green[own]) == len(greens) and (timing.min_green[own] <= greens).all():
-                timing.green[own], timing.offset[junction] = (
-                    greens,
-                    np.nan if offset is None else offset,
-                )
+                timing.green[own] = greens
+                timing.offset[junction] = np.nan if offset is None else offset
         return Equilibrium(network, timing)
 
     def limits(self, equilibrium: Equilibrium) -> Limits:
@@ -203,9 +176,25 @@ class Bench:
         )
         trial.start(near.pairs, carried_over(near, trial.network, near.pairs), loaded=True)
 
-    def _weights(self, trial: Equilibrium, response: Floats) -> Weights:
-        direct = self.objective.weights(trial.costs, trial.vehicles())
-        return direct._replace(delay=direct.delay + np.clip(response, -direct.delay, direct.delay))
+    def _retime(self, trial: Equilibrium, anchor: Anchor, limits: Limits, nodes: Ints) -> Ints:
+        """Retime the signals at `nodes`; let drivers respond; then also those whose flows moved."""
+        costs, layout, near = trial.costs, trial.network.layout, anchor.equilibrium
+        response = by_new_arc(anchor.response, near, trial)
+
+        def adjust(signals: Ints, reach: float) -> None:
+            direct = self.objective.weights(costs, trial.vehicles())
+            delay = direct.delay + np.clip(response, -direct.delay, direct.delay)
+            own = limits._replace(signals=signals)
+            improve(costs, direct._replace(delay=delay), own, reach=reach, passes=1)
+
+        touched = np.isin(layout.node[limits.signals], nodes)
+        adjust(limits.signals[touched], _WIDE_REACH)
+        trial.advance(self.gap)
+        before = by_new_arc(near.costs.junctions.arcs["flow"], near, trial)
+        change = np.abs(costs.junctions.arcs["flow"] - before)[: costs.first_link]
+        touched |= np.maximum.reduceat(change, layout.start[:-1])[limits.signals] > _MOVED
+        adjust(limits.signals[touched], _REACH)
+        return np.asarray(limits.signals[touched])
 
     def _allowed(self, trial: Equilibrium) -> bool:
         """Nothing is cut off, every turn has a green, and shared lanes have the same green."""
@@ -250,9 +239,7 @@ def by_new_arc(values: Floats, old: Equilibrium, new: Equilibrium) -> Floats:
 def _with_times(times: Times, trial: Equilibrium, signals: Ints) -> Times:
     timing, known = trial.costs.timing, {own[0]: own for own in times}
     for junction, node in zip(signals, trial.network.layout.node[signals].tolist(), strict=True):
-        greens, offset = (
-            timing.green[slice(*timing.start[junction : junction + 2])],
-            float(timing.offset[junction]),
-        )
+        greens = timing.green[slice(*timing.start[junction : junction + 2])]
+        offset = float(timing.offset[junction])
         known[node] = node, tuple(greens.tolist()), None if np.isnan(offset) else offset
     return tuple(sorted(known.values()))

@@ -25,10 +25,8 @@ class Edits(NamedTuple):
     @classmethod
     def of(cls, study: Study, topology: Topology, sites: Sequence[Site], design: Design) -> "Edits":
         """Streets come first, since an approach's arrows depend on its number of lanes."""
-        lanes, arrows = (
-            np.array(study.links["lanes"]),
-            np.array(study.links["turn_lanes"], dtype=object),
-        )
+        lanes = np.array(study.links["lanes"])
+        arrows = np.array(study.links["turn_lanes"], dtype=object)
         link_uses, movement_uses = topology.link_uses.copy(), np.full(len(study.movements), -1)
         for index, choice in sorted(
             design, key=lambda pair: not isinstance(sites[pair[0]], Street)
@@ -37,23 +35,17 @@ class Edits(NamedTuple):
                 case Turn():
                     movement_uses[list(site.movements)] = EVERYONE if site.banned else 0
                 case Street():
-                    shift, pairs = (
-                        site.shifts[choice - 1],
-                        zip(site.forward, site.backward[::-1], strict=True),
-                    )
+                    shift = site.shifts[choice - 1]
+                    pairs = zip(site.forward, site.backward[::-1], strict=True)
                     for gaining, losing in (pair[:: 1 if shift > 0 else -1] for pair in pairs):
                         count = lanes[losing] if np.isinf(shift) else 1
-                        lanes[gaining], arrows[gaining] = (
-                            lanes[gaining] + count,
-                            _widened(arrows[gaining], count),
-                        )
+                        lanes[gaining] = lanes[gaining] + count
+                        arrows[gaining] = _widened(arrows[gaining], count)
                         if np.isinf(shift):
                             link_uses[losing] = 0
                         else:
-                            lanes[losing], arrows[losing] = (
-                                lanes[losing] - 1,
-                                _widened(arrows[losing], -1),
-                            )
+                            lanes[losing] = lanes[losing] - 1
+                            arrows[losing] = _widened(arrows[losing], -1)
                 case Approach():
                     width = max(lanes[site.link], arrows[site.link].count("|") + 1)
                     arrows[site.link] = _painted(

@@ -116,5 +116,10 @@ def _planned(study: Study, bench: Bench, best: Pruned) -> tuple[Study, gpd.GeoDa
         np.union1d(retimed, touched),
         assumed=False,
     )
+    # Joining two stages renumbers the rest, which then no longer match their least clearances.
+    counts = [own.stages["node_id"].value_counts() for own in (study, planned)]
+    renumbered = planned.stages["node_id"].map(counts[0].ne(counts[1]))
+    least = planned.stages["min_clearance"].mask(renumbered.astype(bool))
+    planned = planned.replace(stages=planned.stages.assign(min_clearance=least))
     changes = gpd.GeoDataFrame(rows, crs=study.nodes.crs)
     return planned, pd.concat([changes, signals.assign(hours_saved=0.0)], ignore_index=True)

@@ -94,10 +94,8 @@ def _less_detours(
 ) -> tuple[Floats, Floats]:
     """Savings by link and by movement, less the detours of the trips that they turn away."""
     old, new, graph = present.network.topology, changed.network.topology, present.network.graph
-    shut_links, shut_turns = (
-        (new.link_uses == 0) & (old.link_uses > 0),
-        (new.movement_uses == 0) & (old.movement_uses > 0),
-    )
+    shut_links = (new.link_uses == 0) & (old.link_uses > 0)
+    shut_turns = (new.movement_uses == 0) & (old.movement_uses > 0)
     by_movement = np.zeros(len(shut_turns))
     if not shut_turns.any():
         return by_link, by_movement

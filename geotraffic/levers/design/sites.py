@@ -103,11 +103,9 @@ def traffic_at(equilibrium: Equilibrium, sites: Sequence[Site]) -> tuple[Floats,
 
     Banning a turn that nobody uses can still free a stage, and so affects the whole signal.
     """
-    costs, layout, topology = (
-        equilibrium.costs,
-        equilibrium.network.layout,
-        equilibrium.network.topology,
-    )
+    costs = equilibrium.costs
+    layout = equilibrium.network.layout
+    topology = equilibrium.network.topology
     flow, load = costs.junctions.arcs["flow"], costs.loads()
     on_link, link_load = flow[costs.first_link : -1], load[costs.first_link : -1].copy()
     np.maximum.at(link_load, layout.turns["approach"], load[: costs.first_link])
@@ -220,10 +218,8 @@ def _approaches(today: Equilibrium, reviewed: Flags) -> Iterator[Approach]:
             int(np.bitwise_or.reduce(turns["lanes"][turns["kind"] == kind]))
             for kind in (FAR, THRU, NEAR)
         )
-        width, present = (
-            (far | ahead | near).bit_length(),
-            ((far & ~ahead).bit_count(), (near & ~ahead).bit_count()),
-        )
+        width = (far | ahead | near).bit_length()
+        present = ((far & ~ahead).bit_count(), (near & ~ahead).bit_count())
         patterns = [
             (own_far, own_near)
             for own_far in range(3 if far else 1)

@@ -15,10 +15,8 @@ def transferred(timing: Timing, old: Layout, new: Layout) -> Timing:
     known = np.flatnonzero(np.isin(new.node, old.node))
     count, offset = np.zeros(len(new.node), dtype=np.int64), np.full(len(new.node), np.nan)
     count[known], offset[known] = np.diff(timing.start)[place[known]], timing.offset[place[known]]
-    stages, masks = (
-        stages_of(timing, place[known]),
-        np.zeros((2, len(new.turns) + 1), dtype=np.int64),
-    )
+    stages = stages_of(timing, place[known])
+    masks = np.zeros((2, len(new.turns) + 1), dtype=np.int64)
     both = np.flatnonzero((old.movement_turn >= 0) & (new.movement_turn >= 0))
     masks[:, new.movement_turn[both]] = np.array([timing.protected, timing.permitted])[
         :, old.movement_turn[both]

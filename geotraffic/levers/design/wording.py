@@ -84,10 +84,8 @@ class Wording:
         street = f"{name} between {ends[0]} and {ends[1]}"
         towards, away = (self._heading(own[0], own[-1]) for own in (gaining, losing))
         pair = [gaining[len(gaining) // 2], losing[::-1][len(gaining) // 2]]
-        old, new = (
-            links["lanes"].to_numpy()[pair],
-            self._edits.lanes[pair] * (self._edits.link_uses[pair] > 0),
-        )
+        old = links["lanes"].to_numpy()[pair]
+        new = self._edits.lanes[pair] * (self._edits.link_uses[pair] > 0)
         action = (
             f"Make {street} one-way {towards}"
             if np.isinf(shift)

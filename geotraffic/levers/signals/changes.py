@@ -31,20 +31,16 @@ def retimed_signals(
     study: Study, today: Equilibrium, plan: Equilibrium
 ) -> tuple[Ints, gpd.GeoDataFrame]:
     """The plan's junctions whose timing is not today's, and a row for each."""
-    layouts, timings = (
-        (today.network.layout, plan.network.layout),
-        (today.costs.timing, plan.costs.timing),
-    )
+    layouts = (today.network.layout, plan.network.layout)
+    timings = (today.costs.timing, plan.costs.timing)
     signalled = [
         layout.node[np.diff(timing.start) > 0]
         for layout, timing in zip(layouts, timings, strict=True)
     ]
     rows = np.intersect1d(signalled[0], signalled[1])
     was, now = (np.searchsorted(layout.node, rows) for layout in layouts)
-    old, new = (
-        np.array(_described(timings[0], was), dtype=object),
-        np.array(_described(timings[1], now), dtype=object),
-    )
+    old = np.array(_described(timings[0], was), dtype=object)
+    new = np.array(_described(timings[1], now), dtype=object)
     differs = old != new
     nodes = study.nodes.iloc[rows[differs]].reset_index(drop=True)
     columns = {

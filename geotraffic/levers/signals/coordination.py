@@ -42,14 +42,19 @@ def coordinate(costs: NetworkCosts, weights: Weights, limits: Limits, brief: Bri
         _Option(free.timing, junction_costs(free, weights, limits), sparse.coo_array((1, 1)))
     ]
     if len(street_pairs(costs, limits)[0]):
+
+        def timed(cycle: float) -> NetworkCosts | None:
+            return isolated(free, weights, limits, cycle) if brief.seconds_left() > 0 else None
+
+        def coordinated(own: tuple[float, ...]) -> _Option | None:
+            if brief.seconds_left() <= 0:
+                return None
+            return _option({cycle: tried[cycle] for cycle in own}, weights, limits, brief.seed)
+
         trials = _cycles_to_try(costs.timing, limits)
-        found = in_parallel(lambda cycle: isolated(free, weights, limits, cycle), trials)
-        tried = dict(zip(trials, found, strict=True))
-        halved = [(c, c / 2) for c in trials if c / 2 in tried and limits.half_cycles]
-        options += in_parallel(
-            lambda pair: _option({c: tried[c] for c in pair}, weights, limits, brief.seed),
-            [(cycle,) for cycle in trials] + halved,
-        )
+        tried = {c: own for c, own in zip(trials, in_parallel(timed, trials), strict=True) if own}
+        halved = [(c, c / 2) for c in tried if c / 2 in tried and limits.half_cycles]
+        options += filter(None, in_parallel(coordinated, [(cycle,) for cycle in tried] + halved))
     timing, choice = free.timing.copy(), _choose(options)
     timing.offset[limits.signals] = 0
     for number in np.unique(choice[choice > 0]):

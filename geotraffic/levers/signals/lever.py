@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from geotraffic.costs.objective import Objective
 from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.junctions.arterials import Arterial, band, find_arterials
 from geotraffic.junctions.timing import Timing
@@ -90,7 +89,7 @@ def _planned(
         findings |= found
         return plan
 
-    hybrid = Hybrid(Timings(limits, start.costs.timing), brief.share(0.85), start, update)
+    hybrid = Hybrid(Timings(limits, start.costs.timing), brief, start, update)
     starts = {
         "today": _settled(start, brief),
         "coordinated": _coordinated(start, limits, brief.share(0.5)),
@@ -101,7 +100,7 @@ def _planned(
         if brief.seconds_left() > 0:
             starts[method] = _by_method(start, method, limits, brief.share(0.15))[0]
     findings["starts"] = {name: own.total(brief.objective) / 3600 for name, own in starts.items()}
-    return _assessed(hybrid, hybrid.search(starts.values()), brief.objective, findings)
+    return _assessed(hybrid, hybrid.search(starts.values()), brief, findings)
 
 
 def _by_method(
@@ -112,10 +111,8 @@ def _by_method(
         found = {"green_discrepancy": alternate(plan, method, limits, brief)}
         plan.costs.retime(keyable(plan.costs.timing, limits))
     else:
-        weights, worth = (
-            brief.objective.weights(plan.costs, plan.vehicles()),
-            study.settings.bandwidth_weight,
-        )
+        weights = brief.objective.weights(plan.costs, plan.vehicles())
+        worth = study.settings.bandwidth_weight
         arterials = _arterials(plan, None) if worth else []
         runs = [run for arterial in arterials for run in arterial.runs]
         found = mitrop(plan.costs, weights, limits, brief, runs, worth)
@@ -151,7 +148,7 @@ def _held(start: Equilibrium, brief: Brief, findings: dict[str, Any]) -> Equilib
     controls = holds(start.network, start.costs)
     if brief.signal_method == "hybrid":
         hybrid = Hybrid(controls, brief, start)
-        return _assessed(hybrid, hybrid.search([start]), brief.objective, findings)
+        return _assessed(hybrid, hybrid.search([start]), brief, findings)
     # The other methods take the flows as fixed, so they respond and reassign in turn.
     plan = start.copy()
     while controls.respond(
@@ -162,10 +159,12 @@ def _held(start: Equilibrium, brief: Brief, findings: dict[str, Any]) -> Equilib
 
 
 def _assessed(
-    hybrid: Hybrid, plan: Equilibrium, objective: Objective, findings: dict[str, Any]
+    hybrid: Hybrid, plan: Equilibrium, brief: Brief, findings: dict[str, Any]
 ) -> Equilibrium:
-    """Add Tan's bounds and conditions to the findings. The upper bound is one more start."""
-    told, upper = hybrid.bounds(plan)
+    """Add Tan's bounds and conditions to the findings, given time. The upper is a start too."""
+    if brief.seconds_left() <= 0:
+        return plan
+    objective, (told, upper) = brief.objective, hybrid.bounds(plan)
     if hybrid.cost(upper) < hybrid.cost(plan):
         plan = hybrid.polished(upper)
     findings["bounds"] = {
