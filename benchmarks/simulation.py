@@ -18,7 +18,7 @@ class Run(NamedTuple):
     lost_hours: float
     """Time lost on the road and in waiting to enter it."""
     teleports: int
-    unfinished: int
+
     by_edge: dict[str, float]
     """The seconds lost on each road."""
 
@@ -47,12 +47,11 @@ def simulate(folder: Path, routes: Path, seed: int, programs: tuple[Path, ...] =
     command += ["-a", ",".join(map(str, programs))] if programs else []
     subprocess.run(list(map(str, command)), check=True, capture_output=True)
     found = {part.tag: part.attrib for part in ElementTree.parse(statistics).getroot()}
-    trips, vehicles = found["vehicleTripStatistics"], found["vehicles"]
+    trips = found["vehicleTripStatistics"]
     lost = int(trips["count"]) * float(trips["timeLoss"]) + float(trips["totalDepartDelay"])
     return Run(
         lost / 3600,
         int(found["teleports"]["total"]),
-        int(vehicles["running"]) + int(vehicles["waiting"]),
         {
             edge.attrib["id"]: float(edge.get("timeLoss", 0))
             for edge in ElementTree.parse(edges).iter("edge")

@@ -113,13 +113,13 @@ class NetworkCosts:
         self.coordinated = bool(np.isfinite(timing.offset).any())
         if self.coordinated:
             slice_cycles(self.platoons, self.timing)
-        self.settle_platoons()
+        self._settle_platoons()
 
-    def settle_platoons(self, tolerance: float = _SETTLED) -> None:
+    def _settle_platoons(self) -> None:
         """Bring the platoons into line with the present flows."""
         if self.coordinated:
             self.platoons.stale[:] = True
-            settle(self.platoons, self.traffic, tolerance)
+            settle(self.platoons, self.traffic, _SETTLED)
 
     def send_evenly(self) -> None:
         """Have every signal send the platoons that it would if its own arrivals were even."""
@@ -132,7 +132,7 @@ class NetworkCosts:
         self.junctions.arcs["flow"] = flows + self.background
         load_carriageways(self.junctions.arcs, self.junctions.resources, self.first_link)
         see_flows(self.junctions)
-        self.settle_platoons()
+        self._settle_platoons()
 
     def times(self) -> Floats:
         """By arc: its time."""

@@ -10,7 +10,7 @@ from geotraffic.junctions.feeders import Feeders, find_feeders
 from geotraffic.junctions.lanes import ARROW_KINDS, MAX_LANES, allot_lanes, read_arrows
 from geotraffic.junctions.priority import turn_controls
 from geotraffic.junctions.turns import FREE, MAJOR, MERGE, NEAR, TURN, UTURN
-from geotraffic.model.arrays import Floats, Ints, Records, equal_to, looked_up, starts
+from geotraffic.model.arrays import Flags, Floats, Ints, Records, equal_to, looked_up, starts
 from geotraffic.model.geometry import Lines, Plane, direction
 from geotraffic.model.schema import SATURATION_FACTORS, TURN_TYPES
 from geotraffic.model.study import Study
@@ -41,6 +41,11 @@ class Layout(NamedTuple):
     """By movement: its turn, or -1. The movements of a link and of its copies share turns."""
     legs: Legs | None
     feeders: Feeders
+
+
+def junction_sums(start: Ints, by_turn: Floats | Flags) -> Floats:
+    """By junction: the sum of a value over its turns. Any values past the last turn are ignored."""
+    return np.add.reduceat(by_turn[: start[-1]].astype(float), start[:-1])
 
 
 def junction_layout(study: Study, topology: Topology, legs: Legs | None = None) -> Layout:

@@ -4,7 +4,7 @@ import copy
 
 import numpy as np
 
-from geotraffic.junctions.layout import Layout
+from geotraffic.junctions.layout import Layout, junction_sums
 from geotraffic.junctions.timing import Timing, stages_of
 from geotraffic.model.arrays import Ints
 
@@ -88,4 +88,4 @@ def split_lanes(timing: Timing, layout: Layout) -> Ints:
     """By junction: its turns that share lanes with one that has green at other times."""
     green = timing.protected | timing.permitted
     differs = green != green[layout.turns["group"]]
-    return np.diff(np.concatenate([[0], np.cumsum(differs)])[layout.start])
+    return junction_sums(layout.start, differs).astype(np.int64)

@@ -6,6 +6,7 @@ import pandas as pd
 import shapely
 
 from geotraffic.equilibrium.solver import Equilibrium
+from geotraffic.junctions.layout import junction_sums
 from geotraffic.junctions.timing import Timing, cycles, with_timing
 from geotraffic.levers.signals.controls import held_links, holds
 from geotraffic.model.arrays import Floats, Ints
@@ -18,7 +19,7 @@ def proposed(study: Study, today: Equilibrium, plan: Equilibrium) -> tuple[Study
     layout, (changed, changes) = today.network.layout, retimed_signals(study, today, plan)
     flow = sum(sum(own.vehicles().values()) for own in (today, plan)) / 2
     saved = flow * (today.costs.times() - plan.costs.times()) / 3600
-    changes["hours_saved"] = np.diff(np.concatenate([[0], np.cumsum(saved)])[layout.start])[changed]
+    changes["hours_saved"] = junction_sums(layout.start, saved)[changed]
     planned = with_timing(study, layout, plan.costs.timing, changed, assumed=False)
     if len(held_links(today.network)):
         controls = holds(today.network, today.costs)
