@@ -2,9 +2,10 @@
 
 from pathlib import Path
 
-from geotraffic.model.schema import CHANGES, LAYERS, Column
-from geotraffic.model.settings import Settings, VehicleClass
+from geotraffic.model.schema import LAYERS, OUTPUT_LAYERS, Column
+from geotraffic.model.settings import Settings
 from geotraffic.model.uses import USES
+from geotraffic.model.vehicles import VehicleClass
 
 PAGE = Path(__file__).with_suffix(".md")
 
@@ -34,7 +35,7 @@ def _row(column: Column, result: bool) -> str:
 def page() -> str:
     """The page's text."""
     lines = [INTRODUCTION]
-    for name, layer in (LAYERS | {"changes": CHANGES}).items():
+    for name, layer in (LAYERS | OUTPUT_LAYERS).items():
         lines += [f"## {name}\n", "| Column | Type | Unit | Default | Meaning |", "|---" * 5 + "|"]
         lines += [_row(column, False) for column in layer.columns]
         lines += [*(_row(column, True) for column in layer.results), ""]
@@ -47,7 +48,8 @@ def page() -> str:
     lines += ["", "Each class has its own, named as in `bus.occupancy`:", ""]
     lines += [f"| Name | {' | '.join(USES)} | Meaning |", "|---" * 6 + "|"]
     for name, field in VehicleClass.model_fields.items():
-        values = " | ".join(f"{getattr(getattr(usual, use), name):g}" for use in USES)
+        own = (getattr(getattr(usual, use), name) for use in USES)
+        values = " | ".join(f"{value:g}" if isinstance(value, float) else "" for value in own)
         lines.append(f"| `{name}` | {values} | {field.description} |")
     return "\n".join(lines) + "\n"
 

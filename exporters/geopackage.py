@@ -14,11 +14,11 @@ import pyogrio
 
 from geotraffic.exporters.styles import styles_table
 from geotraffic.model.caveats import SYNTHETIC
-from geotraffic.model.schema import CHANGES, FORMAT_VERSION, LAYERS
+from geotraffic.model.schema import FORMAT_VERSION, LAYERS, OUTPUT_LAYERS
 from geotraffic.model.solution import Solution
 from geotraffic.model.study import Study
 
-_LAYERS = LAYERS | {"changes": CHANGES}
+_LAYERS = LAYERS | OUTPUT_LAYERS
 _SCHEMA_EXTENSION = """
 CREATE TABLE gpkg_data_columns (
     table_name TEXT NOT NULL, column_name TEXT NOT NULL, name TEXT, title TEXT, description TEXT,
@@ -50,7 +50,10 @@ def write_result(solution: Solution, path: Path, changes: pd.DataFrame | None = 
 def layers_of(what: Study | Solution) -> dict[str, pd.DataFrame]:
     """Every layer by name, with the result columns if there are any."""
     study = what if isinstance(what, Study) else what.study
-    return {name: getattr(what, name, getattr(study, name)) for name in LAYERS}
+    layers = {name: getattr(what, name, getattr(study, name)) for name in LAYERS}
+    if isinstance(what, Solution) and len(what.mode_split):
+        layers["mode_split"] = what.mode_split
+    return layers
 
 
 def settings_table(values: Mapping[str, Any]) -> pd.DataFrame:

@@ -8,9 +8,10 @@ import shapely
 
 from geotraffic.exporters.csv import write_csv
 from geotraffic.exporters.geopackage import settings_table
+from geotraffic.junctions.lane_links import with_lane_links, without_lane_links
 from geotraffic.model.study import Study
 from geotraffic.model.tables import rows_of
-from geotraffic.model.uses import USES, split_list
+from geotraffic.model.uses import CARPOOL, USES, split_list, use_masks
 
 _STANDARD_CONTROL = {"roundabout": "yield", "merge": "none", "ped_signal": "signal"}
 
@@ -33,13 +34,15 @@ def write_gmns(study: Study, folder: Path) -> None:
         "persons_per_vehicle": [c.occupancy for c in classes],
         "pce": [c.car_equivalent for c in classes],
     }
-    zones = study.zones
+    study = without_lane_links(with_lane_links(study))
+    zones, links = study.zones, _links(study)
+
     tables = {
         "config": pd.DataFrame([config]),
         "use_definition": pd.DataFrame(uses),
         "node": _nodes(study),
-        "link": _drawn(study.links).assign(directed=1, dir_flag=1, allowed_uses=_uses(study.links)),
-        "lane": _lanes(study.links),
+        "link": _drawn(links).assign(directed=1, dir_flag=1, allowed_uses=_uses(links)),
+        "lane": _lanes(links),
         "movement": _movements(study),
         "zone": _drawn(zones).rename(columns={"geometry": "boundary"}),
         "demand": study.demand,
@@ -71,10 +74,29 @@ def _nodes(study: Study) -> pd.DataFrame:
     )
 
 
+def _links(study: Study) -> pd.DataFrame:
+    """With their reserved lanes and meters as columns."""
+    lanes, meters = (
+        table.set_index("link_id").reindex(study.links["link_id"]).reset_index(drop=True)
+        for table in (study.reserved_lanes, study.ramp_meters)
+    )
+    count, pools = study.links["lanes_reserved"], use_masks(lanes["allowed_uses"]) & CARPOOL > 0
+    return study.links.drop(columns=["lanes_reserved", "lane_of"]).assign(
+        bus_lanes=count * ~pools,
+        carpool_lanes=count * pools,
+        meter_rate=meters["rate"],
+        meter_bypass=meters["bypass"],
+    )
+
+
 def _lanes(links: pd.DataFrame) -> pd.DataFrame:
-    rows = links.loc[links.index.repeat(links["lanes"] + links["bus_lanes"])]
+    rows = links.loc[
+        links.index.repeat(links["lanes"] + links["bus_lanes"] + links["carpool_lanes"])
+    ]
     number = rows.groupby(level=0).cumcount() + 1
-    uses = _uses(rows).mask(number > rows["lanes"], "bus")
+    uses = _uses(rows).mask(
+        number > rows["lanes"], np.where(rows["bus_lanes"], "bus", "carpool,bus")
+    )
     return pd.DataFrame(
         {
             "lane_id": np.arange(1, len(rows) + 1),

@@ -6,7 +6,7 @@ from xml.sax.saxutils import quoteattr
 
 import pandas as pd
 
-from geotraffic.model.colours import CHANGE_COLOURS, GRADE_COLOURS, VOLUME_COLOURS
+from geotraffic.model.colours import CHANGE_COLOURS, GRADE_COLOURS, LANE_COLOURS, VOLUME_COLOURS
 
 _QUIET = "#cfd3d8"
 _ARROWS_FROM = 3000  # the scale's denominator
@@ -132,6 +132,19 @@ def _styles(name: str, table: pd.DataFrame, side: int) -> dict[str, str]:
             _Rule("free", "true", _arrow("#8a919b")),
         ]
         return {"Turning arrows": _qml("line", rules, _ARROWS_FROM)}
+    if name == "reserved_lanes":
+        rules = [
+            _Rule(label, test, _line(colour, 0.7, 3 * side, "dash"))
+            for label, test, colour in (
+                ("buses and carpools", "\"allowed_uses\" LIKE '%carpool%'", LANE_COLOURS[1]),
+                ("buses", "true", LANE_COLOURS[0]),
+            )
+        ]
+        return {"Reserved lanes": _qml("line", rules)}
+    if name == "ramp_meters":
+        metered = _Rule("metered", '"rate" > 0', _marker("#1b1f24", 3.2, shape="diamond"))
+        open_ramp = _Rule("no meter", "true", _marker("#ffffff", 2.6, "#59616b", "diamond"))
+        return {"On-ramps": _qml("marker", [metered, open_ramp])}
     if name == "difference":
         bands = _bands(
             "volume_change", [-100, -20, 20, 100], CHANGE_COLOURS, [1.1, 0.6, 0.2, 0.6, 1.1], side

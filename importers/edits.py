@@ -8,6 +8,7 @@ import pandas as pd
 import shapely
 from scipy.spatial import KDTree
 
+from geotraffic.importers.drawn import place_drawn
 from geotraffic.importers.gis.topology import single_lines
 from geotraffic.model.geometry import Plane
 from geotraffic.model.schema import ALL_USES
@@ -31,7 +32,12 @@ def mend(tables: Tables) -> None:
         for name, columns in needed.items()
     ):
         return  # the study's own checks will say what is missing
-    notes = [*_join_new_links(tables), *_drop_orphans(tables), *_reconcile_cycles(tables)]
+    notes = [
+        *_join_new_links(tables),
+        *place_drawn(tables),
+        *_drop_orphans(tables),
+        *_reconcile_cycles(tables),
+    ]
     if found := [note for note in notes if note.number]:
         tables["notes"] = noted(tables.get("notes"), found)
 
@@ -120,6 +126,9 @@ def _drop_orphans(tables: Tables) -> list[Note]:
     notes = []
     for name, columns, layer, key in (
         ("links", ["copy_of"], "links", "link_id"),
+        ("links", ["lane_of"], "links", "link_id"),
+        ("ramp_meters", ["link_id"], "links", "link_id"),
+        ("reserved_lanes", ["link_id"], "links", "link_id"),
         ("movements", ["ib_link_id", "ob_link_id"], "links", "link_id"),
         ("signals", ["node_id"], "nodes", "node_id"),
         ("stages", ["node_id"], "signals", "node_id"),

@@ -46,7 +46,7 @@ def read_solution(path: Path) -> Study | Solution:
     if not summary:
         return study
     solved = {}
-    for name in ("nodes", "links", "movements", "counts"):
+    for name in (name for name, layer in LAYERS.items() if layer.results):
         key, table = LAYERS[name].key[0], getattr(study, name)
         stored = tables.get(name, table).drop_duplicates(key)
         rows = rows_of(table[key], stored[key])
@@ -54,7 +54,10 @@ def read_solution(path: Path) -> Study | Solution:
             return study
         columns = [column.name for column in LAYERS[name].results if column.name in stored]
         solved[name] = table.assign(**stored[columns].iloc[rows].reset_index(drop=True))
-    return Solution(study, **solved, summary=json.loads(summary), convergence=pd.DataFrame())
+    split = _layers(path, ["mode_split"]).get("mode_split", pd.DataFrame())
+    return Solution(
+        study, **solved, mode_split=split, summary=json.loads(summary), convergence=pd.DataFrame()
+    )
 
 
 def _read(path: Path) -> tuple[Study, dict[str, pd.DataFrame], str]:

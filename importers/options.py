@@ -22,6 +22,7 @@ _UNITS = {
     "capacity": ("per_lane", "per_link", "per_day"),
     "lanes": ("each_way", "total"),
     "count": ("veh/h", "veh/day"),
+    "volume": ("vehicles", "persons"),
 }
 _SPELLINGS = {
     **dict.fromkeys(["meter", "meters", "metre", "metres"], "m"),
@@ -29,6 +30,7 @@ _SPELLINGS = {
     **dict.fromkeys(["foot", "feet"], "ft"),
     **dict.fromkeys(["mile", "miles"], "mi"),
     **dict.fromkeys(["kmh", "kph", "kmph"], "km/h"),
+    **dict.fromkeys(["person", "people"], "persons"),
     **dict.fromkeys(["hourly", "vph"], "veh/h"),
     **dict.fromkeys(["daily", "vpd"], "veh/day"),
 }

@@ -24,6 +24,7 @@ from geotraffic.importers.osm.build import build_study, without_collection
 from geotraffic.importers.osm.extract import Extract, clipped
 from geotraffic.importers.osm.files import read_file
 from geotraffic.importers.osm.region import driving_side
+from geotraffic.importers.reserved import with_lanes_and_meters
 from geotraffic.importers.tables.layers import placed
 from geotraffic.importers.tables.reader import (
     LAYER_SUFFIXES,
@@ -68,7 +69,7 @@ def read_source(
             raise TypeError(
                 f"the source must be a path, an OSMnx graph or a GeoDataFrame, not {type(source)}"
             )
-    options = reading.options
+    study, options = with_lanes_and_meters(study), reading.options
     for name in options.fields.keys() - options.fields_found:
         raise InputError(
             f"no table that holds {name} has a column {options.fields[name]!r}; correct --field"

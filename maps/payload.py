@@ -10,15 +10,17 @@ import pandas as pd
 import pyproj
 import shapely
 
+from geotraffic.maps.corridor import meter_table
 from geotraffic.maps.junction_table import junction_table
 from geotraffic.maps.scales import UNITS
 from geotraffic.maps.signals import Signals
 from geotraffic.model.arrays import Floats
 from geotraffic.model.caveats import caveats
-from geotraffic.model.colours import CHANGE_COLOURS, GRADE_COLOURS, VOLUME_COLOURS
+from geotraffic.model.colours import CHANGE_COLOURS, GRADE_COLOURS, LANE_COLOURS, VOLUME_COLOURS
 from geotraffic.model.facilities import facility_values
 from geotraffic.model.solution import Solution
 from geotraffic.model.topology import Topology
+from geotraffic.model.uses import use_masks
 
 _STEP = 2e-6  # degrees to which points are rounded: about 20 cm
 _SIMPLIFY = 4e-6
@@ -44,6 +46,8 @@ class _Features(NamedTuple):
     links: gpd.GeoDataFrame
     junctions: gpd.GeoDataFrame
     turns: gpd.GeoDataFrame
+    meters: gpd.GeoDataFrame
+    lanes: gpd.GeoDataFrame
 
 
 def _features(result: Solution) -> _Features:
@@ -56,10 +60,10 @@ def _features(result: Solution) -> _Features:
         if c in links
     }
     roads = links.assign(**summed, open=topology.link_uses).set_axis(ids)[
-        topology.original == np.arange(size)
+        topology.street == np.arange(size)
     ]
 
-    inbound, outbound = topology.original[topology.inbound], topology.original[topology.outbound]
+    inbound, outbound = topology.street[topology.inbound], topology.street[topology.outbound]
     _, first, same = np.unique(inbound * size + outbound, return_index=True, return_inverse=True)
     volume = np.bincount(same, movements["volume"])
     banned = np.bincount(same, topology.movement_uses) == 0
@@ -82,6 +86,8 @@ def _features(result: Solution) -> _Features:
         roads,
         junction_table(result),
         turns.set_axis(ids[inbound[shown]] + "\n" + ids[outbound[shown]]),
+        meter_table(result),
+        result.reserved_lanes.set_axis(result.reserved_lanes["link_id"].astype("str").array),
     )
 
 
@@ -99,7 +105,9 @@ def map_data(
     """All that the page shows. A figure that one of two results lacks is -1."""
     study = after.study
     results = [_features(result) for result in (after, before) if result is not None]
-    links, junctions, turns = (_union(tables) for tables in zip(*results, strict=True))
+    links, junctions, turns, meters, lanes = (
+        _union(tables) for tables in zip(*results, strict=True)
+    )
     failing = [
         result.junctions["grade"].reindex(junctions.index).isin(list("DEF")) for result in results
     ]
@@ -111,8 +119,19 @@ def map_data(
 
     def figures(result: _Features) -> dict[str, Any]:
         own, places = result.links.reindex(links.index), result.junctions.reindex(junctions.index)
+        ramps, reserved = result.meters.reindex(meters.index), result.lanes.reindex(lanes.index)
         return {
+            "meters": {name: _whole(ramps[name]) for name in ("rate", "volume", "delay", "queue")}
+            | {"bypass": ramps["passing"].fillna("").tolist()},
+            "lanes": {
+                "uses": use_masks(reserved["allowed_uses"].fillna("")).tolist(),
+                "volume": _whole(reserved["volume"]),
+                "persons": _whole(reserved["persons"]),
+                "speed": _whole(reserved["speed"] * units.per_km),
+            },
             "links": {
+                "lanes": _whole(own["lanes"]),
+                "open": _whole(own["open"]),
                 "volume": _whole(own["volume"]),
                 "speed": _whole(own["speed"] * units.per_km),
                 "vc": _percent(own[["vc_ratio", "approach_vc_ratio"]].max(axis=1)),
@@ -133,7 +152,12 @@ def map_data(
         "side": 1 if study.settings.drive_on == "right" else -1,
         "step": _STEP,
         "units": units._asdict(),
-        "colours": {"grade": GRADE_COLOURS, "volume": VOLUME_COLOURS, "change": CHANGE_COLOURS},
+        "colours": {
+            "grade": GRADE_COLOURS,
+            "volume": VOLUME_COLOURS,
+            "change": CHANGE_COLOURS,
+            "lane": LANE_COLOURS,
+        },
         "names": names.tolist(),
         "facilities": facilities.tolist(),
         "links": {
@@ -142,9 +166,7 @@ def map_data(
             "name": name.tolist(),
             "facility": facility.tolist(),
             "rank": facility_values(links["facility_type"], "rank").tolist(),
-            "lanes": links["lanes"].tolist(),
             "freeSpeed": _whole(links["free_speed"] * units.per_km),
-            "open": links["open"].tolist(),
         },
         "junctions": {
             **_shapes(junctions, to_degrees),
@@ -159,6 +181,12 @@ def map_data(
             "to": end.tolist(),
             "banned": _whole(turns["banned"]),
         },
+        "meters": {
+            **_shapes(meters, to_degrees),
+            "place": meters["place"].tolist(),
+            "storage": _whole(meters["storage"]),
+        },
+        "lanes": links.index.get_indexer(lanes.index).tolist(),
         "selection": selected
         and {"ids": selected, "volume": _whole(links["selected_volume"].fillna(0))},
         "changes": None if changes is None else _changes(changes, to_degrees),

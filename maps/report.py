@@ -1,5 +1,6 @@
 """The report: one HTML file that needs nothing else."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,6 +9,7 @@ import jinja2
 
 from geotraffic.costs.level_of_service import GRADES
 from geotraffic.maps.charts import convergence_chart, counts_chart, rising_demand_chart
+from geotraffic.maps.corridor import people_sections
 from geotraffic.maps.interactive import asset
 from geotraffic.maps.junction_table import junction_table
 from geotraffic.maps.scales import METHOD_NAMES, TURN_NAMES, UNITS
@@ -27,7 +29,7 @@ def headline(
     changes: gpd.GeoDataFrame | None = None,
     saved: Mapping[str, float] | None = None,
 ) -> str:
-    """The answer in a few words. `saved` has each lever's vehicle-hours."""
+    """The answer in a few words. `saved` has each lever's person-hours."""
     hours, summary = after.summary["total_vehicle_hours"], after.summary
     if fits := summary.get("calibration"):
         which = "left out" if "left_out" in fits["after"] else "fitted"
@@ -47,13 +49,20 @@ def headline(
         )
     if not len(changes):
         return f"No change was found that improves on today’s {hours:,.0f} vehicle-hours."
-    today = before.summary["total_vehicle_hours"]
+    people = summary["total_person_hours"]
+    unit = "vehicle-hours" if math.isclose(people, hours) else "person-hours"
+    hours, today = people, before.summary["total_person_hours"]
     verb, joint = ("save", "of") if hours <= today else ("add", "to")
     said = (
         f"{counted(len(changes), 'change')} would {verb} {abs(today - hours):,.1f} {joint} "
-        f"{today:,.0f} vehicle-hours an hour ({abs(1 - hours / today):.1%})"
+        f"{today:,.0f} {unit} an hour ({abs(1 - hours / today):.1%})"
     )
-    said += "." if summary["counts_only"] else " once drivers have changed route."
+    response = (
+        "people have changed route and mode"
+        if summary["mode_choice"]
+        else "drivers have changed route"
+    )
+    said += "." if summary["counts_only"] else f" once {response}."
     if len(parts := [f"{lever} {own:,.1f}" for lever, own in (saved or {}).items() if own]) > 1:
         said += f" By lever: {', '.join(parts)}."
     for label, key in (("Junction delay", "junction_delay_hours"), ("Fuel", "fuel_litres")):
@@ -80,6 +89,7 @@ def report_html(
         ("… of which at junctions", "junction_delay_hours", 1.0),
         (f"Vehicle-{units.distance}", "vehicle_km", units.per_km),
         ("Fuel, litres (1970s vehicles)", "fuel_litres", 1.0),
+        ("CO₂, kg", "co2_kg", 1.0),
         (f"Mean trip length, {units.distance}", "mean_trip_distance", units.per_km / 1000),
         ("Mean trip time, min", "mean_trip_time", 1 / 60),
         (f"Mean speed, {units.speed}", "mean_speed", units.per_km),
@@ -95,6 +105,10 @@ def report_html(
     )
     return environment.get_template("report.html").render(
         **_signal_sections(after, findings.get("signals", {})),
+        **people_sections(after, findings),
+        summary=after.summary,
+        units=units,
+        counted=counted,
         design=findings.get("design"),
         capacity=findings.get("capacity"),
         finished=findings.get("finished", True),

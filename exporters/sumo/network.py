@@ -35,7 +35,7 @@ class Roads:
         study, topology, turns = self._study, self._topology, self._layout.turns
         at_centroid = (topology.zone[topology.tail] >= 0) | (topology.zone[topology.head] >= 0)
         self.kept = (
-            (topology.original == np.arange(len(study.links)))
+            (topology.street == np.arange(len(study.links)))
             & (topology.link_uses > 0)
             & (topology.tail != topology.head)
             & ~(topology.is_connector & at_centroid & (not study.settings.through_centroids))
@@ -47,7 +47,7 @@ class Roads:
         self._plane = Plane.around(points, study.nodes.crs)
         self._points = self._plane.metres(points)
         # Turning pockets run the whole length of their link, as the delay model takes them to.
-        self._lanes = np.array(study.links["lanes"])
+        self._lanes = np.array(study.links["lanes"] + study.links["lanes_reserved"])
         laid_out = turns[~np.isin(turns["control"], (FREE, MAJOR, MERGE))]
         np.maximum.at(self._lanes, laid_out["approach"], np.frexp(laid_out["lanes"])[1])
         onward, busy = laid_out[laid_out["kind"] != NEAR], self._lanes.copy()
@@ -90,6 +90,9 @@ class Roads:
         )
         ends = set(zip(topology.tail[self.kept], topology.head[self.kept], strict=True))
         names = links["name"].str.replace(r"[\x00-\x1f]", " ", regex=True).tolist()
+        reserved, lane_uses = links["lanes_reserved"].to_numpy(), np.zeros(len(links), np.int64)
+        lane_uses[topology.street[topology.is_lane]] = topology.link_uses[topology.is_lane]
+        freeway = facility_values(links["facility_type"], "freeway")
         for link in np.flatnonzero(self.kept):
             tail, head = topology.tail[link], topology.head[link]
             edge = {
@@ -109,15 +112,18 @@ class Roads:
             to_scale = abs(shapes[link].length - length[link]) <= _TRUE_TO_SCALE * length[link]
             if not to_scale or length[link] < _SHORT:
                 edge["length"] = f"{max(length[link], _ONE_CAR):.2f}"
-            SubElement(root, "edge", edge)
+            element = SubElement(root, "edge", edge)
+            for lane in range(reserved[link]):  # a freeway's are in the middle of the road
+                index = self._lanes[link] - 1 - lane if freeway[link] else lane
+                SubElement(element, "lane", index=str(index), allow=_classes(lane_uses[link]))
         return root
 
     def connections(self) -> tuple[Element, Element]:
         """The open turns, and the signal programs. netconvert picks the lanes of free turns."""
         root, programs = Element("connections"), Element("tlLogics")
         topology, layout = self._topology, self._layout
-        inbound = topology.original[topology.inbound]
-        outbound = topology.original[topology.outbound]
+        inbound = topology.street[topology.inbound]
+        outbound = topology.street[topology.outbound]
         open_turns: dict[tuple[int, int, int], int] = {}
         for row in np.flatnonzero(
             self.kept[inbound] & self.kept[outbound] & (topology.movement_uses > 0)

@@ -15,7 +15,8 @@ def vehicles(equilibrium: Equilibrium, roads: Roads) -> Element:
 
     A vehicle enters on its first road and leaves on its last. One that uses no road is left out.
     """
-    edge_road, trips, before = equilibrium.network.edge_road, [], 0.0
+    network, trips, before = equilibrium.network, [], 0.0
+    edge_road = np.append(network.topology.street, -1)[network.graph.link]
     on_road = np.append(roads.kept, False)
     for batch, routes in zip(equilibrium.pairs, equilibrium.routes, strict=True):
         running = before + np.concatenate([[0], np.cumsum(routes.flow)])

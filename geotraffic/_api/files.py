@@ -108,7 +108,7 @@ def read(
 def example(name: str) -> Study:
     """A built-in study.
 
-    ``"helsinki"`` (needs pyrosm) is real and ``"grid"`` is generated. ``"tan-1"``, ``"tan-2"``,
+    ``"helsinki"`` (needs pyrosm) is real and ``"grid"`` and ``"corridor"`` are generated. ``"tan-1"``, ``"tan-2"``,
     ``"tan-3"``, ``"mitrop"``, ``"sun-grid"``, ``"ghali-capacity"`` and ``"ghali-two-routes"``
     are the networks of the papers.
     """
@@ -151,7 +151,7 @@ def write(what: Study | Result | Plan | Comparison, path: PathLike, *, skims: bo
             if before is not None and not one_file:
                 write_result(before, folder / "before.gpkg")
             if skims and not one_file:
-                modes = result.study.demand["mode"].unique()
+                modes = result.summary["modes"]
                 write_csv(pd.concat(result.skims(mode) for mode in modes), folder / "skims.csv")
         if not one_file:
             what.explore().save(folder / "map.html")

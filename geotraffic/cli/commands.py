@@ -29,7 +29,8 @@ def _main(
     """What to change on these streets, given that drivers will change their routes in response."""
 
 
-_signals, _design, _long = map(panel, ("Signals", "Turns, lanes and capacity", "Long runs"))
+_signals, _design = panel("Signals"), panel("Turns, lanes and capacity")
+_corridor, _long = panel("Ramps and reserved lanes"), panel("Long runs")
 
 
 @app.command("plan")
@@ -38,7 +39,8 @@ def plan(
     source: Source,
     output: OutputFolder,
     levers: Annotated[
-        str | None, typer.Option(help="What may change: signals,turns,lanes,capacity.")
+        str | None,
+        typer.Option(help="What may change: signals,turns,lanes,ramps,reserved,capacity."),
     ] = None,
     objective: Annotated[
         str, typer.Option(help="What to minimise: time, fuel, or time=1,fuel=0.2.")
@@ -69,7 +71,14 @@ def plan(
     capacity_method: Annotated[
         str | None, _design("hybrid or constraints.", metavar="METHOD")
     ] = None,
-    trials: Annotated[int | None, _long("Moves of turns and lanes to try; 500 by default.")] = None,
+    capacity_drop: Annotated[
+        float | None, _corridor("What an overloaded merge loses, as in 0.1.", metavar="SHARE")
+    ] = None,
+    close_ramps: Annotated[bool, _corridor("On-ramps may be closed.", "--close-ramps")] = False,
+    review_reserved: Annotated[
+        bool, _corridor("Today's reserved lanes may change.", "--review-reserved")
+    ] = False,
+    trials: Annotated[int | None, _long("The most trials of a search; 500 by default.")] = None,
     time_limit: Annotated[float | None, _long("End the search by then.", metavar="SECONDS")] = None,
     seed: Annotated[int, _long("Makes the search repeatable.")] = 0,
     resume: Annotated[bool, _long("Carry on from the checkpoint in DIR.", "--resume")] = False,
@@ -89,6 +98,9 @@ def plan(
         "one_way": one_way or None,
         "capacity_budget": budget,
         "capacity_method": capacity_method,
+        "capacity_drop": capacity_drop,
+        "close_ramps": close_ramps or None,
+        "review_reserved": review_reserved or None,
         "search.trials": trials,
     }
     checkpoint = output / "checkpoint.json"
@@ -170,7 +182,7 @@ def example(
     name: Annotated[
         str,
         typer.Argument(
-            help="helsinki, grid, tan-1, tan-2, tan-3, mitrop, sun-grid, ghali-capacity or "
+            help="helsinki, grid, corridor, tan-1, tan-2, tan-3, mitrop, sun-grid, ghali-capacity or "
             "ghali-two-routes."
         ),
     ],

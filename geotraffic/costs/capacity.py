@@ -52,6 +52,22 @@ def roundabout_capacity(t: int, turns: Records, conflicts: Conflicts, flow: Floa
 
 
 @inner_kernel
+def merge_capacity(t: int, turns: Records, flow: Floats) -> float:
+    """Turn `t` of one merge. The freeway has the exit's capacity, less what joins it in gaps.
+
+    A ramp that waits for gaps of t* seconds in a kerb lane with flow φ′ has φ′ / (exp(φ′·t*) − 1).
+    """
+    turn, others = turns[t], 0.0
+    for other in range(len(turns)):
+        if turns[other].exit == turn.exit and turns[other].merge_gap != turn.merge_gap:
+            others += flow[other] / (turns[other].approach_lanes if turn.merge_gap else 1)
+    if turn.merge_gap:
+        others = max(others, 1e-9)
+        return max(float(others / np.expm1(others * turn.merge_gap / 3600)), LEAST_CAPACITY)
+    return max(float(turn.saturation_flow - others), min(LEAST_CAPACITY, turn.saturation_flow))
+
+
+@inner_kernel
 def all_way_capacities(turns: Records, flow: Floats, capacity: Floats) -> None:
     """Set the capacity, 3600 over the departure headway, of each turn of one all-way stop.
 

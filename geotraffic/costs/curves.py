@@ -11,6 +11,7 @@ from geotraffic.model.arrays import kernel
 _GREENSHIELDS_LIMIT = 0.95
 _WEBSTER_LIMIT = 0.999
 _MITROP_LIMIT = 0.975
+_BREAKDOWN = 0.05  # of capacity: the overload by which a merge has lost all that it will
 _QUEUE_SPREAD = 0.4  # of the room: how far the queue differs from one cycle to the next
 
 
@@ -52,6 +53,27 @@ def overflow_delay(load: float, scale: float, randomness: float) -> tuple[float,
     over = load - 1
     root = np.sqrt(over * over + randomness * load)
     return scale * (over + root), scale * (1 + (over + 0.5 * randomness) / root)
+
+
+@kernel
+def steady_wait(load: float, idle_wait: float, steepest: float) -> tuple[float, float]:
+    """w / (1 − X), as in Gershwin's eqs. 8 and 9, until its slope is `steepest`.
+
+    That is the slope of a queue that grows all period, 1800·T.
+    """
+    spare = max(1 - load, min(np.sqrt(idle_wait / steepest), 1.0))
+    slope = idle_wait / (spare * spare)
+    return idle_wait / spare + slope * (load + spare - 1), slope
+
+
+@kernel
+def broken_down(load: float, drop: float) -> tuple[float, float]:
+    """The load, and its slope, on a capacity that falls by `drop` as X goes from 1 to 1.05."""
+    if load <= 1:
+        return load, 1.0
+    left = 1 - drop * min((load - 1) / _BREAKDOWN, 1.0)
+    falling = drop / _BREAKDOWN if load < 1 + _BREAKDOWN else 0.0
+    return load / left, (1 + load * falling / left) / left
 
 
 @kernel

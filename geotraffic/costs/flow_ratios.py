@@ -3,6 +3,7 @@
 import numpy as np
 
 from geotraffic.costs.junction_delay import Junctions
+from geotraffic.junctions.timing import cycle_of
 from geotraffic.model.arrays import Floats, kernel
 
 
@@ -15,7 +16,7 @@ def flow_ratios(model: Junctions, junction: int, least: float) -> Floats:
     """
     own = slice(model.timing.start[junction], model.timing.start[junction + 1])
     green = model.timing.green[own]
-    cycle = green.sum() + model.timing.clearance[own].sum()
+    cycle = cycle_of(model.timing, junction)
     protected, permitted = model.timing.protected, model.timing.permitted
     first, end = model.start[junction], model.start[junction + 1]
     ratios = np.full(len(green), least)

@@ -9,12 +9,13 @@ import numpy as np
 
 from geotraffic.costs.capacity import (
     all_way_capacities,
+    merge_capacity,
     priority_capacity,
     roundabout_capacity,
     signal_capacity,
 )
 from geotraffic.costs.curves import overflow_delay
-from geotraffic.costs.resources import QUEUE, evaluate, stopped
+from geotraffic.costs.resources import BREAKDOWN, CONSTANT, QUEUE, evaluate, stopped
 from geotraffic.junctions.conflicts import Conflicts
 from geotraffic.junctions.lanes import lane_count, span
 from geotraffic.junctions.timing import Timing, cycle_of
@@ -86,7 +87,7 @@ def update_junction(model: Junctions, junction: int) -> None:
                 t, junction, cycle, turns, conflicts, timing, flow
             )
         elif control == MERGE:
-            lane_capacity[t] = turns[t].saturation_flow
+            lane_capacity[t] = merge_capacity(t - first, turns[first:end], flow[first:end])
         elif control == ALL_STOP:
             arcs[t].fixed = 3600 / lane_capacity[t] - _MOVE_UP + _STOPPING
         elif control != FREE:
@@ -114,6 +115,11 @@ def update_junction(model: Junctions, junction: int) -> None:
                 queue.capacity, queue.cycle, queue.green_share = capacity, cycle, longest_green
                 queue.scale, queue.shape = 900 * hours, 8 * k / (capacity * hours)
                 queue.slowing = _STOPPING if control in (ROUNDABOUT, YIELD) else 0.0
+                if turns[t].drop:
+                    queue.kind, queue.drop = BREAKDOWN, turns[t].drop
+                if turns[t].merge_gap:
+                    queue.kind, queue.wait = CONSTANT, 3600 / capacity
+                    queue.wait_load, queue.wait_slope = 1.0, 1800 * hours
                 if model.storage[t] < np.inf:
                     queue.room = model.storage[t] * lanes * 3600 / (capacity * cycle)
                     queue.blocking = model.spillback_wait * cycle

@@ -4,7 +4,8 @@ import copy
 
 import numpy as np
 
-from geotraffic.costs.fuel import junction_fuel, running_fuel
+from geotraffic.costs.curves import steady_wait
+from geotraffic.costs.fuel import Engine
 from geotraffic.costs.junction_delay import Junctions, all_stops, see_flows, update_junctions
 from geotraffic.costs.platoons import Platoons, Traffic, settle, slice_cycles
 from geotraffic.costs.resources import (
@@ -17,10 +18,11 @@ from geotraffic.costs.resources import (
     arc_times,
     load_carriageways,
 )
-from geotraffic.costs.running_time import set_carriageways
+from geotraffic.costs.running_time import set_carriageways, set_meters
 from geotraffic.junctions.layout import Layout
 from geotraffic.junctions.timing import Timing
 from geotraffic.model.arrays import Floats, Ints
+from geotraffic.model.facilities import facility_values
 from geotraffic.model.study import Study
 from geotraffic.model.uses import USES
 
@@ -48,6 +50,10 @@ class NetworkCosts:
         roads = slice(count, self.idle_arc)
         arcs["resource"][roads] = np.arange(count, self.idle_arc)
         set_carriageways(study, arcs[roads], resources[roads])
+        self._metered = set_meters(study, arcs[roads], resources[roads])
+        self._is_arterial = study.settings.arterial_fuel == "evans-herman" and facility_values(
+            links["facility_type"], "walkable"
+        )
         self.classes = [getattr(study.settings, use) for use in USES]
         self._length, self._free_speed = links["length"].to_numpy(), links["free_speed"].to_numpy()
         self.background = np.bincount(
@@ -147,15 +153,36 @@ class NetworkCosts:
         """By turn: the share of its traffic that stops."""
         return all_stops(self.junctions)
 
+    def meter_delays(self) -> Floats:
+        """By link: the part of its time that is spent at a meter."""
+        delay = np.zeros(len(self._length))
+        for link, it in zip(
+            self._metered, self.junctions.resources[self.first_link + self._metered], strict=True
+        ):
+            load = max(it["load"], 0.0) * it["wait_load"]
+            delay[link] = it["wait"] + steady_wait(load, it["wait"], it["wait_slope"])[0]
+        return delay
+
     def fuel(self, use: int, later: float = 0.0, more_stops: float = 0.0) -> Floats:
         """By arc: litres for one vehicle, or for one that takes a little longer or stops more."""
-        waiting, running, _ = np.split(self.times() + later, [self.first_link, self.idle_arc])
+        engine, metered = Engine.of(self._settings, USES[use]), self._metered
+        waiting, time, _ = np.split(self.times() + later, [self.first_link, self.idle_arc])
+        idling = self.meter_delays()
+        idling[metered] += later
+        running = time - idling
         speed = np.divide(
-            3.6 * self._length, running, out=self._free_speed.copy(), where=running > 0
+            3.6 * self._length, running, out=self._free_speed.copy(), where=running > 1e-9
         )
-        approach_speed = self._free_speed[self.junctions.turns["approach"]]
-        at_junctions = junction_fuel(USES[use], approach_speed, self.stops() + more_stops, waiting)
-        return np.concatenate([at_junctions, running_fuel(USES[use], self._length, speed), [0]])
+        on_links = engine.running(self._length, speed)
+        on_links[metered] += engine.waiting(self._free_speed[metered], 1.0, idling[metered])
+        approach = self.junctions.turns["approach"]
+        on_turns = engine.waiting(self._free_speed[approach], self.stops() + more_stops, waiting)
+        if self._is_arterial is not False:
+            on_links = np.where(self._is_arterial, engine.on_arterial(self._length, time), on_links)
+            on_turns = np.where(
+                self._is_arterial[approach], engine.on_arterial(0, waiting), on_turns
+            )
+        return np.concatenate([on_turns, on_links, [0]])
 
     def turn_arcs(self, turn: Ints) -> Ints:
         """The arcs of some turns, of which -1 is none."""

@@ -8,18 +8,21 @@ import numpy as np
 
 from geotraffic.costs.curves import (
     bpr_delay,
+    broken_down,
     conical_delay,
     greenshields_delay,
     hcm1994_delay,
     mitrop_delay,
     overflow_delay,
     spilled_share,
+    steady_wait,
     uniform_delay,
     webster_delay,
 )
 from geotraffic.model.arrays import Floats, Record, Records, kernel
 
-CONSTANT, LINEAR, BPR, CONICAL, AKCELIK, GREENSHIELDS, QUEUE, WEBSTER, HCM1994, MITROP = range(10)
+CONSTANT, LINEAR, BPR, CONICAL, AKCELIK, GREENSHIELDS = range(6)
+QUEUE, BREAKDOWN, WEBSTER, HCM1994, MITROP = range(6, 11)
 
 ARC = np.dtype(
     [
@@ -39,7 +42,12 @@ RESOURCE = np.dtype(
         ("kind", np.int64),
         ("scale", np.float64),  # the two parameters of a link's curve, or of overflow delay
         ("shape", np.float64),
+        # A meter, or a ramp's wait for gaps, on top of that curve.
+        ("wait", np.float64),  # with no traffic
+        ("wait_load", np.float64),  # its own load, over the resource's
+        ("wait_slope", np.float64),  # against that, at its steepest
         # Lane groups only.
+        ("drop", np.float64),
         ("capacity", np.float64),
         ("cycle", np.float64),
         ("green_share", np.float64),
@@ -77,8 +85,17 @@ def evaluate(it: Record) -> None:
         it.cost, it.slope = overflow_delay(load, it.scale, it.shape)
     elif it.kind == GREENSHIELDS:
         it.cost, it.slope = greenshields_delay(load, it.scale, it.shape)
-    elif it.kind != CONSTANT:
+    elif it.kind == CONSTANT:
+        it.cost = it.slope = 0.0
+    elif it.kind == BREAKDOWN:
+        worse, rise = broken_down(load, it.drop)
+        it.cost, slope = overflow_delay(worse, it.scale, it.shape)
+        it.slope = slope * rise
+    else:
         _evaluate_signal(it, load)
+    if it.wait:
+        wait, slope = steady_wait(load * it.wait_load, it.wait, it.wait_slope)
+        it.cost, it.slope = it.cost + wait, it.slope + slope * it.wait_load
 
 
 @kernel

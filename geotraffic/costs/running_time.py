@@ -3,18 +3,20 @@
 import numpy as np
 
 from geotraffic.costs.resources import AKCELIK, BPR, CONICAL, CONSTANT, GREENSHIELDS
-from geotraffic.model.arrays import Records, distinct
+from geotraffic.model.arrays import Ints, Records, distinct
 from geotraffic.model.geometry import free_times
 from geotraffic.model.study import Study
-from geotraffic.model.tables import require
+from geotraffic.model.tables import require, rows_of
 from geotraffic.model.units import KM_PER_MILE
 
+_GERSHWIN = -1  # a power curve too, once its parameters are worked out
 # Each function's resource kind and its usual `vdf_alpha`.
 _FUNCTIONS = {
     "bpr": (BPR, 0.15),
     "conical": (CONICAL, 4.0),
     "akcelik": (AKCELIK, 0.4),
     "greenshields": (GREENSHIELDS, 311 / KM_PER_MILE),
+    "gershwin": (_GERSHWIN, 140.0),
 }
 _BPR_POWER = 4.0
 
@@ -34,11 +36,16 @@ def set_carriageways(study: Study, arcs: Records, resources: Records) -> None:
         (CONICAL, alpha > 1, "vdf_alpha", "the conical function needs more than 1"),
         (AKCELIK, alpha > 0, "vdf_alpha", "Akçelik's function needs more than 0"),
         (GREENSHIELDS, alpha > 0, "vdf_alpha", "give the jam density, in vehicles a km and lane"),
+        (_GERSHWIN, alpha > 0, "vdf_alpha", "give the jam density, in vehicles a km and lane"),
     ):
         require("links", links, (kind != function) | good, column, remedy)
 
     free_time, per_lane = free_times(links), links["capacity"].to_numpy()
     capacity, hours = per_lane * links["lanes"].to_numpy(), settings.overflow_hours
+    # Gershwin's eq. 7: at capacity the density is 0.3 of the jam's, and the power is 6.
+    freeway = kind == _GERSHWIN
+    slowed = np.maximum(0.3 * alpha * links["free_speed"].to_numpy() / per_lane - 1, 0)
+    kind[freeway], alpha[freeway], power[freeway] = BPR, slowed[freeway], 6
     kinds = [kind == BPR, kind == CONICAL, kind == AKCELIK]
     scale = np.select(
         kinds, [free_time * alpha, free_time, 0.9 * hours * links["length"]], free_time
@@ -49,3 +56,19 @@ def set_carriageways(study: Study, arcs: Records, resources: Records) -> None:
     arcs["fixed"] = free_time + scale * flat + np.nan_to_num(links["hold"].to_numpy())
     resources["kind"], resources["scale"] = np.where(flat | (scale == 0), CONSTANT, kind), scale
     resources["shape"] = np.select(kinds, [power, alpha, 8 * alpha / (capacity * hours)], fullness)
+
+
+def set_meters(study: Study, arcs: Records, resources: Records) -> Ints:
+    """Add Gershwin's eq. 8 to the metered links, which are returned.
+
+    (2 − X) / (2M·(1 − X)) is 1/(2M) + 1/(2M·(1 − X)), for the rate M.
+    """
+    meters = study.ramp_meters
+    rate = meters["rate"].to_numpy()
+    link = rows_of(meters["link_id"], study.links["link_id"])[rate > 0]
+    rate = rate[rate > 0]
+    arcs["fixed"][link] += 1800 / rate
+    resources["wait"][link] = 1800 / rate
+    resources["wait_load"][link] = 1 / (arcs["weight"][link] * rate)
+    resources["wait_slope"][link] = 1800 * study.settings.overflow_hours
+    return link

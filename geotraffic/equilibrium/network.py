@@ -1,5 +1,7 @@
 """A study's network, compiled once for any number of solves."""
 
+import copy
+
 import numpy as np
 
 from geotraffic.equilibrium.graph import routing_graph
@@ -7,7 +9,7 @@ from geotraffic.equilibrium.hierarchy import Hierarchy
 from geotraffic.junctions.counted import counted_flows
 from geotraffic.junctions.layout import Layout, junction_layout
 from geotraffic.model.arrays import Floats
-from geotraffic.model.study import Study
+from geotraffic.model.study import Study, unchecked
 from geotraffic.model.topology import Topology
 from geotraffic.model.uses import USES
 
@@ -32,6 +34,12 @@ class Network:
         self.edge_turn = np.append(self.layout.movement_turn, -1)[self.graph.movement]
         self.edge_road = np.append(topology.original, -1)[self.graph.link]
         self._fixed_costs: dict[int, Floats] = {}
+
+    def with_rates(self, rates: Floats) -> "Network":
+        """The same roads, with other rates at the meters that they have."""
+        twin = copy.copy(self)
+        twin.study = unchecked(self.study, ramp_meters=self.study.ramp_meters.assign(rate=rates))
+        return twin
 
     def edge_values(self, column: str) -> Floats:
         """By edge: a column of its link, or 0."""

@@ -8,10 +8,11 @@ import pandas as pd
 from geotraffic.costs import level_of_service
 from geotraffic.costs.flow_ratios import critical_vc_ratios
 from geotraffic.costs.junction_delay import queues
+from geotraffic.equilibrium.corridor_results import lane_layer, meter_layer, mode_split
 from geotraffic.equilibrium.routes import load_link_pairs
 from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.equilibrium.system_optimum import SystemOptimum
-from geotraffic.equilibrium.totals import totals
+from geotraffic.equilibrium.totals import emissions, totals
 from geotraffic.junctions.turns import FREE, MERGE, SIGNAL
 from geotraffic.model.arrays import Floats, Ints, equal_to, starts
 from geotraffic.model.counts import compared
@@ -48,8 +49,11 @@ def solution(study: Study, equilibrium: Equilibrium, gap: float) -> Solution:
         study.nodes.assign(**_node_columns(study, equilibrium, turning)),
         study.links.assign(**links),
         study.movements.assign(**movements),
+        meter_layer(study, equilibrium, links),
+        lane_layer(study, network.topology, links),
         compared(study, network.topology, links["volume"], movements["volume"]),
-        totals(study, equilibrium, gap),
+        mode_split(study, equilibrium),
+        totals(study, equilibrium, gap) | {"emissions_kg": emissions(study, links)},
         pd.DataFrame(sweeps).rename_axis("sweep"),
     )
 
@@ -165,6 +169,7 @@ def _spread_upstream(
         & (topology.movement_uses > 0)
         & ~topology.is_connector[inbound]
         & ~topology.is_connector[outbound]
+        & (topology.is_lane[inbound] == topology.is_lane[outbound])
     )
     before = np.full(size, -1)
     before[outbound[runs_on]] = inbound[runs_on]

@@ -51,6 +51,8 @@ class Survey(NamedTuple):
     new_start: Ints
     """By pair: where its new route begins. It is empty if the pair needs none."""
     new_edges: Indices
+    quickest: Floats
+    """By pair: the least cost; infinite if it has no route."""
 
 
 def route_pairs(routes: Routes) -> Ints:
@@ -79,6 +81,14 @@ def pair_costs(routes: Routes, edge_cost: Floats) -> Floats:
     return least
 
 
+def mean_costs(routes: Routes, edge_cost: Floats) -> Floats:
+    """By pair: the mean cost of its trips; infinite if it has no route."""
+    pair, size = route_pairs(routes), len(routes.pair_start) - 1
+    trips = np.bincount(pair, routes.flow, size)
+    spent = np.bincount(pair, routes.flow * route_costs(routes, edge_cost), size)
+    return np.asarray(np.divide(spent, trips, out=np.full(size, np.inf), where=trips > 0))
+
+
 @kernel
 def survey(pairs: Pairs, routes: Routes, search: Search, metric: Metric, worth: float) -> Survey:
     """Measure the excess cost, and find routes that save more than the share `worth` of a trip."""
@@ -86,7 +96,7 @@ def survey(pairs: Pairs, routes: Routes, search: Search, metric: Metric, worth: 
     pair_start, flow, sink = routes.pair_start, routes.flow, search.sink
     trees = grow_trees(search, metric.step_cost, origins)
     least, cost = trees.cost, route_costs(routes, metric.edge_cost)
-    wanted = np.empty(len(column), dtype=np.bool_)
+    wanted, by_pair = np.empty(len(column), dtype=np.bool_), np.empty(len(column))
     spent = excess = 0.0
     for pair in range(len(column)):
         quickest, best = least[sink[destination[pair]], column[pair]], np.inf
@@ -95,9 +105,9 @@ def survey(pairs: Pairs, routes: Routes, search: Search, metric: Metric, worth: 
                 best = min(best, cost[route])
                 spent += flow[route] * cost[route]
                 excess += flow[route] * max(cost[route] - quickest, 0.0)
-        wanted[pair] = quickest * (1 + worth) < best
+        wanted[pair], by_pair[pair] = quickest * (1 + worth) < best, quickest
     new_start, new_edges = trace_paths(search, metric, trees, origins, column, destination, wanted)
-    return Survey(spent, excess, new_start, new_edges)
+    return Survey(spent, excess, new_start, new_edges, by_pair)
 
 
 def quickest_routes(pairs: Pairs, search: Search, metric: Metric) -> Routes:

@@ -16,6 +16,7 @@ from geotraffic.costs.resources import arc_times
 from geotraffic.costs.weighted import Weights
 from geotraffic.equilibrium.balancing import balance
 from geotraffic.equilibrium.choices import Choices, joined, list_choices
+from geotraffic.equilibrium.extrapolation import extrapolated
 from geotraffic.equilibrium.quadratic import linear_arcs, with_own_arcs
 from geotraffic.equilibrium.routes import renewed
 from geotraffic.equilibrium.solver import Equilibrium
@@ -93,14 +94,8 @@ def sensitivity(
         modelled[: len(own)] += own
         tried.append(fixed[wanted])
         wrong.append((pseudo - modelled)[wanted])
-        fixed[wanted] = _extrapolated(np.array(tried[-_MEMORY:]), np.array(wrong[-_MEMORY:]))
+        fixed[wanted] = extrapolated(np.array(tried[-_MEMORY:]), np.array(wrong[-_MEMORY:]))
     return best
-
-
-def _extrapolated(tried: Floats, wrong: Floats) -> Floats:
-    """Anderson's step: correct the mix of the earlier guesses whose mixed error is least."""
-    mix = np.linalg.lstsq(np.diff(wrong, axis=0).T, wrong[-1])[0]
-    return np.asarray(tried[-1] + wrong[-1] - mix @ np.diff(tried + wrong, axis=0))
 
 
 def _unshared(equilibrium: Equilibrium, objective: Objective, use: int) -> Floats:

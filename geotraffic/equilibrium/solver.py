@@ -2,7 +2,8 @@
 
 A sweep measures the gap against fresh quickest paths and adds those that are better than a
 pair's routes. Between sweeps, cheap passes shift trips among the routes in hand. Opposing flows
-and lane groups are held still within a pass and worked out again after it.
+and lane groups are held still within a pass and worked out again after it. People change mode once
+a sweep.
 """
 
 import copy
@@ -17,6 +18,7 @@ from geotraffic.costs.objective import Objective
 from geotraffic.equilibrium.balancing import balance
 from geotraffic.equilibrium.choices import Choices, joined, list_choices
 from geotraffic.equilibrium.hierarchy import Metric
+from geotraffic.equilibrium.modes import ModeSplit
 from geotraffic.equilibrium.network import Network
 from geotraffic.equilibrium.relaxation import Pace, relax, relax_platoons
 from geotraffic.equilibrium.routes import (
@@ -24,6 +26,7 @@ from geotraffic.equilibrium.routes import (
     Routes,
     Survey,
     load_edges,
+    mean_costs,
     renewed,
     route_pairs,
     survey,
@@ -40,6 +43,8 @@ _NEGLIGIBLE = 10.0  # times the gap: a change of flow that a junction may ignore
 _PLATOONS = 20  # the weight of their lag: a few cars can turn a quiet street's progression round
 _PATIENCE = 80  # sweeps without a new least gap, after which a solve gives up
 _NO_OTHERS = 1e9  # a saving that only a pair with no route at all can make
+_ROUTES_FIRST, _MODES_BY = 0.01, 8  # the gap, or the sweep, from which people change mode
+_MODES_SETTLED = 0.3  # of their tolerance, within which the shares are left alone
 _ROUNDING = 2e-15
 
 
@@ -53,6 +58,9 @@ class Equilibrium:
         self.costs = NetworkCosts(network.study, network.layout, timing, network.counted.by_arc)
         self.pairs: list[Pairs] = []
         self.routes: list[Routes] = []
+        self.modes: ModeSplit | None = None
+        self.mode_times = np.empty(0)
+        """By row of `modes` and mode: the times at the last sweep."""
         self.edge_flow: dict[int, Floats] = {}
         """By class that travels, and by edge: vehicles an hour."""
         self.gaps: list[float] = []
@@ -79,13 +87,14 @@ class Equilibrium:
         pairs: Sequence[Pairs],
         routes: Sequence[Routes] | None = None,
         *,
+        modes: ModeSplit | None = None,
         loaded: bool = False,
     ) -> None:
         """Take these trips. Pairs with no `routes` go by their quickest at the present times.
 
         Those are the times of the other routes' flows, unless the costs are already `loaded`.
         """
-        self.pairs = list(pairs)
+        self.pairs, self.modes = list(pairs), modes and modes.at(modes.times)
         self.routes = [Routes.none(batch) for batch in pairs] if routes is None else list(routes)
         bare = [i for i, own in enumerate(self.routes) if (np.diff(own.pair_start) == 0).any()]
         if (routes is not None and not loaded) or not bare:
@@ -96,7 +105,9 @@ class Equilibrium:
             def find_routes(i: int) -> None:
                 batch, search = self.pairs[i], self.network.hierarchy.search
                 found = survey(batch, self.routes[i], search, metrics[batch.use], _NO_OTHERS)
-                self.routes[i] = renewed(self.routes[i], batch.demand, *found[2:])
+                self.routes[i] = renewed(
+                    self.routes[i], batch.demand, found.new_start, found.new_edges
+                )
 
             in_parallel(find_routes, bare)
             self._load()
@@ -104,15 +115,26 @@ class Equilibrium:
     def solve(self, gap: float, max_sweeps: int = MAX_SWEEPS, update: Update = unwatched) -> bool:
         """Bring the relative gap down to `gap`, and say whether that was reached."""
         self.gaps, self.seconds, began = [], [], time.perf_counter()
+        self.modes = self.modes and self.modes.at(self.modes.times)
         while True:
             surveys = self._measure(gap)
             self.seconds.append(time.perf_counter() - began)
             stalled = len(self.gaps) - np.argmin(self.gaps) > _PATIENCE
-            if self.gaps[-1] <= gap or len(self.gaps) > max_sweeps or stalled:
-                return self.gaps[-1] <= gap
-            done = np.log(self.gaps[0] / self.gaps[-1]) / np.log(self.gaps[0] / gap)
+            if self.settled(gap) or len(self.gaps) > max_sweeps or stalled:
+                return self.settled(gap)
+            first, now = max(self.gaps[0], 2 * gap), max(self.gaps[-1], gap)
+            done = np.log(first / now) / np.log(first / gap)
             update(max(done, 0), f"gap {self.gaps[-1]:.1e}")
             self._improve(surveys, gap)
+
+    def settled(self, gap: float) -> bool:
+        """Whether the last sweep found the routes within `gap`, and the modes within tolerance."""
+        return self.gaps[-1] <= gap and (not self.modes or self.mode_error <= self.modes.tolerance)
+
+    @property
+    def mode_error(self) -> float:
+        """The furthest that any share was from the logit of the last sweep's times."""
+        return self.modes.error(self.mode_times) if self.modes else 0.0
 
     def advance(self, gap: float) -> None:
         """Make one sweep towards `gap`, without measuring where it ends."""
@@ -123,7 +145,11 @@ class Equilibrium:
         self._shift(max(_ENOUGH * self.gaps[-1], 0.2 * gap) * self._spent)
 
     def set_demand(self, demands: Sequence[Floats]) -> None:
-        """Give each batch's pairs new demands above zero, shared among their routes as now."""
+        """Give each batch's pairs new vehicle trips above zero, shared among their routes as now."""
+        self.modes = None
+        self._rescale(demands)
+
+    def _rescale(self, demands: Sequence[Floats]) -> None:
         self.routes = [
             routes._replace(flow=routes.flow * (demand / batch.demand)[route_pairs(routes)])
             for batch, routes, demand in zip(self.pairs, self.routes, demands, strict=True)
@@ -137,6 +163,20 @@ class Equilibrium:
         times = self.edge_times()
         routed = sum((flow * times).sum() for flow in self.edge_flow.values())
         return float(routed + (self.costs.counted * self.costs.times()).sum()) / 3600
+
+    @property
+    def person_hours(self) -> float:
+        """Likewise, the people in them."""
+        return self.total(Objective()) / 3600
+
+    def pair_times(self, *, charges: bool = False) -> Floats:
+        """By pair of all the batches: the mean time of its trips, or what else they weigh too."""
+        times = self.edge_times()
+        cost = {
+            use: Equilibrium.edge_costs(self, use) if charges else times for use in self._uses()
+        }
+        means = in_parallel(lambda b, own: mean_costs(own, cost[b.use]), self.pairs, self.routes)
+        return np.concatenate([np.empty(0), *means])
 
     def vehicles(self) -> dict[int, Floats]:
         """By class that travels, and by arc: vehicles an hour."""
@@ -178,10 +218,20 @@ class Equilibrium:
         surveys = self._survey(max(0.1 * gap, _ROUNDING))
         self._spent, excess = sum(s.spent for s in surveys), sum(s.excess for s in surveys)
         self.gaps.append(excess / self._spent if self._spent > 0 else 0.0)
+        if self.modes:
+            # Only in the user equilibrium does everyone take the quickest route.
+            quickest = np.concatenate([s.quickest for s in surveys])
+            own = quickest if self.principle == "user" else self.pair_times(charges=True)
+            self.mode_times = self.modes.by_mode(own)
         return surveys
 
     def _improve(self, surveys: Sequence[Survey], gap: float) -> None:
         if surveys:
+            # The jams of the first sweeps would send people to another mode, and some for good.
+            routed = self.gaps[-1] < _ROUTES_FIRST or len(self.gaps) > _MODES_BY
+            if self.modes and routed and self.mode_error > _MODES_SETTLED * self.modes.tolerance:
+                self.modes = self.modes.towards(self.mode_times)
+                self._rescale(self.modes.demands(self.pairs))
             self._renew(surveys)
             self.rebalance(gap)
 

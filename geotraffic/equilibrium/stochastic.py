@@ -54,10 +54,16 @@ class StochasticEquilibrium(Equilibrium):
             least = np.full(len(routes.pair_start) - 1, np.inf)
             np.minimum.at(least, pair, level)
             spent, excess = ((routes.flow * each).sum() for each in (cost, level - least[pair]))
-            return Survey(spent, excess, np.empty(0, np.int64), np.empty(0, np.int32))
+            return Survey(spent, excess, np.empty(0, np.int64), np.empty(0, np.int32), least)
 
         uses = [batch.use for batch in self.pairs]
         return in_parallel(surveyed, uses, self.routes, self._handicap)
+
+    def _rescale(self, demands: Sequence[Floats]) -> None:
+        super()._rescale(demands)
+        if self._options is not None:
+            flows = (own.flow[b.route] for own, b in zip(self.routes, self._batches, strict=True))
+            self._options = self._options._replace(flow=np.concatenate(list(flows)))
 
     def _renew(self, surveys: Sequence[Survey]) -> None:
         """The set of routes is fixed."""

@@ -5,6 +5,8 @@ kernel, and then goes as far towards that solution as lowers the true total. Jun
 convex, so where it is modelled the optimum is a local one, reached from the user equilibrium.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from geotraffic.costs.marginal import marginals
@@ -57,6 +59,10 @@ class SystemOptimum(Equilibrium):
         arcs, resources = costs.junctions.arcs, costs.junctions.resources
         slope = resources["slope"][arcs["resource"]] * arcs["weight"] * self.objective.time
         self._curvature = np.maximum(2 * own / np.maximum(cars, 1e-300) + bend, slope)
+
+    def _rescale(self, demands: Sequence[Floats]) -> None:
+        super()._rescale(demands)
+        self.refresh()
 
     def _shift(self, enough: float) -> None:
         costs = self.costs

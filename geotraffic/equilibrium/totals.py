@@ -1,5 +1,6 @@
 """A solution's summary."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,8 @@ from geotraffic.junctions.timing import assumed_nodes
 from geotraffic.model.geometry import free_times
 from geotraffic.model.study import Study
 from geotraffic.model.tables import rows_of
+from geotraffic.model.uses import USES
+from geotraffic.model.vehicles import curve_points
 
 
 def totals(study: Study, equilibrium: Equilibrium, gap: float) -> dict[str, Any]:
@@ -19,25 +22,34 @@ def totals(study: Study, equilibrium: Equilibrium, gap: float) -> dict[str, Any]
     edge_times, length = equilibrium.edge_times(), network.edge_values("length")
     delay = costs.times()
     delay[costs.first_link : costs.idle_arc] -= free_times(study.links)
-    hours = people = metres = litres = 0.0
-    delay_hours = np.zeros(len(delay))
-    for use, flow in equilibrium.edge_flow.items():
-        own, by_arc = (flow * edge_times).sum() / 3600, equilibrium.on_arcs(flow)
-        hours, people = hours + own, people + own * costs.classes[use].occupancy
-        metres += (flow * length).sum()
-        litres += (by_arc * costs.fuel(use)).sum()
-        delay_hours += by_arc * delay / 3600
+    delay_hours, modes, metres, litres, carbon = np.zeros(len(delay)), {}, 0.0, 0.0, 0.0
     counted, roads = costs.counted, slice(costs.first_link, costs.idle_arc)
-    if counted.any():
-        hours = (counted * costs.times()).sum() / 3600
-        people = hours * costs.classes[0].occupancy
-        metres = (counted[roads] * study.links["length"]).sum()
-        litres, delay_hours = (counted * costs.fuel(0)).sum(), counted * delay / 3600
+    for use, by_arc in equilibrium.vehicles().items():
+        vehicle = costs.classes[use]
+        if use in equilibrium.edge_flow:
+            flow = equilibrium.edge_flow[use]
+            own, metres = (flow * edge_times).sum() / 3600, metres + (flow * length).sum()
+        else:
+            own = (counted * costs.times()).sum() / 3600
+            metres = (counted[roads] * study.links["length"]).sum()
+        burnt = (by_arc * costs.fuel(use)).sum()
+        litres, carbon = litres + burnt, carbon + burnt * vehicle.co2_per_litre
+        delay_hours += by_arc * delay / 3600
+        batches = zip(equilibrium.pairs, equilibrium.routes, strict=True)
+        vehicles = float(sum(routes.flow.sum() for batch, routes in batches if batch.use == use))
+        modes[USES[use]] = {
+            "vehicles": vehicles,
+            "persons": vehicles * vehicle.occupancy,
+            "vehicle_hours": float(own),
+            "person_hours": float(own * vehicle.occupancy),
+        }
+    hourly, persons, hours, people = (
+        sum(mode[name] for mode in modes.values())
+        for name in ("vehicles", "persons", "vehicle_hours", "person_hours")
+    )
     spills = (queues(costs.junctions)[1] > 1) & (
         costs.junctions.arcs["flow"][: costs.first_link] >= 0.5
     )
-    trips = _trips(study, equilibrium)
-    hourly = trips["assigned"] / study.settings.hours
     figures = {
         "total_vehicle_hours": hours,
         "total_person_hours": people,
@@ -45,15 +57,22 @@ def totals(study: Study, equilibrium: Equilibrium, gap: float) -> dict[str, Any]
         "junction_delay_hours": delay_hours[: costs.first_link].sum(),
         "vehicle_km": metres / 1000,
         "fuel_litres": litres,
+        "co2_kg": carbon,
         "mean_trip_distance": metres / hourly if hourly else 0,
         "mean_trip_time": 3600 * hours / hourly if hourly else 0,
         "mean_speed": metres / 1000 / hours if hours else 0,
         "relative_gap": equilibrium.gaps[-1],
     }
     return {name: float(value) for name, value in figures.items()} | {
-        "converged": bool(equilibrium.gaps[-1] <= gap),
+        "converged": bool(equilibrium.settled(gap)),
         "principle": equilibrium.principle,
-        "trips": trips,
+        "trips": _trips(study, equilibrium),
+        "modes": {
+            name: own | {"share": own["persons"] / persons if persons else 0.0}
+            for name, own in modes.items()
+        },
+        "mode_choice": equilibrium.modes is not None,
+        "mode_share_error": equilibrium.mode_error,
         "demand_source": study.settings.demand_source,
         "counts_only": counts_only(study),
         "spillback_signals": len(
@@ -66,13 +85,27 @@ def totals(study: Study, equilibrium: Equilibrium, gap: float) -> dict[str, Any]
 def _trips(study: Study, equilibrium: Equilibrium) -> dict[str, float]:
     demand, zones, hours = study.demand, study.zones["zone_id"], study.settings.hours
     within = rows_of(demand["o_zone_id"], zones) == rows_of(demand["d_zone_id"], zones)
-    stranded = sum(
-        batch.demand[np.diff(routes.pair_start) == 0].sum()
-        for batch, routes in zip(equilibrium.pairs, equilibrium.routes, strict=True)
-    )
+    routed = np.concatenate([[], *(np.diff(own.pair_start) > 0 for own in equilibrium.routes)]) > 0
+    trips = np.concatenate([[], *(batch.demand for batch in equilibrium.pairs)])
+    if split := equilibrium.modes:  # count people, and not their vehicles
+        people = split.travellers.persons[:, None] * split.shares
+        trips = (
+            split.vehicles + np.bincount(split.pair.ravel() + 1, people.ravel(), len(trips) + 1)[1:]
+        )
     return {
         "requested": float(demand["volume"].sum()),
-        "assigned": float(hours * sum(routes.flow.sum() for routes in equilibrium.routes)),
+        "assigned": float(hours * trips[routed].sum()),
         "intrazonal": float(demand["volume"][within].sum()),
-        "unreachable": float(hours * stranded),
+        "unreachable": float(hours * trips[~routed].sum()),
     }
+
+
+def emissions(study: Study, links: Mapping[str, Any]) -> dict[str, float]:
+    """Kilograms of each pollutant that has a curve, from the links' volumes and mean speeds."""
+    found: dict[str, float] = {}
+    for use in USES:
+        km = links[f"volume_{use}"] * study.links["length"].to_numpy() / 1000
+        for name, curve in getattr(study.settings, use).emissions.items():
+            per_km = np.interp(links["speed"], *curve_points(curve)) if curve else 0.0
+            found[name] = found.get(name, 0.0) + float((km * per_km).sum()) / 1000
+    return found

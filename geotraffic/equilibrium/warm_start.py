@@ -8,12 +8,23 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from geotraffic.equilibrium.modes import ModeSplit
 from geotraffic.equilibrium.network import Network
 from geotraffic.equilibrium.routes import Pairs, Routes, route_costs, route_pairs
 from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.equilibrium.threads import in_parallel
 from geotraffic.model.arrays import Indices, Ints, kernel, ranges, starts
 from geotraffic.model.tables import rows_of
+
+
+def start_from(
+    earlier: Equilibrium, later: Equilibrium, pairs: Sequence[Pairs], modes: ModeSplit | None
+) -> None:
+    """Give `later` its trips on the earlier routes, and split as before if they are the same."""
+    if modes and earlier.modes and np.array_equal(modes.pair, earlier.modes.pair):
+        modes = modes.at(earlier.modes.times)
+        pairs = [b._replace(demand=d) for b, d in zip(pairs, modes.demands(pairs), strict=True)]
+    later.start(pairs, carried_over(earlier, later.network, pairs), modes=modes)
 
 
 def carried_over(earlier: Equilibrium, network: Network, pairs: Sequence[Pairs]) -> list[Routes]:

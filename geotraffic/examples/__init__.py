@@ -5,6 +5,7 @@ from functools import partial
 from pathlib import Path
 
 from geotraffic.examples import gartner, ghali, sun, tan
+from geotraffic.examples.corridor import corridor
 from geotraffic.examples.extracts import helsinki
 from geotraffic.examples.grid import grid_town
 from geotraffic.model.study import Study
@@ -12,6 +13,7 @@ from geotraffic.model.study import Study
 EXAMPLES: dict[str, Callable[[], Study | Path]] = {
     "helsinki": helsinki,
     "grid": grid_town,
+    "corridor": corridor,
     "tan-1": tan.braess,
     "tan-2": partial(tan.signalised, 2),
     "tan-3": partial(tan.signalised, 3),

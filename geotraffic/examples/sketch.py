@@ -28,11 +28,16 @@ def sketched(
     trips: Mapping[tuple[int, int], float],
     source: str,
     settings: Mapping[str, Any],
+    controls: Mapping[int, str] | None = None,
 ) -> Study:
     """A study whose zones are its nodes. `source` says where it is from, and what was assumed."""
     zones = {node for pair in trips for node in pair}
     nodes = gpd.GeoDataFrame(
-        {"node_id": list(points), "zone_id": [node if node in zones else None for node in points]},
+        {
+            "node_id": list(points),
+            "zone_id": [node if node in zones else None for node in points],
+            "ctrl_type": [(controls or {}).get(node) for node in points],
+        },
         geometry=shapely.points(list(points.values())),
     )
     rows = [

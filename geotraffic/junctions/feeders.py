@@ -13,7 +13,9 @@ from geotraffic.model.topology import Topology
 _LONGEST = 1200.0  # metres; no platoon is followed further
 _MOST_LINKS = 60
 _JUNCTION = 15.0  # metres of a street's length that lie within the junctions at its ends
-_SPACING = 6.5  # metres of lane for each queued car
+
+QUEUE_SPACING = 6.5
+"""Metres of lane for each queued car."""
 
 APPROACH = np.dtype(
     [
@@ -103,7 +105,7 @@ def find_feeders(
     approaches["before"][fed[ahead]] = approach[source[ahead]]
 
     storage = np.full(count, np.inf)
-    held = np.maximum((lane_metres - _JUNCTION) / _SPACING, 1)
+    held = np.maximum((lane_metres - _JUNCTION) / QUEUE_SPACING, 1)
     storage[at_signal] = np.repeat(np.where(approaches["upstream"] < 0, np.inf, held), end - first)
     joins = joins[np.argsort(joins[:, 0], kind="stable")]
     linked = np.flatnonzero(approaches["upstream"] >= 0)
@@ -142,6 +144,7 @@ def _walk(
         np.append(passes, True)[movement_turn]
         & (topology.movement_uses > 0)
         & ~topology.is_connector[inbound]
+        & ~topology.is_lane[inbound]
         & ~equal_to(kind, "uturn")
     )
     merit = (100 * equal_to(kind, "thru") + lanes[inbound])[flows_on]

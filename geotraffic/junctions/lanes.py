@@ -3,7 +3,7 @@
 import numpy as np
 
 from geotraffic.junctions.turns import FAR, NEAR, THRU, UTURN
-from geotraffic.model.arrays import Ints, Records, kernel
+from geotraffic.model.arrays import Flags, Ints, Records, kernel
 
 MAX_LANES = 12
 
@@ -37,6 +37,32 @@ def read_arrows(turn_lanes: str, drive_on: str) -> Ints:
         for mark in marks.split(";"):
             arrows[_RIGHT_HAND.get(mark.strip(), THRU)] |= 1 << lane
     return arrows
+
+
+def widened(arrows: str, more: int) -> str:
+    """Arrows with more or fewer lanes ahead. With no such lane to take, the usual ones apply."""
+    lanes = arrows.split("|")
+    ahead = [place for place, lane in enumerate(lanes) if lane in ("through", "none", "")]
+    if not arrows or (more < 0 and not ahead):
+        return ""
+    if more < 0:
+        del lanes[ahead[0]]
+    else:
+        place = sum("left" in lane or "reverse" in lane for lane in lanes)
+        lanes[place:place] = ["through"] * more
+    return "|".join(lanes)
+
+
+def set_apart(turns: Records, reserved: Flags, width: Ints) -> None:
+    """Give the turns from each reserved lane, which is `width` wide, a lane group of their own."""
+    own = np.flatnonzero(reserved)
+    if len(own):
+        used = np.zeros(turns["approach"].max() + 1, dtype=np.int64)
+        np.bitwise_or.at(used, turns["approach"], turns["lanes"])
+        _, first, same = np.unique(turns["approach"][own], return_index=True, return_inverse=True)
+        beyond = np.frexp(used[turns["approach"][own]])[1].astype(np.int64)
+        turns["lanes"][own] = (1 << np.minimum(width[own], MAX_LANES)) - 1 << beyond
+        turns["group"][own] = own[first][same]
 
 
 @kernel

@@ -7,10 +7,11 @@ import shapely
 
 from geotraffic.junctions.conflicts import Conflicts, find_conflicts
 from geotraffic.junctions.feeders import Feeders, find_feeders
-from geotraffic.junctions.lanes import ARROW_KINDS, MAX_LANES, allot_lanes, read_arrows
+from geotraffic.junctions.lanes import ARROW_KINDS, MAX_LANES, allot_lanes, read_arrows, set_apart
 from geotraffic.junctions.priority import turn_controls
 from geotraffic.junctions.turns import FREE, MAJOR, MERGE, NEAR, TURN, UTURN
 from geotraffic.model.arrays import Flags, Floats, Ints, Records, equal_to, looked_up, starts
+from geotraffic.model.facilities import facility_values
 from geotraffic.model.geometry import Lines, Plane, direction
 from geotraffic.model.schema import SATURATION_FACTORS, TURN_TYPES
 from geotraffic.model.study import Study
@@ -54,18 +55,21 @@ def junction_layout(study: Study, topology: Topology, legs: Legs | None = None) 
     `legs` may be those of an earlier layout of the same drawing.
     """
     links = study.links
-    approach, exit_ = topology.original[topology.inbound], topology.original[topology.outbound]
+    approach, exit_ = topology.street[topology.inbound], topology.street[topology.outbound]
     node = topology.head[approach]
+    # A reserved lane has a queue of its own at a junction, and takes no part in a merge.
+    merges = equal_to(study.nodes["ctrl_type"], "merge")[node]
+    reserved = topology.is_lane[topology.inbound] & ~merges
     modelled = np.flatnonzero(
         ~equal_to(study.nodes["ctrl_type"], "none")[node]
         & (topology.movement_uses > 0)
         & ~topology.is_connector[approach]
         & ~topology.is_connector[exit_]
+        & ~(merges & topology.is_lane[topology.outbound])
     )
-    modelled = modelled[
-        np.argsort(((node * len(links) + approach) * len(links) + exit_)[modelled], kind="stable")
-    ]
-    is_new = np.diff(approach[modelled] * len(links) + exit_[modelled], prepend=-1) != 0
+    key = ((node * len(links) + approach) * 2 + reserved) * len(links) + exit_
+    modelled = modelled[np.argsort(key[modelled], kind="stable")]
+    is_new = np.diff(key[modelled], prepend=-1) != 0
     movement_turn = np.full(len(approach), -1)
     movement_turn[modelled] = np.cumsum(is_new) - 1
     movement = modelled[is_new]
@@ -74,6 +78,10 @@ def junction_layout(study: Study, topology: Topology, legs: Legs | None = None) 
 
     turns = np.zeros(len(movement), dtype=TURN)
     turns["approach"], turns["exit"] = approach[movement], exit_[movement]
+    _, first, same = np.unique(
+        turns["approach"] * len(links) + turns["exit"], return_index=True, return_inverse=True
+    )
+    turns["twin"] = first[same]
     if len(turns):
         legs = legs or _leg_angles(study, topology)
         _describe(turns, movement, study, legs)
@@ -81,6 +89,9 @@ def junction_layout(study: Study, topology: Topology, legs: Legs | None = None) 
             turns, junction, study.nodes["ctrl_type"].take(nodes), links
         )
         _group(turns, study)
+        width = links["lanes"].to_numpy()[topology.inbound[movement]]
+        set_apart(turns, reserved[movement], width)
+        _share_merges(turns, study)
     conflicts = Conflicts(*find_conflicts(turns, start))
     # Waiting to turn off a major road holds up nobody else, as in the HCM.
     alone = np.flatnonzero(np.isin(turns["control"], (FREE, MAJOR)))
@@ -130,7 +141,7 @@ def _leg_angles(study: Study, topology: Topology) -> Legs:
 
 
 def _group(turns: Records, study: Study) -> None:
-    """Give turns their lanes. At a merge, all that join one exit share its capacity instead."""
+    """Give turns their lanes."""
     links = study.links
     arrows = np.zeros((len(links), ARROW_KINDS), dtype=np.int64)
     marked = links[["turn_lanes", "lanes"]][~equal_to(links["turn_lanes"], "")]
@@ -140,8 +151,20 @@ def _group(turns: Records, study: Study) -> None:
     approach_start = np.flatnonzero(np.diff(turns["approach"], prepend=-1, append=-1))
     allot_lanes(turns, approach_start, arrows)
 
+
+def _share_merges(turns: Records, study: Study) -> None:
+    """All that join one exit share its capacity, but for a ramp that waits for gaps."""
+    links, settings = study.links, study.settings
     merging = np.flatnonzero(turns["control"] == MERGE)
-    exits = turns["exit"][merging]
-    _, first, same_exit = np.unique(exits, return_index=True, return_inverse=True)
-    turns["group"][merging], turns["lanes"][merging] = merging[first][same_exit], 1
-    turns["saturation_flow"][merging] = (links["capacity"] * links["lanes"]).to_numpy()[exits]
+    if not len(merging):
+        return
+    approach, exits = turns["approach"][merging], turns["exit"][merging]
+    freeway, lanes = facility_values(links["facility_type"], "freeway"), links["lanes"].to_numpy()
+    main_lanes = np.bincount(exits, freeway[approach] * lanes[approach])[exits]
+    waits = (settings.merge_delay == "gaps") & ~freeway[approach] & (main_lanes >= lanes[exits])
+    queue = np.where(waits, -1 - merging, exits)
+    _, first, same = np.unique(queue, return_index=True, return_inverse=True)
+    turns["group"][merging], turns["lanes"][merging] = merging[first][same], 1
+    turns["saturation_flow"][merging] = (links["capacity"].to_numpy() * lanes)[exits]
+    turns["merge_gap"][merging] = settings.merge_gap * waits
+    turns["drop"][merging] = settings.capacity_drop * (freeway[exits] & ~waits)

@@ -49,7 +49,7 @@ class Streets(NamedTuple):
         links = study.links
         return cls(
             links["free_speed"].to_numpy() / 3.6,
-            (links["lanes"] + links["bus_lanes"]).to_numpy() * _LANE_WIDTH,
+            (links["lanes"] + links["lanes_reserved"]).to_numpy() * _LANE_WIDTH,
             facility_values(links["facility_type"], "walkable"),
         )
 

@@ -186,6 +186,7 @@ def restaged(timing: Timing, layout: Layout, plans: Mapping[int, list[Stage]]) -
             protected[[first + turn for turn in stage.protected]] |= 1 << number
             permitted[[first + turn for turn in stage.permitted]] |= 1 << number
             rows.append((junction, stage.min_green, stage.clearance, stage.min_green))
+    protected, permitted = protected[layout.turns["twin"]], permitted[layout.turns["twin"]]
     old = np.column_stack([owner, timing.green, timing.clearance, timing.min_green])
     table = np.vstack([old[kept], np.reshape(rows, (-1, 4))])
     junctions, green, clearance, min_green = table[np.argsort(table[:, 0], kind="stable")].T.copy()

@@ -25,6 +25,9 @@ TURN = np.dtype(
         ("lanes", np.int64),  # the lanes that it may use; bit 0 is farthest from the kerb
         ("group", np.int64),  # the first of the turns that shared lanes tie it to
         ("saturation_flow", np.float64),  # per lane; at a merge, of the whole exit
+        ("twin", np.int64),  # from a reserved lane: the same turn of general traffic; else itself
+        ("merge_gap", np.float64),  # seconds, for a ramp that waits for gaps in the kerb lane
+        ("drop", np.float64),  # the share of a merge's capacity that an overload takes away
     ],
     align=True,
 )

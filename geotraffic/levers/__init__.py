@@ -6,8 +6,9 @@ from typing import NamedTuple
 from geotraffic.junctions.arterials import named_arterials
 from geotraffic.levers.capacity.controls import capacity_bounds
 from geotraffic.levers.capacity.lever import widen
-from geotraffic.levers.design.lever import redesign, require_trips
-from geotraffic.levers.lever import Lever
+from geotraffic.levers.corridor.lever import manage_corridors
+from geotraffic.levers.design.lever import redesign
+from geotraffic.levers.lever import Lever, require_trips
 from geotraffic.levers.signals.lever import retime_signals
 from geotraffic.model.study import Study
 
@@ -28,6 +29,7 @@ class Step(NamedTuple):
 STEPS = {
     "signals": Step(("signals",), retime_signals, named_arterials, 1),
     "design": Step(("turns", "lanes"), redesign, require_trips, 2.5, needs=("signals",)),
+    "corridor": Step(("ramps", "reserved"), manage_corridors, require_trips, 1),
     "capacity": Step(("capacity",), widen, capacity_bounds, 1),
 }
 """In the order in which they run, by the name that their findings have in the summary."""

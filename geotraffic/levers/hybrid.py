@@ -20,6 +20,7 @@ from geotraffic.model.progress import Update, unwatched
 _WORK = 4e6  # edges of routes and turns, over all trials
 _TURN_WORK, _TRIAL_WORK = 20, 8000
 _FEWEST_TRIALS = 26
+_SMALL = 30_000
 _TINY, _TINY_GAP = 1500, 1e-9
 _TINIEST, _MOST_TRIALS = 400, 900
 _TRIAL_SWEEPS = 40
@@ -34,6 +35,11 @@ def work_of(equilibrium: Equilibrium) -> int:
     """About how much a sweep takes, in edges of routes."""
     routes = sum(len(own.edges) for own in equilibrium.routes)
     return routes + _TURN_WORK * equilibrium.costs.first_link
+
+
+def is_small(equilibrium: Equilibrium) -> bool:
+    """Whether a solve from nothing costs little more than one from a warm start."""
+    return work_of(equilibrium) <= _SMALL
 
 
 def trial_gap(today: Equilibrium, gap: float) -> float:

@@ -9,11 +9,16 @@ import geopandas as gpd
 
 from geotraffic.costs.objective import Objective
 from geotraffic.equilibrium.solver import Equilibrium
+from geotraffic.junctions.counted import counts_only
 from geotraffic.levers.checkpoint import Checkpoint
 from geotraffic.levers.workers import Workers
+from geotraffic.model.arrays import Flags, equal_to
+from geotraffic.model.errors import InputError
 from geotraffic.model.schema import CHANGES
 from geotraffic.model.study import Study
 from geotraffic.model.tables import conform
+
+_LEAST_SHARE = 5e-5  # of the objective: the least saving, if the settings give none
 
 
 @dataclass
@@ -76,6 +81,27 @@ class Proposal:
 def no_changes(study: Study) -> gpd.GeoDataFrame:
     """The `changes` layer with no rows."""
     return conform("changes", CHANGES, None, study.nodes.crs)
+
+
+def least_saving(today: Equilibrium, brief: Brief) -> float:
+    """What a change to the roads must save of the objective."""
+    hours = today.network.study.settings.least_saving
+    return _LEAST_SHARE * today.total(brief.objective) if hours is None else 3600 * hours
+
+
+def require_trips(study: Study) -> None:
+    """Refuse a study whose flows are fixed."""
+    if counts_only(study):
+        raise InputError(
+            "every lever but signals changes routes, so it needs trips as well as counts; give --demand"
+        )
+
+
+def reviewed(study: Study, layer: str) -> Flags:
+    """By row of `links` or `movements`: whether its `review` lets a plan change it."""
+    picked = any(equal_to(table["review"], "yes").any() for table in (study.links, study.movements))
+    review = getattr(study, layer)["review"]
+    return equal_to(review, "yes") if picked else ~equal_to(review, "no")
 
 
 Lever = Callable[[Study, Equilibrium, Brief], Proposal]

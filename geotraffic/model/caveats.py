@@ -1,7 +1,9 @@
 """What every output must say about how far its numbers can be trusted."""
 
+from geotraffic.model.settings import Settings
 from geotraffic.model.solution import Solution
 from geotraffic.model.study import Study
+from geotraffic.model.uses import split_list
 
 SYNTHETIC = "The demand is synthetic, not observed. Treat the figures as an illustration."
 
@@ -26,7 +28,9 @@ def caveats(solution: Solution, before: Solution | None = None) -> list[str]:
             f"Drivers choose by path-size logit (θ = {settings.logit_scale:g} a second) among the "
             f"equilibrium’s routes and those found in {settings.route_draws} seeded searches."
         )
-    said += solution.study.notes["note"][solution.study.notes["topic"] == "positions"].tolist()
+    notes = solution.study.notes
+    said += notes["note"][notes["topic"].isin(["positions", "assumed_shares"])].tolist()
+    said += _mode_caveats(solution)
     if count := (before or solution).summary["assumed_signals"]:
         whose = "Today’s timings" if before else "The timings"
         said.append(f"{whose} at {counted(count, 'signal')} are assumed (Webster’s method).")
@@ -37,10 +41,27 @@ def caveats(solution: Solution, before: Solution | None = None) -> list[str]:
     for solved in dict.fromkeys([before or solution, solution]):
         if not solved.summary["converged"]:
             gap = solved.summary["relative_gap"]
-            said.append(f"The equilibrium did not converge: it stopped at a gap of {gap:.1e}.")
+            error = solved.summary["mode_share_error"]
+            shares = f", with mode shares up to {error:.1e} out" if error else ""
+            said.append(
+                f"The equilibrium did not converge: it stopped at a gap of {gap:.1e}{shares}."
+            )
     if stranded := solution.summary["trips"]["unreachable"]:
         said.append(f"{stranded:,.1f} trips have no route, and are left out of the totals.")
     return said
+
+
+def _mode_caveats(solution: Solution) -> list[str]:
+    settings, usual = solution.study.settings, Settings()
+    if not solution.summary["mode_choice"]:
+        unused = "mode_shares is not used, as the trips are vehicles. --unit volume=persons says otherwise."
+        return [unused] if settings.mode_shares and settings.demand_source != "synthetic" else []
+    assumed = any(
+        getattr(settings, mode).mode_time == getattr(usual, mode).mode_time
+        for mode in split_list(settings.modes)
+    )
+    text = "The coefficients of mode choice are assumed. They come from a 1978 paper that calls them arbitrary."
+    return [text] if assumed else []
 
 
 def assumptions(study: Study) -> list[tuple[int | None, str]]:
@@ -50,8 +71,10 @@ def assumptions(study: Study) -> list[tuple[int | None, str]]:
         (int(n) if n > 0 else None, text)
         for n, text in zip(notes["count"], notes["note"], strict=True)
     ]
-    roads = study.links[study.links["facility_type"] != "connector"]
-    for layer, table in (("Links", roads), ("Nodes", study.nodes)):
+    roads = study.links[
+        (study.links["facility_type"] != "connector") & study.links["lane_of"].isna()
+    ]
+    for layer, table in (("Links", roads), ("Nodes", study.nodes), ("On-ramps", study.ramp_meters)):
         lists = table["assumed"].value_counts()
         for field in sorted({field for text in lists.index for field in text.split(",") if field}):
             count = sum(n for text, n in lists.items() if field in text.split(","))

@@ -8,8 +8,9 @@ import shapely
 
 from geotraffic.model.errors import InputError
 from geotraffic.model.schema import ALL_USES, LAYERS
+from geotraffic.model.settings import FASTEST_METER, SHARE_SLACK
 from geotraffic.model.tables import require, rows_of
-from geotraffic.model.uses import split_list, use_masks
+from geotraffic.model.uses import MODES, PERSON, split_list, use_masks
 
 Tables = Mapping[str, pd.DataFrame]
 
@@ -42,9 +43,45 @@ def _references_resolve(tables: Tables, changed: set[str]) -> None:
 
 def uses_are_known(tables: Tables) -> None:
     """`allowed_uses` lists only the four classes."""
-    for name in ("links", "movements"):
-        known = use_masks(tables[name]["allowed_uses"]) >= 0
-        require(name, tables[name], known, "allowed_uses", f"list any of {ALL_USES}")
+    for name in ("links", "movements", "reserved_lanes", "ramp_meters"):
+        column = "bypass" if name == "ramp_meters" else "allowed_uses"
+        known = use_masks(tables[name][column]) >= 0
+        require(name, tables[name], known, column, f"list any of {ALL_USES}")
+
+
+def shares_add_up(tables: Tables) -> None:
+    """Observed shares belong to people, add up to one, and put nobody on a bus that is not there."""
+    demand, columns = tables["demand"], [f"share_{mode}" for mode in MODES]
+    given = demand[columns].notna().to_numpy().any(axis=1)
+    if not given.any():
+        return
+    remedy = f"the row has mode shares, so make it {PERSON} or empty them"
+    require("demand", demand, ~given | (demand["mode"] == PERSON), "mode", remedy)
+    total = demand[columns].sum(axis=1)
+    whole = ~given | ((total - 1).abs() <= SHARE_SLACK)
+    if not whole.all():
+        remedy = f"the row's shares add up to {total[~whole].iloc[0]:g}, so make them add up to 1"
+        require("demand", demand, whole, columns[0], remedy)
+    served = (demand["has_bus"] > 0) | ~(demand["share_bus"] > 0)
+    require("demand", demand, served, "share_bus", "has_bus is 0, so correct one of them")
+
+
+def lanes_and_meters_are_on_roads(tables: Tables) -> None:
+    """Neither is on a copy, nor on a link that is itself a reserved lane."""
+    links = tables["links"]
+    is_road = (links["copy_of"].isna() & links["lane_of"].isna()).to_numpy()
+    for name in ("reserved_lanes", "ramp_meters"):
+        on_road = is_road[rows_of(tables[name]["link_id"], links["link_id"])]
+        require(name, tables[name], on_road, "link_id", "name the link in its copy_of or lane_of")
+
+
+def rates_are_possible(tables: Tables) -> None:
+    """A meter lets at least one vehicle go a minute, and no more than its lanes can."""
+    meters, links = tables["ramp_meters"], tables["links"]
+    lanes = links["lanes"].to_numpy()[rows_of(meters["link_id"], links["link_id"])]
+    impossible = (meters["rate"] < 60) | (meters["rate"] > FASTEST_METER * lanes)
+    remedy = f"give vehicles an hour, from 60 up to {FASTEST_METER:,} for each lane, or empty it"
+    require("ramp_meters", meters, ~impossible, "rate", remedy)
 
 
 def counts_have_a_place(tables: Tables) -> None:
@@ -110,7 +147,9 @@ def movements_name_real_stages(tables: Tables) -> None:
 
 _CHECKS = {  # each with the tables that it reads
     has_a_network: {"nodes", "links"},
-    uses_are_known: {"links", "movements"},
+    uses_are_known: {"links", "movements", "reserved_lanes", "ramp_meters"},
+    shares_add_up: {"demand"},
+    lanes_and_meters_are_on_roads: {"links", "reserved_lanes", "ramp_meters"},
     counts_have_a_place: {"counts"},
     copies_point_at_originals: {"links"},
     movements_join_their_links: {"links", "movements"},

@@ -7,3 +7,5 @@ VOLUME_COLOURS = ("#8fd0a4", "#46b3a5", "#27899f", "#325d96", "#3d3178", "#26093
 
 CHANGE_COLOURS = ("#2b6cb0", "#8bbfe0", "#b9bec6", "#f5b071", "#c8461b")
 """From much less to much more."""
+LANE_COLOURS = ("#a1208c", "#1b1f24")
+"""A lane for buses, and one for carpools too."""

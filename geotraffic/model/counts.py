@@ -21,7 +21,7 @@ def modelled_hours(study: Study) -> Floats:
 def counted_rows(study: Study, topology: Topology) -> tuple[Any, Any]:
     """Sparse matrices, by count and link and by count and movement, of what each count covers.
 
-    A count on a link or a turn covers its copies too.
+    A count on a link or a turn covers its copies and reserved lanes too.
     """
     counts, size = study.counts, len(study.links)
 
@@ -36,9 +36,9 @@ def counted_rows(study: Study, topology: Topology) -> tuple[Any, Any]:
             (np.ones(len(group)), (group, np.arange(len(group)))), shape[1:] * 2
         )
 
-    roads = topology.original[topology.inbound] * size + topology.original[topology.outbound]
+    roads = topology.street[topology.inbound] * size + topology.street[topology.outbound]
     return (
-        covering(topology.original, ["link_id", "reverse_link_id"], study.links["link_id"]),
+        covering(topology.street, ["link_id", "reverse_link_id"], study.links["link_id"]),
         covering(np.unique(roads, return_inverse=True)[1], ["mvmt_id"], study.movements["mvmt_id"]),
     )
 

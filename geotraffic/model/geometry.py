@@ -115,3 +115,10 @@ def heading(angle: Floats) -> NDArray[np.str_]:
     """The nearest of eastbound, northbound and so on to directions of travel."""
     names = np.array(["eastbound", "northbound", "westbound", "southbound"])
     return np.asarray(names[np.round(angle / (np.pi / 2)).astype(int) % 4])
+
+
+def link_headings(nodes: pd.DataFrame, tail: Ints, head: Ints) -> NDArray[np.str_]:
+    """Likewise, from some rows of `nodes` to others."""
+    points = shapely.get_coordinates(nodes.geometry.array)
+    points = Plane.around(points, nodes.crs).metres(points)
+    return heading(direction(points[head] - points[tail]))

@@ -3,7 +3,7 @@
 from typing import Literal, NamedTuple, get_args
 
 from geotraffic.model.settings import Function
-from geotraffic.model.uses import USES
+from geotraffic.model.uses import MODES, PERSON, USES
 
 FORMAT_VERSION = 1
 
@@ -103,7 +103,9 @@ _LINKS = Layer(
         Column("facility_type", "text", "Road class, or `connector`", default="road"),
         Column("length", "real", "From the geometry if empty", "m"),
         Column("lanes", "whole", "Lanes for the link's traffic; by class if empty", positive=True),
-        Column("bus_lanes", "whole", "Bus lanes beside those", default=0),
+        Column(
+            "lanes_reserved", "whole", "Lanes beside those; follows `reserved_lanes`", default=0
+        ),
         Column("free_speed", "real", "By class if empty", "km/h", positive=True),
         Column("capacity", "real", "Per lane; by class if empty", "veh/h", positive=True),
         Column("allowed_uses", "text", "Classes that may use it; empty closes it", default=""),
@@ -133,12 +135,18 @@ _LINKS = Layer(
         Column("max_capacity", "real", "Its most; twice that if empty", "veh/h", positive=True),
         _REVIEW,
         Column("copy_of", "id", "The link whose road space this one shares", refers_to="links"),
+        Column(
+            "lane_of",
+            "id",
+            "The link whose reserved lane or bypass this is. Every run lays these afresh",
+            refers_to="links",
+        ),
         _ASSUMED,
     ),
     (
         _VOLUME,
         *(Column(f"volume_{use}", "real", "Of one class", "veh/h") for use in USES),
-        Column("travel_time", "real", "Running time, without the junction", "s"),
+        Column("travel_time", "real", "Running time and any meter, without the junction", "s"),
         Column("speed", "real", "With its share of the delay at the junction ahead", "km/h"),
         Column("vc_ratio", "real", "Car equivalents over the capacity of all lanes"),
         Column("approach_vc_ratio", "real", "The highest v/c among the movements at its end"),
@@ -198,8 +206,49 @@ _DEMAND = Layer(
     (
         Column("o_zone_id", "id", "Origin", required=True, refers_to="zones"),
         Column("d_zone_id", "id", "Destination", required=True, refers_to="zones"),
-        Column("mode", "text", "Vehicle class", default="car", choices=USES),
-        Column("volume", "real", "Trips in the whole period", "veh", required=True),
+        Column("mode", "text", "Who travels", default="car", choices=(*USES, PERSON)),
+        Column("volume", "real", "Vehicles, or people, in the whole period", required=True),
+        Column("has_bus", "whole", "For people: 0 if no bus serves the pair", default=1),
+        *(Column(f"share_{mode}", "real", "For people: the observed share") for mode in MODES),
+        *(
+            Column(f"time_{mode}", "real", "The time behind that share; today's if empty", "s")
+            for mode in MODES
+        ),
+    ),
+)
+
+_RAMP_METERS = Layer(
+    ("link_id",),
+    "Point",
+    (
+        Column("link_id", "id", "The on-ramp", required=True, refers_to="links"),
+        Column("rate", "real", "For all its lanes; no meter if empty", "veh/h", positive=True),
+        Column("bypass", "text", "Classes that pass the meter in a lane of their own", default=""),
+        Column("storage", "real", "The queue that fits; its link's if empty", "veh", positive=True),
+        _ASSUMED,
+    ),
+    (
+        Column("volume", "real", "Vehicles that do not take the bypass", "veh/h"),
+        Column("delay", "real", "At the meter", "s"),
+        Column("queue", "real", "Its mean queue", "veh"),
+        Column("storage_ratio", "real", "That queue over the storage"),
+    ),
+)
+
+_RESERVED_LANES = Layer(
+    ("link_id",),
+    "LineString",
+    (
+        Column("link_id", "id", "The link that it is part of", required=True, refers_to="links"),
+        Column("allowed_uses", "text", "Classes that may use it", default="bus"),
+        Column("lanes", "whole", "Taken from the link's general traffic", default=1, positive=True),
+        Column("entry", "whole", "0 if nobody may join it at the link's start", default=1),
+        Column("exit", "whole", "0 if nobody may leave it at the link's end", default=1),
+    ),
+    (
+        _VOLUME,
+        Column("persons", "real", "The people in them", "an hour"),
+        Column("speed", "real", "With its share of the delay at the junction ahead", "km/h"),
     ),
 )
 
@@ -265,6 +314,8 @@ LAYERS = {
     "demand": _DEMAND,
     "signals": _SIGNALS,
     "stages": _STAGES,
+    "ramp_meters": _RAMP_METERS,
+    "reserved_lanes": _RESERVED_LANES,
     "counts": _COUNTS,
     "notes": _NOTES,
 }
@@ -284,9 +335,28 @@ CHANGES = Layer(
         Column(
             "hours_saved",
             "real",
-            "Lost if it alone is undone; for a signal, its share",
+            "Person-hours lost if it alone is undone; for a signal, its share",
             "h",
             signed=True,
         ),
+        Column("litres_saved", "real", "Likewise, for ramps and reserved lanes", "L", signed=True),
     ),
 )
+
+MODE_SPLIT = Layer(
+    (),
+    "",
+    (),
+    (
+        Column("o_zone_id", "id", "Origin"),
+        Column("d_zone_id", "id", "Destination"),
+        Column("mode", "text", "The mode chosen"),
+        Column("share", "real", "Of the people in that row of `demand`"),
+        Column("persons", "real", "In the whole period"),
+        Column("volume", "real", "Their vehicles", "veh"),
+        Column("time", "real", "What they weighed: the time, with any toll and distance cost", "s"),
+    ),
+)
+
+OUTPUT_LAYERS = {"changes": CHANGES, "mode_split": MODE_SPLIT}
+"""Those that a run writes, and no run reads."""

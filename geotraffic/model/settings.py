@@ -3,30 +3,24 @@
 from collections.abc import Mapping
 from typing import Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
+from pydantic import BaseModel, Field, ValidationError, field_validator, model_validator
 
 from geotraffic.model.errors import InputError
+from geotraffic.model.uses import MODES, split_list
+from geotraffic.model.vehicles import STRICT, VehicleClass
 
-_STRICT = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
+Function = Literal["bpr", "conical", "akcelik", "greenshields", "gershwin"]
 
-Function = Literal["bpr", "conical", "akcelik", "greenshields"]
-
-
-class VehicleClass(BaseModel):
-    """How one class loads the road, and what its drivers weigh besides time."""
-
-    model_config = _STRICT
-
-    car_equivalent: float = Field(1.0, gt=0, description="Road space, in cars")
-    occupancy: float = Field(1.0, gt=0, description="People in one vehicle")
-    distance_cost: float = Field(0.0, ge=0, description="Seconds that one kilometre is worth")
-    toll_cost: float = Field(180.0, ge=0, description="Seconds that one unit of toll is worth")
+SHARE_SLACK = 0.005
+"""How far rounded shares may be from adding up to one."""
+FASTEST_METER = 1800
+"""Vehicles an hour and lane that no meter can pass more of."""
 
 
 class Search(BaseModel):
     """The search over turns and lanes, with the weights, chains and tabu list of Sun (1999)."""
 
-    model_config = _STRICT
+    model_config = STRICT
 
     trials: int = Field(500, ge=0, description="Moves to try")
     round_size: int = Field(
@@ -48,7 +42,7 @@ class Search(BaseModel):
 class Settings(BaseModel):
     """Everything about a study that is not a row in a table."""
 
-    model_config = _STRICT
+    model_config = STRICT
 
     name: str = Field("Study", description="Title of the map and the report")
     attribution: str = Field("", description="Credit for the data, shown on every output")
@@ -61,9 +55,19 @@ class Settings(BaseModel):
     through_centroids: bool = Field(False, description="Whether routes may cross a centroid")
 
     car: VehicleClass = VehicleClass()
-    carpool: VehicleClass = VehicleClass(occupancy=2.5)
-    bus: VehicleClass = VehicleClass(car_equivalent=3, occupancy=25)
-    truck: VehicleClass = VehicleClass(car_equivalent=2)
+    carpool: VehicleClass = VehicleClass(occupancy=2.5, mode_constant=0.15, mode_time=0.011)
+    bus: VehicleClass = VehicleClass(
+        car_equivalent=3, occupancy=25, mode_constant=0.25, mode_time=0.013, co2_per_litre=2.69
+    )
+    truck: VehicleClass = VehicleClass(car_equivalent=2, co2_per_litre=2.69)
+
+    modes: str = Field(",".join(MODES), description="Those among which person trips are split")
+    mode_shares: dict[str, float] = Field(
+        {}, description="Observed shares of people, as in `mode_shares.bus`, for rows with none"
+    )
+    mode_tolerance: float = Field(
+        5e-5, ge=1e-10, le=0.1, description="How near every share must be to the logit of the times"
+    )
 
     logit_scale: float = Field(0.02, gt=0, description="θ of stochastic route choice, per second")
     path_size: float = Field(1.0, ge=0, description="Weight of its correction for overlap")
@@ -74,6 +78,16 @@ class Settings(BaseModel):
     )
     signal_delay: Literal["hcm", "webster", "hcm1994", "mitrop"] = Field(
         "hcm", description="Delay formula at signals"
+    )
+    merge_delay: Literal["shared", "gaps"] = Field(
+        "shared", description="Whether a ramp shares the freeway's queue, or waits for gaps"
+    )
+    merge_gap: float = Field(2.0, gt=0, le=10, description="The gap that it then waits for, s")
+    capacity_drop: float = Field(
+        0, ge=0, le=0.5, description="The share of its capacity that an overloaded merge loses"
+    )
+    arterial_fuel: Literal["stops", "evans-herman"] = Field(
+        "stops", description="Fuel on streets: by running, stops and idling, or by length and time"
     )
     saturation_flow: float = Field(1900, gt=0, description="Cars per lane and hour of green")
     overflow_hours: float = Field(
@@ -128,6 +142,13 @@ class Settings(BaseModel):
         None, ge=0, description="What each must save, in hours; 0.005% of the total if empty"
     )
     max_detour: float = Field(180, ge=0, description="The most that they may add to any trip, s")
+    min_meter_rate: float = Field(240, gt=0, description="The lowest planned rate, veh/h a lane")
+    max_meter_rate: float = Field(900, gt=0, le=FASTEST_METER, description="The highest")
+    meter_step: float = Field(10, ge=1, description="Planned rates are multiples of this, veh/h")
+    meter_bypass: bool = Field(True, description="Whether a plan may let buses and carpools by")
+    close_ramps: bool = Field(False, description="Whether a plan may close an on-ramp")
+    review_reserved: bool = Field(False, description="Whether it may change today's reserved lanes")
+    min_reserved_length: float = Field(300, ge=0, description="The shortest lane to reserve, m")
     search: Search = Search()
     capacity_budget: float | None = Field(
         None, ge=0, description="The most `capacity_cost`; if empty, it is added to the objective"
@@ -157,10 +178,35 @@ class Settings(BaseModel):
     def _joined(cls, names: Any) -> Any:
         return "; ".join(map(str, names)) if isinstance(names, list | tuple) else names
 
+    @field_validator("modes", mode="before")
+    @classmethod
+    def _known_modes(cls, given: Any) -> str:
+        names = split_list(",".join(map(str, given)) if isinstance(given, list) else str(given))
+        if not set(names) <= set(MODES) or set(names) <= {"bus"}:
+            raise ValueError(f"list any of {', '.join(MODES)}, and not bus alone")
+        return ",".join(mode for mode in MODES if mode in names)
+
+    @field_validator("mode_shares")
+    @classmethod
+    def _whole_shares(cls, shares: dict[str, float]) -> dict[str, float]:
+        if unknown := set(shares) - set(MODES):
+            raise ValueError(f"there is no mode {min(unknown)!r}, so use {', '.join(MODES)}")
+        total = sum(shares.values())
+        if shares and (abs(total - 1) > SHARE_SLACK or min(shares.values()) < 0):
+            raise ValueError(
+                f"they add up to {total:g}, so give shares from 0 to 1 that add up to 1"
+            )
+        return shares
+
     @model_validator(mode="after")
-    def _cycle_limits_agree(self) -> Self:
-        if self.min_cycle > self.max_cycle:
-            raise ValueError(f"min_cycle {self.min_cycle} is above max_cycle {self.max_cycle}")
+    def _limits_agree(self) -> Self:
+        for name in ("cycle", "meter_rate"):
+            least, most = getattr(self, f"min_{name}"), getattr(self, f"max_{name}")
+            if least > most:
+                raise ValueError(f"min_{name} {least:g} is above max_{name} {most:g}")
+        for mode, share in self.mode_shares.items():
+            if share and mode not in split_list(self.modes):
+                raise ValueError(f"mode_shares gives {mode} a share, but modes is {self.modes}")
         return self
 
     def flat(self) -> dict[str, Any]:
@@ -171,11 +217,11 @@ class Settings(BaseModel):
         """A copy with `values`, flat or nested, in place of the present ones."""
         merged = self.model_dump()
         for name, value in _flattened(values).items():
-            group, _, member = name.partition(".")
-            if member and isinstance(merged.get(group), dict):
-                merged[group][member] = value
-            else:
-                merged[name] = value
+            *groups, member = name.split(".")
+            group = merged
+            while groups and isinstance(group.get(groups[0]), dict):
+                group = group[groups.pop(0)]
+            group[".".join([*groups, member])] = value
         try:
             return Settings(**merged)
         except ValidationError as error:
@@ -190,7 +236,7 @@ class Settings(BaseModel):
                     ).model_fields
                 )
                 raise InputError(f"there is no setting {name!r}; use one of {known}") from None
-            reason = first["msg"].replace("Input", "it")
+            reason = first["msg"].replace("Input", "it").removeprefix("Value error, ")
             raise InputError(f"setting {name} is {first['input']!r}; {reason}") from None
 
 
@@ -198,7 +244,7 @@ def _flattened(values: Mapping[str, Any]) -> dict[str, Any]:
     flat: dict[str, Any] = {}
     for name, value in values.items():
         if isinstance(value, Mapping):
-            flat |= {f"{name}.{member}": inner for member, inner in value.items()}
+            flat |= {f"{name}.{member}": inner for member, inner in _flattened(value).items()}
         else:
             flat[name] = value
     return flat

@@ -11,12 +11,15 @@ from geotraffic.model.study import Study
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution:
-    """The study as it was solved, and four of its layers with their result columns added."""
+    """The study as it was solved, and those of its layers that have result columns."""
 
     study: Study
     nodes: gpd.GeoDataFrame
     links: gpd.GeoDataFrame
     movements: gpd.GeoDataFrame
+    ramp_meters: gpd.GeoDataFrame
+    reserved_lanes: gpd.GeoDataFrame
     counts: pd.DataFrame
+    mode_split: pd.DataFrame
     summary: dict[str, Any]
     convergence: pd.DataFrame

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geotraffic.model.checks import check
+from geotraffic.model.checks import check, rates_are_possible
 from geotraffic.model.facilities import facility_values
 from geotraffic.model.geometry import line_lengths, straight_lines
 from geotraffic.model.schema import LAYERS
@@ -33,6 +33,8 @@ class Study:
     demand: pd.DataFrame
     signals: gpd.GeoDataFrame
     stages: pd.DataFrame
+    ramp_meters: gpd.GeoDataFrame
+    reserved_lanes: gpd.GeoDataFrame
     counts: pd.DataFrame
     notes: pd.DataFrame
     settings: Settings
@@ -79,6 +81,8 @@ class Study:
         check(tables, set(given))
         if "links" in given or "nodes" in given:
             tables["links"] = _complete_links(tables["links"], tables["nodes"])
+        if given.keys() & {"links", "ramp_meters"}:
+            rates_are_possible(tables)
         for name, value in {**tables, "settings": settings}.items():
             object.__setattr__(self, name, value)
 

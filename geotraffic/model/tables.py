@@ -68,7 +68,7 @@ def _column(name: str, table: pd.DataFrame, column: Column) -> pd.Series:
         raise InputError(f"{name} has no column {column.name}; add it")
     else:
         # A missing column restricts nobody, whereas an empty cell is a ban.
-        blank = ALL_USES if column.name == "allowed_uses" else np.nan
+        blank = ALL_USES if column.name == "allowed_uses" and not column.default else np.nan
         values = pd.Series(blank, index=table.index)
     if column.required:
         require(name, table, values.notna(), column.name, "fill it in")

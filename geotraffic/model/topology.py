@@ -21,6 +21,10 @@ class Topology(NamedTuple):
     """By link: the node that it reaches."""
     original: Ints
     """By link: the link whose road space it uses, which is itself unless it is a copy."""
+    street: Ints
+    """By link: the same, or for a reserved lane, the link that it runs beside."""
+    is_lane: Flags
+    """By link: whether it is a reserved lane or a bypass."""
     is_connector: Flags
     """By link."""
     link_uses: Ints
@@ -40,6 +44,7 @@ class Topology(NamedTuple):
         links, movements = study.links, study.movements
         original = rows_of(links["copy_of"], links["link_id"])
         original = np.where(original < 0, np.arange(len(links)), original)
+        beside = rows_of(links["lane_of"], links["link_id"])
         inbound = rows_of(movements["ib_link_id"], links["link_id"])
         outbound = rows_of(movements["ob_link_id"], links["link_id"])
         link_uses = use_masks(links["allowed_uses"])
@@ -48,6 +53,8 @@ class Topology(NamedTuple):
             tail=rows_of(links["from_node_id"], study.nodes["node_id"]),
             head=rows_of(links["to_node_id"], study.nodes["node_id"]),
             original=original,
+            street=np.where(beside < 0, original, beside),
+            is_lane=beside >= 0,
             is_connector=equal_to(links["facility_type"], CONNECTOR),
             link_uses=link_uses,
             inbound=inbound,

@@ -6,6 +6,9 @@ import pandas as pd
 from geotraffic.model.arrays import Ints, distinct
 
 USES = ("car", "carpool", "bus", "truck")
+MODES = USES[:3]
+"""Those among which people choose."""
+PERSON = "person"
 CAR, CARPOOL, BUS, TRUCK = 1, 2, 4, 8
 EVERYONE = CAR | CARPOOL | BUS | TRUCK
 
@@ -33,3 +36,13 @@ def use_masks(allowed_uses: pd.Series) -> Ints:
 def use_texts(masks: Ints) -> pd.Series:
     """The `allowed_uses` text for each bit mask."""
     return pd.Series(_TEXTS[masks], dtype="str")
+
+
+def named_uses(mask: int) -> str:
+    """Some classes in a sentence.
+
+    >>> named_uses(BUS | CARPOOL)
+    'buses and carpools'
+    """
+    names = {BUS: "buses", CARPOOL: "carpools", TRUCK: "trucks", CAR: "cars"}
+    return " and ".join(name for use, name in names.items() if mask & use)

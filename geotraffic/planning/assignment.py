@@ -7,11 +7,13 @@ from geotraffic.equilibrium.network import Network
 from geotraffic.equilibrium.solver import MAX_SWEEPS, Equilibrium
 from geotraffic.equilibrium.stochastic import StochasticEquilibrium
 from geotraffic.equilibrium.system_optimum import SystemOptimum
-from geotraffic.equilibrium.trips import study_pairs
-from geotraffic.equilibrium.warm_start import carried_over
+from geotraffic.equilibrium.trips import study_trips
+from geotraffic.equilibrium.warm_start import start_from
 from geotraffic.junctions.counted import counts_only
+from geotraffic.junctions.lane_links import with_lane_links, without_lane_links
 from geotraffic.junctions.movements import with_movements
 from geotraffic.junctions.new_turns import serve_new_turns
+from geotraffic.junctions.ramps import with_merges, with_ramps
 from geotraffic.junctions.timing import (
     assumed_signals,
     read_timing,
@@ -25,6 +27,7 @@ from geotraffic.model.study import Study
 from geotraffic.model.topology import Topology
 from geotraffic.planning.baseline import Baseline, with_assumed_timing
 from geotraffic.planning.peak_hour import with_land_use_demand, with_synthetic_demand
+from geotraffic.planning.people import with_base_times
 
 PRINCIPLES = ("user", "system", "stochastic")
 
@@ -33,8 +36,8 @@ _TOO_SMALL = "is too small for cars to make a trip on; choose a larger area"
 
 
 def completed(study: Study, *, invent_zones: bool = True) -> Study:
-    """The study with its missing movements, and with synthetic demand if it has no traffic."""
-    study = with_movements(study)
+    """The study with its movements and on-ramps, and with synthetic demand if it has no traffic."""
+    study = with_ramps(with_movements(without_lane_links(study)))
     return study if counts_only(study) else with_trips(study, invent_zones=invent_zones)
 
 
@@ -81,7 +84,7 @@ def solved(
         equilibrium.solve(gap, max_sweeps, update)
     if len(unknown):
         study = with_assumed_timing(study, equilibrium, unknown, discarded)
-    return study, equilibrium
+    return with_base_times(study, equilibrium), equilibrium
 
 
 def _network(study: Study, start: Equilibrium | None) -> Network:
@@ -90,8 +93,9 @@ def _network(study: Study, start: Equilibrium | None) -> Network:
     if not len(study.demand) and not counts_only(study):
         no_trips = "has zones but no trips; give --demand, or zones with households and jobs"
         raise InputError(f"the network {no_trips if len(study.zones) else _TOO_SMALL}")
+    study = without_lane_links(study)
     topology = Topology.of(study)
-    if (whole := with_movements(study, topology)) is not study:
+    if (whole := with_lane_links(with_merges(with_movements(study, topology)))) is not study:
         study, topology = whole, Topology.of(whole)
     return Network(study, topology, start.network if start else None)
 
@@ -102,12 +106,15 @@ def _started(equilibrium: Equilibrium, untimed: Ints, start: Equilibrium | None)
     baseline = Baseline(equilibrium, untimed) if len(untimed) else None
     if baseline:
         baseline.restage()
-    pairs = study_pairs(network.study)
-    equilibrium.start(pairs, carried_over(start, network, pairs) if start else None)
+    pairs, modes = study_trips(network.study)
+    if start:
+        start_from(start, equilibrium, pairs, modes)
+    else:
+        equilibrium.start(pairs, modes=modes)
     if baseline:
         baseline.settle()
         if start is None:
             # Solve from nothing, as anyone who runs the stored result will, to get the same flows.
             equilibrium = Equilibrium(network, equilibrium.costs.timing)
-            equilibrium.start(pairs)
+            equilibrium.start(pairs, modes=modes)
     return equilibrium

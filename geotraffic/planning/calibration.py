@@ -8,18 +8,18 @@ from scipy import sparse
 
 from geotraffic.demand.fitting import likeliest, shared_terms
 from geotraffic.equilibrium.results import solution
-from geotraffic.equilibrium.routes import route_costs, route_pairs
+from geotraffic.equilibrium.routes import route_pairs
 from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.junctions.counted import counts_only
 from geotraffic.junctions.movements import with_movements
 from geotraffic.junctions.timing import assumed_signals
 from geotraffic.model import progress
-from geotraffic.model.arrays import Flags, Floats
+from geotraffic.model.arrays import Flags
 from geotraffic.model.counts import counted_rows, modelled_hours
 from geotraffic.model.errors import InputError
 from geotraffic.model.study import Study
 from geotraffic.model.tables import rows_of
-from geotraffic.model.uses import USES
+from geotraffic.model.uses import MODES, USES
 from geotraffic.planning.assignment import solved, with_trips
 from geotraffic.planning.baseline import Baseline
 
@@ -55,14 +55,16 @@ def calibrated(study: Study, holdout: float, seed: int, gap: float) -> Calibrati
         for rows in counted_rows(study, equilibrium.network.topology)
     ]
 
-    pairs = equilibrium.pairs
+    pairs, modes = equilibrium.pairs, equilibrium.modes
     prior, destination = (
         np.concatenate([getattr(b, name) for b in pairs]) for name in ("demand", "destination")
     )
     origin = np.concatenate([batch.origins[batch.column] for batch in pairs])
     zone = equilibrium.network.topology.zone
     is_gateway = np.isin(np.arange(len(study.zones)), zone[study.nodes["node_type"] == "gateway"])
-    terms = shared_terms(origin, destination, _mean_times(equilibrium), is_gateway)
+    terms = shared_terms(
+        origin, destination, np.nan_to_num(equilibrium.pair_times(), posinf=0.0), is_gateway
+    )
     eta = np.zeros(len(prior))
     baseline = Baseline(equilibrium, assumed_signals(study, equilibrium.network.layout))
     with progress.task("Fitting the demand") as update:
@@ -83,11 +85,15 @@ def calibrated(study: Study, holdout: float, seed: int, gap: float) -> Calibrati
         rows_of(demand["mode"], pd.Series(USES)),
         *(rows_of(demand[end], zones) for end in ("o_zone_id", "d_zone_id")),
     ]
-    volume = (
-        demand["volume"] * factor.reindex(pd.MultiIndex.from_arrays(keys), fill_value=1).to_numpy()
-    )
+    scale = np.array(factor.reindex(pd.MultiIndex.from_arrays(keys), fill_value=1))
+    if modes:  # people go up or down as their vehicles do, and today's shares are still today's
+        vehicles = modes.shares / modes.travellers.occupancy
+        fitted = vehicles * np.append(np.exp(eta), 0)[modes.pair]
+        scale[modes.travellers.row] = fitted.sum(axis=1) / vehicles.sum(axis=1)
+        demand = demand.assign(**{f"time_{mode}": np.nan for mode in MODES})
     study = study.replace(
-        demand=demand.assign(volume=volume), settings={"demand_source": "calibrated"}
+        demand=demand.assign(volume=demand["volume"] * scale),
+        settings={"demand_source": "calibrated"},
     )
     return Calibration(*solved(study, gap, start=equilibrium, reassume=True), before, held_out)
 
@@ -102,17 +108,6 @@ def _held_out(study: Study, equilibrium: Equilibrium, share: float, seed: int) -
     place = np.unique(ends, axis=1, return_inverse=True)[1]
     order = np.random.default_rng(seed).permutation(place.max() + 1)
     return np.asarray(order[place] < min(round(share * len(order)), len(order) - 1))
-
-
-def _mean_times(equilibrium: Equilibrium) -> Floats:
-    times = equilibrium.edge_times()
-    return np.concatenate(
-        [
-            np.bincount(route_pairs(own), own.flow * route_costs(own, times), len(batch.demand))
-            / batch.demand
-            for batch, own in zip(equilibrium.pairs, equilibrium.routes, strict=True)
-        ]
-    )
 
 
 def _shares(equilibrium: Equilibrium, links: Any, turns: Any) -> Any:

@@ -18,7 +18,7 @@ from geotraffic.model.schema import LAYERS
 from geotraffic.model.study import Study
 from geotraffic.model.tables import rows_of
 from geotraffic.model.topology import Topology
-from geotraffic.model.uses import USES
+from geotraffic.model.uses import PERSON, USES, split_list
 
 
 class _Finding(NamedTuple):
@@ -68,9 +68,9 @@ def _stranded_trips(network: Network) -> Iterator[_Finding]:
         origin, destination = (
             rows_of(trips[end], study.zones["zone_id"]) for end in ("o_zone_id", "d_zone_id")
         )
-        cut_off = np.isinf(least_costs(equilibrium, USES.index(mode))[origin, destination]) & (
-            origin != destination
-        )
+        modes = split_list(study.settings.modes) if mode == PERSON else [mode]
+        least = np.min([least_costs(equilibrium, USES.index(own)) for own in modes], axis=0)
+        cut_off = np.isinf(least[origin, destination]) & (origin != destination)
         # The blame goes to the end of the trip that is cut off from more zones.
         outward, inward = (
             np.bincount(end[cut_off], minlength=len(lost)) for end in (origin, destination)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import geopandas as gpd
 
 from geotraffic.equilibrium.solver import Equilibrium
+from geotraffic.junctions.ramps import with_ramps
 from geotraffic.levers import LEVERS, STEPS
 from geotraffic.levers.lever import Brief, no_changes
 from geotraffic.model.errors import InputError
@@ -14,6 +15,8 @@ from geotraffic.model.schema import CHANGES
 from geotraffic.model.study import Study
 from geotraffic.model.tables import conform, stacked
 from geotraffic.planning.assignment import solved
+from geotraffic.planning.outlook import four_ways, winners
+from geotraffic.planning.people import with_people
 
 
 class Outcome(NamedTuple):
@@ -41,6 +44,8 @@ def search(study: Study, brief: Brief) -> Outcome:
     steps = {name: step for name, step in STEPS.items() if set(step.levers) & set(brief.levers)}
     for step in steps.values():
         step.check(study)
+    study = with_people(study) if "reserved" in brief.levers else study
+    study = with_ramps(study) if "ramps" in brief.levers else study
     began = time.monotonic()
     before = study, equilibrium = solved(study, brief.gap, reassume=True)
     confirming = time.monotonic() - began  # about as long as each step's last solve will take
@@ -62,12 +67,16 @@ def search(study: Study, brief: Brief) -> Outcome:
             shares = proposal.shares or {name: 1.0}
             for lever, share in shares.items():
                 saved[lever] += (
-                    (equilibrium.vehicle_hours - fresh.vehicle_hours) * share / sum(shares.values())
+                    (equilibrium.person_hours - fresh.person_hours) * share / sum(shares.values())
                 )
             study, equilibrium, changes = changed, fresh, _with_more(changes, proposal.changes)
     finished = not brief.stop.asked and all(own.get("finished", True) for own in findings.values())
 
     after = (study, equilibrium) if len(changes) else before
+    if len(changes):
+        findings["winners"] = winners(before[1], after[1])
+    if before[1].modes or {"ramps", "reserved"} & set(brief.levers):
+        findings["four_ways"] = four_ways(before, after, brief)
     return Outcome(
         before,
         after,

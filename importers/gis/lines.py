@@ -12,6 +12,7 @@ from geotraffic.importers.gis import units
 from geotraffic.importers.gis.directions import Sided, open_ways, sided
 from geotraffic.importers.gis.topology import Noded, node_positions, noded, single_lines
 from geotraffic.importers.options import KMH_PER
+from geotraffic.importers.reserved import LINK_COLUMNS
 from geotraffic.importers.tables.table import Table
 from geotraffic.model.arrays import Flags, Floats, Ints
 from geotraffic.model.errors import InputError
@@ -23,7 +24,7 @@ _SCHEMA = LAYERS["links"]
 _RESERVED = [column.name for column in _SCHEMA.columns + _SCHEMA.results]
 # Columns that are taken as they are if they have our own name.
 _PASSED: tuple[str, ...] = (
-    "bus_lanes",
+    *(column.name for column in LINK_COLUMNS.columns),
     "turn_lanes",
     "sign",
     "free_time",
@@ -38,7 +39,7 @@ _PASSED += (
     "assumed",
     *(n for n in _RESERVED if n.startswith("f_")),
 )
-_KINDS = {column.name: column.kind for column in _SCHEMA.columns}
+_KINDS = {column.name: column.kind for column in _SCHEMA.columns + LINK_COLUMNS.columns}
 _NOTES = {
     "snapped": "Line ends were moved to meet others.",
     "split": "Lines were cut where others join them.",

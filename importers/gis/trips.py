@@ -12,11 +12,17 @@ from geotraffic.importers.tables.reader import file_and_part, read_table
 from geotraffic.importers.tables.sheets import is_total
 from geotraffic.importers.tables.table import Table
 from geotraffic.model.errors import InputError
-from geotraffic.model.uses import USES
+from geotraffic.model.settings import SHARE_SLACK
+from geotraffic.model.uses import MODES, PERSON, USES
 
 _MODES = {use: use for use in USES} | {f"{use}s": use for use in USES} | {"buses": "bus"}
 _MODES |= {"": "car", "auto": "car", "sov": "car", "da": "car", "hov": "carpool", "hov2": "carpool"}
 _MODES |= {"hgv": "truck", "lorry": "truck", "transit": "bus"}
+_MODES |= dict.fromkeys([PERSON, "persons", "people", "persontrips"], PERSON)
+_SHARES = {f"share_{mode}": (f"share{mode}", f"{mode}share") for mode in MODES}
+_YES_OR_NO = dict.fromkeys(["1", "yes", "y", "true", ""], 1) | dict.fromkeys(
+    ["0", "no", "n", "false"], 0
+)
 _ENDS = ("o_zone_id", "d_zone_id")
 
 
@@ -26,18 +32,56 @@ def read_trips(source: Any, options: Options) -> Table:
         not isinstance(source, pd.DataFrame)
         and (found := file_and_part(source))[0].suffix.lower() == ".omx"
     ):
-        return Table(_omx(*found), found[0].name, options)
-    table = read_table(source, options)
-    if not len(table):
-        raise InputError(f"{table.name}: it has no trips; save it again with its rows")
-    is_long = all(table.candidates(end) for end in _ENDS)
-    return Table(_long(table) if is_long else _square(table), table.name, options)
+        trips, name = _omx(*found), found[0].name
+    else:
+        table = read_table(source, options)
+        if not len(table):
+            raise InputError(f"{table.name}: it has no trips; save it again with its rows")
+        is_long = all(table.candidates(end) for end in _ENDS)
+        trips, name = _long(table) if is_long else _square(table), table.name
+    if options.units.get("volume") == "persons" or "share_car" in trips:
+        if (trips["mode"] != "car").any() and PERSON not in trips["mode"].array:
+            raise InputError(
+                f"{name}: its trips have modes, so they are vehicles; give one column of people"
+            )
+        trips["mode"] = trips["mode"] if PERSON in trips["mode"].array else PERSON
+    return Table(trips, name, options)
+
+
+def _for_people(table: Table) -> dict[str, str]:
+    """The labels of the columns that go with person trips, by our names for them."""
+    names = (
+        _SHARES | {f"time_{mode}": (f"time{mode}",) for mode in MODES} | {"has_bus": ("hasbus",)}
+    )
+    found = {
+        name: label for name, own in names.items() for label in table.frame if plain(label) in own
+    }
+    return {name: label for name, label in found.items() if table.frame[label].notna().any()}
+
+
+def _people_columns(table: Table, labels: dict[str, str]) -> dict[str, Any]:
+    """Shares are checked here, where the file's rows can be named."""
+    columns = {name: table.numbers(label) for name, label in labels.items() if name != "has_bus"}
+    if "has_bus" in labels:
+        said = table.texts(labels["has_bus"]).str.lower().map(_YES_OR_NO)
+        table.require(said.notna(), labels["has_bus"], "give 1 or 0, or yes or no")
+        columns["has_bus"] = said
+    if shares := [name for name in _SHARES if name in labels]:
+        total = pd.DataFrame(columns)[shares].sum(axis=1, min_count=1)
+        if (wrong := (total - 1).abs() > SHARE_SLACK).any():
+            remedy = (
+                f"the row's shares add up to {total[wrong].iloc[0]:g}, so make them add up to 1"
+            )
+            table.refuse(wrong, labels[shares[0]], remedy)
+        columns.setdefault("share_car", total * 0)
+    return columns
 
 
 def _long(table: Table) -> pd.DataFrame:
     labels = [table.need(end) for end in _ENDS]
     mode_label = table.find("mode")
-    rest = [label for label in table.frame if label not in (*labels, mode_label)]
+    people = _for_people(table)
+    rest = [label for label in table.frame if label not in (*labels, mode_label, *people.values())]
     by_class = {
         label: _MODES[plain(label)] for label in rest if plain(label) and plain(label) in _MODES
     }
@@ -49,13 +93,14 @@ def _long(table: Table) -> pd.DataFrame:
     mode = None
     if mode_label:
         mode = table.texts(mode_label).str.lower().map(_MODES)
-        table.require(mode.notna(), mode_label, f"use one of {', '.join(USES)}")
+        table.require(mode.notna(), mode_label, f"use one of {', '.join(USES)} or {PERSON}")
     parts = [
         pd.DataFrame(
             {
                 **ends,
                 "mode": use if mode is None else mode,
                 "volume": table.numbers(label, optional=len(by_class) > 1),
+                **(_people_columns(table, people) if use == PERSON or len(by_class) == 1 else {}),
             }
         )
         for label, use in by_class.items()

@@ -147,7 +147,7 @@ def with_trips(study: Study, trips: Table) -> Study:
     demand = pd.DataFrame(
         {
             **by_end,
-            "mode": trips.frame["mode"].array,
+            **{name: own.array for name, own in trips.frame.items() if name not in by_end},
             "volume": trips.numbers("volume", optional=False).array,
         }
     )

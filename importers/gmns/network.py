@@ -21,7 +21,7 @@ from geotraffic.importers.tables.table import Table
 from geotraffic.model.geometry import straight_lines
 from geotraffic.model.study import Study
 from geotraffic.model.tables import rows_of
-from geotraffic.model.uses import BUS, CAR, use_texts
+from geotraffic.model.uses import BUS, CAR, CARPOOL, use_texts
 
 
 def read_gmns(
@@ -160,7 +160,7 @@ def _lines(folder: Folder, links: Table, nodes: Table, points: Any, crs: Any) ->
 
 
 def _with_lanes(folder: Folder, links: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
-    """Count bus lanes from `lane.csv`, and general lanes too where the link does not."""
+    """Count reserved lanes from `lane.csv`, and general lanes too where the link does not."""
     table = folder.table("lane")
     if not table or "bus_lanes" in links:
         return links
@@ -168,12 +168,14 @@ def _with_lanes(folder: Folder, links: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
         rows_of(table.ids(folder.column(table, "link_id")), links["link_id"]),
         folder.uses(table),
     )
-    general, buses = (
+    general, buses, pools = (
         np.bincount(row[row >= 0], kind[row >= 0], len(links))
-        for kind in (uses & CAR > 0, uses == BUS)
+        for kind in (uses & CAR > 0, uses == BUS, uses & (CAR | CARPOOL) == CARPOOL)
     )
     lanes = links["lanes"] if "lanes" in links else pd.Series(np.nan, links.index)
-    counted = (general > 0) & (lanes.isna() | (buses > 0))
+    counted = (general > 0) & (lanes.isna() | (buses + pools > 0))
     return links.assign(
-        lanes=lanes.mask(counted, general), bus_lanes=np.where(general > 0, buses, 0)
+        lanes=lanes.mask(counted, general),
+        bus_lanes=buses * (general > 0),
+        carpool_lanes=pools * (general > 0),
     )

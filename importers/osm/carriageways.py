@@ -1,6 +1,7 @@
 """From a way's tags to its two directions: their lanes, speeds and users."""
 
 import re
+from itertools import zip_longest
 from typing import NamedTuple
 
 from geotraffic.importers.osm.access import is_local_only, is_ring, one_way, way_uses
@@ -19,6 +20,7 @@ class Carriageway(NamedTuple):
     facility_type: str
     lanes: int
     bus_lanes: int
+    carpool_lanes: int
     free_speed: float
     capacity: float
     uses: int
@@ -60,7 +62,7 @@ class _Way(NamedTuple):
         tags, facility = self.tags, FACILITIES.get(self.tags["highway"], FACILITIES["busway"])
         uses = way_uses(tags, direction)
         bus_lanes, counted = self.bus_lanes(direction)
-        assumed, shared = [], False
+        assumed, shared, pools = [], False, 0
         if self.only == _OTHER[direction]:
             uses &= BUS if self.has_contraflow() else 0
             lanes, bus_lanes = max(bus_lanes, 1), 0
@@ -72,6 +74,7 @@ class _Way(NamedTuple):
                 uses &= BUS
             if uses == BUS:
                 lanes, bus_lanes = total or max(bus_lanes, 1), 0
+            pools = min(self.carpool_lanes(direction), lanes - 1)
             if not certain:
                 assumed.append("lanes")
         if not uses:
@@ -79,8 +82,9 @@ class _Way(NamedTuple):
         speed, guessed = free_speed(tags, direction)
         return Carriageway(
             facility_type=tags["highway"] if tags["highway"] in FACILITIES else "busway",
-            lanes=lanes,
+            lanes=lanes - pools,
             bus_lanes=bus_lanes,
+            carpool_lanes=pools,
             free_speed=round(speed or facility.free_speed, 2),
             capacity=facility.capacity / (2 if shared else 1),
             uses=uses,
@@ -117,6 +121,16 @@ class _Way(NamedTuple):
             return int("lane" in {*values, far}), False
         return int("opposite_lane" in {*values, far}), False
 
+    def carpool_lanes(self, direction: str) -> int:
+        """Those that `lanes` counts, and that are not bus lanes already."""
+        buses = (self.own("bus:lanes", direction) or self.own("psv:lanes", direction) or "").split(
+            "|"
+        )
+        if marks := self.own("hov:lanes", direction):
+            both = zip_longest(marks.split("|"), buses)
+            return sum(pool == "designated" != bus for pool, bus in both)
+        return parse_lanes(self.own("lanes:hov", direction)) or 0
+
     def all_lanes(self, direction: str) -> tuple[int | None, bool]:
         """The lanes in one direction with its bus lanes, and whether the tags settle that.
 
@@ -146,8 +160,8 @@ class _Way(NamedTuple):
         """The arrows of the lanes that general traffic uses, from left to right."""
         arrows = (self.own("turn:lanes", direction) or self.own("turn", direction) or "").split("|")
         reserved: set[int] = set()
-        for key in ("bus", "psv", "access", "vehicle", "motor_vehicle"):
-            closing = "designated" if key in ("bus", "psv") else "no"
+        for key in ("bus", "psv", "hov", "access", "vehicle", "motor_vehicle"):
+            closing = "designated" if key in ("bus", "psv", "hov") else "no"
             marks = (self.own(f"{key}:lanes", direction) or "").split("|")
             if len(marks) == len(arrows):
                 reserved.update(lane for lane, mark in enumerate(marks) if mark == closing)

@@ -4,6 +4,7 @@ const GRADES = "ABCDEF", QUIET = "#cfd3d8", NO_GRADE = "#59616b", BANNED = "#b01
 const ARROW_ZOOM = 17.5, NAME_ZOOM = 14.5;
 
 const links = new Shapes(data.links), junctions = new Shapes(data.junctions);
+const meters = new Shapes(data.meters);
 const turns = new Shapes(data.turns), changes = data.changes && new Shapes(data.changes);
 
 // What is on show. `theme` colours the links; `result` is 0, or 1 for a plan's "before".
@@ -145,6 +146,32 @@ function drawMark(pen, { x, y }, radius, round, fill, edge, width) {
   pen.stroke();
 }
 
+// A reserved lane runs outside its link's own line, and further out the wider that is.
+function laneLine(view, k) {
+  const i = data.lanes[k];
+  return links.points(view, i, data.side * (linkWidth(view, i) + 1.9 * view.grow));
+}
+
+const lanesOnShow = () => [...data.lanes.keys()].filter((k) => shown.overlays.has("lanes") && result().lanes.uses[k]);
+const meterRadius = (view, i) => Math.max(Math.min(view.grow, 1.4), 0.8) * (result().meters.rate[i] > 0 ? 7 : 5);
+
+function drawCorridor(pen, view, bounds) {
+  pen.setLineDash([4 * view.grow + 1, 3 * view.grow + 1]);
+  pen.lineCap = "butt";
+  for (const k of lanesOnShow()) {
+    stroke(pen, laneLine(view, k), data.colours.lane[(result().lanes.uses[k] >> 1) & 1], 2 * view.grow + 0.6);
+  }
+  pen.setLineDash([]);
+  pen.lineCap = "round";
+  for (const i of shown.overlays.has("meters") ? meters.within(view, bounds) : []) {
+    const [{ x, y }] = meters.points(view, i), r = meterRadius(view, i), on = result().meters.rate[i] > 0;
+    const corners = [[0, -r], [r, 0], [0, r], [-r, 0], [0, -r]].map(([dx, dy]) => ({ x: x + dx, y: y + dy }));
+    stroke(pen, corners, on ? "#fff" : NO_GRADE, 2.4);
+    pen.fillStyle = on ? "#1b1f24" : "#fff";
+    pen.fill();
+  }
+}
+
 const TrafficCanvas = L.Canvas.extend({
   _draw() {
     const pen = this._ctx, view = currentView(), bounds = this._bounds;
@@ -153,6 +180,7 @@ const TrafficCanvas = L.Canvas.extend({
     const visible = linksOnShow(view, bounds);
     drawLinks(pen, view, visible);
     if (shown.overlays.has("names") && view.zoom >= NAME_ZOOM) drawNames(pen, view, visible, bounds);
+    drawCorridor(pen, view, bounds);
     if (arrowsOnShow(view)) for (const i of turns.within(view, bounds)) drawArrow(pen, view, i);
     if (shown.overlays.has("junctions")) {
       const { los } = result().junctions;
@@ -181,9 +209,12 @@ function featureAt(point) {
     (shown.overlays.has("junctions") &&
       nearest("junction", junctions.within(view, around).filter((i) => junctionRadius(view, i)),
         (i) => from(junctions, i) - junctionRadius(view, i) + 1)) ||
+    (shown.overlays.has("meters") &&
+      nearest("meter", meters.within(view, around), (i) => from(meters, i) - meterRadius(view, i) + 3)) ||
     (shown.overlays.has("changes") &&
       nearest("change", changes.within(view, around), (i) => from(changes, i) - changeRadius(view))) ||
     (arrowsOnShow(view) && nearest("turn", turns.within(view, around), (i) => from(turns, i) - 1)) ||
+    nearest("lane", lanesOnShow(), (k) => distanceTo(point, laneLine(view, k)) + 1) ||
     nearest("link", linksOnShow(view, around), (i) => distanceTo(point, linkLine(view, i)) - linkWidth(view, i) / 2)
   );
 }

@@ -56,6 +56,8 @@ const OVERLAYS = {
   "Junction level of service": "junctions",
   "Turning arrows (zoom in)": "turns",
   ...(changes && changes.size ? { Changes: "changes" } : {}),
+  ...(meters.size ? { "On-ramps and meters": "meters" } : {}),
+  ...(data.lanes.length ? { "Reserved lanes": "lanes" } : {}),
   "Street names": "names",
   ...(data.links.rank.includes(0) ? { "Zone connectors": "connectors" } : {}),
 };
@@ -85,6 +87,14 @@ function redraw() {
     [...GRADES].forEach((grade) => keyRow(scale, "gt-dot", gradeColour(grade), grade));
     if (data.junctions.whole.includes(0)) keyRow(marks, "gt-square", NO_GRADE, "give way or stop: worst turn");
   }
+  if (shown.overlays.has("meters")) {
+    if (result().meters.rate.some((rate) => rate > 0)) keyRow(marks, "gt-diamond", "#1b1f24", "ramp meter");
+    if (result().meters.rate.some((rate) => rate < 0)) keyRow(marks, "gt-diamond", "#fff", "on-ramp, no meter");
+  }
+  ["bus lane", "carpool lane"].forEach((label, pools) => {
+    const colour = data.colours.lane[pools], dashes = `repeating-linear-gradient(90deg, ${colour} 0 6px, #fff 0 9px)`;
+    if (lanesOnShow().some((k) => ((result().lanes.uses[k] >> 1) & 1) === pools)) keyRow(marks, "gt-lane", dashes, label);
+  });
   if (shown.overlays.has("changes")) keyRow(marks, "gt-ring", "", "recommended change");
   if (arrowsOnShow(currentView())) keyRow(marks, "gt-banned", "", "banned turn");
   canvas._redraw();

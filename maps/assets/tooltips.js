@@ -22,6 +22,7 @@ function card(title, subtitle, rows) {
 const streetName = (index) => data.names[index] || "Unnamed road";
 const number = (unit) => (value) => (value < 0 ? "" : `${value.toLocaleString("en")} ${unit}`);
 const ratio = (value) => (value < 0 ? "" : (value / 100).toFixed(2));
+const users = (uses) => ["cars", "carpools", "buses", "trucks"].filter((_, bit) => uses > 0 && (uses >> bit) & 1).join(", ") || "nobody";
 const letter = (value) => (value === "-" ? "" : value);
 
 // One figure; for a plan, before and after if they differ.
@@ -38,7 +39,7 @@ function heading(i) {
 
 function changeRows(i) {
   const { from, to, saved } = data.changes;
-  return [["Before", from[i]], ["After", to[i]], saved[i] !== null && ["Saves", `${saved[i]} veh·h an hour`]];
+  return [["Before", from[i]], ["After", to[i]], saved[i] !== null && ["Saves", `${saved[i]} person·h an hour`]];
 }
 
 // A small drawing of each stage, with its green and clearance below.
@@ -63,19 +64,36 @@ function withStages(box, signal) {
 
 const CARDS = {
   link(i) {
-    const { name, facility, lanes, freeSpeed, open, id } = data.links, speed = number(data.units.speed);
+    const { name, facility, freeSpeed, id } = data.links, speed = number(data.units.speed);
     const kind = data.facilities[facility[i]].replaceAll("_", " ");
-    const users = ["cars", "carpools", "buses", "trucks"].filter((_, bit) => (open[i] >> bit) & 1);
     const title = isConnector(i) ? "Zone connector" : streetName(name[i]);
     return card(title, `${kind}, ${heading(i)}, link ${id[i]}`, [
       ["Volume", figure("links", "volume", i, number("veh/h"))],
       data.selection && ["Via selected link", number("veh/h")(data.selection.volume[i])],
       ["Speed", figure("links", "speed", i, speed)],
       ["Free speed", speed(freeSpeed[i])],
-      ["Lanes", String(lanes[i])],
+      ["Lanes", figure("links", "lanes", i, (lanes) => (lanes < 0 ? "" : String(lanes)))],
       ["v/c", figure("links", "vc", i, ratio)],
       ["Level of service", figure("links", "los", i, letter)],
-      users.length < 4 && ["Open to", users.join(", ") || "nobody"],
+      data.results.some((r) => r.links.open[i] >= 0 && r.links.open[i] < 15) && ["Open to", figure("links", "open", i, users)],
+    ]);
+  },
+  lane: (k) => card(streetName(data.links.name[data.lanes[k]]), `Reserved lane, ${heading(data.lanes[k])}`, [
+    ["Open to", figure("lanes", "uses", k, (uses) => (uses ? users(uses) : ""))],
+    ["Volume", figure("lanes", "volume", k, number("veh/h"))],
+    ["People", figure("lanes", "persons", k, number("an hour"))],
+    ["Speed", figure("lanes", "speed", k, number(data.units.speed))],
+    ["Other lanes", figure("links", "speed", data.lanes[k], number(data.units.speed))],
+  ]),
+  meter(i) {
+    const on = data.results.some((r) => r.meters.rate[i] > 0);
+    return card(data.meters.place[i], on ? "Ramp meter" : "No meter", [
+      ["Rate", figure("meters", "rate", i, number("veh/h"))],
+      ["Bypass for", figure("meters", "bypass", i, String)],
+      ["Volume", figure("meters", "volume", i, number("veh/h"))],
+      on && ["Wait", figure("meters", "delay", i, number("s"))],
+      on && ["Mean queue", figure("meters", "queue", i, number("veh"))],
+      ["Room for", number("veh")(data.meters.storage[i])],
     ]);
   },
   junction(i) {

@@ -42,7 +42,7 @@ def widen(study: Study, today: Equilibrium, brief: Brief) -> Proposal:
         for index in changed:
             if brief.seconds_left() > 0:
                 undone = hybrid.solved(plan, np.where(rows == rows[index], present, values))
-                lost[index] = undone.vehicle_hours - plan.vehicle_hours
+                lost[index] = undone.person_hours - plan.person_hours
     price = (links["capacity_cost"] * links["lanes"]).to_numpy()[rows]
     findings["cost"] = float(price @ (values - controls.lower))
     findings["total"] = hybrid.paid(plan) / 3600

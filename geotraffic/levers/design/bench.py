@@ -21,7 +21,7 @@ from geotraffic.levers.design.access import Access
 from geotraffic.levers.design.edits import Edits
 from geotraffic.levers.design.sites import Design, Move, Site, moved
 from geotraffic.levers.design.staging import joinable_stages, joined, split_lanes, transferred
-from geotraffic.levers.hybrid import trial_gap, work_of
+from geotraffic.levers.hybrid import is_small, trial_gap
 from geotraffic.levers.signals.limits import Limits, unlocked_signals
 from geotraffic.levers.signals.local_search import improve, pedestrian_waits
 from geotraffic.model.arrays import Floats, Ints
@@ -32,7 +32,7 @@ _STILL_USEFUL = 3e-5  # a trial that ends with a wider gap than this, and than w
 _MOVED = 40.0  # vehicles an hour on one turn, for which a signal is retimed
 _REACH, _WIDE_REACH = 3.0, 16.0  # seconds: at such a signal, and at one that a move changes
 _LOOK_AHEAD = 0.3
-_SMALL = 30_000  # of work
+
 _REMEMBERED = 3  # anchors
 
 _ANCHORING = threading.Lock()
@@ -54,7 +54,7 @@ class Outcome(NamedTuple):
     cost: float
     state: State
     hours: float = np.nan
-    """Vehicle-hours."""
+    """Person-hours."""
 
 
 class Anchor(NamedTuple):
@@ -75,7 +75,7 @@ class Bench:
         self.today, self.sites, self.objective = today, sites, objective
         self.gap = trial_gap(today, 0.3 * gap)
         self._loosest = max(3 * gap, 3 * today.gaps[-1], _STILL_USEFUL)
-        self._small, network = work_of(today) <= _SMALL, today.network
+        self._small, network = is_small(today), today.network
         self._unlocked = network.layout.node[unlocked_signals(network.study, network.layout)]
         uses = sorted({CAR, BUS} | {1 << use for use in today.edge_flow})
         self._access = {use: Access.of(network.topology, use) for use in uses}
@@ -123,7 +123,7 @@ class Bench:
             trial = self._afresh(Equilibrium(trial.network, trial.costs.timing))
         else:
             trial.solve(self.gap, _SWEEPS)
-        return Outcome(self._cost(trial), new, trial.vehicle_hours)
+        return Outcome(self._cost(trial), new, trial.person_hours)
 
     def built(self, state: State, near: Equilibrium) -> Equilibrium:
         """A state's network and signals, with no traffic yet."""
@@ -165,7 +165,7 @@ class Bench:
 
     def _afresh(self, equilibrium: Equilibrium) -> Equilibrium:
 
-        equilibrium.start(self.today.pairs)
+        equilibrium.start(self.today.pairs, modes=self.today.modes)
         equilibrium.solve(self.gap, 3 * _SWEEPS)
         return equilibrium
 
@@ -174,7 +174,8 @@ class Bench:
         trial.costs.set_flows(
             by_new_arc(near.costs.junctions.arcs["flow"] - near.costs.background, near, trial)
         )
-        trial.start(near.pairs, carried_over(near, trial.network, near.pairs), loaded=True)
+        routes = carried_over(near, trial.network, near.pairs)
+        trial.start(near.pairs, routes, modes=near.modes, loaded=True)
 
     def _retime(self, trial: Equilibrium, anchor: Anchor, limits: Limits, nodes: Ints) -> Ints:
         """Retime the signals at `nodes`; let drivers respond; then also those whose flows moved."""

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from geotraffic.junctions.lanes import widened
 from geotraffic.levers.design.sites import Approach, Design, Site, Street, Turn
 from geotraffic.model.arrays import Ints, Records
 from geotraffic.model.study import Study, unchecked
@@ -40,12 +41,12 @@ class Edits(NamedTuple):
                     for gaining, losing in (pair[:: 1 if shift > 0 else -1] for pair in pairs):
                         count = lanes[losing] if np.isinf(shift) else 1
                         lanes[gaining] = lanes[gaining] + count
-                        arrows[gaining] = _widened(arrows[gaining], count)
+                        arrows[gaining] = widened(arrows[gaining], count)
                         if np.isinf(shift):
                             link_uses[losing] = 0
                         else:
                             lanes[losing] = lanes[losing] - 1
-                            arrows[losing] = _widened(arrows[losing], -1)
+                            arrows[losing] = widened(arrows[losing], -1)
                 case Approach():
                     width = max(lanes[site.link], arrows[site.link].count("|") + 1)
                     arrows[site.link] = _painted(
@@ -80,20 +81,6 @@ class Edits(NamedTuple):
             links=links.assign(allowed_uses=links["allowed_uses"].mask(closed, "")),
             movements=movements.assign(allowed_uses=uses),
         )
-
-
-def _widened(arrows: str, more: int) -> str:
-    """Arrows with more or fewer lanes ahead. With no such lane to take, the usual ones apply."""
-    lanes = arrows.split("|")
-    ahead = [place for place, lane in enumerate(lanes) if lane in ("through", "none", "")]
-    if not arrows or (more < 0 and not ahead):
-        return ""
-    if more < 0:
-        del lanes[ahead[0]]
-    else:
-        place = sum("left" in lane or "reverse" in lane for lane in lanes)
-        lanes[place:place] = ["through"] * more
-    return "|".join(lanes)
 
 
 def _painted(width: int, pattern: tuple[int, int], turns: tuple[bool, bool], drive_on: str) -> str:

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from geotraffic.equilibrium.solver import Equilibrium
-from geotraffic.junctions.counted import counts_only
 from geotraffic.junctions.timing import with_timing
 from geotraffic.levers.design.annealing import Annealing
 from geotraffic.levers.design.bench import Bench, State
@@ -15,22 +14,12 @@ from geotraffic.levers.design.edits import Edits
 from geotraffic.levers.design.pruning import Pruned, pruned
 from geotraffic.levers.design.sites import find_sites
 from geotraffic.levers.design.wording import Wording
-from geotraffic.levers.lever import Brief, Proposal, no_changes
+from geotraffic.levers.lever import Brief, Proposal, least_saving, no_changes
 from geotraffic.levers.signals.changes import retimed_signals
 from geotraffic.model import progress
-from geotraffic.model.errors import InputError
 from geotraffic.model.study import Study
 
 _SEARCHING = 0.7  # of the time; the rest is for pruning
-_LEAST_SHARE = 5e-5  # of the objective: the least saving, if the settings give none
-
-
-def require_trips(study: Study) -> None:
-    """Refuse a study whose flows are fixed."""
-    if counts_only(study):
-        raise InputError(
-            "turns and lanes change routes, so they need trips as well as counts; give --demand"
-        )
 
 
 def redesign(study: Study, today: Equilibrium, brief: Brief) -> Proposal:
@@ -48,8 +37,7 @@ def redesign(study: Study, today: Equilibrium, brief: Brief) -> Proposal:
     bench = Bench(today, sites, brief.objective, brief.gap)
     if not np.isfinite(bench.anchor(State()).cost):  # it does not settle, so nothing can be judged
         return nothing
-    least = _LEAST_SHARE * today.total(brief.objective)
-    least = least if settings.least_saving is None else 3600 * settings.least_saving
+    least = least_saving(today, brief)
     search = Annealing(bench, brief.workers, brief.seed, least, stored)
     memory, searching = search.memory, brief.share(_SEARCHING)
     left = settings.search.trials - memory.trials

@@ -14,7 +14,7 @@ _NOISE = 1e-3  # of the objective: how far two equilibria of much the same desig
 
 
 class Pruned(NamedTuple):
-    """A state, and the vehicle-hours that would be lost if each change alone were undone."""
+    """A state, and the person-hours that would be lost if each change alone were undone."""
 
     state: State
     hours: dict[Move, float]
@@ -40,7 +40,7 @@ def pruned(
     while True:
         cost, undone = bench.anchor(state).cost, _undone(bench, brief, state)
         worth |= {own: outcome.cost - cost for own, outcome in undone.items() if own not in needed}
-        now = bench.anchor(state).equilibrium.vehicle_hours
+        now = bench.anchor(state).equilibrium.person_hours
         hours |= {own: outcome.hours - now for own, outcome in undone.items()}
         ranked = sorted(set(state.design) - needed, key=lambda change: (worth[change], change))
         excess = 0 if most is None else len(state.design) - most

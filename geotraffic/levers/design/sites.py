@@ -7,6 +7,7 @@ import numpy as np
 
 from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.junctions.turns import FAR, NEAR, THRU
+from geotraffic.levers.lever import reviewed
 from geotraffic.model.arrays import Flags, Floats, Ints, equal_to
 from geotraffic.model.facilities import facility_values
 from geotraffic.model.uses import CAR, USES
@@ -83,11 +84,15 @@ def moved(design: Design, *moves: Move) -> Design:
 def find_sites(today: Equilibrium, levers: tuple[str, ...]) -> list[Site]:
     """Those of some levers, less what the `review` columns rule out."""
     study = today.network.study
-    picked = any(equal_to(table["review"], "yes").any() for table in (study.links, study.movements))
+    # A reserved lane follows its road's turns and lanes, so nothing is changed around one.
+    topology = today.network.topology
+    by_lane = np.isin(
+        topology.head, [topology.tail[topology.is_lane], topology.head[topology.is_lane]]
+    )
 
     def open_to_review(layer: str) -> Flags:
-        review = getattr(study, layer)["review"]
-        return equal_to(review, "yes") if picked else ~equal_to(review, "no")
+        free = ~by_lane if layer == "links" else ~by_lane[topology.inbound]
+        return reviewed(study, layer) & free
 
     sites: list[Site] = []
     if "turns" in levers:
@@ -191,7 +196,9 @@ def _streets(today: Equilibrium, reviewed: Flags) -> Iterator[Street]:
     onward[inbound[runs_on]] = outbound[runs_on]
     onward[(onward >= 0) & (onward[reverse[onward]] != reverse)] = -1
 
-    fixed = _fixed_traffic(today, network.graph.link, "links") | (links["bus_lanes"].to_numpy() > 0)
+    fixed = _fixed_traffic(today, network.graph.link, "links") | (
+        links["lanes_reserved"].to_numpy() > 0
+    )
     for first in np.setdiff1d(np.flatnonzero(reverse >= 0), onward).tolist():
         forward = [first]
         while onward[forward[-1]] >= 0:

@@ -1,0 +1,1 @@
+"""Ramp meters and reserved lanes."""

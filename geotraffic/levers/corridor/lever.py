@@ -1,0 +1,81 @@
+"""The `ramps` and `reserved` levers, which are one search."""
+
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+
+from geotraffic.equilibrium.solver import Equilibrium
+from geotraffic.junctions.lane_links import without_lane_links
+from geotraffic.levers.corridor.moves import Moves
+from geotraffic.levers.corridor.search import SchemeSearch
+from geotraffic.levers.corridor.shortlist import find_leads
+from geotraffic.levers.corridor.sites import Ramp, Scheme, Segment, find_sites, with_scheme
+from geotraffic.levers.corridor.trials import Outcome, Trials
+from geotraffic.levers.corridor.wording import lane_row, ramp_row
+from geotraffic.levers.lever import Brief, Proposal, least_saving, no_changes
+from geotraffic.model import progress
+from geotraffic.model.study import Study
+from geotraffic.model.uses import BUS, CARPOOL
+
+
+def manage_corridors(study: Study, today: Equilibrium, brief: Brief) -> Proposal:
+    """Choose meters and reserved lanes. The signals stay as they are."""
+    uses = sum(1 << use for use in today.edge_flow)
+    wanted = uses & (BUS | CARPOOL) or study.settings.review_reserved
+    sites = find_sites(study, tuple(own for own in brief.levers if wanted or own != "reserved"))
+    findings: dict[str, Any] = {
+        "ramps": sum(isinstance(site, Ramp) for site in sites),
+        "roads": len({site.road for site in sites if isinstance(site, Segment)}),
+        "has_priority_traffic": bool(uses & (BUS | CARPOOL)),
+        "shortlisted": 0,
+        "trials": 0,
+        "finished": not sites or not today.pairs,
+    }
+    nothing = Proposal(study, no_changes(study), findings)
+    if findings["finished"] or brief.seconds_left() <= 0:
+        return nothing
+    trials = Trials(study, today, sites, brief.objective, brief.gap)
+    with progress.task("Searching meters and reserved lanes") as update:
+        moves = Moves(study, sites, find_leads(trials, brief.share(0.3)), uses)
+        search = SchemeSearch(trials, moves, brief, least_saving(today, brief), update)
+        best = search.best() if moves.places else ()
+        findings |= {"shortlisted": len(search.shortlist), "trials": len(search.tried)}
+        changes = moves.changes(best)
+        ramps = [index for index, _ in best if isinstance(sites[index], Ramp)]
+        undone = (
+            search.outcomes([moves.undone(best, own) for own in (ramps, *changes)]) if best else []
+        )
+    findings["finished"] = search.finished
+    if not best:
+        return nothing
+    found, (unmetered, *without) = search.tried[best], [own or Outcome(np.nan) for own in undone]
+    if ramps and np.isfinite(unmetered.cost):
+        findings["diverted_street_km"] = found.street_km - unmetered.street_km
+    rows, shares = _rows(trials, best, changes), {}
+    for row, other in zip(rows, without, strict=True):
+        row |= {
+            "hours_saved": other.hours - found.hours,
+            "litres_saved": other.litres - found.litres,
+        }
+        saved = other.cost - found.cost if np.isfinite(other.cost) else 0.0
+        shares[row["lever"]] = shares.get(row["lever"], 0.0) + max(saved, 1e-9)
+    changed = without_lane_links(with_scheme(study, sites, best))
+    planned = study.replace(
+        **{
+            name: getattr(changed, name)
+            for name in ("links", "movements", "ramp_meters", "reserved_lanes")
+        }
+    )
+    return Proposal(planned, gpd.GeoDataFrame(rows, crs=study.nodes.crs), findings, shares=shares)
+
+
+def _rows(trials: Trials, scheme: Scheme, changes: list[tuple[int, ...]]) -> list[dict[str, Any]]:
+    solved, rows = (trials.today, trials.solved(scheme)), []
+    for change in changes:
+        own, choice = [trials.sites[index] for index in change], dict(scheme)[change[0]]
+        if isinstance(own[0], Ramp):
+            rows.append(ramp_row(trials.study, own[0], choice, solved))
+        else:
+            rows.append(lane_row(trials.study, [s for s in own if isinstance(s, Segment)], choice))
+    return rows
