@@ -40,4 +40,5 @@ bench: install
 	$(BIN)/python benchmarks/agency.py
 	$(BIN)/python benchmarks/signals.py
 	$(BIN)/python benchmarks/design.py
+	$(BIN)/python benchmarks/corridors.py
 	$(BIN)/python benchmarks/judge.py

@@ -6,6 +6,7 @@ they were seen, it is proportional to s·exp(−β·(T − T₀)). Until T₀ is
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -17,6 +18,7 @@ from geotraffic.model.study import Study
 from geotraffic.model.uses import MODES, split_list
 
 _MEMORY = 5  # guesses
+_FIRST_REACH, _WIDEST_REACH = 0.5, 2.0  # the most that a step changes a utility
 _TRACE = 1e-12  # vehicles an hour that keep a pair's routes alive
 
 
@@ -70,14 +72,18 @@ class Travellers(NamedTuple):
             np.array([own.occupancy for own in classes]),
         )
 
-    def shares(self, times: Floats) -> Floats:
-        """The logit shares. A mode with no route gets none, unless no mode has a route."""
+    def utility(self, times: Floats) -> Floats:
+        """The exponents. A mode with no route gets −∞, unless no mode has a route."""
         routed = np.isfinite(times) & np.isfinite(self.appeal)
         routed |= ~routed.any(axis=1)[:, None]
-        exponent = self.appeal - self.time_weight * np.nan_to_num(times, posinf=0.0)
-        exponent = np.where(routed, np.maximum(exponent, -1e300), -np.inf)
-        weight = np.exp(exponent - exponent.max(axis=1)[:, None])
-        return np.asarray(weight / weight.sum(axis=1)[:, None])
+        exponent = self.appeal - self.time_weight * np.where(np.isfinite(times), times, 0.0)
+        return np.where(routed, exponent, -np.inf)
+
+
+def logit(utility: Floats) -> Floats:
+    """By row and mode: the shares."""
+    weight = np.exp(utility - utility.max(axis=1)[:, None])
+    return np.asarray(weight / weight.sum(axis=1)[:, None])
 
 
 @dataclass(frozen=True)
@@ -90,12 +96,17 @@ class ModeSplit:
     vehicles: Floats
     """By pair: the trips that were given as vehicles."""
     tolerance: float
-    times: Floats
-    """By row and mode: the times that the present shares follow from."""
-    shares: Floats
+    utility: Floats
+    """By row and mode: what the present shares follow from."""
     frozen: bool = False
     """Nobody changes mode, whatever the times."""
     _guesses: tuple[tuple[Floats, Floats], ...] = field(default=(), repr=False)
+    _reach: float = _FIRST_REACH
+
+    @cached_property
+    def shares(self) -> Floats:
+        """By row and mode."""
+        return logit(self.utility)
 
     def demands(self, pairs: Sequence[Pairs]) -> list[Floats]:
         """By batch and pair: vehicles an hour, at the present shares."""
@@ -110,15 +121,16 @@ class ModeSplit:
 
     def error(self, times: Floats) -> float:
         """The furthest that any share is from the logit of some times."""
-        return (
-            0.0 if self.frozen else float(np.abs(self.travellers.shares(times) - self.shares).max())
-        )
+        wanted = self.shares if self.frozen else logit(self.travellers.utility(times))
+        return float(np.abs(wanted - self.shares).max())
 
     def at(self, times: Floats) -> Self:
-        """With the shares of some times, and no memory of earlier ones."""
-        if self.frozen:
-            return self
-        return replace(self, times=times, shares=self.travellers.shares(times), _guesses=())
+        """With the shares of some times."""
+        return self if self.frozen else replace(self.afresh(), utility=self.travellers.utility(times))
+
+    def afresh(self) -> Self:
+        """With no memory of earlier guesses."""
+        return replace(self, _guesses=(), _reach=_FIRST_REACH)
 
     def fixed(self) -> Self:
         """With the shares as they are, whatever the times."""
@@ -128,15 +140,28 @@ class ModeSplit:
         """The next guess, now that the present one has led to `times`.
 
         Going all the way would swing where a bus lane parts the modes' times, and creep where
-        congestion drives people into cars. So the step is extrapolated from the last few.
+        congestion drives people into cars. So the step is extrapolated from the last few, within a
+        reach that shrinks when the guesses overshoot.
         """
-        known = np.isfinite(times)
-        if not np.array_equal(known, np.isfinite(self.times)):
-            return self.at(times)
-        wrong = times[known] - self.times[known]
-        weight = (np.sqrt(self.travellers.persons)[:, None] * self.travellers.time_weight)[known]
-        guesses = (*self._guesses, (self.times[known], wrong))[-_MEMORY:]
-        guess = times.copy()
+        wanted, shares = self.travellers.utility(times), self.shares
+        known = np.isfinite(wanted)
+        if not np.array_equal(known, np.isfinite(self.utility)):
+            return replace(self.afresh(), utility=np.where(known, np.where(np.isfinite(self.utility), self.utility, wanted), -np.inf))
+        lag = np.subtract(wanted, self.utility, out=np.zeros(known.shape), where=known)
+        # What a row's modes gain alike moves nobody.
+        wrong = (lag - (lag * shares).sum(axis=1)[:, None])[known]
+        weight = np.sqrt(self.travellers.persons[:, None] * (shares + 1e-3))[known]
+        guesses, reach = self._guesses, self._reach
+        if guesses:
+            now, before = wrong * weight, guesses[-1][1] * weight
+            overshot = now @ before < 0 and now @ now > 0.25 * before @ before
+            reach = 0.5 * reach if overshot else min(1.3 * reach, _WIDEST_REACH)
+            guesses = guesses[-1:] if overshot else guesses
+        guesses = (*guesses, (self.utility[known], wrong))[-_MEMORY:]
         tried, errors = map(np.array, zip(*guesses, strict=True))
-        guess[known] = extrapolated(tried, errors, weight)
-        return replace(self.at(guess), _guesses=guesses)
+        step = extrapolated(tried, errors, weight) - tried[-1]
+        if (step * weight) @ (wrong * weight) <= 0:  # towards a balance that people would leave
+            step, guesses = wrong, guesses[-1:]
+        utility = self.utility.copy()
+        utility[known] += step * min(reach / max(np.abs(step).max(), 1e-300), 1)
+        return replace(self, utility=utility, _guesses=guesses, _reach=reach)

@@ -94,7 +94,7 @@ class Equilibrium:
 
         Those are the times of the other routes' flows, unless the costs are already `loaded`.
         """
-        self.pairs, self.modes = list(pairs), modes and modes.at(modes.times)
+        self.pairs, self.modes = list(pairs), modes and modes.afresh()
         self.routes = [Routes.none(batch) for batch in pairs] if routes is None else list(routes)
         bare = [i for i, own in enumerate(self.routes) if (np.diff(own.pair_start) == 0).any()]
         if (routes is not None and not loaded) or not bare:
@@ -115,7 +115,7 @@ class Equilibrium:
     def solve(self, gap: float, max_sweeps: int = MAX_SWEEPS, update: Update = unwatched) -> bool:
         """Bring the relative gap down to `gap`, and say whether that was reached."""
         self.gaps, self.seconds, began = [], [], time.perf_counter()
-        self.modes = self.modes and self.modes.at(self.modes.times)
+        self.modes = self.modes and self.modes.afresh()
         while True:
             surveys = self._measure(gap)
             self.seconds.append(time.perf_counter() - began)

@@ -35,8 +35,7 @@ def study_trips(study: Study) -> tuple[list[Pairs], ModeSplit | None]:
         pair,
         np.bincount(place[len(who) :], volume[given], len(keys)).astype(float),
         study.settings.mode_tolerance,
-        times,
-        travellers.shares(times),
+        travellers.utility(times),
     )
     pairs = batched(use, origin[row], destination[row], np.ones(len(row)))
     return [b._replace(demand=d) for b, d in zip(pairs, modes.demands(pairs), strict=True)], modes

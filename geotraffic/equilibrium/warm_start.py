@@ -22,7 +22,7 @@ def start_from(
 ) -> None:
     """Give `later` its trips on the earlier routes, and split as before if they are the same."""
     if modes and earlier.modes and np.array_equal(modes.pair, earlier.modes.pair):
-        modes = modes.at(earlier.modes.times)
+        modes = modes.at(earlier.mode_times)
         pairs = [b._replace(demand=d) for b, d in zip(pairs, modes.demands(pairs), strict=True)]
     later.start(pairs, carried_over(earlier, later.network, pairs), modes=modes)
 

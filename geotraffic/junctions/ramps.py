@@ -65,7 +65,8 @@ def find_ramps(study: Study, topology: Topology) -> Ramps:
     joins = np.isfinite(reached(onward.T.tocsr(), inbound[ramp[inbound] & freeway[outbound]]))
     behind = reached(onward, np.flatnonzero(ramp & at_street[tail]))
     fast = freeway | (leaves & joins)
-    merges = np.bincount(head[fast], minlength=nodes)[head] > 0
+    at_grade = study.nodes["ctrl_type"].isin(["signal", "stop", "4_stop", "roundabout"]).to_numpy()
+    merges = ((np.bincount(head[fast], minlength=nodes) > 0) & ~at_grade)[head]
     last = np.unique(inbound[fast[outbound] & (joins & ~leaves & merges)[inbound]])
     last = last[np.isfinite(behind[last])]
     return Ramps(last, (behind + lane_metres)[last])

@@ -30,11 +30,7 @@ def with_base_times(study: Study, equilibrium: Equilibrium) -> Study:
         np.isfinite(equilibrium.mode_times), equilibrium.mode_times, np.nan
     )[held]
     study = study.replace(demand=study.demand.assign(**dict(zip(columns, times.T, strict=True))))
-    equilibrium.modes = replace(
-        split,
-        travellers=Travellers.of(study, row),
-        times=np.where(held[:, None], equilibrium.mode_times, split.times),
-    )
+    equilibrium.modes = replace(split, travellers=Travellers.of(study, row))
     return study
 
 

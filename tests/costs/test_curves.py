@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 
 import geotraffic as gt
-from geotraffic.costs import curves, fuel, level_of_service
+from geotraffic.costs import curves, level_of_service
+from geotraffic.costs.fuel import Engine
+from geotraffic.model.settings import Settings
 
 from support.studies import junction, network, timed
 
@@ -29,11 +31,14 @@ def test_slopes_match_finite_differences(curve, shape, load):
 
 
 def test_fuel_matches_the_worked_values():
-    at_48 = [fuel.running_fuel(use, np.array(1000.0), np.array(48.0)) for use in ("car", "bus")]
+    at_48 = [
+        Engine.of(Settings(), use).running(np.array(1000.0), np.array(48.0))
+        for use in ("car", "bus")
+    ]
     assert at_48 == pytest.approx([0.1035, 0.1557], abs=5e-5)
     speeds = np.arange(0.0, 200)
     for use in ("car", "bus"):
-        assert (fuel.junction_fuel(use, speeds, np.ones(200), np.zeros(200)) >= 0).all()
+        assert (Engine.of(Settings(), use).waiting(speeds, np.ones(200), np.zeros(200)) >= 0).all()
 
 
 def test_grades_change_just_past_their_limits():

@@ -128,7 +128,7 @@ class Moves:
             *(lowest + own * (highest - lowest) for own in _LEVELS),
         ]
         rates = [rate for own in wanted if highest >= lowest and (rate := self._rate(ramp, own))]
-        rates[1:1] = [CLOSED] * (settings.close_ramps and flow > 0)
+        rates[1:1] = [CLOSED] if settings.close_ramps and flow > 0 else []
         choices = [
             Choice(),
             *(Choice(uses, rate) for rate in rates for uses in self._bypasses[::-1]),

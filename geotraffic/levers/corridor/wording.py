@@ -24,7 +24,7 @@ def ramp_row(
     place, link = ramp_names(study)[ramp.row], study.links.iloc[[ramp.link]]
     before, after = (_volume(own, ramp.link) for own in solved)
     passing = named_uses(choice.uses)
-    planned = f"{_meter(choice)}, {after:,.0f} veh/h use it"
+    planned = f"{_meter(choice)}, {after:,.0f} veh/h enter"
     if choice.rate == CLOSED:
         action = f"Close the {place}" + (f" to all but {passing}" if choice.uses else "")
     elif choice.rate:
@@ -41,7 +41,7 @@ def ramp_row(
         "action": action,
         "place": place[0].upper() + place[1:],
         "link_id": link["link_id"].iloc[0],
-        "from": f"{_meter(ramp.today)}, {before:,.0f} veh/h use it",
+        "from": f"{_meter(ramp.today)}, {before:,.0f} veh/h enter",
         "to": planned,
         "geometry": meter_points(link).iloc[0],
     }
@@ -65,11 +65,15 @@ def lane_row(study: Study, segments: list[Segment], choice: Choice) -> dict[str,
     names = links["name"][links["name"] != ""]
     street = names.mode().iloc[0] if len(names) else f"link {links['link_id'].iloc[0]}"
     ends = place_names(study.nodes.iloc[[topology.tail[rows[0]], topology.head[rows[-1]]]])
-    start, end = (" & ".join(n for n in own.split(" & ") if n != street) or own for own in ends)
+    start, end = (" & ".join(n for n in own.split(" & ") if n != street) for own in ends)
     km, metric = links["length"].sum() / 1000, study.settings.units == "metric"
     length = f"{km:.1f} km" if metric else f"{km / KM_PER_MILE:.1f} mi"
     place = f"{street} {link_headings(study.nodes, topology.tail[rows[:1]], topology.head[rows[-1:]])[0]}"
-    where = f"{place}, {length}" + (f" from {start} to {end}" if start != end else "")
+    where = (
+        f"{place}, {length}"
+        + f" from {start}" * bool(start)
+        + f" to {end}" * (end not in ("", start))
+    )
     today, passing = segments[0].today.uses, named_uses(choice.uses)
     if not today:
         action = f"Reserve a lane for {passing} on {where}"

@@ -102,14 +102,16 @@ def test_ways_that_carry_no_traffic(tmp_path, tags):
     ],
 )
 def test_lanes(tmp_path, tags, east, west):
-    found = {side: (row.lanes, row.bus_lanes) for side, row in directions(tmp_path, **tags).items()}
+    found = {
+        side: (row.lanes, row.lanes_reserved) for side, row in directions(tmp_path, **tags).items()
+    }
     assert (found.get("east"), found.get("west")) == (east, west)
     assert "lanes" not in next(iter(directions(tmp_path, **tags).values())).assumed
 
 
 def test_a_bus_lane_on_the_left_runs_forward_where_traffic_keeps_left(tmp_path):
     rows = directions(tmp_path, LONDON, lanes="3", busway__left="lane")
-    assert (rows["east"].bus_lanes, rows["west"].bus_lanes) == (1, 0)
+    assert (rows["east"].lanes_reserved, rows["west"].lanes_reserved) == (1, 0)
 
 
 @pytest.mark.parametrize(
@@ -119,6 +121,12 @@ def test_a_bus_lane_on_the_left_runs_forward_where_traffic_keeps_left(tmp_path):
 def test_contraflow_bus_lanes(tmp_path, tags):
     rows = directions(tmp_path, oneway="yes", **tags)
     assert (rows["east"].allowed_uses, rows["west"].allowed_uses) == (ALL, "bus")
+
+
+@pytest.mark.parametrize("tags", [{"hov:lanes": "designated|yes|yes"}, {"lanes:hov": "1"}])
+def test_carpool_lanes(tmp_path, tags):
+    row = directions(tmp_path, oneway="yes", lanes="3", **tags)["east"]
+    assert (row.lanes, row.lanes_reserved) == (2, 1)
 
 
 def test_a_road_of_bus_lanes_alone_is_for_buses(tmp_path):
