@@ -41,4 +41,5 @@ bench: install
 	$(BIN)/python benchmarks/signals.py
 	$(BIN)/python benchmarks/design.py
 	$(BIN)/python benchmarks/corridors.py
+	$(BIN)/python benchmarks/peak.py
 	$(BIN)/python benchmarks/judge.py

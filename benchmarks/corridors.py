@@ -22,9 +22,7 @@ def mode_choice(name: str) -> None:
         "pivoting": gt.assign(people).study,
         "plain logit": cars.replace(demand=people.demand),
     }
-    seconds = {
-        label: timed(partial(gt.assign, study), 3)[0] for label, study in studies.items()
-    }
+    seconds = {label: timed(partial(gt.assign, study), 3)[0] for label, study in studies.items()}
     print(name, *(f"{k} {s:.2f} s ({s / seconds['one class']:.1f}×);" for k, s in seconds.items()))
 
 

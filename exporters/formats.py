@@ -16,7 +16,7 @@ from geotraffic.exporters.geopackage import layers_of
 from geotraffic.exporters.gmns import write_gmns
 from geotraffic.exporters.sumo.scenario import write_sumo
 from geotraffic.model.errors import InputError
-from geotraffic.model.schema import LAYERS
+from geotraffic.model.schema import LAYERS, OUTPUT_LAYERS
 from geotraffic.model.solution import Solution
 from geotraffic.model.study import Study
 from geotraffic.model.tables import rows_of
@@ -52,7 +52,8 @@ def _split(what: Stored, folder: Path) -> dict[str, gpd.GeoDataFrame]:
 def _shapefile(what: Stored, folder: Path) -> None:
     rows = []
     for name, table in _split(what, folder).items():
-        known = {column.name: column for column in LAYERS[name].columns + LAYERS[name].results}
+        layer = (LAYERS | OUTPUT_LAYERS)[name]
+        known = {column.name: column for column in layer.columns + layer.results}
         short: dict[str, str] = {}
         for label in table.columns.drop("geometry"):
             stem, number = _SHORT.get(label, label).encode(), 1

@@ -51,9 +51,8 @@ def layers_of(what: Study | Solution) -> dict[str, pd.DataFrame]:
     """Every layer by name, with the result columns if there are any."""
     study = what if isinstance(what, Study) else what.study
     layers = {name: getattr(what, name, getattr(study, name)) for name in LAYERS}
-    if isinstance(what, Solution) and len(what.mode_split):
-        layers["mode_split"] = what.mode_split
-    return layers
+    more = {name: getattr(what, name, ()) for name in OUTPUT_LAYERS}
+    return layers | {name: table for name, table in more.items() if len(table)}
 
 
 def settings_table(values: Mapping[str, Any]) -> pd.DataFrame:

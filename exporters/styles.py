@@ -9,6 +9,9 @@ import pandas as pd
 from geotraffic.model.colours import CHANGE_COLOURS, GRADE_COLOURS, LANE_COLOURS, VOLUME_COLOURS
 
 _QUIET = "#cfd3d8"
+_TEMPORAL = (
+    '<temporal enabled="1" mode="2" startField="start_time" endField="end_time" limitMode="1"/>'
+)
 _ARROWS_FROM = 3000  # the scale's denominator
 
 
@@ -114,6 +117,12 @@ def _styles(name: str, table: pd.DataFrame, side: int) -> dict[str, str]:
     ]
     if name == "links":
         return _link_styles(table, side)
+    if name == "link_slices":
+        head = '<qgis version="3.22">'
+        return {
+            own: qml.replace(head, head + _TEMPORAL)
+            for own, qml in _link_styles(table, side).items()
+        }
     if name == "nodes":
         rules = [_Rule(label, test, _marker(colour, 2.6)) for label, test, colour in graded]
         rules.append(_Rule("signal", "\"ctrl_type\" = 'signal'", _marker("#1b1f24", 2.2)))

@@ -13,6 +13,7 @@ if _typing.TYPE_CHECKING:
     from geotraffic._api import (
         Comparison,
         InputError,
+        Peak,
         Plan,
         Result,
         Study,
@@ -22,6 +23,7 @@ if _typing.TYPE_CHECKING:
         compare,
         example,
         export,
+        peak,
         plan,
         read,
         write,
@@ -31,6 +33,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Comparison",
     "InputError",
+    "Peak",
     "Plan",
     "Result",
     "Study",
@@ -40,6 +43,7 @@ __all__ = [
     "compare",
     "example",
     "export",
+    "peak",
     "plan",
     "read",
     "write",

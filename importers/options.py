@@ -23,6 +23,7 @@ _UNITS = {
     "lanes": ("each_way", "total"),
     "count": ("veh/h", "veh/day"),
     "volume": ("vehicles", "persons"),
+    "start": ("s", "min", "h"),
 }
 _SPELLINGS = {
     **dict.fromkeys(["meter", "meters", "metre", "metres"], "m"),
@@ -31,6 +32,7 @@ _SPELLINGS = {
     **dict.fromkeys(["mile", "miles"], "mi"),
     **dict.fromkeys(["kmh", "kph", "kmph"], "km/h"),
     **dict.fromkeys(["person", "people"], "persons"),
+    **{"seconds": "s", "minutes": "min", "hours": "h"},
     **dict.fromkeys(["hourly", "vph"], "veh/h"),
     **dict.fromkeys(["daily", "vpd"], "veh/day"),
 }

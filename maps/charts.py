@@ -3,10 +3,13 @@
 import io
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from geotraffic.maps.scales import METHOD_NAMES
+from geotraffic.model.arrays import Floats
 from geotraffic.model.colours import GRADE_COLOURS
+from geotraffic.model.units import clock_time
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -78,5 +81,32 @@ def rising_demand_chart(policies: dict[str, dict[str, Any]]) -> str:
         )
         if found["jams_at"]:
             axes.axvline(found["jams_at"], linewidth=0.8, **style)
+    axes.legend(frameon=False)
+    return _svg(axes)
+
+
+def cumulative_chart(times: Floats, arrived: Floats, left: Floats) -> str:
+    """The vehicles that have reached a queue, and that have left it."""
+    axes = _axes(4.2, 2.7, "", "Vehicles so far")
+    axes.fill_between(times, left, arrived, color=GRADE_COLOURS[4], alpha=0.25, linewidth=0)
+    axes.plot(times, arrived, color=GRADE_COLOURS[4], linewidth=1.2, label="Arrivals")
+    axes.plot(times, left, color=GRADE_COLOURS[0], linewidth=1.2, label="Departures")
+    step = next(
+        (s for s in (10, 30, 60, 300, 600, 900, 1800, 3600, 7200) if 6 * s >= np.ptp(times)), 21600
+    )
+    ticks = np.arange(np.ceil(times[0] / step), times[-1] // step + 1) * step
+    axes.set_xticks(ticks, list(map(clock_time, ticks)), fontsize=9)
+    axes.legend(frameon=False)
+    return _svg(axes)
+
+
+def policies_chart(found: dict[str, Any]) -> str:
+    """A peak's person-hours against the demand, under each policy."""
+    axes = _axes(6.5, 3.2, "Demand, as a multiple of the study’s", "Person-hours")
+    styles = zip((2, 4, 0, 3), (":", "-", "-", "--"), strict=True)
+    for (name, hours), (colour, line) in zip(found["person_hours"].items(), styles, strict=True):
+        label = METHOD_NAMES[name].capitalize()
+        axes.plot(found["loads"], hours, line, marker=".", color=GRADE_COLOURS[colour], label=label)
+    axes.set_xticks(found["loads"])
     axes.legend(frameon=False)
     return _svg(axes)

@@ -12,13 +12,14 @@ import shapely
 
 from geotraffic.maps.corridor import meter_table
 from geotraffic.maps.junction_table import junction_table
+from geotraffic.maps.peak import slice_tables
 from geotraffic.maps.scales import UNITS
 from geotraffic.maps.signals import Signals
 from geotraffic.model.arrays import Floats
 from geotraffic.model.caveats import caveats
 from geotraffic.model.colours import CHANGE_COLOURS, GRADE_COLOURS, LANE_COLOURS, VOLUME_COLOURS
 from geotraffic.model.facilities import facility_values
-from geotraffic.model.solution import Solution
+from geotraffic.model.solution import PeakSolution, Solution
 from geotraffic.model.topology import Topology
 from geotraffic.model.uses import use_masks
 
@@ -117,6 +118,14 @@ def map_data(
     name, start, end = np.split(name, [len(links), len(links) + len(turns)])
     facility, facilities = pd.factorize(links["facility_type"])
 
+    def traffic(own: pd.DataFrame) -> dict[str, Any]:
+        return {
+            "volume": _whole(own["volume"]),
+            "speed": _whole(own["speed"] * units.per_km),
+            "vc": _percent(own.filter(["vc_ratio", "approach_vc_ratio"]).max(axis=1)),
+            "los": _letters(own["los"]),
+        }
+
     def figures(result: _Features) -> dict[str, Any]:
         own, places = result.links.reindex(links.index), result.junctions.reindex(junctions.index)
         ramps, reserved = result.meters.reindex(meters.index), result.lanes.reindex(lanes.index)
@@ -132,16 +141,14 @@ def map_data(
             "links": {
                 "lanes": _whole(own["lanes"]),
                 "open": _whole(own["open"]),
-                "volume": _whole(own["volume"]),
-                "speed": _whole(own["speed"] * units.per_km),
-                "vc": _percent(own[["vc_ratio", "approach_vc_ratio"]].max(axis=1)),
-                "los": _letters(own["los"]),
+                **traffic(own),
             },
             "junctions": _delays(places, "grade")
             | {"cycle": _whole(places["cycle"]), "storage": _percent(places["storage_ratio"])},
             "turns": _delays(result.turns.reindex(turns.index).fillna({"volume": 0}), "los"),
         }
 
+    slices = slice_tables(after, links["link_id"]) if isinstance(after, PeakSolution) else {}
     diagrams = Signals(after).diagrams()
     selected = after.summary.get("selected_links") if "selected_volume" in after.links else None
     return {
@@ -190,6 +197,15 @@ def map_data(
         "selection": selected
         and {"ids": selected, "volume": _whole(links["selected_volume"].fillna(0))},
         "changes": None if changes is None else _changes(changes, to_degrees),
+        "slices": [
+            {
+                "label": label,
+                **traffic(own),
+                "queue": _whole(own["queue"]),
+                "overflows": np.flatnonzero(own["storage_ratio"] > 1).tolist(),
+            }
+            for label, own in slices.items()
+        ],
         "results": [figures(result) for result in results],
     }
 

@@ -12,6 +12,7 @@ from geotraffic.maps.charts import convergence_chart, counts_chart, rising_deman
 from geotraffic.maps.corridor import people_sections
 from geotraffic.maps.interactive import asset
 from geotraffic.maps.junction_table import junction_table
+from geotraffic.maps.peak import peak_sections
 from geotraffic.maps.scales import METHOD_NAMES, TURN_NAMES, UNITS
 from geotraffic.maps.signals import Signals
 from geotraffic.maps.time_space import time_space_diagrams
@@ -19,6 +20,7 @@ from geotraffic.model.caveats import assumptions, caveats, counted
 from geotraffic.model.colours import GRADE_COLOURS
 from geotraffic.model.counts import fit
 from geotraffic.model.solution import Solution
+from geotraffic.model.units import clock_time
 
 _WORST_JUNCTIONS = 10
 
@@ -42,6 +44,13 @@ def headline(
         today = before.summary["total_vehicle_hours"]
         share = f" ({hours / today - 1:+.1%})" if today else ""
         return f"Vehicle-hours go from {today:,.1f} to {hours:,.1f}{share}."
+    if peak := summary.get("peak"):
+        said = (
+            f"The trips from {clock_time(peak['start'])} to {clock_time(peak['end'])} take {hours:,.1f} "
+            f"vehicle-hours, of which {summary['total_delay_hours']:,.2f} are delay (gap {summary['relative_gap']:.1%})."
+        )
+        best = peak.get("policies", {}).get("best")
+        return said + (f" The best signal policy is {METHOD_NAMES[best]}." if best else "")
     if before is None or changes is None:
         return (
             f"One hour of traffic takes {hours:,.0f} vehicle-hours, of which "
@@ -106,6 +115,7 @@ def report_html(
     return environment.get_template("report.html").render(
         **_signal_sections(after, findings.get("signals", {})),
         **people_sections(after, findings),
+        **peak_sections(after),
         summary=after.summary,
         units=units,
         counted=counted,

@@ -35,5 +35,7 @@ METHOD_NAMES = {
     "webster": "Webster’s equal saturation",
     "delay-min": "least delay",
     "p0": "P₀",
+    "fixed": "the study’s own greens",
+    "equisaturation": "equisaturation",
 }
 TURN_NAMES = {"left": "left", "thru": "ahead", "right": "right", "uturn": "U-turn"}

@@ -9,10 +9,13 @@ from pathlib import Path
 
 import geopandas as gpd
 
-from geotraffic._api.outcomes import Comparison, Plan, Result
+from geotraffic._api.outcomes import Comparison, Peak, Plan, Result
 from geotraffic.costs.objective import Objective
+from geotraffic.dynamics.analysis import solved_peak
+from geotraffic.dynamics.control import CONTROLS
 from geotraffic.equilibrium.solver import MAX_SWEEPS
 from geotraffic.importers.geopackage import read_solution
+from geotraffic.junctions.counted import counts_only
 from geotraffic.levers.checkpoint import Checkpoint, fingerprint
 from geotraffic.levers.lever import Brief
 from geotraffic.levers.signals.lever import METHODS
@@ -29,6 +32,8 @@ from geotraffic.planning.problems import problems
 from geotraffic.planning.search import levers_for, search
 
 PathLike = str | os.PathLike[str]
+
+_STATIC_GAP = 1e-5  # of the equilibrium from which a peak sets out
 
 
 def assign(
@@ -71,10 +76,7 @@ def assign(
     _check_gap(gap)
     if max_sweeps < 0:
         raise InputError(f"max_sweeps is {max_sweeps}; give 0 or more")
-    if principle not in PRINCIPLES:
-        raise InputError(
-            f"there is no principle {principle!r}; choose from {', '.join(PRINCIPLES)}"
-        )
+    _check_choice("principle", principle, PRINCIPLES)
     if objective is not None and principle != "system":
         raise InputError("only the system optimum has an objective; choose that principle too")
     found = solved(
@@ -139,10 +141,7 @@ def plan(
     implied = tuple(lever for lever in chosen if lever not in named)
     if resume and checkpoint is None:
         raise InputError("there is nothing to resume from; give the checkpoint too")
-    if signal_method not in METHODS:
-        raise InputError(
-            f"there is no signal method {signal_method!r}; choose from {', '.join(METHODS)}"
-        )
+    _check_choice("signal method", signal_method, METHODS)
     if time_limit is not None and not time_limit >= 0:
         raise InputError(f"the time limit is {time_limit}; give a number of seconds")
     if seed < 0:
@@ -161,6 +160,53 @@ def plan(
     return Plan(
         today, today if after is before else Result._of(*after, gap), changes, chosen, findings
     )
+
+
+def peak(
+    study: Study | Result,
+    *,
+    principle: str = "user",
+    control: str = "fixed",
+    by_occupancy: bool = False,
+    compare_policies: bool = False,
+    gap: float = 0.02,
+) -> Peak:
+    """Drive the demand through a peak period, to see when queues form and clear.
+
+    The trips leave by the study's ``profile``, by their own ``start`` and ``end``, or else in a usual
+    peak shape. The settings ``packet_size`` and ``slice_length`` set the detail.
+
+    Parameters
+    ----------
+    principle
+        ``"user"``: everyone takes the route that is quickest when they drive it. ``"system"``:
+        routes follow local marginal costs, which are given as tolls.
+    control
+        ``"fixed"`` keeps the study's greens. ``"equisaturation"``, ``"p0"``, ``"delay-min"`` and
+        ``"hill-climb"`` set them for each slice.
+    by_occupancy
+        Whether those policies weigh people rather than vehicles.
+    compare_policies
+        Whether to run them all at 60 to 140% of the demand too, and name the best.
+    gap
+        The share of all travel time that drivers could still save by changing route.
+
+    Examples
+    --------
+    >>> import geotraffic as gt
+    >>> round(gt.peak(gt.example("ghali-bottlenecks")).summary["total_delay_hours"], 1)
+    13.7
+    """
+    _check_gap(gap)
+    _check_choice("principle", principle, ("user", "system"))
+    _check_choice("control", control, CONTROLS)
+    study = _study(study)
+    if counts_only(study):
+        raise InputError("a peak needs trips as well as counts; give --demand")
+    solution = solved_peak(
+        *solved(study, _STATIC_GAP), principle, control, by_occupancy, compare_policies, gap
+    )
+    return Peak(**vars(solution))
 
 
 def calibrate(
@@ -218,6 +264,11 @@ def _study(study: Study | Result) -> Study:
     if not isinstance(study, Study):
         raise TypeError(f"expected a study, as geotraffic.read gives, not {type(study)}")
     return study
+
+
+def _check_choice(what: str, given: str, choices: Sequence[str]) -> None:
+    if given not in choices:
+        raise InputError(f"there is no {what} {given!r}; choose from {', '.join(choices)}")
 
 
 def _check_gap(gap: float) -> None:

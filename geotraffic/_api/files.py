@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from geotraffic._api.analyses import PathLike
-from geotraffic._api.outcomes import Comparison, Plan, Result
+from geotraffic._api.outcomes import Comparison, Peak, Plan, Result
 from geotraffic.examples import EXAMPLES
 from geotraffic.exporters.csv import write_csv
 from geotraffic.exporters.formats import FORMATS
@@ -38,6 +38,7 @@ def read(
     externals: Any = None,
     demand: Any = None,
     counts: Any = None,
+    profile: Any = None,
     candidates: Any = None,
     locks: Any = None,
     field: Mapping[str, str] | None = None,
@@ -61,7 +62,7 @@ def read(
         A place to download from OpenStreetMap, in place of a source.
     bbox
         West, south, east and north, in degrees: the area to download, or to clip the source to.
-    nodes, signals, turns, zones, externals, demand, counts
+    nodes, signals, turns, zones, externals, demand, counts, profile
         Tables that go with the network, as files or DataFrames. `nodes` may be a list.
     candidates, locks
         Layers whose shapes cover the only turns and lanes that a plan may change, and those that it
@@ -99,7 +100,9 @@ def read(
         encoding=encoding,
         decimal=decimal,
     )
-    tables = SideTables(nodes, signals, turns, zones, externals, demand, counts, candidates, locks)
+    tables = SideTables(
+        nodes, signals, turns, zones, externals, demand, counts, candidates, locks, profile
+    )
     study = read_source(source, place, bbox, settings, options, tables)
     # An agency's network is left as it is, for its zones to follow.
     return completed(study, invent_zones=is_osm(source))
@@ -109,8 +112,8 @@ def example(name: str) -> Study:
     """A built-in study.
 
     ``"helsinki"`` (needs pyrosm) is real and ``"grid"`` and ``"corridor"`` are generated. ``"tan-1"``, ``"tan-2"``,
-    ``"tan-3"``, ``"mitrop"``, ``"sun-grid"``, ``"ghali-capacity"`` and ``"ghali-two-routes"``
-    are the networks of the papers.
+    ``"tan-3"``, ``"mitrop"``, ``"sun-grid"``, ``"ghali-capacity"``, ``"ghali-two-routes"`` and
+    ``"ghali-bottlenecks"`` are the networks of the papers.
     """
     if name not in EXAMPLES:
         raise InputError(f"there is no example {name!r}; choose from {', '.join(EXAMPLES)}")
@@ -118,7 +121,9 @@ def example(name: str) -> Study:
     return completed(made) if isinstance(made, Study) else read(made)
 
 
-def write(what: Study | Result | Plan | Comparison, path: PathLike, *, skims: bool = False) -> None:
+def write(
+    what: Study | Result | Peak | Plan | Comparison, path: PathLike, *, skims: bool = False
+) -> None:
     """Save a study, a result or a plan. Earlier files stay until all the new ones are ready.
 
     A `path` that ends in ``.gpkg`` gets that one file. Any other is a folder. A study goes there
@@ -127,7 +132,7 @@ def write(what: Study | Result | Plan | Comparison, path: PathLike, *, skims: bo
     ``difference.gpkg``, ``difference.csv``, the map, the report and the summary. With
     `skims`, the folder also gets ``skims.csv``, for every class that has trips.
     """
-    if not isinstance(what, Study | Result | Plan | Comparison):
+    if not isinstance(what, Study | Result | Peak | Plan | Comparison):
         raise TypeError(f"expected a study, a result or a plan, not {type(what)}")
     path = Path(path)
     one_file = path.suffix.lower() == ".gpkg"
@@ -150,7 +155,7 @@ def write(what: Study | Result | Plan | Comparison, path: PathLike, *, skims: bo
             write_result(after, folder / (path.name if one_file else "result.gpkg"), changes)
             if before is not None and not one_file:
                 write_result(before, folder / "before.gpkg")
-            if skims and not one_file:
+            if skims and not one_file and isinstance(result, Result):
                 modes = result.summary["modes"]
                 write_csv(pd.concat(result.skims(mode) for mode in modes), folder / "skims.csv")
         if not one_file:

@@ -12,7 +12,7 @@ from geotraffic.equilibrium.results import solution
 from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.maps.interactive import traffic_map
 from geotraffic.model.errors import InputError
-from geotraffic.model.solution import Solution
+from geotraffic.model.solution import PeakSolution, Solution
 from geotraffic.model.study import Study
 from geotraffic.model.uses import USES
 
@@ -75,6 +75,37 @@ class Result(Solution):
             f"<Result {self.study.settings.name!r}: "
             f"{self.summary['total_vehicle_hours']:,.1f} vehicle-hours of "
             f"{self.summary['demand_source']} demand, gap {self.summary['relative_gap']:.1e}>"
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Peak(PeakSolution):
+    """A peak period's traffic, with its queues in time.
+
+    Attributes
+    ----------
+    link_slices : geopandas.GeoDataFrame
+        Flow, queue, speed and level of service for each link and time slice.
+    signal_slices : pandas.DataFrame
+        The green of each stage in each slice.
+    bottlenecks : geopandas.GeoDataFrame
+        The ten links with the most queueing.
+    links, movements, nodes : geopandas.GeoDataFrame
+        The means over the period.
+    summary : dict
+        The totals for the whole period, and more under ``"peak"``.
+    study : Study
+    """
+
+    def explore(self) -> folium.Map:
+        """An interactive map with a time slider."""
+        return traffic_map(self)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Peak {self.study.settings.name!r}: "
+            f"{self.summary['total_vehicle_hours']:,.1f} vehicle-hours of "
+            f"{self.summary['demand_source']} demand, gap {self.summary['relative_gap']:.1%}>"
         )
 
 

@@ -106,7 +106,7 @@ def plan(
     checkpoint = output / "checkpoint.json"
     with watched():
         _check_folder(source, output, "result.gpkg", "before.gpkg")
-        study = _read(source).replace(settings={k: v for k, v in settings.items() if v is not None})
+        study = _read(source, **settings)
         if resume and not checkpoint.exists():
             say(f"There is no {checkpoint}, so the search starts afresh.", aside=True)
         with naming(source):
@@ -165,6 +165,51 @@ def assign(
     _finish(output, result)
 
 
+@app.command("peak")
+@takes_source
+def peak(
+    source: Source,
+    output: OutputFolder,
+    gap: Gap = 0.02,
+    principle: Annotated[
+        str, typer.Option(metavar="user|system", help="How routes are chosen.")
+    ] = "user",
+    control: Annotated[
+        str,
+        typer.Option(
+            help="Each slice's greens: fixed, equisaturation, p0, delay-min or hill-climb."
+        ),
+    ] = "fixed",
+    by_occupancy: Annotated[
+        bool, typer.Option("--by-occupancy", help="The policies weigh people.")
+    ] = False,
+    compare_policies: Annotated[
+        bool, typer.Option("--compare-policies", help="Try them all over a range of demand.")
+    ] = False,
+    slice_length: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="900 by default.")
+    ] = None,
+    packet_size: Annotated[
+        float | None, typer.Option(metavar="VEHICLES", help="1 by default.")
+    ] = None,
+) -> None:
+    """Solve a peak period with queues, and map it in time."""
+    with watched():
+        _check_folder(source, output, "result.gpkg")
+        study = _read(source, slice_length=slice_length, packet_size=packet_size)
+        with naming(source):
+            result = gt.peak(
+                study,
+                principle=principle,
+                control=control,
+                by_occupancy=by_occupancy,
+                compare_policies=compare_policies,
+                gap=gap,
+            )
+        gt.write(result, output)
+    _finish(output, result)
+
+
 @app.command("import")
 @takes_source
 def import_(source: Source, output: OutputFile) -> None:
@@ -182,8 +227,8 @@ def example(
     name: Annotated[
         str,
         typer.Argument(
-            help="helsinki, grid, corridor, tan-1, tan-2, tan-3, mitrop, sun-grid, ghali-capacity or "
-            "ghali-two-routes."
+            help="helsinki, grid, corridor, tan-1, tan-2, tan-3, mitrop, sun-grid, ghali-capacity, "
+            "ghali-two-routes or ghali-bottlenecks."
         ),
     ],
     output: OutputFile,
@@ -269,14 +314,15 @@ def export(
     say(f"Wrote {output}")
 
 
-def _read(source: Source) -> "gt.Study":
+def _read(source: Source, **settings: object) -> "gt.Study":
     """Read a study, and say which columns and units were chosen for it."""
     study = source.read()
     if source.source is None or source.source.suffix.lower() != ".gpkg" or len(source.files()) > 1:
         for topic, text in zip(study.notes["topic"], study.notes["note"], strict=True):
             if topic.startswith(("fields of", "encoding of", "crs of")) or topic.endswith("_unit"):
                 say(text)
-    return study
+    given = {name: value for name, value in settings.items() if value is not None}
+    return study.replace(settings=given) if given else study
 
 
 def _describe(study: "gt.Study") -> None:

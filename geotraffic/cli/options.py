@@ -57,6 +57,9 @@ class Source:
     )
     demand: Annotated[Path | None, _source_option("A trip table: CSV, xlsx or OMX.", "FILE")] = None
     counts: Annotated[Path | None, _source_option("Link or turning counts.", "FILE")] = None
+    profile: Annotated[Path | None, _source_option("For peak: when the trips leave.", "FILE")] = (
+        None
+    )
     candidates: Annotated[
         Path | None, _source_option("Shapes where turns and lanes may change.", "FILE")
     ] = None

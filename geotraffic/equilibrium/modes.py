@@ -126,7 +126,9 @@ class ModeSplit:
 
     def at(self, times: Floats) -> Self:
         """With the shares of some times."""
-        return self if self.frozen else replace(self.afresh(), utility=self.travellers.utility(times))
+        return (
+            self if self.frozen else replace(self.afresh(), utility=self.travellers.utility(times))
+        )
 
     def afresh(self) -> Self:
         """With no memory of earlier guesses."""
@@ -146,7 +148,12 @@ class ModeSplit:
         wanted, shares = self.travellers.utility(times), self.shares
         known = np.isfinite(wanted)
         if not np.array_equal(known, np.isfinite(self.utility)):
-            return replace(self.afresh(), utility=np.where(known, np.where(np.isfinite(self.utility), self.utility, wanted), -np.inf))
+            return replace(
+                self.afresh(),
+                utility=np.where(
+                    known, np.where(np.isfinite(self.utility), self.utility, wanted), -np.inf
+                ),
+            )
         lag = np.subtract(wanted, self.utility, out=np.zeros(known.shape), where=known)
         # What a row's modes gain alike moves nobody.
         wrong = (lag - (lag * shares).sum(axis=1)[:, None])[known]

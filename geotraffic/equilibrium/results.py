@@ -9,6 +9,7 @@ from geotraffic.costs import level_of_service
 from geotraffic.costs.flow_ratios import critical_vc_ratios
 from geotraffic.costs.junction_delay import queues
 from geotraffic.equilibrium.corridor_results import lane_layer, meter_layer, mode_split
+from geotraffic.equilibrium.network import Network
 from geotraffic.equilibrium.routes import load_link_pairs
 from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.equilibrium.system_optimum import SystemOptimum
@@ -123,21 +124,9 @@ def _link_columns(study: Study, equilibrium: Equilibrium, turning: _Turning) -> 
     ahead = _mean(road, turning.control_delay[used], turning.volume[used], len(links))
     approach = np.full(len(links), np.nan)
     np.fmax.at(approach, road, turning.columns["vc_ratio"][used])
-    ahead = _spread_upstream(study, equilibrium, ahead, running)
-    ahead, approach = ahead[topology.original], approach[topology.original]
-
-    time, free_time = running + ahead, free_times(links)
-    share = np.divide(free_time, time, out=np.ones(len(links)), where=time > 0)
-    speed = links["free_speed"].to_numpy().copy()
-    np.divide(3.6 * links["length"].to_numpy(), time, out=speed, where=time > 0)
-    density = load * links["capacity"].to_numpy() / np.maximum(speed, 1e-9)
-    worst = np.fmax(load, approach)
-    grades = np.where(
-        facility_values(links["facility_type"], "freeway"),
-        level_of_service.by_density(density, worst),
-        level_of_service.by_speed(share, worst),
-    )
-    ungraded = topology.is_connector | (topology.link_uses == 0)
+    approach = approach[topology.original]
+    flow, worst = load * links["capacity"].to_numpy(), np.fmax(load, approach)
+    speed, grades = graded_speeds(study, equilibrium.network, running, ahead, flow, worst)
     by_class = _by_class(equilibrium, equilibrium.network.graph.link, len(links))
     by_class[0] += costs.counted[costs.first_link : costs.idle_arc]
     return {
@@ -147,18 +136,35 @@ def _link_columns(study: Study, equilibrium: Equilibrium, turning: _Turning) -> 
         "speed": speed,
         "vc_ratio": load,
         "approach_vc_ratio": approach,
-        "los": level_of_service.letters(grades, ~ungraded),
+        "los": grades,
     }
 
 
-def _spread_upstream(
-    study: Study, equilibrium: Equilibrium, delay: Floats, running: Floats
-) -> Floats:
+def graded_speeds(
+    study: Study, network: Network, running: Floats, ahead: Floats, flow: Floats, worst: Floats
+) -> tuple[Floats, Any]:
+    """By link: its speed and grade, from its time, the delay ahead, its cars a lane and its v/c."""
+    links, topology = study.links, network.topology
+    time = running + _spread_upstream(study, network, ahead, running)[topology.original]
+    share = np.divide(free_times(links), time, out=np.ones(len(links)), where=time > 0)
+    speed = links["free_speed"].to_numpy().copy()
+    np.divide(3.6 * links["length"].to_numpy(), time, out=speed, where=time > 0)
+    grades = np.where(
+        facility_values(links["facility_type"], "freeway"),
+        level_of_service.by_density(flow / np.maximum(speed, 1e-9), worst),
+        level_of_service.by_speed(share, worst),
+    )
+    return speed, level_of_service.letters(
+        grades, ~topology.is_connector & (topology.link_uses > 0)
+    )
+
+
+def _spread_upstream(study: Study, network: Network, delay: Floats, running: Floats) -> Floats:
     """Share each link's junction delay with the links that run freely into it, by running time.
 
     Otherwise a street would be graded by where a turning lane happens to split it.
     """
-    topology, layout = equilibrium.network.topology, equilibrium.network.layout
+    topology, layout = network.topology, network.layout
     length, size = study.links["length"].to_numpy(), len(delay)
     if not delay.any():
         return delay

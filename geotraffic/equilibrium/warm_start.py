@@ -41,7 +41,7 @@ def carried_over(earlier: Equilibrium, network: Network, pairs: Sequence[Pairs])
         closed = np.isinf(route_costs(own, fixed[batch.use]))
         if closed.any() or not own.flow.all():
             kept = np.flatnonzero(~closed & (own.flow > 0))
-            own = _chosen(own, kept, starts(route_pairs(own)[kept], len(batch.demand)))
+            own = chosen_routes(own, kept, starts(route_pairs(own)[kept], len(batch.demand)))
         pair = route_pairs(own)
         return own._replace(
             flow=own.flow * (batch.demand[pair] / np.bincount(pair, own.flow)[pair])
@@ -50,7 +50,22 @@ def carried_over(earlier: Equilibrium, network: Network, pairs: Sequence[Pairs])
     return in_parallel(usable, pairs, routes)
 
 
-def _chosen(routes: Routes, chosen: Ints, pair_start: Ints) -> Routes:
+def all_routes(batches: Sequence[Routes]) -> Routes:
+    """Those of several batches, end to end."""
+    count, length = (
+        np.concatenate([np.diff(getattr(own, name)) for own in batches])
+        for name in ("pair_start", "edge_start")
+    )
+    return Routes(
+        np.cumsum(np.append(0, count)),
+        np.cumsum(np.append(0, length)),
+        np.concatenate([own.edges for own in batches]),
+        np.concatenate([own.flow for own in batches]),
+    )
+
+
+def chosen_routes(routes: Routes, chosen: Ints, pair_start: Ints) -> Routes:
+    """Some of the routes, grouped anew."""
     edge_start = np.concatenate([[0], np.cumsum(np.diff(routes.edge_start)[chosen])])
     edges = _gathered(routes.edges, routes.edge_start[chosen], edge_start)
     return Routes(pair_start, edge_start, edges, routes.flow[chosen])
@@ -78,23 +93,15 @@ def _matched(earlier: Equilibrium, zone: Ints, pairs: Sequence[Pairs], zones: in
     old, new = [keys(b, zone) for b in earlier.pairs], [keys(b, np.arange(zones)) for b in pairs]
     if len(old) == len(new) and all(map(np.array_equal, old, new)):
         return list(earlier.routes)
-    count, length = (
-        np.concatenate([np.diff(getattr(own, name)) for own in earlier.routes])
-        for name in ("pair_start", "edge_start")
-    )
-    everything = Routes(
-        np.cumsum(np.append(0, count)),
-        np.cumsum(np.append(0, length)),
-        np.concatenate([own.edges for own in earlier.routes]),
-        np.concatenate([own.flow for own in earlier.routes]),
-    )
+    everything = all_routes(earlier.routes)
+    count = np.diff(everything.pair_start)
     known, first = np.unique(np.concatenate(old), return_index=True)
     batches = []
     for wanted in new:
         place = np.minimum(np.searchsorted(known, wanted), len(known) - 1)
         found = count[first[place]] * (known[place] == wanted)
         chosen = ranges(everything.pair_start[first[place]], found)
-        batches.append(_chosen(everything, chosen, np.concatenate([[0], np.cumsum(found)])))
+        batches.append(chosen_routes(everything, chosen, np.concatenate([[0], np.cumsum(found)])))
     return batches
 
 

@@ -21,5 +21,6 @@ EXAMPLES: dict[str, Callable[[], Study | Path]] = {
     "sun-grid": sun.grid,
     "ghali-capacity": ghali.capacity,
     "ghali-two-routes": ghali.two_routes,
+    "ghali-bottlenecks": ghali.bottlenecks,
 }
 """Each gives a study, or the file to read it from."""

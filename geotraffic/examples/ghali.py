@@ -38,6 +38,39 @@ def two_routes() -> Study:
     return with_signals(study, {4: stages}, {(2, 4): 1800, (3, 4): 1800})
 
 
+def bottlenecks(bypass: float | None = None) -> Study:
+    """The two bottlenecks of §5.2, each of 10 vehicles a second. Nothing takes any running time.
+
+    The first stream passes both. The second shares the first with it, and the third, a minute later,
+    the second. With `bypass`, the second stream has the other way of §5.5, of that many seconds.
+    """
+    points = {
+        11: (0, 150),
+        12: (0, -150),
+        1: (200, 0),
+        2: (700, 0),
+        22: (800, -250),
+        13: (800, 250),
+    }
+    points |= {3: (900, 0), 4: (1400, 0), 21: (1600, 150), 23: (1600, -150)}
+    wide = {"free_time": 0, "vdf_alpha": 0, "lanes": 1, "capacity": 1e7}
+    ends = [(11, 1), (12, 1), (2, 22), (2, 3), (13, 3), (4, 21), (4, 23)]
+    links: dict[tuple[int, int], dict[str, Any]] = dict.fromkeys(ends, wide)
+    for number, pair in enumerate([(1, 2), (3, 4)], 1):
+        links[pair] = wide | {"name": f"Bottleneck {number}", "capacity": 36_000}
+    if bypass is not None:
+        links[12, 22] = wide | {"name": "Bypass", "free_time": bypass}
+    settings = {
+        "name": "Ghali, two bottlenecks",
+        "hours": 1 / 30,
+        "slice_length": 10,
+        "clearing_time": 60,
+    }
+    trips = dict.fromkeys([(11, 21), (12, 22), (13, 23)], 600.0)
+    study = sketched(points, links, trips, "The example of Ghali (1991), §5.2.", settings)
+    return study.replace(demand=study.demand.assign(start=[0, 0, 60], end=[60, 60, 120]))
+
+
 def capacity() -> Study:
     """Network 2 of §4.4: three roads side by side, of which the middle one is to be built.
 

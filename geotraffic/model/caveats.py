@@ -3,6 +3,7 @@
 from geotraffic.model.settings import Settings
 from geotraffic.model.solution import Solution
 from geotraffic.model.study import Study
+from geotraffic.model.units import clock_time
 from geotraffic.model.uses import split_list
 
 SYNTHETIC = "The demand is synthetic, not observed. Treat the figures as an illustration."
@@ -30,7 +31,7 @@ def caveats(solution: Solution, before: Solution | None = None) -> list[str]:
         )
     notes = solution.study.notes
     said += notes["note"][notes["topic"].isin(["positions", "assumed_shares"])].tolist()
-    said += _mode_caveats(solution)
+    said += _mode_caveats(solution) + _peak_caveats(solution)
     if count := (before or solution).summary["assumed_signals"]:
         whose = "Today’s timings" if before else "The timings"
         said.append(f"{whose} at {counted(count, 'signal')} are assumed (Webster’s method).")
@@ -62,6 +63,31 @@ def _mode_caveats(solution: Solution) -> list[str]:
     )
     text = "The coefficients of mode choice are assumed. They come from a 1978 paper that calls them arbitrary."
     return [text] if assumed else []
+
+
+def _peak_caveats(solution: Solution) -> list[str]:
+    peak, study, said = solution.summary.get("peak"), solution.study, []
+    if peak is None:
+        return []
+    hours, profile = (peak["end"] - peak["start"]) / 3600, study.profile
+    if not len(profile) and study.demand["start"].hasnans:
+        said.append(
+            "The shape of the peak and its time of day are assumed. --profile gives your own."
+        )
+    elif profile["share"].notna().any() and abs(hours - study.settings.hours) > 1e-6:
+        said.append(
+            f"The trips of {study.settings.hours:g} h were spread over the profile’s {hours:g} h."
+        )
+    if count := peak["overflowing_links"]:
+        said.append(
+            f"On {counted(count, 'link')}, a queue would outgrow its room. Here it blocks nobody."
+        )
+    if peak["unfinished_vehicles"]:
+        said.append(
+            f"At {clock_time(peak['horizon'])}, {peak['unfinished_vehicles']:,.0f} vehicles are still on their way, "
+            f"{peak['queued_at_end']:,.0f} of them in queues. The totals hold their whole trips, but the slices end there."
+        )
+    return said
 
 
 def assumptions(study: Study) -> list[tuple[int | None, str]]:

@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from geotraffic.model.arrays import Flags
 from geotraffic.model.errors import InputError
 from geotraffic.model.schema import ALL_USES, LAYERS
 from geotraffic.model.settings import FASTEST_METER, SHARE_SLACK
-from geotraffic.model.tables import require, rows_of
+from geotraffic.model.tables import refuse, require, rows_of
+from geotraffic.model.units import clock_time
 from geotraffic.model.uses import MODES, PERSON, split_list, use_masks
 
 Tables = Mapping[str, pd.DataFrame]
@@ -64,6 +66,34 @@ def shares_add_up(tables: Tables) -> None:
         require("demand", demand, whole, columns[0], remedy)
     served = (demand["has_bus"] > 0) | ~(demand["share_bus"] > 0)
     require("demand", demand, served, "share_bus", "has_bus is 0, so correct one of them")
+
+
+def profile_fault(start: pd.Series, end: pd.Series) -> tuple[Flags, str] | None:
+    """The first slice that does not begin as the one before it ends, and the remedy."""
+    order = np.argsort(start.to_numpy(), kind="stable")
+    late = start.to_numpy()[order[1:]] - end.to_numpy()[order[:-1]]
+    for place in np.flatnonzero(np.abs(late) > 1e-6):
+        fault = "leaves a gap after" if late[place] > 0 else "overlaps"
+        ends = clock_time(end.iloc[order[place]])
+        remedy = f"that {fault} the slice that ends at {ends}, so start it then"
+        return np.arange(len(order)) == order[place + 1], remedy + ", or add a slice of 0" * bool(
+            late[place] > 0
+        )
+    return None
+
+
+def times_run_on(tables: Tables) -> None:
+    """Each period ends after it starts. The profile's follow one another, with one kind of value."""
+    for name in ("demand", "profile"):
+        start, end = (tables[name][column].to_numpy() for column in ("start", "end"))
+        good = (end > start) | (np.isnan(start) & np.isnan(end))
+        require(name, tables[name], good, "end", "give a time after the row's start")
+    profile = tables["profile"]
+    if fault := profile_fault(profile["start"], profile["end"]):
+        refuse("profile", profile, fault[0], "start", fault[1])
+    used, other = ("factor", "share") if profile["factor"].notna().any() else ("share", "factor")
+    alike = profile[used].notna() & profile[other].isna()
+    require("profile", profile, alike, used, "give every row a share, or else every row a factor")
 
 
 def lanes_and_meters_are_on_roads(tables: Tables) -> None:
@@ -149,6 +179,7 @@ _CHECKS = {  # each with the tables that it reads
     has_a_network: {"nodes", "links"},
     uses_are_known: {"links", "movements", "reserved_lanes", "ramp_meters"},
     shares_add_up: {"demand"},
+    times_run_on: {"demand", "profile"},
     lanes_and_meters_are_on_roads: {"links", "reserved_lanes", "ramp_meters"},
     counts_have_a_place: {"counts"},
     copies_point_at_originals: {"links"},

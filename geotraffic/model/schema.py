@@ -25,7 +25,7 @@ class Column(NamedTuple):
     """One column of a layer."""
 
     name: str
-    kind: Literal["id", "text", "real", "whole"]
+    kind: Literal["id", "text", "real", "whole", "time"]
     meaning: str
     unit: str = ""
     required: bool = False
@@ -208,12 +208,27 @@ _DEMAND = Layer(
         Column("d_zone_id", "id", "Destination", required=True, refers_to="zones"),
         Column("mode", "text", "Who travels", default="car", choices=(*USES, PERSON)),
         Column("volume", "real", "Vehicles, or people, in the whole period", required=True),
+        Column(
+            "start", "real", "For `peak`: they leave evenly from then; by `profile` if empty", "s"
+        ),
+        Column("end", "real", "Until then. Both are from midnight", "s"),
         Column("has_bus", "whole", "For people: 0 if no bus serves the pair", default=1),
         *(Column(f"share_{mode}", "real", "For people: the observed share") for mode in MODES),
         *(
             Column(f"time_{mode}", "real", "The time behind that share; today's if empty", "s")
             for mode in MODES
         ),
+    ),
+)
+
+_PROFILE = Layer(
+    (),
+    "",
+    (
+        Column("start", "real", "From midnight", "s", required=True),
+        Column("end", "real", "The start of the next", "s", required=True),
+        Column("share", "real", "Its part of the trips; the parts are scaled to add up to one"),
+        Column("factor", "real", "Or its rate, as a multiple of the demand's hourly rate"),
     ),
 )
 
@@ -312,6 +327,7 @@ LAYERS = {
     "movements": _MOVEMENTS,
     "zones": _ZONES,
     "demand": _DEMAND,
+    "profile": _PROFILE,
     "signals": _SIGNALS,
     "stages": _STAGES,
     "ramp_meters": _RAMP_METERS,
@@ -358,5 +374,66 @@ MODE_SPLIT = Layer(
     ),
 )
 
-OUTPUT_LAYERS = {"changes": CHANGES, "mode_split": MODE_SPLIT}
+_SLICE = (
+    Column("slice", "whole", "From 1"),
+    Column("start_time", "time", "On an arbitrary day"),
+    Column("end_time", "time", "Likewise"),
+)
+_STORAGE_RATIO = Column(
+    "storage_ratio", "real", "The longest queue over its room; above 1 it overflows"
+)
+
+_LINK_SLICES = Layer(
+    (),
+    "LineString",
+    (),
+    (
+        Column("link_id", "id", "A link that has traffic in any slice"),
+        *_SLICE,
+        Column("volume", "real", "Leaving it", "veh/h"),
+        Column("inflow", "real", "Reaching its end", "veh/h"),
+        Column("queue", "real", "The mean, at its end and its turns", "veh"),
+        _STORAGE_RATIO,
+        Column("travel_time", "real", "With the queue and the junction ahead", "s"),
+        Column("speed", "real", "With its share of that junction's delay", "km/h"),
+        Column("vc_ratio", "real", "Arrivals over capacity, the highest of its own and its turns'"),
+        _TOLL,
+        _LOS,
+    ),
+)
+
+_SIGNAL_SLICES = Layer(
+    (),
+    "",
+    (),
+    (
+        Column("node_id", "id", "Junction"),
+        *_SLICE,
+        Column("stage", "whole", "As in `stages`"),
+        Column("green", "real", "In that slice", "s"),
+    ),
+)
+
+_BOTTLENECKS = Layer(
+    (),
+    "LineString",
+    (),
+    (
+        Column("link_id", "id", "One of the ten with the most queueing"),
+        Column("place", "text", "Where, by street names"),
+        Column("queue_hours", "real", "Vehicle-hours in its queues", "h"),
+        Column("max_queue", "real", "The longest mean over a fifth of a slice", "veh"),
+        _STORAGE_RATIO,
+        Column("start", "real", "When the queue forms, from midnight", "s"),
+        Column("end", "real", "When it clears", "s"),
+    ),
+)
+
+OUTPUT_LAYERS = {
+    "changes": CHANGES,
+    "mode_split": MODE_SPLIT,
+    "link_slices": _LINK_SLICES,
+    "signal_slices": _SIGNAL_SLICES,
+    "bottlenecks": _BOTTLENECKS,
+}
 """Those that a run writes, and no run reads."""

@@ -157,6 +157,15 @@ class Settings(BaseModel):
         "hybrid", description="`constraints` is Ghali's method, for small networks"
     )
 
+    peak_start: float = Field(
+        25200, ge=0, le=86400, description="When the usual peak begins, s from midnight"
+    )
+    slice_length: float = Field(900, ge=1, description="Of a peak's outputs and greens, s")
+    clearing_time: float = Field(
+        3600, ge=0, description="How long they go on after the last departure, s"
+    )
+    packet_size: float = Field(1, gt=0, description="The vehicles in one packet of a peak, about")
+
     peak_share: float = Field(
         0.1,
         gt=0,

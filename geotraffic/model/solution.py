@@ -6,6 +6,7 @@ from typing import Any
 import geopandas as gpd
 import pandas as pd
 
+from geotraffic.model.arrays import Floats
 from geotraffic.model.study import Study
 
 
@@ -23,3 +24,14 @@ class Solution:
     mode_split: pd.DataFrame
     summary: dict[str, Any]
     convergence: pd.DataFrame
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PeakSolution(Solution):
+    """A peak period: its means, and its slices."""
+
+    link_slices: gpd.GeoDataFrame
+    signal_slices: pd.DataFrame
+    bottlenecks: gpd.GeoDataFrame
+    _curves: Floats
+    """By bottleneck, then arrivals and departures, then bin edge: the vehicles so far."""

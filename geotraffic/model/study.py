@@ -31,6 +31,7 @@ class Study:
     movements: gpd.GeoDataFrame
     zones: gpd.GeoDataFrame
     demand: pd.DataFrame
+    profile: pd.DataFrame
     signals: gpd.GeoDataFrame
     stages: pd.DataFrame
     ramp_meters: gpd.GeoDataFrame

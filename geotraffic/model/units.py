@@ -3,3 +3,9 @@
 KM_PER_MILE = 1.609344
 MILE = 1609.344
 """In metres."""
+
+
+def clock_time(seconds: float) -> str:
+    """Seconds from midnight as 07:15, or as 07:15:30 if they are no whole minutes."""
+    minutes, rest = divmod(round(seconds), 60)
+    return f"{minutes // 60 % 24:02}:{minutes % 60:02}" + (f":{rest:02}" if rest else "")

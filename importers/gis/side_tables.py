@@ -6,6 +6,7 @@ from typing import Any
 from geotraffic.importers.gis import counts, nodes, zones
 from geotraffic.importers.gis.classes import allowing_for_junctions, classified
 from geotraffic.importers.gis.review import with_review
+from geotraffic.importers.gis.times import with_profile
 from geotraffic.importers.gis.trips import read_trips
 from geotraffic.importers.options import Options
 from geotraffic.importers.tables.reader import read_table
@@ -25,6 +26,7 @@ class SideTables:
     counts: Any = None
     candidates: Any = None
     locks: Any = None
+    profile: Any = None
 
     def __bool__(self) -> bool:
         return any(getattr(self, field.name) is not None for field in fields(self))
@@ -55,6 +57,8 @@ def with_side_tables(study: Study, given: SideTables, options: Options, *, class
         study = nodes.with_turn_table(study, read_table(given.turns, options))
     if given.counts is not None:
         study = counts.with_counts(study, read_table(given.counts, options, "Point"))
+    if given.profile is not None:
+        study = with_profile(study, read_table(given.profile, options))
     for source, verdict in ((given.candidates, "yes"), (given.locks, "no")):
         if source is not None:
             study = with_review(study, read_table(source, options), verdict)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from geotraffic.importers.gis.times import periods
 from geotraffic.importers.options import Options
 from geotraffic.importers.tables.fields import plain
 from geotraffic.importers.tables.reader import file_and_part, read_table
@@ -81,7 +82,12 @@ def _long(table: Table) -> pd.DataFrame:
     labels = [table.need(end) for end in _ENDS]
     mode_label = table.find("mode")
     people = _for_people(table)
-    rest = [label for label in table.frame if label not in (*labels, mode_label, *people.values())]
+    timed = [table.need(name) for name in ("start", "end")] if table.candidates("start") else []
+    rest = [
+        label
+        for label in table.frame
+        if label not in (*labels, mode_label, *people.values(), *timed)
+    ]
     by_class = {
         label: _MODES[plain(label)] for label in rest if plain(label) and plain(label) in _MODES
     }
@@ -90,6 +96,7 @@ def _long(table: Table) -> pd.DataFrame:
         by_class = {label or table.need("volume"): "car"}
     table = _without_last_total(table, labels, next(iter(by_class)))
     ends = {end: table.ids(label) for end, label in zip(_ENDS, labels, strict=True)}
+    ends |= periods(table) if timed else {}
     mode = None
     if mode_label:
         mode = table.texts(mode_label).str.lower().map(_MODES)

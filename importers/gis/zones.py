@@ -152,7 +152,10 @@ def with_trips(study: Study, trips: Table) -> Study:
         }
     )
     notes = study.notes[study.notes["topic"] != "synthetic_demand"]
-    return study.replace(demand=demand, notes=notes, settings={"demand_source": "given"})
+    settings: dict[str, object] = {"demand_source": "given"}
+    if "start" in demand and demand["start"].notna().all():
+        settings["hours"] = (demand["end"].max() - demand["start"].min()) / 3600
+    return study.replace(demand=demand, notes=notes, settings=settings)
 
 
 def with_every_centroid(study: Study) -> Study:

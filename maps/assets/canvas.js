@@ -8,12 +8,12 @@ const meters = new Shapes(data.meters);
 const turns = new Shapes(data.turns), changes = data.changes && new Shapes(data.changes);
 
 // What is on show. `theme` colours the links; `result` is 0, or 1 for a plan's "before".
-const shown = { theme: null, result: 0, overlays: new Set() };
+const shown = { theme: null, result: 0, slice: null, overlays: new Set() };
 const result = () => data.results[shown.result];
 const gradeColour = (letter) => data.colours.grade[GRADES.indexOf(letter)] || NO_GRADE;
 const isConnector = (i) => data.links.rank[i] === 0;
 const largest = (values) => values.reduce((a, b) => Math.max(a, b), 1);
-const busiest = Math.max(500, ...data.results.map((r) => largest(r.links.volume)));
+const busiest = Math.max(500, ...[...data.results.map((r) => r.links), ...data.slices].map((own) => largest(own.volume)));
 const volumes = () => shown.theme.volumes || result().links.volume;
 
 function currentView() {
@@ -45,7 +45,9 @@ function junctionRadius(view, i) {
 }
 
 const changeRadius = (view) => Math.min(view.grow, 1.5) * 7;
-const arrowsOnShow = (view) => shown.overlays.has("turns") && view.zoom >= ARROW_ZOOM;
+// Junctions and turns have figures only for the whole of a peak.
+const junctionsOnShow = () => shown.overlays.has("junctions") && !shown.slice;
+const arrowsOnShow = (view) => shown.overlays.has("turns") && !shown.slice && view.zoom >= ARROW_ZOOM;
 
 function stroke(pen, line, colour, width) {
   pen.beginPath();
@@ -60,7 +62,7 @@ function drawLinks(pen, view, visible) {
   // Links of one colour and width share a path, and the busiest are drawn last.
   const batches = new Map();
   for (const i of visible) {
-    const colour = isConnector(i) ? "#9a8fb8" : volume[i] > 0 ? shown.theme.colour(i) : QUIET;
+    const colour = isConnector(i) ? "#9a8fb8" : volume[i] > 0 || result().links.queue?.[i] ? shown.theme.colour(i) : QUIET;
     const width = Math.round(linkWidth(view, i) * 4) / 4, key = colour + width;
     if (!batches.has(key)) batches.set(key, { colour, width, path: new Path2D() });
     const { path } = batches.get(key);
@@ -182,7 +184,10 @@ const TrafficCanvas = L.Canvas.extend({
     if (shown.overlays.has("names") && view.zoom >= NAME_ZOOM) drawNames(pen, view, visible, bounds);
     drawCorridor(pen, view, bounds);
     if (arrowsOnShow(view)) for (const i of turns.within(view, bounds)) drawArrow(pen, view, i);
-    if (shown.overlays.has("junctions")) {
+    for (const i of shown.slice ? shown.slice.overflows : []) {
+      drawMark(pen, linkLine(view, i).at(-1), 2 + 2 * view.grow, true, "#fff", BANNED, 2);
+    }
+    if (junctionsOnShow()) {
       const { los } = result().junctions;
       for (const i of junctions.within(view, bounds).sort((a, b) => los[a].localeCompare(los[b]))) {
         const radius = junctionRadius(view, i), [at] = junctions.points(view, i);
@@ -206,7 +211,7 @@ function featureAt(point) {
   };
   const from = (shapes, i) => distanceTo(point, shapes.points(view, i));
   return (
-    (shown.overlays.has("junctions") &&
+    (junctionsOnShow() &&
       nearest("junction", junctions.within(view, around).filter((i) => junctionRadius(view, i)),
         (i) => from(junctions, i) - junctionRadius(view, i) + 1)) ||
     (shown.overlays.has("meters") &&

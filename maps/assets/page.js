@@ -40,6 +40,12 @@ if (data.results.length > 1) {
   };
 }
 
+if (data.slices.length) {
+  const longest = data.results[0].links.volume.map((_, i) => Math.max(...data.slices.map((own) => own.queue[i])));
+  data.results[0].links.queue = longest;
+  THEMES.Queue = classed("Mean queue, vehicles", "queue", [1, 3, 10, 30, 100], data.colours.grade);
+}
+
 if (data.selection) {
   const { ids, volume } = data.selection, isChosen = (i) => ids.includes(String(data.links.id[i]));
   const [chosen, traced] = [data.colours.grade[4], data.colours.volume[3]];
@@ -81,7 +87,7 @@ function redraw() {
   element("strong", legend, shown.theme.title);
   for (const [colour, label] of [...shown.theme.key, [QUIET, shown.theme.blank || "no traffic"]]) keyRow(legend, "gt-line", colour, label);
   const marks = element("div", legend, undefined, "gt-marks");
-  if (shown.overlays.has("junctions") && junctions.size) {
+  if (junctionsOnShow() && junctions.size) {
     element("strong", marks, "Junction level of service");
     const scale = element("div", marks, undefined, "gt-scale");
     [...GRADES].forEach((grade) => keyRow(scale, "gt-dot", gradeColour(grade), grade));
@@ -96,6 +102,7 @@ function redraw() {
     if (lanesOnShow().some((k) => ((result().lanes.uses[k] >> 1) & 1) === pools)) keyRow(marks, "gt-lane", dashes, label);
   });
   if (shown.overlays.has("changes")) keyRow(marks, "gt-ring", "", "recommended change");
+  if (shown.slice && data.slices.some((own) => own.overflows.length)) keyRow(marks, "gt-ring gt-overflow", "", "queue outgrows its link");
   if (arrowsOnShow(currentView())) keyRow(marks, "gt-banned", "", "banned turn");
   canvas._redraw();
 }
@@ -114,6 +121,29 @@ if (data.results.length > 1) {
     element("span", label, text);
     input.onchange = () => { shown.result = index; redraw(); };
   }
+}
+
+// The slider's first place is the whole period.
+if (data.slices.length) {
+  const box = element("div", titleBox, undefined, "gt-time"), whole = data.results[0].links;
+  const play = element("button", box, "▶"), slider = element("input", box), label = element("output", box);
+  Object.assign(slider, { type: "range", min: 0, max: data.slices.length, ariaLabel: "Time" });
+  play.ariaLabel = "Play or pause";
+  const show = (place) => {
+    slider.value = place;
+    shown.slice = data.slices[place - 1] || null;
+    data.results[0].links = { ...whole, ...shown.slice };
+    label.textContent = shown.slice ? shown.slice.label : "Whole period";
+    redraw();
+  };
+  let timer = null;
+  slider.oninput = () => show(slider.valueAsNumber);
+  play.onclick = () => {
+    timer = timer ? clearInterval(timer) : setInterval(() => show((slider.valueAsNumber % data.slices.length) + 1), 700);
+    play.textContent = timer ? "❚❚" : "▶";
+  };
+  const queued = data.slices.map((own) => own.queue.reduce((a, b) => a + b, 0));
+  show(queued.indexOf(Math.max(...queued)) + 1);
 }
 
 const switchFor = (turnOn, turnOff) =>

@@ -173,3 +173,27 @@ def test_the_report_has_sheets_bands_and_bounds(tmp_path, open_page):
     assert f"Northbound {NAMES[0]}" in body
     assert f"{plan.summary['signals']['bounds']['lower']:,.1f}" in body
     assert "Jams at" in body
+
+
+def test_the_time_slider_changes_the_colours(tmp_path, open_page):
+    gt.write(gt.peak(gt.example("ghali-bottlenecks")), tmp_path)
+    page = open_page(tmp_path / "map.html")
+    page.get_by_label("Queue", exact=True).check()
+    longest = """() => {
+        const canvas = document.querySelector('canvas'), xs = [];
+        const { data } = canvas.getContext('2d').getImageData(0, 0, canvas.width, canvas.height);
+        for (let i = 0; i < data.length; i += 4) {
+            if (data[i] === 0x6e && data[i + 1] === 0x0b) xs.push((i / 4 % canvas.width) / canvas.width);
+        }
+        return [xs.some((x) => x < 0.5), xs.some((x) => x > 0.5)];
+    }"""
+    # Whether each bottleneck has the colour of a queue of over 100.
+    for place, label, queues in (
+        (1, "00:00–00:00:10", [False, False]),
+        (5, "00:00:40–00:00:50", [True, False]),
+        (13, "00:02–00:02:10", [False, True]),
+    ):
+        page.get_by_label("Time").fill(str(place))
+        assert page.inner_text(".gt-time output") == label
+        assert page.evaluate(longest) == queues
+    assert open_page(tmp_path / "report.html").locator(".pair svg").count() == 2

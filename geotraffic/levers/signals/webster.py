@@ -58,10 +58,16 @@ def webster_plan(
             short = cycle
         else:
             long = cycle
+    return shared_out(ratios, min_green, long - lost)
+
+
+@kernel
+def shared_out(ratios: Floats, min_green: Floats, total: float) -> Floats:
+    """Greens that add up to `total`, in proportion to `ratios` wherever that is above the minimum."""
     green = min_green.copy()
-    rate = (long - lost) / total  # seconds for each unit of flow ratio, in stages above minimum
+    rate = total / ratios.sum()  # seconds for each unit of flow ratio, in stages above minimum
     for _ in range(len(ratios)):
-        spare, sharing = long - lost, 0.0
+        spare, sharing = total, 0.0
         for stage in range(len(ratios)):
             if rate * ratios[stage] < min_green[stage]:
                 spare -= min_green[stage]

@@ -1,0 +1,243 @@
+"""Better routes for packets, by Dijkstra's search in time.
+
+One tree serves a group of packets that leave one zone at about the same time. Each then tries the
+tree's route at its own time.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geotraffic.dynamics.experience import Experience, Tastes, add_packet, crossed, route_cost
+from geotraffic.dynamics.heap import sift_down, sift_up
+from geotraffic.dynamics.loading import between
+from geotraffic.dynamics.packets import Itineraries, Packets
+from geotraffic.equilibrium.graph import Graph
+from geotraffic.equilibrium.threads import in_parallel
+from geotraffic.model.arrays import (
+    Flags,
+    Floats,
+    Indices,
+    Ints,
+    inner_kernel,
+    lean_kernel,
+    starts,
+)
+
+
+class Ways(NamedTuple):
+    """The graph, by the edges that leave each vertex."""
+
+    first: Ints
+    leaving: Ints
+    tail: Ints
+    head: Ints
+    source: Ints
+    sink: Ints
+
+    @classmethod
+    def of(cls, graph: Graph) -> "Ways":
+        """Sort the edges."""
+        leaving = np.argsort(graph.tail, kind="stable")
+        first = starts(graph.tail, graph.vertex_count)
+        return cls(first, leaving, graph.tail, graph.head, graph.source, graph.sink)
+
+
+class EdgeCosts(NamedTuple):
+    """For those who enter an edge at the middle of a bin."""
+
+    time: NDArray[np.float32]
+    """By bin and edge."""
+    toll: NDArray[np.float32]
+    """Likewise, μ."""
+    bin_length: float
+    tastes: Tastes
+
+    @classmethod
+    def of(cls, seen: Experience, tastes: Tastes) -> "EdgeCosts":
+        """Add up each edge's arcs."""
+        time, toll = np.empty((2, len(seen.wait), len(seen.service.penalty)), np.float32)
+        weight = float(tastes.toll_weight.any())
+        in_parallel(
+            lambda row: _fill_edges(seen, row, weight, time[row], toll[row]), range(len(time))
+        )
+        return cls(time, toll, seen.bin_length, tastes)
+
+
+@lean_kernel
+def _fill_edges(
+    seen: Experience, row: int, weight: float, time: NDArray[np.float32], toll: NDArray[np.float32]
+) -> None:
+    middle = (row + 0.5) * seen.bin_length
+    for edge in range(len(time)):
+        later, toll[edge] = crossed(seen, edge, middle, weight)
+        time[edge] = later - middle
+
+
+class Offers(NamedTuple):
+    """By packet of some groups."""
+
+    cost: Floats
+    """On its own route."""
+    least: Floats
+    """On the better of that and the tree's."""
+    length: Ints
+    """Of the tree's route; 0 if that is no better."""
+    edges: Indices
+    """Those routes, end to end."""
+
+
+class _Tree(NamedTuple):
+    """By vertex, and then a heap."""
+
+    cost: Floats
+    time: Floats
+    reached_by: Ints
+    wanted: Flags
+    keys: Floats
+    items: Indices
+
+
+def offers(
+    ways: Ways, costs: EdgeCosts, packets: Packets, taken: Itineraries, members: Ints, bounds: Ints
+) -> Offers:
+    """`bounds` cut the packets in `members` into groups. A tree sets out with its middle packet."""
+    vertices, room = len(ways.first) - 1, len(ways.head) + 1
+    tree = _Tree(
+        *np.empty((2, vertices)),
+        np.empty(vertices, np.int64),
+        np.zeros(vertices, bool),
+        np.empty(room),
+        np.empty(room, np.int32),
+    )
+    members, bounds = members[bounds[0] : bounds[-1]], bounds - bounds[0]
+    found = Offers(
+        *np.empty((2, len(members))),
+        np.zeros(len(members), np.int64),
+        np.empty(vertices + 32 * len(members), np.int32),
+    )
+    while (group := _offer(ways, costs, packets, taken, members, bounds, tree, found)) < len(
+        bounds
+    ) - 1:
+        found, bounds = found._replace(edges=np.append(found.edges, found.edges)), bounds[group:]
+    return found._replace(edges=found.edges[: found.length.sum()])
+
+
+@lean_kernel
+def _offer(
+    ways: Ways,
+    costs: EdgeCosts,
+    packets: Packets,
+    taken: Itineraries,
+    members: Ints,
+    bounds: Ints,
+    tree: _Tree,
+    found: Offers,
+) -> int:
+    """Fill in groups while `found` has room for their edges, and return the first that is left."""
+    start, path, filled = taken.routes.edge_start, tree.items, found.length[: bounds[0]].sum()
+    for group in range(len(bounds) - 1):
+        _grow(ways, costs, packets, members[bounds[group] : bounds[group + 1]], tree)
+        for at in range(bounds[group], bounds[group + 1]):
+            packet, top = members[at], len(path)
+            use, departure, route = (
+                packets.use[packet],
+                packets.departure[packet],
+                taken.route[packet],
+            )
+            vertex, source = (
+                ways.sink[packets.destination[packet]],
+                ways.source[packets.origin[packet]],
+            )
+            while vertex != source:
+                top -= 1
+                path[top], vertex = tree.reached_by[vertex], ways.tail[tree.reached_by[vertex]]
+            found.cost[at] = _along(
+                costs, use, taken.routes.edges[start[route] : start[route + 1]], departure
+            )
+            found.least[at] = min(_along(costs, use, path[top:], departure), found.cost[at])
+            if found.least[at] < found.cost[at]:
+                if filled + len(path) - top > len(found.edges):
+                    return group
+                found.length[at] = len(path) - top
+                for step in range(top, len(path)):
+                    found.edges[filled], filled = path[step], filled + 1
+    return len(bounds) - 1
+
+
+@inner_kernel
+def _along(costs: EdgeCosts, use: int, edges: Indices, departure: float) -> float:
+    time, more, weight, per_bin = (
+        departure,
+        0.0,
+        costs.tastes.toll_weight[use],
+        1 / costs.bin_length,
+    )
+    for edge in edges:
+        more += costs.tastes.charges[use, np.uint32(edge)]
+        more += weight * between(costs.toll, edge, time * per_bin) if weight else 0.0
+        time += between(costs.time, edge, time * per_bin)
+    return time - departure + more
+
+
+@inner_kernel
+def _grow(ways: Ways, costs: EdgeCosts, packets: Packets, group: Ints, tree: _Tree) -> None:
+    """Search until all the group's destinations are reached."""
+    cost, time, reached_by, wanted, keys, items = tree
+    middle, left = group[len(group) // 2], 0
+    use, source = packets.use[middle], ways.source[packets.origin[middle]]
+    charges, weight = costs.tastes.charges[use], costs.tastes.toll_weight[use]
+    for packet in group:
+        left += not wanted[ways.sink[packets.destination[packet]]]
+        wanted[ways.sink[packets.destination[packet]]] = True
+    cost[:] = np.inf
+    cost[source], time[source], keys[0], items[0], size = (
+        0.0,
+        packets.departure[middle],
+        0.0,
+        source,
+        1,
+    )
+    while size and left:
+        so_far, vertex, size = keys[0], np.uint64(items[0]), size - 1
+        sift_down(keys, items, size, keys[size], items[size])
+        if so_far > cost[vertex]:
+            continue
+        left, wanted[vertex], now = left - wanted[vertex], False, time[vertex] / costs.bin_length
+        for place in range(ways.first[vertex], ways.first[vertex + np.uint64(1)]):
+            edge = np.uint64(ways.leaving[np.uint64(place)])
+            head, total = np.uint64(ways.head[edge]), so_far + charges[edge]
+            if total < cost[head]:
+                seconds = between(costs.time, edge, now)
+                total += seconds + (weight * between(costs.toll, edge, now) if weight else 0.0)
+                if total < cost[head]:
+                    cost[head], time[head], reached_by[head] = total, time[vertex] + seconds, edge
+                    sift_up(keys, items, size, total, head)
+                    size += 1
+
+
+@lean_kernel
+def take_offers(
+    seen: Experience,
+    tastes: Tastes,
+    packets: Packets,
+    taken: Itineraries,
+    movers: Ints,
+    offered: Ints,
+    worth: float,
+) -> None:
+    """Move each packet to its `offered` route if that still saves the share `worth` of its cost.
+
+    `seen` follows each move, which keeps the next ones from overshooting.
+    """
+    start, edges = taken.routes.edge_start, taken.routes.edges
+    for place in range(len(movers)):
+        packet, route = movers[place], offered[place]
+        use, departure, was = packets.use[packet], packets.departure[packet], taken.route[packet]
+        old, new = edges[start[was] : start[was + 1]], edges[start[route] : start[route + 1]]
+        cost = route_cost(seen, tastes, use, old, departure)
+        if route_cost(seen, tastes, use, new, departure) < (1 - worth) * cost:
+            add_packet(seen, old, departure, -packets.cars[packet])
+            add_packet(seen, new, departure, packets.cars[packet])
+            taken.route[packet] = route
