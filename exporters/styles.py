@@ -10,7 +10,7 @@ from geotraffic.model.colours import CHANGE_COLOURS, GRADE_COLOURS, LANE_COLOURS
 
 _QUIET = "#cfd3d8"
 _TEMPORAL = (
-    '<temporal enabled="1" mode="2" startField="start_time" endField="end_time" limitMode="1"/>'
+    '<temporal enabled="1" mode="2" startField="start_time" endField="end_time" limitMode="0"/>'
 )
 _ARROWS_FROM = 3000  # the scale's denominator
 

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from geotraffic.dynamics.clock import BINS
 from geotraffic.dynamics.heap import sift_down, sift_up
 from geotraffic.dynamics.packets import Itineraries, Packets
+from geotraffic.dynamics.prefetch import prefetch
 from geotraffic.dynamics.service import Service
 from geotraffic.model.arrays import Floats, Indices, Record, Records, inner_kernel, lean_kernel
 
@@ -27,6 +28,7 @@ ARRIVED, CARS, LEFT, WAITED, QUEUED = range(5)
 BUSY, BACKLOG, REMAINING = range(5, 8)
 
 _IN_A_LIST = 8  # edges driven, on average
+_SCOUTED = 4  # lists
 _BROKEN_DOWN = 20.0  # seconds of wait, beyond which a merge has lost its share of capacity
 
 
@@ -192,13 +194,27 @@ def _drive(edges: Indices, service: Service, scratch: _Scratch, found: Loading) 
     for number in range(len(packets)):
         later = list_of(packets[number].time)
         packets[number].next, calendar[later] = calendar[later], number
-    events = 0
+    def scouted(number: int) -> int:
+        """A step along a later list, whose packets are then in the cache when their turn comes."""
+        if number < 0:
+            return number
+        packet = packets[np.uint64(number)]
+        prefetch(edges, packet.step + 1 >> 1)
+        prefetch(packets, packet.next)
+        return int(packet.next)
+
+    events, scout, ahead = 0, -1, 0
     for now in range(len(calendar)):
         size, number = 0, calendar[now]
         while number >= 0:
             sift_up(times, waiting, size, packets[np.uint64(number)].time, number)
             size, number = size + 1, packets[np.uint64(number)].next
         while size:
+            scout = scouted(scout)
+            if scout < 0 and ahead < min(now + _SCOUTED, len(calendar) - 1):
+                ahead = max(ahead, now) + 1
+                scout = calendar[ahead]
+                prefetch(packets, scout)
             time, number = times[0], waiting[0]
             packet = packets[np.uint64(number)]
             if packet.arc >= 0:
