@@ -73,7 +73,7 @@ def cities() -> None:
         seconds, plan = timed(
             lambda study=study: gt.plan(study, levers="turns,lanes", time_limit=300)
         )
-        summary, signals = plan.summary, gt.plan(study).after
+        summary, signals = plan.summary, gt.plan(study, levers="signals").after
         again = [
             gt.assign(own, gap=1e-6).summary["total_vehicle_hours"] for own in (signals, plan.after)
         ]

@@ -33,7 +33,10 @@ def correlation(result: gt.Result, run: Run) -> float:
 def judge(name: str, folder: Path) -> None:
     """Print one network's rows. The routes are those of the plan's equilibrium."""
     portland = data_folder() / "osm" / "portland.osm.pbf"
-    plan = gt.plan(gt.read(portland, bbox=DOWNTOWN) if name == "downtown" else gt.example(name))
+    plan = gt.plan(
+        gt.read(portland, bbox=DOWNTOWN) if name == "downtown" else gt.example(name),
+        levers="signals",
+    )
     ours, today = folder / "plan", folder / "baseline"
     gt.export(plan.after, "sumo", ours)
     gt.export(plan.before, "sumo", today)

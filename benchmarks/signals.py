@@ -36,7 +36,9 @@ def main(cities: list[str]) -> None:
         cold = timed(lambda today=today: gt.assign(today.study), repeats=3)[0]
         row(city, "baseline", f"{hours(today):,.1f}", "", f"{cold:.2f}", 1)
         for method in METHODS:
-            seconds, plan = timed(lambda s=study, m=method: gt.plan(s, signal_method=m))
+            seconds, plan = timed(
+                lambda s=study, m=method: gt.plan(s, levers="signals", signal_method=m)
+            )
             after, found = plan.after, plan.summary["signals"]
             row(
                 city,

@@ -34,7 +34,7 @@ def helsinki():
 
 @pytest.fixture(scope="session")
 def helsinki_plan(helsinki):
-    return gt.plan(helsinki)
+    return gt.plan(helsinki, levers="signals")
 
 
 @pytest.fixture(scope="session")

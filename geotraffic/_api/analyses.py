@@ -29,10 +29,11 @@ from geotraffic.planning.calibration import calibrated
 from geotraffic.planning.differences import link_differences
 from geotraffic.planning.interrupts import stoppable
 from geotraffic.planning.problems import problems
-from geotraffic.planning.search import levers_for, search
+from geotraffic.planning.search import levers_for, levers_that_apply, search
 
 PathLike = str | os.PathLike[str]
 
+_JOINT_SECONDS = 600
 _STATIC_GAP = 1e-5  # of the equilibrium from which a peak sets out
 
 
@@ -102,8 +103,9 @@ def plan(
     scheduler: str | None = None,
     checkpoint: PathLike | None = None,
     resume: bool = False,
+    stress_test: bool | None = None,
 ) -> Plan:
-    """Recommend changes that save travel time once drivers have changed route in response.
+    """Recommend changes that save travel time once people have changed route and mode.
 
     Ctrl-C ends the search, and gives the best plan so far. The study's settings hold the limits
     on a plan, such as ``max_changes``, and the number of trials, ``search.trials``.
@@ -113,8 +115,9 @@ def plan(
     study
         A study, or a result.
     levers
-        What may change, out of ``"signals"``, ``"turns"``, ``"lanes"`` and ``"capacity"``. By
-        default, those of the setting ``levers``. Turns and lanes bring signals with them.
+        What may change, out of ``"signals"``, ``"turns"``, ``"lanes"``, ``"ramps"``,
+        ``"reserved"`` and ``"capacity"``. By default, those of the setting ``levers``, or else all
+        that apply: the joint plan. Turns and lanes bring signals with them.
     signal_method
         ``"hybrid"`` minimises the objective at equilibrium. ``"mitrop"`` coordinates the signals
         for today's flows. ``"webster"``, ``"delay-min"`` and ``"p0"`` are local policies, each
@@ -125,18 +128,27 @@ def plan(
     gap
         The relative gap to which every equilibrium is solved.
     time_limit
-        Seconds after which no further trial starts.
+        Seconds after which no further trial starts. The joint plan has 600 unless you give another.
     seed
         Makes the search repeatable.
     scheduler
         The address of a Dask scheduler, to run the trials on. The plan is the same without one.
     checkpoint, resume
         A file in which to keep the search's progress, and whether to carry on from it.
+    stress_test
+        Whether to test each change at 80% and 120% of the demand. By default, only the joint plan
+        does.
     """
     _check_gap(gap)
     study = _study(study)
     levers = study.settings.levers if levers is None else levers
     named = split_list(levers) if isinstance(levers, str) else list(levers)
+    joint = levers == ""
+    if joint:
+        named, time_limit = (
+            levers_that_apply(study),
+            _JOINT_SECONDS if time_limit is None else time_limit,
+        )
     chosen = levers_for(named)
     implied = tuple(lever for lever in chosen if lever not in named)
     if resume and checkpoint is None:
@@ -155,7 +167,9 @@ def plan(
         brief = Brief(
             weights, gap, deadline, seed, signal_method, chosen, implied, workers, kept, stop
         )
-        before, after, changes, findings = search(study, brief)
+        before, after, changes, findings = search(
+            study, brief, stress_test=joint if stress_test is None else stress_test
+        )
     today = Result._of(*before, gap)
     return Plan(
         today, today if after is before else Result._of(*after, gap), changes, chosen, findings

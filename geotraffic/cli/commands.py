@@ -40,12 +40,21 @@ def plan(
     output: OutputFolder,
     levers: Annotated[
         str | None,
-        typer.Option(help="What may change: signals,turns,lanes,ramps,reserved,capacity."),
+        typer.Option(
+            help="What may change: signals,turns,lanes,ramps,reserved,capacity. By default, all that apply."
+        ),
     ] = None,
     objective: Annotated[
         str, typer.Option(help="What to minimise: time, fuel, or time=1,fuel=0.2.")
     ] = "time",
     gap: Gap = 1e-5,
+    stress_test: Annotated[
+        bool | None,
+        typer.Option(
+            help="Test at 80% and 120% of the demand. On unless levers are named.",
+            show_default=False,
+        ),
+    ] = None,
     signal_method: Annotated[
         str, _signals("hybrid, mitrop, webster, delay-min or p0.", metavar="METHOD")
     ] = "hybrid",
@@ -121,6 +130,7 @@ def plan(
                 scheduler=scheduler,
                 checkpoint=checkpoint,
                 resume=resume,
+                stress_test=stress_test,
             )
         gt.write(made, output)
     if made.summary["finished"]:

@@ -194,6 +194,7 @@ def _drive(edges: Indices, service: Service, scratch: _Scratch, found: Loading) 
     for number in range(len(packets)):
         later = list_of(packets[number].time)
         packets[number].next, calendar[later] = calendar[later], number
+
     def scouted(number: int) -> int:
         """A step along a later list, whose packets are then in the cache when their turn comes."""
         if number < 0:

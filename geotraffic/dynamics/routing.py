@@ -88,9 +88,7 @@ def optimise(
         small = allowed >= _MANY_LOADINGS
         traffic = _exchanged(traffic, allowed) if small else traffic
         traffic.taken = traffic.taken.tidied()
-        ended = before - traffic.person_seconds <= _STILL_GAINING * before * (
-            0.1 if small else 1
-        )
+        ended = before - traffic.person_seconds <= _STILL_GAINING * before * (0.1 if small else 1)
         update(done / rounds, f"{traffic.person_seconds / 3600:,.1f} h")
     traffic.gaps = gaps
     return traffic, ended

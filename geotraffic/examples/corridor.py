@@ -78,7 +78,7 @@ def corridor() -> Study:
         "through_centroids": False,
         "vdf.freeway": "gershwin",
         "capacity_drop": 0.1,
-        "levers": "ramps,reserved",
+        "levers": "",
         "least_saving": 2,
         "search.trials": 200,
     }

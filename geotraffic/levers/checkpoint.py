@@ -1,5 +1,6 @@
 """A plan's progress on disk, so that a run that was stopped can carry on."""
 
+import copy
 import hashlib
 import json
 from pathlib import Path
@@ -15,12 +16,14 @@ _START_AGAIN = "leave out --resume to start again"
 
 
 class Checkpoint:
-    """Plain data by name. With no path, nothing is kept."""
+    """Plain data for each search. With no path, nothing is kept."""
 
     def __init__(
         self, path: Path | None = None, problem: str = "", *, resume: bool = False
     ) -> None:
-        self._path, self._data = path, {"format_version": FORMAT_VERSION, "problem": problem}
+        self._path = path
+        self._data: dict[str, Any] = {"format_version": FORMAT_VERSION, "problem": problem}
+        self._name = self._study = ""
         if path is not None and resume and path.exists():
             try:
                 stored = json.loads(path.read_text(encoding="utf-8"))
@@ -36,15 +39,22 @@ class Checkpoint:
                 )
             self._data = stored
 
-    def get(self, name: str) -> Any:
-        """What was put, or None."""
-        return self._data.get(name)
+    def about(self, name: str, study: Study) -> "Checkpoint":
+        """One search's part. What it stored for any other study is out of date."""
+        part = copy.copy(self)
+        part._name, part._study = name, fingerprint(study) if self._path else ""
+        return part
 
-    def put(self, name: str, value: Any) -> None:
+    def get(self) -> Any:
+        """What was put, or None."""
+        stored = self._data.get(self._name) or {}
+        return stored["value"] if stored.get("study") == self._study else None
+
+    def put(self, value: Any) -> None:
         """Store a value. The file is replaced whole, so a kill leaves the last one."""
         if self._path is None:
             return
-        self._data[name] = value
+        self._data[self._name] = {"study": self._study, "value": value}
         scratch = self._path.with_name(self._path.name + ".part")
         try:
             self._path.parent.mkdir(parents=True, exist_ok=True)

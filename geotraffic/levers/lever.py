@@ -45,6 +45,8 @@ class Brief:
     workers: Workers = field(default_factory=Workers)
     checkpoint: Checkpoint = field(default_factory=Checkpoint)
     stop: Stop = field(default_factory=Stop)
+    revisit: bool = False
+    """The lever has had its turn, and later ones have changed the flows since."""
 
     def seconds_left(self) -> float:
         """Until the deadline."""
@@ -69,6 +71,7 @@ class Proposal:
 
     study: Study
     changes: gpd.GeoDataFrame
+    """Beside the layer's columns, `_links` or `_movements` may hold the rows that each edits."""
     findings: dict[str, Any]
     imposed: bool = False
     """The user asked for this very plan, or today's is ruled out. It stands even if it is worse."""

@@ -18,6 +18,7 @@ SATURATION_FACTORS = {
     "f_bus": "stopping buses",
     "f_area": "the type of area",
 }
+TEST_PERCENTS = (80, 120)
 TURN_TYPES = ("uturn", "left", "thru", "right")
 
 
@@ -356,6 +357,22 @@ CHANGES = Layer(
             signed=True,
         ),
         Column("litres_saved", "real", "Likewise, for ramps and reserved lanes", "L", signed=True),
+        *(
+            Column(
+                f"hours_saved_{percent}",
+                "real",
+                f"As `hours_saved`, at {percent}% of the demand",
+                "h",
+                signed=True,
+            )
+            for percent in TEST_PERCENTS
+        ),
+        Column(
+            "harm_at",
+            "text",
+            "Those of the two at which it does harm; signals count as one",
+            default="",
+        ),
     ),
 )
 

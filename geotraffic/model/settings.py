@@ -134,7 +134,9 @@ class Settings(BaseModel):
         False, description="Whether a plan also loads the three signal policies until they jam"
     )
 
-    levers: str = Field("signals", description="What a plan may change, unless it is told")
+    levers: str = Field(
+        "", description="What a plan may change, unless told; all that apply if empty"
+    )
     review_bans: bool = Field(False, description="Whether a plan may lift the study's turn bans")
     one_way: bool = Field(False, description="Whether a plan may make streets one-way")
     max_changes: int | None = Field(None, ge=0, description="The most changes of turns and lanes")

@@ -88,10 +88,10 @@ class Study:
             object.__setattr__(self, name, value)
 
 
-def unchecked(study: Study, **tables: pd.DataFrame) -> Study:
-    """Like `replace`, for tables that are known to be sound. It is quick, and copies nothing."""
+def unchecked(study: Study, **parts: Any) -> Study:
+    """Like `replace`, for parts that are known to be sound. It is quick, and copies nothing."""
     edited = object.__new__(Study)
-    vars(edited).update(vars(study) | tables)
+    vars(edited).update(vars(study) | parts)
     return edited
 
 

@@ -2,21 +2,28 @@
 
 import time
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import geopandas as gpd
 
 from geotraffic.equilibrium.solver import Equilibrium
+from geotraffic.junctions.counted import counts_only
 from geotraffic.junctions.ramps import with_ramps
 from geotraffic.levers import LEVERS, STEPS
 from geotraffic.levers.lever import Brief, no_changes
 from geotraffic.model.errors import InputError
-from geotraffic.model.schema import CHANGES
-from geotraffic.model.study import Study
-from geotraffic.model.tables import conform, stacked
+from geotraffic.model.study import Study, unchecked
 from geotraffic.planning.assignment import solved
+from geotraffic.planning.change_list import ranked, with_more
 from geotraffic.planning.outlook import four_ways, winners
 from geotraffic.planning.people import with_people
+from geotraffic.planning.stress import stress_tested
+
+_FIRST_STEP = 0.75  # of the time, at most. It gains most by far, and leaves what it does not need
+_REVISITING = 0.5  # the effort of the second round, beside the steps' own
+_REVISIT_TRIALS = 0.25  # of a search's trials
+_TESTING = 0.12  # of the time, for the tests at other demands
 
 
 class Outcome(NamedTuple):
@@ -39,67 +46,104 @@ def levers_for(named: Sequence[str]) -> tuple[str, ...]:
     return tuple(lever for lever in LEVERS if lever in {*named, *needed})
 
 
-def search(study: Study, brief: Brief) -> Outcome:
-    """Take each step in turn. Its changes stay only if a solve from nothing confirms the gain."""
+def levers_that_apply(study: Study) -> list[str]:
+    """Those that have something to act on. Only signals leave counted flows as they are."""
+    if counts_only(study):
+        return ["signals"]
+    has_junctions = (study.nodes["ctrl_type"] != "none").any()
+    applies = {
+        "turns": has_junctions,
+        "lanes": has_junctions or (study.links["lanes"] > 1).any(),
+        "ramps": len(with_ramps(study).ramp_meters),
+        "reserved": study.demand["mode"].isin(["bus", "carpool", "person"]).any()
+        or study.settings.review_reserved,
+        "capacity": study.links["capacity_cost"].notna().any(),
+    }
+    return [lever for lever in LEVERS if applies.get(lever, True)]
+
+
+class _Search:
+    """The plan so far. A step's changes stay only if a solve from nothing confirms the gain."""
+
+    def __init__(self, study: Study, brief: Brief) -> None:
+        began = time.monotonic()
+        self.before = self.after = solved(study, brief.gap, reassume=True)
+        self._confirming = time.monotonic() - began  # about as long as a step's last solve takes
+        self.changes, self.saved = no_changes(self.before[0]), dict.fromkeys(brief.levers, 0.0)
+        self.findings: dict[str, Any] = {}
+        self.outdated: list[str] = []
+        """The steps after which another has changed the roads."""
+
+    def take(self, name: str, brief: Brief, share: float) -> None:
+        """Run one step for a share of the time that is left."""
+        (study, today), seconds = self.after, share * brief.seconds_left()
+        brief = brief.lasting(max(seconds - self._confirming, seconds / 2))
+        brief = replace(brief, checkpoint=brief.checkpoint.about(name + "2" * brief.revisit, study))
+        proposal = STEPS[name].search(
+            self._limited(study) if brief.revisit else study, today, brief
+        )
+        first = self.findings.setdefault(name, proposal.findings)
+        if brief.revisit:
+            first["revisited"] = True
+        if not len(proposal.changes):
+            return
+        changed, fresh = solved(unchecked(proposal.study, settings=study.settings), brief.gap)
+        gain = today.total(brief.objective) - fresh.total(brief.objective) - proposal.outlay
+        if proposal.imposed or gain > 0:
+            shares = proposal.shares or {name: 1.0}
+            for lever, part in shares.items():
+                hours = today.person_hours - fresh.person_hours
+                self.saved[lever] += hours * part / sum(shares.values())
+            self.after, self.changes = (changed, fresh), with_more(self.changes, proposal.changes)
+            earlier = list(self.findings)[: list(self.findings).index(name)]
+            self.outdated = list(dict.fromkeys([*self.outdated, *earlier]))
+
+    def _limited(self, study: Study) -> Study:
+        """A second search is shorter, and has only the changes that the first has left it."""
+        settings, made = study.settings, int(self.changes["lever"].isin(["turns", "lanes"]).sum())
+        limits = {"search.trials": int(_REVISIT_TRIALS * settings.search.trials)}
+        limits |= (
+            {}
+            if settings.max_changes is None
+            else {"max_changes": max(settings.max_changes - made, 0)}
+        )
+        return unchecked(study, settings=settings.updated(limits))
+
+
+def search(study: Study, brief: Brief, *, stress_test: bool = False) -> Outcome:
+    """Take each step in turn; then once more those that later ones have outdated, signals last."""
     steps = {name: step for name, step in STEPS.items() if set(step.levers) & set(brief.levers)}
     for step in steps.values():
         step.check(study)
     study = with_people(study) if "reserved" in brief.levers else study
     study = with_ramps(study) if "ramps" in brief.levers else study
-    began = time.monotonic()
-    before = study, equilibrium = solved(study, brief.gap, reassume=True)
-    confirming = time.monotonic() - began  # about as long as each step's last solve will take
+    searching = brief.share(1 - _TESTING * stress_test)
+    plan = _Search(study, brief)
 
-    changes, saved, findings = no_changes(study), dict.fromkeys(brief.levers, 0.0), {}
-    efforts = [step.effort for step in steps.values()]
-    for done, (name, step) in enumerate(steps.items()):
-        seconds = brief.seconds_left() * step.effort / sum(efforts[done:])
-        proposal = step.search(
-            study, equilibrium, brief.lasting(max(seconds - confirming, seconds / 2))
-        )
-        findings[name] = proposal.findings
-        if not len(proposal.changes):
-            continue
-        changed, fresh = solved(proposal.study, brief.gap)
-        if proposal.imposed or fresh.total(brief.objective) + proposal.outlay < equilibrium.total(
-            brief.objective
-        ):
-            shares = proposal.shares or {name: 1.0}
-            for lever, share in shares.items():
-                saved[lever] += (
-                    (equilibrium.person_hours - fresh.person_hours) * share / sum(shares.values())
-                )
-            study, equilibrium, changes = changed, fresh, _with_more(changes, proposal.changes)
+    # A policy's plan is imposed, and a lever that was only implied is not the user's concern.
+    again = [name for name, step in steps.items() if not set(step.levers) <= set(brief.implied)][
+        :-1
+    ]
+    again = [name for name in again if name != "signals" or brief.signal_method == "hybrid"]
+    efforts = [step.effort for step in steps.values()] + [_REVISITING] * bool(again)
+    for done, name in enumerate(steps):
+        share = efforts[done] / sum(efforts[done:])
+        plan.take(name, searching, max(share, _FIRST_STEP * (name == "signals")))
+    again = [name for name in reversed(again) if name in plan.outdated]
+    for done, name in enumerate(again):
+        plan.take(name, replace(searching, revisit=True), 1 / (len(again) - done))
+
+    before, after, findings = plan.before, plan.after, plan.findings
     finished = not brief.stop.asked and all(own.get("finished", True) for own in findings.values())
-
-    after = (study, equilibrium) if len(changes) else before
+    changes = ranked(plan.changes, plan.saved.get("signals", 0.0))
     if len(changes):
         findings["winners"] = winners(before[1], after[1])
-    if before[1].modes or {"ramps", "reserved"} & set(brief.levers):
-        findings["four_ways"] = four_ways(before, after, brief)
+    corridor = {"ramps", "reserved"}
+    if before[1].modes or corridor & set(changes["lever"] if stress_test else brief.levers):
+        findings["four_ways"] = four_ways(before, after, brief.share(0.2 if stress_test else 1))
+    if stress_test and len(changes) and before[1].pairs and not brief.stop.asked:
+        changes, findings["stress_test"] = stress_tested(before, after, changes, brief)
+    changes = changes.drop(columns=["_links", "_movements"], errors="ignore")
     return Outcome(
-        before,
-        after,
-        _ranked(changes, saved.get("signals", 0.0)),
-        {"hours_saved": saved, "finished": finished, **findings},
+        before, after, changes, {"hours_saved": plan.saved, "finished": finished, **findings}
     )
-
-
-def _with_more(changes: gpd.GeoDataFrame, more: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
-    """A signal that is retimed twice has one row, from its first timing to its last."""
-    more = conform("changes", CHANGES, more, changes.crs)
-    if not len(changes):
-        return more
-    both = stacked(changes, more)
-    signal = both["node_id"].where((both["lever"] == "signals") & both["link_id"].isna())
-    both["to"] = both.groupby(signal)["to"].transform("last").fillna(both["to"])
-    return both[(signal.isna() | ~signal.duplicated()) & (both["from"] != both["to"])]
-
-
-def _ranked(changes: gpd.GeoDataFrame, by_signals: float) -> gpd.GeoDataFrame:
-    """What the signals' own figures leave of their saving is shared among them by size."""
-    credit = changes["hours_saved"][changes["lever"] == "signals"]
-    size = credit.abs() + 1e-12
-    hours = (credit + (by_signals - credit.sum()) * size / size.sum()).reindex(changes.index)
-    changes = changes.assign(hours_saved=hours.fillna(changes["hours_saved"]))
-    return changes.sort_values("hours_saved", ascending=False, ignore_index=True, kind="stable")

@@ -5,7 +5,7 @@ import pytest
 
 import geotraffic as gt
 
-from support.studies import eastbound, street
+from support.studies import eastbound, retimed, street
 
 
 def hours(result):
@@ -114,7 +114,7 @@ def test_two_signals_reach_the_best_offset_and_splits(method):
         timing.offset[1] = offset
         equilibrium.costs.retime(timing)
         totals.append(equilibrium.vehicle_hours)
-    plan = gt.plan(study((25, 25), 0), signal_method=method)
+    plan = retimed(study((25, 25), 0), signal_method=method)
     assert hours(plan.after) == pytest.approx(min(totals), rel=1e-3)
     assert eastbound(plan.after)["stops"].iloc[1] < eastbound(plan.before)["stops"].iloc[1]
 

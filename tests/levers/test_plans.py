@@ -10,7 +10,7 @@ import shapely
 
 import geotraffic as gt
 
-from support.studies import by_turn, junction, random_town, street
+from support.studies import by_turn, junction, random_town, retimed, street
 
 METHODS = ["hybrid", "mitrop", "webster", "delay-min", "p0"]
 
@@ -46,7 +46,7 @@ def crossing_pairs(study):
 @pytest.mark.parametrize(("seed", "method"), list(enumerate(METHODS * 2)))
 def test_plans_are_safe_and_can_be_keyed_in(seed, method):
     load = [0.5, 1.5, 6][seed % 3]  # the last is far past capacity
-    plan = gt.plan(random_town(seed, load=load, min_cycle=50, max_cycle=110), signal_method=method)
+    plan = retimed(random_town(seed, load=load, min_cycle=50, max_cycle=110), signal_method=method)
     before, study = plan.before.study, plan.after.study
     stages, signals = study.stages, study.signals.set_index("node_id")
     assert len(plan.changes)
@@ -73,7 +73,7 @@ def test_plans_are_safe_and_can_be_keyed_in(seed, method):
 @pytest.mark.parametrize("seed", [1, 4])
 def test_hybrid_is_no_worse_than_any_other_method(seed):
     study = random_town(seed, load=2, pedestrians=0)
-    hours = [gt.plan(study, signal_method=m).after.summary["total_vehicle_hours"] for m in METHODS]
+    hours = [retimed(study, signal_method=m).after.summary["total_vehicle_hours"] for m in METHODS]
     assert hours[0] <= min(hours[1:]) * (1 + 1e-4)
 
 
@@ -81,14 +81,14 @@ def test_helsinki_gains_more_than_by_any_other_method(helsinki, helsinki_plan):
     before, after = helsinki_plan.before.summary, helsinki_plan.after.summary
     assert after["junction_delay_hours"] < 0.85 * before["junction_delay_hours"]
     for method in METHODS[1:]:
-        other = gt.plan(helsinki, signal_method=method).after.summary
+        other = retimed(helsinki, signal_method=method).after.summary
         assert after["total_vehicle_hours"] < other["total_vehicle_hours"]
 
 
 @pytest.mark.parametrize("method", METHODS)
 def test_a_locked_signal_stays_as_it_is(method):
     study = street([200, 200], [700], [(40.5, 20.5), (20, 30), (20, 30)], [13, 0, 0], 200)
-    plan = gt.plan(
+    plan = retimed(
         study.replace(signals=study.signals.assign(locked=[1, 0, 0])), signal_method=method
     )
     after = plan.after.study
@@ -103,9 +103,9 @@ def test_a_minor_junction_runs_at_half_the_cycle():
     study = street([150, 150], [500], [(25, 25)] * 3, [None] * 3, 1100, min_cycle=30)
     quiet = study.demand["volume"].mask(study.demand["o_zone_id"] == "s1", 200)
     study = study.replace(demand=study.demand.assign(volume=quiet))
-    cycles = gt.plan(study).after.study.signals["cycle"].tolist()
+    cycles = retimed(study).after.study.signals["cycle"].tolist()
     assert cycles[0] == 2 * cycles[1] == cycles[2]
-    cycles = gt.plan(study.replace(settings={"half_cycles": False})).after.study.signals["cycle"]
+    cycles = retimed(study.replace(settings={"half_cycles": False})).after.study.signals["cycle"]
     assert cycles[0] != 2 * cycles[1]
 
 
@@ -115,19 +115,19 @@ def test_a_limit_that_cannot_be_met_names_the_junction():
     with pytest.raises(
         gt.InputError, match=r"signal 1 \(Node 1\) needs a cycle of 65 s .* max_cycle is 60"
     ):
-        gt.plan(study)
-    assert len(gt.plan(study.replace(signals=study.signals.assign(locked=[0, 1]))).changes) == 1
+        retimed(study)
+    assert len(retimed(study.replace(signals=study.signals.assign(locked=[0, 1]))).changes) == 1
 
 
 def test_assumed_stages_that_need_more_than_the_usual_limit_are_noted():
-    plan = gt.plan(junction("signal", {"SN": 300, "EW": 300}, walk_speed=0.1))
+    plan = retimed(junction("signal", {"SN": 300, "EW": 300}, walk_speed=0.1))
     assert plan.after.study.signals["cycle"][0] > 120
     assert "Node X" in plan.after.study.notes.set_index("topic")["note"]["overlong_cycle"]
 
 
 def test_odd_clearances_still_give_a_whole_cycle():
     study = street([200], [800], [(20, 30)] * 2, [None] * 2, 200)
-    after = gt.plan(
+    after = retimed(
         study.replace(stages=study.stages.assign(clearance=[4.3, 5.1, 4.5, 4.5]))
     ).after.study
     assert after.stages["clearance"].tolist() == pytest.approx([4.3, 5.7, 4.5, 4.5])
@@ -143,20 +143,20 @@ def test_odd_clearances_still_give_a_whole_cycle():
 )
 def test_unknown_options_are_refused(options, message):
     with pytest.raises(gt.InputError, match=message):
-        gt.plan(gt.example("tan-2"), **options)
+        retimed(gt.example("tan-2"), **options)
 
 
 def test_a_misspelt_arterial_gets_a_suggestion():
     study = street([200], [500], [(30, 20)] * 2, [0, 0], arterials="Mian Street")
     with pytest.raises(gt.InputError, match="did you mean 'Main Street'"):
-        gt.plan(study)
+        retimed(study)
 
 
 def test_a_time_limit_gives_the_best_plan_so_far(helsinki, monkeypatch):
     clock = itertools.count()  # every look at it takes a second
     monkeypatch.setattr(time, "monotonic", lambda: float(next(clock)))
     for method in ("mitrop", "hybrid"):
-        plan = gt.plan(helsinki, signal_method=method, time_limit=12)
+        plan = retimed(helsinki, signal_method=method, time_limit=12)
         assert (
             plan.after.summary["total_vehicle_hours"] < plan.before.summary["total_vehicle_hours"]
         )
@@ -184,7 +184,7 @@ def counts_only(study, hours=1):
 @pytest.mark.parametrize("method", METHODS)
 def test_turning_counts_alone_give_the_plan_of_the_same_flows(method, tmp_path):
     study = street([200, 260], [700, 400], [(25, 25)] * 3, [0] * 3, 300, True)
-    counted, routed = (gt.plan(s, signal_method=method) for s in (counts_only(study, 0.25), study))
+    counted, routed = (retimed(s, signal_method=method) for s in (counts_only(study, 0.25), study))
     for key in ("total_vehicle_hours", "junction_delay_hours", "fuel_litres", "vehicle_km"):
         assert counted.before.summary[key] == pytest.approx(routed.before.summary[key])
         assert counted.after.summary[key] == pytest.approx(routed.after.summary[key], rel=0.01)

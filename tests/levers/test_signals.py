@@ -8,7 +8,7 @@ import geotraffic as gt
 from geotraffic.levers.signals.webster import webster_plan
 
 from support import audit
-from support.studies import junction, timed
+from support.studies import junction, retimed, timed
 
 
 def test_websters_formula():
@@ -50,12 +50,12 @@ def test_one_junction_reaches_the_best_whole_seconds():
         return total / 3600
 
     least = min(delay(g) for g in itertools.product(range(7, 54), repeat=2) if 30 <= sum(g) <= 60)
-    plan = gt.plan(two_stages(25, 25))
+    plan = retimed(two_stages(25, 25))
     assert plan.before.summary["junction_delay_hours"] == pytest.approx(delay((25, 25)))
     assert plan.after.summary["junction_delay_hours"] == pytest.approx(least, rel=2e-3)
     assert plan.changes["from"].tolist() == ["cycle 60 s, greens 25/25"]
     assert plan.before.summary["assumed_signals"] == 0
-    assert not len(gt.plan(plan.after).changes)
+    assert not len(retimed(plan.after).changes)
 
 
 def test_the_gain_survives_fresh_solves(helsinki_plan):
@@ -72,16 +72,16 @@ def test_the_gain_survives_fresh_solves(helsinki_plan):
 def test_stale_assumed_timings_are_not_the_baseline_but_edited_ones_are():
     study = gt.assign(junction("signal", {"SN": 900, "EW": 100})).study
     swapped = study.replace(demand=study.demand.assign(volume=[100, 900]))
-    greens = gt.plan(swapped).before.study.stages["green"]
+    greens = retimed(swapped).before.study.stages["green"]
     assert greens[1] > greens[0]
     edited = swapped.replace(
         stages=swapped.stages.assign(green=[30, 20]), signals=swapped.signals.assign(cycle=None)
     )
-    before = gt.plan(edited).before
+    before = retimed(edited).before
     assert before.study.stages["green"].tolist() == [30, 20]
     assert before.summary["assumed_signals"] == 0
 
 
 def test_plans_are_repeatable_and_honour_no_time(helsinki, helsinki_plan):
-    pd.testing.assert_frame_equal(gt.plan(helsinki).changes, helsinki_plan.changes)
-    assert gt.plan(helsinki, time_limit=0).summary["changes"] == {"signals": 0}
+    pd.testing.assert_frame_equal(retimed(helsinki).changes, helsinki_plan.changes)
+    assert retimed(helsinki, time_limit=0).summary["changes"] == {"signals": 0}

@@ -102,7 +102,10 @@ def test_names_stay_text(tmp_path, open_page):
     sketch.node((0, 0), highway="traffic_signals")
     title = " ".join(NAMES)
     gt.write(
-        gt.plan(gt.read(sketch.save(tmp_path), config={"name": title, "attribution": title})),
+        gt.plan(
+            gt.read(sketch.save(tmp_path), config={"name": title, "attribution": title}),
+            levers="signals",
+        ),
         tmp_path,
     )
     page = open_page(tmp_path / "map.html")
@@ -158,7 +161,7 @@ def test_a_signals_tooltip_draws_its_stages(helsinki_plan, tmp_path, open_page):
 def test_the_report_has_sheets_bands_and_bounds(tmp_path, open_page):
     study = street([200, 300], [600, 400], [(25, 25)] * 3, [0] * 3, 300, True, rising_demand=True)
     hostile = study.links["name"].replace({"Main Street": NAMES[1], "Cross 0": NAMES[0]})
-    plan = gt.plan(study.replace(links=study.links.assign(name=hostile)))
+    plan = gt.plan(study.replace(links=study.links.assign(name=hostile)), levers="signals")
     gt.write(plan, tmp_path)
     page = open_page(tmp_path / "report.html")
     (arterial,) = plan.summary["signals"]["arterials"]

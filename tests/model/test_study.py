@@ -66,7 +66,7 @@ def test_bad_settings(study, settings, message):
 
 def test_nothing_changes_its_input(helsinki):
     tables = {name: getattr(helsinki, name).copy() for name in ("links", "movements", "signals")}
-    gt.plan(helsinki)
+    gt.plan(helsinki, time_limit=2)
     edited = helsinki.replace(settings={"name": "Other"})
     edited.links.loc[0, "lanes"] = 9
     for name, table in tables.items():

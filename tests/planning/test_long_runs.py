@@ -81,7 +81,7 @@ def test_an_address_that_is_none_is_refused(study):
 def test_ctrl_c_gives_the_best_so_far_and_the_run_resumes(study, whole, tmp_path, monkeypatch):
     after_rounds(monkeypatch, 3, lambda: signal.raise_signal(signal.SIGINT))
     early = planned(study, checkpoint=tmp_path / "c.json")
-    assert (early.summary["finished"], early.summary["design"]["trials"]) == (False, 24)
+    assert (early.summary["finished"], early.summary["design"]["value"]["trials"]) == (False, 24)
     assert early.summary["hours_saved"]["turns"] + early.summary["hours_saved"]["lanes"] > 0
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
     resumed = planned(study, checkpoint=tmp_path / "c.json", resume=True)

@@ -1,5 +1,6 @@
 """Small studies whose answers can be worked out by hand."""
 
+import functools
 import itertools
 
 import geopandas as gpd
@@ -34,6 +35,7 @@ def network(points, links, trips, zones=None, controls=None, **settings):
 
 
 ALL = "car,carpool,bus,truck"
+retimed = functools.partial(gt.plan, levers="signals")
 COMPASS = {"S": -90, "E": 0, "N": 90, "W": 180}
 
 

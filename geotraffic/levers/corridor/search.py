@@ -32,7 +32,7 @@ class SchemeSearch:
         self._allowed = min(self._settings.trials, usual)
         self.shortlist = moves.places[: max(self._allowed // _TRIALS_A_PLACE, 1)]
         self.tried: dict[Scheme, Outcome] = {}
-        self._stored = brief.checkpoint.get("corridor") or {}
+        self._stored = brief.checkpoint.get() or {}
         self.finished = True
 
     def best(self) -> Scheme:
@@ -117,6 +117,6 @@ class SchemeSearch:
                 self._stored |= {
                     keys[own]: list(it) for own, it in zip(missing, found, strict=True)
                 }
-                self._brief.checkpoint.put("corridor", self._stored)
+                self._brief.checkpoint.put(self._stored)
             self.tried |= {scheme: Outcome(*self._stored[key]) for scheme, key in keys.items()}
             self._update(len(self.tried) / self._allowed, f"trial {len(self.tried)}")

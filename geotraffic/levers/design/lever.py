@@ -31,7 +31,7 @@ def redesign(study: Study, today: Equilibrium, brief: Brief) -> Proposal:
         "finished": not sites,
         "each_undone": True,
     }
-    nothing, stored = Proposal(study, no_changes(study), findings), brief.checkpoint.get("design")
+    nothing, stored = Proposal(study, no_changes(study), findings), brief.checkpoint.get()
     if not sites or (brief.seconds_left() <= 0 and not stored):
         return nothing
     bench = Bench(today, sites, brief.objective, brief.gap)
@@ -44,7 +44,7 @@ def redesign(study: Study, today: Equilibrium, brief: Brief) -> Proposal:
     with progress.task("Searching turns and lanes") as update:
         while left > 0 and searching.seconds_left() > 0:
             left = settings.search.trials - memory.trials if search.round(left) else 0
-            brief.checkpoint.put("design", search.stored())
+            brief.checkpoint.put(search.stored())
             update(memory.trials / settings.search.trials, f"{len(memory.best.design)} changes")
     with progress.task("Pruning the changes"):
         guesses = {change: search.worth(change) + least for change in memory.best.design}

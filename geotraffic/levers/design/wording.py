@@ -8,7 +8,7 @@ import shapely
 from geotraffic.levers.design.edits import Edits
 from geotraffic.levers.design.sites import Approach, Site, Street, Turn
 from geotraffic.model.caveats import counted
-from geotraffic.model.geometry import Lines, Plane, direction, heading
+from geotraffic.model.geometry import Lines, Plane, direction, heading, link_headings
 from geotraffic.model.study import Study
 from geotraffic.model.topology import Topology, place_names
 
@@ -22,7 +22,7 @@ class Wording:
         self._study, self._topology, self._edits = study, topology, edits
         points = shapely.get_coordinates(study.nodes.geometry.array)
         self._plane = Plane.around(points, study.nodes.crs)
-        self._points = self._plane.metres(points)
+
         self._places = place_names(study.nodes).to_numpy()
 
     def row(self, site: Site, choice: int) -> dict[str, Any]:
@@ -47,8 +47,10 @@ class Wording:
         return str(links["name"].iloc[link] or f"link {links['link_id'].iloc[link]}")
 
     def _heading(self, first: int, last: int) -> str:
-        run = self._points[[self._topology.head[last]]] - self._points[[self._topology.tail[first]]]
-        return str(heading(direction(run))[0])
+        topology = self._topology
+        return str(
+            link_headings(self._study.nodes, topology.tail[[first]], topology.head[[last]])[0]
+        )
 
     def _approaching(self, link: int) -> str:
         """As in `Burnside eastbound`, by the link's last stretch."""
@@ -72,6 +74,7 @@ class Wording:
         return {
             "action": f"{'Allow' if site.banned else 'Ban'} {turn}",
             "mvmt_id": movement["mvmt_id"],
+            "_movements": site.movements,
             "link_id": movement["ib_link_id"],
             "from": states[0],
             "to": states[1],
@@ -94,6 +97,7 @@ class Wording:
         return {
             "action": action,
             "place": street,
+            "_links": site.forward + site.backward,
             "node_id": None,
             "link_id": links["link_id"].iloc[pair[0]],
             "geometry": shapely.line_interpolate_point(

@@ -1,5 +1,6 @@
 """The `signals` lever: a plan by one of five methods."""
 
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -31,7 +32,7 @@ def retime_signals(study: Study, today: Equilibrium, brief: Brief) -> Proposal:
 
     limits, timing = plannable(study, today.network.layout, today.costs.timing)
     controls: list[Controls] = [Timings(limits, timing), holds(today.network, today.costs)]
-    stored = brief.checkpoint.get("signals")
+    stored = brief.checkpoint.get()
     if not stored:
         if brief.seconds_left() <= 0:
             return Proposal(study, no_changes(study), {})
@@ -47,7 +48,7 @@ def retime_signals(study: Study, today: Equilibrium, brief: Brief) -> Proposal:
             "values": [own.get(plan.costs).tolist() for own in controls],
         }
         if not brief.stop.asked:
-            brief.checkpoint.put("signals", stored)
+            brief.checkpoint.put(stored)
     # A fresh run and a resumed one go on from the same numbers.
     plan = today.copy()
     for own, values in zip(controls, stored["values"], strict=True):
@@ -61,7 +62,7 @@ def retime_signals(study: Study, today: Equilibrium, brief: Brief) -> Proposal:
 def _timed(
     start: Equilibrium, limits: Limits, brief: Brief, findings: dict[str, Any]
 ) -> Equilibrium:
-    if start.network.study.settings.rising_demand and start.pairs:
+    if start.network.study.settings.rising_demand and start.pairs and not brief.revisit:
         findings["rising_demand"] = rising_demand(start, limits, brief.share(0.5))
     with progress.task("Timing the signals") as update:
         plan = _planned(start, limits, brief, findings, update)
@@ -90,9 +91,13 @@ def _planned(
         return plan
 
     hybrid = Hybrid(Timings(limits, start.costs.timing), brief, start, update)
+    if brief.revisit:
+        return hybrid.search(
+            [_settled(start, brief), _coordinated(start, limits, brief.share(0.5), (refine,))]
+        )
     starts = {
         "today": _settled(start, brief),
-        "coordinated": _coordinated(start, limits, brief.share(0.5)),
+        "coordinated": _coordinated(start, limits, brief.share(0.5), (coordinate, refine)),
     }
     others = [*POLICIES] * (len(limits.signals) <= _FEW_SIGNALS)
     others += ["mitrop"] * (len(limits.signals) <= LARGEST_GROUP)
@@ -128,10 +133,12 @@ def _arterials(plan: Equilibrium, timing: Timing | None) -> list[Arterial]:
     )
 
 
-def _coordinated(start: Equilibrium, limits: Limits, brief: Brief) -> Equilibrium:
+def _coordinated(
+    start: Equilibrium, limits: Limits, brief: Brief, steps: Sequence[Callable[..., object]]
+) -> Equilibrium:
     """Coordinate for today's flows, and again for those that follow."""
     plan = start.copy()
-    for step in (coordinate, refine):
+    for step in steps:
         if brief.seconds_left() > 0:
             step(plan.costs, brief.objective.weights(plan.costs, plan.vehicles()), limits, brief)
             plan = _settled(plan, brief)
@@ -162,7 +169,7 @@ def _assessed(
     hybrid: Hybrid, plan: Equilibrium, brief: Brief, findings: dict[str, Any]
 ) -> Equilibrium:
     """Add Tan's bounds and conditions to the findings, given time. The upper is a start too."""
-    if brief.seconds_left() <= 0:
+    if brief.seconds_left() <= 0 or brief.revisit:
         return plan
     objective, (told, upper) = brief.objective, hybrid.bounds(plan)
     if hybrid.cost(upper) < hybrid.cost(plan):

@@ -1,0 +1,27 @@
+"""One list of changes from those of several searches."""
+
+import geopandas as gpd
+
+from geotraffic.model.schema import CHANGES
+from geotraffic.model.tables import conform, stacked
+
+
+def with_more(changes: gpd.GeoDataFrame, more: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    """A place that changes twice has one row, from its first state to its last."""
+    more = conform("changes", CHANGES, more, changes.crs)
+    if not len(changes):
+        return more
+    both = stacked(changes, more)
+    place = both.groupby(["lever", "node_id", "link_id", "mvmt_id"], dropna=False).ngroup()
+    both[["action", "to"]] = both.groupby(place)[["action", "to"]].transform("last")
+    both["hours_saved"] = both.groupby(place)["hours_saved"].transform("sum", min_count=1)
+    return both[~place.duplicated() & (both["from"] != both["to"])]
+
+
+def ranked(changes: gpd.GeoDataFrame, by_signals: float) -> gpd.GeoDataFrame:
+    """What the signals' own figures leave of their saving is shared among them by size."""
+    credit = changes["hours_saved"][changes["lever"] == "signals"]
+    size = credit.abs() + 1e-12
+    hours = (credit + (by_signals - credit.sum()) * size / size.sum()).reindex(changes.index)
+    changes = changes.assign(hours_saved=hours.fillna(changes["hours_saved"]))
+    return changes.sort_values("hours_saved", ascending=False, ignore_index=True, kind="stable")
