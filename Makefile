@@ -42,4 +42,5 @@ bench: install
 	$(BIN)/python benchmarks/design.py
 	$(BIN)/python benchmarks/corridors.py
 	$(BIN)/python benchmarks/peak.py
+	$(BIN)/python benchmarks/joint.py
 	$(BIN)/python benchmarks/judge.py

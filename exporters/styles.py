@@ -6,9 +6,15 @@ from xml.sax.saxutils import quoteattr
 
 import pandas as pd
 
-from geotraffic.model.colours import CHANGE_COLOURS, GRADE_COLOURS, LANE_COLOURS, VOLUME_COLOURS
+from geotraffic.model.colours import (
+    CHANGE_COLOURS,
+    GRADE_COLOURS,
+    INK,
+    LANE_COLOURS,
+    QUIET,
+    VOLUME_COLOURS,
+)
 
-_QUIET = "#cfd3d8"
 _TEMPORAL = (
     '<temporal enabled="1" mode="2" startField="start_time" endField="end_time" limitMode="0"/>'
 )
@@ -95,7 +101,7 @@ def _link_styles(links: pd.DataFrame, side: int) -> dict[str, str]:
     if "volume" not in links:
         lanes = _bands("lanes", [1, 2], VOLUME_COLOURS[1::2], [0.3, 0.55, 0.85], side)
         return {"Lanes": _qml("line", [connectors, *lanes])}
-    first = [connectors, _Rule("no traffic", '"volume" < 0.5', _line(_QUIET, 0.2, side))]
+    first = [connectors, _Rule("no traffic", '"volume" < 0.5', _line(QUIET, 0.2, side))]
     grades = [
         _Rule(g, f"\"los\" = '{g}'", _line(c, 0.55, side))
         for g, c in zip("ABCDEF", GRADE_COLOURS, strict=True)
@@ -125,7 +131,7 @@ def _styles(name: str, table: pd.DataFrame, side: int) -> dict[str, str]:
         }
     if name == "nodes":
         rules = [_Rule(label, test, _marker(colour, 2.6)) for label, test, colour in graded]
-        rules.append(_Rule("signal", "\"ctrl_type\" = 'signal'", _marker("#1b1f24", 2.2)))
+        rules.append(_Rule("signal", "\"ctrl_type\" = 'signal'", _marker(INK, 2.2)))
         return {
             "Junctions": _qml(
                 "marker", [*rules, _Rule("other", "true", _marker("#8a919b", 0.5, "#00ffffff"))]
@@ -151,7 +157,7 @@ def _styles(name: str, table: pd.DataFrame, side: int) -> dict[str, str]:
         ]
         return {"Reserved lanes": _qml("line", rules)}
     if name == "ramp_meters":
-        metered = _Rule("metered", '"rate" > 0', _marker("#1b1f24", 3.2, shape="diamond"))
+        metered = _Rule("metered", '"rate" > 0', _marker(INK, 3.2, shape="diamond"))
         open_ramp = _Rule("no meter", "true", _marker("#ffffff", 2.6, "#59616b", "diamond"))
         return {"On-ramps": _qml("marker", [metered, open_ramp])}
     if name == "difference":
@@ -166,7 +172,7 @@ def _styles(name: str, table: pd.DataFrame, side: int) -> dict[str, str]:
                 [_Rule("zone", "true", _layer("SimpleFill", style="no", outline_color="#ddd6ee"))],
             )
         }
-    rings = {"changes": (4.4, "#1b1f24"), "problems": (4.4, "#d43d2a"), "signals": (2.9, "#8a919b")}
+    rings = {"changes": (4.4, INK), "problems": (4.4, "#d43d2a"), "signals": (2.9, "#8a919b")}
     if name in rings:
         return {
             name.capitalize(): _qml(

@@ -1,4 +1,4 @@
-"""Traffic equilibrium and signal timing for real street networks.
+"""Traffic equilibrium, and what to change, on real street networks.
 
 The names in `__all__` are the public interface. Every module of the package is private.
 
@@ -10,24 +10,11 @@ The names in `__all__` are the public interface. Every module of the package is 
 import typing as _typing
 
 if _typing.TYPE_CHECKING:
-    from geotraffic._api import (
-        Comparison,
-        InputError,
-        Peak,
-        Plan,
-        Result,
-        Study,
-        assign,
-        calibrate,
-        check,
-        compare,
-        example,
-        export,
-        peak,
-        plan,
-        read,
-        write,
-    )
+    from geotraffic._api.analyses import assign, calibrate, check, compare, peak, plan
+    from geotraffic._api.files import example, export, read, write
+    from geotraffic._api.outcomes import Comparison, Peak, Plan, Result
+    from geotraffic.model.errors import InputError
+    from geotraffic.model.study import Study
 
 __version__ = "0.1.0"
 __all__ = [
@@ -54,9 +41,9 @@ def __getattr__(name: str) -> object:
     # The solver and the GIS libraries take seconds to load, which `--help` should not wait for.
     if name not in __all__:
         raise AttributeError(f"module 'geotraffic' has no attribute {name!r}")
-    from geotraffic import _api
+    from geotraffic._api import analyses, files
 
-    return getattr(_api, name)
+    return getattr(files if hasattr(files, name) else analyses, name)
 
 
 def __dir__() -> list[str]:

@@ -17,7 +17,9 @@ def read_config(path: Path) -> dict[str, Any]:
     """The settings that a file gives, checked, beside any tables that say how to read sources."""
     try:
         values = tomllib.loads(read_text(path))
-    except tomllib.TOMLDecodeError as error:
+    except InputError:
+        raise
+    except ValueError as error:
         raise InputError(f"{path}: {error}; write lines such as `max_cycle = 90`") from None
     with naming(path):
         split_config(values)

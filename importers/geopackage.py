@@ -13,7 +13,7 @@ from geotraffic.importers.tables.layers import read_frame
 from geotraffic.model.errors import InputError, naming
 from geotraffic.model.schema import FORMAT_VERSION, LAYERS
 from geotraffic.model.solution import Solution
-from geotraffic.model.study import Study
+from geotraffic.model.study import Study, unchecked
 from geotraffic.model.tables import rows_of
 
 
@@ -61,28 +61,38 @@ def read_solution(path: Path) -> Study | Solution:
 
 
 def _read(path: Path) -> tuple[Study, dict[str, pd.DataFrame], str]:
-    stored = _layers(path, [*LAYERS, "settings"])
-    for name in ("settings", "nodes", "links"):
-        if name not in stored:
-            raise InputError(
-                f"{path}: it has no layer {name!r}, so it is not a study; make one with "
-                "`geotraffic import`"
-            )
-    settings = _settings(stored.pop("settings"))
+    # The version comes first, as a later format may have other layers.
+    settings = _settings(_study_layers(path, ["settings"], ["settings"])["settings"])
     version, summary = settings.pop("format_version", ""), settings.pop("summary", "")
     if version != str(FORMAT_VERSION):
-        newer = version.isdecimal() and int(version) > FORMAT_VERSION
-        remedy = "upgrade geotraffic" if newer else "restore that row of its settings"
+        newer = pd.to_numeric(version, errors="coerce") > FORMAT_VERSION
+        remedy = (
+            "it is from a later release, so upgrade geotraffic"
+            if newer
+            else "restore that row of its settings"
+        )
         raise InputError(
             f"{path}: its format_version is {version!r}, and this release reads "
             f"{FORMAT_VERSION}; {remedy}"
         )
+    stored = _study_layers(path, list(LAYERS), ["nodes", "links"])
     tables = {
         name: table.drop(columns=[c.name for c in LAYERS[name].results if summary], errors="ignore")
         for name, table in stored.items()
     }
     mend(tables)
-    return Study(settings=settings, **tables), stored, summary
+    return unchecked(Study(settings=settings, **tables), _inputs=(path.resolve(),)), stored, summary
+
+
+def _study_layers(path: Path, wanted: list[str], needed: list[str]) -> dict[str, pd.DataFrame]:
+    stored = _layers(path, wanted)
+    for name in needed:
+        if name not in stored:
+            raise InputError(
+                f"{path}: it has no layer {name!r}, so it is not a study; make one with "
+                "`geotraffic import`"
+            )
+    return stored
 
 
 def _settings(table: pd.DataFrame) -> dict[str, str]:

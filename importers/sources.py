@@ -1,7 +1,7 @@
 """Telling what kind of source has been given, and reading it."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -39,6 +39,7 @@ from geotraffic.model.settings import Settings
 from geotraffic.model.study import Study, noted
 
 _OSM_SUFFIXES = (".pbf", ".osm", ".xml", ".gz", ".bz2")
+_IN_FOLDERS = (".csv", ".shp")
 _KINDS = "an OSM file, a study, a line layer such as .shp, a GMNS folder, .graphml or *_net.tntp"
 
 
@@ -77,6 +78,22 @@ def read_source(
     return (
         study.replace(notes=noted(study.notes, options.notes.values())) if options.notes else study
     )
+
+
+def files_of(given: Iterable[Any]) -> tuple[Path, ...]:
+    """The files among some sources, and the tables in any that is a folder."""
+    files: list[Path] = []
+    for source in given:
+        if isinstance(source, list | tuple):
+            files += files_of(source)
+        elif isinstance(source, str | os.PathLike):
+            path = file_and_part(source)[0].resolve()
+            files += (
+                [own for own in path.rglob("*") if own.suffix.lower() in _IN_FOLDERS]
+                if path.is_dir()
+                else [path]
+            )
+    return tuple(files)
 
 
 def is_osm(source: Any) -> bool:

@@ -11,22 +11,22 @@ import pyogrio
 import shapely
 from scipy import sparse
 
-from geotraffic.importers.tables.layers import sibling
+from geotraffic.importers.options import METRES_PER, unit_named
+from geotraffic.importers.tables.layers import in_degrees, sibling
 from geotraffic.importers.text import read_text
 from geotraffic.model.arrays import Floats, Ints
 from geotraffic.model.errors import InputError
 from geotraffic.model.facilities import CONNECTOR
 from geotraffic.model.geometry import line_lengths, straight_lines
+from geotraffic.model.limits import small_enough, within_limit
 from geotraffic.model.study import Note, Study, noted
-from geotraffic.model.units import MILE
 from geotraffic.model.uses import USES
 
 SUFFIX = "_net.tntp"
 
 _COLUMNS = ("init_node", "term_node", "capacity", "length", "free_flow_time", "b", "power")
 _OPTIONAL = ("speed", "toll")
-_METRES_PER = {"metres": 1.0, "feet": 0.3048, "kilometres": 1000.0, "miles": MILE}
-_UNIT_WORDS = {"ft": "feet", "feet": "feet", "mi": "miles", "miles": "miles", "km": "kilometres"}
+_UNIT_NAMES = {"m": "metres", "ft": "feet", "km": "kilometres", "mi": "miles"}
 _USUAL_SPEED = 50.0
 
 
@@ -34,8 +34,10 @@ def read_tntp(path: Path) -> Study:
     """Read `NAME_net.tntp`, with the trips and the node positions that lie beside it."""
     name = path.name[: -len(SUFFIX)]
     header, lines = _sections(path)
-    table = _link_table(path, header, lines)
     zones = _header_number(path, header, "NUMBER OF ZONES")
+    within_limit(path, zones, "zones")
+    within_limit(path, _header_number(path, header, "NUMBER OF LINKS"), "links")
+    table = _link_table(path, header, lines)
     first_through = _header_number(path, header, "FIRST THRU NODE")
     if 1 < first_through != zones + 1:
         raise InputError(
@@ -52,8 +54,10 @@ def read_tntp(path: Path) -> Study:
     unit = _length_unit(
         header, length, minutes, None if crs is None else line_lengths(geometry, crs)
     )
-    notes.append(Note("tntp_units", None, f"Times are read as minutes and lengths as {unit}."))
-    length = length * _METRES_PER[unit]
+    notes.append(
+        Note("tntp_units", None, f"Times are read as minutes and lengths as {_UNIT_NAMES[unit]}.")
+    )
+    length = length * METRES_PER[unit]
     moves = (length > 0) & (minutes > 0)
     links = {
         "link_id": np.arange(1, len(table) + 1),
@@ -75,7 +79,7 @@ def read_tntp(path: Path) -> Study:
         60 * _number(path, 1, f"<{key}>", header.get(key, "0"))
         for key in ("DISTANCE FACTOR", "TOLL FACTOR")
     )
-    weights = {"distance_cost": per_length * 1000 / _METRES_PER[unit], "toll_cost": per_toll}
+    weights = {"distance_cost": per_length * 1000 / METRES_PER[unit], "toll_cost": per_toll}
     trips = sibling(path, f"{name}_trips.tntp")
     return Study(
         nodes=gpd.GeoDataFrame(nodes, geometry=shapely.points(points), crs=crs),
@@ -89,6 +93,7 @@ def read_tntp(path: Path) -> Study:
 
 def _sections(path: Path) -> tuple[dict[str, str], list[tuple[int, str]]]:
     """A file's `<KEY> value` lines, and its other lines with their numbers, less comments."""
+    small_enough(path)
     header, lines = {}, []
     for number, line in enumerate(read_text(path, words_matter=False).split("\n"), 1):
         line = line.strip()
@@ -102,7 +107,7 @@ def _sections(path: Path) -> tuple[dict[str, str], list[tuple[int, str]]]:
 
 def _header_number(path: Path, header: dict[str, str], key: str) -> int:
     text = header.get(key, "")
-    if not text.isdecimal() or int(text) > 10_000_000:
+    if not text.isdecimal() or len(text) > 15:
         raise InputError(f"{path}: the header needs a line <{key}> with a whole number; add it")
     return int(text)
 
@@ -146,7 +151,7 @@ def _trips(path: Path, zones: int) -> pd.DataFrame:
     header, lines = _sections(path)
 
     def zone(line: int, text: str) -> int:
-        if not text.strip().isdecimal() or not 1 <= int(text) <= zones:
+        if not re.fullmatch(r"\s*\d{1,15}\s*", text) or not 1 <= int(text) <= zones:
             raise InputError(
                 f"{path} line {line}: zone {text.strip()!r} is not in the network "
                 f"(ids run 1–{zones}); write entries as `zone : trips;`"
@@ -194,11 +199,7 @@ def _positions(
     if missing := [node for node in node_id.tolist() if node not in given]:
         raise InputError(f"{source}: node {missing[0]} has no position; add it")
     points = np.array([given[node] for node in node_id.tolist()])
-    if (
-        (np.abs(points) <= [180, 90]).all()
-        and 0 < np.ptp(points, axis=0).max() < 5
-        and (points % 1).any()
-    ):
+    if in_degrees([points.min(axis=0), points.max(axis=0)]) and (points % 1).any():
         return points, "EPSG:4326", []
     note = "The node positions are in an unknown coordinate system, so the map has no scale."
     return points, None, [Note("positions", None, note)]
@@ -245,11 +246,11 @@ def _length_unit(
 ) -> str:
     """The unit that the header names, or that fits the drawing, or that gives likely speeds."""
     named = re.search(r"length\s*\((\w+)\)", header.get("ORIGINAL HEADER", "").lower())
-    if named and named[1] in _UNIT_WORDS:
-        return _UNIT_WORDS[named[1]]
+    if named and unit_named(named[1]) in METRES_PER:
+        return unit_named(named[1])
     timed = (length > 0) & (minutes > 0)
     if not timed.any():
-        return "metres"
+        return "m"
     metres = drawn[timed] if drawn is not None else minutes[timed] * _USUAL_SPEED / 0.06
     ratio = max(float(np.median(metres / length[timed])), 1e-9)
-    return min(_METRES_PER, key=lambda unit: abs(math.log(_METRES_PER[unit] / ratio)))
+    return min(METRES_PER, key=lambda unit: abs(math.log(METRES_PER[unit] / ratio)))

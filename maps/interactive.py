@@ -14,9 +14,10 @@ from branca.element import Element, MacroElement
 from xstatic.pkg import leaflet
 
 from geotraffic.maps.payload import as_script, degrees, map_data
+from geotraffic.maps.signals import Signals
 from geotraffic.model.solution import Solution
 
-_SCRIPTS = ("shapes.js", "canvas.js", "tooltips.js", "page.js")
+_SCRIPTS = ("shapes.js", "canvas.js", "tooltips.js", "search.js", "page.js")
 
 
 def asset(name: str) -> str:
@@ -52,7 +53,10 @@ class _Traffic(MacroElement):
 
 
 def traffic_map(
-    after: Solution, before: Solution | None = None, changes: gpd.GeoDataFrame | None = None
+    after: Solution,
+    before: Solution | None = None,
+    changes: gpd.GeoDataFrame | None = None,
+    signals: Signals | None = None,
 ) -> folium.Map:
     """A map of one result, or of a plan with its two."""
     nodes = after.study.nodes
@@ -64,7 +68,7 @@ def traffic_map(
     head = f'{title}<link rel="icon" href="data:,">{_leaflet()}<style>{asset("map.css")}</style>'
     root: Any = page.get_root()
     root.header.add_child(_Verbatim(head), name="geotraffic")
-    page.add_child(_Traffic(as_script(map_data(after, before, changes))))
+    page.add_child(_Traffic(as_script(map_data(after, before, changes, signals or Signals(after)))))
     return page
 
 

@@ -101,7 +101,7 @@ def _union(tables: Sequence[gpd.GeoDataFrame]) -> gpd.GeoDataFrame:
 
 
 def map_data(
-    after: Solution, before: Solution | None, changes: gpd.GeoDataFrame | None
+    after: Solution, before: Solution | None, changes: gpd.GeoDataFrame | None, signals: Signals
 ) -> dict[str, Any]:
     """All that the page shows. A figure that one of two results lacks is -1."""
     study = after.study
@@ -149,7 +149,7 @@ def map_data(
         }
 
     slices = slice_tables(after, links["link_id"]) if isinstance(after, PeakSolution) else {}
-    diagrams = Signals(after).diagrams()
+    diagrams = signals.diagrams()
     selected = after.summary.get("selected_links") if "selected_volume" in after.links else None
     return {
         "title": study.settings.name,
@@ -254,8 +254,11 @@ def _delays(table: pd.DataFrame, grade: str) -> dict[str, Sequence[Any]]:
 def _changes(changes: gpd.GeoDataFrame, to_degrees: _ToDegrees) -> dict[str, Any]:
     return {
         **_shapes(changes, to_degrees),
-        **changes[["lever", "action", "place", "from", "to"]].to_dict("list"),
-        "saved": [
-            None if np.isnan(own) else own for own in changes["hours_saved"].round(2).tolist()
-        ],
+        **changes[["lever", "action", "place", "from", "to", "harm_at"]].to_dict("list"),
+        **{
+            name: [None if np.isnan(own) else own for own in changes[name].round(2).tolist()]
+            for name in changes.columns.intersection(
+                ["hours_saved", "hours_saved_80", "hours_saved_120", "litres_saved"]
+            )
+        },
     }

@@ -39,3 +39,11 @@ METHOD_NAMES = {
     "equisaturation": "equisaturation",
 }
 TURN_NAMES = {"left": "left", "thru": "ahead", "right": "right", "uturn": "U-turn"}
+LEVER_NAMES = {
+    "signals": "Signal timings",
+    "turns": "Turn bans",
+    "lanes": "Lane markings",
+    "ramps": "Ramp meters",
+    "reserved": "Reserved lanes",
+    "capacity": "Capacity",
+}

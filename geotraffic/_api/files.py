@@ -17,12 +17,11 @@ from geotraffic.exporters.staging import staged
 from geotraffic.importers.config import read_config, split_config
 from geotraffic.importers.geopackage import read_solution
 from geotraffic.importers.gis.side_tables import SideTables
-from geotraffic.importers.sources import is_osm, read_source
-from geotraffic.maps.report import report_html
+from geotraffic.importers.sources import files_of, is_osm, read_source
+from geotraffic.maps.pages import write_pages
 from geotraffic.model import progress
 from geotraffic.model.errors import InputError
-from geotraffic.model.solution import Solution
-from geotraffic.model.study import Study
+from geotraffic.model.study import Study, unchecked
 from geotraffic.planning.assignment import completed
 
 
@@ -84,6 +83,10 @@ def read(
     InputError
         If the source cannot be used.
     """
+    tables = SideTables(
+        nodes, signals, turns, zones, externals, demand, counts, candidates, locks, profile
+    )
+    inputs = files_of([source, config, *vars(tables).values()])
     if config is not None and not isinstance(config, Mapping):
         config = read_config(Path(config))
     named = {"drive_on": drive_on, "hours": hours}
@@ -100,12 +103,9 @@ def read(
         encoding=encoding,
         decimal=decimal,
     )
-    tables = SideTables(
-        nodes, signals, turns, zones, externals, demand, counts, candidates, locks, profile
-    )
     study = read_source(source, place, bbox, settings, options, tables)
     # An agency's network is left as it is, for its zones to follow.
-    return completed(study, invent_zones=is_osm(source))
+    return unchecked(completed(study, invent_zones=is_osm(source)), _inputs=inputs)
 
 
 def example(name: str) -> Study:
@@ -126,8 +126,11 @@ def write(
 ) -> None:
     """Save a study, a result or a plan. Earlier files stay until all the new ones are ready.
 
+    A file that the study was read from is never replaced.
+
     A `path` that ends in ``.gpkg`` gets that one file. Any other is a folder. A study goes there
-    as ``study.gpkg``; a result as ``result.gpkg``, ``map.html``, ``report.html`` and
+    as ``study.gpkg``; a result as ``result.gpkg``, ``map.html``, ``map.png``, ``map.pdf``,
+    ``report.html`` and
     ``summary.json``; and a plan as those and ``before.gpkg``. A comparison goes as
     ``difference.gpkg``, ``difference.csv``, the map, the report and the summary. With
     `skims`, the folder also gets ``skims.csv``, for every class that has trips.
@@ -136,36 +139,41 @@ def write(
         raise TypeError(f"expected a study, a result or a plan, not {type(what)}")
     path = Path(path)
     one_file = path.suffix.lower() == ".gpkg"
-    with progress.task("Writing"), staged(path.parent if one_file else path) as folder:
+    sides = (
+        (what._before, what._after)
+        if isinstance(what, Comparison)
+        else (getattr(what, "after", what),)
+    )
+    inputs = [file for side in sides for file in getattr(side, "study", side)._inputs]
+    with progress.task("Writing"), staged(path.parent if one_file else path, inputs) as folder:
+        name = path.name if one_file else ""
         if isinstance(what, Study):
-            write_study(what, folder / (path.name if one_file else "study.gpkg"))
-            return
-        before: Solution | None
-        if isinstance(what, Comparison):
-            after, before, changes = what._after, what._before, None
-            name = path.name if one_file else "difference.gpkg"
-            write_layers(after.study, {"difference": what.links}, folder / name)
-            if not one_file:
-                write_csv(what.links.drop(columns="geometry"), folder / "difference.csv")
+            write_study(what, folder / (name or "study.gpkg"))
+        elif isinstance(what, Comparison):
+            write_layers(
+                what._after.study, {"difference": what.links}, folder / (name or "difference.gpkg")
+            )
+        elif isinstance(what, Plan):
+            write_result(what.after, folder / (name or "result.gpkg"), what.changes)
         else:
-            result = what.after if isinstance(what, Plan) else what
-            after = result
-            before = getattr(what, "before", None)
-            changes = getattr(what, "changes", None)
-            write_result(after, folder / (path.name if one_file else "result.gpkg"), changes)
-            if before is not None and not one_file:
-                write_result(before, folder / "before.gpkg")
-            if skims and not one_file and isinstance(result, Result):
-                modes = result.summary["modes"]
-                write_csv(pd.concat(result.skims(mode) for mode in modes), folder / "skims.csv")
-        if not one_file:
-            what.explore().save(folder / "map.html")
-            (folder / "report.html").write_text(
-                report_html(after, before, changes, what.summary), encoding="utf-8"
-            )
-            (folder / "summary.json").write_text(
-                json.dumps(what.summary, indent=2), encoding="utf-8"
-            )
+            write_result(what, folder / (name or "result.gpkg"))
+        if not one_file and not isinstance(what, Study):
+            _write_the_rest(what, folder, skims=skims)
+
+
+def _write_the_rest(what: Result | Peak | Plan | Comparison, folder: Path, *, skims: bool) -> None:
+    if isinstance(what, Comparison):
+        write_csv(what.links.drop(columns="geometry"), folder / "difference.csv")
+        write_pages(what._after, what._before, None, what.summary, folder)
+    elif isinstance(what, Plan):
+        write_result(what.before, folder / "before.gpkg")
+        write_pages(what.after, what.before, what.changes, what.summary, folder)
+    else:
+        write_pages(what, None, None, what.summary, folder)
+    result = what.after if isinstance(what, Plan) else what
+    if skims and isinstance(result, Result):
+        write_csv(pd.concat(map(result.skims, result.summary["modes"])), folder / "skims.csv")
+    (folder / "summary.json").write_text(json.dumps(what.summary, indent=2), encoding="utf-8")
 
 
 def export(what: Study | Result | PathLike, to: str, folder: PathLike) -> None:
@@ -177,5 +185,6 @@ def export(what: Study | Result | PathLike, to: str, folder: PathLike) -> None:
     if to not in FORMATS:
         raise InputError(f"there is no format {to!r}; choose from {', '.join(FORMATS)}")
     stored = what if isinstance(what, Study | Result) else read_solution(Path(what))
-    with progress.task("Writing"), staged(Path(folder)) as scratch:
+    inputs = (stored if isinstance(stored, Study) else stored.study)._inputs
+    with progress.task("Writing"), staged(Path(folder), inputs) as scratch:
         FORMATS[to](stored, scratch)

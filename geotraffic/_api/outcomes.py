@@ -11,6 +11,7 @@ from geotraffic.equilibrium import analyses
 from geotraffic.equilibrium.results import solution
 from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.maps.interactive import traffic_map
+from geotraffic.maps.notebook import summary_card
 from geotraffic.model.errors import InputError
 from geotraffic.model.solution import PeakSolution, Solution
 from geotraffic.model.study import Study
@@ -25,6 +26,10 @@ class Result(Solution):
     ----------
     links, movements, nodes : geopandas.GeoDataFrame
         The study's layers, with volumes, delays and levels of service added.
+    ramp_meters, reserved_lanes : geopandas.GeoDataFrame
+        Likewise, with their queues and their traffic.
+    mode_split : pandas.DataFrame
+        For person trips: the share, people, vehicles and time of each pair and mode.
     counts : pandas.DataFrame
         The study's counts, each with its modelled volume and GEH.
     summary : dict
@@ -70,6 +75,9 @@ class Result(Solution):
         """An interactive map of speed, level of service, volume and v/c."""
         return traffic_map(self)
 
+    def _repr_html_(self) -> str:
+        return summary_card(self)
+
     def __repr__(self) -> str:
         return (
             f"<Result {self.study.settings.name!r}: "
@@ -100,6 +108,9 @@ class Peak(PeakSolution):
     def explore(self) -> folium.Map:
         """An interactive map with a time slider."""
         return traffic_map(self)
+
+    def _repr_html_(self) -> str:
+        return summary_card(self)
 
     def __repr__(self) -> str:
         return (
@@ -143,6 +154,9 @@ class Plan:
         """An interactive map of the traffic before and after, and of the changes."""
         return traffic_map(self.after, self.before, self.changes)
 
+    def _repr_html_(self) -> str:
+        return summary_card(self.after, self.before, self.changes, self._findings["hours_saved"])
+
     def __repr__(self) -> str:
         before, after = (r.summary["total_vehicle_hours"] for r in (self.before, self.after))
         return (
@@ -174,3 +188,6 @@ class Comparison:
     def explore(self) -> folium.Map:
         """An interactive map of both, and of the change in volume."""
         return traffic_map(self._after, self._before)
+
+    def _repr_html_(self) -> str:
+        return summary_card(self._after, self._before)

@@ -350,7 +350,7 @@ def _finish(
     changes: Any = None,
     saved: Any = None,
 ) -> None:
-    from geotraffic.maps.report import headline
+    from geotraffic.maps.headline import headline
     from geotraffic.model.caveats import caveats
 
     say(headline(result, before, changes, saved))
@@ -371,5 +371,6 @@ def _check_folder(source: Source, folder: Path, *names: str) -> None:
 def _check_file(source: Source, file: Path) -> None:
     if file.suffix.lower() != ".gpkg":
         raise InputError(f"{file}: a study is a GeoPackage; give -o a name that ends in .gpkg")
-    if file.exists() and any(path.exists() and file.samefile(path) for path in source.files()):
-        raise InputError(f"{file}: the output would overwrite the input; give -o another place")
+    from geotraffic.exporters.staging import refuse_overwriting
+
+    refuse_overwriting(file, source.files())

@@ -212,7 +212,7 @@ def _drive(edges: Indices, service: Service, scratch: _Scratch, found: Loading) 
             size, number = size + 1, packets[np.uint64(number)].next
         while size:
             scout = scouted(scout)
-            if scout < 0 and ahead < min(now + _SCOUTED, len(calendar) - 1):
+            if scout < 0 and max(ahead, now) < min(now + _SCOUTED, len(calendar) - 1):
                 ahead = max(ahead, now) + 1
                 scout = calendar[ahead]
                 prefetch(packets, scout)

@@ -21,7 +21,7 @@ _OPTIONS = {"cache": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrap
 
 def kernel(function: _Function) -> _Function:
     """Compile `function`, cached on disk and with the GIL released."""
-    return cast(_Function, numba.njit(**_OPTIONS)(function))
+    return cast(_Function, _compiled(function))
 
 
 def lean_kernel(function: _Function) -> _Function:
@@ -30,7 +30,7 @@ def lean_kernel(function: _Function) -> _Function:
     It then need not count references to those that it is given, which for a short function of
     many arrays costs more than its own work.
     """
-    return cast(_Function, numba.njit(**_OPTIONS, _nrt=False)(function))
+    return cast(_Function, _compiled(function, _nrt=False))
 
 
 def inner_kernel(function: _Function) -> _Function:
@@ -38,8 +38,15 @@ def inner_kernel(function: _Function) -> _Function:
 
     The code that unpacks a large tuple of arrays takes longer to compile than most kernels do.
     """
-    options = _OPTIONS | {"cache": False, "no_cpython_wrapper": True}
-    return cast(_Function, numba.njit(**options, _nrt=False)(function))
+    return cast(_Function, _compiled(function, _nrt=False, cache=False, no_cpython_wrapper=True))
+
+
+def _compiled(function: Callable[..., Any], **options: bool) -> Any:
+    """numba caches beside the source, or else in the user's home. If it can do neither, do without."""
+    try:
+        return numba.njit(**_OPTIONS | options)(function)
+    except RuntimeError:
+        return numba.njit(**_OPTIONS | options | {"cache": False})(function)
 
 
 def starts(owner: NDArray[Any], size: int) -> Ints:

@@ -104,7 +104,9 @@ def assumptions(study: Study) -> list[tuple[int | None, str]]:
         lists = table["assumed"].value_counts()
         for field in sorted({field for text in lists.index for field in text.split(",") if field}):
             count = sum(n for text, n in lists.items() if field in text.split(","))
-            said.append((count, f"{layer} have an assumed {field}, out of {len(table):,}."))
+            said.append(
+                (count, f"{layer}, out of {len(table):,}, have an assumed value for {field}.")
+            )
     return said
 
 

@@ -9,3 +9,5 @@ CHANGE_COLOURS = ("#2b6cb0", "#8bbfe0", "#b9bec6", "#f5b071", "#c8461b")
 """From much less to much more."""
 LANE_COLOURS = ("#a1208c", "#1b1f24")
 """A lane for buses, and one for carpools too."""
+INK, QUIET = "#1b1f24", "#cfd3d8"
+"""Text and marks; a link with no traffic."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import geopandas as gpd
@@ -9,9 +10,11 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from geotraffic.model.cards import card
 from geotraffic.model.checks import check, rates_are_possible
 from geotraffic.model.facilities import facility_values
 from geotraffic.model.geometry import line_lengths, straight_lines
+from geotraffic.model.limits import within_limit
 from geotraffic.model.schema import LAYERS
 from geotraffic.model.settings import Settings
 from geotraffic.model.tables import conform, rows_of, stacked
@@ -39,6 +42,8 @@ class Study:
     counts: pd.DataFrame
     notes: pd.DataFrame
     settings: Settings
+    _inputs: tuple[Path, ...] = ()
+    """The files that it was read from, which no output may replace."""
 
     def __init__(
         self, *, settings: Settings | Mapping[str, Any] | None = None, **tables: pd.DataFrame
@@ -57,7 +62,7 @@ class Study:
         study = object.__new__(Study)
         kept = {name: getattr(self, name).copy(deep=False) for name in LAYERS}
         study._fill(self.settings.updated(settings or {}), tables, kept)
-        return study
+        return unchecked(study, _inputs=self._inputs)
 
     def __repr__(self) -> str:
         signals = (self.nodes["ctrl_type"] == "signal").sum()
@@ -66,6 +71,12 @@ class Study:
             f"{len(self.zones):,} zones, {self.demand['volume'].sum():,.0f} "
             f"{self.settings.demand_source} trips>"
         )
+
+    def _repr_html_(self) -> str:
+        sizes = {name.replace("_", " ").capitalize(): len(getattr(self, name)) for name in LAYERS}
+        rows = [(name, f"{size:,}") for name, size in sizes.items() if size]
+        lead = f"A study of {self.demand['volume'].sum():,.0f} {self.settings.demand_source} trips."
+        return card(self.settings.name, lead, rows, [])
 
     def _fill(
         self,
@@ -79,6 +90,8 @@ class Study:
         for name, table in given.items():
             tables[name] = conform(name, LAYERS[name], table, crs)
         _name_zones(tables, crs)
+        for name in ("links", "zones"):
+            within_limit("the network", len(tables[name]), name)
         check(tables, set(given))
         if "links" in given or "nodes" in given:
             tables["links"] = _complete_links(tables["links"], tables["nodes"])

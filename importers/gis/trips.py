@@ -13,6 +13,7 @@ from geotraffic.importers.tables.reader import file_and_part, read_table
 from geotraffic.importers.tables.sheets import is_total
 from geotraffic.importers.tables.table import Table
 from geotraffic.model.errors import InputError
+from geotraffic.model.limits import within_limit
 from geotraffic.model.settings import SHARE_SLACK
 from geotraffic.model.uses import MODES, PERSON, USES
 
@@ -176,6 +177,7 @@ def _omx(path: Path, matrix: str | None) -> pd.DataFrame:
                     f"{path.name}: no one lookup gives its zones' ids; add one called zone_id"
                 )
             ids = np.asarray(file.lookup[lookups[0]][:])
+            within_limit(path.name, len(ids), "zones")
             matrices = {name: np.asarray(file[name][:], dtype=float) for name in wanted}
     except (OSError, KeyError):
         raise InputError(

@@ -19,6 +19,7 @@ from geotraffic.importers.osm.extract import Extract
 from geotraffic.importers.osm.region import driving_side
 from geotraffic.importers.osm.streets import Streets
 from geotraffic.model.errors import InputError
+from geotraffic.model.limits import within_limit
 from geotraffic.model.study import Note, Study, noted
 
 ATTRIBUTION = "© OpenStreetMap contributors, ODbL"
@@ -54,6 +55,7 @@ def build_study(extract: Extract, settings: Mapping[str, Any]) -> Study:
     """A study with roads, turns and controls, but no demand and no timings."""
     if not extract.points:
         raise InputError(_NO_ROADS)
+    within_limit("the extract", len(extract.ways), "links")
     notes, drive_on = [], settings.get("drive_on")
     if drive_on is None:
         drive_on = driving_side(*np.median(list(extract.points.values())[::10], axis=0))

@@ -5,7 +5,7 @@ import re
 from geotraffic.importers.osm.extract import Tags
 
 _PEAKS = (8 * 60, 17 * 60)
-_CLAUSE = re.compile(r"([\w:]+)\s*@\s*(\([^)]*\)|[^;]*)")
+_CLAUSE = re.compile(r"(?<![\w:])([\w:]+)\s*@\s*(\([^)]*\)|[^;]*)")
 _HOURS = re.compile(r"(\d\d?):(\d\d)\s*-\s*(\d\d?):(\d\d)")
 _WEEKDAY = re.compile(r"\b(Mo|Tu|We|Th|Fr)\b")
 _OTHER_DAY = re.compile(r"\b(Sa|Su|PH)\b")

@@ -16,6 +16,7 @@ from geotraffic.importers.options import Options
 from geotraffic.importers.tables.table import Table
 from geotraffic.importers.text import decoded
 from geotraffic.model.errors import InputError
+from geotraffic.model.limits import within_limit
 
 
 def sibling(path: Path, name: str) -> Path | None:
@@ -25,8 +26,13 @@ def sibling(path: Path, name: str) -> Path | None:
 
 def read_frame(path: Path | bytes, layer: str | None, **how: Any) -> pd.DataFrame:
     """One layer. Whole-number columns stay whole even if they have empty cells."""
-    frame = pyogrio.read_dataframe(path, layer=layer, **how)
     about = pyogrio.read_info(path, layer=layer, **how)
+    # A study's movements are lines too, and several to a link.
+    is_roads = "Line" in (about["geometry_type"] or "") and layer != "movements"
+    within_limit(
+        getattr(path, "name", "the layer"), about["features"], "links" if is_roads else "rows"
+    )
+    frame = pyogrio.read_dataframe(path, layer=layer, **how)
     for name, stored in zip(about["fields"], about["dtypes"], strict=True):
         if stored.startswith("int") and frame[name].dtype.kind == "f":
             frame[name] = frame[name].astype("Int64")

@@ -13,6 +13,7 @@ from geotraffic.importers.tables.layers import placed, read_layer
 from geotraffic.importers.tables.sheets import read_csv, read_excel
 from geotraffic.importers.tables.table import Table
 from geotraffic.model.errors import InputError
+from geotraffic.model.limits import small_enough
 
 LAYER_SUFFIXES = (".shp", ".gpkg", ".geojson", ".json", ".gdb", ".fgb", ".tab", ".mif", ".dbf")
 
@@ -27,6 +28,7 @@ def file_and_part(source: str | os.PathLike[str]) -> tuple[Path, str | None]:
         raise InputError(f"{source}: there is no such file; check the path")
     if path.is_file() and path.stat().st_size == 0:
         raise InputError(f"{source}: the file is empty; download or save it again")
+    small_enough(path)
     return path, part
 
 

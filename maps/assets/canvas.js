@@ -8,7 +8,7 @@ const meters = new Shapes(data.meters);
 const turns = new Shapes(data.turns), changes = data.changes && new Shapes(data.changes);
 
 // What is on show. `theme` colours the links; `result` is 0, or 1 for a plan's "before".
-const shown = { theme: null, result: 0, slice: null, overlays: new Set() };
+const shown = { theme: null, result: 0, slice: null, found: [], overlays: new Set() };
 const result = () => data.results[shown.result];
 const gradeColour = (letter) => data.colours.grade[GRADES.indexOf(letter)] || NO_GRADE;
 const isConnector = (i) => data.links.rank[i] === 0;
@@ -44,7 +44,15 @@ function junctionRadius(view, i) {
   return Math.min(view.grow, 1.5) * (major ? 4.6 : 3) * (view.zoom < 13.5 ? 1.3 : 1);
 }
 
-const changeRadius = (view) => Math.min(view.grow, 1.5) * 7;
+// Changes to the streets are numbered by rank, as in the report, and lie above the retimed signals.
+let numbered = 0;
+const changeNumbers = changes ? data.changes.lever.map((lever) => (lever === "signals" ? 0 : ++numbered)) : [];
+const changeRadius = (view, i) => (changeNumbers[i] ? 10 : Math.min(view.grow, 1.5) * 7);
+const changesOnShow = (view, bounds) =>
+  (changes ? changes.within(view, bounds) : [])
+    .filter((i) => shown.overlays.has(changeNumbers[i] ? "changes" : "retimed"))
+    .sort((a, b) => !changeNumbers[a] - !changeNumbers[b] || a - b);
+
 // Junctions and turns have figures only for the whole of a peak.
 const junctionsOnShow = () => shown.overlays.has("junctions") && !shown.slice;
 const arrowsOnShow = (view) => shown.overlays.has("turns") && !shown.slice && view.zoom >= ARROW_ZOOM;
@@ -180,6 +188,7 @@ const TrafficCanvas = L.Canvas.extend({
     if (!shown.theme || !bounds) return;
     pen.lineCap = pen.lineJoin = "round";
     const visible = linksOnShow(view, bounds);
+    for (const i of shown.found) stroke(pen, links.points(view, i), "#ffe94d", 2 * linkWidth(view, i) + 10);
     drawLinks(pen, view, visible);
     if (shown.overlays.has("names") && view.zoom >= NAME_ZOOM) drawNames(pen, view, visible, bounds);
     drawCorridor(pen, view, bounds);
@@ -194,12 +203,15 @@ const TrafficCanvas = L.Canvas.extend({
         if (radius) drawMark(pen, at, radius, data.junctions.whole[i], gradeColour(los[i]), "#fff", 1.2);
       }
     }
-    if (shown.overlays.has("changes")) {
-      for (const i of changes.within(view, bounds)) {
-        drawMark(pen, changes.points(view, i)[0], changeRadius(view), true, null, "#1b1f24", Math.min(1.6 * view.grow, 1.6));
-      }
+    for (const i of changesOnShow(view, bounds).reverse()) {
+      const [at] = changes.points(view, i), number = changeNumbers[i];
+      const edge = data.changes.harm_at[i] ? BANNED : number ? "#fff" : "#1b1f24";
+      drawMark(pen, at, changeRadius(view, i), true, number && "#1b1f24", edge, number ? 2 : Math.min(1.6 * view.grow, 1.6));
+      if (!number) continue;
+      Object.assign(pen, { font: "bold 11px system-ui, sans-serif", textAlign: "center", textBaseline: "middle", fillStyle: "#fff" });
+      pen.fillText(number, at.x, at.y + 0.5);
     }
-  },
+},
 });
 
 // The feature under a layer point, as [kind, index], or undefined. Upper layers come first.
@@ -211,13 +223,13 @@ function featureAt(point) {
   };
   const from = (shapes, i) => distanceTo(point, shapes.points(view, i));
   return (
+    nearest("change", changesOnShow(view, around).filter((i) => changeNumbers[i]), (i) => from(changes, i) - 8) ||
     (junctionsOnShow() &&
       nearest("junction", junctions.within(view, around).filter((i) => junctionRadius(view, i)),
         (i) => from(junctions, i) - junctionRadius(view, i) + 1)) ||
     (shown.overlays.has("meters") &&
       nearest("meter", meters.within(view, around), (i) => from(meters, i) - meterRadius(view, i) + 3)) ||
-    (shown.overlays.has("changes") &&
-      nearest("change", changes.within(view, around), (i) => from(changes, i) - changeRadius(view))) ||
+    nearest("change", changesOnShow(view, around), (i) => from(changes, i) - changeRadius(view, i)) ||
     (arrowsOnShow(view) && nearest("turn", turns.within(view, around), (i) => from(turns, i) - 1)) ||
     nearest("lane", lanesOnShow(), (k) => distanceTo(point, laneLine(view, k)) + 1) ||
     nearest("link", linksOnShow(view, around), (i) => distanceTo(point, linkLine(view, i)) - linkWidth(view, i) / 2)

@@ -38,6 +38,14 @@ if (data.results.length > 1) {
     volumes: sizes,
     busiest: Math.max(largest(sizes), 50),
   };
+  const [now, was] = data.results.map((r) => r.links.speed), faster = (i) => (now[i] < 0 || was[i] < 0 ? 0 : now[i] - was[i]);
+  const [slightly, greatly] = data.units.per_km === 1 ? [2, 8] : [1, 5];
+  const gains = [`over ${greatly} faster`, `${slightly}–${greatly} faster`, "about the same", `${slightly}–${greatly} slower`, `over ${greatly} slower`];
+  THEMES["Change in speed"] = {
+    title: `Change in speed, ${data.units.speed}`,
+    key: data.colours.change.map((colour, k) => [colour, gains[k]]),
+    colour: (i) => data.colours.change[2 - Math.sign(faster(i)) * ((Math.abs(faster(i)) > slightly) + (Math.abs(faster(i)) > greatly))],
+  };
 }
 
 if (data.slices.length) {
@@ -61,15 +69,16 @@ if (data.selection) {
 const OVERLAYS = {
   "Junction level of service": "junctions",
   "Turning arrows (zoom in)": "turns",
-  ...(changes && changes.size ? { Changes: "changes" } : {}),
+  ...(numbered ? { "Changes to the streets": "changes" } : {}),
+  ...(changeNumbers.includes(0) ? { "Retimed signals": "retimed" } : {}),
   ...(meters.size ? { "On-ramps and meters": "meters" } : {}),
   ...(data.lanes.length ? { "Reserved lanes": "lanes" } : {}),
   "Street names": "names",
   ...(data.links.rank.includes(0) ? { "Zone connectors": "connectors" } : {}),
 };
 
-function panel(position, className) {
-  const box = element("div", null, undefined, `gt-panel ${className}`);
+function panel(position, className, tag = "div") {
+  const box = element(tag, null, undefined, `gt-panel ${className}`);
   L.DomEvent.disableClickPropagation(box);
   Object.assign(L.control({ position }), { onAdd: () => box }).addTo(map);
   return box;
@@ -83,8 +92,10 @@ function keyRow(parent, className, colour, label) {
 
 function redraw() {
   if (!shown.theme) return;
+  if (isDifference(shown.theme)) shown.result = 0;
+  if (views.After) views[isDifference(shown.theme) ? "Difference" : shown.result ? "Before" : "After"].checked = true;
   legend.replaceChildren();
-  element("strong", legend, shown.theme.title);
+  element("summary", legend, shown.theme.title);
   for (const [colour, label] of [...shown.theme.key, [QUIET, shown.theme.blank || "no traffic"]]) keyRow(legend, "gt-line", colour, label);
   const marks = element("div", legend, undefined, "gt-marks");
   if (junctionsOnShow() && junctions.size) {
@@ -101,25 +112,43 @@ function redraw() {
     const colour = data.colours.lane[pools], dashes = `repeating-linear-gradient(90deg, ${colour} 0 6px, #fff 0 9px)`;
     if (lanesOnShow().some((k) => ((result().lanes.uses[k] >> 1) & 1) === pools)) keyRow(marks, "gt-lane", dashes, label);
   });
-  if (shown.overlays.has("changes")) keyRow(marks, "gt-ring", "", "recommended change");
+  if (shown.overlays.has("changes")) keyRow(marks, "gt-ring", "#1b1f24", "change, by rank");
+  if (shown.overlays.has("retimed")) keyRow(marks, "gt-ring", "", "retimed signal");
   if (shown.slice && data.slices.some((own) => own.overflows.length)) keyRow(marks, "gt-ring gt-overflow", "", "queue outgrows its link");
   if (arrowsOnShow(currentView())) keyRow(marks, "gt-banned", "", "banned turn");
   canvas._redraw();
 }
 
 const canvas = new TrafficCanvas({ padding: 0.2 }).addTo(map);
-const titleBox = panel("topleft", "gt-title"), legend = panel("bottomleft", "gt-legend");
+const titleBox = panel("topleft", "gt-title"), legend = panel("bottomleft", "gt-legend", "details");
+const roomy = map.getSize().x >= 700 && map.getSize().y >= 500;
+legend.open = roomy;
 map.zoomControl.setPosition("bottomright");
 
 element("h1", titleBox, data.title);
-for (const caveat of data.caveats) element("p", titleBox, caveat);
+if (data.caveats.length) {
+  // The first is always in view, as it says whether the demand is synthetic.
+  element("p", titleBox, data.caveats[0]);
+  const more = data.caveats.length > 1 && element("details", titleBox);
+  if (more) element("summary", more, `${data.caveats.length - 1} more to bear in mind`);
+  for (const caveat of data.caveats.slice(1)) element("p", more, caveat);
+}
+addSearch(titleBox);
+
+const isDifference = (theme) => theme === THEMES["Change in volume"] || theme === THEMES["Change in speed"];
+const views = {};
 if (data.results.length > 1) {
   const choices = element("div", titleBox, undefined, "gt-switch");
-  for (const [index, text] of [[1, "Before"], [0, "After"]]) {
-    const label = element("label", choices), input = element("input", label);
-    Object.assign(input, { type: "radio", name: `${map.getContainer().id}-result`, checked: index === 0 });
+  for (const text of ["Before", "After", "Difference"]) {
+    const label = element("label", choices), input = (views[text] = element("input", label));
+    Object.assign(input, { type: "radio", name: `${map.getContainer().id}-result` });
     element("span", label, text);
-    input.onchange = () => { shown.result = index; redraw(); };
+    input.onchange = () => {
+      shown.result = Number(text === "Before");
+      if ((text === "Difference") === isDifference(shown.theme)) return redraw();
+      for (const own of Object.values(themes)) own.remove();
+      themes[text !== "Difference" ? "Level of service" : changes ? "Change in speed" : "Change in volume"].addTo(map);
+    };
   }
 }
 
@@ -151,7 +180,8 @@ const switchFor = (turnOn, turnOff) =>
 const themes = {}, overlays = {};
 for (const [label, theme] of Object.entries(THEMES)) themes[label] = switchFor(() => (shown.theme = theme), () => {});
 for (const [label, key] of Object.entries(OVERLAYS)) {
-  if (key !== "connectors") shown.overlays.add(key);
+  // Hundreds of rings would hide the streets.
+  if (key !== "connectors" && (key !== "retimed" || changes.size < 60)) shown.overlays.add(key);
   overlays[label] = switchFor(() => shown.overlays.add(key), () => shown.overlays.delete(key));
 }
 // OpenStreetMap's tile servers refuse pages that are opened from a file.
@@ -163,7 +193,7 @@ if (data.located && location.protocol.startsWith("http")) {
 for (const [label, key] of Object.entries(OVERLAYS)) if (shown.overlays.has(key)) overlays[label].addTo(map);
 const isComparison = data.results.length > 1 && !changes;
 themes[data.selection ? "Selected link" : isComparison ? "Change in volume" : "Level of service"].addTo(map);
-L.control.layers(themes, overlays, { collapsed: map.getSize().x < 700 }).addTo(map);
+L.control.layers(themes, overlays, { collapsed: !roomy }).addTo(map);
 map.on("zoomend", redraw);
 
 if (data.located) {

@@ -38,8 +38,16 @@ function heading(i) {
 }
 
 function changeRows(i) {
-  const { from, to, saved } = data.changes;
-  return [["Before", from[i]], ["After", to[i]], saved[i] !== null && ["Saves", `${saved[i]} person·h an hour`]];
+  const { from, to, harm_at } = data.changes, saves = (label, column, unit) => {
+    const amount = data.changes[column][i];
+    return amount !== null && [label, `${amount < 0 ? "costs" : "saves"} ${Math.abs(amount).toLocaleString("en")} ${unit} an hour`];
+  };
+  return [
+    ["Before", from[i]], ["After", to[i]],
+    saves("Time", "hours_saved", "h"), saves("Fuel", "litres_saved", "L"),
+    saves("At 80% demand", "hours_saved_80", "h"), saves("At 120% demand", "hours_saved_120", "h"),
+    ["Warning", harm_at[i] && `does harm at ${harm_at[i]} of the demand`],
+  ];
 }
 
 // A small drawing of each stage, with its green and clearance below.
@@ -127,25 +135,34 @@ const CARDS = {
   },
   change: (i) => {
     const others = data.changes.action.filter((_, c) => c !== i && [0, 1].every((k) => changes.box[4 * c + k] === changes.box[4 * i + k]));
-    return card(data.changes.action[i], "Recommended change", [...changeRows(i), ...others.map((action) => ["Also", action])]);
+    return card(data.changes.action[i], `Recommended change ${changeNumbers[i] || ""}`, [...changeRows(i), ...others.map((action) => ["Also", action])]);
   },
 };
 
 const tooltip = L.tooltip({ className: "gt-tooltip", offset: [0, -8], direction: "top", opacity: 1 });
 
-// The map's own events are throttled over a canvas, which would lose the pointer's last move.
+// A click pins a card, until the next click. The map's own events are throttled over a canvas,
+// which would lose the pointer's last move.
+let pinned = false;
 L.DomEvent.on(map.getContainer(), "mousemove click", (event) => {
-  const containerPoint = map.mouseEventToContainerPoint(event), latlng = map.mouseEventToLatLng(event);
+  if (pinned && event.type !== "click") return;
+const containerPoint = map.mouseEventToContainerPoint(event), latlng = map.mouseEventToLatLng(event);
   const found = !event.target.closest(".leaflet-control") && featureAt(map.mouseEventToLayerPoint(event));
   map.getContainer().style.cursor = found ? "pointer" : "";
+  pinned = Boolean(found) && event.type === "click" && !map.dragging.moved();
   if (!found) return void tooltip.remove();
   L.setOptions(tooltip, { direction: "top", offset: [0, -8] });
   tooltip.setLatLng(latlng).setContent(CARDS[found[0]](found[1])).addTo(map);
   const height = tooltip.getElement().offsetHeight + 22;
-  if (height <= containerPoint.y) return;
-  const fitsBelow = height <= map.getSize().y - containerPoint.y;
-  L.setOptions(tooltip, fitsBelow ? { direction: "bottom", offset: [0, 14] } : { direction: "auto", offset: [14, 0] });
+  const half = tooltip.getElement().offsetWidth / 2 + 4, size = map.getSize();
+  const aside = Math.max(half - containerPoint.x, 0) - Math.max(containerPoint.x + half - size.x, 0);
+  if (height <= containerPoint.y) L.setOptions(tooltip, { offset: [aside, -8] });
+  else if (height <= size.y - containerPoint.y) L.setOptions(tooltip, { direction: "bottom", offset: [aside, 14] });
+  else L.setOptions(tooltip, { direction: "auto", offset: [14, 0] });
   tooltip.update();
 });
-L.DomEvent.on(map.getContainer(), "mouseleave", () => tooltip.remove());
-map.on("zoomstart", () => tooltip.remove());
+L.DomEvent.on(map.getContainer(), "mouseleave", () => pinned || tooltip.remove());
+map.on("movestart", () => {
+  pinned = false;
+  tooltip.remove();
+});

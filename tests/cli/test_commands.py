@@ -32,7 +32,8 @@ def test_plan_writes_everything(grid, tmp_path):
     assert done.exit_code == 0
     assert "synthetic" in done.stdout
     names = {file.name for file in (tmp_path / "a" / "b").iterdir()}
-    assert names == {"result.gpkg", "before.gpkg", "map.html", "report.html", "summary.json"}
+    maps = {"map.html", "map.png", "map.pdf"}
+    assert names == {"result.gpkg", "before.gpkg", "report.html", "summary.json"} | maps
     summary = json.loads((tmp_path / "a" / "b" / "summary.json").read_text())
     assert set(summary["before"]) == set(summary["after"]) >= SUMMARY
     assert summary["changes"]["signals"] > 0

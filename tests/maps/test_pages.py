@@ -55,10 +55,11 @@ def test_layers_switch_and_tooltips_give_the_figures(helsinki_plan, tmp_path, op
         page.get_by_label(layer, exact=True).check()
         assert legend in page.inner_text(".gt-legend")
         pictures.add(picture(page))
-    for switch in ("Before", "Junction level of service", "Changes"):
+    for switch in ("Before", "Junction level of service", "Retimed signals", "Difference"):
         page.get_by_label(switch).click()
         pictures.add(picture(page))
-    assert len(pictures) == 7
+    assert len(pictures) == 8
+    assert "Change in speed" in page.inner_text(".gt-legend")
 
     page.get_by_label("Junction level of service").check()
     change = helsinki_plan.changes.iloc[0]
@@ -116,7 +117,7 @@ def test_names_stay_text(tmp_path, open_page):
     for shown in (page, report):
         assert shown.inner_text("h1") == title
         assert title in shown.title()
-        assert shown.locator("img").count() == 0
+        assert shown.locator("img:not([src^=data])").count() == 0
     assert NAMES[1] in report.inner_text("section:has-text('most delay')")
 
 

@@ -111,13 +111,23 @@ class Wording:
 
     def _approach(self, site: Approach) -> dict[str, Any]:
         links, arrows = self._study.links, self._edits.turn_lanes[site.link]
-        uses = [lane.replace("through", "ahead").split(";") for lane in arrows.split("|")]
-        lanes = ", ".join(f"{own[0]} only" if len(own) == 1 else " or ".join(own) for own in uses)
+        lanes = _in_words(arrows)
         crossing = self._crossing(site.nodes[0], self._name(site.link))
         where = f"{self._approaching(site.link)} at {crossing}"
         return {
             "action": f"Mark the lanes of {where}, from the left: {lanes}",
             "link_id": links["link_id"].iloc[site.link],
-            "from": links["turn_lanes"].iloc[site.link] or "unmarked",
-            "to": arrows,
+            "from": _in_words(links["turn_lanes"].iloc[site.link]),
+            "to": lanes,
         }
+
+
+def _in_words(arrows: str) -> str:
+    """As in `left only, ahead or right`."""
+    plain = arrows.replace("through", "ahead").replace("none", "ahead").replace("_", " ")
+    uses = [(lane or "ahead").split(";") for lane in plain.split("|")]
+    return (
+        ", ".join(f"{own[0]} only" if len(own) == 1 else " or ".join(own) for own in uses)
+        if arrows
+        else "unmarked"
+    )

@@ -177,6 +177,7 @@ def _assessed(
     findings["bounds"] = {
         "lower": told.total(objective) / 3600,
         "upper": upper.total(objective) / 3600,
+        "plan": plan.total(objective) / 3600,
     }
     findings["optimality"] = hybrid.optimality(plan)
     return plan

@@ -1,0 +1,183 @@
+"""Seeded damage to what users type. It must end in a result or a clear error."""
+
+import os
+import re
+import warnings
+
+import numpy as np
+import pytest
+
+import geotraffic as gt
+from geotraffic.importers.osm.access import barrier_uses
+from geotraffic.importers.osm.carriageways import carriageways
+from geotraffic.model.settings import Settings
+
+from support.freeways import freeway
+from support.sketch import crossroads
+
+ROUNDS = int(os.environ.get("GEOTRAFFIC_FUZZ", "1"))  # more for a longer hunt
+ODD = """0 -1 -0 1e308 1e-320 1e999 nan inf -inf 99999999999999999999999 0.0001 1,5 1.2.3 ² ½ ٣ ① 0x10 1_0
+2;3 | || ; : :: @ ( ) (( - -- ~ < > = # " ' \\ {{1}} % , . true none null NA é 😀 25:61 07:00 24:00 mph""".split()
+ODD += ["", " ", "\t", "\n", "\x00", "\ufeff", "9" * 5000, "x" * 300]
+
+
+def pick(random, choices):
+    return choices[random.integers(len(choices))]
+
+
+def damaged(random, text):
+    parts = re.split(r"([^\w.]+)", text)
+    for _ in range(random.integers(1, 3)):
+        at, how = random.integers(len(parts)), random.random()
+        if how < 0.6:
+            parts[at] = pick(random, ODD)
+        elif how < 0.75:
+            parts[at] += pick(random, ODD)
+        elif how < 0.95:
+            parts[at] = pick(random, parts)
+        else:
+            parts = parts[: at + 1]
+    return "".join(parts)
+
+
+def survives(work, given):
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            work()
+    except gt.InputError:
+        pass
+    except Exception as error:
+        raise AssertionError(f"{error!r:.300} for {given!r:.600}") from error
+
+
+TAGS = {
+    "lanes": "3", "lanes:forward": "2", "lanes:both_ways": "1", "lanes:bus": "1", "lanes:hov": "1",
+    "oneway": "yes", "maxspeed": "30 mph", "maxspeed:forward": "DE:urban", "maxspeed:type": "GB:nsl_single",
+    "turn:lanes": "left|through;right|none", "bus:lanes": "||designated", "hov:lanes": "designated||",
+    "busway:right": "lane", "access": "destination", "barrier": "gate", "hgv": "no",
+    "motor_vehicle:conditional": "no @ (Mo-Fr 07:00-09:30); yes @ (Sa,Su)",
+    "maxspeed:conditional": "30 @ (Mo-Fr 07:00-17:00)", "oneway:conditional": "-1 @ (07:00-09:00)",
+    "building:levels": "4",
+}  # fmt: skip
+
+
+def some_tags(random):
+    chosen = random.choice(list(TAGS), random.integers(1, 7), replace=False)
+    return {
+        str(key): damaged(random, TAGS[key]) if random.random() < 0.7 else TAGS[key]
+        for key in chosen
+    }
+
+
+def test_tag_values():
+    random = np.random.default_rng(0)
+    for _ in range(3000 * ROUNDS):
+        tags = {"highway": "primary", **some_tags(random)}
+
+        def parse(tags=tags):
+            barrier_uses(tags)
+            for way in filter(None, carriageways(tags, "right")):
+                assert way.lanes >= 1
+                assert 0 < way.free_speed < 400
+
+        survives(parse, tags)
+
+
+def test_tagged_streets(tmp_path):
+    random = np.random.default_rng(1)
+    for _ in range(6 * ROUNDS):
+        sketch = crossroads()
+        sketch.node((0, 0), highway="traffic_signals")
+        sketch.way("", (20, 20), (40, 20), (40, 40), (20, 20), highway="", building="yes")
+        for _, tags in sketch.ways:
+            tags |= {
+                key: re.sub(r"[\x00-\x1f]", "", text)[:200]
+                for key, text in some_tags(random).items()
+            }
+        survives(
+            lambda sketch=sketch: gt.assign(gt.read(sketch.save(tmp_path)), max_sweeps=3),
+            sketch.ways,
+        )
+
+
+TNTP = {
+    "t_net.tntp": "<NUMBER OF ZONES> 2\n<NUMBER OF NODES> 3\n<FIRST THRU NODE> 1\n<NUMBER OF LINKS> 3\n"
+    "<TOLL FACTOR> 0.02\n<END OF METADATA>\n~ a b\n1 2 100 2 3 0.15 4 0 0 1 ;\n"
+    "1 3 100 1 1 0.15 4 0 5 1 ;\n3 2 100 1 1 0.15 4 0 0 1 ;\n",
+    "t_trips.tntp": "<NUMBER OF ZONES> 2\n<END OF METADATA>\nOrigin 1\n1 : 0.0; 2 : 150.0;\n",
+    "t_node.tntp": "Node X Y ;\n1 0 0 ;\n2 2000 0 ;\n3 1000 500 ;\n",
+}
+
+
+def test_tntp(tmp_path):
+    random = np.random.default_rng(2)
+    for _ in range(100 * ROUNDS):
+        name = pick(random, [*TNTP, "t_net.tntp"])
+        files = TNTP | {name: damaged(random, TNTP[name])}
+        for own, text in files.items():
+            (tmp_path / own).write_text(text, encoding="utf-8")
+        survives(lambda: gt.assign(gt.read(tmp_path / "t_net.tntp"), max_sweeps=3), files[name])
+
+
+TABLES = [
+    ("demand", "origin,destination,mode,trips\nW,E,car,1200\nz0,E,bus,30.5\n"),
+    (
+        "demand",
+        "origin;destination;start;end;persons;share_car;share_bus\nW;E;07:00;07:30;900;0,8;0,2\n",
+    ),
+    ("demand", "zone,W,E,z0\nW,0,100,0\nE,0,0,0\nz0,0,50,0\n"),
+    ("profile", "start,end,share\n07:00,07:30,1\n07:30,08:00,3\n"),
+    ("counts", "link_id,count,hours\nW-m0,1000,1\ns0-m0,9000,24\n"),
+    ("turns", "ib_link_id,ob_link_id,penalty\nz0-s0,s0-m0,5\n"),
+    ("nodes", "node_id,ctrl_type,x,y\nm0,signal,0,0\ns0,stop,-300,-100\n"),
+    ("zones", "zone_id,node_id,households,jobs\nW,W,100,20\nE,E,5,300\nz0,z0,50,1\n"),
+]
+
+
+def test_tables(tmp_path, monkeypatch):
+    random, study = np.random.default_rng(3), freeway(100, [50])
+    gt.write(study, tmp_path / "s.gpkg")
+    monkeypatch.setattr("geotraffic.importers.sources.read_geopackage", lambda path: study)
+    for _ in range(100 * ROUNDS):
+        kind, text = pick(random, TABLES)
+        (tmp_path / "t.csv").write_text(text := damaged(random, text), encoding="utf-8")
+        solve = gt.peak if ":" in text else lambda own: gt.assign(own, max_sweeps=3)
+        survives(
+            lambda k=kind, s=solve: s(gt.read(tmp_path / "s.gpkg", **{k: tmp_path / "t.csv"})), text
+        )
+
+
+CONFIG = """hours = 2
+modes = "car,bus"
+mode_shares = { car = 0.8, bus = 0.2 }
+vdf.freeway = "gershwin"
+capacity_drop = 0.1
+[car]
+fuel_curve = [[10, 0.1], [50, 0.06]]
+emissions.nox = "10: 0.5, 50: 0.3"
+[unit]
+length = "km"
+[field]
+lanes = "NL"
+"""
+
+
+def test_settings(tmp_path):
+    from geotraffic.importers.config import read_config
+
+    random, names = (
+        np.random.default_rng(4),
+        [*Settings().flat(), "car", "vdf", "mode_shares.bus", "car.emissions.x"],
+    )
+    for _ in range(600 * ROUNDS):
+        (tmp_path / "c.toml").write_text(text := damaged(random, CONFIG), encoding="utf-8")
+        survives(lambda: read_config(tmp_path / "c.toml"), text)
+    study = freeway(3000, [900], mode="person")
+    for _ in range(80 * ROUNDS):
+        given = {pick(random, names): pick(random, [*ODD[:11], [], [1], {}, {"a": 1}, None])}
+        survives(lambda given=given: gt.assign(study.replace(settings=given), max_sweeps=3), given)
+
+
+def test_damage_is_noticed():
+    with pytest.raises(AssertionError, match="ZeroDivisionError"):
+        survives(lambda: 1 / 0, "")
