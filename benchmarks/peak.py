@@ -1,4 +1,4 @@
-"""A two-hour peak on Portland against its static solve, and loading against the number of packets."""
+"""A two-hour peak on Portland against its static solve, and how loading grows."""
 
 from functools import partial
 

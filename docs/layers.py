@@ -2,7 +2,8 @@
 
 from pathlib import Path
 
-from geotraffic.model.schema import LAYERS, OUTPUT_LAYERS, Column
+from geotraffic.model.outputs import OUTPUT_LAYERS
+from geotraffic.model.schema import LAYERS, Column
 from geotraffic.model.settings import Settings
 from geotraffic.model.uses import USES
 from geotraffic.model.vehicles import VehicleClass

@@ -16,7 +16,8 @@ from geotraffic.exporters.geopackage import layers_of
 from geotraffic.exporters.gmns import write_gmns
 from geotraffic.exporters.sumo.scenario import write_sumo
 from geotraffic.model.errors import InputError
-from geotraffic.model.schema import LAYERS, OUTPUT_LAYERS
+from geotraffic.model.outputs import OUTPUT_LAYERS
+from geotraffic.model.schema import LAYERS
 from geotraffic.model.solution import Solution
 from geotraffic.model.study import Study
 from geotraffic.model.tables import rows_of

@@ -14,7 +14,8 @@ import pyogrio
 
 from geotraffic.exporters.styles import styles_table
 from geotraffic.model.caveats import SYNTHETIC
-from geotraffic.model.schema import FORMAT_VERSION, LAYERS, OUTPUT_LAYERS
+from geotraffic.model.outputs import OUTPUT_LAYERS
+from geotraffic.model.schema import FORMAT_VERSION, LAYERS
 from geotraffic.model.solution import Solution
 from geotraffic.model.study import Study
 

@@ -1,6 +1,7 @@
 """Telling what kind of source has been given, and reading it."""
 
 import os
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -122,6 +123,7 @@ class _Reading:
     def file(self, source: str | os.PathLike[str]) -> Study:
         path, part = file_and_part(source)
         suffix, name = path.suffix.lower(), path.resolve().name.partition(".")[0]
+        name = re.sub("[-_]", " ", name).title() if name.islower() else name
         with naming(path):
             try:
                 if suffix == ".graphml":

@@ -41,7 +41,8 @@ def _calibration(fits: Mapping[str, Any]) -> str:
     which = "left_out" if "left_out" in fits["after"] else "fitted"
     old, new = (fits[when][which]["rmse_percent"] for when in ("before", "after"))
     return (
-        f"On the {counted(fits['after'][which]['counts'], 'count')} that were {which.replace('_', ' ')}, "
+        f"On the {counted(fits['after'][which]['counts'], 'count')} that were "
+        f"{which.replace('_', ' ')}, "
         f"the error {'falls' if new <= old else 'rises'} from {old:.1f}% to {new:.1f}% RMSE."
     )
 
@@ -51,7 +52,10 @@ def _result(summary: Mapping[str, Any]) -> str:
         summary[key] for key in ("total_vehicle_hours", "total_delay_hours", "relative_gap")
     )
     if (peak := summary.get("peak")) is None:
-        return f"One hour of traffic takes {hours:,.0f} vehicle-hours, of which {delay:,.0f} are delay (gap {gap:.1e})."
+        return (
+            f"One hour of traffic takes {hours:,.0f} vehicle-hours, of which {delay:,.0f} are "
+            f"delay (gap {gap:.1e})."
+        )
     how = " at the system optimum" if summary["principle"] == "system" else f" (gap {gap:.1%})"
     digits, best = 2 * (delay < 100), peak.get("policies", {}).get("best")
     return (

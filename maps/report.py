@@ -9,13 +9,14 @@ import jinja2
 import pandas as pd
 
 from geotraffic.costs.level_of_service import GRADES
+from geotraffic.levers import LEVERS
 from geotraffic.maps.charts import convergence_chart, counts_chart, rising_demand_chart
 from geotraffic.maps.corridor import people_sections
 from geotraffic.maps.headline import headline, hours_name
 from geotraffic.maps.interactive import asset
 from geotraffic.maps.junction_table import junction_table
 from geotraffic.maps.peak import peak_sections
-from geotraffic.maps.scales import LEVER_NAMES, METHOD_NAMES, TURN_NAMES, UNITS
+from geotraffic.maps.scales import METHOD_NAMES, TURN_NAMES, UNITS
 from geotraffic.maps.signals import Signals
 from geotraffic.maps.sources import data_or_assumed
 from geotraffic.maps.time_space import time_space_diagrams
@@ -63,7 +64,7 @@ def report_html(
         is_plan=changes is not None,
         works=[row for row in rows if row["lever"] != "signals"],
         retimed=[row for row in rows if row["lever"] == "signals"],
-        by_lever={LEVER_NAMES[name]: own for name, own in findings.get("hours_saved", {}).items()},
+        by_lever={LEVERS[name].title: own for name, own in findings.get("hours_saved", {}).items()},
         shares={label: _grade_shares(result) for label, result in results.items()},
         colours=dict(zip(GRADES, GRADE_COLOURS, strict=True)),
         junctions=_worst_junctions(list(results.values())),

@@ -39,11 +39,3 @@ METHOD_NAMES = {
     "equisaturation": "equisaturation",
 }
 TURN_NAMES = {"left": "left", "thru": "ahead", "right": "right", "uturn": "U-turn"}
-LEVER_NAMES = {
-    "signals": "Signal timings",
-    "turns": "Turn bans",
-    "lanes": "Lane markings",
-    "ramps": "Ramp meters",
-    "reserved": "Reserved lanes",
-    "capacity": "Capacity",
-}

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from geotraffic.junctions.layout import junction_layout
-from geotraffic.junctions.timing import (
+from geotraffic.junctions.timing import cycles
+from geotraffic.junctions.timing_tables import (
     assumed_signals,
-    cycles,
     junctions_with,
     read_timing,
     signal_values,

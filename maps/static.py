@@ -68,7 +68,8 @@ class StaticMap:
         )
         if study.nodes.crs is not None or not (study.notes["topic"] == "positions").any():
             self._draw_scale(axes, corners[0])
-        small = f"{SYNTHETIC * (study.settings.demand_source == 'synthetic')} {study.settings.attribution}"
+        small = SYNTHETIC * (study.settings.demand_source == "synthetic")
+        small += f" {study.settings.attribution}"
         for text, y, points_high, weight in (
             (study.settings.name[:70], whole - 0.27, 13, "bold"),
             (subtitle, whole - 0.47, 9, "normal"),
@@ -151,7 +152,8 @@ class StaticMap:
                     taken.append(room)
                     halo = [withStroke(linewidth=2, foreground="white")]
                     axes.text(
-                        *at,
+                        at[0],
+                        at[1],
                         name,
                         size=6.5,
                         rotation=np.degrees(angle),
@@ -188,11 +190,15 @@ class StaticMap:
                 "edgecolor": "white",
                 "linewidth": 0.5,
             }
-            for number, (x, y) in reversed(list(enumerate(points[~signal][:_NUMBERED], 1))):
+            numbered = points[~signal][:_NUMBERED]
+            for number, at in enumerate(numbered, 1):
+                while (np.hypot(*(numbered[: number - 1] - at).T) < 10 * self._per_point).any():
+                    at[0] += 2 * self._per_point  # rather than hide a better one
                 axes.text(
-                    x,
-                    y,
+                    at[0],
+                    at[1],
                     str(number),
+                    zorder=5,
                     size=6.5,
                     color="white",
                     weight="bold",

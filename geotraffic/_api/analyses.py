@@ -187,8 +187,8 @@ def peak(
 ) -> Peak:
     """Drive the demand through a peak period, to see when queues form and clear.
 
-    The trips leave by the study's ``profile``, by their own ``start`` and ``end``, or else in a usual
-    peak shape. The settings ``packet_size`` and ``slice_length`` set the detail.
+    The trips leave by the study's ``profile``, by their own ``start`` and ``end``, or else in a
+    usual peak shape. The settings ``packet_size`` and ``slice_length`` set the detail.
 
     Parameters
     ----------

@@ -21,6 +21,7 @@ from geotraffic.importers.sources import files_of, is_osm, read_source
 from geotraffic.maps.pages import write_pages
 from geotraffic.model import progress
 from geotraffic.model.errors import InputError
+from geotraffic.model.solution import Solution
 from geotraffic.model.study import Study, unchecked
 from geotraffic.planning.assignment import completed
 
@@ -111,7 +112,8 @@ def read(
 def example(name: str) -> Study:
     """A built-in study.
 
-    ``"helsinki"`` (needs pyrosm) is real and ``"grid"`` and ``"corridor"`` are generated. ``"tan-1"``, ``"tan-2"``,
+    ``"helsinki"`` (needs pyrosm) is real and ``"grid"`` and ``"corridor"`` are generated.
+    ``"tan-1"``, ``"tan-2"``,
     ``"tan-3"``, ``"mitrop"``, ``"sun-grid"``, ``"ghali-capacity"``, ``"ghali-two-routes"`` and
     ``"ghali-bottlenecks"`` are the networks of the papers.
     """
@@ -139,12 +141,7 @@ def write(
         raise TypeError(f"expected a study, a result or a plan, not {type(what)}")
     path = Path(path)
     one_file = path.suffix.lower() == ".gpkg"
-    sides = (
-        (what._before, what._after)
-        if isinstance(what, Comparison)
-        else (getattr(what, "after", what),)
-    )
-    inputs = [file for side in sides for file in getattr(side, "study", side)._inputs]
+    inputs = _inputs(what)
     with progress.task("Writing"), staged(path.parent if one_file else path, inputs) as folder:
         name = path.name if one_file else ""
         if isinstance(what, Study):
@@ -159,6 +156,14 @@ def write(
             write_result(what, folder / (name or "result.gpkg"))
         if not one_file and not isinstance(what, Study):
             _write_the_rest(what, folder, skims=skims)
+
+
+def _inputs(what: Study | Solution | Plan | Comparison) -> tuple[Path, ...]:
+    if isinstance(what, Comparison):
+        return _inputs(what._before) + _inputs(what._after)
+    if isinstance(what, Plan):
+        return _inputs(what.before)
+    return (what if isinstance(what, Study) else what.study)._inputs
 
 
 def _write_the_rest(what: Result | Peak | Plan | Comparison, folder: Path, *, skims: bool) -> None:
@@ -185,6 +190,5 @@ def export(what: Study | Result | PathLike, to: str, folder: PathLike) -> None:
     if to not in FORMATS:
         raise InputError(f"there is no format {to!r}; choose from {', '.join(FORMATS)}")
     stored = what if isinstance(what, Study | Result) else read_solution(Path(what))
-    inputs = (stored if isinstance(stored, Study) else stored.study)._inputs
-    with progress.task("Writing"), staged(Path(folder), inputs) as scratch:
+    with progress.task("Writing"), staged(Path(folder), _inputs(stored)) as scratch:
         FORMATS[to](stored, scratch)

@@ -1,17 +1,15 @@
 """The commands: thin wrappers of the public functions."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 import typer
 
 import geotraffic as gt
 from geotraffic.cli.options import Gap, OutputFile, OutputFolder, Source, panel, takes_source
-from geotraffic.cli.terminal import NOT_CONVERGED, say, watched
-from geotraffic.model.errors import InputError, naming
-
-if TYPE_CHECKING:
-    from geotraffic.model.solution import Solution
+from geotraffic.cli.steps import check_file, check_folder, describe, finish, read_study
+from geotraffic.cli.terminal import say, watched
+from geotraffic.model.errors import naming
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
@@ -41,7 +39,10 @@ def plan(
     levers: Annotated[
         str | None,
         typer.Option(
-            help="What may change: signals,turns,lanes,ramps,reserved,capacity. By default, all that apply."
+            help=(
+                "What may change: signals,turns,lanes,ramps,reserved,capacity. By default, "
+                "all that apply."
+            )
         ),
     ] = None,
     objective: Annotated[
@@ -114,8 +115,8 @@ def plan(
     }
     checkpoint = output / "checkpoint.json"
     with watched():
-        _check_folder(source, output, "result.gpkg", "before.gpkg")
-        study = _read(source, **settings)
+        check_folder(source, output, "result.gpkg", "before.gpkg")
+        study = read_study(source, **settings)
         if resume and not checkpoint.exists():
             say(f"There is no {checkpoint}, so the search starts afresh.", aside=True)
         with naming(source):
@@ -137,7 +138,7 @@ def plan(
         checkpoint.unlink(missing_ok=True)
     else:
         say("The search was cut short. Add --resume to carry it on.")
-    _finish(output, made.after, made.before, made.changes, made.summary["hours_saved"])
+    finish(output, made.after, made.before, made.changes, made.summary["hours_saved"])
 
 
 @app.command("assign")
@@ -164,15 +165,15 @@ def assign(
 ) -> None:
     """Solve today's traffic."""
     with watched():
-        _check_folder(source, output, "result.gpkg")
-        study = _read(source)
+        check_folder(source, output, "result.gpkg")
+        study = read_study(source)
         with naming(source):
             result = gt.assign(
                 study, gap=gap, principle=principle, objective=objective, max_sweeps=max_sweeps
             )
             result = result.select_link(*select_link) if select_link else result
         gt.write(result, output, skims=skims)
-    _finish(output, result)
+    finish(output, result)
 
 
 @app.command("peak")
@@ -205,8 +206,8 @@ def peak(
 ) -> None:
     """Solve a peak period with queues, and map it in time."""
     with watched():
-        _check_folder(source, output, "result.gpkg")
-        study = _read(source, slice_length=slice_length, packet_size=packet_size)
+        check_folder(source, output, "result.gpkg")
+        study = read_study(source, slice_length=slice_length, packet_size=packet_size)
         with naming(source):
             result = gt.peak(
                 study,
@@ -217,7 +218,7 @@ def peak(
                 gap=gap,
             )
         gt.write(result, output)
-    _finish(output, result)
+    finish(output, result)
 
 
 @app.command("import")
@@ -225,10 +226,10 @@ def peak(
 def import_(source: Source, output: OutputFile) -> None:
     """Build a study that can be edited in a GIS."""
     with watched():
-        _check_file(source, output)
+        check_file(source, output)
         study = source.read()
         gt.write(study, output)
-    _describe(study)
+    describe(study)
     say(f"Wrote {output}")
 
 
@@ -245,7 +246,7 @@ def example(
 ) -> None:
     """Write a built-in study."""
     with watched():
-        _check_file(Source(), output)
+        check_file(Source(), output)
         study = gt.example(name)
         gt.write(study, output)
     say(repr(study).strip("<>"))
@@ -264,7 +265,7 @@ def check(
     """List what is wrong, and what was left out or assumed."""
     with watched():
         if output:
-            _check_file(source, output)
+            check_file(source, output)
         study = source.read()
         found = gt.check(study)
         if output:
@@ -273,7 +274,7 @@ def check(
 
             with staged(output.parent) as folder:
                 write_layers(study, {"problems": found}, folder / output.name)
-    _describe(study)
+    describe(study)
     say("Problems:" if len(found) else "No problems were found.")
     for _, own in found.groupby("problem", sort=False):
         first = own.iloc[0]
@@ -294,22 +295,22 @@ def calibrate(
 ) -> None:
     """Fit the demand to counts."""
     with watched():
-        _check_folder(source, output, "result.gpkg")
-        study = _read(source)
+        check_folder(source, output, "result.gpkg")
+        study = read_study(source)
         with naming(source):
             result = gt.calibrate(study, holdout=holdout, seed=seed, gap=gap)
         gt.write(result, output)
-    _finish(output, result)
+    finish(output, result)
 
 
 @app.command("compare")
 def compare(before: Path, after: Path, output: OutputFolder) -> None:
     """Map and tabulate the difference between two results or studies."""
     with watched():
-        _check_folder(Source(before, nodes=[after]), output, "difference.gpkg")
+        check_folder(Source(before, nodes=[after]), output, "difference.gpkg")
         comparison = gt.compare(before, after)
         gt.write(comparison, output)
-    _finish(output, comparison._after, comparison._before)
+    finish(output, comparison._after, comparison._before)
 
 
 @app.command("export")
@@ -322,55 +323,3 @@ def export(
     with watched():
         gt.export(file, to, output)
     say(f"Wrote {output}")
-
-
-def _read(source: Source, **settings: object) -> "gt.Study":
-    """Read a study, and say which columns and units were chosen for it."""
-    study = source.read()
-    if source.source is None or source.source.suffix.lower() != ".gpkg" or len(source.files()) > 1:
-        for topic, text in zip(study.notes["topic"], study.notes["note"], strict=True):
-            if topic.startswith(("fields of", "encoding of", "crs of")) or topic.endswith("_unit"):
-                say(text)
-    given = {name: value for name, value in settings.items() if value is not None}
-    return study.replace(settings=given) if given else study
-
-
-def _describe(study: "gt.Study") -> None:
-    from geotraffic.model.caveats import assumptions
-
-    say(repr(study).strip("<>"))
-    for count, text in assumptions(study):
-        say(f"{'' if count is None else f'{count:,}':>9}  {text}")
-
-
-def _finish(
-    output: Path,
-    result: "Solution",
-    before: "Solution | None" = None,
-    changes: Any = None,
-    saved: Any = None,
-) -> None:
-    from geotraffic.maps.headline import headline
-    from geotraffic.model.caveats import caveats
-
-    say(headline(result, before, changes, saved))
-    for caveat in caveats(result, before):
-        say(caveat)
-    say(f"Open {output / 'map.html'} and {output / 'report.html'}")
-    if not (result.summary["converged"] and (before or result).summary["converged"]):
-        raise typer.Exit(NOT_CONVERGED)
-
-
-def _check_folder(source: Source, folder: Path, *names: str) -> None:
-    if folder.is_file() or folder.suffix.lower() == ".gpkg":
-        raise InputError(f"{folder}: this command writes several files; give -o a folder")
-    for name in names:
-        _check_file(source, folder / name)
-
-
-def _check_file(source: Source, file: Path) -> None:
-    if file.suffix.lower() != ".gpkg":
-        raise InputError(f"{file}: a study is a GeoPackage; give -o a name that ends in .gpkg")
-    from geotraffic.exporters.staging import refuse_overwriting
-
-    refuse_overwriting(file, source.files())

@@ -82,9 +82,8 @@ class NetworkCosts:
             storage=layout.feeders.storage,
             spillback_wait=float(study.settings.spillback_wait),
         )
-        self._settings = study.settings
-        self.platoons = Platoons.of(layout.feeders, timing, study.settings)
-        update_junctions(self.junctions, np.arange(len(layout.node)))
+        self._settings, self._feeders = study.settings, layout.feeders
+        update_junctions(self.junctions, np.flatnonzero(np.diff(timing.start) == 0))
         self.retime(timing)
 
     def copy(self) -> "NetworkCosts":
@@ -115,7 +114,7 @@ class NetworkCosts:
         turns = self.junctions.resources[: self.first_link]
         turns["progression"] = turns["stop_factor"] = 1
         update_junctions(self.junctions, np.flatnonzero(np.diff(timing.start)))
-        self.platoons = Platoons.of(self.platoons.feeders, timing, self._settings)
+        self.platoons: Platoons = Platoons.of(self._feeders, timing, self._settings)
         self.coordinated = bool(np.isfinite(timing.offset).any())
         if self.coordinated:
             slice_cycles(self.platoons, self.timing)

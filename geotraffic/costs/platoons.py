@@ -12,7 +12,7 @@ import numpy as np
 from geotraffic.costs.profiles import cyclic_queue, delayed, departures, disperse, mean_rate
 from geotraffic.costs.resources import evaluate
 from geotraffic.junctions.feeders import Feeders
-from geotraffic.junctions.timing import Timing, cycle_of, green_time, in_step
+from geotraffic.junctions.timing import Timing, cycle_of, green_time, in_step, runs_on
 from geotraffic.model.arrays import Flags, Floats, Ints, Records, inner_kernel, lean_kernel
 from geotraffic.model.settings import Settings
 
@@ -239,9 +239,10 @@ def queue_up(platoons: Platoons, traffic: Traffic, index: int, group: int) -> tu
                 gaps = green_share[t] * cycle - protected
                 gaps /= green_time(green, timing, junction) - protected
             for part in range(2 * count):
-                needed = 1 << part // 2 | 1 << (part + 1) // 2 % count
-                if green & needed == needed and (count > 1 or part == 0):
-                    by_part[part] = max(by_part[part], 1.0 if sure & needed == needed else gaps)
+                stage = part // 2
+                if runs_on(green, stage, count) if part % 2 else green >> stage & 1 > 0:
+                    full = runs_on(sure, stage, count) if part % 2 else sure >> stage & 1 > 0
+                    by_part[part] = max(by_part[part], 1.0 if full else gaps)
     for part in range(size):
         service[part] = by_part[platoons.part[row, part]]
     rate = mean_rate(edges, service, resources[group].load)

@@ -65,7 +65,7 @@ def set_meters(study: Study, arcs: Records, resources: Records) -> Ints:
     """
     meters = study.ramp_meters
     rate = meters["rate"].to_numpy()
-    link = rows_of(meters["link_id"], study.links["link_id"])[rate > 0]
+    link: Ints = rows_of(meters["link_id"], study.links["link_id"])[rate > 0]
     rate = rate[rate > 0]
     arcs["fixed"][link] += 1800 / rate
     resources["wait"][link] = 1800 / rate

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from geotraffic.model.arrays import Floats
 from geotraffic.model.errors import InputError
@@ -60,6 +61,6 @@ class Clock(NamedTuple):
         """In seconds."""
         return self.slice_length / BINS
 
-    def by_slice(self, by_bin: Floats) -> Floats:
+    def by_slice(self, by_bin: NDArray[np.floating]) -> Floats:
         """Sums over each slice's bins. The last bin, for all that comes later, is left out."""
         return np.asarray(by_bin[:-1].reshape(self.slices, BINS, -1).sum(axis=1, dtype=np.float64))

@@ -52,7 +52,7 @@ def _alternated(
         sum(flow * getattr(costs.classes[use], name) for use, flow in vehicles.items()) + 1e-9
         for name in ("occupancy", "car_equivalent")
     )
-    occupancy = people / cars if by_people else np.ones(costs.idle_arc + 1)
+    occupancy = np.asarray(people / cars) if by_people else np.ones(costs.idle_arc + 1)
     rounds = int(np.clip(_WORK / traffic.work, _FEWEST_ROUNDS, _MOST_ROUNDS))
     for done in range(rounds):
         traffic = traffic.copy()
@@ -81,7 +81,7 @@ def _demands(traffic: Traffic) -> Floats:
 
 
 def climbed(best: Traffic, signals: Ints, update: Update = unwatched) -> Traffic:
-    """Ghali's §6.5: move green between two stages in one slice, and keep that if the total falls."""
+    """Ghali's §6.5: move green between two stages of a slice, wherever the total then falls."""
     allowed = int(np.clip(_CLIMB_WORK / best.work, _FEWEST_LOADINGS, _MOST_LOADINGS))
     least = best.static.costs.timing.min_green
     for place, step in enumerate(_CLIMB_STEPS):

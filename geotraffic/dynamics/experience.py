@@ -18,7 +18,7 @@ class Experience(NamedTuple):
     service: Service
     wait: Floats
     external: Floats
-    """Ghali's μ: what one more car would add to the waits of all who come before the queue clears."""
+    """Ghali's μ: what one more car adds to the waits of those who come until the queue clears."""
     idle: Floats
     """Seconds."""
     bin_length: float

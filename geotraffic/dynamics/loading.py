@@ -6,7 +6,7 @@ so the order is first in, first out, and nobody is held back. Every packet is dr
 Events wait in the lists of a calendar, and only the present list is sorted, in a small heap.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,7 +40,7 @@ class Loading(NamedTuple):
     tally: Tally
     """By bin, arc and figure. One more bin holds all that happens after the last slice."""
     log: Floats
-    """For the first events, if any were asked for: the packet, the arc, and when it came and left."""
+    """For as many events as were asked for: the packet, the arc, and when it came and left."""
 
 
 _UNDER_WAY = np.dtype(
@@ -97,7 +97,7 @@ def load(packets: Packets, taken: Itineraries, service: Service, logged: int = 0
 
 
 @inner_kernel
-def between(table: Floats, arc: int, place: float) -> float:
+def between(table: NDArray[Any], arc: Any, place: float) -> float:
     """A table's value at some number of rows from its top. Each holds at its own middle."""
     place = min(max(place - 0.5, 0.0), len(table) - 1.0)
     row = int(place)

@@ -78,7 +78,8 @@ def packed(study: Study, static: Equilibrium, clock: Clock) -> tuple[Packets, It
     wanted = np.maximum(np.round(vehicles / study.settings.packet_size), 1) * travels
     if not 0 < wanted.sum() <= MOST_PACKETS:
         raise InputError(
-            f"the trips make {wanted.sum():,.0f} packets, and the limit is {MOST_PACKETS:,}; raise --packet-size"
+            f"the trips make {wanted.sum():,.0f} packets, and the limit is "
+            f"{MOST_PACKETS:,}; raise --packet-size"
             if wanted.sum()
             else "no trip has a route and a time to leave; check the demand and the profile"
         )

@@ -105,7 +105,8 @@ def offers(
     """`bounds` cut the packets in `members` into groups. A tree sets out with its middle packet."""
     vertices, room = len(ways.first) - 1, len(ways.head) + 1
     tree = _Tree(
-        *np.empty((2, vertices)),
+        np.empty(vertices),
+        np.empty(vertices),
         np.empty(vertices, np.int64),
         np.zeros(vertices, bool),
         np.empty(room),
@@ -113,7 +114,8 @@ def offers(
     )
     members, bounds = members[bounds[0] : bounds[-1]], bounds - bounds[0]
     found = Offers(
-        *np.empty((2, len(members))),
+        np.empty(len(members)),
+        np.empty(len(members)),
         np.zeros(len(members), np.int64),
         np.empty(vertices + 32 * len(members), np.int32),
     )
@@ -213,7 +215,7 @@ def _grow(ways: Ways, costs: EdgeCosts, packets: Packets, group: Ints, tree: _Tr
                 total += seconds + (weight * between(costs.toll, edge, now) if weight else 0.0)
                 if total < cost[head]:
                     cost[head], time[head], reached_by[head] = total, time[vertex] + seconds, edge
-                    sift_up(keys, items, size, total, head)
+                    sift_up(keys, items, size, total, ways.head[edge])
                     size += 1
 
 

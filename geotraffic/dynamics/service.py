@@ -1,7 +1,7 @@
 """What each arc offers in each slice, from the study's own delay model.
 
-An arc has a time that no queue causes: running, the ordinary wait at red, or the wait for a gap. Then
-it has a queue, which its lane group shares, and which lets one car go each headway.
+An arc has a time that no queue causes: running, the ordinary wait at red, or the wait for a gap.
+Then it has a queue, which its lane group shares, and which lets one car go each headway.
 """
 
 from typing import NamedTuple
@@ -40,6 +40,11 @@ class Capacities:
         model, turns = static.costs.junctions, static.costs.first_link
         self._arcs = model.arcs.copy()
         self._lane_share = model.arcs["weight"][:turns] * model.lane_capacity
+        # A connector is no road, and its capacity only spreads a zone's trips. So it has no queue.
+        self._connectors = static.costs.link_arcs(
+            np.flatnonzero(static.network.topology.is_connector)
+        )
+        self._connector_times = static.costs.times()[self._connectors]
         self._drop = model.resources["drop"][model.arcs["resource"]]
 
     def costs_at(self, flow: Floats, green: Floats) -> NetworkCosts:
@@ -58,9 +63,9 @@ class Capacities:
         weight[:turns] = self._lane_share / np.maximum(model.lane_capacity, 1e-9)
         weight[turns:] *= np.maximum(model.resources["wait_load"][turns:], 1)  # a meter's rate
         spare = 1 - np.bincount(queue, weight * costs.background, len(queue))[queue]
-        return _unqueued(model.arcs, model.resources), 3600 * weight / np.maximum(
-            spare, _LEAST_SPARE
-        )
+        fixed = _unqueued(model.arcs, model.resources)
+        fixed[self._connectors], weight[self._connectors] = self._connector_times, 0
+        return fixed, 3600 * weight / np.maximum(spare, _LEAST_SPARE)
 
     def service(self, flows: Floats, greens: Floats) -> Service:
         """Both are by slice."""

@@ -113,7 +113,7 @@ class Traffic:
         )
 
     def survey(self, seen: Experience, random: np.random.Generator) -> Survey:
-        """Search for better routes, which are added to `taken`. Each call groups the packets anew."""
+        """Search for better routes, and add them to `taken`. Each call has other groups."""
         packets, zones = self.packets, len(self._ways.source)
         key = packets.use * zones + packets.origin
         members = np.argsort(key, kind="stable")

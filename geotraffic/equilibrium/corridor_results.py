@@ -10,7 +10,7 @@ import pandas as pd
 from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.junctions.ramps import meter_points, storage
 from geotraffic.model.arrays import Floats
-from geotraffic.model.schema import MODE_SPLIT
+from geotraffic.model.outputs import MODE_SPLIT
 from geotraffic.model.study import Study
 from geotraffic.model.tables import rows_of
 from geotraffic.model.topology import Topology
@@ -18,7 +18,7 @@ from geotraffic.model.uses import MODES, USES
 
 
 def meter_queues(equilibrium: Equilibrium) -> tuple[Floats, Floats, Floats]:
-    """By row of `ramp_meters`: its delay, its mean queue by Little's law, and that over its room."""
+    """By row of `ramp_meters`: its delay, its mean queue, and that over its room."""
     study, costs = equilibrium.network.study, equilibrium.costs
     link = rows_of(study.ramp_meters["link_id"], study.links["link_id"])
     delay = costs.meter_delays()[link]

@@ -49,14 +49,14 @@ class Travellers(NamedTuple):
         )
         usual = [settings.mode_shares.get(mode, 0.0) for mode in MODES]
         shares = np.where(np.isnan(shares).all(axis=1)[:, None], usual, np.nan_to_num(shares))
-        observed = shares.any(axis=1)[:, None]
+        observed = shares.any(axis=1, keepdims=True)
         offered = np.tile(np.isin(MODES, split_list(settings.modes)), (len(row), 1))
         offered[:, MODES.index("bus")] &= trips["has_bus"].to_numpy() > 0
         with np.errstate(divide="ignore"):
             seen = np.log(shares)
         # Where all the observed modes have been withdrawn, people choose afresh among the rest.
-        observed &= (offered & (shares > 0)).any(axis=1)[:, None]
-        held = observed[:, 0] & np.isnan(base_time).all(axis=1)
+        observed &= (offered & (shares > 0)).any(axis=1, keepdims=True)
+        held = np.ravel(observed) & np.isnan(base_time).all(axis=1)
         base_time = np.where(observed, np.nan_to_num(base_time), 0.0)
         time_weight = np.outer(~held, [own.mode_time for own in classes])
         appeal = np.where(
@@ -75,7 +75,7 @@ class Travellers(NamedTuple):
     def utility(self, times: Floats) -> Floats:
         """The exponents. A mode with no route gets −∞, unless no mode has a route."""
         routed = np.isfinite(times) & np.isfinite(self.appeal)
-        routed |= ~routed.any(axis=1)[:, None]
+        routed |= ~routed.any(axis=1, keepdims=True)
         exponent = self.appeal - self.time_weight * np.where(np.isfinite(times), times, 0.0)
         return np.where(routed, exponent, -np.inf)
 

@@ -145,7 +145,7 @@ class Equilibrium:
         self._shift(max(_ENOUGH * self.gaps[-1], 0.2 * gap) * self._spent)
 
     def set_demand(self, demands: Sequence[Floats]) -> None:
-        """Give each batch's pairs new vehicle trips above zero, shared among their routes as now."""
+        """Give each batch's pairs new vehicles, above zero, shared among their routes as now."""
         self.modes = None
         self._rescale(demands)
 

@@ -8,7 +8,7 @@ import numpy as np
 from geotraffic.costs.junction_delay import queues
 from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.junctions.counted import counts_only
-from geotraffic.junctions.timing import assumed_nodes
+from geotraffic.junctions.timing_tables import assumed_nodes
 from geotraffic.model.geometry import free_times
 from geotraffic.model.study import Study
 from geotraffic.model.tables import rows_of

@@ -24,7 +24,8 @@ def corridor() -> Study:
     last, east = len(_CROSS_STREETS) - 1, _SPACING * len(_CROSS_STREETS)
     points: dict[int, tuple[float, float]] = {_WEST: (-1500, 0), _CENTRE: (east - 900, 0)}
     links: dict[tuple[int, int], dict[str, Any]] = {}
-    names, control, freeway = {_WEST: "the west", _CENTRE: "the centre"}, {}, [_WEST]
+    names, freeway = {_WEST: "the west", _CENTRE: "the centre"}, [_WEST]
+    control: dict[int, str] = {}
 
     def street(nodes: list[int], name: str, kind: str, lanes: int, speed: float) -> None:
         for pair in pairwise(nodes):

@@ -41,8 +41,8 @@ def two_routes() -> Study:
 def bottlenecks(bypass: float | None = None) -> Study:
     """The two bottlenecks of §5.2, each of 10 vehicles a second. Nothing takes any running time.
 
-    The first stream passes both. The second shares the first with it, and the third, a minute later,
-    the second. With `bypass`, the second stream has the other way of §5.5, of that many seconds.
+    The first stream passes both. The second shares the first with it, and the third, a minute
+    later, the second. `bypass` gives the second stream the other way of §5.5, of so many seconds.
     """
     points = {
         11: (0, 150),

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geotraffic.junctions.layout import Layout
-from geotraffic.junctions.timing import Timing, cycles, in_step
+from geotraffic.junctions.timing import Timing, cycles, in_step, runs_on
 from geotraffic.junctions.turns import THRU
 from geotraffic.model.arrays import Flags, Floats, Ints, Record, Records
 from geotraffic.model.errors import InputError
@@ -150,8 +150,7 @@ def green_windows(timing: Timing, junction: int, turn: int) -> list[tuple[float,
     for stage in range(count):
         green, clearance = timing.green[first + stage], timing.clearance[first + stage]
         if stages >> stage & 1:
-            runs_on = count > 1 and stages >> (stage + 1) % count & 1
-            windows.append((time, float(green + clearance * runs_on)))
+            windows.append((time, float(green + clearance * runs_on(stages, stage, count))))
         time += float(green + clearance)
     return windows
 

@@ -3,7 +3,8 @@
 import numpy as np
 
 from geotraffic.junctions.layout import Layout
-from geotraffic.junctions.timing import Timing, untimed_signals
+from geotraffic.junctions.timing import Timing
+from geotraffic.junctions.timing_tables import untimed_signals
 from geotraffic.junctions.turns import FAR, THRU
 from geotraffic.model.arrays import Ints
 from geotraffic.model.geometry import turn_angle

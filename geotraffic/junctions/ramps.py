@@ -124,7 +124,8 @@ def ramp_names(study: Study) -> list[str]:
     freeways = [road(row, inbound, outbound) for row in rows]
     ways = link_headings(study.nodes, topology.tail[freeways], topology.head[freeways])
     return [
-        f"on-ramp {f'from {names[street]} ' if names[street] else ''}to {names[freeway] or 'the freeway'} {way}"
+        f"on-ramp {f'from {names[street]} ' if names[street] else ''}to "
+        f"{names[freeway] or 'the freeway'} {way}"
         for street, freeway, way in zip(streets, freeways, ways, strict=True)
     ]
 

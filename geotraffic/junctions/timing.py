@@ -1,27 +1,20 @@
-"""Signal timings as arrays, and their way to and from a study's tables."""
+"""Signal timings as arrays."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
 
-import geopandas as gpd
 import numpy as np
-import pandas as pd
 
 from geotraffic.junctions.layout import Layout
-from geotraffic.junctions.stages import Signal, Stage, Streets
+from geotraffic.junctions.stages import Stage
 from geotraffic.model.arrays import (
     Flags,
     Floats,
     Ints,
-    distinct,
-    equal_to,
     lean_kernel,
     ranges,
     starts,
 )
-from geotraffic.model.study import Study
-from geotraffic.model.tables import rows_of, stacked
-from geotraffic.model.uses import split_list
 
 
 class Timing(NamedTuple):
@@ -55,6 +48,12 @@ def cycle_of(timing: Timing, junction: int) -> float:
 
 
 @lean_kernel
+def runs_on(stages: int, stage: int, count: int) -> bool:
+    """Whether a turn with green in a set of stages keeps it through the clearance after one."""
+    return count > 1 and stages >> stage & stages >> (stage + 1) % count & 1 > 0
+
+
+@lean_kernel
 def green_time(stages: int, timing: Timing, junction: int) -> float:
     """Seconds of green in a set of stages, with the clearance between any that follow on."""
     first = timing.start[junction]
@@ -63,7 +62,7 @@ def green_time(stages: int, timing: Timing, junction: int) -> float:
     for stage in range(count):
         if stages >> stage & 1:
             total += timing.green[first + stage]
-            if stages >> ((stage + 1) % count) & 1 and count > 1:
+            if runs_on(stages, stage, count):
                 total += timing.clearance[first + stage]
     return total
 
@@ -101,78 +100,6 @@ def mixed(timing: Timing, other: Timing, taken: Flags) -> Timing:
     )
 
 
-def junctions_with(study: Study, layout: Layout, ctrl_type: str) -> Ints:
-    """The junctions that have one kind of control."""
-    return np.flatnonzero(equal_to(study.nodes["ctrl_type"], ctrl_type)[layout.node])
-
-
-def read_timing(study: Study, layout: Layout) -> Timing:
-    """The study's stored stages, and the fixed ones of its mid-block pedestrian signals."""
-    signals = junctions_with(study, layout, "signal")
-    signal = rows_of(study.stages["node_id"], study.nodes["node_id"].iloc[layout.node[signals]])
-    stages = study.stages.assign(signal=signal)[signal >= 0].sort_values(["signal", "stage"])
-    timing = Timing(
-        starts(signals[stages["signal"]], len(layout.node)),
-        np.array(stages["green"]),
-        np.array(stages["clearance"]),
-        np.array(stages["min_green"].fillna(study.settings.min_green)),
-        _stage_masks(study.movements["protected_stages"], layout),
-        _stage_masks(study.movements["permitted_stages"], layout),
-        np.full(len(layout.node), np.nan),
-    )
-    staged = signals[np.diff(timing.start)[signals] > 0]
-    timing.offset[staged] = signal_values(study, layout, staged, "offset")
-    crossings = junctions_with(study, layout, "ped_signal")
-    if len(crossings):
-        streets = Streets.of(study)
-        plans = {j: Signal(layout, j, streets, study.settings).crossing_stages() for j in crossings}
-        timing = restaged(timing, layout, plans)
-        spare = np.maximum(study.settings.crossing_cycle - cycles(timing)[crossings], 10)
-        timing.green[timing.start[crossings]] += spare
-    return timing
-
-
-def signal_values(study: Study, layout: Layout, junctions: Ints, column: str) -> Floats:
-    """A column of `signals` for some junctions; NaN for one that has no row."""
-    row = rows_of(study.nodes["node_id"].iloc[layout.node[junctions]], study.signals["node_id"])
-    return np.asarray(
-        np.append(study.signals[column].to_numpy(float, na_value=np.nan), np.nan)[row]
-    )
-
-
-def _stage_masks(lists: pd.Series, layout: Layout) -> Ints:
-    codes, texts = distinct(lists)
-    masks = np.array([sum({1 << (int(s) - 1) for s in split_list(text)}) for text in texts], int)
-    by_turn = np.zeros(len(layout.turns) + 1, dtype=np.int64)
-    listed = np.flatnonzero(masks[codes])
-    np.bitwise_or.at(by_turn, layout.movement_turn[listed], masks[codes[listed]])
-    return by_turn[:-1]
-
-
-def untimed_signals(study: Study, layout: Layout, timing: Timing) -> Ints:
-    """The signals that have no stages, or an open turn that never gets a green."""
-    signals = junctions_with(study, layout, "signal")
-    junction = np.repeat(np.arange(len(layout.node)), np.diff(layout.start))
-    stranded = np.bincount(junction, (timing.protected | timing.permitted) == 0, len(layout.node))
-    return np.intersect1d(signals, np.flatnonzero((np.diff(timing.start) == 0) | (stranded > 0)))
-
-
-def assumed_nodes(study: Study) -> pd.Series:
-    """The ids of the signals whose stored timing was assumed, and has not been edited since."""
-    stages = study.stages
-    unedited = (stages["green"] == stages["assumed_green"]).groupby(stages["node_id"]).all()
-    signals = study.signals
-    claimed = signals["node_id"][signals["offset"].notna() | (signals["locked"] > 0)]
-    return unedited.index[unedited].difference(claimed).to_series()
-
-
-def assumed_signals(study: Study, layout: Layout) -> Ints:
-    """The same, as junctions."""
-    signals = junctions_with(study, layout, "signal")
-    ids = study.nodes["node_id"].iloc[layout.node[signals]]
-    return signals[rows_of(ids, assumed_nodes(study)) >= 0]
-
-
 def restaged(timing: Timing, layout: Layout, plans: Mapping[int, list[Stage]]) -> Timing:
     """`timing` with new stages, each at its minimum green, for the junctions in `plans`."""
     owner = stage_junctions(timing)
@@ -194,74 +121,3 @@ def restaged(timing: Timing, layout: Layout, plans: Mapping[int, list[Stage]]) -
     offset = timing.offset.copy()
     offset[list(plans)] = np.nan
     return Timing(start, green, clearance, min_green, protected, permitted, offset)
-
-
-def with_timing(
-    study: Study, layout: Layout, timing: Timing, junctions: Ints, *, assumed: bool
-) -> Study:
-    """The study with the stages of `junctions` stored in its tables."""
-    if not len(junctions):
-        return study
-    nodes = study.nodes.iloc[layout.node[junctions]].reset_index(drop=True)
-    count = np.diff(timing.start)[junctions]
-    rows = stages_of(timing, junctions)
-    signals = gpd.GeoDataFrame(
-        {
-            "node_id": nodes["node_id"],
-            "cycle": cycles(timing)[junctions],
-            "offset": timing.offset[junctions],
-            "assumed": "stages,cycle,green" if assumed else "",
-        },
-        geometry=nodes.geometry,
-    )
-    stages = pd.DataFrame(
-        {
-            "node_id": nodes["node_id"].repeat(count).array,
-            "stage": ranges(np.ones_like(count), count),
-            "green": timing.green[rows],
-            "clearance": timing.clearance[rows],
-            "min_green": timing.min_green[rows],
-            "assumed_green": timing.green[rows] if assumed else np.nan,
-        }
-    )
-    return study.replace(
-        movements=staged_movements(study, layout, timing, junctions),
-        signals=_overlaid(study.signals, signals, ["node_id"]),
-        stages=_overlaid(study.stages, stages, ["node_id", "stage"]),
-    )
-
-
-def staged_movements(study: Study, layout: Layout, timing: Timing, junctions: Ints) -> pd.DataFrame:
-    """The movements, with the stages of those at `junctions` filled in."""
-    nodes = study.nodes.iloc[layout.node[junctions]]
-    retimed = rows_of(study.movements["node_id"], nodes["node_id"]) >= 0
-    lists = {
-        column: _stage_lists(study.movements[column], retimed, masks, layout)
-        for column, masks in (
-            ("protected_stages", timing.protected),
-            ("permitted_stages", timing.permitted),
-        )
-    }
-    return study.movements.assign(**lists)
-
-
-def _stage_lists(old: pd.Series, retimed: Flags, masks: Ints, layout: Layout) -> pd.Series:
-    sets, which = np.unique(np.append(masks, 0)[layout.movement_turn[retimed]], return_inverse=True)
-    texts = [
-        ",".join(str(bit + 1) for bit in range(mask.bit_length()) if mask >> bit & 1)
-        for mask in sets.tolist()
-    ]
-    lists = old.copy()
-    lists[retimed] = np.array(texts, dtype=object)[which]
-    return lists
-
-
-def _overlaid(old: pd.DataFrame, new: pd.DataFrame, key: list[str]) -> pd.DataFrame:
-    """`old` with `new` rows for some nodes. Columns that `new` lacks keep their values."""
-    if not len(old):
-        return new
-    new = new.astype({"node_id": old["node_id"].dtype})
-    others = [*key, *old.columns.difference(new.columns)]
-    new = new.merge(pd.DataFrame(old[others]), on=key, how="left")
-    kept = old[rows_of(old["node_id"], new["node_id"].drop_duplicates()) < 0]
-    return stacked(kept, new).sort_values(key)

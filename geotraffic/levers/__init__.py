@@ -1,10 +1,11 @@
 """Levers: each proposes changes to one kind of control. Private."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from geotraffic.junctions.arterials import named_arterials
-from geotraffic.levers.capacity.controls import capacity_bounds
+from geotraffic.junctions.ramps import with_ramps
+from geotraffic.levers.capacity.controls import capacity_bounds, priced_links
 from geotraffic.levers.capacity.lever import widen
 from geotraffic.levers.corridor.lever import manage_corridors
 from geotraffic.levers.design.lever import redesign
@@ -13,10 +14,22 @@ from geotraffic.levers.signals.lever import retime_signals
 from geotraffic.model.study import Study
 
 
+class Kind(NamedTuple):
+    """One kind of change."""
+
+    title: str
+    applies: Callable[[Study], object]
+    """Whether a study has something for it to act on."""
+    link_columns: tuple[str, ...] = ()
+    """Those that it edits."""
+    layer: str = ""
+    """Any other layer that it edits, whose key is `link_id`."""
+
+
 class Step(NamedTuple):
     """One search of a plan."""
 
-    levers: tuple[str, ...]
+    levers: Mapping[str, Kind]
     search: Lever
     check: Callable[[Study], object]
     """Refuses a study that the search cannot take, before any step has used up time."""
@@ -26,12 +39,43 @@ class Step(NamedTuple):
     """Levers that must have gone before, so that their gain is not taken for its own."""
 
 
+def _has_junctions(study: Study) -> bool:
+    return bool((study.nodes["ctrl_type"] != "none").any())
+
+
+def _has_lanes(study: Study) -> bool:
+    return _has_junctions(study) or bool((study.links["lanes"] > 1).any())
+
+
+def _has_riders(study: Study) -> bool:
+    return (
+        study.settings.review_reserved
+        or study.demand["mode"].isin(["bus", "carpool", "person"]).any()
+    )
+
+
+_SIGNALS = {"signals": Kind("Signal timings", bool)}
+_DESIGN = {
+    "turns": Kind("Turn bans", _has_junctions),
+    "lanes": Kind("Lane changes", _has_lanes, ("lanes", "turn_lanes", "allowed_uses")),
+}
+_CORRIDOR = {
+    "ramps": Kind(
+        "Ramp meters",
+        lambda own: len(with_ramps(own).ramp_meters),
+        ("allowed_uses",),
+        "ramp_meters",
+    ),
+    "reserved": Kind("Reserved lanes", _has_riders, (), "reserved_lanes"),
+}
+_CAPACITY = {"capacity": Kind("Capacity", lambda own: len(priced_links(own)), ("capacity",))}
+
 STEPS = {
-    "signals": Step(("signals",), retime_signals, named_arterials, 1),
-    "design": Step(("turns", "lanes"), redesign, require_trips, 2.5, needs=("signals",)),
-    "corridor": Step(("ramps", "reserved"), manage_corridors, require_trips, 1),
-    "capacity": Step(("capacity",), widen, capacity_bounds, 1),
+    "signals": Step(_SIGNALS, retime_signals, named_arterials, 1),
+    "design": Step(_DESIGN, redesign, require_trips, 2.5, needs=("signals",)),
+    "corridor": Step(_CORRIDOR, manage_corridors, require_trips, 1),
+    "capacity": Step(_CAPACITY, widen, capacity_bounds, 1),
 }
 """In the order in which they run, by the name that their findings have in the summary."""
 
-LEVERS = tuple(lever for step in STEPS.values() for lever in step.levers)
+LEVERS = {name: kind for step in STEPS.values() for name, kind in step.levers.items()}

@@ -14,7 +14,7 @@ from geotraffic.levers.checkpoint import Checkpoint
 from geotraffic.levers.workers import Workers
 from geotraffic.model.arrays import Flags, equal_to
 from geotraffic.model.errors import InputError
-from geotraffic.model.schema import CHANGES
+from geotraffic.model.outputs import CHANGES
 from geotraffic.model.study import Study
 from geotraffic.model.tables import conform
 
@@ -96,7 +96,8 @@ def require_trips(study: Study) -> None:
     """Refuse a study whose flows are fixed."""
     if counts_only(study):
         raise InputError(
-            "every lever but signals changes routes, so it needs trips as well as counts; give --demand"
+            "every lever but signals changes routes, so it needs trips as well as "
+            "counts; give --demand"
         )
 
 

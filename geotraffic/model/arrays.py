@@ -42,7 +42,7 @@ def inner_kernel(function: _Function) -> _Function:
 
 
 def _compiled(function: Callable[..., Any], **options: bool) -> Any:
-    """numba caches beside the source, or else in the user's home. If it can do neither, do without."""
+    """numba caches beside the source, or else in the user's home. Failing both, do without."""
     try:
         return numba.njit(**_OPTIONS | options)(function)
     except RuntimeError:

@@ -55,13 +55,19 @@ def caveats(solution: Solution, before: Solution | None = None) -> list[str]:
 def _mode_caveats(solution: Solution) -> list[str]:
     settings, usual = solution.study.settings, Settings()
     if not solution.summary["mode_choice"]:
-        unused = "mode_shares is not used, as the trips are vehicles. --unit volume=persons says otherwise."
+        unused = (
+            "mode_shares is not used, as the trips are vehicles. --unit volume=persons says "
+            "otherwise."
+        )
         return [unused] if settings.mode_shares and settings.demand_source != "synthetic" else []
     assumed = any(
         getattr(settings, mode).mode_time == getattr(usual, mode).mode_time
         for mode in split_list(settings.modes)
     )
-    text = "The coefficients of mode choice are assumed. They come from a 1978 paper that calls them arbitrary."
+    text = (
+        "The coefficients of mode choice are assumed. They come from a 1978 paper that calls "
+        "them arbitrary."
+    )
     return [text] if assumed else []
 
 
@@ -84,8 +90,10 @@ def _peak_caveats(solution: Solution) -> list[str]:
         )
     if peak["unfinished_vehicles"]:
         said.append(
-            f"At {clock_time(peak['horizon'])}, {peak['unfinished_vehicles']:,.0f} vehicles are still on their way, "
-            f"{peak['queued_at_end']:,.0f} of them in queues. The totals hold their whole trips, but the slices end there."
+            f"At {clock_time(peak['horizon'])}, {peak['unfinished_vehicles']:,.0f} "
+            "vehicles are still on their way, "
+            f"{peak['queued_at_end']:,.0f} of them in queues. The totals hold their whole "
+            "trips, but the slices end there."
         )
     return said
 

@@ -52,7 +52,7 @@ def uses_are_known(tables: Tables) -> None:
 
 
 def shares_add_up(tables: Tables) -> None:
-    """Observed shares belong to people, add up to one, and put nobody on a bus that is not there."""
+    """Observed shares belong to people, add up to one, and need a bus if it has a share."""
     demand, columns = tables["demand"], [f"share_{mode}" for mode in MODES]
     given = demand[columns].notna().to_numpy().any(axis=1)
     if not given.any():
@@ -83,7 +83,7 @@ def profile_fault(start: pd.Series, end: pd.Series) -> tuple[Flags, str] | None:
 
 
 def times_run_on(tables: Tables) -> None:
-    """Each period ends after it starts. The profile's follow one another, with one kind of value."""
+    """Each period ends after it starts. The profile's follow on, with one kind of value."""
     for name in ("demand", "profile"):
         start, end = (tables[name][column].to_numpy() for column in ("start", "end"))
         good = (end > start) | (np.isnan(start) & np.isnan(end))

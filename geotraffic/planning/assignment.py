@@ -14,7 +14,7 @@ from geotraffic.junctions.lane_links import with_lane_links, without_lane_links
 from geotraffic.junctions.movements import with_movements
 from geotraffic.junctions.new_turns import serve_new_turns
 from geotraffic.junctions.ramps import with_merges, with_ramps
-from geotraffic.junctions.timing import (
+from geotraffic.junctions.timing_tables import (
     assumed_signals,
     read_timing,
     staged_movements,
@@ -30,6 +30,8 @@ from geotraffic.planning.peak_hour import with_land_use_demand, with_synthetic_d
 from geotraffic.planning.people import with_base_times
 
 PRINCIPLES = ("user", "system", "stochastic")
+
+Solved = tuple[Study, Equilibrium]
 
 _STARTING_GAP = 1e-5  # of the user equilibrium from which the other principles set out
 _TOO_SMALL = "is too small for cars to make a trip on; choose a larger area"
@@ -58,7 +60,7 @@ def solved(
     objective: Objective | None = None,
     start: Equilibrium | None = None,
     reassume: bool = False,
-) -> tuple[Study, Equilibrium]:
+) -> Solved:
     """The study with every signal timed, and its flows under a principle of route choice.
 
     `start` is the solution of a similar study. With `reassume`, timings that an earlier run

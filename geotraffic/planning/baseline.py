@@ -4,7 +4,8 @@ import numpy as np
 
 from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.junctions.stages import Signal, Stage, Streets
-from geotraffic.junctions.timing import assumed_nodes, restaged, stages_of, with_timing
+from geotraffic.junctions.timing import restaged, stages_of
+from geotraffic.junctions.timing_tables import assumed_nodes, with_timing
 from geotraffic.levers.signals.limits import Limits, keyable, overlong
 from geotraffic.levers.signals.policies import ROUGH_GAP, ROUNDS, SETTLED, webster
 from geotraffic.model import progress

@@ -12,7 +12,7 @@ from geotraffic.equilibrium.routes import route_pairs
 from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.junctions.counted import counts_only
 from geotraffic.junctions.movements import with_movements
-from geotraffic.junctions.timing import assumed_signals
+from geotraffic.junctions.timing_tables import assumed_signals
 from geotraffic.model import progress
 from geotraffic.model.arrays import Flags
 from geotraffic.model.counts import counted_rows, modelled_hours

@@ -2,7 +2,7 @@
 
 import geopandas as gpd
 
-from geotraffic.model.schema import CHANGES
+from geotraffic.model.outputs import CHANGES
 from geotraffic.model.tables import conform, stacked
 
 

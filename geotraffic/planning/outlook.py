@@ -10,10 +10,8 @@ from geotraffic.equilibrium.totals import totals
 from geotraffic.equilibrium.warm_start import start_from
 from geotraffic.levers.hybrid import is_small
 from geotraffic.levers.lever import Brief
-from geotraffic.model.study import Study
 from geotraffic.model.uses import USES
-
-Solved = tuple[Study, Equilibrium]
+from geotraffic.planning.assignment import Solved
 
 _OPTIMUM_GAP = 1e-4
 _ROUNDS, _SMALL_ROUNDS, _SWEEPS = 4, 30, 5
@@ -29,7 +27,7 @@ _NOTICED = 1.0  # seconds on a trip
 
 
 def four_ways(before: Solved, after: Solved, brief: Brief) -> dict[str, dict[str, Any]]:
-    """Today; the best routes on today's roads; the plan with today's modes; and the plan in the end."""
+    """Today; the best routes on today's roads; the plan with today's modes; and in the end."""
     today, plan = before[1], after[1]
     best = SystemOptimum(today, brief.objective)
     for _ in range(_SMALL_ROUNDS if is_small(today) else _ROUNDS):

@@ -11,7 +11,7 @@ from geotraffic.equilibrium.routes import route_pairs, route_peaks
 from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.equilibrium.threads import in_parallel
 from geotraffic.equilibrium.trips import batched
-from geotraffic.junctions.timing import read_timing, untimed_signals
+from geotraffic.junctions.timing_tables import read_timing, untimed_signals
 from geotraffic.model import progress
 from geotraffic.model.arrays import Floats, Ints
 from geotraffic.model.study import Note, Study, noted
@@ -22,6 +22,7 @@ _ROUNDS = 7
 _SEARCH_IN = (0, 1, 3, 5)  # the rounds that look for new routes
 _FIRST_SCALE = 0.5  # starting light keeps the first flows from being absurd
 _WORKING = 0.97  # the v/c past which the trips through a bottleneck are thinned
+_JAMMED = 1.5  # the v/c at which a connector counts as a full street
 _ROUGH_GAP = 1e-2
 
 
@@ -111,10 +112,11 @@ def _scaled(
 
 
 def _worst_loads(equilibrium: Equilibrium) -> Floats:
-    """By pair: the highest v/c that its trips meet on the streets, averaged over its routes."""
+    """By pair: the highest v/c that its trips meet, averaged over its routes."""
     network, costs = equilibrium.network, equilibrium.costs
     loads = costs.loads()
-    loads[costs.link_arcs(np.flatnonzero(network.topology.is_connector))] = 0
+    connectors = costs.link_arcs(np.flatnonzero(network.topology.is_connector))
+    loads[connectors] = np.where(loads[connectors] > _JAMMED, loads[connectors] / _JAMMED, 0)
     by_edge = np.maximum(*loads[equilibrium.edge_arcs.T])
     means = in_parallel(
         lambda batch, routes: (

@@ -12,7 +12,7 @@ from geotraffic.equilibrium.analyses import least_costs
 from geotraffic.equilibrium.network import Network
 from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.junctions.movements import with_movements
-from geotraffic.junctions.timing import read_timing, untimed_signals
+from geotraffic.junctions.timing_tables import read_timing, untimed_signals
 from geotraffic.model.geometry import line_lengths
 from geotraffic.model.schema import LAYERS
 from geotraffic.model.study import Study

@@ -7,14 +7,13 @@ from typing import Any, NamedTuple
 
 import geopandas as gpd
 
-from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.junctions.counted import counts_only
 from geotraffic.junctions.ramps import with_ramps
 from geotraffic.levers import LEVERS, STEPS
 from geotraffic.levers.lever import Brief, no_changes
 from geotraffic.model.errors import InputError
 from geotraffic.model.study import Study, unchecked
-from geotraffic.planning.assignment import solved
+from geotraffic.planning.assignment import Solved, solved
 from geotraffic.planning.change_list import ranked, with_more
 from geotraffic.planning.outlook import four_ways, winners
 from geotraffic.planning.people import with_people
@@ -29,8 +28,8 @@ _TESTING = 0.12  # of the time, for the tests at other demands
 class Outcome(NamedTuple):
     """Today, the plan, and a row for each change, the most valuable first."""
 
-    before: tuple[Study, Equilibrium]
-    after: tuple[Study, Equilibrium]
+    before: Solved
+    after: Solved
     changes: gpd.GeoDataFrame
     findings: dict[str, Any]
 
@@ -50,16 +49,7 @@ def levers_that_apply(study: Study) -> list[str]:
     """Those that have something to act on. Only signals leave counted flows as they are."""
     if counts_only(study):
         return ["signals"]
-    has_junctions = (study.nodes["ctrl_type"] != "none").any()
-    applies = {
-        "turns": has_junctions,
-        "lanes": has_junctions or (study.links["lanes"] > 1).any(),
-        "ramps": len(with_ramps(study).ramp_meters),
-        "reserved": study.demand["mode"].isin(["bus", "carpool", "person"]).any()
-        or study.settings.review_reserved,
-        "capacity": study.links["capacity_cost"].notna().any(),
-    }
-    return [lever for lever in LEVERS if applies.get(lever, True)]
+    return [name for name, kind in LEVERS.items() if kind.applies(study)]
 
 
 class _Search:

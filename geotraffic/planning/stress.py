@@ -11,25 +11,19 @@ import pandas as pd
 
 from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.equilibrium.threads import in_parallel
+from geotraffic.levers import LEVERS
 from geotraffic.levers.lever import Brief, least_saving
 from geotraffic.model import progress
 from geotraffic.model.errors import InputError
-from geotraffic.model.schema import TEST_PERCENTS
+from geotraffic.model.outputs import TEST_PERCENTS
 from geotraffic.model.study import Study, unchecked
 from geotraffic.model.tables import rows_of, stacked
-from geotraffic.planning.assignment import solved
-
-Solved = tuple[Study, Equilibrium]
+from geotraffic.planning.assignment import Solved, solved
 
 _SWEEPS, _UNDO_SWEEPS = 40, 12
 _LOOSEST, _LOOSER = 1e-3, 3  # the gap of a solve that can still be judged; that of an undoing
 _NOISE = 2  # times the least saving: a smaller loss is no harm
 _BATCH = 2  # changes between two looks at the clock
-_LINK_COLUMNS = {
-    "lanes": ["lanes", "turn_lanes", "allowed_uses"],
-    "ramps": ["allowed_uses"],
-    "capacity": ["capacity"],
-}
 
 
 def stress_tested(
@@ -122,12 +116,12 @@ def _undone(plan: Study, today: Study, change: pd.Series) -> Study:
     if lever == "turns":
         return plan.replace(movements=restored("movements", rows("movements"), ["allowed_uses"]))
     own = rows("links") or rows_of(pd.Series([change["link_id"]]), plan.links["link_id"]).tolist()
-    tables = {"links": restored("links", own, _LINK_COLUMNS.get(lever, []))}
+    tables = {"links": restored("links", own, list(LEVERS[lever].link_columns))}
     if lever == "lanes":
         tables["links"].loc[own, "lanes"] -= (
             plan.links["lanes_reserved"][own] - today.links["lanes_reserved"][own]
         )
-    elif layer := {"ramps": "ramp_meters", "reserved": "reserved_lanes"}.get(lever):
+    elif layer := LEVERS[lever].layer:
         new, old = (getattr(study, layer) for study in (plan, today))
         ids = plan.links["link_id"][own]
         tables[layer] = stacked(new[~new["link_id"].isin(ids)], old[old["link_id"].isin(ids)])

@@ -48,6 +48,18 @@ function junctionRadius(view, i) {
 let numbered = 0;
 const changeNumbers = changes ? data.changes.lever.map((lever) => (lever === "signals" ? 0 : ++numbered)) : [];
 const changeRadius = (view, i) => (changeNumbers[i] ? 10 : Math.min(view.grow, 1.5) * 7);
+// Where each change is drawn. A number that would hide a better one steps aside.
+function changePoints(view) {
+  const taken = [];
+  return changeNumbers.map((number, i) => {
+    const [at] = changes.points(view, i);
+    if (!number) return at;
+    while (taken.some((other) => Math.hypot(other.x - at.x, other.y - at.y) < 15)) at.x += 6;
+    taken.push(at);
+    return at;
+  });
+}
+
 const changesOnShow = (view, bounds) =>
   (changes ? changes.within(view, bounds) : [])
     .filter((i) => shown.overlays.has(changeNumbers[i] ? "changes" : "retimed"))
@@ -203,8 +215,9 @@ const TrafficCanvas = L.Canvas.extend({
         if (radius) drawMark(pen, at, radius, data.junctions.whole[i], gradeColour(los[i]), "#fff", 1.2);
       }
     }
+    const places = changePoints(view);
     for (const i of changesOnShow(view, bounds).reverse()) {
-      const [at] = changes.points(view, i), number = changeNumbers[i];
+      const at = places[i], number = changeNumbers[i];
       const edge = data.changes.harm_at[i] ? BANNED : number ? "#fff" : "#1b1f24";
       drawMark(pen, at, changeRadius(view, i), true, number && "#1b1f24", edge, number ? 2 : Math.min(1.6 * view.grow, 1.6));
       if (!number) continue;
@@ -221,9 +234,10 @@ function featureAt(point) {
     const [best] = candidates.map((i) => [gap(i), i]).filter(([d]) => d <= 3).sort((a, b) => a[0] - b[0]);
     return best && [kind, best[1]];
   };
+  const places = changePoints(view), numbers = [...places.keys()].filter((i) => changeNumbers[i] && shown.overlays.has("changes"));
   const from = (shapes, i) => distanceTo(point, shapes.points(view, i));
   return (
-    nearest("change", changesOnShow(view, around).filter((i) => changeNumbers[i]), (i) => from(changes, i) - 8) ||
+    nearest("change", numbers, (i) => distanceTo(point, [places[i]]) - 8) ||
     (junctionsOnShow() &&
       nearest("junction", junctions.within(view, around).filter((i) => junctionRadius(view, i)),
         (i) => from(junctions, i) - junctionRadius(view, i) + 1)) ||

@@ -2,6 +2,7 @@
 
 function addSearch(parent) {
   const plain = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();
+  const COMPASS = new Map([["ne", "northeast"], ["nw", "northwest"], ["se", "southeast"], ["sw", "southwest"]]);
   const drawn = new Set(data.links.name);
   const streets = data.names.map((name, index) => ({ name, index, key: plain(name) })).filter((it) => it.name && drawn.has(it.index));
   if (!streets.length) return;
@@ -19,7 +20,7 @@ function addSearch(parent) {
 
   input.oninput = () => {
     const words = plain(input.value).split(/\s+/).filter(Boolean);
-    const matches = words.length ? streets.filter((it) => words.every((word) => it.key.includes(word))) : [];
+    const matches = words.length ? streets.filter((it) => words.every((word) => it.key.includes(word) || it.key.includes(COMPASS.get(word) || word))) : [];
     list.replaceChildren();
     for (const street of matches.sort((a, b) => a.key.length - b.key.length).slice(0, 6)) {
       element("button", list, street.name).onclick = (event) => (event.stopPropagation(), show(street));

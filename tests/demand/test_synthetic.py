@@ -73,3 +73,12 @@ def test_connectors_join_no_signal_and_carry_little(helsinki_plan):
 
 def test_the_same_extract_gives_the_same_demand(helsinki):
     pd.testing.assert_frame_equal(gt.example("helsinki").demand, helsinki.demand)
+
+
+def test_a_town_whose_streets_never_fill_does_not_jam_its_connectors(tmp_path):
+    sketch, places = Sketch(), range(0, 1200, 150)
+    for at in places:
+        kind = "primary" if at in (300, 750) else "residential"
+        sketch.way(f"Street {at}", *((x, at) for x in places), highway=kind)
+        sketch.way(f"Avenue {at}", *((at, y) for y in places), highway=kind)
+    assert gt.assign(gt.read(sketch.save(tmp_path))).links["vc_ratio"].max() < 2

@@ -215,7 +215,7 @@ def test_only_ramps_from_streets_are_on_ramps():
     }
     kinds = {
         "freeway": "AB BC CD DE PQ QR",
-        "ramp": "Bx xC Qj sj jD",  # off and on again at a diamond; from a freeway, joined from a street
+        "ramp": "Bx xC Qj sj jD",  # a diamond; a link between freeways that a street joins
         "local": "xy yx st ts",
     }
     links = [

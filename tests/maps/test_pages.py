@@ -5,7 +5,9 @@ import pytest
 import shapely
 
 import geotraffic as gt
+from geotraffic.maps.payload import degrees
 
+from support.freeways import freeway
 from support.sketch import LONDON, crossroads
 from support.studies import street
 
@@ -187,7 +189,8 @@ def test_the_time_slider_changes_the_colours(tmp_path, open_page):
         const canvas = document.querySelector('canvas'), xs = [];
         const { data } = canvas.getContext('2d').getImageData(0, 0, canvas.width, canvas.height);
         for (let i = 0; i < data.length; i += 4) {
-            if (data[i] === 0x6e && data[i + 1] === 0x0b) xs.push((i / 4 % canvas.width) / canvas.width);
+            const x = (i / 4 % canvas.width) / canvas.width;
+            if (data[i] === 0x6e && data[i + 1] === 0x0b) xs.push(x);
         }
         return [xs.some((x) => x < 0.5), xs.some((x) => x > 0.5)];
     }"""
@@ -201,3 +204,45 @@ def test_the_time_slider_changes_the_colours(tmp_path, open_page):
         assert page.inner_text(".gt-time output") == label
         assert page.evaluate(longest) == queues
     assert open_page(tmp_path / "report.html").locator(".pair svg").count() == 2
+
+
+def test_a_street_is_found_whatever_its_accents(helsinki_plan, tmp_path, open_page):
+    gt.write(helsinki_plan, tmp_path)
+    page = open_page(tmp_path / "map.html")
+    page.get_by_label("Find a street").fill("etelaespl")
+    page.get_by_role("button", name="Eteläesplanadi").click()
+    links = helsinki_plan.after.links
+    west, south, east, north = links[links["name"] == "Eteläesplanadi"].total_bounds
+    centre = page.evaluate(f"{MAP}.getCenter()")
+    assert (centre["lng"], centre["lat"]) == pytest.approx(
+        ((west + east) / 2, (south + north) / 2), abs=1e-4
+    )
+
+
+def test_a_click_explains_a_change(tmp_path, open_page):
+    plan = gt.plan(freeway(3500, [800], 90, capacity_drop=0.1))
+    gt.write(plan, tmp_path)
+    page = open_page(tmp_path / "map.html")
+    point = degrees(plan.after.nodes)(shapely.get_coordinates(plan.changes.geometry))[0]
+    tooltip(page, *point)
+    page.mouse.click(600, 400)
+    page.mouse.move(700, 100)
+    text = page.inner_text(".leaflet-tooltip")
+    for words in (
+        plan.changes["action"][0],
+        f"saves {plan.changes['hours_saved'][0]:.1f}"[:-2],
+        "does harm at 80%",
+    ):
+        assert words in text
+    assert (tmp_path / "map.png").read_bytes().startswith(b"\x89PNG")
+    assert (tmp_path / "map.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_the_report_fits_a_phone_and_prints_what_is_folded(helsinki_plan, tmp_path, open_page):
+    gt.write(helsinki_plan, tmp_path)
+    page = open_page(tmp_path / "report.html")
+    page.set_viewport_size({"width": 360, "height": 700})
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+    assert not page.locator(".sheet table").first.is_visible()
+    page.evaluate("onbeforeprint()")
+    assert page.locator(".sheet table").last.is_visible()

@@ -16,8 +16,9 @@ from support.freeways import freeway
 from support.sketch import crossroads
 
 ROUNDS = int(os.environ.get("GEOTRAFFIC_FUZZ", "1"))  # more for a longer hunt
-ODD = """0 -1 -0 1e308 1e-320 1e999 nan inf -inf 99999999999999999999999 0.0001 1,5 1.2.3 ² ½ ٣ ① 0x10 1_0
-2;3 | || ; : :: @ ( ) (( - -- ~ < > = # " ' \\ {{1}} % , . true none null NA é 😀 25:61 07:00 24:00 mph""".split()
+ODD = """0 -1 -0 1e308 1e-320 1e999 nan inf -inf 99999999999999999999999 0.0001 1,5 1.2.3
+² ½ ٣ ① 0x10 1_0 2;3 | || ; : :: @ ( ) (( - -- ~ < > = # " ' \\ {{1}} % , .
+true none null NA é 😀 25:61 07:00 24:00 mph""".split()
 ODD += ["", " ", "\t", "\n", "\x00", "\ufeff", "9" * 5000, "x" * 300]
 
 
@@ -51,14 +52,27 @@ def survives(work, given):
 
 
 TAGS = {
-    "lanes": "3", "lanes:forward": "2", "lanes:both_ways": "1", "lanes:bus": "1", "lanes:hov": "1",
-    "oneway": "yes", "maxspeed": "30 mph", "maxspeed:forward": "DE:urban", "maxspeed:type": "GB:nsl_single",
-    "turn:lanes": "left|through;right|none", "bus:lanes": "||designated", "hov:lanes": "designated||",
-    "busway:right": "lane", "access": "destination", "barrier": "gate", "hgv": "no",
+    "lanes": "3",
+    "lanes:forward": "2",
+    "lanes:both_ways": "1",
+    "lanes:bus": "1",
+    "lanes:hov": "1",
+    "oneway": "yes",
+    "maxspeed": "30 mph",
+    "maxspeed:forward": "DE:urban",
+    "maxspeed:type": "GB:nsl_single",
+    "turn:lanes": "left|through;right|none",
+    "bus:lanes": "||designated",
+    "hov:lanes": "designated||",
+    "busway:right": "lane",
+    "access": "destination",
+    "barrier": "gate",
+    "hgv": "no",
     "motor_vehicle:conditional": "no @ (Mo-Fr 07:00-09:30); yes @ (Sa,Su)",
-    "maxspeed:conditional": "30 @ (Mo-Fr 07:00-17:00)", "oneway:conditional": "-1 @ (07:00-09:00)",
+    "maxspeed:conditional": "30 @ (Mo-Fr 07:00-17:00)",
+    "oneway:conditional": "-1 @ (07:00-09:00)",
     "building:levels": "4",
-}  # fmt: skip
+}
 
 
 def some_tags(random):
@@ -101,7 +115,7 @@ def test_tagged_streets(tmp_path):
 
 
 TNTP = {
-    "t_net.tntp": "<NUMBER OF ZONES> 2\n<NUMBER OF NODES> 3\n<FIRST THRU NODE> 1\n<NUMBER OF LINKS> 3\n"
+    "t_net.tntp": "<NUMBER OF ZONES> 2\n<FIRST THRU NODE> 1\n<NUMBER OF LINKS> 3\n"
     "<TOLL FACTOR> 0.02\n<END OF METADATA>\n~ a b\n1 2 100 2 3 0.15 4 0 0 1 ;\n"
     "1 3 100 1 1 0.15 4 0 5 1 ;\n3 2 100 1 1 0.15 4 0 0 1 ;\n",
     "t_trips.tntp": "<NUMBER OF ZONES> 2\n<END OF METADATA>\nOrigin 1\n1 : 0.0; 2 : 150.0;\n",

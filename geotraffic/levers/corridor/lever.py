@@ -52,7 +52,8 @@ def manage_corridors(study: Study, today: Equilibrium, brief: Brief) -> Proposal
     found, (unmetered, *without) = search.tried[best], [own or Outcome(np.nan) for own in undone]
     if ramps and np.isfinite(unmetered.cost):
         findings["diverted_street_km"] = found.street_km - unmetered.street_km
-    rows, shares = _rows(trials, best, changes), {}
+    rows = _rows(trials, best, changes)
+    shares: dict[str, float] = {}
     for row, other in zip(rows, without, strict=True):
         row |= {
             "hours_saved": other.hours - found.hours,

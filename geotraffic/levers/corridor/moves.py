@@ -115,8 +115,8 @@ class Moves:
                 yield self.made(scheme, ((index, Choice(uses)) for index in change))
             for end, beyond in ((change[0], change[0] - 1), (change[-1], change[-1] + 1)):
                 yield self.undone(scheme, [end])
-                other = self._sites[beyond] if 0 <= beyond < len(self._sites) else None
-                if isinstance(other, Segment) and other.road == site.road:
+                beside = self._sites[beyond] if 0 <= beyond < len(self._sites) else None
+                if isinstance(beside, Segment) and beside.road == site.road:
                     yield self.made(scheme, [(beyond, choice)])
 
     def _ramp_choices(self, index: int, ramp: Ramp) -> list[Choice]:
@@ -140,4 +140,4 @@ class Moves:
         settings, step = self._settings, self._settings.meter_step
         lowest = np.ceil(ramp.lanes * settings.min_meter_rate / step)
         highest = np.floor(ramp.lanes * settings.max_meter_rate / step)
-        return float(step * np.clip(round(wanted / step), lowest, highest)) * (lowest <= highest)
+        return float(step * np.clip(round(wanted / step), lowest, highest) * (lowest <= highest))

@@ -1,8 +1,8 @@
 """Which sites promise most: those that the system optimum uses otherwise than drivers do.
 
-As in Gershwin and others (1978), each candidate lane is first made a link that anyone may use. Where
-the optimum gives it to buses and carpools, they gain time. Where it takes traffic off a ramp, a meter
-might do the same.
+As in Gershwin and others (1978), each candidate lane is first made a link that anyone may use.
+Where the optimum gives it to buses and carpools, they gain time. Where it takes traffic off a ramp,
+a meter might do the same.
 """
 
 from typing import NamedTuple
@@ -66,7 +66,7 @@ def find_leads(trials: Trials, brief: Brief) -> Leads:
 
 
 def _by_road(equilibrium: Equilibrium) -> tuple[Floats, Floats, Floats]:
-    """By link, with its lanes: car equivalents, people in buses and carpools, and their mean time."""
+    """By link, with its lanes: car equivalents, people in buses and carpools, and their time."""
     costs, network = equilibrium.costs, equilibrium.network
     street, vehicles = network.topology.street, equilibrium.vehicles()
     road, links = np.append(network.layout.turns["approach"], street), slice(costs.first_link, -1)

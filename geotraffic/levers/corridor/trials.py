@@ -10,7 +10,8 @@ from geotraffic.equilibrium.network import Network
 from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.equilibrium.warm_start import start_from
 from geotraffic.junctions.ramps import RAMP_TYPES
-from geotraffic.junctions.timing import Timing, read_timing
+from geotraffic.junctions.timing import Timing
+from geotraffic.junctions.timing_tables import read_timing
 from geotraffic.levers.corridor.sites import CLOSED, Ramp, Scheme, Site, with_scheme
 from geotraffic.levers.hybrid import is_small
 from geotraffic.model.facilities import facility_values
@@ -47,7 +48,7 @@ class Trials:
             self._room = np.maximum(meter_queues(today)[2] * 1.001, 1)
 
     def started(self, scheme: Scheme) -> Equilibrium:
-        """A scheme's network with today's trips. A small one starts from nothing, as a plan does."""
+        """A scheme's network with today's trips. A small one starts from nothing."""
         shape = tuple((site, choice._replace(rate=min(choice.rate, 1))) for site, choice in scheme)
         if (built := self._built.get(shape)) is None:
             study = with_scheme(self.study, self.sites, scheme)
@@ -73,7 +74,7 @@ class Trials:
         return trial
 
     def outcome(self, scheme: Scheme) -> Outcome:
-        """Every queue must fit its ramp, nobody may be cut off, and a closure's detours are limited."""
+        """Queues must fit their ramps, nobody may be cut off, and detours are limited."""
         trial, served = self.solved(scheme), np.isfinite(self._times)
         links, settings = trial.network.study.links, self.study.settings
         detour = (trial.pair_times()[served] - self._times[served]).max(initial=0)
@@ -87,7 +88,7 @@ class Trials:
             return Outcome(np.inf)
         kind = links["facility_type"]
         street = ~facility_values(kind, "freeway") & ~kind.isin(RAMP_TYPES).to_numpy()
-        flow = sum(trial.vehicles().values())[trial.costs.first_link : -1]
+        flow = np.sum(list(trial.vehicles().values()), axis=0)[trial.costs.first_link : -1]
         return Outcome(
             trial.total(self.objective),
             trial.person_hours,

@@ -68,7 +68,8 @@ def lane_row(study: Study, segments: list[Segment], choice: Choice) -> dict[str,
     start, end = (" & ".join(n for n in own.split(" & ") if n != street) for own in ends)
     km, metric = links["length"].sum() / 1000, study.settings.units == "metric"
     length = f"{km:.1f} km" if metric else f"{km / KM_PER_MILE:.1f} mi"
-    place = f"{street} {link_headings(study.nodes, topology.tail[rows[:1]], topology.head[rows[-1:]])[0]}"
+    (way,) = link_headings(study.nodes, topology.tail[rows[:1]], topology.head[rows[-1:]])
+    place = f"{street} {way}"
     where = (
         f"{place}, {length}"
         + f" from {start}" * bool(start)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from geotraffic.equilibrium.solver import Equilibrium
-from geotraffic.junctions.timing import with_timing
+from geotraffic.junctions.timing_tables import with_timing
 from geotraffic.levers.design.annealing import Annealing
 from geotraffic.levers.design.bench import Bench, State
 from geotraffic.levers.design.edits import Edits

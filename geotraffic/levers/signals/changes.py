@@ -7,7 +7,8 @@ import shapely
 
 from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.junctions.layout import junction_sums
-from geotraffic.junctions.timing import Timing, cycles, with_timing
+from geotraffic.junctions.timing import Timing, cycles
+from geotraffic.junctions.timing_tables import with_timing
 from geotraffic.levers.signals.controls import held_links, holds
 from geotraffic.model.arrays import Floats, Ints
 from geotraffic.model.study import Study

@@ -5,15 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from geotraffic.junctions.layout import Layout
-from geotraffic.junctions.timing import (
-    Timing,
-    assumed_signals,
-    cycles,
-    junctions_with,
-    signal_values,
-    stage_junctions,
-    stages_of,
-)
+from geotraffic.junctions.timing import Timing, cycles, stage_junctions, stages_of
+from geotraffic.junctions.timing_tables import assumed_signals, junctions_with, signal_values
 from geotraffic.model.arrays import Floats, Ints, kernel, lean_kernel
 from geotraffic.model.errors import InputError
 from geotraffic.model.settings import Settings

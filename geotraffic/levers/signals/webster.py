@@ -63,7 +63,7 @@ def webster_plan(
 
 @kernel
 def shared_out(ratios: Floats, min_green: Floats, total: float) -> Floats:
-    """Greens that add up to `total`, in proportion to `ratios` wherever that is above the minimum."""
+    """Greens that add up to `total`, in proportion to `ratios` but none below its minimum."""
     green = min_green.copy()
     rate = total / ratios.sum()  # seconds for each unit of flow ratio, in stages above minimum
     for _ in range(len(ratios)):

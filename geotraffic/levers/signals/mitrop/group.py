@@ -14,7 +14,7 @@ from geotraffic.costs.network_costs import NetworkCosts
 from geotraffic.costs.platoons import green_start
 from geotraffic.costs.weighted import Weights
 from geotraffic.junctions.arterials import Run
-from geotraffic.junctions.timing import Timing, cycles, green_time
+from geotraffic.junctions.timing import Timing, cycles, green_time, runs_on
 from geotraffic.levers.signals.limits import Limits
 from geotraffic.levers.signals.mitrop.functions import (
     ARRIVAL_TIMES,
@@ -137,8 +137,8 @@ class GroupProgram:
         stages, share = int(timing.protected[turn] | timing.permitted[turn]), Sum()
         for stage in range(first, end):
             if stages >> stage - first & 1:
-                runs_on = end - first > 1 and stages >> (stage + 1 - first) % (end - first) & 1
-                share += self._length(stage) if runs_on else self._green[stage]
+                whole = runs_on(stages, stage - first, end - first)
+                share += self._length(stage) if whole else self._green[stage]
         return share
 
     def _for_cycle(self, slope: float) -> Sum:

@@ -1,0 +1,124 @@
+"""The layers that only a result has."""
+
+from geotraffic.model.schema import LOS, TOLL, Column, Layer
+
+TEST_PERCENTS = (80, 120)
+
+CHANGES = Layer(
+    (),
+    "Point",
+    (
+        Column("lever", "text", "The lever that proposed it", required=True),
+        Column("action", "text", "What to do, in a sentence", required=True),
+        Column("place", "text", "Where, by street names", required=True),
+        Column("node_id", "id", "The junction"),
+        Column("link_id", "id", "The link, or one of the street's"),
+        Column("mvmt_id", "id", "The turn"),
+        Column("from", "text", "Today", required=True),
+        Column("to", "text", "Proposed", required=True),
+        Column(
+            "hours_saved",
+            "real",
+            "Person-hours lost if it alone is undone; for a signal, its share",
+            "h",
+            signed=True,
+        ),
+        Column("litres_saved", "real", "Likewise, for ramps and reserved lanes", "L", signed=True),
+        *(
+            Column(
+                f"hours_saved_{percent}",
+                "real",
+                f"As `hours_saved`, at {percent}% of the demand",
+                "h",
+                signed=True,
+            )
+            for percent in TEST_PERCENTS
+        ),
+        Column(
+            "harm_at",
+            "text",
+            "Those of the two at which it does harm; signals count as one",
+            default="",
+        ),
+    ),
+)
+
+MODE_SPLIT = Layer(
+    (),
+    "",
+    (),
+    (
+        Column("o_zone_id", "id", "Origin"),
+        Column("d_zone_id", "id", "Destination"),
+        Column("mode", "text", "The mode chosen"),
+        Column("share", "real", "Of the people in that row of `demand`"),
+        Column("persons", "real", "In the whole period"),
+        Column("volume", "real", "Their vehicles", "veh"),
+        Column("time", "real", "What they weighed: the time, with any toll and distance cost", "s"),
+    ),
+)
+
+_SLICE = (
+    Column("slice", "whole", "From 1"),
+    Column("start_time", "time", "On an arbitrary day"),
+    Column("end_time", "time", "Likewise"),
+)
+
+_STORAGE_RATIO = Column(
+    "storage_ratio", "real", "The longest queue over its room; above 1 it overflows"
+)
+
+_LINK_SLICES = Layer(
+    (),
+    "LineString",
+    (),
+    (
+        Column("link_id", "id", "A link that has traffic in any slice"),
+        *_SLICE,
+        Column("volume", "real", "Leaving it", "veh/h"),
+        Column("inflow", "real", "Reaching its end", "veh/h"),
+        Column("queue", "real", "The mean, at its end and its turns", "veh"),
+        _STORAGE_RATIO,
+        Column("travel_time", "real", "With the queue and the junction ahead", "s"),
+        Column("speed", "real", "With its share of that junction's delay", "km/h"),
+        Column("vc_ratio", "real", "Arrivals over capacity, the highest of its own and its turns'"),
+        TOLL,
+        LOS,
+    ),
+)
+
+_SIGNAL_SLICES = Layer(
+    (),
+    "",
+    (),
+    (
+        Column("node_id", "id", "Junction"),
+        *_SLICE,
+        Column("stage", "whole", "As in `stages`"),
+        Column("green", "real", "In that slice", "s"),
+    ),
+)
+
+_BOTTLENECKS = Layer(
+    (),
+    "LineString",
+    (),
+    (
+        Column("link_id", "id", "One of the ten with the most queueing"),
+        Column("place", "text", "Where, by street names"),
+        Column("queue_hours", "real", "Vehicle-hours in its queues", "h"),
+        Column("max_queue", "real", "The longest mean over a fifth of a slice", "veh"),
+        _STORAGE_RATIO,
+        Column("start", "real", "When the queue forms, from midnight", "s"),
+        Column("end", "real", "When it clears", "s"),
+    ),
+)
+
+OUTPUT_LAYERS = {
+    "changes": CHANGES,
+    "mode_split": MODE_SPLIT,
+    "link_slices": _LINK_SLICES,
+    "signal_slices": _SIGNAL_SLICES,
+    "bottlenecks": _BOTTLENECKS,
+}
+"""Those that a run writes, and no run reads."""
