@@ -37,8 +37,11 @@ def _svg(axes: "Axes") -> str:
 def convergence_chart(convergence: pd.DataFrame) -> str:
     """The relative gap at each sweep."""
     axes = _axes(6, 2.2, "Sweep", "Relative gap")
-    axes.semilogy(convergence["relative_gap"].clip(lower=1e-16), ".-", color=GRADE_COLOURS[0])
-    axes.locator_params(axis="x", integer=True)
+    powers = np.log10(convergence["relative_gap"].clip(lower=1e-16))
+    axes.plot(powers, ".-", color=GRADE_COLOURS[0])
+    axes.set_ylim(np.floor(powers.min()) - 0.2, np.ceil(powers.max()) + 0.2)
+    axes.locator_params(integer=True, nbins=6)
+    axes.yaxis.set_major_formatter(lambda power, _: f"{10**power:.0e}")
     return _svg(axes)
 
 

@@ -70,10 +70,11 @@ class StaticMap:
             self._draw_scale(axes, corners[0])
         small = SYNTHETIC * (study.settings.demand_source == "synthetic")
         small += f" {study.settings.attribution}"
+        self._small = small.strip()[:150]
         for text, y, points_high, weight in (
             (study.settings.name[:70], whole - 0.27, 13, "bold"),
             (subtitle, whole - 0.47, 9, "normal"),
-            (small.strip()[:150], 0.12, 7, "normal"),
+            (self._small, 0.12, 7, "normal"),
         ):
             self._figure.text(
                 0.02, y / whole, text, size=points_high, weight=weight, color=INK, parse_math=False
@@ -82,10 +83,14 @@ class StaticMap:
     def saved(self, kind: str, dpi: int = 200) -> bytes:
         """As `png` or `pdf`."""
         file = io.BytesIO()
-        blank = {"Software": None} if kind == "png" else {"CreationDate": None}
+        about: dict[str, Any] = (
+            {"Description": self._small}
+            if kind == "png"
+            else {"CreationDate": None, "Subject": self._small.encode("ascii", "ignore").decode()}
+        )
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")
-            self._figure.savefig(file, format=kind, dpi=dpi, metadata=blank)
+            self._figure.savefig(file, format=kind, dpi=dpi, metadata=about)
         return file.getvalue()
 
     def _draw_links(self, axes: "Axes", links: gpd.GeoDataFrame) -> list[Any]:

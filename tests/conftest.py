@@ -6,6 +6,8 @@ import pytest
 
 import geotraffic as gt
 
+DATA = os.environ.get("GEOTRAFFIC_DATA") and Path(os.environ["GEOTRAFFIC_DATA"]).resolve()
+
 
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport(item):
@@ -21,10 +23,9 @@ def pytest_runtest_makereport(item):
 
 @pytest.fixture(scope="session")
 def data():
-    folder = os.environ.get("GEOTRAFFIC_DATA")
-    if not folder or not Path(folder).is_dir():
+    if not (DATA and DATA.is_dir()):
         pytest.skip("GEOTRAFFIC_DATA does not name the folder of real networks")
-    return Path(folder)
+    return DATA
 
 
 @pytest.fixture(scope="session")

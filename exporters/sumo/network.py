@@ -53,7 +53,10 @@ class Roads:
         onward, busy = laid_out[laid_out["kind"] != NEAR], self._lanes.copy()
         busy[onward["approach"]] = 0
         np.maximum.at(busy, onward["approach"], np.frexp(onward["lanes"])[1])
-        self._kerb_pockets = self._lanes - busy
+        at_kerb = study.links["lanes_reserved"] * ~facility_values(
+            study.links["facility_type"], "freeway"
+        )
+        self._kerb_pockets = np.maximum(self._lanes - busy, at_kerb.to_numpy())
         self.driver = Driver(equilibrium)
 
     def nodes(self) -> Element:
@@ -152,7 +155,7 @@ class Roads:
                         | lanes
                         | {"tl": self._node_ids[layout.node[junction]], "linkIndex": str(len(own))}
                     )
-                    own.append((turn, lanes["toLane"]))
+                    own.append((layout.turns["twin"][turn], lanes["toLane"]))
         for link in np.setdiff1d(np.flatnonzero(self.kept), [key[0] for key in open_turns]):
             SubElement(root, "connection", {"from": self.ids[link]})  # leads nowhere
         for junction, own in signalled.items():

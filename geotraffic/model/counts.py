@@ -21,25 +21,35 @@ def modelled_hours(study: Study) -> Floats:
 def counted_rows(study: Study, topology: Topology) -> tuple[Any, Any]:
     """Sparse matrices, by count and link and by count and movement, of what each count covers.
 
-    A count on a link or a turn covers its copies and reserved lanes too.
+    A count on a link or a turn covers its copies and reserved lanes too. One on a reserved lane
+    covers that alone.
     """
     counts, size = study.counts, len(study.links)
 
-    def covering(group: Any, columns: list[str], ids: pd.Series) -> Any:
+    def covering(group: Any, apart: Any, columns: list[str], ids: pd.Series) -> Any:
         named = np.column_stack([rows_of(counts[column], ids) for column in columns])
         count, column = np.nonzero(named >= 0)
-        shape = len(counts), len(group)
-        groups = sparse.csr_array(
-            (np.ones(len(count)), (count, group[named[count, column]])), shape
-        )
-        return groups @ sparse.csr_array(
-            (np.ones(len(group)), (group, np.arange(len(group)))), shape[1:] * 2
-        )
+        row, size = named[count, column], len(group)
+        own = np.where(apart[row], size + row, group[row])
+        groups = sparse.csr_array((np.ones(len(count)), (count, own)), (len(counts), 2 * size))
+        members = np.append(group, size + np.arange(size)), np.tile(np.arange(size), 2)
+        return groups @ sparse.csr_array((np.ones(2 * size), members), (2 * size, size))
 
+    on_lane = topology.is_lane[topology.inbound] | topology.is_lane[topology.outbound]
     roads = topology.street[topology.inbound] * size + topology.street[topology.outbound]
     return (
-        covering(topology.street, ["link_id", "reverse_link_id"], study.links["link_id"]),
-        covering(np.unique(roads, return_inverse=True)[1], ["mvmt_id"], study.movements["mvmt_id"]),
+        covering(
+            topology.street,
+            topology.is_lane,
+            ["link_id", "reverse_link_id"],
+            study.links["link_id"],
+        ),
+        covering(
+            np.unique(roads, return_inverse=True)[1],
+            on_lane,
+            ["mvmt_id"],
+            study.movements["mvmt_id"],
+        ),
     )
 
 

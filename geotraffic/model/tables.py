@@ -1,5 +1,6 @@
 """Bringing a table into line with the schema, and finding rows by id."""
 
+import functools
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
@@ -34,7 +35,17 @@ def require(name: str, table: pd.DataFrame, good: Any, column: str, remedy: str)
 
 def conform(name: str, layer: Layer, table: pd.DataFrame | None, crs: Any) -> pd.DataFrame:
     """A copy of `table` with the schema's columns first, typed, checked and filled in."""
-    table = pd.DataFrame() if table is None else table.reset_index(drop=True)
+    if table is None or not (len(table) or len(table.columns)):
+        return _empty(name, layer, crs).copy()
+    return _conformed(name, layer, table.reset_index(drop=True), crs)
+
+
+@functools.lru_cache(maxsize=64)
+def _empty(name: str, layer: Layer, crs: Any) -> pd.DataFrame:
+    return _conformed(name, layer, pd.DataFrame(), crs)
+
+
+def _conformed(name: str, layer: Layer, table: pd.DataFrame, crs: Any) -> pd.DataFrame:
     known = {column.name for column in layer.columns}
     table = table.rename(
         columns={
@@ -103,21 +114,23 @@ def _texts(name: str, table: pd.DataFrame, column: Column, values: pd.Series) ->
 
 
 def _numbers(name: str, table: pd.DataFrame, column: Column, values: pd.Series) -> pd.Series:
-    numbers = pd.to_numeric(values, errors="coerce").astype("float64")
-    empty = values.isna()
-    good = np.isfinite(numbers) & (
-        (numbers > 0) if column.positive else (numbers >= 0) | column.signed
-    )
-    if column.kind == "whole":
-        good &= (numbers % 1 == 0) & (numbers < 2**53)
+    numbers = pd.to_numeric(values, errors="coerce").to_numpy("float64", na_value=np.nan)
+    empty = values.isna().to_numpy()
+    with np.errstate(invalid="ignore"):
+        good = np.isfinite(numbers) & (
+            numbers > 0 if column.positive else (numbers >= 0) | column.signed
+        )
+        if column.kind == "whole":
+            good &= (numbers % 1 == 0) & (numbers < 2**53)
     wanted = "a whole number" if column.kind == "whole" else "a number"
     limit = "above 0" if column.positive else "of 0 or more"
     require(name, table, good | empty, column.name, f"give {wanted} {limit}")
     if column.default is not None:
-        numbers = numbers.fillna(column.default)
+        numbers = np.where(empty, column.default, numbers)
+    typed = pd.Series(numbers, values.index)
     if column.kind == "whole":
-        return numbers.astype("Int64" if numbers.hasnans else "int64")
-    return numbers
+        return typed.astype("Int64" if np.isnan(numbers).any() else "int64")
+    return typed
 
 
 def rows_of(wanted: pd.Series, ids: pd.Series) -> Ints:

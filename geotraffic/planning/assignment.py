@@ -39,7 +39,7 @@ _TOO_SMALL = "is too small for cars to make a trip on; choose a larger area"
 
 def completed(study: Study, *, invent_zones: bool = True) -> Study:
     """The study with its movements and on-ramps, and with synthetic demand if it has no traffic."""
-    study = with_ramps(with_movements(without_lane_links(study)))
+    study = with_ramps(with_movements(study if len(study.demand) else without_lane_links(study)))
     return study if counts_only(study) else with_trips(study, invent_zones=invent_zones)
 
 

@@ -61,7 +61,10 @@ def test_import_and_check(tmp_path):
     assert run("import", source, "-o", tmp_path / "s.gpkg", *options).exit_code == 0
     settings = gt.read(tmp_path / "s.gpkg").settings
     assert (settings.drive_on, settings.hours, settings.max_cycle) == ("left", 2, 90)
-    assert "8  Links have an assumed free_speed" in run("check", tmp_path / "s.gpkg").stdout
+    assert (
+        "8  Links, out of 8, have an assumed value for free_speed"
+        in run("check", tmp_path / "s.gpkg").stdout
+    )
 
 
 def test_stopping_short_says_so_and_exits_with_3(grid, tmp_path):
@@ -120,7 +123,7 @@ def test_a_bad_file_gets_one_line_and_touches_nothing(grid, tmp_path, name, comm
         (["--bbox", "1,2,3"], "is no box"),
         (["--bbox", "a,b"], "four numbers"),
         (["--drive-on", "middle"], "drive_on is 'middle'"),
-        (["--config", "nowhere.toml"], "nowhere.toml: cannot be read"),
+        (["--config", "nowhere.toml"], "nowhere.toml: there is no such file"),
     ],
 )
 def test_bad_options(grid, tmp_path, options, message):

@@ -201,7 +201,8 @@ def test_light_steady_demand_agrees_with_assign(helsinki):
     peak = gt.peak(during(static.study, 0, 3600, packet_size=0.1), gap=2e-3)
     difference = (peak.links["volume"] - static.links["volume"]).abs()
     assert difference.sum() < 0.03 * static.links["volume"].sum()
-    assert seconds(peak) == pytest.approx(seconds(static), rel=0.02)
+    # Packets this small have next to none of the static model's random delay.
+    assert 0.97 * seconds(static) < seconds(peak) < seconds(static)
 
 
 def test_vehicles_still_queued_at_the_end_are_reported(tmp_path):

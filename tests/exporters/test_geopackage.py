@@ -43,7 +43,7 @@ def test_a_result_reads_back_as_its_study_and_solves_to_the_same_total(helsinki_
 
 def test_every_output_says_that_the_demand_is_synthetic(helsinki_plan, tmp_path):
     gt.write(helsinki_plan, tmp_path)
-    assert len(list(tmp_path.iterdir())) == 5
+    assert len(list(tmp_path.iterdir())) == 7
     for file in tmp_path.iterdir():
         assert b"synthetic" in file.read_bytes(), file.name
     with closing(sqlite3.connect(tmp_path / "result.gpkg")) as database:

@@ -7,7 +7,8 @@ import pytest
 import shapely
 
 import geotraffic as gt
-from geotraffic.levers.design.edits import _painted, _widened
+from geotraffic.junctions.lanes import widened
+from geotraffic.levers.design.edits import _painted
 
 from support import audit
 from support.enumeration import circuits, every_design, few_turns
@@ -212,9 +213,9 @@ def test_markings(width, pattern, turns, side, arrows):
 
 
 def test_a_lane_that_moves_keeps_the_turning_pockets():
-    assert _widened("left|through;right", 1) == "left|through|through;right"
-    assert _widened("left|through|through;right", -1) == "left|through;right"
-    assert _widened("left|right", -1) == _widened("", 1) == ""
+    assert widened("left|through;right", 1) == "left|through|through;right"
+    assert widened("left|through|through;right", -1) == "left|through;right"
+    assert widened("left|right", -1) == widened("", 1) == ""
 
 
 def test_a_ban_frees_the_stage_that_protected_the_turn():

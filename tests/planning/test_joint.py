@@ -35,8 +35,8 @@ def test_the_levers_that_apply():
 
 @pytest.fixture(scope="module")
 def town():
-    return blocks(1, load=1.6, size=2, lanes=2, control="signal", **QUICK).replace(
-        demand=scaled(blocks(1, size=2), 700).demand
+    return blocks(
+        1, load=2.5, size=2, lanes=2, control="signal", min_cycle=60, max_cycle=60, **QUICK
     )
 
 

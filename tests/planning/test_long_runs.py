@@ -42,9 +42,9 @@ def after_rounds(monkeypatch, rounds, action):
     """Do something once the search has stored this many rounds."""
     put = Checkpoint.put
 
-    def watched(self, name, value):
-        put(self, name, value)
-        if name == "design" and value["rounds"] == rounds:
+    def watched(self, value):
+        put(self, value)
+        if value.get("rounds") == rounds:
             action()
 
     monkeypatch.setattr(Checkpoint, "put", watched)
@@ -81,7 +81,7 @@ def test_an_address_that_is_none_is_refused(study):
 def test_ctrl_c_gives_the_best_so_far_and_the_run_resumes(study, whole, tmp_path, monkeypatch):
     after_rounds(monkeypatch, 3, lambda: signal.raise_signal(signal.SIGINT))
     early = planned(study, checkpoint=tmp_path / "c.json")
-    assert (early.summary["finished"], early.summary["design"]["value"]["trials"]) == (False, 24)
+    assert (early.summary["finished"], early.summary["design"]["trials"]) == (False, 24)
     assert early.summary["hours_saved"]["turns"] + early.summary["hours_saved"]["lanes"] > 0
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
     resumed = planned(study, checkpoint=tmp_path / "c.json", resume=True)
@@ -100,7 +100,7 @@ def test_a_killed_command_resumes_from_its_checkpoint(study, whole, tmp_path):
             time.sleep(0.01)
         run.kill()
     assert not (tmp_path / "result.gpkg").exists()
-    done = json.loads(checkpoint.read_text())["design"]["trials"]
+    done = json.loads(checkpoint.read_text())["design"]["value"]["trials"]
     subprocess.run([*command, "--resume"], check=True)
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert 0 < done < summary["design"]["trials"] == 64
