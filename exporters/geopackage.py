@@ -16,7 +16,7 @@ from geotraffic.exporters.styles import styles_table
 from geotraffic.model.caveats import SYNTHETIC
 from geotraffic.model.outputs import OUTPUT_LAYERS
 from geotraffic.model.schema import FORMAT_VERSION, LAYERS
-from geotraffic.model.solution import Solution
+from geotraffic.model.solution import Solution, StoredSolution
 from geotraffic.model.study import Study
 
 _LAYERS = LAYERS | OUTPUT_LAYERS
@@ -53,6 +53,7 @@ def layers_of(what: Study | Solution) -> dict[str, pd.DataFrame]:
     study = what if isinstance(what, Study) else what.study
     layers = {name: getattr(what, name, getattr(study, name)) for name in LAYERS}
     more = {name: getattr(what, name, ()) for name in OUTPUT_LAYERS}
+    more |= what.outputs if isinstance(what, StoredSolution) else {}
     return layers | {name: table for name, table in more.items() if len(table)}
 
 

@@ -11,8 +11,9 @@ from pyogrio.errors import DataLayerError, DataSourceError
 from geotraffic.importers.edits import mend
 from geotraffic.importers.tables.layers import read_frame
 from geotraffic.model.errors import InputError, naming
+from geotraffic.model.outputs import OUTPUT_LAYERS
 from geotraffic.model.schema import FORMAT_VERSION, LAYERS
-from geotraffic.model.solution import Solution
+from geotraffic.model.solution import Solution, StoredSolution
 from geotraffic.model.study import Study, unchecked
 from geotraffic.model.tables import rows_of
 
@@ -54,9 +55,14 @@ def read_solution(path: Path) -> Study | Solution:
             return study
         columns = [column.name for column in LAYERS[name].results if column.name in stored]
         solved[name] = table.assign(**stored[columns].iloc[rows].reset_index(drop=True))
-    split = _layers(path, ["mode_split"]).get("mode_split", pd.DataFrame())
-    return Solution(
-        study, **solved, mode_split=split, summary=json.loads(summary), convergence=pd.DataFrame()
+    outputs = _layers(path, list(OUTPUT_LAYERS))
+    return StoredSolution(
+        study,
+        **solved,
+        mode_split=outputs.pop("mode_split", pd.DataFrame()),
+        summary=json.loads(summary),
+        convergence=pd.DataFrame(),
+        outputs=outputs,
     )
 
 

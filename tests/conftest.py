@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 from pathlib import Path
@@ -7,6 +8,19 @@ import pytest
 import geotraffic as gt
 
 DATA = os.environ.get("GEOTRAFFIC_DATA") and Path(os.environ["GEOTRAFFIC_DATA"]).resolve()
+
+
+# One worker compiles the kernels in the first file, while the other runs files that need few.
+# The longest files follow, so that both end together.
+FIRST = """plans tags fuzz restrictions junctions lanes stages sources cities peak design docs
+long_runs pages commands hardening corridors real_samples""".split()
+
+gc.set_threshold(50_000, 20, 100)  # numba leaves millions of objects to look through
+
+
+def pytest_collection_modifyitems(items):
+    place = {f"test_{name}": number for number, name in enumerate(FIRST)}
+    items.sort(key=lambda item: place.get(item.path.stem, len(FIRST)))
 
 
 @pytest.hookimpl(wrapper=True)

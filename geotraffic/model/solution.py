@@ -35,3 +35,11 @@ class PeakSolution(Solution):
     bottlenecks: gpd.GeoDataFrame
     _curves: Floats
     """By bottleneck, then arrivals and departures, then bin edge: the vehicles so far."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class StoredSolution(Solution):
+    """A result as its file holds it."""
+
+    outputs: dict[str, pd.DataFrame]
+    """The file's other layers by name, such as a plan's changes or a peak's slices."""

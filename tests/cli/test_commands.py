@@ -28,7 +28,16 @@ def grid(tmp_path_factory):
 
 
 def test_plan_writes_everything(grid, tmp_path):
-    done = run("plan", grid, "-o", tmp_path / "a" / "b", "--levers", "signals")
+    done = run(
+        "plan",
+        grid,
+        "-o",
+        tmp_path / "a" / "b",
+        "--levers",
+        "signals",
+        "--signal-method",
+        "webster",
+    )
     assert done.exit_code == 0
     assert "synthetic" in done.stdout
     names = {file.name for file in (tmp_path / "a" / "b").iterdir()}

@@ -191,7 +191,8 @@ def test_lanes_are_repainted_as_trying_every_marking_would():
     ]
     totals = [hours(gt.assign(study(arrows))) for arrows in markings]
     plan = planned(study(markings[0]), "lanes")
-    assert plan.changes["to"].tolist() == [markings[np.argmin(totals)]]
+    painted = plan.after.links.set_index("link_id")["turn_lanes"]["S-X"]
+    assert len(plan.changes) == 1 and painted == markings[np.argmin(totals)]
     assert hours(plan.after) == pytest.approx(min(totals))
     assert plan.changes["action"][0] == (
         "Mark the lanes of Main northbound at Node X, from the left: "

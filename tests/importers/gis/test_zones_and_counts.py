@@ -102,11 +102,11 @@ def test_counts_find_their_place(columns, modelled):
         assert counts["geh"][0] == pytest.approx((2 * 395**2 / 405) ** 0.5)
 
 
-def counted_town(helsinki_plan, on_turns):
+def counted_town(helsinki_plan, on_turns, sample=0):
     """Counts from the true demand, and a prior that is too low and uneven."""
     truth = helsinki_plan.before
     table = truth.movements.dropna(subset="los") if on_turns else truth.links.dropna(subset="los")
-    table = table[table["volume"] > 50].sample(120, random_state=0)
+    table = table[table["volume"] > 50].sample(120, random_state=sample)
     key = "mvmt_id" if on_turns else "link_id"
     counts = pd.DataFrame(
         {"count_id": range(120), key: table[key].array, "count": table["volume"].array}
@@ -120,20 +120,22 @@ def counted_town(helsinki_plan, on_turns):
 
 @pytest.mark.parametrize("on_turns", [False, True])
 def test_calibration_recovers_a_known_demand(helsinki_plan, on_turns):
-    prior = counted_town(helsinki_plan, on_turns)
-    result = gt.calibrate(prior, holdout=0.3)
-    fits = result.summary["calibration"]
-    assert (
-        fits["after"]["left_out"]["rmse_percent"] < 0.5 * fits["before"]["left_out"]["rmse_percent"]
-    )
+    def by_origin(study):
+        return study.demand.groupby("o_zone_id")["volume"].sum()
+
+    on_counts, on_zones, truth = [], [], by_origin(helsinki_plan.before.study)
+    # The error of 36 counts varies threefold with which they are, so take several samples.
+    for sample in range(3):
+        prior = counted_town(helsinki_plan, on_turns, sample)
+        result = gt.calibrate(prior, holdout=0.3)
+        fits = result.summary["calibration"]
+        on_counts.append([fits[when]["left_out"]["rmse_percent"] for when in ("before", "after")])
+        on_zones.append([(by_origin(s) - truth).abs().sum() for s in (prior, result.study)])
+    for errors, most in ((on_counts, 0.5), (on_zones, 0.6)):
+        before, after = np.transpose(errors)
+        assert (after < before).all() and after.mean() < most * before.mean()
     assert result.summary["demand_source"] == "calibrated"
     assert audit.from_result(result).gap <= 1e-5
-    truth = helsinki_plan.before.study.demand.groupby("o_zone_id")["volume"].sum()
-    before, after = (
-        (s.demand.groupby("o_zone_id")["volume"].sum() - truth).abs().sum()
-        for s in (prior, result.study)
-    )
-    assert after < 0.6 * before
 
 
 def test_counts_that_are_left_out_have_no_say(helsinki_plan):
