@@ -175,7 +175,10 @@ function laneLine(view, k) {
 }
 
 const lanesOnShow = () => [...data.lanes.keys()].filter((k) => shown.overlays.has("lanes") && result().lanes.uses[k]);
-const meterRadius = (view, i) => Math.max(Math.min(view.grow, 1.4), 0.8) * (result().meters.rate[i] > 0 ? 7 : 5);
+function meterRadius(view, i) {
+  const size = Math.max(Math.min(view.grow, 1.4), 0.8);
+  return result().meters.rate[i] > 0 ? 7 * size : view.zoom < 12 ? 2 : 5 * size;
+}
 
 function drawCorridor(pen, view, bounds) {
   pen.setLineDash([4 * view.grow + 1, 3 * view.grow + 1]);

@@ -40,7 +40,7 @@ function heading(i) {
 function changeRows(i) {
   const { from, to, harm_at } = data.changes, saves = (label, column, unit) => {
     const amount = data.changes[column][i];
-    return amount !== null && [label, `${amount < 0 ? "costs" : "saves"} ${Math.abs(amount).toLocaleString("en")} ${unit} an hour`];
+    return amount !== null && [label, `${amount < 0 ? "costs" : "saves"} ${Math.abs(amount).toLocaleString("en", { maximumSignificantDigits: 3 })} ${unit} an hour`];
   };
   return [
     ["Before", from[i]], ["After", to[i]],
@@ -139,7 +139,10 @@ const CARDS = {
   },
 };
 
-const tooltip = L.tooltip({ className: "gt-tooltip", offset: [0, -8], direction: "top", opacity: 1 });
+// Leaflet's own panes lie under the panels, so the cards have one outside them.
+const cardPane = map.createPane("cards", map.getContainer());
+cardPane.style.zIndex = 1100;
+const tooltip = L.tooltip({ pane: "cards", className: "gt-tooltip", offset: [0, -8], direction: "top", opacity: 1 });
 
 // A click pins a card, until the next click. The map's own events are throttled over a canvas,
 // which would lose the pointer's last move.
@@ -152,6 +155,7 @@ const containerPoint = map.mouseEventToContainerPoint(event), latlng = map.mouse
   pinned = Boolean(found) && event.type === "click" && !map.dragging.moved();
   if (!found) return void tooltip.remove();
   L.setOptions(tooltip, { direction: "top", offset: [0, -8] });
+  L.DomUtil.setPosition(cardPane, map.layerPointToContainerPoint([0, 0]));
   tooltip.setLatLng(latlng).setContent(CARDS[found[0]](found[1])).addTo(map);
   const height = tooltip.getElement().offsetHeight + 22;
   const half = tooltip.getElement().offsetWidth / 2 + 4, size = map.getSize();

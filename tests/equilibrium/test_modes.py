@@ -42,7 +42,7 @@ def towns():
         yield random_town(seed, load=1.2, modes=("person", "truck"), hours=2)
 
 
-@pytest.mark.parametrize("study", towns(), ids=str)
+@pytest.mark.parametrize("study", list(towns()), ids=str)
 def test_shares_are_the_logit_of_the_solutions_own_times(study):
     result = gt.assign(study)
     assert result.summary["converged"]

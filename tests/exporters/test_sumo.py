@@ -2,6 +2,7 @@
 
 import collections
 import subprocess
+from importlib.util import find_spec
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -13,11 +14,13 @@ from geotraffic.exporters.sumo import scenario
 
 from support.studies import junction, random_town, street, timed
 
-sumo = pytest.importorskip("sumo")
+# Importing sumo would point GDAL at SUMO's own PROJ data, for every other test too.
+SUMO = find_spec("sumo")
+pytestmark = pytest.mark.skipif(not SUMO, reason="eclipse-sumo is not installed")
 
 
 def run(folder, *options):
-    command = [Path(sumo.SUMO_HOME) / "bin" / "sumo", "-c", "scenario.sumocfg", "--no-step-log"]
+    command = [Path(SUMO.origin).parent / "bin" / "sumo", "-c", "scenario.sumocfg", "--no-step-log"]
     command += ["--tripinfo-output", "trips.xml", *map(str, options)]
     done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr

@@ -246,3 +246,17 @@ def test_the_report_fits_a_phone_and_prints_what_is_folded(helsinki_plan, tmp_pa
     assert not page.locator(".sheet table").first.is_visible()
     page.evaluate("onbeforeprint()")
     assert page.locator(".sheet table").last.is_visible()
+
+
+def test_a_card_stays_by_the_pointer_after_a_pan(tmp_path, open_page):
+    result = gt.assign(freeway(3500, [800], 90))
+    result.explore().save(tmp_path / "map.html")
+    page = open_page(tmp_path / "map.html")
+    tooltip(page, *degrees(result.nodes)(shapely.get_coordinates(result.nodes.geometry))[1])
+    page.evaluate(
+        "void window[document.querySelector('.folium-map').id].panBy([150, -90], {animate: false})"
+    )
+    page.mouse.move(450, 490)
+    box = page.locator(".leaflet-tooltip").bounding_box()
+    assert box["x"] + box["width"] / 2 == pytest.approx(450, abs=3)
+    assert 470 < box["y"] + box["height"] < 490

@@ -60,10 +60,17 @@ class Wording:
         )
         return f"{self._name(link)} {heading(direction(run))[0]}"
 
-    def _crossing(self, node: int, street: str) -> str:
-        """What a street meets at a node."""
-        others = [part for part in self._places[node].split(" & ") if part != street]
-        return " & ".join(others) or f"node {self._study.nodes['node_id'].iloc[node]}"
+    def _stretch(self, site: Street) -> str:
+        """A length of street, by those that it meets at its ends."""
+        name, ends = self._name(site.forward[0]), [site.nodes[0], site.nodes[-1]]
+        met = [" & ".join(p for p in self._places[n].split(" & ") if p != name) for n in ends]
+        if any(met) and not all(met):
+            away = site.forward if met[0] else site.backward
+            side = self._heading(away[0], away[-1]).removesuffix("bound")
+            return f"{name} just {side} of {met[0] or met[1]}"
+        ids = self._study.nodes["node_id"].iloc[ends]
+        first, last = (own or f"node {node}" for own, node in zip(met, ids, strict=True))
+        return f"{name} between {first} and {last}"
 
     def _turn(self, site: Turn) -> dict[str, Any]:
         row = site.movements[0]
@@ -82,9 +89,7 @@ class Wording:
 
     def _street(self, site: Street, shift: float) -> dict[str, Any]:
         gaining, losing = (site.forward, site.backward)[:: 1 if shift > 0 else -1]
-        name, links = self._name(gaining[0]), self._study.links
-        ends = [self._crossing(node, name) for node in (site.nodes[0], site.nodes[-1])]
-        street = f"{name} between {ends[0]} and {ends[1]}"
+        street, links = self._stretch(site), self._study.links
         towards, away = (self._heading(own[0], own[-1]) for own in (gaining, losing))
         pair = [gaining[len(gaining) // 2], losing[::-1][len(gaining) // 2]]
         old = links["lanes"].to_numpy()[pair]
