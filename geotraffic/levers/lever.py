@@ -1,11 +1,12 @@
 """What every lever takes and gives."""
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import geopandas as gpd
+import numpy as np
 
 from geotraffic.costs.objective import Objective
 from geotraffic.equilibrium.solver import Equilibrium
@@ -19,6 +20,9 @@ from geotraffic.model.study import Study
 from geotraffic.model.tables import conform
 
 _LEAST_SHARE = 5e-5  # of the objective: the least saving, if the settings give none
+
+Rows = Mapping[str, Sequence[int]]
+"""Some rows of `links` and of `movements`, by layer."""
 
 
 @dataclass
@@ -45,8 +49,10 @@ class Brief:
     workers: Workers = field(default_factory=Workers)
     checkpoint: Checkpoint = field(default_factory=Checkpoint)
     stop: Stop = field(default_factory=Stop)
-    revisit: bool = False
-    """The lever has had its turn, and later ones have changed the flows since."""
+    revisit: int = 0
+    """How many turns the levers have had already."""
+    settled: Rows = field(default_factory=dict)
+    """What an earlier turn has changed, and must now be left alone."""
 
     def seconds_left(self) -> float:
         """Until the deadline."""
@@ -101,11 +107,13 @@ def require_trips(study: Study) -> None:
         )
 
 
-def reviewed(study: Study, layer: str) -> Flags:
+def reviewed(study: Study, layer: str, settled: Rows | None) -> Flags:
     """By row of `links` or `movements`: whether its `review` lets a plan change it."""
     picked = any(equal_to(table["review"], "yes").any() for table in (study.links, study.movements))
     review = getattr(study, layer)["review"]
-    return equal_to(review, "yes") if picked else ~equal_to(review, "no")
+    free = np.array(equal_to(review, "yes") if picked else ~equal_to(review, "no"))
+    free[list((settled or {}).get(layer, ()))] = False
+    return free
 
 
 Lever = Callable[[Study, Equilibrium, Brief], Proposal]

@@ -30,7 +30,9 @@ def caveats(solution: Solution, before: Solution | None = None) -> list[str]:
             f"equilibrium’s routes and those found in {settings.route_draws} seeded searches."
         )
     notes = solution.study.notes
-    said += notes["note"][notes["topic"].isin(["positions", "assumed_shares"])].tolist()
+    said += notes["note"][
+        notes["topic"].isin(["generated", "positions", "assumed_shares"])
+    ].tolist()
     said += _mode_caveats(solution) + _peak_caveats(solution)
     if count := (before or solution).summary["assumed_signals"]:
         whose = "Today’s timings" if before else "The timings"

@@ -1,9 +1,19 @@
 """One list of changes from those of several searches."""
 
 import geopandas as gpd
+import pandas as pd
 
 from geotraffic.model.outputs import CHANGES
-from geotraffic.model.tables import conform, stacked
+from geotraffic.model.study import Study
+from geotraffic.model.tables import conform, rows_of, stacked
+
+
+def edited_rows(change: pd.Series, study: Study) -> tuple[str, list[int]]:
+    """The layer that a change to the roads edits, and its rows there."""
+    layer = "movements" if change["lever"] == "turns" else "links"
+    if isinstance(rows := change.get(f"_{layer}"), tuple):
+        return layer, list(rows)
+    return layer, rows_of(pd.Series([change["link_id"]]), study.links["link_id"]).tolist()
 
 
 def with_more(changes: gpd.GeoDataFrame, more: gpd.GeoDataFrame) -> gpd.GeoDataFrame:

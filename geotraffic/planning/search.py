@@ -10,18 +10,20 @@ import geopandas as gpd
 from geotraffic.junctions.counted import counts_only
 from geotraffic.junctions.ramps import with_ramps
 from geotraffic.levers import LEVERS, STEPS
-from geotraffic.levers.lever import Brief, no_changes
+from geotraffic.levers.lever import Brief, Rows, least_saving, no_changes
 from geotraffic.model.errors import InputError
 from geotraffic.model.study import Study, unchecked
 from geotraffic.planning.assignment import Solved, solved
-from geotraffic.planning.change_list import ranked, with_more
+from geotraffic.planning.change_list import edited_rows, ranked, with_more
 from geotraffic.planning.outlook import four_ways, winners
 from geotraffic.planning.people import with_people
 from geotraffic.planning.stress import stress_tested
 
 _FIRST_STEP = 0.75  # of the time, at most. It gains most by far, and leaves what it does not need
-_REVISITING = 0.5  # the effort of the second round, beside the steps' own
+_REVISITS = 2  # rounds after the first
+_REVISITING = 0.5  # their effort, beside the steps' own
 _REVISIT_TRIALS = 0.25  # of a search's trials
+_FEWEST_SOLVES = 5  # that there must be time for, in a further round
 _TESTING = 0.12  # of the time, for the tests at other demands
 
 
@@ -61,20 +63,25 @@ class _Search:
         self._confirming = time.monotonic() - began  # about as long as a step's last solve takes
         self.changes, self.saved = no_changes(self.before[0]), dict.fromkeys(brief.levers, 0.0)
         self.findings: dict[str, Any] = {}
-        self.outdated: list[str] = []
-        """The steps after which another has changed the roads."""
+        self.outdated: set[str] = set()
+        """The steps since whose last turn another has changed the flows."""
 
     def take(self, name: str, brief: Brief, share: float) -> None:
         """Run one step for a share of the time that is left."""
         (study, today), seconds = self.after, share * brief.seconds_left()
         brief = brief.lasting(max(seconds - self._confirming, seconds / 2))
-        brief = replace(brief, checkpoint=brief.checkpoint.about(name + "2" * brief.revisit, study))
+        brief = replace(brief, checkpoint=brief.checkpoint.about(name + "+" * brief.revisit, study))
+        self.outdated.discard(name)
+        if brief.revisit:
+            brief = replace(brief, settled=self._settled())
         proposal = STEPS[name].search(
             self._limited(study) if brief.revisit else study, today, brief
         )
         first = self.findings.setdefault(name, proposal.findings)
         if brief.revisit:
             first["revisited"] = True
+            for total in {"trials", "diverted_street_km"} & proposal.findings.keys():
+                first[total] = first.get(total, 0) + proposal.findings[total]
         if not len(proposal.changes):
             return
         changed, fresh = solved(unchecked(proposal.study, settings=study.settings), brief.gap)
@@ -85,8 +92,20 @@ class _Search:
                 hours = today.person_hours - fresh.person_hours
                 self.saved[lever] += hours * part / sum(shares.values())
             self.after, self.changes = (changed, fresh), with_more(self.changes, proposal.changes)
-            earlier = list(self.findings)[: list(self.findings).index(name)]
-            self.outdated = list(dict.fromkeys([*self.outdated, *earlier]))
+            if not brief.revisit or gain > least_saving(today, brief):
+                self.outdated |= self.findings.keys() - {name}
+
+    def has_time(self, brief: Brief) -> bool:
+        """Whether a further search could get anywhere."""
+        return brief.seconds_left() > _FEWEST_SOLVES * self._confirming
+
+    def _settled(self) -> Rows:
+        """Timings and capacities may be tuned again, but a choice for a place stands."""
+        settled: dict[str, list[int]] = {}
+        for _, change in self.changes.query("lever not in ('signals', 'capacity')").iterrows():
+            layer, rows = edited_rows(change, self.after[0])
+            settled.setdefault(layer, []).extend(rows)
+        return settled
 
     def _limited(self, study: Study) -> Study:
         """A second search is shorter, and has only the changes that the first has left it."""
@@ -101,7 +120,7 @@ class _Search:
 
 
 def search(study: Study, brief: Brief, *, stress_test: bool = False) -> Outcome:
-    """Take each step in turn; then once more those that later ones have outdated, signals last."""
+    """Take each step in turn; then again those that others have outdated, signals last."""
     steps = {name: step for name, step in STEPS.items() if set(step.levers) & set(brief.levers)}
     for step in steps.values():
         step.check(study)
@@ -111,17 +130,17 @@ def search(study: Study, brief: Brief, *, stress_test: bool = False) -> Outcome:
     plan = _Search(study, brief)
 
     # A policy's plan is imposed, and a lever that was only implied is not the user's concern.
-    again = [name for name, step in steps.items() if not set(step.levers) <= set(brief.implied)][
-        :-1
-    ]
+    again = [name for name, step in steps.items() if not set(step.levers) <= set(brief.implied)]
     again = [name for name in again if name != "signals" or brief.signal_method == "hybrid"]
-    efforts = [step.effort for step in steps.values()] + [_REVISITING] * bool(again)
+    efforts = [step.effort for step in steps.values()] + [_REVISITING] * (len(again) > 1)
     for done, name in enumerate(steps):
         share = efforts[done] / sum(efforts[done:])
         plan.take(name, searching, max(share, _FIRST_STEP * (name == "signals")))
-    again = [name for name in reversed(again) if name in plan.outdated]
-    for done, name in enumerate(again):
-        plan.take(name, replace(searching, revisit=True), 1 / (len(again) - done))
+    for revisit in range(1, _REVISITS + 1):
+        for done, name in enumerate(reversed(again)):
+            waiting = plan.outdated.intersection(again[: len(again) - done])
+            if name in waiting and (revisit == 1 or plan.has_time(searching)):
+                plan.take(name, replace(searching, revisit=revisit), 1 / len(waiting))
 
     before, after, findings = plan.before, plan.after, plan.findings
     finished = not brief.stop.asked and all(own.get("finished", True) for own in findings.values())

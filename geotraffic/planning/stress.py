@@ -17,8 +17,9 @@ from geotraffic.model import progress
 from geotraffic.model.errors import InputError
 from geotraffic.model.outputs import TEST_PERCENTS
 from geotraffic.model.study import Study, unchecked
-from geotraffic.model.tables import rows_of, stacked
+from geotraffic.model.tables import stacked
 from geotraffic.planning.assignment import Solved, solved
+from geotraffic.planning.change_list import edited_rows
 
 _SWEEPS, _UNDO_SWEEPS = 40, 12
 _LOOSEST, _LOOSER = 1e-3, 3  # the gap of a solve that can still be judged; that of an undoing
@@ -101,9 +102,6 @@ def stress_tested(
 def _undone(plan: Study, today: Study, change: pd.Series) -> Study:
     """The plan with what one change edited put back. A road's rows are the same in both."""
 
-    def rows(name: str) -> list[int]:
-        return list(own) if isinstance(own := change.get(f"_{name}"), tuple) else []
-
     def restored(name: str, chosen: list[int], columns: list[str]) -> pd.DataFrame:
         table = getattr(plan, name).copy()
         for column in columns:
@@ -113,9 +111,9 @@ def _undone(plan: Study, today: Study, change: pd.Series) -> Study:
     lever = change["lever"]
     if lever == "signals":
         return _with_old_timing(plan, today)
-    if lever == "turns":
-        return plan.replace(movements=restored("movements", rows("movements"), ["allowed_uses"]))
-    own = rows("links") or rows_of(pd.Series([change["link_id"]]), plan.links["link_id"]).tolist()
+    edited, own = edited_rows(change, plan)
+    if edited == "movements":
+        return plan.replace(movements=restored(edited, own, ["allowed_uses"]))
     tables = {"links": restored("links", own, list(LEVERS[lever].link_columns))}
     if lever == "lanes":
         tables["links"].loc[own, "lanes"] -= (

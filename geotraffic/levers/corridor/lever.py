@@ -23,7 +23,8 @@ def manage_corridors(study: Study, today: Equilibrium, brief: Brief) -> Proposal
     """Choose meters and reserved lanes. The signals stay as they are."""
     uses = sum(1 << use for use in today.edge_flow)
     wanted = uses & (BUS | CARPOOL) or study.settings.review_reserved
-    sites = find_sites(study, tuple(own for own in brief.levers if wanted or own != "reserved"))
+    levers = tuple(own for own in brief.levers if wanted or own != "reserved")
+    sites = find_sites(study, levers, brief.settled)
     findings: dict[str, Any] = {
         "ramps": sum(isinstance(site, Ramp) for site in sites),
         "roads": len({site.road for site in sites if isinstance(site, Segment)}),

@@ -8,7 +8,7 @@ import pandas as pd
 
 from geotraffic.junctions.lane_links import with_lane_links, without_lane_links
 from geotraffic.junctions.ramps import RAMP_TYPES
-from geotraffic.levers.lever import reviewed
+from geotraffic.levers.lever import Rows, reviewed
 from geotraffic.model.arrays import Flags, Ints, equal_to
 from geotraffic.model.facilities import FACILITIES, facility_values
 from geotraffic.model.study import Study, unchecked
@@ -52,10 +52,10 @@ Scheme = tuple[tuple[int, Choice], ...]
 """The sites that differ from today, in order."""
 
 
-def find_sites(study: Study, levers: tuple[str, ...]) -> list[Site]:
+def find_sites(study: Study, levers: tuple[str, ...], settled: Rows | None = None) -> list[Site]:
     """Those of some levers, less what the `review` columns rule out."""
     study = without_lane_links(study)
-    open_to_review, sites = reviewed(study, "links"), []
+    open_to_review, sites = reviewed(study, "links", settled), []
     if "ramps" in levers:
         meters, lanes = study.ramp_meters, study.links["lanes"].to_numpy()
         link, rate = rows_of(meters["link_id"], study.links["link_id"]), meters["rate"].fillna(0)

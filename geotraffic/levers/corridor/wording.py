@@ -31,9 +31,8 @@ def ramp_row(
         action = f"Meter the {place} at {choice.rate:g} veh/h"
         action += f", with a bypass for {passing}" if choice.uses else ""
         room = storage(study, rows_of(study.ramp_meters["link_id"], study.links["link_id"]))
-        planned += (
-            f", {meter_queues(solved[1])[1][ramp.row]:.0f} queue where {room[ramp.row]:.0f} fit"
-        )
+        queue = meter_queues(solved[1])[1][ramp.row]
+        planned += f", a queue of {queue:.0f} where {room[ramp.row]:.0f} fit"
     else:
         action = f"Switch off the meter on the {place}"
     return {

@@ -24,7 +24,8 @@ _SEARCHING = 0.7  # of the time; the rest is for pruning
 
 def redesign(study: Study, today: Equilibrium, brief: Brief) -> Proposal:
     """Search the turns and lanes of a study whose signals are already optimised."""
-    sites, settings = find_sites(today, brief.levers) if today.pairs else [], study.settings
+    sites = find_sites(today, brief.levers, brief.settled) if today.pairs else []
+    settings = study.settings
     findings: dict[str, Any] = {
         "sites": len(sites),
         "trials": 0,

@@ -7,7 +7,7 @@ import numpy as np
 
 from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.junctions.turns import FAR, NEAR, THRU
-from geotraffic.levers.lever import reviewed
+from geotraffic.levers.lever import Rows, reviewed
 from geotraffic.model.arrays import Flags, Floats, Ints, equal_to
 from geotraffic.model.facilities import facility_values
 from geotraffic.model.uses import CAR, USES
@@ -81,7 +81,9 @@ def moved(design: Design, *moves: Move) -> Design:
     return tuple(sorted(pair for pair in (dict(design) | dict(moves)).items() if pair[1]))
 
 
-def find_sites(today: Equilibrium, levers: tuple[str, ...]) -> list[Site]:
+def find_sites(
+    today: Equilibrium, levers: tuple[str, ...], settled: Rows | None = None
+) -> list[Site]:
     """Those of some levers, less what the `review` columns rule out."""
     study = today.network.study
     # A reserved lane follows its road's turns and lanes, so nothing is changed around one.
@@ -92,7 +94,7 @@ def find_sites(today: Equilibrium, levers: tuple[str, ...]) -> list[Site]:
 
     def open_to_review(layer: str) -> Flags:
         free = ~by_lane if layer == "links" else ~by_lane[topology.inbound]
-        return reviewed(study, layer) & free
+        return reviewed(study, layer, settled) & free
 
     sites: list[Site] = []
     if "turns" in levers:

@@ -60,17 +60,22 @@ class Wording:
         )
         return f"{self._name(link)} {heading(direction(run))[0]}"
 
+    def _crossing(self, node: int, street: str) -> str:
+        """What a street meets at a node, if anything with a name."""
+        return " & ".join(part for part in self._places[node].split(" & ") if part != street)
+
+    def _node(self, node: int) -> str:
+        return f"node {self._study.nodes['node_id'].iloc[node]}"
+
     def _stretch(self, site: Street) -> str:
         """A length of street, by those that it meets at its ends."""
         name, ends = self._name(site.forward[0]), [site.nodes[0], site.nodes[-1]]
-        met = [" & ".join(p for p in self._places[n].split(" & ") if p != name) for n in ends]
+        met = [self._crossing(node, name) for node in ends]
         if any(met) and not all(met):
             away = site.forward if met[0] else site.backward
             side = self._heading(away[0], away[-1]).removesuffix("bound")
             return f"{name} just {side} of {met[0] or met[1]}"
-        ids = self._study.nodes["node_id"].iloc[ends]
-        first, last = (own or f"node {node}" for own, node in zip(met, ids, strict=True))
-        return f"{name} between {first} and {last}"
+        return f"{name} between {met[0] or self._node(ends[0])} and {met[1] or self._node(ends[1])}"
 
     def _turn(self, site: Turn) -> dict[str, Any]:
         row = site.movements[0]
@@ -118,6 +123,7 @@ class Wording:
         links, arrows = self._study.links, self._edits.turn_lanes[site.link]
         lanes = _in_words(arrows)
         crossing = self._crossing(site.nodes[0], self._name(site.link))
+        crossing = crossing or self._node(site.nodes[0])
         where = f"{self._approaching(site.link)} at {crossing}"
         return {
             "action": f"Mark the lanes of {where}, from the left: {lanes}",
