@@ -18,7 +18,10 @@ if TYPE_CHECKING:
 def _axes(width: float, height: float, across: str, up: str) -> "Axes":
     from matplotlib.figure import Figure  # slow to import
 
-    axes = Figure((width, height), layout="constrained").add_subplot(xlabel=across, ylabel=up)
+    figure = Figure((width, height))
+    below = 0.5 if across else 0.3  # inches. A layout engine would draw everything twice
+    figure.subplots_adjust(0.85 / width, below / height, 1 - 0.2 / width, 1 - 0.2 / height)
+    axes = figure.add_subplot(xlabel=across, ylabel=up)
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(color="#e3e6ea")
     axes.set_axisbelow(True)

@@ -12,7 +12,7 @@ DATA = os.environ.get("GEOTRAFFIC_DATA") and Path(os.environ["GEOTRAFFIC_DATA"])
 
 # One worker compiles the kernels in the first file, while the other runs files that need few.
 # The longest files follow, so that both end together.
-FIRST = """plans tags fuzz restrictions junctions lanes stages sources cities peak design docs
+FIRST = """plans tags restrictions junctions lanes stages fuzz sources cities peak design docs
 long_runs pages commands hardening corridors real_samples""".split()
 
 gc.set_threshold(50_000, 20, 100)  # numba leaves millions of objects to look through
@@ -50,6 +50,13 @@ def helsinki():
 @pytest.fixture(scope="session")
 def helsinki_plan(helsinki):
     return gt.plan(helsinki, levers="signals")
+
+
+@pytest.fixture(scope="session")
+def outputs(helsinki_plan, tmp_path_factory):
+    """The folder of that plan's files. Only read it."""
+    gt.write(helsinki_plan, folder := tmp_path_factory.mktemp("plan"))
+    return folder
 
 
 @pytest.fixture(scope="session")

@@ -18,17 +18,10 @@ from support.studies import junction, random_town
 NAMES = ["=1+1", "+SUM(A1)", "-2", "@cmd", "'=kept", "plain"]
 
 
-@pytest.fixture(scope="module")
-def folder(helsinki_plan, tmp_path_factory):
-    path = tmp_path_factory.mktemp("plan")
-    gt.write(helsinki_plan, path)
-    return path
-
-
-def exported(folder, to, target):
+def exported(outputs, to, target):
     done = CliRunner().invoke(
         app,
-        ["export", str(folder / "result.gpkg"), "--to", to, "-o", str(target)],
+        ["export", str(outputs / "result.gpkg"), "--to", to, "-o", str(target)],
         catch_exceptions=False,
     )
     assert done.exit_code == 0, done.output
@@ -59,8 +52,8 @@ def test_gmns_out_and_back_gives_the_same_equilibrium(case, helsinki_plan, tmp_p
     assert after.study.zones["zone_id"].tolist() == before.study.zones["zone_id"].tolist()
 
 
-def test_shapefiles_come_with_their_field_names(folder, helsinki_plan, tmp_path):
-    exported(folder, "shapefile", tmp_path)
+def test_shapefiles_come_with_their_field_names(outputs, helsinki_plan, tmp_path):
+    exported(outputs, "shapefile", tmp_path)
     names = (
         pd.read_csv(tmp_path / "field_names.csv")
         .query("layer == 'links'")
@@ -73,17 +66,19 @@ def test_shapefiles_come_with_their_field_names(folder, helsinki_plan, tmp_path)
     )
 
 
-def test_geojson_graphml_and_omx(folder, helsinki_plan, tmp_path):
+def test_geojson_graphml_and_omx(outputs, helsinki_plan, tmp_path):
     result = helsinki_plan.after
     features = json.loads(
-        (exported(folder, "geojson", tmp_path) / "links.geojson").read_text("utf-8")
+        (exported(outputs, "geojson", tmp_path) / "links.geojson").read_text("utf-8")
     )["features"]
     assert [f["properties"]["volume"] for f in features] == pytest.approx(
         result.links["volume"].tolist()
     )
-    graph = nx.read_graphml(exported(folder, "graphml", tmp_path) / "network.graphml")
+    graph = nx.read_graphml(exported(outputs, "graphml", tmp_path) / "network.graphml")
     assert graph.size("length") == pytest.approx(result.links["length"].sum())
-    again = gt.read(folder / "result.gpkg", demand=exported(folder, "omx", tmp_path) / "demand.omx")
+    again = gt.read(
+        outputs / "result.gpkg", demand=exported(outputs, "omx", tmp_path) / "demand.omx"
+    )
     pd.testing.assert_frame_equal(again.demand, result.study.demand)
 
 
@@ -100,14 +95,14 @@ def test_text_stays_text_in_csv(tmp_path, to, file):
         assert gt.read(tmp_path).links["name"][:6].tolist() == NAMES
 
 
-def test_compare_and_check_commands(folder, helsinki_plan, tmp_path):
+def test_compare_and_check_commands(outputs, helsinki_plan, tmp_path):
     run = CliRunner().invoke
     assert (
         run(
             app,
             [
                 "compare",
-                *(str(folder / f"{n}.gpkg") for n in ("before", "result")),
+                *(str(outputs / f"{n}.gpkg") for n in ("before", "result")),
                 "-o",
                 str(tmp_path),
             ],
@@ -119,7 +114,7 @@ def test_compare_and_check_commands(folder, helsinki_plan, tmp_path):
         change.tolist()
     )
     assert (
-        run(app, ["check", str(folder / "result.gpkg"), "-o", str(tmp_path / "p.gpkg")]).exit_code
+        run(app, ["check", str(outputs / "result.gpkg"), "-o", str(tmp_path / "p.gpkg")]).exit_code
         == 0
     )
     assert len(pyogrio.read_dataframe(tmp_path / "p.gpkg", layer="problems")) == len(
@@ -140,23 +135,23 @@ def system_python(module, *arguments):
 
 
 @pytest.mark.gis
-def test_gdal_accepts_the_geopackage(folder):
+def test_gdal_accepts_the_geopackage(outputs):
     assert not system_python(
         "osgeo_utils",
         "-m",
         "osgeo_utils.samples.validate_gpkg",
         "-k",
         "--warning-as-error",
-        folder / "result.gpkg",
+        outputs / "result.gpkg",
     )
 
 
 @pytest.mark.gis
-def test_qgis_opens_it_styled(folder, tmp_path):
+def test_qgis_opens_it_styled(outputs, tmp_path):
     script = Path(__file__).parents[1] / "support" / "render_in_qgis.py"
     seen = json.loads(
         system_python(
-            "qgis.core", script, folder / "result.gpkg", tmp_path / "map.png"
+            "qgis.core", script, outputs / "result.gpkg", tmp_path / "map.png"
         ).splitlines()[-1]
     )
     assert seen["styles"] == ["Flow bands, veh/h", "Level of service", "Speed, km/h"]

@@ -30,23 +30,21 @@ def test_text_ids_and_extra_columns_survive(tmp_path):
     pd.testing.assert_frame_equal(links, study.links)
 
 
-def test_a_result_reads_back_as_its_study_and_solves_to_the_same_total(helsinki_plan, tmp_path):
-    gt.write(helsinki_plan, tmp_path)
+def test_a_result_reads_back_as_its_study_and_solves_to_the_same_total(helsinki_plan, outputs):
     for name, result in (("result", helsinki_plan.after), ("before", helsinki_plan.before)):
-        study = gt.read(tmp_path / f"{name}.gpkg")
+        study = gt.read(outputs / f"{name}.gpkg")
         assert_same(study, result.study)
         assert gt.assign(study).summary == result.summary
-    assert len(pyogrio.read_dataframe(tmp_path / "result.gpkg", layer="changes")) == len(
+    assert len(pyogrio.read_dataframe(outputs / "result.gpkg", layer="changes")) == len(
         helsinki_plan.changes
     )
 
 
-def test_every_output_says_that_the_demand_is_synthetic(helsinki_plan, tmp_path):
-    gt.write(helsinki_plan, tmp_path)
-    assert len(list(tmp_path.iterdir())) == 7
-    for file in tmp_path.iterdir():
+def test_every_output_says_that_the_demand_is_synthetic(outputs):
+    assert len(list(outputs.iterdir())) == 7
+    for file in outputs.iterdir():
         assert b"synthetic" in file.read_bytes(), file.name
-    with closing(sqlite3.connect(tmp_path / "result.gpkg")) as database:
+    with closing(sqlite3.connect(outputs / "result.gpkg")) as database:
         for (description,) in database.execute("select description from gpkg_contents"):
             assert "synthetic" in description
             assert "OpenStreetMap" in description

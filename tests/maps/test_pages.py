@@ -46,10 +46,9 @@ def picture(page):
     return page.evaluate("document.querySelector('canvas').toDataURL()")
 
 
-def test_layers_switch_and_tooltips_give_the_figures(helsinki_plan, tmp_path, open_page):
+def test_layers_switch_and_tooltips_give_the_figures(helsinki_plan, outputs, open_page):
     assert isinstance(helsinki_plan.explore(), folium.Map)
-    gt.write(helsinki_plan, tmp_path)
-    page = open_page(tmp_path / "map.html")
+    page = open_page(outputs / "map.html")
     assert "OpenStreetMap" in page.inner_text(".leaflet-control-attribution")
     assert "synthetic" in page.inner_text(".gt-title")
     pictures = {picture(page)}
@@ -147,12 +146,11 @@ def test_selected_link_flows_are_drawn(tmp_path, open_page):
     )
 
 
-def test_a_signals_tooltip_draws_its_stages(helsinki_plan, tmp_path, open_page):
-    gt.write(helsinki_plan, tmp_path)
+def test_a_signals_tooltip_draws_its_stages(helsinki_plan, outputs, open_page):
     study = helsinki_plan.after.study
     signal = study.signals.dropna(subset="offset").iloc[0]
     stages = study.stages[study.stages["node_id"] == signal["node_id"]]
-    page = open_page(tmp_path / "map.html")
+    page = open_page(outputs / "map.html")
     text = tooltip(page, signal.geometry.x, signal.geometry.y, zoom=18)
     assert f"offset {signal['offset']:g} s" in text
     for stage in stages.itertuples():
@@ -206,9 +204,8 @@ def test_the_time_slider_changes_the_colours(tmp_path, open_page):
     assert open_page(tmp_path / "report.html").locator(".pair svg").count() == 2
 
 
-def test_a_street_is_found_whatever_its_accents(helsinki_plan, tmp_path, open_page):
-    gt.write(helsinki_plan, tmp_path)
-    page = open_page(tmp_path / "map.html")
+def test_a_street_is_found_whatever_its_accents(helsinki_plan, outputs, open_page):
+    page = open_page(outputs / "map.html")
     page.get_by_label("Find a street").fill("etelaespl")
     page.get_by_role("button", name="Eteläesplanadi").click()
     links = helsinki_plan.after.links
@@ -238,9 +235,8 @@ def test_a_click_explains_a_change(tmp_path, open_page):
     assert (tmp_path / "map.pdf").read_bytes().startswith(b"%PDF")
 
 
-def test_the_report_fits_a_phone_and_prints_what_is_folded(helsinki_plan, tmp_path, open_page):
-    gt.write(helsinki_plan, tmp_path)
-    page = open_page(tmp_path / "report.html")
+def test_the_report_fits_a_phone_and_prints_what_is_folded(outputs, open_page):
+    page = open_page(outputs / "report.html")
     page.set_viewport_size({"width": 360, "height": 700})
     assert page.evaluate("document.documentElement.scrollWidth") == 360
     assert not page.locator(".sheet table").first.is_visible()

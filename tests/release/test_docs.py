@@ -11,6 +11,7 @@ import tomllib
 from pathlib import Path
 
 import pytest
+from typer.main import get_command
 from typer.testing import CliRunner
 
 import geotraffic as gt
@@ -87,12 +88,9 @@ def test_settings_flags_and_links_exist(page):
     text = page.read_text("utf-8")
     for block in blocks(page, "toml"):
         assert Settings().updated(tomllib.loads(block)) != Settings()
-    helps = (
-        CliRunner().invoke(app, [own.name, "--help"], env={"COLUMNS": "300"}).output
-        for own in app.registered_commands
-    )
-    if flags := set(re.findall(r"(?<![\w-])--[a-z][a-z-]+", text)):
-        assert flags <= set(re.findall(r"--[a-z-]+", "".join(helps)))
+    commands = get_command(app).commands.values()
+    flags = {flag for it in commands for own in it.params for flag in own.opts + own.secondary_opts}
+    assert set(re.findall(r"(?<![\w-])--[a-z][a-z-]+", text)) <= flags | {"--help"}
     for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
         target = (page.parent / (name or page.name)).read_text("utf-8")
         headings = re.findall(r"^#+ (.*)", target.lower(), re.MULTILINE)

@@ -97,23 +97,6 @@ def test_tag_values():
         survives(parse, tags)
 
 
-def test_tagged_streets(tmp_path):
-    random = np.random.default_rng(1)
-    for _ in range(6 * ROUNDS):
-        sketch = crossroads()
-        sketch.node((0, 0), highway="traffic_signals")
-        sketch.way("", (20, 20), (40, 20), (40, 40), (20, 20), highway="", building="yes")
-        for _, tags in sketch.ways:
-            tags |= {
-                key: re.sub(r"[\x00-\x1f]", "", text)[:200]
-                for key, text in some_tags(random).items()
-            }
-        survives(
-            lambda sketch=sketch: gt.assign(gt.read(sketch.save(tmp_path)), max_sweeps=3),
-            sketch.ways,
-        )
-
-
 TNTP = {
     "t_net.tntp": "<NUMBER OF ZONES> 2\n<FIRST THRU NODE> 1\n<NUMBER OF LINKS> 3\n"
     "<TOLL FACTOR> 0.02\n<END OF METADATA>\n~ a b\n1 2 100 2 3 0.15 4 0 0 1 ;\n"
@@ -190,6 +173,23 @@ def test_settings(tmp_path):
     for _ in range(80 * ROUNDS):
         given = {pick(random, names): pick(random, [*ODD[:11], [], [1], {}, {"a": 1}, None])}
         survives(lambda given=given: gt.assign(study.replace(settings=given), max_sweeps=3), given)
+
+
+def test_tagged_streets(tmp_path):
+    random = np.random.default_rng(1)
+    for _ in range(6 * ROUNDS):
+        sketch = crossroads()
+        sketch.node((0, 0), highway="traffic_signals")
+        sketch.way("", (20, 20), (40, 20), (40, 40), (20, 20), highway="", building="yes")
+        for _, tags in sketch.ways:
+            tags |= {
+                key: re.sub(r"[\x00-\x1f]", "", text)[:200]
+                for key, text in some_tags(random).items()
+            }
+        survives(
+            lambda sketch=sketch: gt.assign(gt.read(sketch.save(tmp_path)), max_sweeps=3),
+            sketch.ways,
+        )
 
 
 def test_damage_is_noticed():

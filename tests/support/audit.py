@@ -10,8 +10,12 @@ from scipy.sparse.csgraph import dijkstra
 
 
 def from_file(path):
-    names = ("nodes", "links", "movements", "demand", "settings")
-    layers = {name: pyogrio.read_dataframe(path, layer=name, read_geometry=False) for name in names}
+    used = """node_id zone_id link_id from_node_id to_node_id ib_link_id ob_link_id allowed_uses
+    travel_time delay volume o_zone_id d_zone_id mode name value""".split()
+    layers = {
+        name: pyogrio.read_dataframe(path, layer=name, columns=used, read_geometry=False)
+        for name in ("nodes", "links", "movements", "demand", "settings")
+    }
     settings = layers.pop("settings").set_index("name")["value"]
     through = settings["through_centroids"] == "True"
     return audit(**layers, hours=float(settings["hours"]), through=through)
@@ -44,10 +48,10 @@ def audit(nodes, links, movements, demand, hours, through):
             for table in (links, movements)
         )
         turn &= road[outbound] & (through | ~is_centroid[head[inbound]])
-        road = np.flatnonzero(road)
-        source = np.concatenate([inbound[turn], n + tail[road], road])
-        target = np.concatenate([outbound[turn], road, n + len(nodes) + head[road]])
-        cost = np.concatenate([(delay + time[outbound])[turn], time[road], np.zeros(len(road))])
+        first, last = (np.flatnonzero(road & is_centroid[end]) for end in (tail, head))
+        source = np.concatenate([inbound[turn], n + tail[first], last])
+        target = np.concatenate([outbound[turn], first, n + len(nodes) + head[last]])
+        cost = np.concatenate([(delay + time[outbound])[turn], time[first], np.zeros(len(last))])
         graph = sparse.csr_array((cost + 1e-300, (source, target)), (size, size))
         for origin, own in trips.groupby("o_zone_id"):
             ends = centroid[own["d_zone_id"]].to_numpy()
