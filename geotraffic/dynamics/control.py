@@ -130,9 +130,8 @@ def _moves(traffic: Traffic, signals: Ints) -> Ints:
     own = stages_of(timing, signals)
     for stage in own:
         turns = np.arange(*start[junction[stage] : junction[stage] + 2])
-        green = (timing.protected | timing.permitted)[turns] >> stage - timing.start[
-            junction[stage]
-        ] & 1
+        place = stage - timing.start[junction[stage]]
+        green = (timing.protected[turns] | timing.permitted[turns]) >> place & 1
         claim[:, stage] = delay[:, turns] @ green / traffic.greens[:, stage]
     gaining, losing = (
         own[side]

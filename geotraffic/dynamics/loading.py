@@ -45,10 +45,7 @@ class Loading(NamedTuple):
 
 _UNDER_WAY = np.dtype(
     [
-        (
-            "step",
-            np.int64,
-        ),  # twice its place among the routes' edges, and 1 more on the edge's link
+        ("step", np.int64),  # twice its place among the routes' edges, and 1 more on the link
         ("end", np.int64),
         ("arc", np.int32),  # whose queue it reaches next, or -1 before it leaves
         ("next", np.int32),  # in its list of the calendar

@@ -21,9 +21,7 @@ from geotraffic.model.tables import rows_of
 from geotraffic.model.topology import link_names
 
 _DAY = pd.Timestamp("2000-01-03")  # any day, for the time fields that a GIS animates
-
 _BOTTLENECKS = 10
-
 _QUEUE = 3.0  # vehicles, which count as a standing queue
 
 
