@@ -2,7 +2,6 @@
 
 import math
 import os
-import time
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -16,6 +15,7 @@ from geotraffic.dynamics.control import CONTROLS
 from geotraffic.equilibrium.solver import MAX_SWEEPS
 from geotraffic.importers.geopackage import read_solution
 from geotraffic.junctions.counted import counts_only
+from geotraffic.levers import stopwatch
 from geotraffic.levers.checkpoint import Checkpoint, fingerprint
 from geotraffic.levers.lever import Brief
 from geotraffic.levers.signals.lever import METHODS
@@ -158,7 +158,7 @@ def plan(
         raise InputError(f"the time limit is {time_limit}; give a number of seconds")
     if seed < 0:
         raise InputError(f"the seed is {seed}; give 0 or more")
-    deadline = time.monotonic() + (math.inf if time_limit is None else time_limit)
+    deadline = stopwatch.now() + (math.inf if time_limit is None else time_limit)
     weights, kept = Objective.parse(objective), Checkpoint()
     if checkpoint is not None:
         problem = fingerprint(study, sorted(named), signal_method, tuple(weights), gap, seed)

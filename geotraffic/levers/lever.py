@@ -1,6 +1,5 @@
 """What every lever takes and gives."""
 
-import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
@@ -11,6 +10,7 @@ import numpy as np
 from geotraffic.costs.objective import Objective
 from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.junctions.counted import counts_only
+from geotraffic.levers import stopwatch
 from geotraffic.levers.checkpoint import Checkpoint
 from geotraffic.levers.workers import Workers
 from geotraffic.model.arrays import Flags, equal_to
@@ -40,7 +40,7 @@ class Brief:
     gap: float
     """The relative gap to which trials are solved."""
     deadline: float
-    """On the `time.monotonic` clock."""
+    """On the stopwatch."""
     seed: int
     signal_method: str = "hybrid"
     levers: tuple[str, ...] = ("signals",)
@@ -56,11 +56,11 @@ class Brief:
 
     def seconds_left(self) -> float:
         """Until the deadline."""
-        return 0.0 if self.stop.asked else self.deadline - time.monotonic()
+        return 0.0 if self.stop.asked else self.deadline - stopwatch.now()
 
     def lasting(self, seconds: float) -> Self:
         """The same, with another deadline."""
-        return replace(self, deadline=time.monotonic() + seconds)
+        return replace(self, deadline=stopwatch.now() + seconds)
 
     def share(self, part: float) -> Self:
         """The same, with a part of the time that is left."""

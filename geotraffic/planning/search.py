@@ -1,6 +1,5 @@
 """The search over levers."""
 
-import time
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -9,7 +8,7 @@ import geopandas as gpd
 
 from geotraffic.junctions.counted import counts_only
 from geotraffic.junctions.ramps import with_ramps
-from geotraffic.levers import LEVERS, STEPS
+from geotraffic.levers import LEVERS, STEPS, stopwatch
 from geotraffic.levers.lever import Brief, Rows, least_saving, no_changes
 from geotraffic.model.errors import InputError
 from geotraffic.model.study import Study, unchecked
@@ -58,9 +57,9 @@ class _Search:
     """The plan so far. A step's changes stay only if a solve from nothing confirms the gain."""
 
     def __init__(self, study: Study, brief: Brief) -> None:
-        began = time.monotonic()
+        began = stopwatch.now()
         self.before = self.after = solved(study, brief.gap, reassume=True)
-        self._confirming = time.monotonic() - began  # about as long as a step's last solve takes
+        self._confirming = stopwatch.now() - began  # about as long as a step's last solve takes
         self.changes, self.saved = no_changes(self.before[0]), dict.fromkeys(brief.levers, 0.0)
         self.findings: dict[str, Any] = {}
         self.outdated: set[str] = set()

@@ -1,7 +1,6 @@
 """What every signal plan must keep to."""
 
 import itertools
-import time
 
 import numpy as np
 import pandas as pd
@@ -9,6 +8,7 @@ import pytest
 import shapely
 
 import geotraffic as gt
+from geotraffic.levers import stopwatch
 
 from support.studies import by_turn, junction, random_town, retimed, street
 
@@ -154,7 +154,7 @@ def test_a_misspelt_arterial_gets_a_suggestion():
 
 def test_a_time_limit_gives_the_best_plan_so_far(helsinki, monkeypatch):
     clock = itertools.count()  # every look at it takes a second
-    monkeypatch.setattr(time, "monotonic", lambda: float(next(clock)))
+    monkeypatch.setattr(stopwatch, "now", lambda: float(next(clock)))
     for method in ("mitrop", "hybrid"):
         plan = retimed(helsinki, signal_method=method, time_limit=12)
         assert (

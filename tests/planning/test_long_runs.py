@@ -5,11 +5,14 @@ import signal
 import subprocess
 import sys
 import time
+from types import SimpleNamespace
 
+import numba
 import pandas as pd
 import pytest
 
 import geotraffic as gt
+from geotraffic.levers import stopwatch
 from geotraffic.levers.checkpoint import Checkpoint
 from geotraffic.levers.design.annealing import Annealing
 from geotraffic.levers.design.bench import Bench
@@ -136,9 +139,31 @@ def test_a_checkpoint_of_something_else_is_refused(study, tmp_path):
             planned(short, checkpoint=path, resume=True)
 
 
+def test_compiling_does_not_use_up_the_time_limit(monkeypatch):
+    wall, readings = [0.0], []
+    monkeypatch.setattr(stopwatch, "time", SimpleNamespace(monotonic=lambda: wall[0]))
+    monkeypatch.setattr(stopwatch._PAUSES, "state", (0.0, None))
+
+    def slow_to_compile():
+        raise NotImplementedError
+
+    @numba.extending.overload(slow_to_compile)
+    def _():
+        wall[0] += 100
+        readings.append(stopwatch.now())
+        return lambda: 1
+
+    inner = numba.njit(lambda: 1)
+    wall[0] += 3
+    assert numba.njit(lambda: inner() + slow_to_compile())() == 2
+    wall[0] += 4
+    assert wall[0] > 100
+    assert (set(readings), stopwatch.now()) == ({3}, 7)
+
+
 def test_the_time_limit_ends_the_search(study, monkeypatch):
     now = [0.0]
-    monkeypatch.setattr(time, "monotonic", lambda: now[0])
+    monkeypatch.setattr(stopwatch, "now", lambda: now[0])
     after_rounds(monkeypatch, 2, lambda: now.__setitem__(0, 80.0))
     summary = planned(study, time_limit=100).summary
     assert (summary["design"]["trials"], summary["design"]["each_undone"]) == (16, True)
