@@ -71,7 +71,7 @@ def counts_chart(counts: pd.DataFrame) -> str:
     axes.plot([0, top], [0, top], color="#1b1f24", linewidth=0.8)
     axes.set(xlim=(0, top), ylim=(0, top), aspect="equal")
     if held_out.any():
-        axes.legend(frameon=False)
+        axes.legend()  # framed, or its markers would pass for counts
     return _svg(axes)
 
 

@@ -7,9 +7,8 @@ from typing import Any
 import geopandas as gpd
 
 from geotraffic.maps.scales import METHOD_NAMES
-from geotraffic.model.caveats import counted
 from geotraffic.model.solution import Solution
-from geotraffic.model.units import clock_time
+from geotraffic.model.units import clock_time, counted
 
 
 def hours_name(summary: Mapping[str, Any]) -> str:

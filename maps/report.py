@@ -20,10 +20,11 @@ from geotraffic.maps.scales import METHOD_NAMES, TURN_NAMES, UNITS
 from geotraffic.maps.signals import Signals
 from geotraffic.maps.sources import data_or_assumed
 from geotraffic.maps.time_space import time_space_diagrams
-from geotraffic.model.caveats import assumptions, caveats, counted
+from geotraffic.model.caveats import assumptions, caveats
 from geotraffic.model.colours import GRADE_COLOURS
 from geotraffic.model.counts import fit
 from geotraffic.model.solution import Solution
+from geotraffic.model.units import counted
 
 _WORST_JUNCTIONS = 10
 

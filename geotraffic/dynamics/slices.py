@@ -156,10 +156,10 @@ def worst_bottlenecks(
     worst = worst[hours[worst] > 1e-6]
     bins, turns = _slices_in_use(traffic) * BINS, traffic.static.costs.first_link
     came = tally[:bins, turns:-1, ARRIVED][:, worst].astype(float).cumsum(axis=0)
-    inside = by_link(traffic, tally[:bins, :, ARRIVED] - tally[:bins, :, LEFT])[:, worst].cumsum(
-        axis=0
-    )
-    curves = np.pad(np.stack([came.T, (came - inside).T], axis=1), ((0, 0), (0, 0), (1, 0)))
+    gained = by_link(traffic, tally[:bins, :, ARRIVED] - tally[:bins, :, LEFT])[:, worst]
+    # One who is between the link's queue and its turn's has not yet left for good.
+    gone = np.minimum.accumulate((came - gained.cumsum(axis=0))[::-1])[::-1]
+    curves = np.pad(np.stack([came.T, gone.T], axis=1), ((0, 0), (0, 0), (1, 0)))
     standing = queued[:bins, worst] >= np.minimum(0.2 * queued[:bins, worst].max(axis=0), _QUEUE)
     links = study.links.iloc[worst].reset_index(drop=True)
     way = link_headings(study.nodes, topology.tail[worst], topology.head[worst])

@@ -3,7 +3,7 @@
 from geotraffic.model.settings import Settings
 from geotraffic.model.solution import Solution
 from geotraffic.model.study import Study
-from geotraffic.model.units import clock_time
+from geotraffic.model.units import clock_time, counted
 from geotraffic.model.uses import split_list
 
 SYNTHETIC = "The demand is synthetic, not observed. Treat the figures as an illustration."
@@ -118,8 +118,3 @@ def assumptions(study: Study) -> list[tuple[int | None, str]]:
                 (count, f"{layer}, out of {len(table):,}, have an assumed value for {field}.")
             )
     return said
-
-
-def counted(count: int, noun: str) -> str:
-    """`1 signal` or `1,200 signals`."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

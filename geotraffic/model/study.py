@@ -18,6 +18,7 @@ from geotraffic.model.limits import within_limit
 from geotraffic.model.schema import LAYERS
 from geotraffic.model.settings import Settings
 from geotraffic.model.tables import conform, rows_of, stacked
+from geotraffic.model.units import counted
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -67,8 +68,9 @@ class Study:
     def __repr__(self) -> str:
         signals = (self.nodes["ctrl_type"] == "signal").sum()
         return (
-            f"<Study {self.settings.name!r}: {len(self.links):,} links, {signals:,} signals, "
-            f"{len(self.zones):,} zones, {self.demand['volume'].sum():,.0f} "
+            f"<Study {self.settings.name!r}: {counted(len(self.links), 'link')}, "
+            f"{counted(signals, 'signal')}, {counted(len(self.zones), 'zone')}, "
+            f"{self.demand['volume'].sum():,.0f} "
             f"{self.settings.demand_source} trips>"
         )
 

@@ -1,4 +1,4 @@
-"""The mile."""
+"""The mile, and quantities in words."""
 
 KM_PER_MILE = 1.609344
 MILE = 1609.344
@@ -9,3 +9,8 @@ def clock_time(seconds: float) -> str:
     """Seconds from midnight as 07:15, or as 07:15:30 if they are no whole minutes."""
     minutes, rest = divmod(round(seconds), 60)
     return f"{minutes // 60 % 24:02}:{minutes % 60:02}" + (f":{rest:02}" if rest else "")
+
+
+def counted(count: int, noun: str) -> str:
+    """`1 signal` or `1,200 signals`."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

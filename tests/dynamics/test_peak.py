@@ -346,3 +346,16 @@ def test_a_table_for_each_slice(tmp_path):
     study = gt.read(tmp_path / "s.gpkg", demand=tmp_path / "od.csv")
     assert gt.peak(study).link_slices.query("link_id == 'A-m0'")["inflow"].tolist() == [40, 120]
     assert gt.assign(study).links["volume"][0] == 80
+
+
+def test_the_charts_cumulative_curves_never_fall():
+    study = gt.example("ghali-two-routes").replace(settings={"packet_size": 4})
+    peak = gt.peak(study, control="p0")
+    assert np.diff(peak._curves).min() >= 0
+    arrived, left = peak._curves[:, 0], peak._curves[:, 1]
+    assert (arrived >= left).all()
+    assert arrived[:, -1] == pytest.approx(left[:, -1])
+    bin_hours = study.settings.slice_length / 5 / 3600
+    assert (arrived - left)[0].sum() * bin_hours == pytest.approx(
+        peak.bottlenecks["queue_hours"][0], rel=0.1
+    )

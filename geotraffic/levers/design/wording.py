@@ -7,10 +7,10 @@ import shapely
 
 from geotraffic.levers.design.edits import Edits
 from geotraffic.levers.design.sites import Approach, Site, Street, Turn
-from geotraffic.model.caveats import counted
 from geotraffic.model.geometry import Lines, Plane, direction, heading, link_headings
 from geotraffic.model.study import Study
 from geotraffic.model.topology import Topology, place_names
+from geotraffic.model.units import counted
 
 _LAST_STRETCH = 60.0  # metres
 
