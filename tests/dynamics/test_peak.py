@@ -7,6 +7,7 @@ import pytest
 from scipy.optimize import linprog
 
 import geotraffic as gt
+from geotraffic.dynamics.clock import BINS
 from geotraffic.dynamics.control import climbed, controlled
 from geotraffic.dynamics.loading import load
 from geotraffic.dynamics.traffic import Traffic
@@ -355,7 +356,7 @@ def test_the_charts_cumulative_curves_never_fall():
     arrived, left = peak._curves[:, 0], peak._curves[:, 1]
     assert (arrived >= left).all()
     assert arrived[:, -1] == pytest.approx(left[:, -1])
-    bin_hours = study.settings.slice_length / 5 / 3600
+    bin_hours = study.settings.slice_length / BINS / 3600
     assert (arrived - left)[0].sum() * bin_hours == pytest.approx(
         peak.bottlenecks["queue_hours"][0], rel=0.1
     )
