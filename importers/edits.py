@@ -132,6 +132,7 @@ def _drop_orphans(tables: Tables) -> list[Note]:
         ("movements", ["ib_link_id", "ob_link_id"], "links", "link_id"),
         ("signals", ["node_id"], "nodes", "node_id"),
         ("stages", ["node_id"], "signals", "node_id"),
+        ("phases", ["controller_id"], "controllers", "controller_id"),
         ("counts", ["link_id", "reverse_link_id"], "links", "link_id"),
         ("counts", ["mvmt_id"], "movements", "mvmt_id"),
     ):

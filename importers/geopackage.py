@@ -9,6 +9,7 @@ import pyogrio
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from geotraffic.importers.edits import mend
+from geotraffic.importers.migration import from_format_1
 from geotraffic.importers.tables.layers import read_frame
 from geotraffic.model.errors import InputError, naming
 from geotraffic.model.outputs import OUTPUT_LAYERS
@@ -70,7 +71,7 @@ def _read(path: Path) -> tuple[Study, dict[str, pd.DataFrame], str]:
     # The version comes first, as a later format may have other layers.
     settings = _settings(_study_layers(path, ["settings"], ["settings"])["settings"])
     version, summary = settings.pop("format_version", ""), settings.pop("summary", "")
-    if version != str(FORMAT_VERSION):
+    if version not in ("1", str(FORMAT_VERSION)):
         newer = pd.to_numeric(version, errors="coerce") > FORMAT_VERSION
         remedy = (
             "it is from a later release, so upgrade geotraffic"
@@ -79,9 +80,11 @@ def _read(path: Path) -> tuple[Study, dict[str, pd.DataFrame], str]:
         )
         raise InputError(
             f"{path}: its format_version is {version!r}, and this release reads "
-            f"{FORMAT_VERSION}; {remedy}"
+            f"1 to {FORMAT_VERSION}; {remedy}"
         )
     stored = _study_layers(path, list(LAYERS), ["nodes", "links"])
+    if version == "1":
+        stored = from_format_1(stored)
     tables = {
         name: table.drop(columns=[c.name for c in LAYERS[name].results if summary], errors="ignore")
         for name, table in stored.items()

@@ -5,18 +5,18 @@ from typing import Any
 import numpy as np
 
 from geotraffic.junctions.layout import junction_layout
-from geotraffic.junctions.timing import cycles
-from geotraffic.junctions.timing_tables import (
-    assumed_signals,
-    junctions_with,
-    read_timing,
-    signal_values,
-)
 from geotraffic.junctions.turns import UTURN
 from geotraffic.model.arrays import Record
 from geotraffic.model.geometry import heading
 from geotraffic.model.solution import Solution
 from geotraffic.model.topology import Topology, place_names
+from geotraffic.signals.timing import cycles
+from geotraffic.signals.timing_tables import (
+    assumed_signals,
+    junctions_with,
+    read_timing,
+    signal_values,
+)
 
 _RADIUS, _ASIDE, _HEAD = 26, 4.5, 5  # in a diagram that is 60 wide
 _IN_USE = 0.5  # vehicles an hour

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from geotraffic.junctions.arterials import Arterial, band, find_arterials, green_windows
-from geotraffic.junctions.timing import cycles
 from geotraffic.maps.scales import UNITS
 from geotraffic.maps.signals import Signals
+from geotraffic.signals.arterials import Arterial, band, find_arterials, green_windows
+from geotraffic.signals.timing import cycles
 
 _WIDTH = 620  # of the plot, in pixels
 _LEAST_HEIGHT, _FOR_SIGNAL, _FOR_LABEL = 130, 30, 12

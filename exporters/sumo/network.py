@@ -9,12 +9,12 @@ import shapely
 
 from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.exporters.sumo.drivers import Driver
-from geotraffic.junctions.timing import Timing
 from geotraffic.junctions.turns import FREE, MAJOR, MERGE, NEAR, ROUNDABOUT, SIGNAL, STOP, YIELD
 from geotraffic.model.arrays import Ints, Record
 from geotraffic.model.facilities import facility_values
 from geotraffic.model.geometry import Plane, free_times
 from geotraffic.model.uses import EVERYONE
+from geotraffic.signals.timing import Timing
 
 VEHICLE_CLASSES = ("passenger", "hov", "bus", "truck")
 

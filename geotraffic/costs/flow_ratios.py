@@ -3,8 +3,8 @@
 import numpy as np
 
 from geotraffic.costs.junction_delay import Junctions
-from geotraffic.junctions.timing import cycle_of
 from geotraffic.model.arrays import Floats, kernel
+from geotraffic.signals.timing import cycle_of
 
 
 @kernel

@@ -7,23 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geotraffic.costs.capacity import (
-    all_way_capacities,
-    merge_capacity,
-    priority_capacity,
-    roundabout_capacity,
-    signal_capacity,
-)
+from geotraffic.costs.capacity import merge_capacity, signal_capacity
 from geotraffic.costs.curves import overflow_delay
 from geotraffic.costs.resources import BREAKDOWN, CONSTANT, QUEUE, evaluate, stopped
+from geotraffic.costs.unsignalised import STOPPING, serve_unsignalised
 from geotraffic.junctions.conflicts import Conflicts
 from geotraffic.junctions.lanes import lane_count, span
-from geotraffic.junctions.timing import Timing, cycle_of
-from geotraffic.junctions.turns import ALL_STOP, FREE, MERGE, ROUNDABOUT, SIGNAL, YIELD
+from geotraffic.junctions.turns import FREE, MERGE, ROUNDABOUT, SIGNAL, YIELD
 from geotraffic.model.arrays import Floats, Ints, Records, inner_kernel, kernel, lean_kernel
+from geotraffic.signals.timing import Timing, cycle_of
 
-_STOPPING = 5.0  # seconds lost in braking to the line and pulling away
-_MOVE_UP = 2.0  # the part of an all-way stop's headway that is spent reaching the line
 _FULL_STOP = 10.0  # seconds of delay that count as one stop, away from signals
 _TRICKLE = 1e-6  # a flow that keeps an empty lane group's mix of turns defined
 
@@ -78,8 +71,8 @@ def update_junction(model: Junctions, junction: int) -> None:
     hours = model.overflow_hours
     first, end = start[junction], start[junction + 1]
     cycle = cycle_of(timing, junction)
-    if turns[first].control == ALL_STOP:
-        all_way_capacities(turns[first:end], flow[first:end], lane_capacity[first:end])
+    if turns[first].control != SIGNAL:
+        serve_unsignalised(first, end, turns, conflicts, flow, lane_capacity, arcs)
     for t in range(first, end):
         control = turns[t].control
         if control == SIGNAL:
@@ -88,15 +81,6 @@ def update_junction(model: Junctions, junction: int) -> None:
             )
         elif control == MERGE:
             lane_capacity[t] = merge_capacity(t - first, turns[first:end], flow[first:end])
-        elif control == ALL_STOP:
-            arcs[t].fixed = 3600 / lane_capacity[t] - _MOVE_UP + _STOPPING
-        elif control != FREE:
-            if control == ROUNDABOUT:
-                lane_capacity[t] = roundabout_capacity(t, turns, conflicts, flow)
-            else:
-                lane_capacity[t] = priority_capacity(t, turns, conflicts, flow)
-            stops = control != ROUNDABOUT and control != YIELD
-            arcs[t].fixed = 3600 / lane_capacity[t] + (_STOPPING if stops else 0.0)
 
     for group in range(first, end):
         control = turns[group].control
@@ -114,7 +98,7 @@ def update_junction(model: Junctions, junction: int) -> None:
                 queue.kind = model.signal_curve if control == SIGNAL else QUEUE
                 queue.capacity, queue.cycle, queue.green_share = capacity, cycle, longest_green
                 queue.scale, queue.shape = 900 * hours, 8 * k / (capacity * hours)
-                queue.slowing = _STOPPING if control in (ROUNDABOUT, YIELD) else 0.0
+                queue.slowing = STOPPING if control in (ROUNDABOUT, YIELD) else 0.0
                 if turns[t].drop:
                     queue.kind, queue.drop = BREAKDOWN, turns[t].drop
                 if turns[t].merge_gap:

@@ -20,11 +20,11 @@ from geotraffic.costs.resources import (
 )
 from geotraffic.costs.running_time import set_carriageways, set_meters
 from geotraffic.junctions.layout import Layout
-from geotraffic.junctions.timing import Timing
 from geotraffic.model.arrays import Floats, Ints
 from geotraffic.model.facilities import facility_values
 from geotraffic.model.study import Study
 from geotraffic.model.uses import USES
+from geotraffic.signals.timing import Timing
 
 _SIGNAL_CURVES = {"hcm": QUEUE, "webster": WEBSTER, "hcm1994": HCM1994, "mitrop": MITROP}
 _SETTLED = 1e-6  # vehicles an hour, in any slice of a platoon

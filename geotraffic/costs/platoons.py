@@ -12,9 +12,9 @@ import numpy as np
 from geotraffic.costs.profiles import cyclic_queue, delayed, departures, disperse, mean_rate
 from geotraffic.costs.resources import evaluate
 from geotraffic.junctions.feeders import Feeders
-from geotraffic.junctions.timing import Timing, cycle_of, green_time, in_step, runs_on
 from geotraffic.model.arrays import Flags, Floats, Ints, Records, inner_kernel, lean_kernel
 from geotraffic.model.settings import Settings
+from geotraffic.signals.timing import Timing, cycle_of, green_time, in_step, runs_on
 
 _SLICE = 2.0  # seconds, about; longer in cycles that would need more than _SLICES
 _SLICES = 48

@@ -31,8 +31,8 @@ from geotraffic.costs.platoons import (
 )
 from geotraffic.costs.profiles import add_arrival_prices, delayed, departures, disperse
 from geotraffic.costs.resources import evaluate
-from geotraffic.junctions.timing import in_step
 from geotraffic.model.arrays import Floats, inner_kernel, lean_kernel
+from geotraffic.signals.timing import in_step
 
 _NUDGE = 1e-6
 _PRICE_PASSES = 50

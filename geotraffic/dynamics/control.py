@@ -10,10 +10,10 @@ from geotraffic.dynamics.policies import POLICIES, slice_greens
 from geotraffic.dynamics.routing import equilibrate
 from geotraffic.dynamics.sifting import sift
 from geotraffic.dynamics.traffic import Traffic
-from geotraffic.junctions.timing import stage_junctions, stages_of
 from geotraffic.levers.signals.limits import unlocked_signals
 from geotraffic.model.arrays import Floats, Ints
 from geotraffic.model.progress import Update, unwatched
+from geotraffic.signals.timing import stage_junctions, stages_of
 
 CONTROLS = ("fixed", *POLICIES, "hill-climb")
 LOADS = (0.6, 0.8, 1.0, 1.2, 1.4)

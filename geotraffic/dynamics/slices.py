@@ -13,12 +13,12 @@ from geotraffic.dynamics.traffic import Traffic
 from geotraffic.equilibrium.results import graded_speeds
 from geotraffic.junctions.feeders import QUEUE_SPACING
 from geotraffic.junctions.ramps import storage
-from geotraffic.junctions.timing import stage_junctions
 from geotraffic.model.arrays import Floats, Ints
 from geotraffic.model.geometry import link_headings
 from geotraffic.model.study import Study
 from geotraffic.model.tables import rows_of
 from geotraffic.model.topology import link_names
+from geotraffic.signals.timing import stage_junctions
 
 _DAY = pd.Timestamp("2000-01-03")  # any day, for the time fields that a GIS animates
 _BOTTLENECKS = 10

@@ -32,9 +32,9 @@ from geotraffic.equilibrium.routes import (
     survey,
 )
 from geotraffic.equilibrium.threads import in_parallel
-from geotraffic.junctions.timing import Timing
 from geotraffic.model.arrays import Floats, Indices
 from geotraffic.model.progress import Update, unwatched
+from geotraffic.signals.timing import Timing
 
 MAX_SWEEPS = 500
 

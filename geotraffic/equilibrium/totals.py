@@ -8,12 +8,12 @@ import numpy as np
 from geotraffic.costs.junction_delay import queues
 from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.junctions.counted import counts_only
-from geotraffic.junctions.timing_tables import assumed_nodes
 from geotraffic.model.geometry import free_times
 from geotraffic.model.study import Study
 from geotraffic.model.tables import rows_of
 from geotraffic.model.uses import USES
 from geotraffic.model.vehicles import curve_points
+from geotraffic.signals.timing_tables import assumed_nodes
 
 
 def totals(study: Study, equilibrium: Equilibrium, gap: float) -> dict[str, Any]:

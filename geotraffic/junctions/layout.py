@@ -9,17 +9,26 @@ from geotraffic.junctions.conflicts import Conflicts, find_conflicts
 from geotraffic.junctions.feeders import Feeders, find_feeders
 from geotraffic.junctions.lanes import ARROW_KINDS, MAX_LANES, allot_lanes, read_arrows, set_apart
 from geotraffic.junctions.priority import turn_controls
-from geotraffic.junctions.turns import FREE, MAJOR, MERGE, NEAR, TURN, UTURN
+from geotraffic.junctions.saturation import saturation_flows
+from geotraffic.junctions.turns import (
+    FREE,
+    FREE_BYPASS,
+    MAJOR,
+    MERGE,
+    NEAR,
+    NO_BYPASS,
+    TURN,
+    UTURN,
+    YIELD_BYPASS,
+)
 from geotraffic.model.arrays import Flags, Floats, Ints, Records, equal_to, looked_up, starts
 from geotraffic.model.facilities import facility_values
 from geotraffic.model.geometry import Lines, Plane, direction
-from geotraffic.model.schema import SATURATION_FACTORS, TURN_TYPES
+from geotraffic.model.schema import TURN_TYPES
 from geotraffic.model.study import Study
 from geotraffic.model.topology import Topology
 
-# Saturation flow of a U-turn, a far turn, a through movement and a near turn, over the base.
-_TURN_FACTOR = np.array([0.80, 0.95, 1.0, 0.85])
-_MOST_PEDESTRIANS = 1700  # each takes 1/2100 off a near turn's factor: Sun's eq. 3.29
+_QUEUED_CAR = 7.62  # metres of a pocket
 
 
 class Legs(NamedTuple):
@@ -88,7 +97,10 @@ def junction_layout(study: Study, topology: Topology, legs: Legs | None = None) 
         turns["control"] = turn_controls(
             turns, junction, study.nodes["ctrl_type"].take(nodes), links
         )
-        _group(turns, study)
+        circling = study.nodes["circulating_lanes"].to_numpy(float, na_value=0)
+        turns["circulating_lanes"] = circling[node[movement]]
+        _group(turns, movement, study)
+        turns["saturation_flow"] = saturation_flows(turns, movement, study)
         width = links["lanes"].to_numpy()[topology.inbound[movement]]
         set_apart(turns, reserved[movement], width)
         _share_merges(turns, study)
@@ -101,7 +113,7 @@ def junction_layout(study: Study, topology: Topology, legs: Legs | None = None) 
 
 
 def _describe(turns: Records, movement: Ints, study: Study, legs: Legs) -> None:
-    """Fill in each turn's kind, place, lane counts and saturation flow."""
+    """Fill in each turn's kind, place and lane counts, and what its movement says of it."""
     movements = study.movements
     kind = looked_up(movements["type"], {name: i for i, name in enumerate(TURN_TYPES)})[movement]
     if study.settings.drive_on == "left":
@@ -112,13 +124,18 @@ def _describe(turns: Records, movement: Ints, study: Study, legs: Legs) -> None:
     turns["exit_angle"] = exit_angle[turns["exit"]]
     lanes = np.minimum(study.links["lanes"].to_numpy(), MAX_LANES)
     turns["approach_lanes"], turns["exit_lanes"] = lanes[turns["approach"]], lanes[turns["exit"]]
-    given = movements["saturation_flow"].to_numpy()[movement]
-    crossing = np.nan_to_num(movements["pedestrians"].to_numpy()[movement]).clip(
-        max=_MOST_PEDESTRIANS
-    )
-    usual = study.settings.saturation_flow * (_TURN_FACTOR[kind] - (kind == NEAR) * crossing / 2100)
-    usual *= np.nanprod(study.links[list(SATURATION_FACTORS)].to_numpy(), axis=1)[turns["approach"]]
-    turns["saturation_flow"] = np.where(np.isnan(given), usual, given)
+    for field in ("heavy_share", "pedestrians", "bicycles"):
+        turns[field] = np.nan_to_num(movements[field].to_numpy()[movement])
+    for field in ("lost_time", "platoon_ratio"):
+        turns[field] = movements[field].to_numpy()[movement]
+    turns["filtering"] = movements["upstream_filter"].to_numpy()[movement]
+    turns["peaking"] = 1 / np.nan_to_num(movements["peak_hour_factor"].to_numpy()[movement], nan=1)
+    turns["grade"] = np.nan_to_num(study.links["approach_grade"].to_numpy()[turns["approach"]])
+    turns["on_red"] = (movements["turn_on_red"].to_numpy()[movement] > 0) & (kind == NEAR)
+    channels = {"": NO_BYPASS, "free": FREE_BYPASS, "yield": YIELD_BYPASS}
+    turns["bypass"] = looked_up(movements["bypass"], channels)[movement]
+    pocket = movements["pocket_length"].to_numpy()[movement]
+    turns["pocket"] = np.where(np.isnan(pocket), np.inf, pocket / _QUEUED_CAR)
 
 
 def _leg_angles(study: Study, topology: Topology) -> Legs:
@@ -140,7 +157,7 @@ def _leg_angles(study: Study, topology: Topology) -> Legs:
     )
 
 
-def _group(turns: Records, study: Study) -> None:
+def _group(turns: Records, movement: Ints, study: Study) -> None:
     """Give turns their lanes."""
     links = study.links
     arrows = np.zeros((len(links), ARROW_KINDS), dtype=np.int64)

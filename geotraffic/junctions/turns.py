@@ -12,6 +12,9 @@ UTURN, FAR, THRU, NEAR = range(4)
 # A turn's control.
 FREE, MAJOR, YIELD, STOP, ALL_STOP, ROUNDABOUT, MERGE, SIGNAL = range(8)
 
+# Whether it has a channel past that control, and whether it gives way where that ends.
+NO_BYPASS, FREE_BYPASS, YIELD_BYPASS = range(3)
+
 TURN = np.dtype(
     [
         ("approach", np.int64),  # link row
@@ -28,6 +31,18 @@ TURN = np.dtype(
         ("twin", np.int64),  # from a reserved lane: the same turn of general traffic; else itself
         ("merge_gap", np.float64),  # seconds, for a ramp that waits for gaps in the kerb lane
         ("drop", np.float64),  # the share of a merge's capacity that an overload takes away
+        ("heavy_share", np.float64),
+        ("peaking", np.float64),  # its flow rate over its volume: 1 over the peak-hour factor
+        ("grade", np.float64),  # of the approach, %
+        ("circulating_lanes", np.int64),  # at a roundabout; 0 if not given
+        ("pedestrians", np.float64),  # an hour, across its path
+        ("bicycles", np.float64),
+        ("on_red", np.bool_),
+        ("bypass", np.int64),
+        ("pocket", np.float64),  # the cars that each of its own lanes holds; inf at full length
+        ("lost_time", np.float64),  # seconds in each green; NaN for the yellow and all-red
+        ("platoon_ratio", np.float64),  # NaN unless given
+        ("filtering", np.float64),  # the HCM's I; NaN unless given
     ],
     align=True,
 )

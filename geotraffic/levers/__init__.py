@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
-from geotraffic.junctions.arterials import named_arterials
 from geotraffic.junctions.ramps import with_ramps
 from geotraffic.levers.capacity.controls import capacity_bounds, priced_links
 from geotraffic.levers.capacity.lever import widen
@@ -12,6 +11,7 @@ from geotraffic.levers.design.lever import redesign
 from geotraffic.levers.lever import Lever, require_trips
 from geotraffic.levers.signals.lever import retime_signals
 from geotraffic.model.study import Study
+from geotraffic.signals.arterials import named_arterials
 
 
 class Kind(NamedTuple):

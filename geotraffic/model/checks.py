@@ -30,7 +30,7 @@ def has_a_network(tables: Tables) -> None:
     require("nodes", nodes, finite, "node_id", "its coordinates are not numbers, so redraw it")
 
 
-def _references_resolve(tables: Tables, changed: set[str]) -> None:
+def check_references(tables: Tables, changed: set[str]) -> None:
     """Every id that points at another layer is found there."""
     for name, layer in LAYERS.items():
         table = tables[name]
@@ -175,6 +175,25 @@ def movements_name_real_stages(tables: Tables) -> None:
         require("movements", movements, good, column, "list stage numbers that its signal has")
 
 
+def movement_values_are_possible(tables: Tables) -> None:
+    """Shares and factors lie in their ranges, and lanes are listed by number."""
+    movements = tables["movements"]
+    for column, least, most, remedy in (
+        ("heavy_share", 0, 1, "give a share from 0 to 1, not a percentage"),
+        ("peak_hour_factor", 0.25, 1, "give a factor from 0.25 to 1"),
+        ("upstream_filter", 0, 1, "give a factor up to 1"),
+    ):
+        values = movements[column]
+        require("movements", movements, ~((values < least) | (values > most)), column, remedy)
+    good = [
+        text
+        for text in movements["ib_lanes"].unique()
+        if all(lane.isdecimal() and 1 <= int(lane) <= 16 for lane in split_list(text))
+    ]
+    remedy = "list lanes from 1 to 16, as in 2,3"
+    require("movements", movements, movements["ib_lanes"].isin(good), "ib_lanes", remedy)
+
+
 _CHECKS = {  # each with the tables that it reads
     has_a_network: {"nodes", "links"},
     uses_are_known: {"links", "movements", "reserved_lanes", "ramp_meters"},
@@ -184,6 +203,7 @@ _CHECKS = {  # each with the tables that it reads
     counts_have_a_place: {"counts"},
     copies_point_at_originals: {"links"},
     movements_join_their_links: {"links", "movements"},
+    movement_values_are_possible: {"movements"},
     cycles_add_up: {"signals", "stages"},
     movements_name_real_stages: {"movements", "stages"},
 }
@@ -191,7 +211,6 @@ _CHECKS = {  # each with the tables that it reads
 
 def check(tables: Tables, changed: set[str]) -> None:
     """Run the checks that the `changed` tables could fail."""
-    _references_resolve(tables, changed)
     for named_check, reads in _CHECKS.items():
         if changed & reads:
             named_check(tables)

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple, get_args
 from geotraffic.model.settings import Function
 from geotraffic.model.uses import MODES, PERSON, USES
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 ALL_USES = ",".join(USES)
 CONTROLS = ("none", "yield", "stop", "4_stop", "roundabout", "merge", "signal", "ped_signal")
@@ -19,6 +19,9 @@ SATURATION_FACTORS = {
     "f_area": "the type of area",
 }
 TURN_TYPES = ("uturn", "left", "thru", "right")
+OPERATIONS = ("pretimed", "actuated", "coordinated")
+REFERENCE_POINTS = ("first_green", "last_green", "yellow", "red", "dont_walk")
+RECALLS = ("none", "min", "ped", "max")
 
 
 class Column(NamedTuple):
@@ -82,6 +85,12 @@ _NODES = Layer(
         Column("gateway_volume", "real", "Both ways at a gateway; by road class if empty", "veh/h"),
         Column("home_area", "real", "Floor area of the homes nearest to it", "m²"),
         Column("work_area", "real", "Likewise, of workplaces, shops and amenities", "m²"),
+        Column(
+            "circulating_lanes",
+            "whole",
+            "Of a roundabout; as on its widest entry if empty",
+            positive=True,
+        ),
         _ASSUMED,
     ),
     (
@@ -123,6 +132,7 @@ _LINKS = Layer(
             Column(name, "real", f"Saturation-flow factor for {what}; 1 if empty", positive=True)
             for name, what in SATURATION_FACTORS.items()
         ),
+        Column("approach_grade", "real", "At its end, uphill positive", "%", signed=True),
         Column(
             "platoon_length",
             "real",
@@ -170,11 +180,59 @@ _MOVEMENTS = Layer(
         Column(
             "saturation_flow", "real", "Per lane; overrides the setting", "veh/h", positive=True
         ),
-        Column("pedestrians", "real", "People who cross a kerbside turn at a signal", "an hour"),
+        Column("pedestrians", "real", "People who cross its path at a signal", "an hour"),
         _BACKGROUND,
         _REVIEW,
         Column("protected_stages", "text", "Stages with right of way, as in `1,2`", default=""),
         Column("permitted_stages", "text", "Stages in which it goes in gaps", default=""),
+        Column("protected_phases", "text", "Phases with right of way, as in `2,9`", default=""),
+        Column("permitted_phases", "text", "Phases in which it goes in gaps", default=""),
+        Column("turn_on_red", "whole", "1 if a kerbside turn may go on red", default=0),
+        Column(
+            "bypass",
+            "text",
+            "It passes the signal or sign in a channel of its own",
+            default="",
+            choices=("", "free", "yield"),
+        ),
+        Column("mvmt_code", "text", "As in `NBL`; from its direction if empty", default=""),
+        Column(
+            "ib_lanes",
+            "text",
+            "Its lanes at the stop line, from 1 farthest from the kerb; by `turn_lanes` if empty",
+            default="",
+        ),
+        Column(
+            "pocket_length", "real", "Of its own lanes; full length if empty", "m", positive=True
+        ),
+        Column("lane_width", "real", "For its saturation flow", "m", positive=True),
+        Column(
+            "base_saturation_flow",
+            "real",
+            "Per lane, before all factors; the setting if empty",
+            "veh/h",
+            positive=True,
+        ),
+        Column("heavy_share", "real", "Heavy vehicles among those that count as cars, 0 to 1"),
+        Column(
+            "peak_hour_factor",
+            "real",
+            "Its hour's volume over four times that of the peak 15 minutes",
+            positive=True,
+        ),
+        Column("bicycles", "real", "Those that cross a kerbside turn at a signal", "an hour"),
+        Column("parking", "real", "Manoeuvres beside its lanes; no parking if empty", "an hour"),
+        Column("bus_stops", "real", "Buses that stop in its lanes", "an hour"),
+        Column(
+            "lost_time",
+            "real",
+            "Lost in each of its greens; the yellow and all-red if empty",
+            "s",
+        ),
+        Column("platoon_ratio", "real", "The HCM's, in place of the modelled platoons"),
+        Column(
+            "upstream_filter", "real", "The HCM's I, in place of the modelled one", positive=True
+        ),
     ),
     (
         _VOLUME,
@@ -275,6 +333,12 @@ _SIGNALS = Layer(
         Column("cycle", "real", "The sum of greens and clearances", "s", positive=True),
         Column("offset", "real", "Start of the first stage; if empty, it runs free", "s"),
         Column("locked", "whole", "1 if a plan must leave it as it is", default=0),
+        Column(
+            "controller_id",
+            "id",
+            "The controller whose phases run it; if empty, its stages do",
+            refers_to="controllers",
+        ),
         _ASSUMED,
     ),
 )
@@ -290,6 +354,80 @@ _STAGES = Layer(
         Column("min_green", "real", "The least that a plan may give; the setting if empty", "s"),
         Column("min_clearance", "real", "What a plan gives; `clearance` if empty", "s"),
         Column("assumed_green", "real", "The green that was assumed, so that edits show", "s"),
+    ),
+)
+
+_CONTROLLERS = Layer(
+    ("controller_id",),
+    "",
+    (
+        Column("controller_id", "id", "Key", required=True),
+        Column(
+            "operation",
+            "text",
+            "`actuated` runs free; `coordinated` is actuated within a fixed cycle",
+            default="pretimed",
+            choices=OPERATIONS,
+        ),
+        Column(
+            "cycle", "real", "The sum of its splits if empty, or if actuated", "s", positive=True
+        ),
+        Column("offset", "real", "Of the reference point; if empty, it runs free", "s"),
+        Column(
+            "reference_phases",
+            "text",
+            "The coordinated phases, as in `2,6`; the first to run if empty",
+            default="",
+        ),
+        Column(
+            "reference_point",
+            "text",
+            "What `offset` marks in those phases",
+            default="first_green",
+            choices=REFERENCE_POINTS,
+        ),
+        Column(
+            "force_off",
+            "text",
+            "`fixed` lets a phase use time that the one before it left",
+            default="floating",
+            choices=("floating", "fixed"),
+        ),
+        Column("shown_stages", "text", "A digest of its stages, so that edits show", default=""),
+    ),
+)
+
+_PHASES = Layer(
+    ("controller_id", "phase"),
+    "",
+    (
+        Column("controller_id", "id", "Its controller", required=True, refers_to="controllers"),
+        Column("phase", "whole", "Its number", required=True, positive=True),
+        Column("ring", "whole", "Rings run side by side", default=1, positive=True),
+        Column("barrier", "whole", "All rings cross a barrier together", default=1, positive=True),
+        Column("position", "whole", "Its place in its ring and barrier", default=1, positive=True),
+        Column("green", "real", "Programmed; the maximum if actuated", "s", required=True),
+        Column("yellow", "real", "Yellow", "s", default=4),
+        Column("all_red", "real", "All-red", "s", default=1),
+        Column("min_green", "real", "Minimum green; the setting if empty", "s"),
+        Column("min_split", "real", "The least green, yellow and all-red together", "s"),
+        Column("walk", "real", "Empty with no crossing", "s"),
+        Column("ped_clearance", "real", "Flashing don't-walk", "s"),
+        Column("ped_calls", "real", "Pedestrian calls", "an hour", default=0),
+        Column("passage_time", "real", "The gap that ends an actuated green", "s", default=3),
+        Column("recall", "text", "Its call in every cycle", default="none", choices=RECALLS),
+        Column("dual_entry", "whole", "1 if it runs whenever its barrier does", default=0),
+    ),
+)
+
+_UTDF_RECORDS = Layer(
+    (),
+    "",
+    (
+        Column("section", "text", "Of the UTDF file that the study came from", required=True),
+        Column("record", "text", "Its RECORDNAME", default=""),
+        Column("intid", "text", "Its INTID", default=""),
+        Column("cells", "text", "Its values by column, as JSON, kept for the export", default=""),
     ),
 )
 
@@ -330,8 +468,11 @@ LAYERS = {
     "profile": _PROFILE,
     "signals": _SIGNALS,
     "stages": _STAGES,
+    "controllers": _CONTROLLERS,
+    "phases": _PHASES,
     "ramp_meters": _RAMP_METERS,
     "reserved_lanes": _RESERVED_LANES,
     "counts": _COUNTS,
+    "utdf_records": _UTDF_RECORDS,
     "notes": _NOTES,
 }

@@ -93,6 +93,12 @@ class Settings(BaseModel):
     overflow_hours: float = Field(
         1.0, gt=0, description="How long the flows last, for queues past capacity (the HCM's T)"
     )
+    lane_utilization: bool = Field(
+        False, description="Whether the lanes of a group fill unevenly, by the HCM's factors"
+    )
+    upstream_filtering: bool = Field(
+        False, description="Whether a busy signal evens out the arrivals at the next (the HCM's I)"
+    )
     platoon_speed: float = Field(
         0.9, gt=0, le=2, description="Mean speed of a platoon, over the free speed"
     )
@@ -109,6 +115,13 @@ class Settings(BaseModel):
     half_cycles: bool = Field(
         True, description="Whether a plan may run a signal at half its neighbours’ cycle"
     )
+    cycle_saving: float = Field(
+        0.1,
+        ge=0,
+        le=1,
+        description="The share of their delay that signals must save by a new cycle",
+    )
+    phase_sequence: bool = Field(True, description="Whether a plan may swap lead and lag")
     min_green: int = Field(7, ge=1, description="Shortest green of any stage, s")
     timing_step: float = Field(
         1.0, ge=0.01, le=1, description="Planned greens and offsets are multiples of this, s"

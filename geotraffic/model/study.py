@@ -11,12 +11,13 @@ import pandas as pd
 import shapely
 
 from geotraffic.model.cards import card
-from geotraffic.model.checks import check, rates_are_possible
+from geotraffic.model.checks import check, check_references, rates_are_possible
 from geotraffic.model.facilities import facility_values
 from geotraffic.model.geometry import line_lengths, straight_lines
 from geotraffic.model.limits import within_limit
 from geotraffic.model.schema import LAYERS
 from geotraffic.model.settings import Settings
+from geotraffic.model.shown_stages import SHOWN_FROM, show_stages
 from geotraffic.model.tables import conform, rows_of, stacked
 from geotraffic.model.units import counted
 
@@ -38,9 +39,12 @@ class Study:
     profile: pd.DataFrame
     signals: gpd.GeoDataFrame
     stages: pd.DataFrame
+    controllers: pd.DataFrame
+    phases: pd.DataFrame
     ramp_meters: gpd.GeoDataFrame
     reserved_lanes: gpd.GeoDataFrame
     counts: pd.DataFrame
+    utdf_records: pd.DataFrame
     notes: pd.DataFrame
     settings: Settings
     _inputs: tuple[Path, ...] = ()
@@ -94,7 +98,16 @@ class Study:
         _name_zones(tables, crs)
         for name in ("links", "zones"):
             within_limit("the network", len(tables[name]), name)
-        check(tables, set(given))
+        check_references(tables, set(given))
+        changed = set(given)
+        if changed & SHOWN_FROM and (shown := show_stages(tables, settings)):
+            edits, notes = shown
+            if notes:
+                edits["notes"] = noted(tables["notes"], (Note(*note) for note in notes))
+            for name, table in edits.items():
+                tables[name] = conform(name, LAYERS[name], table, crs)
+            changed |= set(edits)
+        check(tables, changed)
         if "links" in given or "nodes" in given:
             tables["links"] = _complete_links(tables["links"], tables["nodes"])
         if given.keys() & {"links", "ramp_meters"}:

@@ -123,8 +123,8 @@ def _numbers(name: str, table: pd.DataFrame, column: Column, values: pd.Series) 
         if column.kind == "whole":
             good &= (numbers % 1 == 0) & (numbers < 2**53)
     wanted = "a whole number" if column.kind == "whole" else "a number"
-    limit = "above 0" if column.positive else "of 0 or more"
-    require(name, table, good | empty, column.name, f"give {wanted} {limit}")
+    limit = " above 0" if column.positive else "" if column.signed else " of 0 or more"
+    require(name, table, good | empty, column.name, f"give {wanted}{limit}")
     if column.default is not None:
         numbers = np.where(empty, column.default, numbers)
     typed = pd.Series(numbers, values.index)

@@ -12,14 +12,7 @@ from geotraffic.equilibrium.warm_start import start_from
 from geotraffic.junctions.counted import counts_only
 from geotraffic.junctions.lane_links import with_lane_links, without_lane_links
 from geotraffic.junctions.movements import with_movements
-from geotraffic.junctions.new_turns import serve_new_turns
 from geotraffic.junctions.ramps import with_merges, with_ramps
-from geotraffic.junctions.timing_tables import (
-    assumed_signals,
-    read_timing,
-    staged_movements,
-    untimed_signals,
-)
 from geotraffic.model import progress
 from geotraffic.model.arrays import Ints
 from geotraffic.model.errors import InputError
@@ -28,6 +21,13 @@ from geotraffic.model.topology import Topology
 from geotraffic.planning.baseline import Baseline, with_assumed_timing
 from geotraffic.planning.peak_hour import with_land_use_demand, with_synthetic_demand
 from geotraffic.planning.people import with_base_times
+from geotraffic.signals.new_turns import serve_new_turns
+from geotraffic.signals.timing_tables import (
+    assumed_signals,
+    read_timing,
+    staged_movements,
+    untimed_signals,
+)
 
 PRINCIPLES = ("user", "system", "stochastic")
 

@@ -3,15 +3,15 @@
 import numpy as np
 
 from geotraffic.equilibrium.solver import Equilibrium
-from geotraffic.junctions.stages import Signal, Stage, Streets
-from geotraffic.junctions.timing import restaged, stages_of
-from geotraffic.junctions.timing_tables import assumed_nodes, with_timing
 from geotraffic.levers.signals.limits import Limits, keyable, overlong
 from geotraffic.levers.signals.policies import ROUGH_GAP, ROUNDS, SETTLED, webster
 from geotraffic.model import progress
 from geotraffic.model.arrays import Floats, Ints
 from geotraffic.model.study import Note, Study, noted
 from geotraffic.model.topology import place_names
+from geotraffic.signals.stages import Signal, Stage, Streets
+from geotraffic.signals.timing import restaged, stages_of
+from geotraffic.signals.timing_tables import assumed_nodes, with_timing
 
 _RESTAGE_IN = (3, 8)  # the rounds in which protected turns are decided
 

@@ -12,7 +12,6 @@ from geotraffic.equilibrium.routes import route_pairs
 from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.junctions.counted import counts_only
 from geotraffic.junctions.movements import with_movements
-from geotraffic.junctions.timing_tables import assumed_signals
 from geotraffic.model import progress
 from geotraffic.model.arrays import Flags
 from geotraffic.model.counts import counted_rows, modelled_hours
@@ -22,6 +21,7 @@ from geotraffic.model.tables import rows_of
 from geotraffic.model.uses import MODES, USES
 from geotraffic.planning.assignment import solved, with_trips
 from geotraffic.planning.baseline import Baseline
+from geotraffic.signals.timing_tables import assumed_signals
 
 _ROUNDS = 14
 _ROUGH_GAP = 1e-4

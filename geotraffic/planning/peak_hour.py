@@ -11,12 +11,12 @@ from geotraffic.equilibrium.routes import route_pairs, route_peaks
 from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.equilibrium.threads import in_parallel
 from geotraffic.equilibrium.trips import batched
-from geotraffic.junctions.timing_tables import read_timing, untimed_signals
 from geotraffic.model import progress
 from geotraffic.model.arrays import Floats, Ints
 from geotraffic.model.study import Note, Study, noted
 from geotraffic.model.topology import Topology
 from geotraffic.planning.baseline import Baseline
+from geotraffic.signals.timing_tables import read_timing, untimed_signals
 
 _ROUNDS = 7
 _SEARCH_IN = (0, 1, 3, 5)  # the rounds that look for new routes

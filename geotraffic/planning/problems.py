@@ -12,13 +12,13 @@ from geotraffic.equilibrium.analyses import least_costs
 from geotraffic.equilibrium.network import Network
 from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.junctions.movements import with_movements
-from geotraffic.junctions.timing_tables import read_timing, untimed_signals
 from geotraffic.model.geometry import line_lengths
 from geotraffic.model.schema import LAYERS
 from geotraffic.model.study import Study
 from geotraffic.model.tables import rows_of
 from geotraffic.model.topology import Topology
 from geotraffic.model.uses import PERSON, USES, split_list
+from geotraffic.signals.timing_tables import read_timing, untimed_signals
 
 
 class _Finding(NamedTuple):

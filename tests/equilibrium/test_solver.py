@@ -88,8 +88,8 @@ def test_the_delays_reported_are_those_of_the_final_flows():
     """Loading the final turning flows on a fresh model gives the same delays."""
     from geotraffic.costs.network_costs import NetworkCosts
     from geotraffic.junctions.layout import junction_layout
-    from geotraffic.junctions.timing_tables import read_timing
     from geotraffic.model.topology import Topology
+    from geotraffic.signals.timing_tables import read_timing
 
     result = gt.assign(random_town(3, load=2), gap=1e-3)
     layout = junction_layout(result.study, Topology.of(result.study))

@@ -1,7 +1,7 @@
 import pytest
 
 import geotraffic as gt
-from geotraffic.junctions.arterials import band, find_arterials
+from geotraffic.signals.arterials import band, find_arterials
 
 from support.studies import street
 

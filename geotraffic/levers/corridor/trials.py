@@ -10,13 +10,13 @@ from geotraffic.equilibrium.network import Network
 from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.equilibrium.warm_start import start_from
 from geotraffic.junctions.ramps import RAMP_TYPES
-from geotraffic.junctions.timing import Timing
-from geotraffic.junctions.timing_tables import read_timing
 from geotraffic.levers.corridor.sites import CLOSED, Ramp, Scheme, Site, with_scheme
 from geotraffic.levers.hybrid import is_small
 from geotraffic.model.facilities import facility_values
 from geotraffic.model.study import Study
 from geotraffic.model.topology import Topology
+from geotraffic.signals.timing import Timing
+from geotraffic.signals.timing_tables import read_timing
 
 _SWEEPS = 80
 _REMEMBERED = 6  # networks, which serve schemes that differ only in their rates

@@ -15,8 +15,6 @@ from geotraffic.equilibrium.routes import pair_costs
 from geotraffic.equilibrium.sensitivity import sensitivity
 from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.equilibrium.warm_start import carried_over
-from geotraffic.junctions.new_turns import serve_new_turns
-from geotraffic.junctions.timing import cycles
 from geotraffic.levers.design.access import Access
 from geotraffic.levers.design.edits import Edits
 from geotraffic.levers.design.sites import Design, Move, Site, moved
@@ -26,6 +24,8 @@ from geotraffic.levers.signals.limits import Limits, unlocked_signals
 from geotraffic.levers.signals.local_search import improve, pedestrian_waits
 from geotraffic.model.arrays import Floats, Ints
 from geotraffic.model.uses import BUS, CAR
+from geotraffic.signals.new_turns import serve_new_turns
+from geotraffic.signals.timing import cycles
 
 _SWEEPS = 25
 _STILL_USEFUL = 3e-5  # a trial that ends with a wider gap than this, and than was asked, is void

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from geotraffic.equilibrium.solver import Equilibrium
-from geotraffic.junctions.timing_tables import with_timing
 from geotraffic.levers.design.annealing import Annealing
 from geotraffic.levers.design.bench import Bench, State
 from geotraffic.levers.design.edits import Edits
@@ -18,6 +17,7 @@ from geotraffic.levers.lever import Brief, Proposal, least_saving, no_changes
 from geotraffic.levers.signals.changes import retimed_signals
 from geotraffic.model import progress
 from geotraffic.model.study import Study
+from geotraffic.signals.timing_tables import with_timing
 
 _SEARCHING = 0.7  # of the time; the rest is for pruning
 

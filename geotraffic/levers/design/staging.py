@@ -5,8 +5,8 @@ import copy
 import numpy as np
 
 from geotraffic.junctions.layout import Layout, junction_sums
-from geotraffic.junctions.timing import Timing, stages_of
 from geotraffic.model.arrays import Ints
+from geotraffic.signals.timing import Timing, stages_of
 
 
 def transferred(timing: Timing, old: Layout, new: Layout) -> Timing:

@@ -7,12 +7,12 @@ import shapely
 
 from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.junctions.layout import junction_sums
-from geotraffic.junctions.timing import Timing, cycles
-from geotraffic.junctions.timing_tables import with_timing
 from geotraffic.levers.signals.controls import held_links, holds
 from geotraffic.model.arrays import Floats, Ints
 from geotraffic.model.study import Study
 from geotraffic.model.topology import link_names, place_names
+from geotraffic.signals.timing import Timing, cycles
+from geotraffic.signals.timing_tables import with_timing
 
 
 def proposed(study: Study, today: Equilibrium, plan: Equilibrium) -> tuple[Study, gpd.GeoDataFrame]:

@@ -8,11 +8,11 @@ import numpy as np
 from geotraffic.costs.network_costs import NetworkCosts
 from geotraffic.costs.weighted import Weights
 from geotraffic.equilibrium.network import Network
-from geotraffic.junctions.timing import Timing, cycles, stage_junctions, stages_of
 from geotraffic.levers.controls import Bounded
 from geotraffic.levers.signals.limits import Limits, keyable
 from geotraffic.levers.signals.local_search import improve, pedestrian_waits
 from geotraffic.model.arrays import Floats, Ints
+from geotraffic.signals.timing import Timing, cycles, stage_junctions, stages_of
 
 _WIDEST = 8.0  # seconds, about
 

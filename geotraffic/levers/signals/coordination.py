@@ -9,12 +9,12 @@ from scipy.sparse import csgraph
 from geotraffic.costs.network_costs import NetworkCosts
 from geotraffic.costs.weighted import Weights
 from geotraffic.equilibrium.threads import in_parallel
-from geotraffic.junctions.timing import Timing, cycles, in_step, mixed
 from geotraffic.levers.lever import Brief
 from geotraffic.levers.signals.limits import Limits, keyable
 from geotraffic.levers.signals.local_search import improve, junction_costs
 from geotraffic.levers.signals.offsets import Streets, best_offsets
 from geotraffic.model.arrays import Flags, Floats, Ints
+from geotraffic.signals.timing import Timing, cycles, in_step, mixed
 
 _CYCLES_TO_DOUBLE = 7
 _GRAINS = 20  # in a cycle, while cycles are compared

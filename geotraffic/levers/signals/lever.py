@@ -6,8 +6,6 @@ from typing import Any
 import numpy as np
 
 from geotraffic.equilibrium.solver import Equilibrium
-from geotraffic.junctions.arterials import Arterial, band, find_arterials
-from geotraffic.junctions.timing import Timing
 from geotraffic.levers.controls import Controls
 from geotraffic.levers.hybrid import Hybrid
 from geotraffic.levers.lever import Brief, Proposal, no_changes
@@ -20,6 +18,8 @@ from geotraffic.levers.signals.policies import POLICIES, alternate
 from geotraffic.levers.signals.rising_demand import rising_demand
 from geotraffic.model import progress
 from geotraffic.model.study import Study
+from geotraffic.signals.arterials import Arterial, band, find_arterials
+from geotraffic.signals.timing import Timing
 
 METHODS = ("hybrid", "mitrop", *POLICIES)
 

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from geotraffic.junctions.layout import Layout
-from geotraffic.junctions.timing import Timing, cycles, stage_junctions, stages_of
-from geotraffic.junctions.timing_tables import assumed_signals, junctions_with, signal_values
 from geotraffic.model.arrays import Floats, Ints, kernel, lean_kernel
 from geotraffic.model.errors import InputError
 from geotraffic.model.settings import Settings
 from geotraffic.model.study import Study
 from geotraffic.model.topology import place_names
+from geotraffic.signals.timing import Timing, cycles, stage_junctions, stages_of
+from geotraffic.signals.timing_tables import assumed_signals, junctions_with, signal_values
 
 _SLACK = 1e-6
 

@@ -4,9 +4,9 @@ import numpy as np
 
 from geotraffic.costs.network_costs import NetworkCosts
 from geotraffic.costs.weighted import Priced, Weights, keep_change, local_cost
-from geotraffic.junctions.timing import Timing, cycle_of, in_step
 from geotraffic.levers.signals.limits import Limits, fit_cycle
 from geotraffic.model.arrays import Floats, Ints, inner_kernel, kernel, lean_kernel
+from geotraffic.signals.timing import Timing, cycle_of, in_step
 
 # Steps for one stage, for another, and for the offset. A transfer of green moves either end of
 # the stage. The uneven moves follow the valley along which a longer cycle keeps its split.

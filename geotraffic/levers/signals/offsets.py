@@ -7,8 +7,8 @@ import numpy as np
 from geotraffic.costs.network_costs import NetworkCosts
 from geotraffic.costs.platoons import receive, send
 from geotraffic.costs.weighted import Priced, Weights, approach_cost
-from geotraffic.junctions.timing import cycle_of, cycles, in_step
 from geotraffic.model.arrays import Flags, Floats, Ints, kernel, starts
+from geotraffic.signals.timing import cycle_of, cycles, in_step
 
 _WARMTH = 0.25  # the first temperature, over a street's mean range of cost
 

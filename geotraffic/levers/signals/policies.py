@@ -8,12 +8,12 @@ from geotraffic.costs.junction_delay import Junctions, update_junction
 from geotraffic.costs.network_costs import NetworkCosts
 from geotraffic.costs.weighted import Weights
 from geotraffic.equilibrium.solver import Equilibrium
-from geotraffic.junctions.timing import stage_junctions, stages_of
 from geotraffic.levers.lever import Brief
 from geotraffic.levers.signals.coordination import isolated
 from geotraffic.levers.signals.limits import Limits, keyable
 from geotraffic.levers.signals.webster import webster_greens
 from geotraffic.model.arrays import Floats, Ints, kernel
+from geotraffic.signals.timing import stage_junctions, stages_of
 
 ROUNDS = 60
 ROUGH_GAP = 2e-4

@@ -13,8 +13,6 @@ import numpy as np
 from geotraffic.costs.network_costs import NetworkCosts
 from geotraffic.costs.platoons import green_start
 from geotraffic.costs.weighted import Weights
-from geotraffic.junctions.arterials import Run
-from geotraffic.junctions.timing import Timing, cycles, green_time, runs_on
 from geotraffic.levers.signals.limits import Limits
 from geotraffic.levers.signals.mitrop.functions import (
     ARRIVAL_TIMES,
@@ -25,6 +23,8 @@ from geotraffic.levers.signals.mitrop.functions import (
 )
 from geotraffic.levers.signals.mitrop.program import Program, Sum
 from geotraffic.model.arrays import Floats, Ints
+from geotraffic.signals.arterials import Run
+from geotraffic.signals.timing import Timing, cycles, green_time, runs_on
 
 _PIECES = 6
 _SATURATIONS = np.array([0.6, 0.7, 0.78, 0.84, 0.88, 0.92, 0.95, 1.0, 1.2])

@@ -10,14 +10,14 @@ import numpy as np
 from geotraffic.costs.network_costs import NetworkCosts
 from geotraffic.costs.weighted import Weights
 from geotraffic.equilibrium.threads import in_parallel
-from geotraffic.junctions.arterials import Run
-from geotraffic.junctions.timing import Timing, cycles, mixed
 from geotraffic.levers.lever import Brief
 from geotraffic.levers.signals.coordination import isolated, street_pairs
 from geotraffic.levers.signals.limits import Limits, keyable
 from geotraffic.levers.signals.local_search import improve, junction_costs
 from geotraffic.levers.signals.mitrop.group import GroupProgram
 from geotraffic.model.arrays import Ints
+from geotraffic.signals.arterials import Run
+from geotraffic.signals.timing import Timing, cycles, mixed
 
 LARGEST_GROUP = 12
 

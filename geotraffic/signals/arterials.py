@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from geotraffic.junctions.layout import Layout
-from geotraffic.junctions.timing import Timing, cycles, in_step, runs_on
 from geotraffic.junctions.turns import THRU
 from geotraffic.model.arrays import Flags, Floats, Ints, Record, Records
 from geotraffic.model.errors import InputError
 from geotraffic.model.study import Study
+from geotraffic.signals.timing import Timing, cycles, in_step, runs_on
 
 _SHOWN = 6
 _LONGEST, _LONGEST_NAMED = 8, 20  # signals in one run

@@ -5,8 +5,6 @@ import numpy as np
 import pandas as pd
 
 from geotraffic.junctions.layout import Layout
-from geotraffic.junctions.stages import Signal, Streets
-from geotraffic.junctions.timing import Timing, cycles, restaged, stages_of
 from geotraffic.model.arrays import (
     Flags,
     Floats,
@@ -19,6 +17,8 @@ from geotraffic.model.arrays import (
 from geotraffic.model.study import Study
 from geotraffic.model.tables import rows_of, stacked
 from geotraffic.model.uses import split_list
+from geotraffic.signals.stages import Signal, Streets
+from geotraffic.signals.timing import Timing, cycles, restaged, stages_of
 
 
 def junctions_with(study: Study, layout: Layout, ctrl_type: str) -> Ints:

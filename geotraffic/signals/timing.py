@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from geotraffic.junctions.layout import Layout
-from geotraffic.junctions.stages import Stage
 from geotraffic.model.arrays import (
     Flags,
     Floats,
@@ -15,6 +14,7 @@ from geotraffic.model.arrays import (
     ranges,
     starts,
 )
+from geotraffic.signals.stages import Stage
 
 
 class Timing(NamedTuple):

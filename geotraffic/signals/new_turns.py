@@ -3,12 +3,12 @@
 import numpy as np
 
 from geotraffic.junctions.layout import Layout
-from geotraffic.junctions.timing import Timing
-from geotraffic.junctions.timing_tables import untimed_signals
 from geotraffic.junctions.turns import FAR, THRU
 from geotraffic.model.arrays import Ints
 from geotraffic.model.geometry import turn_angle
 from geotraffic.model.study import Study
+from geotraffic.signals.timing import Timing
+from geotraffic.signals.timing_tables import untimed_signals
 
 
 def serve_new_turns(study: Study, layout: Layout, timing: Timing) -> Ints:

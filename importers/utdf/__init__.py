@@ -1,0 +1,1 @@
+"""Synchro’s UTDF, version 8."""
