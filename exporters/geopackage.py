@@ -48,6 +48,13 @@ def write_result(solution: Solution, path: Path, changes: pd.DataFrame | None = 
     _write(solution.study, tables, {"summary": json.dumps(solution.summary)}, path)
 
 
+def write_comparison(before: Solution, after: Solution, links: pd.DataFrame, path: Path) -> None:
+    """Write the links of two results to a new file, with the lane groups of each."""
+    groups = {"lane_groups": after.lane_groups, "lane_groups_before": before.lane_groups}
+    filled = {name: table for name, table in groups.items() if len(table)}
+    write_layers(after.study, {"difference": links, **filled}, path)
+
+
 def layers_of(what: Study | Solution) -> dict[str, pd.DataFrame]:
     """Every layer by name, with the result columns if there are any."""
     study = what if isinstance(what, Study) else what.study

@@ -12,7 +12,7 @@ from geotraffic._api.outcomes import Comparison, Peak, Plan, Result
 from geotraffic.examples import EXAMPLES
 from geotraffic.exporters.csv import write_csv
 from geotraffic.exporters.formats import FORMATS
-from geotraffic.exporters.geopackage import write_layers, write_result, write_study
+from geotraffic.exporters.geopackage import write_comparison, write_result, write_study
 from geotraffic.exporters.staging import staged
 from geotraffic.importers.config import read_config, split_config
 from geotraffic.importers.geopackage import read_solution
@@ -145,8 +145,8 @@ def write(
         if isinstance(what, Study):
             write_study(what, folder / (name or "study.gpkg"))
         elif isinstance(what, Comparison):
-            write_layers(
-                what._after.study, {"difference": what.links}, folder / (name or "difference.gpkg")
+            write_comparison(
+                what._before, what._after, what.links, folder / (name or "difference.gpkg")
             )
         elif isinstance(what, Plan):
             write_result(what.after, folder / (name or "result.gpkg"), what.changes)

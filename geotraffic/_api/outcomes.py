@@ -28,6 +28,8 @@ class Result(Solution):
         The study's layers, with volumes, delays and levels of service added.
     ramp_meters, reserved_lanes : geopandas.GeoDataFrame
         Likewise, with their queues and their traffic.
+    lane_groups : pandas.DataFrame
+        The flow rate, capacity, delay and 95th-percentile queue of each junction's lane groups.
     mode_split : pandas.DataFrame
         For person trips: the share, people, vehicles and time of each pair and mode.
     counts : pandas.DataFrame

@@ -8,6 +8,7 @@ import pandas as pd
 from geotraffic.costs import level_of_service
 from geotraffic.costs.flow_ratios import critical_vc_ratios
 from geotraffic.costs.junction_delay import queues
+from geotraffic.costs.lane_groups import lane_groups
 from geotraffic.equilibrium.corridor_results import lane_layer, meter_layer, mode_split
 from geotraffic.equilibrium.network import Network
 from geotraffic.equilibrium.routes import load_link_pairs
@@ -56,6 +57,7 @@ def solution(study: Study, equilibrium: Equilibrium, gap: float) -> Solution:
         mode_split(study, equilibrium),
         totals(study, equilibrium, gap) | {"emissions_kg": emissions(study, links)},
         pd.DataFrame(sweeps).rename_axis("sweep"),
+        lane_groups=lane_groups(study, network.layout, costs),
     )
 
 

@@ -58,6 +58,25 @@ MODE_SPLIT = Layer(
     ),
 )
 
+LANE_GROUPS = Layer(
+    (),
+    "",
+    (),
+    (
+        Column("node_id", "id", "Junction"),
+        Column("name", "text", "The approach and the turn that owns the lanes, as in `NBT`"),
+        Column("lanes", "whole", "A shared lane counts under its through movement"),
+        Column("storage", "real", "The length of a pocket; empty for full-length lanes", "m"),
+        Column("flow_rate", "real", "Car equivalents, over any peak-hour factor", "veh/h"),
+        Column("saturation_flow", "real", "At a signal: of all its lanes, when protected", "veh/h"),
+        Column("capacity", "real", "Of all its lanes", "veh/h"),
+        Column("vc_ratio", "real", "Of its busiest lane"),
+        Column("delay", "real", "Mean control delay", "s"),
+        LOS,
+        Column("queue_95", "real", "The 95th-percentile back of queue in one lane", "veh"),
+    ),
+)
+
 _SLICE = (
     Column("slice", "whole", "From 1"),
     Column("start_time", "time", "On an arbitrary day"),
@@ -116,6 +135,7 @@ _BOTTLENECKS = Layer(
 
 OUTPUT_LAYERS = {
     "changes": CHANGES,
+    "lane_groups": LANE_GROUPS,
     "mode_split": MODE_SPLIT,
     "link_slices": _LINK_SLICES,
     "signal_slices": _SIGNAL_SLICES,

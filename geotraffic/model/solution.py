@@ -1,6 +1,6 @@
 """A study with its traffic."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import geopandas as gpd
@@ -24,6 +24,7 @@ class Solution:
     mode_split: pd.DataFrame
     summary: dict[str, Any]
     convergence: pd.DataFrame
+    lane_groups: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,3 +44,7 @@ class StoredSolution(Solution):
 
     outputs: dict[str, pd.DataFrame]
     """The file's other layers by name, such as a plan's changes or a peak's slices."""
+
+    def __post_init__(self) -> None:
+        if "lane_groups" in self.outputs:
+            object.__setattr__(self, "lane_groups", self.outputs["lane_groups"])
