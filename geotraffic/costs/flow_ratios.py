@@ -3,8 +3,8 @@
 import numpy as np
 
 from geotraffic.costs.junction_delay import Junctions
-from geotraffic.model.arrays import Floats, kernel
-from geotraffic.signals.timing import cycle_of
+from geotraffic.model.arrays import Floats, Records, inner_kernel, kernel
+from geotraffic.signals.splits import critical
 
 
 @kernel
@@ -15,32 +15,45 @@ def flow_ratios(model: Junctions, junction: int, least: float) -> Floats:
     a leading green grows until it clears what the gaps in the main stage cannot.
     """
     own = slice(model.timing.start[junction], model.timing.start[junction + 1])
-    green = model.timing.green[own]
-    cycle = cycle_of(model.timing, junction)
+    shown, cycle = model.service.shown[own], model.service.cycle[junction]
+    ratios = np.full(len(shown), least)
+    junction = model.timing.controllers[junction].master
+    while junction >= 0:
+        _raise_ratios(model, junction, shown, cycle, ratios)
+        junction = model.timing.controllers[junction].next
+    return ratios
+
+
+@inner_kernel
+def _raise_ratios(
+    model: Junctions, junction: int, shown: Records, cycle: float, ratios: Floats
+) -> None:
     protected, permitted = model.timing.protected, model.timing.permitted
     first, end = model.start[junction], model.start[junction + 1]
-    ratios = np.full(len(green), least)
     for t in range(first, end):
+        if model.turns[t].bypass:
+            continue
         stages = protected[t]
         for other in range(first, end):
             if model.turns[other].group == model.turns[t].group and protected[other]:
                 stages &= protected[other]
         stages = stages if stages else protected[t] | permitted[t]
         load = model.resources[model.arcs[t].resource].load
-        for stage in range(len(green)):
+        for stage in range(len(shown)):
             if stages >> stage & 1:
-                ratios[stage] = max(ratios[stage], load * green[stage] / cycle)
-    return ratios
+                ratios[stage] = max(ratios[stage], load * shown[stage].green / cycle)
 
 
 @kernel
 def critical_vc_ratios(model: Junctions) -> Floats:
-    """By junction: X_c = Σy·C / (C − L), Sun's eq. 5-4. NaN where there is no signal."""
+    """By junction: X_c = Σy·C / (C − L), Sun's eq. 5-4, over the critical rings. Else NaN."""
     timing = model.timing
     ratios = np.full(len(timing.start) - 1, np.nan)
     for junction in range(len(ratios)):
         first, end = timing.start[junction], timing.start[junction + 1]
         if end > first:
-            green, lost = timing.green[first:end].sum(), timing.clearance[first:end].sum()
-            ratios[junction] = flow_ratios(model, junction, 0.0).sum() * (green + lost) / green
+            own, cycle = flow_ratios(model, junction, 0.0), model.service.cycle[junction]
+            path = critical(timing, junction, own, cycle)
+            lost = (path * timing.clearance[first:end]).sum()
+            ratios[junction] = (path * own).sum() * cycle / max(cycle - lost, 0.25 * cycle)
     return ratios

@@ -7,17 +7,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geotraffic.costs.capacity import merge_capacity, signal_capacity
+from geotraffic.costs.actuation import actuate
+from geotraffic.costs.capacity import merge_capacity
 from geotraffic.costs.curves import overflow_delay
-from geotraffic.costs.resources import BREAKDOWN, CONSTANT, QUEUE, evaluate, stopped
+from geotraffic.costs.pockets import shorten_pockets
+from geotraffic.costs.polygons import fit_polygon
+from geotraffic.costs.resources import BREAKDOWN, CONSTANT, HCM1994, QUEUE, evaluate, stopped
+from geotraffic.costs.service import Service, load_lanes, serve_turn, time_queues
 from geotraffic.costs.unsignalised import STOPPING, serve_unsignalised
 from geotraffic.junctions.conflicts import Conflicts
+from geotraffic.junctions.feeders import Feeders
 from geotraffic.junctions.lanes import lane_count, span
 from geotraffic.junctions.turns import FREE, MERGE, ROUNDABOUT, SIGNAL, YIELD
 from geotraffic.model.arrays import Floats, Ints, Records, inner_kernel, kernel, lean_kernel
-from geotraffic.signals.timing import Timing, cycle_of
+from geotraffic.signals.timing import PRETIMED, Timing
+from geotraffic.signals.windows import programme
 
 _FULL_STOP = 10.0  # seconds of delay that count as one stop, away from signals
+_FILTERED_WITHIN = 965.0  # metres from the signal behind
 _TRICKLE = 1e-6  # a flow that keeps an empty lane group's mix of turns defined
 
 
@@ -42,6 +49,9 @@ class Junctions(NamedTuple):
     storage: Floats
     """By turn: the cars that each lane holds."""
     spillback_wait: float
+    flow_rate: Floats
+    """By turn: `seen_flow` over its peak-hour factor."""
+    service: Service
 
 
 @lean_kernel
@@ -58,6 +68,27 @@ def see_flows(model: Junctions) -> None:
 
 
 @lean_kernel
+def filter_arrivals(model: Junctions, feeders: Feeders) -> None:
+    """The HCM's I = 1 − 0.91·X^2.68, from the mean v/c of the turns that feed each approach."""
+    arcs, served = model.arcs, model.service.served
+    for junction in range(len(model.start) - 1):
+        changed = False
+        for index in range(feeders.approach_start[junction], feeders.approach_start[junction + 1]):
+            approach, total, load = feeders.approaches[index], _TRICKLE, 0.0
+            for t in feeders.source[feeders.source_start[index] : feeders.source_start[index + 1]]:
+                total += arcs[t].flow
+                load += arcs[t].flow * min(model.resources[arcs[t].resource].load, 1.0)
+            near = approach.distance <= _FILTERED_WITHIN
+            filtering = 1 - 0.91 * max(load / total, 0.0) ** 2.68 * near
+            for t in range(approach.first, approach.end):
+                if np.isnan(model.turns[t].filtering):
+                    changed |= served[t].filtering != filtering
+                    served[t].filtering = filtering
+        if changed:
+            _set_queues(model, junction)
+
+
+@lean_kernel
 def update_junctions(model: Junctions, junctions: Ints) -> None:
     """Work out some junctions afresh."""
     for junction in junctions:
@@ -66,39 +97,77 @@ def update_junctions(model: Junctions, junctions: Ints) -> None:
 
 @inner_kernel
 def update_junction(model: Junctions, junction: int) -> None:
-    """Set the arcs and resources of one junction from its timing and the flows that it has seen."""
-    start, turns, conflicts, timing, arcs, resources, lane_capacity, green_share, flow = model[:9]
-    hours = model.overflow_hours
-    first, end = start[junction], start[junction + 1]
-    cycle = cycle_of(timing, junction)
+    """Set the arcs and resources of one junction from its timing and the flows that it has seen.
+
+    The junctions that share a controller are worked out together.
+    """
+    start, turns, timing, service = model.start, model.turns, model.timing, model.service
+    junction = master = timing.controllers[junction].master
+    while junction >= 0:
+        first, end = start[junction], start[junction + 1]
+        for t in range(first, end):
+            model.flow_rate[t] = model.seen_flow[t] * turns[t].peaking
+            service.served[t].incremental = 0.5
+        shown = service.shown[timing.start[junction] : timing.start[junction + 1]]
+        service.cycle[junction] = programme(timing, junction, shown)
+        if len(shown):
+            load_lanes(first, end, turns, service.served, model.flow_rate)
+        junction = timing.controllers[junction].next
+    if timing.controllers[master].operation != PRETIMED:
+        actuate(master, start, turns, timing, service, model.flow_rate)
+    junction = master
+    while junction >= 0:
+        _set_capacities(model, junction)
+        _set_queues(model, junction)
+        junction = timing.controllers[junction].next
+
+
+@inner_kernel
+def _set_capacities(model: Junctions, junction: int) -> None:
+    start, turns, conflicts, timing, arcs, _, lane_capacity, green_share = model[:8]
+    first, end, flow, service = start[junction], start[junction + 1], model.flow_rate, model.service
     if turns[first].control != SIGNAL:
         serve_unsignalised(first, end, turns, conflicts, flow, lane_capacity, arcs)
+        for t in range(first, end):
+            if turns[t].control == MERGE:
+                lane_capacity[t] = merge_capacity(t - first, turns[first:end], flow[first:end])
+        return
+    shown = service.shown[timing.start[junction] : timing.start[junction + 1]]
+    cycle, people = service.cycle[junction], model.signal_curve != HCM1994
+    if not len(shown):  # its stages are yet to be chosen
+        lane_capacity[first:end] = 1.0
+        return
+    time_queues(first, end, turns, timing, shown, cycle, service.served)
     for t in range(first, end):
-        control = turns[t].control
-        if control == SIGNAL:
-            lane_capacity[t], green_share[t] = signal_capacity(
-                t, junction, cycle, turns, conflicts, timing, flow
-            )
-        elif control == MERGE:
-            lane_capacity[t] = merge_capacity(t - first, turns[first:end], flow[first:end])
+        lane_capacity[t], green_share[t] = serve_turn(
+            t, turns, conflicts, timing, shown, cycle, service, flow, people
+        )
+    shorten_pockets(first, end, turns, service.served, cycle, flow, green_share, lane_capacity)
 
+
+@inner_kernel
+def _set_queues(model: Junctions, junction: int) -> None:
+    start, turns, _, _, arcs, resources, lane_capacity, green_share = model[:8]
+    first, end, flow, service = start[junction], start[junction + 1], model.flow_rate, model.service
+    cycle, hours = service.cycle[junction], model.overflow_hours
     for group in range(first, end):
         control = turns[group].control
         if turns[group].group != group or control == FREE:
             continue
         capacity, lanes = _share_lanes(turns, flow, lane_capacity, group, end, arcs, resources)
-        longest_green = 0.0
-        for t in range(group, end):
-            if turns[t].group == group:
-                longest_green = max(longest_green, green_share[t])
-        k = 0.5 if control in (SIGNAL, MERGE) else 1.0
+        lead = service.served[group].lead
+        k = 0.5 if control == MERGE else 1.0
+        if control == SIGNAL:
+            k = service.served[lead].incremental * service.served[lead].filtering
         for t in range(group, end):
             if turns[t].group == group and arcs[t].resource == t:
                 queue = resources[t]
                 queue.kind = model.signal_curve if control == SIGNAL else QUEUE
-                queue.capacity, queue.cycle, queue.green_share = capacity, cycle, longest_green
+                queue.capacity, queue.cycle, queue.green_share = capacity, cycle, green_share[lead]
                 queue.scale, queue.shape = 900 * hours, 8 * k / (capacity * hours)
                 queue.slowing = STOPPING if control in (ROUNDABOUT, YIELD) else 0.0
+                if control == SIGNAL and queue.kind == QUEUE:
+                    fit_polygon(queue, service, lead, turns[lead].platoon_ratio)
                 if turns[t].drop:
                     queue.kind, queue.drop = BREAKDOWN, turns[t].drop
                 if turns[t].merge_gap:
@@ -142,7 +211,7 @@ def _share_lanes(
             if turns[t].group == group and _within(turns[t].lanes & free, lanes):
                 leader = t if leader < 0 else leader
                 arcs[t].resource = leader
-                arcs[t].weight = 1 / (lane_capacity[t] * lane_count(lanes))
+                arcs[t].weight = turns[t].peaking / (lane_capacity[t] * lane_count(lanes))
                 load += arcs[t].weight * arcs[t].flow
         resources[leader].load = load
         free &= ~lanes

@@ -6,7 +6,13 @@ import numpy as np
 
 from geotraffic.costs.curves import steady_wait
 from geotraffic.costs.fuel import Engine
-from geotraffic.costs.junction_delay import Junctions, all_stops, see_flows, update_junctions
+from geotraffic.costs.junction_delay import (
+    Junctions,
+    all_stops,
+    filter_arrivals,
+    see_flows,
+    update_junctions,
+)
 from geotraffic.costs.platoons import Platoons, Traffic, settle, slice_cycles
 from geotraffic.costs.resources import (
     ARC,
@@ -19,15 +25,27 @@ from geotraffic.costs.resources import (
     load_carriageways,
 )
 from geotraffic.costs.running_time import set_carriageways, set_meters
+from geotraffic.costs.service import Service
 from geotraffic.junctions.layout import Layout
 from geotraffic.model.arrays import Floats, Ints
 from geotraffic.model.facilities import facility_values
+from geotraffic.model.settings import Settings
 from geotraffic.model.study import Study
 from geotraffic.model.uses import USES
-from geotraffic.signals.timing import Timing
+from geotraffic.signals.timing import Timing, follow_all
+from geotraffic.signals.windows import SHOWN
 
 _SIGNAL_CURVES = {"hcm": QUEUE, "webster": WEBSTER, "hcm1994": HCM1994, "mitrop": MITROP}
 _SETTLED = 1e-6  # vehicles an hour, in any slice of a platoon
+
+
+def analysis_hours(study: Study) -> float:
+    """The HCM's T. A study with peak-hour factors is graded on its peak 15 minutes."""
+    hours = study.settings.overflow_hours
+    by_default = hours == Settings.model_fields["overflow_hours"].default
+    return (
+        0.25 if by_default and study.movements["peak_hour_factor"].notna().any() else float(hours)
+    )
 
 
 class NetworkCosts:
@@ -77,10 +95,12 @@ class NetworkCosts:
             lane_capacity=np.zeros(count),
             green_share=np.zeros(count),
             seen_flow=self.background[:count].copy(),
-            overflow_hours=float(study.settings.overflow_hours),
+            overflow_hours=analysis_hours(study),
             signal_curve=_SIGNAL_CURVES[study.settings.signal_delay],
             storage=layout.feeders.storage,
             spillback_wait=float(study.settings.spillback_wait),
+            flow_rate=np.zeros(count),
+            service=Service.of(layout.turns, timing),
         )
         self._settings, self._feeders = study.settings, layout.feeders
         update_junctions(self.junctions, np.flatnonzero(np.diff(timing.start) == 0))
@@ -89,7 +109,15 @@ class NetworkCosts:
     def copy(self) -> "NetworkCosts":
         """One whose flows and timing can change without touching these."""
         twin = copy.copy(self)
-        own = ("arcs", "resources", "lane_capacity", "green_share", "seen_flow")
+        own = (
+            "arcs",
+            "resources",
+            "lane_capacity",
+            "green_share",
+            "seen_flow",
+            "flow_rate",
+            "service",
+        )
         twin.junctions = self.junctions._replace(
             timing=self.timing.copy(),
             **{name: getattr(self.junctions, name).copy() for name in own},
@@ -106,11 +134,14 @@ class NetworkCosts:
     def traffic(self) -> Traffic:
         """The junctions, as the platoons see them."""
         model = self.junctions
-        return Traffic(model.timing, model.turns, model.arcs, model.resources, model.green_share)
+        return Traffic(model.timing, model.turns, model.arcs, model.resources, model.service)
 
     def retime(self, timing: Timing) -> None:
         """Put a new signal timing in force."""
-        self.junctions = self.junctions._replace(timing=timing.copy())
+        timing = timing.copy()
+        follow_all(timing)
+        service = self.junctions.service._replace(shown=np.zeros(len(timing.green), dtype=SHOWN))
+        self.junctions = self.junctions._replace(timing=timing, service=service)
         turns = self.junctions.resources[: self.first_link]
         turns["progression"] = turns["stop_factor"] = 1
         update_junctions(self.junctions, np.flatnonzero(np.diff(timing.start)))
@@ -121,7 +152,9 @@ class NetworkCosts:
         self._settle_platoons()
 
     def _settle_platoons(self) -> None:
-        """Bring the platoons into line with the present flows."""
+        """Bring the arrivals at signals into line with the present flows."""
+        if self._settings.upstream_filtering:
+            filter_arrivals(self.junctions, self._feeders)
         if self.coordinated:
             self.platoons.stale[:] = True
             settle(self.platoons, self.traffic, _SETTLED)

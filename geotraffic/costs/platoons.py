@@ -11,10 +11,12 @@ import numpy as np
 
 from geotraffic.costs.profiles import cyclic_queue, delayed, departures, disperse, mean_rate
 from geotraffic.costs.resources import evaluate
+from geotraffic.costs.service import Service
 from geotraffic.junctions.feeders import Feeders
 from geotraffic.model.arrays import Flags, Floats, Ints, Records, inner_kernel, lean_kernel
 from geotraffic.model.settings import Settings
-from geotraffic.signals.timing import Timing, cycle_of, green_time, in_step, runs_on
+from geotraffic.signals.timing import Timing, cycle_of, in_step, is_phased
+from geotraffic.signals.windows import green_start
 
 _SLICE = 2.0  # seconds, about; longer in cycles that would need more than _SLICES
 _SLICES = 48
@@ -22,18 +24,16 @@ _STRAY = 30.0  # vehicles an hour; a street with fewer has next to no platoons
 _MOST_PASSES = 100
 
 # Rows of scratch space.
-ARRIVALS, SERVICE, QUEUES, LEAVING, SENT, EVEN, PRICES, RECTANGLE, SPARE = range(9)
+ARRIVALS, SERVICE, QUEUES, LEAVING, SENT, EVEN, PRICES, RECTANGLE = range(8)
 
 
 class Platoons(NamedTuple):
-    """The profiles. A signal has the rows of its first approach in `edges` and `part`."""
+    """The profiles. A signal has the row of its first approach in `edges`."""
 
     feeders: Feeders
     size: Ints
     """By junction: its number of slices; 0 if it runs free."""
     edges: Floats
-    part: Ints
-    """By slice: twice its stage, plus 1 in the clearance."""
     leaving: Floats
     """By `feeders.row`: the profile that leaves the turn's lane group."""
     stale: Flags
@@ -48,14 +48,13 @@ class Platoons(NamedTuple):
     def of(cls, feeders: Feeders, timing: Timing, settings: Settings) -> "Platoons":
         """With no profiles yet, and no room for any if every signal runs free."""
         count = len(feeders.approaches)
-        width = _SLICES + 4 * np.diff(timing.start).max(initial=0) + 1
+        width = _SLICES + 4 * np.diff(timing.start)[~is_phased(timing)].max(initial=0) + 1
         width = width if np.isfinite(timing.offset).any() else 1
-        scratch = np.ones((SPARE + 1, width))
+        scratch = np.ones((RECTANGLE + 1, width))
         return cls(
             feeders,
             np.zeros(len(timing.offset), dtype=np.int64),
             np.zeros((count, width)),
-            np.zeros((count, width), dtype=np.int64),
             np.ones((feeders.row.max(initial=-1) + 1, width)),
             np.zeros(count, dtype=bool),
             scratch,
@@ -65,7 +64,7 @@ class Platoons(NamedTuple):
 
     def copy(self) -> "Platoons":
         """One that can change without touching this."""
-        own = ("size", "edges", "part", "leaving", "stale", "scratch")
+        own = ("size", "edges", "leaving", "stale", "scratch")
         return self._replace(**{name: getattr(self, name).copy() for name in own})
 
 
@@ -76,7 +75,7 @@ class Traffic(NamedTuple):
     turns: Records
     arcs: Records
     resources: Records
-    green_share: Floats
+    service: Service
 
 
 @inner_kernel
@@ -84,6 +83,7 @@ def slice_cycle(platoons: Platoons, timing: Timing, junction: int) -> None:
     """Cut a signal's period into slices. It is two cycles just behind a signal of twice its cycle.
 
     Further on than the second signal, the difference between the two cycles is averaged out.
+    Stages begin and end with slices. Phases do not, as their greens can follow the traffic.
     """
     feeders = platoons.feeders
     row, end = feeders.approach_start[junction], feeders.approach_start[junction + 1]
@@ -102,6 +102,11 @@ def slice_cycle(platoons: Platoons, timing: Timing, junction: int) -> None:
                     longest = max(longest, cycle_of(timing, further.upstream))
             laps = 2 if longest > 1.5 * cycle else laps
     longest, first = max(_SLICE, laps * cycle / _SLICES), timing.start[junction]
+    if timing.controllers[junction].row >= 0:
+        platoons.size[junction] = size = max(int(laps * cycle / longest + 1e-6), 1)
+        for part in range(size):
+            platoons.edges[row, part + 1] = (part + 1) * laps * cycle / size
+        return
     for _ in range(laps):
         for part in range(2 * (timing.start[junction + 1] - first)):
             length = (timing.clearance if part % 2 else timing.green)[first + part // 2]
@@ -109,7 +114,6 @@ def slice_cycle(platoons: Platoons, timing: Timing, junction: int) -> None:
             count = max(int(length / longest + 0.7071), 1) if length > 1e-9 else 0
             for _ in range(count):
                 platoons.edges[row, size + 1] = platoons.edges[row, size] + length / count
-                platoons.part[row, size] = part
                 size += 1
     platoons.size[junction] = size
 
@@ -150,7 +154,7 @@ def send(platoons: Platoons, traffic: Traffic, index: int) -> float:
         sent[0], sent[1] = cycle / box[1], 0.0
         return float(
             lag
-            + green_start(timing, approach.upstream, busiest(arcs, sources))
+            + released(traffic, approach.upstream, busiest(arcs, sources))
             + approach.time * platoons.pace
         )
     share = platoon_share(feeders, arcs, index)
@@ -174,19 +178,11 @@ def busiest(arcs: Records, turns: Ints) -> int:
 
 
 @lean_kernel
-def green_start(timing: Timing, junction: int, turn: int) -> float:
-    """How long after the start of its signal's first stage a turn's green begins."""
-    first = timing.start[junction]
-    count, stages = (
-        timing.start[junction + 1] - first,
-        timing.protected[turn] | timing.permitted[turn],
-    )
-    time = 0.0
-    for stage in range(count):
-        if stages >> stage & 1 and not stages >> ((stage - 1) % count) & 1:
-            return time
-        time += timing.green[first + stage] + timing.clearance[first + stage]
-    return 0.0
+def released(traffic: Traffic, junction: int, turn: int) -> float:
+    """How long after the start of its signal's cycle a turn's green begins."""
+    timing = traffic.timing
+    shown = traffic.service.shown[timing.start[junction] : timing.start[junction + 1]]
+    return green_start(shown, timing.protected[turn] | timing.permitted[turn])
 
 
 @inner_kernel
@@ -223,33 +219,20 @@ def queue_up(platoons: Platoons, traffic: Traffic, index: int, group: int) -> tu
 
     Returns its mean arrival rate, and the wait and stops that even arrivals would have.
     """
-    timing, turns, arcs, resources, green_share = traffic
+    _, turns, arcs, resources, signals = traffic
     approach, scratch = platoons.feeders.approaches[index], platoons.scratch
     junction = approach.junction
     size, row = platoons.size[junction], platoons.feeders.approach_start[junction]
     edges, service = platoons.edges[row, : size + 1], scratch[SERVICE, :size]
-    count, cycle = timing.start[junction + 1] - timing.start[junction], cycle_of(timing, junction)
-    by_part = scratch[SPARE, : 2 * count]
-    by_part[:] = 0.0
-    for t in range(approach.first, approach.end):
-        if turns[t].group == turns[group].group:
-            sure, green, gaps = timing.protected[t], timing.protected[t] | timing.permitted[t], 0.0
-            if green != sure:
-                protected = green_time(sure, timing, junction)
-                gaps = green_share[t] * cycle - protected
-                gaps /= green_time(green, timing, junction) - protected
-            for part in range(2 * count):
-                stage = part // 2
-                if runs_on(green, stage, count) if part % 2 else green >> stage & 1 > 0:
-                    full = runs_on(sure, stage, count) if part % 2 else sure >> stage & 1 > 0
-                    by_part[part] = max(by_part[part], 1.0 if full else gaps)
-    for part in range(size):
-        service[part] = by_part[platoons.part[row, part]]
+    lead = signals.served[group].lead
+    pieces, own = signals.served[lead].pieces, signals.served[lead].row
+    delayed(signals.edges[own, : pieces + 1], signals.rates[own, :pieces], 0.0, edges, service)
     rate = mean_rate(edges, service, resources[group].load)
     even_wait, even_stops = cyclic_queue(edges, scratch[EVEN], service, rate, scratch[QUEUES])
     wait, stops = cyclic_queue(edges, scratch[ARRIVALS], service, rate, scratch[QUEUES])
     for t in range(approach.first, approach.end):
-        if arcs[t].resource == group:  # any of them may come to lead the group
+        # Any of them may come to lead the group.
+        if arcs[t].resource == group and np.isnan(turns[lead].platoon_ratio):
             resources[t].progression = wait / even_wait if even_wait > 1e-9 else 1.0
             resources[t].stop_factor = stops / even_stops if even_stops > 1e-9 else 1.0
     evaluate(resources[group])

@@ -84,25 +84,38 @@ def turns_cost(traffic: Traffic, weights: Weights, first: int, end: int) -> floa
 
 @inner_kernel
 def local_cost(it: Priced, junction: int) -> float:
-    """Work a junction out afresh, and return all of the sum that depends on it.
+    """Work a junction's controller out afresh, and return all of the sum that depends on it.
 
     A trial is undone by putting the junction's timing or flows back, and calling this again.
     """
     model, platoons, traffic, weights, _ = it
-    feeders = platoons.feeders
+    feeders, controllers = platoons.feeders, model.timing.controllers
     update_junction(model, junction)
-    total = 0.0
+    total, master = 0.0, controllers[junction].master
     if not np.isnan(model.timing.offset[junction]):
-        slice_cycle(platoons, model.timing, junction)
-        for index in range(feeders.approach_start[junction], feeders.approach_start[junction + 1]):
-            update_approach(platoons, traffic, index, np.inf)
-        for index in feeders.ahead[
-            feeders.ahead_start[junction] : feeders.ahead_start[junction + 1]
-        ]:
-            if platoons.size[feeders.approaches[index].junction]:
+        member = master
+        while member >= 0:
+            slice_cycle(platoons, model.timing, member)
+            member = controllers[member].next
+        for _ in range(1 if controllers[master].next < 0 else 2):  # they may feed one another
+            member = master
+            while member >= 0:
+                for own in range(
+                    feeders.approach_start[member], feeders.approach_start[member + 1]
+                ):
+                    update_approach(platoons, traffic, own, np.inf)
+                member = controllers[member].next
+    member = master
+    while member >= 0:
+        for index in feeders.ahead[feeders.ahead_start[member] : feeders.ahead_start[member + 1]]:
+            ahead = feeders.approaches[index].junction
+            linked = platoons.size[ahead] and not np.isnan(model.timing.offset[member])
+            if linked and controllers[ahead].master != master:
                 arrive(platoons, traffic, index)
                 total += approach_cost(it, index)
-    return total + turns_cost(traffic, weights, model.start[junction], model.start[junction + 1])
+        total += turns_cost(traffic, weights, model.start[member], model.start[member + 1])
+        member = controllers[member].next
+    return total
 
 
 @inner_kernel
@@ -126,10 +139,10 @@ def approach_cost(it: Priced, index: int) -> float:
 
 @inner_kernel
 def keep_change(it: Priced, junction: int) -> None:
-    """Pass on a junction's last trial to the profiles downstream and the prices around it."""
+    """Pass on a controller's last trial to the profiles downstream and the prices around it."""
     feeders = it.platoons.feeders
-    ahead = feeders.ahead[feeders.ahead_start[junction] : feeders.ahead_start[junction + 1]]
-    if it.platoons.size[junction]:
+    while junction >= 0 and it.platoons.size[junction]:
+        ahead = feeders.ahead[feeders.ahead_start[junction] : feeders.ahead_start[junction + 1]]
         for index in ahead:
             update_approach(it.platoons, it.traffic, index, _NOTICED)
         settle(it.platoons, it.traffic, _NOTICED)
@@ -137,6 +150,7 @@ def keep_change(it: Priced, junction: int) -> None:
             _set_price(it, index)
         for index in range(feeders.approach_start[junction], feeders.approach_start[junction + 1]):
             _set_price(it, index)
+        junction = it.model.timing.controllers[junction].next
 
 
 @lean_kernel

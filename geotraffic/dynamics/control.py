@@ -1,5 +1,6 @@
 """Greens for each slice: a policy alternated with routing, or hill climbing on fixed routes."""
 
+from itertools import permutations
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from geotraffic.dynamics.traffic import Traffic
 from geotraffic.levers.signals.limits import unlocked_signals
 from geotraffic.model.arrays import Floats, Ints
 from geotraffic.model.progress import Update, unwatched
+from geotraffic.signals.splits import bundles, members
 from geotraffic.signals.timing import stage_junctions, stages_of
 
 CONTROLS = ("fixed", *POLICIES, "hill-climb")
@@ -93,9 +95,11 @@ def climbed(best: Traffic, signals: Ints, update: Update = unwatched) -> Traffic
                 nonlocal best
                 trial = best.copy()
                 trial.greens = greens = best.greens.copy()
-                for row, gaining, losing in moves[chosen]:
-                    seconds = max(min(step, greens[row, losing] - least[losing]), 0)
-                    greens[row, [gaining, losing]] += seconds, -seconds
+                for row, first, more, less in moves[chosen].tolist():
+                    gaining, losing = members(more, first), members(less, first)
+                    seconds = max(min(step, *(greens[row, losing] - least[losing])), 0)
+                    greens[row, gaining] += seconds
+                    greens[row, losing] -= seconds
                 fixed, headway = best.service.fixed.copy(), best.service.headway.copy()
                 for row in np.unique(moves[chosen, 0]):
                     fixed[row], headway[row] = best.capacities.of_slice(
@@ -112,7 +116,7 @@ def climbed(best: Traffic, signals: Ints, update: Update = unwatched) -> Traffic
 
 
 def _moves(traffic: Traffic, signals: Ints) -> Ints:
-    """Rows of a slice, a stage to gain and one to lose, the likeliest first.
+    """Rows of a slice, a signal's first stage, and bundles to gain and lose, the likeliest first.
 
     A stage's claim is its traffic's delay for each second of its green.
     """
@@ -133,15 +137,18 @@ def _moves(traffic: Traffic, signals: Ints) -> Ints:
         place = stage - timing.start[junction[stage]]
         green = (timing.protected[turns] | timing.permitted[turns]) >> place & 1
         claim[:, stage] = delay[:, turns] @ green / traffic.greens[:, stage]
-    gaining, losing = (
-        own[side]
-        for side in np.nonzero((junction[own, None] == junction[own]) & (own[:, None] != own))
-    )
-    row, pair = np.nonzero(
-        (claim[:, gaining] > 0) & (traffic.greens[:, losing] > timing.min_green[losing])
-    )
-    promise = claim[row, gaining[pair]] - claim[row, losing[pair]]
-    return np.column_stack([row, gaining[pair], losing[pair]])[np.argsort(-promise, kind="stable")]
+    moves, promise = [np.zeros((0, 4), dtype=np.int64)], [np.zeros(0)]
+    for signal in signals.tolist():
+        first = timing.start[signal]
+        for one, other in permutations(bundles(timing, signal).tolist(), 2):
+            more, less = one & ~other, other & ~one
+            gaining, losing = members(more, first), members(less, first)
+            gain, spare = claim[:, gaining].sum(axis=1), traffic.greens[:, losing]
+            rows = np.flatnonzero((gain > 0) & (spare > timing.min_green[losing]).all(axis=1))
+            moves.append(np.column_stack([rows, np.tile([first, more, less], (len(rows), 1))]))
+            promise.append((gain - claim[:, losing].sum(axis=1))[rows])
+    listed = np.concatenate(moves)
+    return listed[np.lexsort([listed[:, 0], -np.concatenate(promise)])]
 
 
 def compared(

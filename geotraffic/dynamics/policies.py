@@ -7,8 +7,9 @@ import numpy as np
 
 from geotraffic.costs.flow_ratios import flow_ratios
 from geotraffic.costs.junction_delay import Junctions
-from geotraffic.levers.signals.webster import shared_out
 from geotraffic.model.arrays import Floats, Ints, kernel
+from geotraffic.signals.splits import critical, share_cycle
+from geotraffic.signals.timing import cycle_of
 
 POLICIES = ("equisaturation", "p0", "delay-min")
 
@@ -41,23 +42,22 @@ def slice_greens(model: Junctions, signals: Ints, policy: int, occupancy: Floats
                     # Over a lane group, these add up to its saturation flow.
                     load = max(model.resources[arc.resource].load * model.green_share[t], _TRICKLE)
                     discharge[stage] += arc.flow * occupancy[t] / load
-        total = timing.green[first:end].sum()
+        cycle = cycle_of(timing, junction)
         wanted = np.empty(end - first)
         for stage in range(end - first):
             wanted[stage] = _TRICKLE + people[stage] * (
                 ratios[stage] / (cars[stage] + _TRICKLE) if policy == 0 else 1.0
             )
         if policy == 2:
-            cycle, spare = total + timing.clearance[first:end].sum(), total - least.sum()
+            path = critical(timing, junction, ratios, cycle)
+            spare = cycle - (path * (timing.clearance[first:end] + least)).sum()
             for _ in range(end - first):
                 stage = int(discharge.argmax())
                 more = max(min(ratios[stage] * cycle - least[stage], spare), 0.0)
                 wanted[stage], spare, discharge[stage] = (
                     least[stage] + more + _TRICKLE,
-                    spare - more,
+                    spare - more * path[stage],
                     -1.0,
                 )
-        green = shared_out(wanted, least, total)
-        for stage in range(end - first):
-            greens[first + stage] = green[stage]
+        share_cycle(timing, junction, wanted, cycle, 0.0, greens[first:end])
     return greens

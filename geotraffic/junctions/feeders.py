@@ -10,7 +10,7 @@ from geotraffic.model.geometry import free_times
 from geotraffic.model.study import Study
 from geotraffic.model.topology import Topology
 
-_LONGEST = 1200.0  # metres; no platoon is followed further
+_LONGEST, _LATEST = 1200.0, 120.0  # metres and seconds; no platoon is followed beyond both
 _MOST_LINKS = 60
 _JUNCTION = 15.0  # metres of a street's length that lie within the junctions at its ends
 
@@ -162,7 +162,9 @@ def _walk(
             lanes[link] / lanes[approaches["link"][walking]], 1
         )
         more = ~is_signal[topology.tail[link]] & (feeder[link] >= 0)
-        more &= approaches["distance"][walking] < _LONGEST
+        more &= (approaches["distance"][walking] < _LONGEST) | (
+            approaches["time"][walking] < _LATEST
+        )
         walking, link = walking[more], link[more]
         turn, behind = movement_turn[feeder[link]], inbound[feeder[link]]
         carrier = np.where(turn < 0, first_link + behind, turn)

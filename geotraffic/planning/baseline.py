@@ -89,7 +89,8 @@ def with_assumed_timing(
 
 
 def _limits(equilibrium: Equilibrium, signals: Ints) -> Limits:
-    return Limits.of(equilibrium.network.study.settings, equilibrium.costs.timing, signals)
+    network = equilibrium.network
+    return Limits.of(network.study.settings, network.layout, equilibrium.costs.timing, signals)
 
 
 def _webster(equilibrium: Equilibrium, signals: Ints) -> Floats:

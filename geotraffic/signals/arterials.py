@@ -12,7 +12,8 @@ from geotraffic.junctions.turns import THRU
 from geotraffic.model.arrays import Flags, Floats, Ints, Record, Records
 from geotraffic.model.errors import InputError
 from geotraffic.model.study import Study
-from geotraffic.signals.timing import Timing, cycles, in_step, runs_on
+from geotraffic.signals.timing import Timing, cycles, in_step
+from geotraffic.signals.windows import turn_windows
 
 _SHOWN = 6
 _LONGEST, _LONGEST_NAMED = 8, 20  # signals in one run
@@ -144,15 +145,7 @@ def _onward_turn(turns: Records, flow: Floats, approach: Record, entry: int) -> 
 
 def green_windows(timing: Timing, junction: int, turn: int) -> list[tuple[float, float]]:
     """When a turn has green, as starts and lengths in its signal's own cycle."""
-    first, end = timing.start[junction : junction + 2].tolist()
-    stages, count = int(timing.protected[turn] | timing.permitted[turn]), end - first
-    windows, time = [], 0.0
-    for stage in range(count):
-        green, clearance = timing.green[first + stage], timing.clearance[first + stage]
-        if stages >> stage & 1:
-            windows.append((time, float(green + clearance * runs_on(stages, stage, count))))
-        time += float(green + clearance)
-    return windows
+    return [(it.start, it.end - it.start) for it in turn_windows(timing, junction, turn)]
 
 
 def band(timing: Timing, run: Run) -> tuple[float, float]:
@@ -169,7 +162,7 @@ def band(timing: Timing, run: Run) -> tuple[float, float]:
         local = (times + travel - timing.offset[junction]) % cycle[junction]
         windows = green_windows(timing, junction, turn)
         clear &= np.any(
-            [(start <= local) & (local < start + length) for start, length in windows], axis=0
+            [(local - start) % cycle[junction] < length for start, length in windows], axis=0
         )
     start, end = np.flatnonzero(np.diff(clear, prepend=False, append=False)).reshape(-1, 2).T
     if not len(start):

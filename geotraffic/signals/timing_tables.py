@@ -12,13 +12,19 @@ from geotraffic.model.arrays import (
     distinct,
     equal_to,
     ranges,
-    starts,
 )
 from geotraffic.model.study import Study
-from geotraffic.model.tables import rows_of, stacked
+from geotraffic.model.tables import as_ids, rows_of, stacked
 from geotraffic.model.uses import split_list
+from geotraffic.signals.phase_tables import (
+    PHASE_LISTS,
+    controller_rows,
+    retimed_tables,
+    with_phases,
+)
+from geotraffic.signals.splits import members
 from geotraffic.signals.stages import Signal, Streets
-from geotraffic.signals.timing import Timing, cycles, restaged, stages_of
+from geotraffic.signals.timing import Timing, cycles, is_phased, restaged, stages_of
 
 
 def junctions_with(study: Study, layout: Layout, ctrl_type: str) -> Ints:
@@ -27,21 +33,31 @@ def junctions_with(study: Study, layout: Layout, ctrl_type: str) -> Ints:
 
 
 def read_timing(study: Study, layout: Layout) -> Timing:
-    """The study's stored stages, and the fixed ones of its mid-block pedestrian signals."""
+    """The study's stages and phases, and the fixed stages of its mid-block pedestrian signals."""
     signals = junctions_with(study, layout, "signal")
-    signal = rows_of(study.stages["node_id"], study.nodes["node_id"].iloc[layout.node[signals]])
+    phased = controller_rows(study, layout, signals) >= 0
+    staged = signals[~phased]
+    signal = rows_of(study.stages["node_id"], study.nodes["node_id"].iloc[layout.node[staged]])
     stages = study.stages.assign(signal=signal)[signal >= 0].sort_values(["signal", "stage"])
-    timing = Timing(
-        starts(signals[stages["signal"]], len(layout.node)),
-        np.array(stages["green"]),
-        np.array(stages["clearance"]),
-        np.array(stages["min_green"].fillna(study.settings.min_green)),
-        _stage_masks(study.movements["protected_stages"], layout),
-        _stage_masks(study.movements["permitted_stages"], layout),
-        np.full(len(layout.node), np.nan),
+    timing = (
+        Timing.empty(layout)
+        .adding(
+            staged[stages["signal"]],
+            green=np.array(stages["green"]),
+            clearance=np.array(stages["clearance"]),
+            min_green=np.array(stages["min_green"].fillna(study.settings.min_green)),
+        )
+        ._replace(
+            protected=_stage_masks(study.movements["protected_stages"], layout),
+            permitted=_stage_masks(study.movements["permitted_stages"], layout),
+        )
     )
-    staged = signals[np.diff(timing.start)[signals] > 0]
+    staged = staged[np.diff(timing.start)[staged] > 0]
     timing.offset[staged] = signal_values(study, layout, staged, "offset")
+    timing = with_phases(timing, study, layout, signals[phased])
+    bypasses = np.flatnonzero(layout.turns["bypass"])
+    count = np.diff(timing.start)[np.searchsorted(layout.start, bypasses, side="right") - 1]
+    timing.protected[bypasses], timing.permitted[bypasses] = 0, (1 << count) - 1
     crossings = junctions_with(study, layout, "ped_signal")
     if len(crossings):
         streets = Streets.of(study)
@@ -96,9 +112,18 @@ def assumed_signals(study: Study, layout: Layout) -> Ints:
 def with_timing(
     study: Study, layout: Layout, timing: Timing, junctions: Ints, *, assumed: bool
 ) -> Study:
-    """The study with the stages of `junctions` stored in its tables."""
+    """The study with the stages or phases of `junctions` stored in its tables."""
     if not len(junctions):
         return study
+    phased = is_phased(timing)[junctions]
+    if phased.any():
+        study = study.replace(
+            movements=staged_movements(study, layout, timing, junctions[phased]),
+            **retimed_tables(study, timing, junctions[phased]),
+        )
+    if phased.all():
+        return study
+    junctions = junctions[~phased]
     nodes = study.nodes.iloc[layout.node[junctions]].reset_index(drop=True)
     count = np.diff(timing.start)[junctions]
     rows = stages_of(timing, junctions)
@@ -107,6 +132,7 @@ def with_timing(
             "node_id": nodes["node_id"],
             "cycle": cycles(timing)[junctions],
             "offset": timing.offset[junctions],
+            "controller_id": np.nan,
             "assumed": "stages,cycle,green" if assumed else "",
         },
         geometry=nodes.geometry,
@@ -121,25 +147,35 @@ def with_timing(
             "assumed_green": timing.green[rows] if assumed else np.nan,
         }
     )
+    signals = _overlaid(study.signals, signals, ["node_id"])
+    running = as_ids(signals["controller_id"]).dropna().drop_duplicates()
     return study.replace(
         movements=staged_movements(study, layout, timing, junctions),
-        signals=_overlaid(study.signals, signals, ["node_id"]),
+        signals=signals,
         stages=_overlaid(study.stages, stages, ["node_id", "stage"]),
+        **{
+            name: table[rows_of(table["controller_id"], running) >= 0]
+            for name, table in (("controllers", study.controllers), ("phases", study.phases))
+            if len(table)
+        },
     )
 
 
 def staged_movements(study: Study, layout: Layout, timing: Timing, junctions: Ints) -> pd.DataFrame:
-    """The movements, with the stages of those at `junctions` filled in."""
-    nodes = study.nodes.iloc[layout.node[junctions]]
-    retimed = rows_of(study.movements["node_id"], nodes["node_id"]) >= 0
-    lists = {
-        column: _stage_lists(study.movements[column], retimed, masks, layout)
-        for column, masks in (
-            ("protected_stages", timing.protected),
-            ("permitted_stages", timing.permitted),
-        )
-    }
-    return study.movements.assign(**lists)
+    """The movements, with the stages of those at `junctions` filled in, or their phases."""
+    movements, phased = study.movements, is_phased(timing)[junctions]
+    at = rows_of(movements["node_id"], study.nodes["node_id"].iloc[layout.node[junctions]])
+    staged, has_phases = np.append(~phased, False)[at], np.append(phased, False)[at]
+    unserved = has_phases & (movements[list(PHASE_LISTS)] == "").all(axis=1).to_numpy()
+    unserved &= (layout.movement_turn >= 0) & (movements["bypass"] == "").to_numpy()
+    lists = {}
+    for kind, masks in (("protected", timing.protected), ("permitted", timing.permitted)):
+        lists[f"{kind}_stages"] = _stage_lists(movements[f"{kind}_stages"], staged, masks, layout)
+        lists[f"{kind}_phases"] = phases = movements[f"{kind}_phases"].mask(staged, "")
+        for row in np.flatnonzero(unserved):
+            first, bits = timing.start[junctions[at[row]]], masks[layout.movement_turn[row]]
+            phases.iloc[row] = ",".join(map(str, timing.phases["number"][members(bits, first)]))
+    return movements.assign(**lists)
 
 
 def _stage_lists(old: pd.Series, retimed: Flags, masks: Ints, layout: Layout) -> pd.Series:

@@ -5,23 +5,21 @@ import pandas as pd
 import pytest
 
 import geotraffic as gt
-from geotraffic.levers.signals.webster import webster_plan
+from geotraffic.levers.signals.webster import webster_cycle
 
 from support import audit
 from support.studies import junction, retimed, timed
 
 
 def test_websters_formula():
-    green = webster_plan(np.array([0.4, 0.3]), np.array([5.0, 5.0]), 10.0, 30.0, 150.0)
-    cycle = (1.5 * 10 + 5) / (1 - 0.7)
-    assert green == pytest.approx((cycle - 10) * np.array([4, 3]) / 7)
+    cycle = webster_cycle(np.array([0.4, 0.3]), np.array([5.0, 5.0]), 10.0, 30.0, 150.0)
+    assert cycle == pytest.approx((1.5 * 10 + 5) / (1 - 0.7))
 
 
 @pytest.mark.parametrize("ratios", [[0.001, 0.001], [0.5, 0.001], [0.9, 0.9]])
-def test_websters_plan_keeps_the_limits(ratios):
-    green = webster_plan(np.array(ratios), np.array([7.0, 18.0]), 10.0, 40.0, 120.0)
-    assert (green >= [7, 18]).all()
-    assert 40 - 1e-6 <= green.sum() + 10 <= 120 + 1e-6
+def test_websters_cycle_keeps_the_limits(ratios):
+    cycle = webster_cycle(np.array(ratios), np.array([7.0, 18.0]), 10.0, 40.0, 120.0)
+    assert 40 - 1e-6 <= cycle <= 120 + 1e-6
 
 
 def test_an_untimed_signal_gets_websters_timing_and_says_so():

@@ -21,7 +21,7 @@ from geotraffic.levers.design.sites import Design, Move, Site, moved
 from geotraffic.levers.design.staging import joinable_stages, joined, split_lanes, transferred
 from geotraffic.levers.hybrid import is_small, trial_gap
 from geotraffic.levers.signals.limits import Limits, unlocked_signals
-from geotraffic.levers.signals.local_search import improve, pedestrian_waits
+from geotraffic.levers.signals.local_search import improve, own_costs
 from geotraffic.model.arrays import Floats, Ints
 from geotraffic.model.uses import BUS, CAR
 from geotraffic.signals.new_turns import serve_new_turns
@@ -155,7 +155,7 @@ class Bench:
         """Those of the signals that may be retimed."""
         network = equilibrium.network
         signals = np.flatnonzero(np.isin(network.layout.node, self._unlocked))
-        return Limits.of(network.study.settings, equilibrium.costs.timing, signals)
+        return Limits.of(network.study.settings, network.layout, equilibrium.costs.timing, signals)
 
     def nodes(self, moves: Sequence[Move]) -> Ints:
         """Those that some moves touch."""
@@ -213,7 +213,7 @@ class Bench:
         if detour > trial.network.study.settings.max_detour or trial.gaps[-1] > self._loosest:
             return np.inf
         return trial.total(self.objective) + float(
-            pedestrian_waits(trial.costs.timing, self.limits(trial)).sum()
+            own_costs(trial.costs.timing, self.limits(trial)).sum()
         )
 
 

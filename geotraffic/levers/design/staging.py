@@ -6,29 +6,29 @@ import numpy as np
 
 from geotraffic.junctions.layout import Layout, junction_sums
 from geotraffic.model.arrays import Ints
-from geotraffic.signals.timing import Timing, stages_of
+from geotraffic.signals.timing import Timing, is_phased, linked, stage_junctions, stages_of
 
 
 def transferred(timing: Timing, old: Layout, new: Layout) -> Timing:
     """The same stages in the new layout. A turn that was closed has no green."""
     place = np.minimum(np.searchsorted(old.node, new.node), max(len(old.node) - 1, 0))
     known = np.flatnonzero(np.isin(new.node, old.node))
-    count, offset = np.zeros(len(new.node), dtype=np.int64), np.full(len(new.node), np.nan)
-    count[known], offset[known] = np.diff(timing.start)[place[known]], timing.offset[place[known]]
-    stages = stages_of(timing, place[known])
+    blank = Timing.empty(new)
+    blank.offset[known], blank.controllers[known] = (
+        timing.offset[place[known]],
+        timing.controllers[place[known]],
+    )
+    owner = np.repeat(known, np.diff(timing.start)[place[known]])
     masks = np.zeros((2, len(new.turns) + 1), dtype=np.int64)
     both = np.flatnonzero((old.movement_turn >= 0) & (new.movement_turn >= 0))
     masks[:, new.movement_turn[both]] = np.array([timing.protected, timing.permitted])[
         :, old.movement_turn[both]
     ]
-    return Timing(
-        np.concatenate([[0], np.cumsum(count)]),
-        timing.green[stages],
-        timing.clearance[stages],
-        timing.min_green[stages],
-        masks[0, :-1].copy(),
-        masks[1, :-1].copy(),
-        offset,
+    return timing.taking(stages_of(timing, place[known]), owner, len(new.node))._replace(
+        protected=masks[0, :-1].copy(),
+        permitted=masks[1, :-1].copy(),
+        offset=blank.offset,
+        controllers=linked(blank.controllers),
     )
 
 
@@ -36,14 +36,14 @@ def joinable_stages(timing: Timing, layout: Layout, junction: int) -> list[int]:
     """The stages that could run as one with the next.
 
     No two turns may meet that do not already share a stage, and none may lose its protection. A
-    stage with no traffic is the pedestrians', and stays.
+    stage with no traffic is the pedestrians', and stays, as do a controller's phases.
     """
     first, end = layout.start[junction : junction + 2]
     count, (start, rival, _) = int(np.diff(timing.start)[junction]), layout.conflicts
     turn = np.repeat(np.arange(first, end), np.diff(start[first : end + 1]))
     other, green = rival[start[first] : start[end]], timing.protected | timing.permitted
     found = []
-    for stage in range(count if count > 2 else 0):
+    for stage in range(count if count > 2 and not is_phased(timing)[junction] else 0):
         bits = 1 << stage, 1 << (stage + 1) % count
         both = bits[0] | bits[1]
         meet = (
@@ -75,17 +75,12 @@ def joined(timing: Timing, layout: Layout, junction: int, stage: int) -> Timing:
     for masks in (new.protected, new.permitted):
         bits = masks[own] | (masks[own] >> stage & 1) << (kept - first)
         masks[own] = bits & (1 << stage) - 1 | bits >> (stage + 1) << stage
-    new.start[junction + 1 :] -= 1
-    return new._replace(
-        **{
-            name: np.delete(getattr(new, name), gone)
-            for name in ("green", "clearance", "min_green")
-        }
-    )
+    left = np.delete(np.arange(len(new.green)), gone)
+    return new.taking(left, stage_junctions(new)[left], len(new.offset))
 
 
 def split_lanes(timing: Timing, layout: Layout) -> Ints:
     """By junction: its turns that share lanes with one that has green at other times."""
     green = timing.protected | timing.permitted
-    differs = green != green[layout.turns["group"]]
+    differs = (green != green[layout.turns["group"]]) & (layout.turns["bypass"] == 0)
     return junction_sums(layout.start, differs).astype(np.int64)

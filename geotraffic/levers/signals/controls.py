@@ -10,19 +10,21 @@ from geotraffic.costs.weighted import Weights
 from geotraffic.equilibrium.network import Network
 from geotraffic.levers.controls import Bounded
 from geotraffic.levers.signals.limits import Limits, keyable
-from geotraffic.levers.signals.local_search import improve, pedestrian_waits
+from geotraffic.levers.signals.local_search import improve, own_costs
 from geotraffic.model.arrays import Floats, Ints
+from geotraffic.signals.splits import bundles, members
 from geotraffic.signals.timing import Timing, cycles, stage_junctions, stages_of
 
 _WIDEST = 8.0  # seconds, about
 
 
 class Timings:
-    """The greens of all stages, then the offsets of all junctions. A place is a junction."""
+    """The greens and positions of all stages, then all offsets. A place is a junction."""
 
     def __init__(self, limits: Limits, timing: Timing) -> None:
         self._limits, self._timing = limits, timing
-        self.places: Ints = np.concatenate([stage_junctions(timing), np.arange(len(timing.offset))])
+        owner, master = stage_junctions(timing), timing.controllers["master"]
+        self.places: Ints = master[np.concatenate([owner, owner, np.arange(len(master))])]
         self.widest: int = 2 ** round(np.log2(_WIDEST / limits.step))
 
     def get(self, costs: NetworkCosts) -> Floats:
@@ -31,12 +33,13 @@ class Timings:
 
     def put(self, costs: NetworkCosts, values: Floats) -> None:
         """See `Controls`."""
-        green, offset = np.split(values, [len(self._timing.green)])
-        costs.retime(self._timing._replace(green=green, offset=offset))
+        green, position, offset = np.split(values, np.array([1, 2]) * len(self._timing.green))
+        places = position.astype(np.int64)
+        costs.retime(self._timing._replace(green=green, position=places, offset=offset))
 
     def own_cost(self, costs: NetworkCosts) -> float:
-        """The pedestrians' wait."""
-        return float(pedestrian_waits(costs.timing, self._limits).sum())
+        """The pedestrians' wait, and the price of any hazard."""
+        return float(own_costs(costs.timing, self._limits).sum())
 
     def respond(self, costs: NetworkCosts, weights: Weights, size: int) -> Floats:
         """See `Controls`."""
@@ -48,20 +51,17 @@ class Timings:
             return
         timing, seconds = costs.timing, size * self._limits.step
         limits = self._limits._replace(signals=np.array([place]))
-        own = stages_of(timing, limits.signals).tolist()
-        moves: list[tuple[dict[int, float], float]] = [
-            ({a: seconds, b: -seconds}, 0) for a, b in permutations(own, 2)
-        ]
-        for change in (seconds, -seconds):
-            moves += (
-                [({s: change}, 0) for s in own]
-                if np.isnan(timing.offset[place])
-                else [({}, change)]
-            )
+        sets = bundles(timing, place).tolist()
+        moves = [(a & ~b, b & ~a, 0.0) for a, b in permutations(sets, 2)]
+        if np.isnan(timing.offset[place]):
+            moves += [(a, 0, 0.0) for a in sets] + [(0, a, 0.0) for a in sets]
+        else:
+            moves += [(0, 0, seconds), (0, 0, -seconds)]
         seen = {_values(timing).tobytes()}
-        for greens, shift in moves:
+        for more, less, shift in moves:
             moved = timing.copy()
-            moved.green[list(greens)] += list(greens.values())
+            moved.green[members(more, timing.start[place])] += seconds
+            moved.green[members(less, timing.start[place])] -= seconds
             moved.offset[place] += shift
             if (moved.green > 0).all() and (
                 values := _values(keyable(moved, limits))
@@ -78,7 +78,7 @@ class Timings:
 
 
 def _values(timing: Timing) -> Floats:
-    return np.concatenate([timing.green, timing.offset])
+    return np.concatenate([timing.green, timing.position, timing.offset])
 
 
 def held_links(network: Network) -> Ints:

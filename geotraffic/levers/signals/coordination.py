@@ -14,7 +14,7 @@ from geotraffic.levers.signals.limits import Limits, keyable
 from geotraffic.levers.signals.local_search import improve, junction_costs
 from geotraffic.levers.signals.offsets import Streets, best_offsets
 from geotraffic.model.arrays import Flags, Floats, Ints
-from geotraffic.signals.timing import Timing, cycles, in_step, mixed
+from geotraffic.signals.timing import ACTUATED, PRETIMED, Timing, cycles, in_step, mixed
 
 _CYCLES_TO_DOUBLE = 7
 _GRAINS = 20  # in a cycle, while cycles are compared
@@ -112,8 +112,9 @@ def street_pairs(costs: NetworkCosts, limits: Limits) -> tuple[Ints, Ints, Float
     total = np.concatenate([[0], np.cumsum(flow[: costs.first_link])])
     volume = total[approaches["end"]] - total[approaches["first"]]
     kept = (approaches["upstream"] >= 0) & (volume > 1e-6)
-    behind, ahead = approaches["upstream"][kept], approaches["junction"][kept]
-    own = np.isin(behind, limits.signals) | np.isin(ahead, limits.signals)
+    master = costs.timing.controllers["master"]
+    behind, ahead = master[approaches["upstream"][kept]], master[approaches["junction"][kept]]
+    own = (np.isin(behind, limits.signals) | np.isin(ahead, limits.signals)) & (behind != ahead)
     return behind[own], ahead[own], volume[kept][own], approaches["time"][kept][own]
 
 
@@ -129,7 +130,9 @@ def groups(costs: NetworkCosts, limits: Limits) -> Ints:
 def unlink_loners(costs: NetworkCosts, limits: Limits) -> None:
     """Take the offset from each signal that no street with traffic keeps in step with another."""
     group, timing = groups(costs, limits), costs.timing.copy()
-    timing.offset[limits.signals[np.bincount(group)[group[limits.signals]] == 1]] = np.nan
+    loners = (np.bincount(group)[group] == 1) & (timing.controllers["operation"] == PRETIMED)
+    loners &= timing.controllers["next"] < 0
+    timing.offset[limits.signals[loners[limits.signals]]] = np.nan
     costs.retime(timing)
 
 
@@ -155,6 +158,7 @@ def _option(
         cost = junction_costs(own, weights, limits)
         cost[limits.signals[np.abs(cycles(own.timing) - own_cycle)[limits.signals] > 1e-6]] = np.inf
         timing, alone = mixed(timing, own.timing, cost < alone), np.minimum(cost, alone)
+    alone[timing.controllers["operation"] == ACTUATED] = np.inf
     timing.offset[limits.signals] = np.where(np.isfinite(alone[limits.signals]), 0, np.nan)
     trial = costs.copy()
     trial.retime(timing)

@@ -12,14 +12,14 @@ from geotraffic.levers.lever import Brief, Proposal, no_changes
 from geotraffic.levers.signals.changes import proposed
 from geotraffic.levers.signals.controls import Timings, held_links, holds
 from geotraffic.levers.signals.coordination import coordinate, refine, unlink_loners
-from geotraffic.levers.signals.limits import Limits, keyable, plannable
+from geotraffic.levers.signals.limits import Limits, keyable, made_safe, plannable
 from geotraffic.levers.signals.mitrop.method import LARGEST_GROUP, mitrop
 from geotraffic.levers.signals.policies import POLICIES, alternate
 from geotraffic.levers.signals.rising_demand import rising_demand
 from geotraffic.model import progress
 from geotraffic.model.study import Study
 from geotraffic.signals.arterials import Arterial, band, find_arterials
-from geotraffic.signals.timing import Timing
+from geotraffic.signals.timing import COORDINATED, Timing
 
 METHODS = ("hybrid", "mitrop", *POLICIES)
 
@@ -30,7 +30,7 @@ _FEW_SIGNALS = 60  # with no more, the hybrid search also starts from the three 
 def retime_signals(study: Study, today: Equilibrium, brief: Brief) -> Proposal:
     """Time the signals that are not locked, and choose the holds that the study leaves open."""
 
-    limits, timing = plannable(study, today.network.layout, today.costs.timing)
+    limits, timing = plannable(study, today.network.layout, today.costs)
     controls: list[Controls] = [Timings(limits, timing), holds(today.network, today.costs)]
     stored = brief.checkpoint.get()
     if not stored:
@@ -66,6 +66,7 @@ def _timed(
         findings["rising_demand"] = rising_demand(start, limits, brief.share(0.5))
     with progress.task("Timing the signals") as update:
         plan = _planned(start, limits, brief, findings, update)
+    plan.costs.retime(made_safe(plan.costs.timing, start.costs.timing, limits))
     unlink_loners(plan.costs, limits)
     findings["arterials"] = [
         {
@@ -101,7 +102,9 @@ def _planned(
     }
     others = [*POLICIES] * (len(limits.signals) <= _FEW_SIGNALS)
     others += ["mitrop"] * (len(limits.signals) <= LARGEST_GROUP)
-    for method in others:
+    # Those methods would give each coordinated controller a cycle of its own.
+    coordinated = start.costs.timing.controllers["operation"][limits.signals] == COORDINATED
+    for method in [] if coordinated.any() else others:
         if brief.seconds_left() > 0:
             starts[method] = _by_method(start, method, limits, brief.share(0.15))[0]
     findings["starts"] = {name: own.total(brief.objective) / 3600 for name, own in starts.items()}

@@ -4,13 +4,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geotraffic.junctions.layout import Layout
-from geotraffic.model.arrays import Floats, Ints, kernel, lean_kernel
+from geotraffic.costs.network_costs import NetworkCosts
+from geotraffic.junctions.layout import Layout, junction_sums
+from geotraffic.model.arrays import Flags, Floats, Ints, kernel
 from geotraffic.model.errors import InputError
 from geotraffic.model.settings import Settings
 from geotraffic.model.study import Study
 from geotraffic.model.topology import place_names
-from geotraffic.signals.timing import Timing, cycles, stage_junctions, stages_of
+from geotraffic.signals.hazards import Safeguards, hazardous
+from geotraffic.signals.splits import fit_cycle, shortest_cycles
+from geotraffic.signals.timing import (
+    ACTUATED,
+    Timing,
+    cycles,
+    follow_all,
+    is_phased,
+    mixed,
+    stage_junctions,
+    stages_of,
+)
 from geotraffic.signals.timing_tables import assumed_signals, junctions_with, signal_values
 
 _SLACK = 1e-6
@@ -27,16 +39,32 @@ class Limits(NamedTuple):
     """Greens, cycles and offsets are multiples of this."""
     pedestrians: float
     half_cycles: bool
+    cycle_saving: float
+    """The share of their cost that signals must save by a cycle of their own."""
+    guards: Safeguards
 
     @classmethod
-    def of(cls, settings: Settings, timing: Timing, signals: Ints) -> "Limits":
-        """A signal whose minimum greens need more than the longest cycle gets what they need."""
-        step = float(settings.timing_step)
-        needed = cycles(timing._replace(green=_up(np.maximum(timing.min_green, step), step)))
-        shortest = _up(np.maximum(needed, settings.min_cycle), step)
+    def of(cls, settings: Settings, layout: Layout, timing: Timing, signals: Ints) -> "Limits":
+        """A signal whose minimum greens need more than the longest cycle gets what they need.
+
+        Unless `max_cycle` was set, a controller may take the longest cycle that any runs today.
+        A controller of several junctions counts as its first, if all of them may change.
+        """
+        step, phased = float(settings.timing_step), is_phased(timing)
+        shortest = _up(np.maximum(shortest_cycles(timing, step), settings.min_cycle), step)
         longest = np.maximum(-_up(np.float64(-settings.max_cycle), step), shortest)
+        if settings.max_cycle == Settings.model_fields["max_cycle"].default and phased.any():
+            today, free = _up(cycles(timing), step), timing.controllers["operation"] == ACTUATED
+            shared = today[phased & ~free & np.isfinite(timing.offset)].max(initial=0)
+            longest = np.maximum(longest, np.maximum(today, shared * ~free) * phased)
+        master = timing.controllers["master"]
+        held = master[np.setdiff1d(np.flatnonzero(phased), signals)]
+        guards = Safeguards.of(timing, layout)
+        guards.swappable[:] &= settings.phase_sequence
         return cls(
-            signals, shortest, longest, step, float(settings.pedestrians), settings.half_cycles
+            signals[(master[signals] == signals) & ~np.isin(signals, held)],
+            *(shortest, longest, step, float(settings.pedestrians), settings.half_cycles),
+            *(float(settings.cycle_saving), guards),
         )
 
 
@@ -50,9 +78,17 @@ def unlocked_signals(study: Study, layout: Layout) -> Ints:
     return signals[~(signal_values(study, layout, signals, "locked") > 0)]
 
 
-def plannable(study: Study, layout: Layout, timing: Timing) -> tuple[Limits, Timing]:
-    """The limits on the signals that are not locked, and the nearest timing that keeps them."""
-    signals = unlocked_signals(study, layout)
+def plannable(study: Study, layout: Layout, costs: NetworkCosts) -> tuple[Limits, Timing]:
+    """The limits on the signals that are not locked, and the nearest timing that keeps them.
+
+    A controller with no traffic, such as one that was not counted, is left as it is.
+    """
+    timing, unlocked = costs.timing, unlocked_signals(study, layout)
+    master, phased = timing.controllers["master"], is_phased(timing)
+    if phased.any():
+        flow = np.bincount(master, junction_sums(layout.start, costs.junctions.arcs["flow"]))
+        unlocked = unlocked[~phased[unlocked] | (flow[master[unlocked]] > 0)]
+    signals = unlocked[~phased[unlocked]]
     step, own = study.settings.timing_step, stages_of(timing, signals)
     ids = study.nodes["node_id"].iloc[layout.node[signals]].astype("str")
     stages = study.stages.set_index([study.stages["node_id"].astype("str"), "stage"])
@@ -65,9 +101,14 @@ def plannable(study: Study, layout: Layout, timing: Timing) -> tuple[Limits, Tim
     lost = np.bincount(stage_junctions(timing), clearance, len(layout.node))[signals].astype(float)
     clearance[timing.start[signals + 1] - 1] += np.round(_up(lost, step) - lost, 6)
     timing = timing._replace(clearance=clearance)
-    limits = Limits.of(study.settings, timing, signals)
-    _refuse_impossible(study, layout, limits)
-    return limits, keyable(timing, limits)
+    limits = Limits.of(study.settings, layout, timing, unlocked)
+    _refuse_impossible(study, layout, limits, phased)
+    return limits, made_safe(keyable(timing, limits), timing, limits)
+
+
+def made_safe(timing: Timing, safe: Timing, limits: Limits) -> Timing:
+    """`timing`, but for the controllers whose safeguards it breaks, which take `safe`."""
+    return mixed(timing, safe, hazardous(timing, limits.guards, limits.signals))
 
 
 def overlong(study: Study, limits: Limits) -> Ints:
@@ -75,11 +116,14 @@ def overlong(study: Study, limits: Limits) -> Ints:
     return limits.signals[limits.shortest[limits.signals] > study.settings.max_cycle + _SLACK]
 
 
-def _refuse_impossible(study: Study, layout: Layout, limits: Limits) -> None:
-    """Where both the stages and the limit are our own assumptions, the limit gives way."""
+def _refuse_impossible(study: Study, layout: Layout, limits: Limits, phased: Flags) -> None:
+    """Where both the stages and the limit are our own assumptions, the limit gives way.
+
+    So it does for a controller's phases, which fit the cycle that they run today.
+    """
     stuck = overlong(study, limits)
     if study.settings.max_cycle == Settings().max_cycle:
-        stuck = np.setdiff1d(stuck, assumed_signals(study, layout))
+        stuck = np.setdiff1d(stuck[~phased[stuck]], assumed_signals(study, layout))
     if len(stuck):
         worst = stuck[limits.shortest[stuck].argmax()]
         node = study.nodes.iloc[[layout.node[worst]]]
@@ -100,6 +144,7 @@ def keyable(timing: Timing, limits: Limits, cycle: Floats | None = None) -> Timi
     _fit_cycles(new, signals, wanted, step)
     offset = np.round(timing.offset[signals] * wanted[signals] / old[signals] / step) * step
     new.offset[signals] = np.round(offset % wanted[signals], 6)
+    follow_all(new)
     return new
 
 
@@ -107,27 +152,3 @@ def keyable(timing: Timing, limits: Limits, cycle: Floats | None = None) -> Timi
 def _fit_cycles(timing: Timing, signals: Ints, cycle: Floats, step: float) -> None:
     for junction in signals:
         fit_cycle(timing, junction, cycle[junction], step)
-
-
-@lean_kernel
-def fit_cycle(timing: Timing, junction: int, cycle: float, step: float) -> None:
-    """Scale one signal's greens to fill a cycle, in whole steps and none below its minimum."""
-    own = slice(timing.start[junction], timing.start[junction + 1])
-    green, least = timing.green[own], timing.min_green[own]
-    spare = cycle - timing.clearance[own].sum()
-    scale = spare / green.sum()
-    for _ in range(len(green)):
-        left, sharing = spare, 0.0
-        for stage in range(len(green)):
-            floor = max(np.ceil(least[stage] / step - _SLACK), 1) * step
-            if scale * green[stage] < floor:
-                left -= floor
-            else:
-                sharing += green[stage]
-        scale = left / sharing if sharing > 0 else 0.0
-    # Round the running total, so that the errors do not add up.
-    exact = given = 0.0
-    for stage in range(len(green)):
-        exact += max(scale * green[stage] / step, np.ceil(least[stage] / step - _SLACK), 1)
-        green[stage] = np.round((np.floor(exact + 0.5) - given) * step, 6)
-        given = np.floor(exact + 0.5)

@@ -1,14 +1,17 @@
-"""Improving one signal at a time, for fixed flows: its splits, its offset and its cycle."""
+"""Improving one signal at a time, for fixed flows: its splits, offset, cycle and sequence."""
 
 import numpy as np
 
 from geotraffic.costs.network_costs import NetworkCosts
 from geotraffic.costs.weighted import Priced, Weights, keep_change, local_cost
-from geotraffic.levers.signals.limits import Limits, fit_cycle
-from geotraffic.model.arrays import Floats, Ints, inner_kernel, kernel, lean_kernel
-from geotraffic.signals.timing import Timing, cycle_of, in_step
+from geotraffic.levers.signals.limits import Limits
+from geotraffic.model.arrays import Floats, Ints, Records, inner_kernel, kernel, lean_kernel
+from geotraffic.signals.hazards import hazard
+from geotraffic.signals.splits import bundles, fit_cycle, least_green
+from geotraffic.signals.timing import ACTUATED, Timing, cycle_of, follow, in_step
+from geotraffic.signals.windows import SHOWN
 
-# Steps for one stage, for another, and for the offset. A transfer of green moves either end of
+# Steps for one bundle, for another, and for the offset. A transfer of green moves either end of
 # the stage. The uneven moves follow the valley along which a longer cycle keeps its split.
 _MOVES = (
     (1, -1, 0),
@@ -23,7 +26,10 @@ _MOVES = (
 )
 _LONGEST_MOVE = 4.0  # seconds
 _OFFSETS_TRIED = 12
+_SHIFTS = 7  # each way, in 36ths of a cycle, for a new sequence
 _WORTH = 1.0  # car-seconds an hour
+_HAZARD = 1e7  # for each second of a yellow trap or of conflicting greens
+_SEQUENCE_WORTH = 360.0  # what a change of lead and lag must save
 _SLACK = 1e-6
 
 
@@ -38,7 +44,8 @@ def improve(
 ) -> Floats:
     """Retime `costs` in place, within `reach` seconds. Returns each junction's saving.
 
-    With `regroup`, a signal may also take a neighbour's cycle, or half or twice it.
+    With `regroup`, a signal may also take a neighbour's cycle, or half or twice it, and swap lead
+    and lag.
     """
     centre, saved = costs.timing.copy(), np.zeros(len(costs.timing.offset))
     for done in range(passes if costs.coordinated else 1):
@@ -52,40 +59,47 @@ def improve(
 
 
 def junction_costs(costs: NetworkCosts, weights: Weights, limits: Limits) -> Floats:
-    """By junction: its part of the weighted sum, with its pedestrians' wait."""
+    """By junction: its own cost and its part of the weighted sum; a controller's at its master."""
     start, turns = costs.junctions.start, slice(costs.first_link)
     by_turn = weights.delay[turns] * costs.times()[turns] + weights.stop * costs.stops()
-    return np.asarray(np.add.reduceat(by_turn, start[:-1]) + pedestrian_waits(costs.timing, limits))
+    total = np.add.reduceat(by_turn, start[:-1]) + own_costs(costs.timing, limits)
+    return np.bincount(costs.timing.controllers["master"], total, len(total)).astype(np.float64)
 
 
-def pedestrian_waits(timing: Timing, limits: Limits) -> Floats:
-    """By junction: what `_pedestrian_wait` gives at the signals that may change."""
-    waits = np.zeros(len(timing.offset))
-    _fill_waits(timing, limits, waits)
-    return waits
+def own_costs(timing: Timing, limits: Limits) -> Floats:
+    """By junction: what `_own_cost` gives at the signals that may change."""
+    found = np.zeros(len(timing.offset))
+    _fill_own_costs(timing, limits, np.zeros(len(timing.green), dtype=SHOWN), found)
+    return found
 
 
 @lean_kernel
-def _fill_waits(timing: Timing, limits: Limits, waits: Floats) -> None:
+def _fill_own_costs(timing: Timing, limits: Limits, shown: Records, found: Floats) -> None:
     for junction in limits.signals:
-        waits[junction] = _pedestrian_wait(timing, junction, limits.pedestrians)
+        found[junction] = _own_cost(timing, limits, junction, shown[timing.start[junction] :])
 
 
 @inner_kernel
-def _pedestrian_wait(timing: Timing, junction: int, pedestrians: float) -> float:
-    """The seconds that people wait in an hour. Without it, a quiet side street gets long reds."""
+def _own_cost(timing: Timing, limits: Limits, junction: int, shown: Records) -> float:
+    """The seconds that people wait in an hour, and a forbidding price on any hazard.
+
+    Without their wait, a quiet side street gets long reds. A phase has its own pedestrian calls.
+    """
     cycle, total = cycle_of(timing, junction), 0.0
     for stage in range(timing.start[junction], timing.start[junction + 1]):
-        total += pedestrians * (cycle - timing.green[stage]) ** 2 / (2 * cycle)
-    return total
+        phase = timing.phases[stage]
+        people = phase.ped_calls if phase.number else limits.pedestrians
+        total += people * (cycle - timing.green[stage]) ** 2 / (2 * cycle)
+    return total + _HAZARD * hazard(timing, limits.guards, junction, shown)
 
 
 @inner_kernel
 def signal_cost(it: Priced, limits: Limits, junction: int) -> float:
-    """All of the weighted sum that depends on a signal, and its pedestrians' wait."""
-    return local_cost(it, junction) + _pedestrian_wait(
-        it.model.timing, junction, limits.pedestrians
-    )
+    """Work a controller out afresh. Returns all of the weighted sum that depends on it."""
+    timing = it.model.timing
+    follow(timing, junction)
+    total = _own_cost(timing, limits, junction, it.model.service.shown[timing.start[junction] :])
+    return total + local_cost(it, junction)
 
 
 @kernel
@@ -102,8 +116,12 @@ def _sweep(
     for junction in signals:
         first = least = signal_cost(it, limits, junction)
         neighbours = _neighbours(it, junction)
-        if regroup:
+        own = slice(timing.start[junction], timing.start[junction + 1])
+        if regroup and timing.controllers[junction].operation != ACTUATED:
             least = _try_cycles(it, limits, junction, neighbours, least)
+        if regroup:
+            least = _try_sequences(it, limits, junction, least)
+        sets, kept = bundles(timing, junction), np.empty(len(timing.green[own]))
         alone = junction >= 0  # true, but a constant would have the next kernel compiled twice
         for other in neighbours:
             alone &= not in_step(timing, other, junction)
@@ -111,9 +129,9 @@ def _sweep(
         while 2 * size <= min(reach, _LONGEST_MOVE):
             size *= 2
         while size >= limits.step:
-            found = _try_moves(it, limits, junction, centre, reach, size, alone, least)
+            found = _try_moves(it, limits, junction, sets, kept, centre, reach, size, alone, least)
             size, least = (size if found < least else size / 2), found
-        local_cost(it, junction)
+        signal_cost(it, limits, junction)
         if least < first:
             saved[junction] += first - least
             keep_change(it, junction)
@@ -122,14 +140,15 @@ def _sweep(
 @kernel
 def _neighbours(it: Priced, junction: int) -> list[int]:
     """The signals that send it platoons or get its own."""
-    feeders = it.platoons.feeders
-    own = feeders.approaches[
-        feeders.approach_start[junction] : feeders.approach_start[junction + 1]
-    ]
-    others = [approach.upstream for approach in own if approach.upstream >= 0]
-    for index in feeders.ahead[feeders.ahead_start[junction] : feeders.ahead_start[junction + 1]]:
-        others.append(feeders.approaches[index].junction)
-    return others
+    feeders, controllers = it.platoons.feeders, it.model.timing.controllers
+    others, member = [junction][:0], junction
+    while member >= 0:
+        for index in range(feeders.approach_start[member], feeders.approach_start[member + 1]):
+            others.append(feeders.approaches[index].upstream)
+        for index in feeders.ahead[feeders.ahead_start[member] : feeders.ahead_start[member + 1]]:
+            others.append(feeders.approaches[index].junction)
+        member = controllers[member].next
+    return [other for other in others if other >= 0 and controllers[other].master != junction]
 
 
 @inner_kernel
@@ -137,6 +156,8 @@ def _try_moves(
     it: Priced,
     limits: Limits,
     junction: int,
+    sets: Ints,
+    kept: Floats,
     centre: Timing,
     reach: float,
     size: float,
@@ -147,8 +168,8 @@ def _try_moves(
     timing = it.model.timing
     green, offset = timing.green, timing.offset
     first, end = timing.start[junction], timing.start[junction + 1]
-    for one in range(first, end):
-        for other in range(first, end):
+    for one in sets:
+        for other in sets:
             for index in range(len(_MOVES)):
                 step, beside, shift = _MOVES[index]
                 stretches = step + beside != 0
@@ -156,28 +177,33 @@ def _try_moves(
                     continue
                 if one == other and (beside != step if stretches else not shift):
                     continue
-                if one == other and shift and one != first:
+                if one == other and shift and one != sets[0]:
                     continue  # the same change of offset alone
-                kept = green[one], green[other], offset[junction]
-                if one != other:
-                    green[other] = np.round(green[other] + beside * size, 6)
-                if one != other or stretches:
-                    green[one] = np.round(green[one] + step * size, 6)
+                if stretches and one != other and one & other:
+                    continue
+                was, fits = offset[junction], True
+                for stage in range(first, end):
+                    steps = step * (one >> stage - first & 1) * (one != other or stretches)
+                    steps += beside * (other >> stage - first & 1) * (one != other)
+                    kept[stage - first] = green[stage]
+                    if steps:
+                        green[stage] = np.round(green[stage] + steps * size, 6)
+                        fits &= green[stage] >= least_green(timing, stage, limits.step) - _SLACK
+                        fits &= abs(green[stage] - centre.green[stage]) <= reach + _SLACK
                 cycle = cycle_of(timing, junction)
                 offset[junction] = np.round(offset[junction] + shift * size, 6) % cycle
                 drift = abs(offset[junction] - centre.offset[junction])
-                fits = (
+                fits &= (
                     limits.shortest[junction] - _SLACK <= cycle <= limits.longest[junction] + _SLACK
                 )
                 fits &= not (shift and min(drift, cycle - drift) > reach + _SLACK)
-                for stage in (one, other):
-                    fits &= green[stage] >= max(timing.min_green[stage], limits.step) - _SLACK
-                    fits &= abs(green[stage] - centre.green[stage]) <= reach + _SLACK
                 cost = signal_cost(it, limits, junction) if fits else np.inf
                 if cost < least - _WORTH * limits.step:
                     least = cost
                 else:
-                    green[one], green[other], offset[junction] = kept
+                    offset[junction] = was
+                    for stage in range(first, end):
+                        green[stage] = kept[stage - first]
     return least
 
 
@@ -214,3 +240,39 @@ def _try_cycles(
         green[stage] = best[stage]
     timing.offset[junction] = best_offset
     return least
+
+
+@kernel
+def _try_sequences(it: Priced, limits: Limits, junction: int, least: float) -> float:
+    """Try each order of lead and lag in each barrier, at offsets about the present one."""
+    timing = it.model.timing
+    barrier, end, cycle = (
+        timing.start[junction],
+        timing.start[junction + 1],
+        cycle_of(timing, junction),
+    )
+    while barrier < end:
+        following = barrier + timing.phases[barrier].barrier_after + 1
+        rings = [stage for stage in range(barrier, following) if limits.guards.swappable[stage]]
+        best, offset = 0, timing.offset[junction]
+        best_offset, target = offset, least - _SEQUENCE_WORTH
+        for swaps in range(1, 1 << len(rings)):
+            _swap(timing, rings, swaps)
+            for shift in range(-_SHIFTS, _SHIFTS + 1):
+                timing.offset[junction] = (offset + np.round(shift * cycle / 36)) % cycle
+                cost = signal_cost(it, limits, junction)
+                if cost < target:
+                    least = target = cost
+                    best, best_offset = swaps, timing.offset[junction]
+            _swap(timing, rings, swaps)
+        _swap(timing, rings, best)
+        timing.offset[junction], barrier = best_offset, following
+    return least
+
+
+@kernel
+def _swap(timing: Timing, rings: list[int], chosen: int) -> None:
+    for place, ring in enumerate(rings):
+        if chosen >> place & 1:
+            timing.position[ring] ^= 1
+            timing.position[ring + 1] ^= 1

@@ -17,7 +17,7 @@ class Streets(NamedTuple):
     """The link performance functions of the streets between signals that are in step."""
 
     behind: Ints
-    """By street: a junction."""
+    """By street: a junction, or the master of its controller."""
     ahead: Ints
     length: Ints
     """By street: the number of grains in the shorter of its two cycles."""
@@ -36,9 +36,11 @@ class Streets(NamedTuple):
         cost = np.zeros((len(length), width))
         _tabulate(priced, float(grain), length, cost)
         approaches, kept = probe.platoons.feeders.approaches, length > 0
-        return cls(
-            approaches["upstream"][kept], approaches["junction"][kept], length[kept], cost[kept]
+        behind, ahead = (
+            probe.timing.controllers["master"][approaches[end]] for end in ("upstream", "junction")
         )
+        kept &= behind != ahead
+        return cls(behind[kept], ahead[kept], length[kept], cost[kept])
 
     def at(self, offset: Ints) -> Floats:
         """By street: its cost at some offsets in grains, less its mean over all."""

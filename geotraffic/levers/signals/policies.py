@@ -13,7 +13,8 @@ from geotraffic.levers.signals.coordination import isolated
 from geotraffic.levers.signals.limits import Limits, keyable
 from geotraffic.levers.signals.webster import webster_greens
 from geotraffic.model.arrays import Floats, Ints, kernel
-from geotraffic.signals.timing import stage_junctions, stages_of
+from geotraffic.signals.splits import bundles
+from geotraffic.signals.timing import follow, stage_junctions, stages_of
 
 ROUNDS = 60
 ROUGH_GAP = 2e-4
@@ -93,26 +94,34 @@ def _level_pressures(model: Junctions, signals: Ints, step: float) -> None:
     timing = model.timing
     for junction in signals:
         first, end = timing.start[junction], timing.start[junction + 1]
-        size, last = 4.0, -1
+        size, last, sets = 4.0, -1, bundles(timing, junction)
+        pressure, spare = np.empty(end - first), np.empty(end - first)
         for _ in range(200):
+            for stage in range(end - first):
+                pressure[stage] = _pressure(model, junction, stage)
+                spare[stage] = timing.green[first + stage] - max(
+                    timing.min_green[first + stage], step
+                )
             most = least = -1
-            highest, lowest = -np.inf, np.inf
-            for stage in range(first, end):
-                pressure = _pressure(model, junction, stage - first)
-                if pressure > highest:
-                    most, highest = stage, pressure
-                if (
-                    pressure < lowest
-                    and timing.green[stage] > max(timing.min_green[stage], step) + 1e-9
-                ):
-                    least, lowest = stage, pressure
+            highest, lowest, room = -np.inf, np.inf, 0.0
+            for bundle in sets:
+                total, left = 0.0, np.inf
+                for stage in range(end - first):
+                    if bundle >> stage & 1:
+                        total, left = total + pressure[stage], min(left, spare[stage])
+                if total > highest:
+                    most, highest = bundle, total
+                if total < lowest and left > 1e-9:
+                    least, lowest, room = bundle, total, left
             size *= 0.7 if least == last else 1.0
             if least < 0 or least == most or size < 0.02 * step:
                 break
-            moved = min(size, timing.green[least] - max(timing.min_green[least], step))
-            timing.green[least] -= moved
-            timing.green[most] += moved
+            for stage in range(end - first):
+                timing.green[first + stage] += min(size, room) * (
+                    (most >> stage & 1) - (least >> stage & 1)
+                )
             last = most
+            follow(timing, junction)
             update_junction(model, junction)
 
 
@@ -126,6 +135,7 @@ def _pressure(model: Junctions, junction: int, stage: int) -> float:
             stages = model.timing.protected[t] | model.timing.permitted[t]
             if model.turns[t].group == group and stages >> stage & 1:
                 queue = model.resources[model.arcs[t].resource]
-                highest = max(highest, queue.cost * queue.capacity / max(queue.green_share, 1e-9))
+                share = model.green_share[model.service.served[t].lead]
+                highest = max(highest, queue.cost * queue.capacity / max(share, 1e-9))
         total += highest
     return total

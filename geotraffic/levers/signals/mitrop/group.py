@@ -11,7 +11,7 @@ import networkx as nx
 import numpy as np
 
 from geotraffic.costs.network_costs import NetworkCosts
-from geotraffic.costs.platoons import green_start
+from geotraffic.costs.platoons import released
 from geotraffic.costs.weighted import Weights
 from geotraffic.levers.signals.limits import Limits
 from geotraffic.levers.signals.mitrop.functions import (
@@ -24,7 +24,8 @@ from geotraffic.levers.signals.mitrop.functions import (
 from geotraffic.levers.signals.mitrop.program import Program, Sum
 from geotraffic.model.arrays import Floats, Ints
 from geotraffic.signals.arterials import Run
-from geotraffic.signals.timing import Timing, cycles, green_time, runs_on
+from geotraffic.signals.timing import Timing, cycles
+from geotraffic.signals.windows import green_start, green_time, programmed
 
 _PIECES = 6
 _SATURATIONS = np.array([0.6, 0.7, 0.78, 0.84, 0.88, 0.92, 0.95, 1.0, 1.2])
@@ -64,7 +65,7 @@ class GroupProgram:
                         share * _STRETCHES,
                         lambda u, c: limits.pedestrians * c * (1 - u) ** 2 / 2,
                     )
-            program.zero(sum((self._length(stage) for stage in stages), Sum()) - 1)
+            self._close_rings(stages)
 
         self._links = nx.Graph()  # each street's lane group is a node between its two signals
         self._links.add_nodes_from(self._signals)
@@ -121,24 +122,38 @@ class GroupProgram:
     def _length(self, stage: int) -> Sum:
         return self._green[stage] + float(self._costs.timing.clearance[stage]) * self._rate
 
+    def _close_rings(self, stages: range) -> None:
+        """The rings of a barrier take the same time, and the barriers take the cycle."""
+        phases, barriers, total = self._costs.timing.phases, {}, Sum()
+        for stage in (stage for stage in stages if not phases["ring_before"][stage]):
+            ring = range(stage, stage + phases["ring_after"][stage] + 1)
+            length = sum(map(self._length, ring), Sum())
+            if (barrier := stage - phases["barrier_before"][stage]) == stage:
+                barriers[barrier], total = length, total + length
+            else:
+                self._program.zero(length - barriers[barrier])
+        self._program.zero(total - 1)
+
+    def _stages(self, turn: int) -> int:
+        return int(self._costs.timing.protected[turn] | self._costs.timing.permitted[turn])
+
     def _start(self, junction: int, turn: int) -> Sum:
-        """When a turn's green begins."""
-        timing, start = self._costs.timing, Sum()
-        left, stage = green_start(timing, junction, turn), timing.start[junction]
-        while left > 1e-6:
-            start += self._length(stage)
-            left, stage = left - timing.green[stage] - timing.clearance[stage], stage + 1
+        """When a turn's green begins: the stages that lead up to it, one after another."""
+        shown, start = programmed(self._costs.timing, junction)[0], Sum()
+        time, ends = green_start(shown, self._stages(turn)), shown["begin"] + shown["green"]
+        while time > 1e-6:
+            stage = int(np.abs(ends + shown["clearance"] - time).argmin())
+            start += self._length(self._costs.timing.start[junction] + stage)
+            time = shown["begin"][stage]
         return start
 
     def _share(self, junction: int, turn: int) -> Sum:
         """A turn's green, with the clearances that it runs through."""
-        timing = self._costs.timing
-        first, end = timing.start[junction : junction + 2].tolist()
-        stages, share = int(timing.protected[turn] | timing.permitted[turn]), Sum()
-        for stage in range(first, end):
-            if stages >> stage - first & 1:
-                whole = runs_on(stages, stage - first, end - first)
-                share += self._length(stage) if whole else self._green[stage]
+        timing, stages, share = self._costs.timing, self._stages(turn), Sum()
+        for stage, after in enumerate(programmed(timing, junction)[0]["after"].tolist()):
+            if stages >> stage & 1:
+                own = timing.start[junction] + stage
+                share += self._length(own) if after & stages else self._green[own]
         return share
 
     def _for_cycle(self, slope: float) -> Sum:
@@ -173,10 +188,8 @@ class GroupProgram:
         record = model.resources[model.arcs["resource"][turn] :][:1]
         worth = np.array([self._weights.delay[turns].sum(), self._weights.stop[turns].sum()])
         share = self._share(junction, turn)
-        present = (
-            green_time(timing.protected[turn] | timing.permitted[turn], timing, junction)
-            / self._now
-        )
+        shown, cycle = programmed(timing, junction)
+        present = green_time(shown, self._stages(turn), np.nan, cycle) / self._now
         load, effective = float(record["load"][0]), float(record["green_share"][0])
         sources = feeders.source[feeders.source_start[index] : feeders.source_start[index + 1]]
         platooned = matters and behind in self._signals and len(sources) > 0 and effective < 0.98
@@ -192,11 +205,11 @@ class GroupProgram:
 
         source = int(sources[model.arcs["flow"][sources].argmax()])
         edges, sent, travel = sent_profile(costs.platoons, costs.traffic, index)
-        released = green_start(timing, behind, source)
+        head = released(costs.traffic, behind, source)
         if feeders.approaches["platoon_length"][index] > 0:  # its profile begins at its head
-            travel, released = travel - released, 0.0
+            travel, head = travel - head, 0.0
         (wait, stops), wider = (
-            link_performance(edges, sent, released, effective * stretch, load / stretch)
+            link_performance(edges, sent, head, effective * stretch, load / stretch)
             for stretch in (1, 1.02)
         )
         cost = worth[0] * wait + worth[1] * stops

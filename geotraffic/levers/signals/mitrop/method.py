@@ -17,7 +17,7 @@ from geotraffic.levers.signals.local_search import improve, junction_costs
 from geotraffic.levers.signals.mitrop.group import GroupProgram
 from geotraffic.model.arrays import Ints
 from geotraffic.signals.arterials import Run
-from geotraffic.signals.timing import Timing, cycles, mixed
+from geotraffic.signals.timing import ACTUATED, Timing, cycles, mixed
 
 LARGEST_GROUP = 12
 
@@ -63,7 +63,8 @@ def _groups(costs: NetworkCosts, limits: Limits) -> list[Ints]:
     sets = nx.utils.UnionFind(limits.signals.tolist())
     for street in np.argsort(-volume / np.maximum(time, 10), kind="stable"):
         ends = [int(behind[street]), int(ahead[street])]
-        if np.isin(ends, limits.signals).all():
+        runs_free = costs.timing.controllers["operation"][ends] == ACTUATED
+        if np.isin(ends, limits.signals).all() and not runs_free.any():
             roots = {sets[end] for end in ends}
             small = sum(sets.weights[root] for root in roots) <= LARGEST_GROUP
             if small and limits.shortest[ends].max() <= limits.longest[limits.signals].min():

@@ -1,0 +1,167 @@
+"""Sharing a cycle among stages, or among phases whose rings must meet at every barrier."""
+
+import numpy as np
+
+from geotraffic.model.arrays import Floats, Ints, kernel, lean_kernel
+from geotraffic.signals.timing import Timing
+
+_SLACK = 1e-6
+_MOST_BUNDLES = 16  # in one barrier
+_NEWTON_STEPS = 40
+
+
+@lean_kernel
+def least_green(timing: Timing, stage: int, step: float) -> float:
+    """The shortest that can be keyed in: a stage's green is in whole steps, and a phase's split."""
+    if not step:
+        return float(timing.min_green[stage])
+    counted = timing.clearance[stage] if timing.phases[stage].number else 0.0
+    steps = np.ceil((max(timing.min_green[stage], 2 * _SLACK) + counted) / step - _SLACK)
+    return float(max(steps, 1) * step - counted)
+
+
+@lean_kernel
+def _length(
+    timing: Timing, first: int, end: int, weights: Floats, rate: float, step: float
+) -> tuple[float, float]:
+    """The time that some barriers or one ring need at `rate` seconds a weight, and its slope.
+
+    `weights` begin with stage `first`.
+    """
+    total = slope = longest = steepest = length = rise = 0.0
+    for stage in range(first, end):
+        wanted, least = rate * weights[stage - first], least_green(timing, stage, step)
+        length += max(wanted, least) + timing.clearance[stage]
+        rise += weights[stage - first] if wanted > least else 0.0
+        if timing.phases[stage].ring_after == 0:
+            if length > longest:
+                longest, steepest = length, rise
+            length = rise = 0.0
+            if timing.phases[stage].barrier_after == 0 or stage == end - 1:
+                total, slope, longest, steepest = total + longest, slope + steepest, 0.0, 0.0
+    return total, slope
+
+
+@lean_kernel
+def _rate(timing: Timing, first: int, end: int, weights: Floats, time: float, step: float) -> float:
+    """The rate at which they fill `time`. Their length is convex in it, so Newton's steps end."""
+    rate = 0.0
+    for stage in range(end - first):
+        rate = max(rate, time / weights[stage])
+    for _ in range(_NEWTON_STEPS):
+        length, slope = _length(timing, first, end, weights, rate, step)
+        if length < time + 1e-10 or slope <= 0:
+            break
+        rate -= (length - time) / slope
+    return rate
+
+
+@lean_kernel
+def share_cycle(
+    timing: Timing, junction: int, weights: Floats, cycle: float, step: float, green: Floats
+) -> None:
+    """Put into `green` greens that fill a cycle, in proportion to `weights` or at their minimum.
+
+    Both arrays hold the junction's stages, and may be the same. Running totals are rounded to
+    `step`, so that the errors do not add up; 0 rounds nothing.
+    """
+    first, end, phases = timing.start[junction], timing.start[junction + 1], timing.phases
+    lightest = 1e-9
+    for stage in range(end - first):
+        lightest = max(lightest, 1e-4 * weights[stage])
+    for stage in range(end - first):
+        green[stage] = max(weights[stage], lightest)
+    rate = _rate(timing, first, end, green, cycle, step)
+    barrier, exact, given = first, 0.0, 0.0
+    while barrier < end:
+        following = barrier + phases[barrier].barrier_after + 1
+        uncounted = 0.0 if phases[barrier].number else timing.clearance[barrier]
+        exact += _length(timing, barrier, following, green[barrier - first :], rate, step)[0]
+        exact -= uncounted
+        time = _rounded(exact, step) - given
+        given += time
+        ring = barrier
+        while ring < following:
+            last = ring + phases[ring].ring_after + 1
+            _share_ring(timing, ring, last, green[ring - first :], time + uncounted, step)
+            ring = last
+        barrier = following
+
+
+@lean_kernel
+def _share_ring(
+    timing: Timing, first: int, end: int, green: Floats, time: float, step: float
+) -> None:
+    rate, exact, given = _rate(timing, first, end, green, time, step), 0.0, 0.0
+    for stage in range(first, end):
+        exact += max(rate * green[stage - first], least_green(timing, stage, step))
+        exact += timing.clearance[stage]
+        split = (_rounded(exact, step) if stage < end - 1 else time) - given
+        given += split
+        green[stage - first] = split - timing.clearance[stage]
+        if step:
+            green[stage - first] = np.round(green[stage - first], 6)
+
+
+@lean_kernel
+def _rounded(time: float, step: float) -> float:
+    return float(np.floor(time / step + 0.5 + 1e-9) * step) if step else time
+
+
+@lean_kernel
+def fit_cycle(timing: Timing, junction: int, cycle: float, step: float) -> None:
+    """Scale one signal's greens to fill a cycle, in whole steps and none below its minimum."""
+    green = timing.green[timing.start[junction] : timing.start[junction + 1]]
+    share_cycle(timing, junction, green, cycle, step, green)
+
+
+@kernel
+def shortest_cycles(timing: Timing, step: float) -> Floats:
+    """By junction: what its minimum greens and clearances need."""
+    needed = np.zeros(len(timing.offset))
+    for junction in range(len(needed)):
+        first, end = timing.start[junction], timing.start[junction + 1]
+        needed[junction] = _length(timing, first, end, timing.green[first:], 0.0, step)[0]
+    return needed
+
+
+@kernel
+def critical(timing: Timing, junction: int, ratios: Floats, cycle: float) -> Floats:
+    """By stage: 1 in the ring of each barrier that needs most of a cycle for its flow ratios."""
+    first, end, phases = timing.start[junction], timing.start[junction + 1], timing.phases
+    flags, most, needed = np.zeros(end - first), -1.0, 0.0
+    for stage in range(first, end):
+        own = stage - first
+        needed += ratios[own] * cycle + timing.clearance[stage]
+        if phases[stage].ring_after == 0:
+            if needed > most:
+                flags[own - phases[stage].barrier_before : own] = 0
+                flags[own - phases[stage].ring_before : own + 1] = 1
+                most = needed
+            needed, most = 0.0, most if phases[stage].barrier_after else -1.0
+    return flags
+
+
+@kernel
+def bundles(timing: Timing, junction: int) -> Ints:
+    """Sets of stages, as bits, that grow or shrink together: one from each ring of a barrier."""
+    first, end, phases = timing.start[junction], timing.start[junction + 1], timing.phases
+    found, count, barrier = np.zeros((end - first) * _MOST_BUNDLES, np.int64), 0, first
+    while barrier < end:
+        following = barrier + phases[barrier].barrier_after + 1
+        for number in range(_MOST_BUNDLES):
+            ring, left, bits = barrier, number, 0
+            while ring < following:
+                size = phases[ring].ring_after + 1
+                bits |= 1 << ring + left % size - first
+                ring, left = ring + size, left // size
+            if not left:
+                found[count] = bits
+                count += 1
+        barrier = following
+    return found[:count]
+
+
+def members(bundle: int, first: int) -> list[int]:
+    """The stages of a bundle, at a junction whose stages begin at `first`."""
+    return [first + stage for stage in range(int(bundle).bit_length()) if bundle >> stage & 1]
