@@ -27,6 +27,7 @@ _CONTROL_WORDS = {  # the first that matches
     "yield": "yield|give|priority",
     "roundabout": "round|circle",
 }
+_NUMBERS = ("home_area", "work_area", "circulating_lanes")
 _RESERVED = [column.name for column in LAYERS["nodes"].columns + LAYERS["nodes"].results]
 
 
@@ -81,12 +82,10 @@ def with_node_table(study: Study, table: Table) -> Study:
 
     same = ["node_id", "ctrl_type", "opt_control"]
     if label := table.find("ctrl_type"):
-        nodes["ctrl_type"] = spread(_controls(table, label)).fillna(nodes["ctrl_type"])
-    for name in ("name", "node_type", "assumed", "home_area", "work_area"):
+        nodes["ctrl_type"] = spread(controls_in(table, label)).fillna(nodes["ctrl_type"])
+    for name in ("name", "node_type", "assumed", *_NUMBERS):
         if (label := table.named(name)) and table.frame[label].notna().any():
-            nodes[name] = spread(
-                table.numbers(label) if name.endswith("area") else table.texts(label)
-            )
+            nodes[name] = spread(table.numbers(label) if name in _NUMBERS else table.texts(label))
             same.append(name)
     if label := table.find("zone_id"):
         zone = table.ids(label, optional=True)
@@ -109,7 +108,8 @@ def with_node_table(study: Study, table: Table) -> Study:
     return study.replace(nodes=nodes, **({"zones": None} if zones_change else {}))
 
 
-def _controls(table: Table, label: str) -> pd.Series:
+def controls_in(table: Table, label: str) -> pd.Series:
+    """A column of words for controls, as ours."""
     words = table.texts(label).str.lower()
     if words.str.fullmatch("[2-9]").any():
         table.refuse(

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from geotraffic.importers.gmns.controls import stated_controls, with_movement_controls
 from geotraffic.importers.gmns.folder import Folder
 from geotraffic.importers.tables.table import Table
 from geotraffic.junctions.movements import meeting_links, movement_table
@@ -13,32 +14,47 @@ from geotraffic.model.topology import Topology
 from geotraffic.model.uses import use_texts
 
 _ARROWS = {"uturn": "reverse", "left": "left", "thru": "through", "right": "right"}
-_PASSED = ("penalty", "saturation_flow", "pedestrians", "background_volume")
+_NUMBERS = """penalty saturation_flow pedestrians background_volume turn_on_red pocket_length
+lane_width base_saturation_flow heavy_share peak_hour_factor bicycles parking bus_stops lost_time
+platoon_ratio upstream_filter""".split()
+_TEXTS = ["mvmt_code", "bypass", "ib_lanes"]
+
+
+def _rows(study: Study, folder: Folder, table: Table, topology: Topology) -> pd.DataFrame:
+    """The rows that join two roads, with those as `inbound` and `outbound` rows of links."""
+    labels = [folder.column(table, name) for name in ("ib_link_id", "ob_link_id")]
+    inbound, outbound = (rows_of(table.ids(label), study.links["link_id"]) for label in labels)
+    drivable = (inbound >= 0) & (outbound >= 0)
+    meets = drivable & (topology.head[inbound] == topology.tail[outbound])
+    if (stray := (drivable & ~meets).sum()) > 0:
+        folder.options.note("stray_movements", "Movements join links that do not meet.", stray)
+    table, inbound, outbound = table.where(meets), inbound[meets], outbound[meets]
+    rows = stated_controls(table).assign(inbound=inbound, outbound=outbound)
+    rows["uses"] = folder.uses(table)
+    rows["mvmt_id"] = table.ids(folder.column(table, "mvmt_id"))
+    for name in ("type", *_TEXTS):
+        rows[name] = table.texts(label) if (label := table.named(name)) else ""
+    rows["type"], rows["ib_lanes"] = (
+        rows["type"].str.lower(),
+        rows["ib_lanes"].str.replace(" ", ","),
+    )
+    for name in (*_NUMBERS, "start_ib_lane", "end_ib_lane"):
+        label = table.named(name)
+        rows[name] = table.numbers(label, signed=name not in _NUMBERS) if label else np.nan
+    if label := table.named("capacity"):
+        text = f"Capacities in {table.name} were not read; saturation_flow gives one for each lane."
+        folder.options.note("movement_capacity", text, (table.texts(label) != "").sum())
+    return rows
 
 
 def with_listed_movements(study: Study, folder: Folder, table: Table) -> Study:
     """At a node that has any rows, the turns that have none are banned."""
     links, topology = study.links, Topology.of(study)
-    labels = [folder.column(table, name) for name in ("ib_link_id", "ob_link_id")]
-    inbound, outbound = (rows_of(table.ids(label), links["link_id"]) for label in labels)
-    drivable = (inbound >= 0) & (outbound >= 0)
-    meets = drivable & (topology.head[inbound] == topology.tail[outbound])
-    folder.options.note(
-        "stray_movements", "Movements join links that do not meet.", (drivable & ~meets).sum()
-    )
-    table, inbound, outbound = table.where(meets), inbound[meets], outbound[meets]
-    if not len(table):
+    is_ours = table.named("opt_complete") is not None
+    tables = filter(None, [table, folder.table("opt_banned_movement")])
+    rows = pd.concat([_rows(study, folder, own, topology) for own in tables], ignore_index=True)
+    if not len(rows):
         return study
-
-    rows = pd.DataFrame({"inbound": inbound, "outbound": outbound, "uses": folder.uses(table)})
-    rows["mvmt_id"] = table.ids(folder.column(table, "mvmt_id")).array
-    rows["type"] = table.texts(label).str.lower().array if (label := table.named("type")) else ""
-    for name in (*_PASSED, "start_ib_lane", "end_ib_lane"):
-        rows[name] = (
-            table.numbers(label, signed=name not in _PASSED).array
-            if (label := table.named(name))
-            else np.nan
-        )
     key = ["inbound", "outbound"]
     rows["uses"] = (
         rows.groupby(key)["uses"].transform(np.bitwise_or.reduce)
@@ -48,10 +64,10 @@ def with_listed_movements(study: Study, folder: Folder, table: Table) -> Study:
     listed = rows.drop_duplicates(key)  # lanes of one turn, or a cycle lane beside it
 
     every = pd.DataFrame(dict(zip(key, meeting_links(topology.tail, topology.head), strict=True)))
-    unlisted = every[np.isin(topology.head[every["inbound"]], topology.head[inbound])].merge(
-        listed[key], how="left_anti"
-    )
-    if table.named("opt_complete"):  # ours: a turn with no row does not exist
+    unlisted = every[
+        np.isin(topology.head[every["inbound"]], topology.head[rows["inbound"]])
+    ].merge(listed[key], how="left_anti")
+    if is_ours:  # a turn with no row does not exist
         unlisted = unlisted[:0]
     unlisted = unlisted.assign(uses=0, mvmt_id=new_ids(listed["mvmt_id"], len(unlisted)).array)
     turns = pd.concat([listed, unlisted], ignore_index=True)
@@ -61,14 +77,18 @@ def with_listed_movements(study: Study, folder: Folder, table: Table) -> Study:
         mvmt_id=as_ids(turns["mvmt_id"]),
         type=turns["type"].where(turns["type"].isin(TURN_TYPES), movements["type"]),
         allowed_uses=use_texts(turns["uses"].to_numpy(dtype=np.int64)),
-        **turns[list(_PASSED)],
+        **turns[_NUMBERS + _TEXTS],
     )
+    if is_ours:  # its links and nodes say all that its lanes and controls do
+        return study.replace(movements=movements)
     if not (links["turn_lanes"] != "").any():
         arrows = _arrows(
             listed.assign(type=movements["type"][: len(listed)].array), study.settings.drive_on
         )
         links = links.assign(turn_lanes=arrows.reindex(links.index).fillna(""))
-    return study.replace(links=links, movements=movements)
+    return with_movement_controls(
+        study.replace(links=links, movements=movements), turns[["word", "control"]]
+    )
 
 
 def _arrows(turns: pd.DataFrame, drive_on: str) -> pd.Series:

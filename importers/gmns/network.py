@@ -14,6 +14,7 @@ from geotraffic.importers.gis.lines import line_network
 from geotraffic.importers.gis.nodes import with_node_table
 from geotraffic.importers.gmns.folder import Folder
 from geotraffic.importers.gmns.movements import with_listed_movements
+from geotraffic.importers.gmns.pockets import with_pockets
 from geotraffic.importers.gmns.signals import with_signal_timing
 from geotraffic.importers.options import KMH_PER, METRES_PER, Options, unit_named
 from geotraffic.importers.tables.layers import in_degrees
@@ -89,10 +90,17 @@ def read_gmns(
     if stored and (zones := folder.table("zone")):
         study = study.replace(zones=_own_zones(folder, zones, crs))
     if movements := folder.table("movement"):
-        study = with_signal_timing(
-            with_listed_movements(study, folder, movements), folder, movements
-        )
+        study = with_listed_movements(study, folder, movements)
+        if not stored:  # our own movements have their pockets' lengths
+            study = with_pockets(study, folder, _short_length(stated, units["length"]))
+        study = with_signal_timing(study, folder, movements)
     return study
+
+
+def _short_length(stated: Mapping[str, str], long_unit: str) -> float:
+    """The metres in a `short_length`. If it is not stated, feet go with miles."""
+    usual = "ft" if long_unit in ("mi", "ft") else "m"
+    return METRES_PER.get(unit_named(stated.get("short_length", "")), METRES_PER[usual])
 
 
 def _own_zones(folder: Folder, table: Table, crs: Any) -> gpd.GeoDataFrame:

@@ -1,157 +1,115 @@
-"""GMNS ring-and-barrier timing, turned into stages."""
+"""GMNS timing plans, in a study's tables."""
 
-from typing import NamedTuple
+from collections import Counter
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from geotraffic.importers.gmns.controllers import ASSUMPTIONS, controller_of, phase_numbers
 from geotraffic.importers.gmns.folder import Folder
+from geotraffic.importers.gmns.timing_plans import Plan, timing_plans
 from geotraffic.importers.tables.table import Table
+from geotraffic.model.controllers import tables_of
 from geotraffic.model.study import Study
-
-
-class _Stage(NamedTuple):
-    phases: list[str]
-    green: float
-    clearance: float
-    ending: pd.Series
-    """A phase that ends with it."""
-
-
-def _columns(table: Table | None, texts: list[str], numbers: list[str]) -> pd.DataFrame:
-    """Some columns of a table, which are empty if it lacks them."""
-    frame = pd.DataFrame(index=table.frame.index if table else [])
-    for name in texts + numbers:
-        label = table.named(name) if table else None
-        if name in texts:
-            frame[name] = (
-                table.ids(label, optional=True).astype("str").fillna("") if table and label else ""
-            )
-        else:
-            frame[name] = table.numbers(label) if table and label else np.nan
-    return frame
+from geotraffic.model.tables import first_rows_of, rows_of
 
 
 def with_signal_timing(study: Study, folder: Folder, movement_table: Table) -> Study:
-    """Each signal gets its first plan that has a cycle, or else its first at maximum greens."""
-    served = _columns(
-        folder.table("signal_phase_mvmt"), ["timing_phase_id", "mvmt_id", "protection"], []
-    )
-    numbers = "signal_phase_num min_green max_green clearance ring barrier position".split()
-    numbers += ["opt_min_green", "opt_assumed_green"]
-    phases = _columns(
-        folder.table("signal_timing_phase"), ["timing_phase_id", "timing_plan_id"], numbers
-    )
-    if not len(served) or not len(phases):
+    """Each plan in force becomes a controller. Stages that we wrote as phases are stages again."""
+    plans = timing_plans(folder, _turns(study, folder, movement_table))
+    if not plans:
         return study
-    plans = _columns(folder.table("signal_timing_plan"), ["timing_plan_id"], ["cycle_length"])
-    offsets = _columns(
-        folder.table("signal_coordination"), ["timing_plan_id", "controller_id"], ["offset"]
-    )
-    served = served.merge(_columns(movement_table, ["mvmt_id", "node_id"], []), on="mvmt_id")
-    phases = phases.merge(plans, how="left").merge(
-        served[["timing_phase_id", "node_id"]].drop_duplicates(), how="left"
-    )
-    phases["green"], phases["clearance"] = (
-        phases["max_green"].fillna(phases["min_green"]),
-        phases["clearance"].fillna(0),
-    )
-    phases = phases[phases["green"] > 0]
-
-    movements = study.movements
-    node_id = study.nodes["node_id"].set_axis(study.nodes["node_id"].astype("str"))
-    lists: dict[str, dict[str, list[int]]] = {"protected": {}, "permitted": {}}
-    signals, stages, renumbered = [], [], 0
-    by_plan = dict(list(phases.groupby("timing_plan_id")))
-    by_node = dict(list(served.groupby("node_id")))
-    for node, own in phases[phases["node_id"].isin(node_id.index)].groupby("node_id", sort=False):
-        plan = own.sort_values("cycle_length", key=pd.isna, kind="stable")["timing_plan_id"].iloc[0]
-        own = by_plan[plan]
-        # Phases with no movements are for pedestrians, and take their time at the plan's one node.
-        own = own[
-            (own["node_id"] == node) | (own["node_id"].isna() & (own["node_id"].nunique() == 1))
-        ]
-        found, cycle = _stages(own), own["cycle_length"].iloc[0]
-        if abs(_cycle(found) - cycle) > 1 and own["signal_phase_num"].between(1, 8).all():
-            number = own["signal_phase_num"] - 1
-            usual = _stages(
-                own.assign(ring=number // 4, barrier=number % 4 // 2, position=number % 2)
-            )
-            if abs(_cycle(usual) - cycle) <= 1:
-                found, renumbered = usual, renumbered + 1
-        spare = max(cycle - _cycle(found), 0) if cycle > 0 else 0
-        for number, stage in enumerate(found, 1):
-            green = stage.green + (spare if number == 1 else 0)
-            least = (
-                stage.ending["opt_min_green"]
-                if stage.ending["opt_min_green"] > 0
-                else min(study.settings.min_green, green)
-            )
-            stages.append(
-                (
-                    node_id[node],
-                    number,
-                    green,
-                    stage.clearance,
-                    least,
-                    stage.ending["opt_assumed_green"],
-                )
-            )
-            for turn in by_node[node][
-                by_node[node]["timing_phase_id"].isin(stage.phases)
-            ].itertuples():
-                kind = "protected" if turn.protection.lower() in ("protected", "") else "permitted"
-                lists[kind].setdefault(turn.mvmt_id, []).append(number)
-        offset = offsets[offsets["timing_plan_id"] == plan].sort_values(
-            "controller_id", key=lambda c, n=node: c != n
-        )["offset"]
-        signals.append(
-            (node_id[node], _cycle(found) + spare, offset.iloc[0] if len(offset) else None)
+    node_id, is_thru = study.nodes["node_id"], (study.movements["type"] == "thru").to_numpy()
+    numbered = all(_is_number(plan.controller_id) for plan in plans)
+    controllers, signals, stages, served = [], [], [], []
+    assumed: Counter[str] = Counter()
+    for plan in plans:
+        nodes = node_id.iloc[plan.served["node"].unique()].tolist()
+        signal = {"locked": plan.cells["opt_locked"]}
+        if plan.cells["staged"] and plan.phases["barrier"].is_unique:
+            own = _stages(plan, study.settings.min_green)
+            stages += [own.assign(node_id=node) for node in nodes]
+            cycle = (own["green"] + own["clearance"]).sum()
+            signal |= {"cycle": cycle, "offset": plan.cells["offset"]}
+            numbers, kind = own["stage"].to_dict(), "stages"
+        else:
+            numbers, kind = phase_numbers(plan), "phases"
+            through = plan.served["timing_phase_id"][is_thru[plan.served["movement"]]]
+            controller, topics = controller_of(plan, set(through.map(numbers)))
+            signal["controller_id"] = int(plan.controller_id) if numbered else plan.controller_id
+            controllers.append(controller._replace(controller_id=signal["controller_id"]))
+            assumed.update(topics)
+        signals += [signal | {"node_id": node} for node in nodes]
+        served.append(
+            plan.served.assign(number=plan.served["timing_phase_id"].map(numbers), kind=kind)
         )
-    text = (
-        "Signals have rings that do not add up to their cycle, so the usual order of phases 1 "
-        "to 8 was taken."
-    )
-    folder.options.note("ring_order", text, renumbered)
+    for topic, text in ASSUMPTIONS.items():
+        folder.options.note(topic, text, assumed[topic])
 
-    texts = {
-        f"{kind}_stages": movements["mvmt_id"]
-        .astype("str")
-        .map({m: ",".join(map(str, sorted(set(s)))) for m, s in own.items()})
-        for kind, own in lists.items()
-    }
-    table = pd.DataFrame(signals, columns=["node_id", "cycle", "offset"])
-    control = study.nodes["ctrl_type"].mask(study.nodes["node_id"].isin(table["node_id"]), "signal")
+    table = study.nodes[["node_id", "geometry"]].merge(pd.DataFrame(signals))
+    control = study.nodes["ctrl_type"].mask(node_id.isin(table["node_id"]), "signal")
+    tables: dict[str, Any] = {"stages": pd.concat(stages, ignore_index=True)} if stages else {}
+    if controllers:
+        tables["controllers"], tables["phases"] = tables_of(controllers)
     return study.replace(
         nodes=study.nodes.assign(ctrl_type=control),
-        movements=movements.assign(**texts),
-        signals=study.nodes[["node_id", "geometry"]].merge(table),
-        stages=pd.DataFrame(
-            stages, columns=["node_id", "stage", "green", "clearance", "min_green", "assumed_green"]
-        ),
+        movements=_with_greens(study.movements, pd.concat(served, ignore_index=True)),
+        signals=table,
+        **tables,
     )
 
 
-def _cycle(stages: list[_Stage]) -> float:
-    return sum(stage.green + stage.clearance for stage in stages)
+def _is_number(text: str) -> bool:
+    return text.isdecimal() and len(text) < 18 and str(int(text)) == text
 
 
-def _stages(phases: pd.DataFrame) -> list[_Stage]:
-    """Within each barrier, a new stage starts whenever a phase ends in any ring."""
-    stages = []
-    phases = phases.fillna({"ring": 1, "barrier": 1}).sort_values(["position", "signal_phase_num"])
-    for _, own in phases.groupby("barrier"):
-        split = own["green"] + own["clearance"]
-        end = split.groupby(own["ring"]).cumsum()
-        start = end - split
-        end = end.mask(
-            end == end.groupby(own["ring"]).transform("max"), end.max()
-        )  # rests to the barrier
-        begin = 0.0
-        for cut in sorted(set(end)):
-            ending = own.loc[own["clearance"][end == cut].idxmax()]
-            clearance = max(min(ending["clearance"], cut - begin - 1), 0)
-            running = own["timing_phase_id"][(start <= begin) & (end >= cut)]
-            stages.append(_Stage(running.tolist(), cut - begin - clearance, clearance, ending))
-            begin = cut
-    return stages
+def _turns(study: Study, folder: Folder, table: Table) -> pd.DataFrame:
+    """Each GMNS movement's rows in the study. Several, as for each lane, may be one turn."""
+    ends, links = ("ib_link_id", "ob_link_id"), study.links["link_id"]
+    wanted = [rows_of(table.ids(folder.column(table, end)), links) for end in ends]
+    movement = first_rows_of(wanted, [rows_of(study.movements[end], links) for end in ends])
+    node = rows_of(study.movements["node_id"], study.nodes["node_id"])
+    node = np.append(node, -1)[movement]
+    if label := table.named("node_id"):  # the node of a movement for cycling alone
+        stated = rows_of(table.ids(label, optional=True), study.nodes["node_id"])
+        node = np.where(node < 0, stated, node)
+    ids = table.ids(folder.column(table, "mvmt_id")).astype("str")
+    # A cycle lane beside a turn may have a phase of its own, in which no car goes.
+    has_cars = (folder.uses(table) > 0) | ~pd.Series(movement).duplicated(keep=False).to_numpy()
+    return pd.DataFrame(
+        {"mvmt_id": ids, "movement": np.where(has_cars, movement, -1), "node": node}
+    )
+
+
+def _stages(plan: Plan, min_green: float) -> pd.DataFrame:
+    """By `timing_phase_id`. The first takes any time that the cycle has to spare."""
+    rows = plan.phases.sort_values("barrier").set_index("timing_phase_id")
+    green, clearance = rows["green"].copy(), rows["clearance"].fillna(0)
+    if (spare := plan.cells["cycle_length"] - (green + clearance).sum()) > 0:
+        green.iloc[0] += spare
+    least = rows["opt_min_green"]
+    return pd.DataFrame(
+        {
+            "stage": np.arange(1, len(rows) + 1),
+            "green": green,
+            "clearance": clearance,
+            "min_green": least.where(least > 0, green.clip(upper=min_green)),
+            "assumed_green": rows["opt_assumed_green"],
+        }
+    )
+
+
+def _with_greens(movements: pd.DataFrame, served: pd.DataFrame) -> pd.DataFrame:
+    """The movements, with their phases or stages and their turns on red."""
+    on_red = served["protection"] == "rtor"
+    turn_on_red = movements["turn_on_red"].mask(movements.index.isin(served["movement"][on_red]), 1)
+    # A turn with no other row has no green to wait for, so it gives way in those phases.
+    served = served[~on_red | ~served["movement"].isin(served["movement"][~on_red])]
+    protects = served["protection"].isin(["protected", ""])
+    column = protects.map({True: "protected_", False: "permitted_"}) + served["kind"]
+    lists = served.groupby([column, "movement"])["number"].agg(
+        lambda numbers: ",".join(map(str, sorted(set(numbers))))
+    )
+    texts = {name: lists[name].reindex(movements.index) for name in column.unique()}
+    return movements.assign(turn_on_red=turn_on_red, **texts)

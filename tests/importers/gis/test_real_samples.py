@@ -61,9 +61,5 @@ def test_lima(data):
 def test_arlington(data):
     study = gt.read(data / "gmns" / "arlington")
     assert len(study.links) == 10
-    assert study.signals[["node_id", "cycle", "offset"]].values.tolist() == [
-        [6, 120, 0],
-        [7, 120, 104],
-    ]
     assert study.links.set_index("link_id")["turn_lanes"][52] == "left|through|through|right"
     assert gt.assign(study).summary["converged"]
