@@ -34,6 +34,9 @@ from geotraffic.importers.tables.reader import (
     table_within,
 )
 from geotraffic.importers.tables.table import Table
+from geotraffic.importers.utdf.network import read_utdf
+from geotraffic.importers.utdf.placing import has_points
+from geotraffic.importers.utdf.sections import is_utdf
 from geotraffic.model import progress
 from geotraffic.model.errors import InputError, naming
 from geotraffic.model.settings import Settings
@@ -41,7 +44,10 @@ from geotraffic.model.study import Study, noted
 
 _OSM_SUFFIXES = (".pbf", ".osm", ".xml", ".gz", ".bz2")
 _IN_FOLDERS = (".csv", ".shp")
-_KINDS = "an OSM file, a study, a line layer such as .shp, a GMNS folder, .graphml or *_net.tntp"
+_KINDS = (
+    "an OSM file, a study, a line layer such as .shp, a GMNS folder, Synchro's UTDF .csv, "
+    ".graphml or *_net.tntp"
+)
 
 
 def read_source(
@@ -126,6 +132,8 @@ class _Reading:
         name = re.sub("[-_]", " ", name).title() if name.islower() else name
         with naming(path):
             try:
+                if is_utdf(path):
+                    return self._utdf(path, name)
                 if suffix == ".graphml":
                     return self.graph(graphs.read_graphml(path), name)
                 if suffix in _OSM_SUFFIXES:
@@ -187,6 +195,10 @@ class _Reading:
     def _folder(self, folder: Path, name: str, part: str | None) -> Study:
         inner = [folder, *(p for p in sorted(folder.iterdir()) if p.is_dir())]
         gmns = next((p for p in inner if gmns_file(p, "link")), None)
+        synchro = [p for own in inner for p in sorted(own.glob("*.[cC][sS][vV]")) if is_utdf(p)]
+        synchro = [p for p in synchro if part in (None, p.name, p.stem)]
+        if gmns is None and len(synchro) == 1:
+            return self._utdf(synchro[0], name.partition(".")[0])
         if gmns is None:
             return self.lines(
                 table_within(folder, name, part, self.options, "Line"), name.partition(".")[0]
@@ -207,6 +219,18 @@ class _Reading:
         return with_side_tables(study, tables, self.options, classify=not ours).replace(
             settings=kept
         )
+
+    def _utdf(self, path: Path, name: str) -> Study:
+        """The first table of nodes that has points places the drawing."""
+        self._refuse_clipping()
+        given = self.tables.nodes
+        sources = [
+            s for s in (given if isinstance(given, list | tuple) else [given]) if s is not None
+        ]
+        tables = [read_table(source, self.options, "Point") for source in sources]
+        known = next(filter(has_points, tables), None)
+        study = read_utdf(path, name, self.options, self.settings, known)
+        return self._with_tables(study)
 
     def _extract(self, extract: Extract, name: str) -> Study:
         extract = extract if self.area is None else clipped(extract, self.area)

@@ -6,6 +6,8 @@ from geotraffic.junctions.turns import FAR, NEAR, THRU, UTURN
 from geotraffic.model.arrays import Flags, Ints, Records, kernel
 
 MAX_LANES = 12
+ARROWS = {"uturn": "reverse", "left": "left", "thru": "through", "right": "right"}
+"""By type of movement: its arrow in `turn_lanes`."""
 
 # Columns of a row of arrows, after one for each kind of turn.
 _SLIGHT_FAR, _SLIGHT_NEAR = 4, 5
@@ -83,16 +85,19 @@ def span(first: int, end: int) -> int:
 
 @kernel
 def allot_lanes(turns: Records, approach_start: Ints, arrows: Ints) -> None:
-    """Set each turn's `lanes` and `group`. `arrows` has a row for each link."""
+    """Set each turn's `group`, and its `lanes` unless it has some. `arrows` is by link."""
     for approach in range(len(approach_start) - 1):
         first, end = approach_start[approach], approach_start[approach + 1]
         own = turns[first:end]
+        given = np.array([turn.lanes for turn in own])
         if arrows[own[0].approach].any():
             _follow_arrows(own, arrows[own[0].approach])
         else:
             _usual_lanes(own)
         for t in range(len(own)):
             own[t].group = first + t
+            if given[t]:
+                own[t].lanes = given[t]
         for t in range(len(own)):
             for other in range(t):
                 if own[t].lanes & own[other].lanes:

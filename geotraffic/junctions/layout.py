@@ -21,12 +21,22 @@ from geotraffic.junctions.turns import (
     UTURN,
     YIELD_BYPASS,
 )
-from geotraffic.model.arrays import Flags, Floats, Ints, Records, equal_to, looked_up, starts
+from geotraffic.model.arrays import (
+    Flags,
+    Floats,
+    Ints,
+    Records,
+    distinct,
+    equal_to,
+    looked_up,
+    starts,
+)
 from geotraffic.model.facilities import facility_values
 from geotraffic.model.geometry import Lines, Plane, direction
 from geotraffic.model.schema import TURN_TYPES
 from geotraffic.model.study import Study
 from geotraffic.model.topology import Topology
+from geotraffic.model.uses import split_list
 
 _QUEUED_CAR = 7.62  # metres of a pocket
 
@@ -158,8 +168,11 @@ def _leg_angles(study: Study, topology: Topology) -> Legs:
 
 
 def _group(turns: Records, movement: Ints, study: Study) -> None:
-    """Give turns their lanes."""
+    """Give turns their lanes: those in `ib_lanes`, or else by the arrows."""
     links = study.links
+    codes, lists = distinct(study.movements["ib_lanes"])
+    masks = [sum({1 << min(int(n), MAX_LANES) - 1 for n in split_list(text)}) for text in lists]
+    turns["lanes"] = np.array(masks, dtype=np.int64)[codes[movement]]
     arrows = np.zeros((len(links), ARROW_KINDS), dtype=np.int64)
     marked = links[["turn_lanes", "lanes"]][~equal_to(links["turn_lanes"], "")]
     for row, text, lanes in marked.itertuples():

@@ -1,5 +1,6 @@
 """Distances and directions in metres, whatever the coordinate system."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -65,6 +66,19 @@ class Lines:
     def before_end(self, distance: Floats | float) -> Floats:
         """The point `distance` short of each line's end."""
         return self.after_start(self.length - distance)
+
+
+def fitted_similarity(source: Floats, target: Floats) -> tuple[Callable[[Floats], Floats], float]:
+    """The shift, turn and scaling that take points nearest to their targets, and its scale."""
+    old, new = source @ [1, 1j], target @ [1, 1j]
+    spread = np.sum(np.abs(old - old.mean()) ** 2)
+    factor = np.vdot(old - old.mean(), new - new.mean()) / spread if spread else 1
+
+    def move(points: Floats) -> Floats:
+        moved = (points @ [1, 1j] - old.mean()) * factor + new.mean()
+        return np.column_stack([moved.real, moved.imag])
+
+    return move, float(abs(factor))
 
 
 def direction(vectors: Floats) -> Floats:

@@ -14,3 +14,8 @@ def clock_time(seconds: float) -> str:
 def counted(count: int, noun: str) -> str:
     """`1 signal` or `1,200 signals`."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def some_of(names: list[str], most: int = 12) -> str:
+    """`4, 7, 9`, or the first few and `and 20 more`."""
+    return ", ".join(names[:most]) + f" and {len(names) - most:,} more" * (len(names) > most)

@@ -23,7 +23,7 @@ _NAMES = {
     "level": "level layer z_level z_order",
     "from_level": "f_zlev f_elev from_level",
     "to_level": "t_zlev t_elev to_level",
-    "node_id": "node_id n node node_no no id",
+    "node_id": "node_id intid n node node_no no id",
     "x": "x_coord x lon long longitude easting",
     "y": "y_coord y lat latitude northing",
     "ctrl_type": "opt_control ctrl_type control_type_name control control_type signal signalized "

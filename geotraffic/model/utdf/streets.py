@@ -1,0 +1,63 @@
+"""The links in `[Links]`, and what each node's approaches need to be read."""
+
+from collections.abc import Mapping
+
+from geotraffic.model.controllers import Controller
+from geotraffic.model.utdf.approaches import MOST_LANES, Site
+from geotraffic.model.utdf.records import DIRECTIONS, SIGNAL, Records
+from geotraffic.model.utdf.timeplans import controlled_nodes, read_controller
+
+
+def link_columns(records: Records) -> dict[tuple[str, str], str]:
+    """By start and end node: a link's direction. The unused ways of one-way streets are there."""
+    nodes, found = records["Nodes"].blocks, {}
+    for end, block in records["Links"].blocks.items():
+        for direction in block.rows.get("Up ID", {}):
+            if not (start := block.node("Up ID", direction)):
+                continue
+            if direction not in DIRECTIONS:
+                block.refuse("Up ID", direction, f"name its column one of {', '.join(DIRECTIONS)}")
+            for node in {start, end} - nodes.keys():
+                block.refuse("Up ID", direction, f"[Nodes] lacks node {node}, so add it there")
+            if start == end or (start, end) in found:
+                block.refuse("Up ID", direction, "each approach must come from a different node")
+            found[start, end] = direction
+    return found
+
+
+def open_links(records: Records) -> dict[tuple[str, str], str]:
+    """Likewise, for the links that have lanes."""
+    return {
+        (start, end): direction
+        for (start, end), direction in link_columns(records).items()
+        if records["Links"][end].code("Lanes", direction, range(MOST_LANES + 1), None)
+    }
+
+
+def node_controllers(records: Records) -> dict[str, Controller]:
+    """By signalised node: the controller that runs it."""
+    found: dict[str, Controller] = {}
+    for intid, plan in records["Timeplans"].blocks.items():
+        nodes = [
+            node
+            for node in controlled_nodes(plan)
+            if records["Nodes"][node].number("", "TYPE") == SIGNAL
+        ]
+        for node in found.keys() & nodes:
+            other = found[node].controller_id
+            plan.refuse("Node 0", "DATA", f"controller {other} runs node {node} too; keep one")
+        if nodes:
+            found |= dict.fromkeys(nodes, read_controller(plan, records["Phases"][intid]))
+    return found
+
+
+def sites(
+    records: Records, controllers: Mapping[str, Controller], drive_on: str
+) -> dict[str, Site]:
+    """By node."""
+    exits: dict[str, set[str]] = {node: set() for node in records["Nodes"].blocks}
+    for start, end in open_links(records):
+        exits[start].add(end)
+    phases = {node: {p.phase for p in own.phases} for node, own in controllers.items()}
+    metres = records.metres
+    return {node: Site(own, phases.get(node, ()), metres, drive_on) for node, own in exits.items()}

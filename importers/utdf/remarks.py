@@ -1,0 +1,50 @@
+"""The notes on what a UTDF import assumed or left out, each with the places concerned."""
+
+from collections import defaultdict
+
+from geotraffic.model.study import Note
+from geotraffic.model.units import some_of
+from geotraffic.model.utdf.records import Records
+
+_TEXTS = {
+    "volumes_left_out": "Volumes were left out, as their turns have no lane or no link to enter",
+    "lanes_assumed": "Turns have a volume but no lane, and were given the nearest one",
+    "phases_assumed": (
+        "Turns list no phase, or one that their controller lacks. With no other they go in gaps "
+        "during their approach's green, or give way at any time if it has none"
+    ),
+    "no_volumes": "Junctions have no volumes, and so no counts",
+    "no_timing": "Signals have no timing plan in the file, so their timing will be assumed",
+    "idle_timeplans": "Timing plans run no signalised node, and are only kept for the export",
+    "starts_differ": (
+        "Start or Yield rows disagree with the splits, order and offset, which were used, at "
+        "controllers"
+    ),
+    "typed_values": "Values that were typed over Synchro's own are not used",
+}
+_UNUSED = ("SatFlowPerm", "SatFlowRTOR", "Traffic in shared lane")
+
+
+class Remarks:
+    """Places, by topic."""
+
+    def __init__(self) -> None:
+        self._places: dict[str, list[str]] = defaultdict(list)
+
+    def add(self, topic: str, place: object) -> None:
+        """Record one place."""
+        self._places[topic].append(str(place))
+
+    def notes(self, records: Records) -> list[Note]:
+        """A note for each topic that applied, and for the overrides that nothing reads."""
+        typed = [
+            f"{node} {column} {record}"
+            for node, block in records["Lanes"].blocks.items()
+            for record in _UNUSED
+            for column in block.rows.get(record, {})
+            if block.is_typed(record, column)
+        ]
+        return [
+            Note(topic, len(places), f"{_TEXTS[topic]}: {some_of(places)}.")
+            for topic, places in (self._places | {"typed_values": typed}).items()
+        ]

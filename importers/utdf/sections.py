@@ -1,0 +1,179 @@
+"""Knowing a UTDF file by its content, and splitting it into sections and cells."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import pandas as pd
+
+from geotraffic.importers.options import Options
+from geotraffic.importers.tables.layers import text_of
+from geotraffic.importers.tables.numbers import decimal_marks, parsed
+from geotraffic.importers.text import marked_encoding
+from geotraffic.model.errors import InputError
+from geotraffic.model.utdf.records import Records, Section
+
+_KEYS = {
+    "Network": ["RECORDNAME"],
+    "Nodes": ["INTID"],
+    **{name: ["RECORDNAME", "INTID"] for name in ("Links", "Lanes", "Timeplans", "Phases")},
+}
+_SECTION = re.compile(rf'^[ "]*\[({"|".join(_KEYS)})\]', re.M | re.I)
+_HEADER = re.compile(r'^[ "]*(?:RECORDNAME|INTID)[ "]*([,;\t|])', re.M | re.I)
+_WORDS = {"Name", "DESCRIPTION", "ScenarioDate", "ScenarioTime"}
+_HEAD = 8192  # bytes
+_AGAIN = "in Synchro, write the combined UTDF file again with every section"
+_HOLDS = {
+    "Network": "units",
+    "Nodes": "coordinates and kinds of control",
+    "Links": "streets",
+    "Lanes": "lanes and volumes",
+    "Timeplans": "cycles and offsets",
+    "Phases": "splits",
+}
+
+
+def is_utdf(path: Path) -> bool:
+    """Whether a file starts with one of UTDF's sections, whatever its name."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        head = file.read(_HEAD)
+    text = head.decode(marked_encoding(head), "replace").replace("\r", "\n")
+    return not head.startswith((b"PK", b"SQLite")) and bool(_SECTION.search(text))
+
+
+def read_records(path: Path, options: Options) -> Records:
+    """A file's cells, with numbers in plain form. Every section that a study needs is there."""
+    records = Records()
+    section = None
+    for line, cells in _rows(text_of(path, options)):
+        if named := re.fullmatch(r"\[(.+)\]", cells[0]):
+            name = named[1].title() if named[1].title() in _KEYS else named[1]
+            if name in records:
+                raise InputError(f"line {line}: [{name}] comes a second time; keep one of them")
+            section = records[name] = Section(name)
+        elif section is None:
+            continue
+        elif cells[0].upper() in ("RECORDNAME", "INTID"):
+            _set_header(section, cells, line)
+        elif section.header:
+            _add_row(section, cells, line)
+        elif section.title and section.name in _KEYS:
+            wanted = ",".join(_KEYS[section.name])
+            raise InputError(f"line {line}: [{section.name}] has no header {wanted}; {_AGAIN}")
+        else:
+            section.title = section.title or cells[0]
+    for name in [name for name, own in records.items() if not own.header]:
+        del records[name]
+        options.note(f"utdf_{name}", f"The section [{name}] has no header, and was left out.")
+    _plain_numbers(records, options)
+    _require_sections(records, options)
+    return records
+
+
+def _rows(text: str) -> Iterator[tuple[int, list[str]]]:
+    """The rows that hold anything, with their line numbers and without padding."""
+    delimiter = found[1] if (found := _HEADER.search(text)) else ","
+    for line, row in enumerate(io.StringIO(text), 1):
+        try:
+            cells = next(csv.reader([row], delimiter=delimiter, skipinitialspace=True))
+        except csv.Error as error:
+            raise InputError(f"line {line}: it cannot be read ({error}); {_AGAIN}") from None
+        cells = [cell.strip() for cell in cells]
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
+            yield line, cells
+
+
+def _set_header(section: Section, cells: list[str], line: int) -> None:
+    header = [cell.upper() if cell.upper() in ("RECORDNAME", "INTID") else cell for cell in cells]
+    place = f"line {line}: the header of [{section.name}]"
+    for key in _KEYS.get(section.name, []):
+        if key not in header:
+            raise InputError(f"{place} lacks {key}; {_AGAIN}")
+    if len(set(header)) < len(header):
+        raise InputError(f"{place} has a column twice; {_AGAIN}")
+    section.header = header
+
+
+def _add_row(section: Section, cells: list[str], line: int) -> None:
+    place = f"line {line}, [{section.name}]"
+    if len(cells) > len(section.header):
+        raise InputError(
+            f"{place}: it has more cells than the header; put quotes round any name with a comma"
+        )
+    row = {column: cell for column, cell in zip(section.header, cells, strict=False) if cell}
+    record, intid = row.pop("RECORDNAME", ""), row.pop("INTID", "")
+    if "INTID" in section.header:
+        if not (whole := re.fullmatch(r"0*([1-9][0-9]{0,8})([.,]0*)?", intid)):
+            raise InputError(f"{place}: INTID is {intid[:40]!r}; give a whole number above 0")
+        intid = whole[1]
+    block = section.block(intid)
+    if block.rows.setdefault(record, row) != row:
+        raise InputError(
+            f"{place}: it repeats line {block.lines[record]} with other values; delete one"
+        )
+    block.lines[record] = line
+
+
+def _plain_numbers(records: Records, options: Options) -> None:
+    """Undo the decimal commas and thousands marks that a spreadsheet may have saved."""
+    places = [
+        (cells, column)
+        for section in records.values()
+        for block in section.blocks.values()
+        for record, cells in block.rows.items()
+        for column, cell in cells.items()
+        if not cell.isdigit() and record not in _WORDS and column not in _WORDS
+    ]
+    texts = list({cells[column].removeprefix("*") for cells, column in places})
+    mark = options.decimal or ("," if decimal_marks(texts)[0] == {","} else ".")
+    plain = {
+        text: f"{number:.12g}"
+        for text, number in zip(texts, parsed(pd.Series(texts, dtype=object), mark), strict=True)
+        if pd.notna(number) and (mark == "," or not re.fullmatch(r"-?[\d.]+", text))
+    }
+    for cells, column in places:
+        text = cells[column].removeprefix("*")
+        cells[column] = cells[column].replace(text, plain.get(text, text))
+
+
+def _require_sections(records: Records, options: Options) -> None:
+    unit = options.units.get("length")
+    if unit in ("ft", "m") and not records["Network"][""].text("Metric"):
+        network = records.pop("Network", Section("Network", header=["RECORDNAME", "DATA"]))
+        network.block("").put("Metric", "DATA", int(unit == "m"))
+        records["Network"] = network
+    timed = records["Timeplans"].blocks or records["Phases"].blocks
+    needed = list(_KEYS)[: None if timed else -2]
+    if lacking := [name for name in needed if not records[name].blocks]:
+        listed = ", ".join(f"[{name}] ({_HOLDS[name]})" for name in lacking)
+        remedy = "give --unit length=ft or length=m" if lacking == ["Network"] else _AGAIN
+        raise InputError(f"this UTDF file lacks {listed}; {remedy}")
+    network = records["Network"][""]
+    if not network.text("Metric"):
+        network.refuse("Metric", "DATA", "give --unit length=ft or length=m")
+    own = {"length": "m", "free_speed": "km/h"}
+    own = own if records.is_metric else {"length": "ft", "free_speed": "mph"}
+    for name in (name for name in own if options.units.get(name, own[name]) != own[name]):
+        network.refuse("Metric", "DATA", f"so {name} is in {own[name]}; leave out --unit")
+    if network.number("UTDFVERSION", default=8) != 8:
+        options.note("utdf_version", "The file is not of UTDF version 8, but was read as such.")
+    _require_whole(records)
+
+
+def _require_whole(records: Records) -> None:
+    """A file that is cut short ends in a block without records that all the others have."""
+    for name in ("Links", "Lanes", "Timeplans", "Phases"):
+        *others, last = records[name].blocks.values() or [None]
+        if last and others:
+            usual = [r for r in others[0].rows if all(r in block.rows for block in others)]
+            if name == list(records)[-1] and usual and usual[-1] not in last.rows:
+                last.refuse(usual[-1], "", f"the file is cut short, so {_AGAIN}")
+    for intid, block in records["Phases"].blocks.items():
+        if intid not in records["Timeplans"].blocks:
+            block.refuse("MaxGreen", "", f"[Timeplans] lacks this controller, so {_AGAIN}")
