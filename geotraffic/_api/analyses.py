@@ -10,6 +10,7 @@ import geopandas as gpd
 
 from geotraffic._api.outcomes import Comparison, Peak, Plan, Result
 from geotraffic.costs.objective import Objective
+from geotraffic.demand.counted_trips import with_counted_trips
 from geotraffic.dynamics.analysis import solved_peak
 from geotraffic.dynamics.control import CONTROLS
 from geotraffic.equilibrium.solver import MAX_SWEEPS
@@ -22,7 +23,7 @@ from geotraffic.levers.signals.lever import METHODS
 from geotraffic.levers.workers import workers_at
 from geotraffic.model.counts import fit
 from geotraffic.model.errors import InputError
-from geotraffic.model.study import Study
+from geotraffic.model.study import Note, Study, noted
 from geotraffic.model.uses import split_list
 from geotraffic.planning.assignment import PRINCIPLES, solved
 from geotraffic.planning.calibration import calibrated
@@ -117,7 +118,8 @@ def plan(
     levers
         What may change, out of ``"signals"``, ``"turns"``, ``"lanes"``, ``"ramps"``,
         ``"reserved"`` and ``"capacity"``. By default, those of the setting ``levers``, or else all
-        that apply: the joint plan. Turns and lanes bring signals with them.
+        that apply: the joint plan. Turns and lanes bring signals with them. A study with only
+        turning counts gets signals alone by default, and synthetic trips for any other lever.
     signal_method
         ``"hybrid"`` minimises the objective at equilibrium. ``"mitrop"`` coordinates the signals
         for today's flows. ``"webster"``, ``"delay-min"`` and ``"p0"`` are local policies, each
@@ -158,6 +160,8 @@ def plan(
         raise InputError(f"the time limit is {time_limit}; give a number of seconds")
     if seed < 0:
         raise InputError(f"the seed is {seed}; give 0 or more")
+    if counts_only(study) and set(chosen) != {"signals"}:
+        study = with_counted_trips(study)
     deadline = stopwatch.now() + (math.inf if time_limit is None else time_limit)
     weights, kept = Objective.parse(objective), Checkpoint()
     if checkpoint is not None:
@@ -188,7 +192,8 @@ def peak(
     """Drive the demand through a peak period, to see when queues form and clear.
 
     The trips leave by the study's ``profile``, by their own ``start`` and ``end``, or else in a
-    usual peak shape. The settings ``packet_size`` and ``slice_length`` set the detail.
+    usual peak shape. The settings ``packet_size`` and ``slice_length`` set the detail. A study
+    with only turning counts gets synthetic trips that reproduce them.
 
     Parameters
     ----------
@@ -216,7 +221,13 @@ def peak(
     _check_choice("control", control, CONTROLS)
     study = _study(study)
     if counts_only(study):
-        raise InputError("a peak needs trips as well as counts; give --demand")
+        study = with_counted_trips(study)
+    if study.movements["peak_hour_factor"].notna().any():  # the profile makes the peak here
+        note = Note("peak_hour_factors", None, "The profile replaces the peak-hour factors.")
+        study = study.replace(
+            movements=study.movements.assign(peak_hour_factor=math.nan),
+            notes=noted(study.notes, [note]),
+        )
     solution = solved_peak(
         *solved(study, _STATIC_GAP), principle, control, by_occupancy, compare_policies, gap
     )

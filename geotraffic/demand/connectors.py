@@ -90,9 +90,17 @@ def connected(
     start = np.concatenate([centroid[has_exit], attached[has_entry]])
     end = np.concatenate([attached[has_exit], centroid[has_entry]])
     limit = capacity[np.maximum(start, end) - len(study.nodes)]
-    connectors = gpd.GeoDataFrame(
+    connectors = connector_links(nodes, study.links, start, end, limit)
+    return with_movements(study.replace(nodes=nodes, links=stacked(study.links, connectors)))
+
+
+def connector_links(
+    nodes: gpd.GeoDataFrame, links: gpd.GeoDataFrame, start: Ints, end: Ints, limit: Floats
+) -> gpd.GeoDataFrame:
+    """New rows for `links`, between rows of `nodes`. One with an infinite `limit` is free."""
+    return gpd.GeoDataFrame(
         {
-            "link_id": new_ids(study.links["link_id"], len(start)),
+            "link_id": new_ids(links["link_id"], len(start)),
             "from_node_id": nodes["node_id"].array[start],
             "to_node_id": nodes["node_id"].array[end],
             "facility_type": CONNECTOR,
@@ -104,9 +112,8 @@ def connected(
             "vdf_alpha": 1.0,
         },
         geometry=straight_lines(shapely.get_coordinates(nodes.geometry.array), start, end),
-        crs=study.nodes.crs,
+        crs=nodes.crs,
     )
-    return with_movements(study.replace(nodes=nodes, links=stacked(study.links, connectors)))
 
 
 def with_centroids_beside(study: Study, nodes: Ints) -> Study:

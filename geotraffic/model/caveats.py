@@ -13,7 +13,7 @@ def caveats(solution: Solution, before: Solution | None = None) -> list[str]:
     """Short warnings about a result, or about a plan and the day that it is compared with."""
     said = [SYNTHETIC] if solution.summary["demand_source"] == "synthetic" else []
     if solution.summary["demand_source"] == "calibrated":
-        made_up = (solution.study.notes["topic"] == "synthetic_demand").any()
+        made_up = solution.study.notes["topic"].isin(["synthetic_demand", "counted_trips"]).any()
         said.append(f"The demand is {'synthetic, and was ' if made_up else ''}fitted to counts.")
     if solution.summary["counts_only"]:
         said.append(
@@ -31,7 +31,7 @@ def caveats(solution: Solution, before: Solution | None = None) -> list[str]:
         )
     notes = solution.study.notes
     said += notes["note"][
-        notes["topic"].isin(["generated", "positions", "assumed_shares"])
+        notes["topic"].isin(["generated", "positions", "assumed_shares", "counted_trips"])
     ].tolist()
     said += _mode_caveats(solution) + _peak_caveats(solution)
     if count := (before or solution).summary["assumed_signals"]:
