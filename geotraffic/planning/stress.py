@@ -127,9 +127,10 @@ def _undone(plan: Study, today: Study, change: pd.Series) -> Study:
 
 
 def _with_old_timing(plan: Study, today: Study) -> Study:
-    """Today's holds, and today's timing at each signal that still has as many stages."""
+    """Today's holds, and today's timing wherever a signal still has its phases or its stages."""
     new, old = (study.stages["node_id"].value_counts() for study in (plan, today))
-    alike = new.index[new == old.reindex(new.index)]
+    phased = today.signals["node_id"][today.signals["controller_id"].notna()]
+    alike = new.index[new == old.reindex(new.index)].difference(phased)
     tables = {
         name: stacked(ours[~ours["node_id"].isin(alike)], theirs[theirs["node_id"].isin(alike)])
         for name, ours, theirs in (
@@ -137,5 +138,9 @@ def _with_old_timing(plan: Study, today: Study) -> Study:
             ("stages", plan.stages, today.stages),
         )
     }
+    if len(kept := plan.controllers["controller_id"]):
+        for name, table in (("controllers", today.controllers), ("phases", today.phases)):
+            tables[name] = table[table["controller_id"].isin(kept)]
+        tables["controllers"] = tables["controllers"].assign(shown_stages="")
     hold = today.links["hold"].where(today.links["lane_of"].isna()).reindex(plan.links.index)
     return plan.replace(**tables, links=plan.links.assign(hold=hold))

@@ -105,7 +105,7 @@ def retimed_tables(study: Study, timing: Timing, junctions: Ints) -> dict[str, p
     row_of = {key: row for row, key in enumerate(keys)}
     for junction in np.unique(timing.controllers["master"][junctions]):
         row = timing.controllers["row"][junction]
-        own = _retimed(everyone[row], timing, junction)
+        own = retimed(everyone[row], timing, junction, study.settings.timing_step)
         heads.loc[row, ["cycle", "offset"]] = own.cycle, own.offset
         rows = [row_of[str(own.controller_id), phase.phase] for phase in own.phases]
         phases.loc[rows, "green"] = [phase.green for phase in own.phases]
@@ -113,8 +113,8 @@ def retimed_tables(study: Study, timing: Timing, junctions: Ints) -> dict[str, p
     return {"controllers": heads, "phases": phases}
 
 
-def _retimed(controller: Controller, timing: Timing, junction: int) -> Controller:
-    """A ring keeps the position numbers that it had, in their new order."""
+def retimed(controller: Controller, timing: Timing, junction: int, step: float) -> Controller:
+    """A controller with a junction's timing, and its offset in whole steps if that has changed."""
     own = slice(*timing.start[junction : junction + 2])
     stage = {number: n for n, number in enumerate(timing.phases["number"][own].tolist())}
     phases = []
@@ -131,4 +131,8 @@ def _retimed(controller: Controller, timing: Timing, junction: int) -> Controlle
     offset = timing.offset[junction] + reference_time(new)
     if math.isnan(offset) and controller.operation != "pretimed":
         offset = controller.offset
-    return new._replace(offset=round(round(offset, 5) % cycle, 5))
+    elif abs((offset - controller.offset + 1e-4) % cycle) < 2e-4:
+        offset = controller.offset % cycle
+    else:
+        offset = round(np.round(offset / step) * step % cycle, 5)
+    return new._replace(offset=offset)

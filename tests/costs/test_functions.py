@@ -84,12 +84,17 @@ def test_the_1994_hcm_as_sun_writes_it():
     assert signal(800, "hcm1994") == pytest.approx(expected)
 
 
-def test_saturation_flow_factors():
+@pytest.mark.parametrize(
+    ("formula", "kerbside"),  # the HCM's occupancy in half the cycle, and Sun's factor
+    [("hcm", 0.85 * (1 - 2 * 210 / 2000)), ("hcm1994", 1 - (0.15 + 210 / 2100))],
+)
+def test_saturation_flow_factors(formula, kerbside):
     study = timed(
         junction("signal", {"SE": 300}, approach={"S": {"f_width": 0.96, "f_area": 0.9}}), STAGES
     )
-    study = study.replace(movements=study.movements.assign(pedestrians=210))
-    flow = 1900 * 0.96 * 0.9 * (1 - (0.15 + 210 / 2100))
+    movements = study.movements.assign(pedestrians=210)
+    study = study.replace(movements=movements, settings={"signal_delay": formula})
+    flow = 1900 * 0.96 * 0.9 * kerbside
     assert by_turn(gt.assign(study).movements)["vc_ratio"]["SE"] == pytest.approx(300 / (flow / 2))
 
 

@@ -1,5 +1,7 @@
 """From a planned timing to a changed study, and a row for each change."""
 
+from itertools import groupby
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -9,8 +11,10 @@ from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.junctions.layout import junction_sums
 from geotraffic.levers.signals.controls import held_links, holds
 from geotraffic.model.arrays import Floats, Ints
+from geotraffic.model.controllers import controllers_of
 from geotraffic.model.study import Study
 from geotraffic.model.topology import link_names, place_names
+from geotraffic.signals.phase_tables import retimed
 from geotraffic.signals.timing import Timing, cycles
 from geotraffic.signals.timing_tables import with_timing
 
@@ -41,8 +45,8 @@ def retimed_signals(
     ]
     rows = np.intersect1d(signalled[0], signalled[1])
     was, now = (np.searchsorted(layout.node, rows) for layout in layouts)
-    old = np.array(_described(timings[0], was), dtype=object)
-    new = np.array(_described(timings[1], now), dtype=object)
+    old = np.array(_described(today.network.study, timings[0], was), dtype=object)
+    new = np.array(_described(plan.network.study, timings[1], now), dtype=object)
     differs = old != new
     nodes = study.nodes.iloc[rows[differs]].reset_index(drop=True)
     columns = {
@@ -56,14 +60,21 @@ def retimed_signals(
     return now[differs], gpd.GeoDataFrame(columns, geometry=nodes.geometry)
 
 
-def _described(timing: Timing, junctions: Ints) -> list[str]:
+def _described(study: Study, timing: Timing, junctions: Ints) -> list[str]:
     greens, texts = np.split(timing.green, timing.start[1:-1]), []
+    controllers = controllers_of(study.controllers, study.phases)
     for junction, cycle in zip(junctions, cycles(timing)[junctions], strict=True):
-        offset = (
-            "" if np.isnan(timing.offset[junction]) else f", offset {timing.offset[junction]:g} s"
-        )
-        listed = "/".join(f"{green:g}" for green in greens[junction])
-        texts.append(f"cycle {cycle:g} s, greens {listed}{offset}")
+        offset, row = timing.offset[junction], timing.controllers["row"][junction]
+        listed = "greens " + "/".join(f"{green:g}" for green in greens[junction])
+        if row >= 0:
+            own = retimed(controllers[row], timing, junction, study.settings.timing_step)
+            offset = np.nan if own.operation == "actuated" else own.offset
+            in_rings = sorted(own.phases, key=lambda phase: phase.ring)
+            listed = "splits " + " | ".join(
+                " ".join(f"Ø{phase.phase} {phase.split:g}" for phase in ring)
+                for _, ring in groupby(in_rings, lambda phase: phase.ring)
+            )
+        texts.append(f"cycle {cycle:g} s, {listed}" + f", offset {offset:g} s" * bool(offset >= 0))
     return texts
 
 

@@ -1,7 +1,5 @@
 """Coordination for fixed flows: which signals share a cycle, which cycle, and at what offsets."""
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
@@ -10,43 +8,49 @@ from geotraffic.costs.network_costs import NetworkCosts
 from geotraffic.costs.weighted import Weights
 from geotraffic.equilibrium.threads import in_parallel
 from geotraffic.levers.lever import Brief
+from geotraffic.levers.signals.cycle_choice import Option, family, few_cycles
 from geotraffic.levers.signals.limits import Limits, keyable
 from geotraffic.levers.signals.local_search import improve, junction_costs
 from geotraffic.levers.signals.offsets import Streets, best_offsets
-from geotraffic.model.arrays import Flags, Floats, Ints
-from geotraffic.signals.timing import ACTUATED, PRETIMED, Timing, cycles, in_step, mixed
+from geotraffic.model.arrays import Floats, Ints
+from geotraffic.signals.timing import (
+    ACTUATED,
+    COORDINATED,
+    PRETIMED,
+    Timing,
+    cycles,
+    in_step,
+    is_phased,
+    mixed,
+)
 
 _CYCLES_TO_DOUBLE = 7
 _GRAINS = 20  # in a cycle, while cycles are compared
 _ROUGH_PASSES, _FINE_PASSES = 20, 60
 
 
-class _Option(NamedTuple):
-    """The whole network on one cycle."""
-
-    timing: Timing
-    alone: Floats
-    """By junction: its cost with even arrivals; infinite if it cannot run on this cycle."""
-    gain: sparse.coo_array
-    """By two junctions: what they save if both take this option."""
-
-
 def coordinate(costs: NetworkCosts, weights: Weights, limits: Limits, brief: Brief) -> None:
     """Retime `costs` in place.
 
     The network is coordinated on each cycle in turn. Every signal then takes the cycle that is
-    best for it and its neighbours, or runs free, and the result is refined.
+    best for it and its neighbours, or runs free. Cycles that save little are given up, and the
+    result is refined.
     """
     free = isolated(costs, weights, limits)
-    options = [
-        _Option(free.timing, junction_costs(free, weights, limits), sparse.coo_array((1, 1)))
-    ]
-    if len(street_pairs(costs, limits)[0]):
+    alone, (behind, ahead, _, _) = (
+        junction_costs(free, weights, limits),
+        street_pairs(costs, limits),
+    )
+    # To leave a coordinated system must pay as clearly as a further cycle must.
+    linked = np.intersect1d([behind, ahead], np.flatnonzero(np.isfinite(costs.timing.offset)))
+    alone[np.intersect1d(linked, limits.signals)] *= 1 + limits.cycle_saving
+    options = [Option(0.0, free.timing, alone, sparse.coo_array((1, 1)))]
+    if len(behind):
 
         def timed(cycle: float) -> NetworkCosts | None:
             return isolated(free, weights, limits, cycle) if brief.seconds_left() > 0 else None
 
-        def coordinated(own: tuple[float, ...]) -> _Option | None:
+        def coordinated(own: tuple[float, ...]) -> Option | None:
             if brief.seconds_left() <= 0:
                 return None
             return _option({cycle: tried[cycle] for cycle in own}, weights, limits, brief.seed)
@@ -55,7 +59,7 @@ def coordinate(costs: NetworkCosts, weights: Weights, limits: Limits, brief: Bri
         tried = {c: own for c, own in zip(trials, in_parallel(timed, trials), strict=True) if own}
         halved = [(c, c / 2) for c in tried if c / 2 in tried and limits.half_cycles]
         options += filter(None, in_parallel(coordinated, [(cycle,) for cycle in tried] + halved))
-    timing, choice = free.timing.copy(), _choose(options)
+    timing, choice = free.timing.copy(), few_cycles(options, limits.cycle_saving)
     timing.offset[limits.signals] = 0
     for number in np.unique(choice[choice > 0]):
         timing = mixed(timing, options[number].timing, choice == number)
@@ -75,10 +79,10 @@ def refine(costs: NetworkCosts, weights: Weights, limits: Limits, brief: Brief) 
         trial = costs.copy()
         trial.retime(_with_offsets(costs, weights, limits, 1.0, random, even=False)[0])
         improve(trial, weights, limits, passes=1)
-        _keep_better_groups(costs, trial, weights, limits)
+        _keep_better(groups(costs, limits), costs, trial, weights, limits)
         improve(costs, weights, limits, passes=1, regroup=True)
     for seconds in (2, -2, 1, -1):
-        cycle, group = cycles(costs.timing), groups(costs, limits)
+        cycle, group = cycles(costs.timing), _systems(costs, limits)
         shortest = np.full(len(group), np.inf)
         np.minimum.at(shortest, group, cycle)
         trial = costs.copy()
@@ -87,7 +91,7 @@ def refine(costs: NetworkCosts, weights: Weights, limits: Limits, brief: Brief) 
         )
         if (cycles(trial.timing) != cycle).any() and brief.seconds_left() > 0:
             improve(trial, weights, limits, passes=1, reach=2)
-            _keep_better_groups(costs, trial, weights, limits)
+            _keep_better(group, costs, trial, weights, limits)
     improve(costs, weights, limits)
 
 
@@ -127,6 +131,13 @@ def groups(costs: NetworkCosts, limits: Limits) -> Ints:
     return np.asarray(csgraph.connected_components(graph, directed=False)[1], dtype=np.int64)
 
 
+def _systems(costs: NetworkCosts, limits: Limits) -> Ints:
+    """The same, with all the groups that have one cycle, or its half, as one."""
+    group, timing = groups(costs, limits), costs.timing
+    shared = (np.bincount(group)[group] > 1) | (timing.controllers["operation"] == COORDINATED)
+    return np.unique(np.where(shared, -family(cycles(timing)), group), return_inverse=True)[1]
+
+
 def unlink_loners(costs: NetworkCosts, limits: Limits) -> None:
     """Take the offset from each signal that no street with traffic keeps in step with another."""
     group, timing = groups(costs, limits), costs.timing.copy()
@@ -137,10 +148,11 @@ def unlink_loners(costs: NetworkCosts, limits: Limits) -> None:
 
 
 def _cycles_to_try(timing: Timing, limits: Limits) -> list[float]:
-    """Evenly spread in ratio, each with its double, and those of locked signals."""
+    """Evenly spread in ratio, each with its double, and those of locked signals and of controllers."""
     shortest, longest = limits.shortest[limits.signals].min(), limits.longest[limits.signals].max()
     octave = np.ceil(shortest * 2 ** (np.arange(_CYCLES_TO_DOUBLE) / _CYCLES_TO_DOUBLE) - 1e-6)
-    locked = np.delete(np.where(np.isnan(timing.offset), 0, cycles(timing)), limits.signals)
+    staged = limits.signals[~is_phased(timing)[limits.signals]]
+    locked = np.delete(np.where(np.isnan(timing.offset), 0, cycles(timing)), staged)
     tried = np.concatenate(
         [np.outer(2 ** np.arange(6), octave).ravel(), [longest], locked, locked / 2]
     )
@@ -150,7 +162,7 @@ def _cycles_to_try(timing: Timing, limits: Limits) -> list[float]:
 
 def _option(
     tried: dict[float, NetworkCosts], weights: Weights, limits: Limits, seed: int
-) -> _Option:
+) -> Option:
     """All on the first cycle. If its half is given too, each signal takes the better for itself."""
     cycle, costs = next(iter(tried.items()))
     timing, alone = costs.timing.copy(), np.full(len(costs.timing.offset), np.inf)
@@ -169,7 +181,7 @@ def _option(
     ends = np.sort([streets.behind, streets.ahead], axis=0)
     gain = sparse.coo_array((-cost, tuple(ends)), (len(alone),) * 2)
     gain.sum_duplicates()
-    return _Option(timing, alone, gain)
+    return Option(cycle, timing, alone, gain)
 
 
 def _with_offsets(
@@ -191,47 +203,11 @@ def _with_offsets(
     return keyable(timing, limits), streets, streets.at(grains)
 
 
-def _choose(options: list[_Option]) -> Ints:
-    """By junction: its option. Each in turn takes over wherever it gains, by a least cut."""
-    alone = np.array([option.alone for option in options])
-    size = alone.shape[1]
-    pairs = [(*option.gain.coords, np.maximum(option.gain.data, 0)) for option in options]
-    one, other, gain = (np.concatenate(part) for part in zip(*pairs, strict=True))
-    whose = np.repeat(np.arange(len(options)), [len(pair[0]) for pair in pairs])
-    choice, everyone = np.zeros(size, dtype=np.int64), np.arange(size)
-    for number in [*range(len(options))] * 2:
-        # What each junction loses by changing. A pair in step loses its gain unless both stay, and
-        # a pair in this option wins its gain only if both take it.
-        loss = np.minimum(alone[number] - alone[choice, everyone], 2 * gain.sum() + 1)
-        held = (choice[one] == whose) & (choice[other] == whose) & (whose != number)
-        new = whose == number
-        loss += np.bincount(other[held], gain[held], size) - np.bincount(one[new], gain[new], size)
-        loss[choice == number] = -2 * gain.sum() - 1
-        edges = held | new
-        changing = _least_cut(loss, one[edges], other[edges], gain[edges])
-        choice[changing & np.isfinite(alone[number])] = number
-    return choice
-
-
-def _least_cut(loss: Floats, one: Ints, other: Ints, split: Floats) -> Flags:
-    """The set with the least `loss`, plus `split` wherever it holds `one` but not `other`."""
-    size = len(loss)
-    bound = np.bincount(np.concatenate([one, other]), np.tile(split, 2), size) + 1
-    loss, nodes = np.clip(loss, -bound, bound), np.arange(size)
-    tails = np.concatenate([one, np.where(loss < 0, size, nodes)])
-    heads = np.concatenate([other, np.where(loss < 0, nodes, size + 1)])
-    room = np.concatenate([split, np.abs(loss)])
-    room = np.round(room * (2**30 / max(room.sum(), 1))).astype(np.int32)
-    graph = sparse.csr_array((room, (tails, heads)), (size + 2, size + 2))
-    left = (graph - csgraph.maximum_flow(graph, size, size + 1).flow) > 0
-    return np.isin(nodes, csgraph.breadth_first_order(left, size, return_predecessors=False))
-
-
-def _keep_better_groups(
-    costs: NetworkCosts, trial: NetworkCosts, weights: Weights, limits: Limits
+def _keep_better(
+    group: Ints, costs: NetworkCosts, trial: NetworkCosts, weights: Weights, limits: Limits
 ) -> None:
     """Take over the trial's timing in each group where it costs less."""
-    group, present = groups(costs, limits), junction_costs(costs, weights, limits)
+    present = junction_costs(costs, weights, limits)
     better = (np.bincount(group, junction_costs(trial, weights, limits) - present) < 0)[group]
     timing = costs.timing
     costs.retime(mixed(timing, trial.timing, better))

@@ -1,0 +1,97 @@
+"""Which signals run which cycle: a labelling of the network that prefers few cycles."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from geotraffic.model.arrays import Flags, Floats, Ints
+from geotraffic.signals.timing import Timing
+
+
+class Option(NamedTuple):
+    """The whole network on one cycle, or on one and its half."""
+
+    cycle: float
+    """0 for the option in which all run free."""
+    timing: Timing
+    alone: Floats
+    """By junction: its cost with even arrivals; infinite if it cannot run on this cycle."""
+    gain: sparse.coo_array
+    """By two junctions: what they save if both take this option."""
+
+
+def family(cycle: Floats) -> Floats:
+    """A number that a cycle shares with its half and its double."""
+    return np.asarray(np.round(np.frexp(cycle)[0], 9))
+
+
+def few_cycles(options: list[Option], saving: float) -> Ints:
+    """By junction: its option, of which the first runs free.
+
+    A cycle is given up unless it saves the share `saving` of its own signals' cost.
+    """
+    kin, alone = (
+        family(np.array([it.cycle for it in options])),
+        np.array([it.alone for it in options]),
+    )
+    choice = _choose(options, np.arange(len(options)))
+    while len(used := np.setdiff1d(kin[choice], [0])) > 1:
+        present, trials = _cost(options, choice), []
+        for dropped in used:
+            own = np.flatnonzero(kin[choice] == dropped)
+            trial = _choose(options, np.flatnonzero(np.isin(kin, [0, *used]) & (kin != dropped)))
+            worth = max(alone[choice[own], own].sum(), 1e-9)
+            trials.append(((_cost(options, trial) - present) / worth, trial))
+        loss, trial = min(trials, key=lambda pair: pair[0])
+        if loss >= saving:
+            break
+        choice = trial
+    return choice
+
+
+def _cost(options: list[Option], choice: Ints) -> float:
+    total = 0.0
+    for number in np.unique(choice):
+        option, taken = options[number], choice == number
+        one, other = option.gain.coords
+        total += option.alone[taken].sum()
+        total -= np.maximum(option.gain.data, 0)[taken[one] & taken[other]].sum()
+    return total
+
+
+def _choose(options: list[Option], allowed: Ints) -> Ints:
+    """Each `allowed` option in turn takes over wherever it gains, by a least cut."""
+    alone = np.array([option.alone for option in options])
+    size = alone.shape[1]
+    pairs = [(*option.gain.coords, np.maximum(option.gain.data, 0)) for option in options]
+    one, other, gain = (np.concatenate(part) for part in zip(*pairs, strict=True))
+    whose = np.repeat(np.arange(len(options)), [len(pair[0]) for pair in pairs])
+    choice, everyone = np.zeros(size, dtype=np.int64), np.arange(size)
+    for number in allowed.tolist() * 2:
+        # What each junction loses by changing. A pair in step loses its gain unless both stay, and
+        # a pair in this option wins its gain only if both take it.
+        loss = np.minimum(alone[number] - alone[choice, everyone], 2 * gain.sum() + 1)
+        held = (choice[one] == whose) & (choice[other] == whose) & (whose != number)
+        new = whose == number
+        loss += np.bincount(other[held], gain[held], size) - np.bincount(one[new], gain[new], size)
+        loss[choice == number] = -2 * gain.sum() - 1
+        edges = held | new
+        changing = _least_cut(loss, one[edges], other[edges], gain[edges])
+        choice[changing & np.isfinite(alone[number])] = number
+    return choice
+
+
+def _least_cut(loss: Floats, one: Ints, other: Ints, split: Floats) -> Flags:
+    """The set with the least `loss`, plus `split` wherever it holds `one` but not `other`."""
+    size = len(loss)
+    bound = np.bincount(np.concatenate([one, other]), np.tile(split, 2), size) + 1
+    loss, nodes = np.clip(loss, -bound, bound), np.arange(size)
+    tails = np.concatenate([one, np.where(loss < 0, size, nodes)])
+    heads = np.concatenate([other, np.where(loss < 0, nodes, size + 1)])
+    room = np.concatenate([split, np.abs(loss)])
+    room = np.round(room * (2**30 / max(room.sum(), 1))).astype(np.int32)
+    graph = sparse.csr_array((room, (tails, heads)), (size + 2, size + 2))
+    left = (graph - csgraph.maximum_flow(graph, size, size + 1).flow) > 0
+    return np.isin(nodes, csgraph.breadth_first_order(left, size, return_predecessors=False))
