@@ -69,7 +69,7 @@ def lane_groups(study: Study, layout: Layout, costs: NetworkCosts) -> pd.DataFra
         "lanes": lanes,
         "storage": study.movements["pocket_length"].to_numpy()[turn_movements(layout)[owners]],
         "flow_rate": flow_rate,
-        "saturation_flow": np.where(at_signal, lanes * mean(turns["saturation_flow"]), np.nan),
+        "saturation_flow": np.where(at_signal, lanes * mean(model.service.saturation), np.nan),
         "capacity": capacity,
         "vc_ratio": vc_ratio,
         "delay": delay,
@@ -107,7 +107,7 @@ def _lane_flows(model: Junctions, use: _LaneUse, load: Floats) -> Floats:
     chosen |= np.bincount(turn, chosen, size)[turn] == 0
     own, shared = chosen & (owner[lane] == turn), chosen & (owner[lane] != turn)
     owned, borrowed = (np.bincount(turn, rows, size)[turn] for rows in (own, shared))
-    work = model.seen_flow[turn] / model.lane_capacity[turn]
+    work = model.flow_rate[turn] / model.lane_capacity[turn]
     even = chosen * work / (owned + borrowed)
     run = np.bincount(resource, chosen / np.maximum(np.bincount(lane, chosen)[lane], 1), size)
     level = np.bincount(resource, even, size)[resource] / run[resource]
@@ -133,6 +133,6 @@ def _signal_queues(
     )
     speed = study.links["free_speed"].to_numpy()[turns["approach"]]
     stops = full_stops(load, capacity, curves["cycle"], share, on_green, speed)
-    filtering = np.nan_to_num(turns["filtering"], nan=1)
+    filtering = model.service.served["filtering"][owners]
     served = capacity * model.overflow_hours
     return signal_queue(stops, load, served, curves["shape"], share, filtering)

@@ -33,6 +33,13 @@ def test_a_shared_lane_counts_under_the_through_movement():
     )
 
 
+def test_flow_rates_are_those_of_the_peak_15_minutes():
+    study = timed(junction("signal", {"SN": 450, "WE": 100}), SPLIT)
+    result = gt.assign(study.replace(movements=study.movements.assign(peak_hour_factor=0.9)))
+    group = result.lane_groups.set_index("name").loc["NBT"]
+    assert (group["flow_rate"], group["capacity"]) == pytest.approx((500, 1900 * 40 / 90))
+
+
 def test_with_no_through_movement_it_counts_under_the_left_turn():
     stages = [(40, 5, "SW SE", ""), SPLIT[1]]
     groups = northbound("left|left;right|right", {"SW": 300, "SE": 300}, stages)
