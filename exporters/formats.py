@@ -153,6 +153,12 @@ def _sumo(what: Stored, folder: Path) -> None:
     write_sumo(equilibrium or solved(_study(what), _SUMO_GAP)[1], folder)
 
 
+def _xlsx(what: Stored, folder: Path) -> None:
+    from geotraffic.exporters.xlsx import write_xlsx  # slow to import
+
+    write_xlsx(what, folder)
+
+
 FORMATS: dict[str, Callable[[Stored, Path], None]] = {
     "shapefile": _shapefile,
     "geojson": _geojson,
@@ -161,4 +167,5 @@ FORMATS: dict[str, Callable[[Stored, Path], None]] = {
     "sumo": _sumo,
     "omx": _omx,
     "graphml": _graphml,
+    "xlsx": _xlsx,
 }

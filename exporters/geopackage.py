@@ -42,9 +42,11 @@ def write_study(study: Study, path: Path) -> None:
     _write(study, layers_of(study), {}, path)
 
 
-def write_result(solution: Solution, path: Path, changes: pd.DataFrame | None = None) -> None:
-    """Write a result to a new file: its study with the result columns, and a plan's changes."""
-    tables = layers_of(solution) | ({} if changes is None else {"changes": changes})
+def write_result(solution: Solution, path: Path) -> None:
+    """Write a result to a new file: its study with the result columns, and its other layers."""
+    stored = solution.outputs if isinstance(solution, StoredSolution) else {}
+    # A plan has the layer `changes` even if it found none.
+    tables = layers_of(solution) | {name: stored[name] for name in stored.keys() & {"changes"}}
     _write(solution.study, tables, {"summary": json.dumps(solution.summary)}, path)
 
 

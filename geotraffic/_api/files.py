@@ -1,6 +1,7 @@
 """Reading and writing."""
 
 import json
+import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -24,6 +25,7 @@ from geotraffic.model.errors import InputError
 from geotraffic.model.solution import Solution
 from geotraffic.model.study import Study, unchecked
 from geotraffic.planning.assignment import completed
+from geotraffic.planning.before_after import with_before
 
 
 def read(
@@ -149,11 +151,17 @@ def write(
                 what._before, what._after, what.links, folder / (name or "difference.gpkg")
             )
         elif isinstance(what, Plan):
-            write_result(what.after, folder / (name or "result.gpkg"), what.changes)
+            write_result(_both_sides(what), folder / (name or "result.gpkg"))
         else:
             write_result(what, folder / (name or "result.gpkg"))
         if not one_file and not isinstance(what, Study):
             _write_the_rest(what, folder, skims=skims)
+
+
+def _both_sides(what: Plan | Comparison) -> Solution:
+    if isinstance(what, Plan):
+        return with_before(what.after, what.before, what.changes)
+    return with_before(what._after, what._before, None)
 
 
 def _inputs(what: Study | Solution | Plan | Comparison) -> tuple[Path, ...]:
@@ -179,16 +187,18 @@ def _write_the_rest(what: Result | Peak | Plan | Comparison, folder: Path, *, sk
     (folder / "summary.json").write_text(json.dumps(what.summary, indent=2), encoding="utf-8")
 
 
-def export(what: Study | Result | Peak | PathLike, to: str, folder: PathLike) -> None:
-    """Write a study or a result, or the GeoPackage of one, in another format.
+def export(
+    what: Study | Result | Peak | Plan | Comparison | PathLike, to: str, folder: PathLike
+) -> None:
+    """Write a study, a result or a plan, or the GeoPackage of one, in another format.
 
-    `to` is ``"shapefile"``, ``"geojson"``, ``"csv"``, ``"gmns"``, ``"omx"``, ``"graphml"``, or
-    ``"sumo"``, which needs the package eclipse-sumo.
+    `to` is ``"shapefile"``, ``"geojson"``, ``"csv"``, ``"gmns"``, ``"omx"``, ``"graphml"``,
+    ``"utdf"``, ``"xlsx"``, or ``"sumo"``, which needs the package eclipse-sumo. A plan or a
+    comparison goes as its side after; the workbook and the tables also have its side before.
     """
     if to not in FORMATS:
         raise InputError(f"there is no format {to!r}; choose from {', '.join(FORMATS)}")
-    if isinstance(what, Plan):
-        raise TypeError("export the plan's `after`, or the result.gpkg that `write` makes of it")
-    stored = what if isinstance(what, Study | Solution) else read_solution(Path(what))
-    with progress.task("Writing"), staged(Path(folder), _inputs(stored)) as scratch:
+    source = read_solution(Path(what)) if isinstance(what, str | os.PathLike) else what
+    stored = _both_sides(source) if isinstance(source, Plan | Comparison) else source
+    with progress.task("Writing"), staged(Path(folder), _inputs(source)) as scratch:
         FORMATS[to](stored, scratch)

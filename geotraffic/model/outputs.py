@@ -1,6 +1,6 @@
 """The layers that only a result has."""
 
-from geotraffic.model.schema import LOS, TOLL, Column, Layer
+from geotraffic.model.schema import LAYERS, LOS, TOLL, Column, Layer
 
 TEST_PERCENTS = (80, 120)
 
@@ -77,6 +77,42 @@ LANE_GROUPS = Layer(
     ),
 )
 
+JUNCTIONS_BEFORE = Layer(
+    (), "", (), (Column("node_id", "id", "Junction"), *LAYERS["nodes"].results)
+)
+
+TIMINGS = Layer(
+    (),
+    "",
+    (),
+    (
+        Column("nodes", "text", "The junctions that the signal runs"),
+        Column("place", "text", "Where, by street names"),
+        Column("controller_id", "text", "Empty for a signal with stages"),
+        Column("status", "text", "`locked`, `assumed` or empty"),
+        Column("operation", "text", "In words"),
+        Column("cycle", "real", "The sum of the splits", "s"),
+        Column("offset", "real", "Empty if it runs free", "s"),
+        Column("reference", "text", "What the offset marks"),
+        Column("force_offs", "text", "`fixed` or `floating`, if it is actuated and coordinated"),
+        Column("sequence", "text", "Each ring's phases in order, with a bar at each barrier"),
+        Column("number", "whole", "The phase or stage that the rest of the row is about"),
+        Column("protected", "text", "The turns that have right of way in it"),
+        Column("permitted", "text", "Those that go in gaps"),
+        Column("split", "real", "Green and clearance", "s"),
+        Column("start", "real", "Of green, from the point that the offset marks", "s"),
+        Column("force_off", "real", "Likewise, the start of a phase's yellow", "s"),
+        Column("clearance", "real", "A stage's yellow and all-red", "s"),
+        *(
+            Column(name, "real", "As in `phases`", "s")
+            for name in "green yellow all_red min_green min_split walk ped_clearance".split()
+        ),
+        Column("passage_time", "real", "Empty if it is pretimed", "s"),
+        Column("recall", "text", "Likewise"),
+        Column("dual_entry", "text", "Likewise; else `yes` or `no`"),
+    ),
+)
+
 _SLICE = (
     Column("slice", "whole", "From 1"),
     Column("start_time", "time", "On an arbitrary day"),
@@ -136,6 +172,9 @@ _BOTTLENECKS = Layer(
 OUTPUT_LAYERS = {
     "changes": CHANGES,
     "lane_groups": LANE_GROUPS,
+    "lane_groups_before": LANE_GROUPS,
+    "junctions_before": JUNCTIONS_BEFORE,
+    "timings_before": TIMINGS,
     "mode_split": MODE_SPLIT,
     "link_slices": _LINK_SLICES,
     "signal_slices": _SIGNAL_SLICES,

@@ -7,7 +7,12 @@ import geopandas as gpd
 import pandas as pd
 
 from geotraffic.model.arrays import Floats
+from geotraffic.model.outputs import LANE_GROUPS
 from geotraffic.model.study import Study
+
+
+def _no_lane_groups() -> pd.DataFrame:
+    return pd.DataFrame(columns=[column.name for column in LANE_GROUPS.results])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -24,7 +29,7 @@ class Solution:
     mode_split: pd.DataFrame
     summary: dict[str, Any]
     convergence: pd.DataFrame
-    lane_groups: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
+    lane_groups: pd.DataFrame = field(default_factory=_no_lane_groups, kw_only=True)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -3,6 +3,8 @@
 KM_PER_MILE = 1.609344
 MILE = 1609.344
 """In metres."""
+FOOT = 0.3048
+"""Likewise."""
 
 
 def clock_time(seconds: float) -> str:
