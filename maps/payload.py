@@ -19,6 +19,7 @@ from geotraffic.model.arrays import Floats
 from geotraffic.model.caveats import caveats
 from geotraffic.model.colours import CHANGE_COLOURS, GRADE_COLOURS, LANE_COLOURS, VOLUME_COLOURS
 from geotraffic.model.facilities import facility_values
+from geotraffic.model.grading import grading_notes
 from geotraffic.model.solution import PeakSolution, Solution
 from geotraffic.model.topology import Topology
 from geotraffic.model.uses import use_masks
@@ -149,11 +150,11 @@ def map_data(
         }
 
     slices = slice_tables(after, links["link_id"]) if isinstance(after, PeakSolution) else {}
-    diagrams = signals.diagrams()
+    diagrams = signals.cards()
     selected = after.summary.get("selected_links") if "selected_volume" in after.links else None
     return {
         "title": study.settings.name,
-        "caveats": caveats(after, before),
+        "caveats": caveats(after, before) + grading_notes(after),
         "attribution": study.settings.attribution,
         "located": study.nodes.crs is not None,
         "side": 1 if study.settings.drive_on == "right" else -1,

@@ -14,19 +14,22 @@ from geotraffic.maps.charts import convergence_chart, counts_chart, rising_deman
 from geotraffic.maps.corridor import people_sections
 from geotraffic.maps.headline import headline, hours_name
 from geotraffic.maps.interactive import asset
+from geotraffic.maps.junction_sheets import JunctionSheets
 from geotraffic.maps.junction_table import junction_table
 from geotraffic.maps.peak import peak_sections
-from geotraffic.maps.scales import METHOD_NAMES, TURN_NAMES, UNITS
+from geotraffic.maps.scales import CONTROL_NAMES, METHOD_NAMES, UNITS
 from geotraffic.maps.signals import Signals
 from geotraffic.maps.sources import data_or_assumed
 from geotraffic.maps.time_space import time_space_diagrams
 from geotraffic.model.caveats import assumptions, caveats
 from geotraffic.model.colours import GRADE_COLOURS
 from geotraffic.model.counts import fit
+from geotraffic.model.grading import grading_notes
 from geotraffic.model.solution import Solution
 from geotraffic.model.units import counted
 
 _WORST_JUNCTIONS = 10
+_QUEUED_CAR = 7.62  # metres: the HCM's 25 ft
 
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.FunctionLoader(asset), autoescape=True, undefined=jinja2.StrictUndefined
@@ -45,8 +48,11 @@ def report_html(
     rows = [] if changes is None else changes.to_dict("records")
     results = {"Total": after} if before is None else {"Before": before, "After": after}
     observed = before if before and changes is not None else after  # counts are of today
+    labels = ("Before", "After") if changes is None else ("Today", "Planned")
+    sides = ({} if before is None else {labels[0]: Signals(before)}) | {labels[1]: signals}
     return _TEMPLATES.get_template("report.html").render(
-        **_signal_sections(signals, findings.get("signals", {})),
+        **_sheet_sections(sides, "peak" in after.summary),
+        **_signal_sections(findings.get("signals", {})),
         **people_sections(after, findings),
         **peak_sections(after),
         **{name: findings.get(name) for name in ("design", "capacity", "stress_test")},
@@ -55,7 +61,7 @@ def report_html(
         units=UNITS[after.study.settings.units],
         counted=counted,
         headline=headline(after, before, changes),
-        caveats=caveats(after, before),
+        caveats=caveats(after, before) + grading_notes(after),
         finished=findings.get("finished", True),
         picture=base64.b64encode(picture).decode(),
         summary=after.summary,
@@ -119,8 +125,21 @@ def _worst_junctions(results: list[Solution]) -> list[tuple[dict[str, Any], ...]
     )
 
 
-def _signal_sections(signals: Signals, search: Mapping[str, Any]) -> dict[str, Any]:
-    summary = signals.solution.summary
+def _sheet_sections(sides: Mapping[str, Signals], is_peak: bool) -> dict[str, Any]:
+    """A peak has no sheets, as its greens and queues change from slice to slice."""
+    sheets = None if is_peak else JunctionSheets(sides)
+    others, count = sheets.others() if sheets else ([], 0)
+    return {
+        "diagrams": time_space_diagrams(sides),
+        "sheets": sheets.signals() if sheets else [],
+        "unsignalised": others,
+        "unsignalised_count": count,
+        "control_names": CONTROL_NAMES,
+        "queued_car": _QUEUED_CAR,
+    }
+
+
+def _signal_sections(search: Mapping[str, Any]) -> dict[str, Any]:
     time, fuel = search.get("objective", {"time": 1, "fuel": 0}).values()
     name = {(1, 0): "Person-hours", (0, 1): "Litres"}.get(
         (time, fuel), f"{time:g} × person-hours + {fuel:g} × litres"
@@ -129,10 +148,7 @@ def _signal_sections(signals: Signals, search: Mapping[str, Any]) -> dict[str, A
         "search": search,
         "objective_name": name,
         "rising": rising_demand_chart(search["rising_demand"]) if "rising_demand" in search else "",
-        "diagrams": time_space_diagrams(signals),
-        "sheets": [] if "peak" in summary else signals.sheets(),
         "method_names": METHOD_NAMES,
-        "turn_names": TURN_NAMES,
     }
 
 

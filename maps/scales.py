@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from geotraffic.model.units import KM_PER_MILE
+from geotraffic.model.units import FOOT, KM_PER_MILE
 
 
 class Units(NamedTuple):
@@ -12,11 +12,13 @@ class Units(NamedTuple):
     distance: str
     per_km: float
     speed_breaks: tuple[int, ...]
+    length: str
+    per_metre: float
 
 
 UNITS = {
-    "metric": Units("km/h", "km", 1.0, (10, 20, 30, 45, 70)),
-    "us": Units("mph", "mi", 1 / KM_PER_MILE, (5, 10, 20, 30, 45)),
+    "metric": Units("km/h", "km", 1.0, (10, 20, 30, 45, 70), "m", 1.0),
+    "us": Units("mph", "mi", 1 / KM_PER_MILE, (5, 10, 20, 30, 45), "ft", 1 / FOOT),
 }
 
 CONTROL_NAMES = {
@@ -38,4 +40,3 @@ METHOD_NAMES = {
     "fixed": "the study’s own greens",
     "equisaturation": "equisaturation",
 }
-TURN_NAMES = {"left": "left", "thru": "ahead", "right": "right", "uturn": "U-turn"}

@@ -1,83 +1,198 @@
-"""Time–space diagrams of the arterials, as shapes for the report to draw."""
+"""Two-way time–space diagrams of whole corridors, as shapes for the report to draw.
 
-from typing import Any
+Time runs to the right. North, or else east, is at the top.
+"""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from geotraffic.maps.scales import UNITS
 from geotraffic.maps.signals import Signals
-from geotraffic.signals.arterials import Arterial, band, find_arterials, green_windows
-from geotraffic.signals.timing import cycles
+from geotraffic.model.arrays import Floats
+from geotraffic.model.geometry import link_headings
+from geotraffic.signals.arterials import (
+    Arterial,
+    Run,
+    band,
+    bands,
+    coordinated_parts,
+    find_corridors,
+)
+from geotraffic.signals.windows import turn_windows
 
-_WIDTH = 620  # of the plot, in pixels
-_LEAST_HEIGHT, _FOR_SIGNAL, _FOR_LABEL = 130, 30, 12
-_LONGEST_LABEL = 30
+_MOST = 24  # corridors
+_WIDTH = 590  # of the plot, in pixels
+_LEAST_HEIGHT, _FOR_SIGNAL, _APART = 130, 26, 14
+_CYCLES = (3, 5)  # the fewest and the most that are shown
+_LONGEST_LABEL = 28
 _TICKS = (10, 20, 30, 60, 120, 300, 600, 1800)  # seconds
 
 
-def time_space_diagrams(signals: Signals) -> list[dict[str, Any]]:
-    """One for each arterial. Time runs to the right, and its first direction runs upwards."""
-    study = signals.solution.study
-    if not np.isfinite(signals.timing.offset).any():
+class _Plot(NamedTuple):
+    """The axes that all sides of a corridor share."""
+
+    seconds: float
+    levels: dict[str, float]
+    """By node id as text."""
+
+    def x(self, time: Any) -> Any:
+        return time * _WIDTH / self.seconds
+
+
+def time_space_diagrams(sides: Mapping[str, Signals]) -> list[dict[str, Any]]:
+    """One for each corridor of the last side, with a panel for each side that has all of it."""
+    *_, last = sides.values()
+    timed = [own for own in sides.values() if np.isfinite(own.timing.offset).any()]
+    if not timed:
         return []
-    found = find_arterials(study, signals.layout, signals.volume, signals.timing)
-    return [_diagram(signals, arterial) for arterial in found]
+    study = last.solution.study
+    found = find_corridors(study, last.layout, last.volume, last.timing)
+    return [_diagram(sides, last, arterial) for arterial in found[:_MOST]]
 
 
-def _diagram(signals: Signals, arterial: Arterial) -> dict[str, Any]:
-    timing, first = signals.timing, arterial.runs[0]
-    cycle, units = cycles(timing), UNITS[signals.solution.study.settings.units]
-    period = cycle[first.junctions].max()
-    seconds = period * max(np.ceil(first.time[-1] / period + 1.5), 3)
-    scale, height = _WIDTH / seconds, max(_LEAST_HEIGHT, _FOR_SIGNAL * len(first.junctions))
-    levels = height * (1 - first.distance / max(first.distance[-1], 1e-9))
-    laps = period * np.arange(-np.ceil(first.time[-1] / period) - 2, seconds / period + 1)
-    bars, bands, widths = [], [], []
-    for way, run in enumerate(arterial.runs):
-        own = levels[:: -1 if way else 1]
-        for junction, turn, level in zip(run.junctions, run.turns, own, strict=True):
-            begins = timing.offset[junction] % cycle[junction] + np.arange(
-                -2 * cycle[junction], seconds, cycle[junction]
-            )
-            greens = [
-                (scale * (begin + start), scale * length)
-                for begin in begins[np.isfinite(begins)]
-                for start, length in green_windows(timing, junction, turn)
-            ]
-            # Each direction's bar lies on the side from which its traffic comes.
-            top = level - (2 if len(arterial.runs) == 1 else 4.5 if way else -0.5)
-            bars.append({"y": top, "greens": greens, "free": not greens})
-        start, width = band(timing, run)
-        widths.append(width)
-        for lap in laps if width else ():
-            front = scale * (start + lap + run.time)
-            edge = [
-                *zip(front, own, strict=True),
-                *zip(front[::-1] + scale * width, own[::-1], strict=True),
-            ]
-            bands.append({"way": way, "points": " ".join(f"{x:.1f},{y:.1f}" for x, y in edge)})
-
-    labels, last = [], np.inf
-    for junction, level in zip(first.junctions, levels, strict=True):
-        crossing = [name for name in signals.places[junction].split(" & ") if name != arterial.name]
-        text = " & ".join(crossing) or arterial.name
-        last = min(level, last - _FOR_LABEL)
-        labels.append(
-            (last, text if len(text) <= _LONGEST_LABEL else text[: _LONGEST_LABEL - 1] + "…")
-        )
-    speed = 3.6 * first.distance[-1] / max(first.time[-1], 1e-9)
-    tick = next((tick for tick in _TICKS if seconds / tick <= 10), seconds)
+def _diagram(sides: Mapping[str, Signals], last: Signals, arterial: Arterial) -> dict[str, Any]:
+    study, whole = last.solution.study, arterial.runs[0]
+    ends = last.layout.node[whole.junctions[[0, -1]]]
+    headings = link_headings(study.nodes, ends, ends[::-1]).tolist()
+    rising = headings[0] in ("northbound", "eastbound")
+    panels = {
+        label: runs
+        for label, signals in sides.items()
+        if len(runs := _same_runs(arterial.runs, last, signals)) == len(arterial.runs)
+    }
+    period = max(sides[label].cycle[runs[0].junctions].max() for label, runs in panels.items())
+    levels = _levels(whole.distance)
+    plot = _Plot(
+        period * float(np.clip(np.ceil(whole.time[-1] / period + 1.5), *_CYCLES)),
+        dict(
+            zip(last.ids[whole.junctions], levels[-1] - levels if rising else levels, strict=True)
+        ),
+    )
+    units = UNITS[study.settings.units]
+    along = (whole.distance if rising else whole.distance[-1] - whole.distance) / 1000
+    speed = 3.6 * whole.distance[-1] / max(whole.time[-1], 1e-9)
+    tick = next((tick for tick in _TICKS if plot.seconds / tick <= 12), plot.seconds)
+    labels = {j: _cross_street(last.places[j], arterial.name) for j in whole.junctions}
+    ways = [int(not rising), int(rising)]  # 0 runs up the page
     return {
         "name": arterial.name,
-        "cycle": period,
-        "length": f"{first.distance[-1] / 1000 * units.per_km:.2f} {units.distance}",
+        "signals": len(whole.junctions),
+        "length": f"{along.max() * units.per_km:.2f} {units.distance}",
         "speed": f"{speed * units.per_km:.0f} {units.speed}",
-        "widths": widths,
-        "volumes": [run.volume for run in arterial.runs],
-        "size": (_WIDTH, height),
-        "top": min(last, 0) - 10,
-        "bars": bars,
-        "bands": bands,
-        "labels": labels,
-        "ticks": [(scale * time, time) for time in np.arange(0, seconds + 1e-6, tick)],
+        "size": (_WIDTH, levels[-1]),
+        "labels": list(
+            zip(plot.levels.values(), labels.values(), along * units.per_km, strict=True)
+        ),
+        "ticks": [(plot.x(time), time) for time in np.arange(0, plot.seconds + 1e-6, tick)],
+        "panels": [
+            {
+                "label": label,
+                "cycles": _cycles(sides[label], runs[0], plot),
+                "ways": [
+                    _way(sides[label], run, way, plot, labels=list(labels.values()))
+                    | {"heading": heading}
+                    for run, way, heading in zip(runs, ways, headings, strict=False)
+                ],
+            }
+            for label, runs in panels.items()
+        ],
     }
+
+
+def _same_runs(runs: list[Run], last: Signals, signals: Signals) -> list[Run]:
+    """Those of the runs of `last` whose every turn `signals` also has at a signal."""
+    found = []
+    for run in runs:
+        turns = signals.same_turns(last, run.turns)
+        if (turns >= 0).all() and signals.cycle[signals.turn_junction[turns]].all():
+            volume = float(signals.volume[turns].mean())
+            found.append(
+                run._replace(junctions=signals.turn_junction[turns], turns=turns, volume=volume)
+            )
+    return found
+
+
+def _levels(distance: Floats) -> Floats:
+    """Pixels from the first signal: to scale, but for signals that would overlap."""
+    height = max(_LEAST_HEIGHT, _FOR_SIGNAL * len(distance))
+    steps = np.maximum(np.diff(distance) * height / max(distance[-1], 1e-9), _APART)
+    return np.append(0, steps.cumsum())
+
+
+def _cross_street(place: str, street: str) -> str:
+    text = " & ".join(name for name in place.split(" & ") if name != street) or street
+    return text if len(text) <= _LONGEST_LABEL else text[: _LONGEST_LABEL - 1] + "…"
+
+
+def _cycles(signals: Signals, run: Run, plot: _Plot) -> list[tuple[float, str]]:
+    """Each signal's level, and its cycle and offset as its controller has them."""
+    texts = []
+    for node in signals.ids[run.junctions]:
+        head = signals.sheet_of[node].head
+        free = np.isnan(head["offset"])
+        texts.append("free" if free else f"{head['cycle']:g} / {round(head['offset'], 1):g}")
+    return list(zip((plot.levels[node] for node in signals.ids[run.junctions]), texts, strict=True))
+
+
+def _way(signals: Signals, run: Run, way: int, plot: _Plot, labels: list[str]) -> dict[str, Any]:
+    """One direction's bars, its bands from signal to signal, and those through all in step."""
+    timing, names = signals.timing, dict(zip(plot.levels, labels, strict=True))
+    parts = coordinated_parts(timing, run)
+    pairs = [part.part(n, n + 2) for part in parts for n in range(len(part.turns) - 1)]
+    widest = [band(timing, part) for part in parts]
+    is_whole = len(parts) == 1 and len(parts[0].turns) == len(plot.levels)
+    return {
+        "way": way,
+        "volume": run.volume,
+        "bars": [_bar(signals, *own, plot) for own in zip(run.junctions, run.turns, strict=True)],
+        "links": "".join(
+            _ribbon(signals, pair, spell, plot) for pair in pairs for spell in bands(timing, pair)
+        ),
+        "through": "".join(
+            _ribbon(signals, *own, plot) for own in zip(parts, widest, strict=True) if own[1][1]
+        ),
+        "bands": [
+            (width, [] if is_whole else [names[n] for n in signals.ids[part.junctions[[0, -1]]]])
+            for part, (_, width) in zip(parts, widest, strict=True)
+        ],
+        "link_band": np.mean([band(timing, pair)[1] for pair in pairs]) if pairs[1:] else None,
+    }
+
+
+def _bar(signals: Signals, junction: int, turn: int, plot: _Plot) -> dict[str, Any]:
+    """A signal's greens and yellows for one turn, as paths of level lines."""
+    level, cycle = plot.levels[signals.ids[junction]], signals.cycle[junction]
+    offset = signals.timing.offset[junction]
+    if np.isnan(offset):
+        return {"y": level, "free": True, "green": "", "yellow": ""}
+    begins = offset % cycle + np.arange(-2 * cycle, plot.seconds, cycle)
+    windows = turn_windows(signals.timing, junction, turn)
+    spells = {
+        "green": [(window.start, window.end - window.start) for window in windows],
+        "yellow": [(window.end, window.yellow) for window in windows if window.yellow],
+    }
+    return {"y": level, "free": False} | {
+        colour: "".join(
+            f"M{plot.x(time):.1f},{level:.1f}h{plot.x(length):.1f}"
+            for start, length in own
+            for time in begins + start
+            if -length < time < plot.seconds
+        )
+        for colour, own in spells.items()
+    }
+
+
+def _ribbon(signals: Signals, run: Run, spell: tuple[float, float], plot: _Plot) -> str:
+    """A band in every cycle in which it shows, as one path."""
+    period, (start, width) = signals.cycle[run.junctions].max(), spell
+    levels = np.array([plot.levels[node] for node in signals.ids[run.junctions]])
+    steps = np.column_stack([plot.x(np.diff(run.time)), np.diff(levels)])
+    steps = np.vstack([steps, [plot.x(width), 0], -steps[::-1]])
+    outline = " ".join(f"{x:.1f},{y:.1f}" for x, y in steps)
+    first = start - period * np.floor((start + width + run.time[-1]) / period)
+    return "".join(
+        f"M{plot.x(time):.1f},{levels[0]:.1f}l{outline}z"
+        for time in np.arange(first, plot.seconds, period)
+    )

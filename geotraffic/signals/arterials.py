@@ -2,22 +2,24 @@
 
 import difflib
 import statistics
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from geotraffic.junctions.layout import Layout
-from geotraffic.junctions.turns import THRU
-from geotraffic.model.arrays import Flags, Floats, Ints, Record, Records
+from geotraffic.junctions.streets import follow_streets
+from geotraffic.model.arrays import Flags, Floats, Ints
 from geotraffic.model.errors import InputError
 from geotraffic.model.study import Study
 from geotraffic.signals.timing import Timing, cycles, in_step
 from geotraffic.signals.windows import turn_windows
 
 _SHOWN = 6
-_LONGEST, _LONGEST_NAMED = 8, 20  # signals in one run
-_FARTHEST = 600.0  # metres between two signals of an unnamed run
+_LONGEST_DRAWN = 30  # signals in one run
+_LONGEST, _LONGEST_NAMED = 8, 20  # likewise, for a band that is to be planned
+_FARTHEST = 600.0  # metres between two signals of such a run, if it is unnamed
 _CARRIED_ON = 0.4  # the least share of its traffic that came straight through the last signal
 _TICK = 0.1  # seconds
 
@@ -42,7 +44,7 @@ class Run(NamedTuple):
 
 
 class Arterial(NamedTuple):
-    """A run, and the one that passes the same signals the other way if there is one."""
+    """A run, and any that passes its signals, or some of them, the other way."""
 
     name: str
     runs: list[Run]
@@ -67,106 +69,150 @@ def find_arterials(
 ) -> list[Arterial]:
     """The named streets' runs, or else the few that carry most traffic through most signals.
 
-    An unnamed run ends where its traffic turns off or, with a `timing`, is not in step.
+    With a `timing`, an unnamed run is as long as its signals are coordinated. With none, runs
+    are kept short and close enough for a band to be planned through them.
     """
-    approaches, named = layout.feeders.approaches, named_arterials(study)
-    names = study.links["name"].to_numpy()[approaches["link"]]
-    joined = approaches["before"] >= 0
-    if named:
-        joined &= np.isin(names, named)
+    streets, named = _Streets(study, layout, flow), named_arterials(study)
+    joined = streets.joined(named)
+    if timing is None:
+        joined &= (streets.onward.distance <= _FARTHEST) | bool(named)
+        found = streets.arterials(joined, _LONGEST_NAMED if named else _LONGEST)
     else:
-        joined &= (approaches["distance"] <= _FARTHEST) & _carried_on(layout, flow)
-    if timing is not None and not named:
-        pairs = approaches[["upstream", "junction"]].tolist()
-        joined &= np.array([in_step(timing, *pair) for pair in pairs], dtype=bool)
-    runs = _runs(
-        layout,
-        flow,
-        np.flatnonzero(joined),
-        study.settings.platoon_speed,
-        _LONGEST_NAMED if named else _LONGEST,
-    )
-    by_signals = {tuple(run.junctions): run for run in runs}
-    found, taken = [], set()
-    for run in sorted(runs, key=lambda run: -run.volume * (len(run.turns) - 1)):
-        signals = tuple(run.junctions)
-        if signals not in taken and (named or run.volume > 0):
-            taken |= {signals, signals[::-1]}
-            back = [by_signals[signals[::-1]]] if signals[::-1] in by_signals else []
-            name = statistics.mode(names[layout.feeders.approach[run.turns[1:]]].tolist())
-            found.append(Arterial(name or "Unnamed road", [run, *back]))
-    return found if named else found[:_SHOWN]
+        found = streets.arterials(joined if named else joined & streets.coordinated(timing))
+    return found if named else [own for own in found if own.runs[0].volume > 0][:_SHOWN]
 
 
-def _carried_on(layout: Layout, flow: Floats) -> Flags:
-    """By approach: whether enough of its traffic went ahead at the signal behind."""
-    feeders, count = layout.feeders, len(layout.feeders.approaches)
-    fed = np.repeat(np.arange(count), np.diff(feeders.source_start))
-    ahead = np.bincount(
-        fed, flow[feeders.source] * (layout.turns["kind"][feeders.source] == THRU), count
-    )
-    turns = np.flatnonzero(feeders.row >= 0)
-    return np.asarray(
-        ahead >= _CARRIED_ON * np.bincount(feeders.approach[turns], flow[turns], count)
-    )
+def find_corridors(study: Study, layout: Layout, flow: Floats, timing: Timing) -> list[Arterial]:
+    """Whole streets, through any signals that run free or keep another cycle.
+
+    They are the named ones, or else all that have coordination, with the most traffic in it first.
+    """
+    streets, named = _Streets(study, layout, flow), named_arterials(study)
+    found = streets.arterials(streets.joined(named))
+
+    def served(arterial: Arterial) -> float:
+        runs = (part for run in arterial.runs for part in coordinated_parts(timing, run))
+        return sum(run.volume * (len(run.turns) - 1) for run in runs)
+
+    return found if named else sorted(filter(served, found), key=served, reverse=True)
 
 
-def _runs(layout: Layout, flow: Floats, joined: Ints, speed: float, longest: int) -> list[Run]:
-    """Chain the `joined` approaches to those before them."""
-    approaches, turns, runs = layout.feeders.approaches, layout.turns, []
-    onward = dict(zip(approaches["before"][joined].tolist(), joined.tolist(), strict=True))
-    for first in sorted(onward.keys() - onward.values()):
-        passed = [first]
-        while passed[-1] in onward:
-            passed.append(onward[passed[-1]])
-        own = approaches[passed]
-        through = np.array(
-            [
-                _onward_turn(turns, flow, *pair)
-                for pair in zip(own, [*own["entry"][1:], -1], strict=True)
-            ]
-        )
-        whole = Run(
-            own["junction"], through, own["distance"].cumsum(), own["time"].cumsum() / speed, 0
-        )
-        for part in np.array_split(np.arange(len(own)), -(-len(own) // longest)):
-            runs.append(
-                whole.part(part[0], part[-1] + 1)._replace(volume=float(flow[through[part]].mean()))
-            )
-    return runs
+def coordinated_parts(timing: Timing, run: Run) -> list[Run]:
+    """The stretches of a run in which each signal is coordinated with the next."""
+    linked = [in_step(timing, *pair) for pair in pairwise(run.junctions.tolist())]
+    return [run.part(first, end + 1) for first, end in _spells(np.array(linked, dtype=bool))]
 
 
-def _onward_turn(turns: Records, flow: Floats, approach: Record, entry: int) -> int:
-    own = np.arange(approach["first"], approach["end"])
-    return int(
-        own[np.lexsort([turns["kind"][own] == THRU, flow[own], turns["exit"][own] == entry])[-1]]
-    )
+def _spells(flags: Flags) -> list[list[int]]:
+    """Where each spell of true values begins, and where it has ended."""
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
+    spells: list[list[int]] = edges.reshape(-1, 2).tolist()
+    return spells
 
 
-def green_windows(timing: Timing, junction: int, turn: int) -> list[tuple[float, float]]:
-    """When a turn has green, as starts and lengths in its signal's own cycle."""
-    return [(it.start, it.end - it.start) for it in turn_windows(timing, junction, turn)]
+class _Streets:
+    """The approaches to a study's signals, and the ways from each to the next."""
+
+    def __init__(self, study: Study, layout: Layout, flow: Floats) -> None:
+        self._layout, self._flow, self._speed = layout, flow, study.settings.platoon_speed
+        self.onward = follow_streets(study, layout, flow)
+        self._junction = layout.feeders.approaches["junction"]
+        self._names = study.links["name"].to_numpy()[layout.feeders.approaches["link"]]
+        self._leaving = np.flatnonzero(self.onward.approach >= 0)
+        ends = self._junction[self._leaving], self._junction[self.onward.approach[self._leaving]]
+        self._pairs = list(zip(ends[0].tolist(), ends[1].tolist(), strict=True))
+        self._between = dict(zip(self._pairs, self._leaving.tolist(), strict=True))
+
+    def joined(self, named: list[str]) -> Flags:
+        """By approach: whether an arterial goes on from it.
+
+        An unnamed one does if it keeps its name, or brings the next signal enough of its traffic.
+        """
+        feeders, (through, ahead, _, _) = self._layout.feeders, self.onward
+        if named:
+            return (ahead >= 0) & np.isin(self._names[ahead], named)
+        turns = np.flatnonzero(feeders.row >= 0)
+        arriving = np.bincount(feeders.approach[turns], self._flow[turns], len(ahead))
+        keeps_name = (self._names == self._names[ahead]) & (self._names != "")
+        carried_on = self._flow[through] >= _CARRIED_ON * arriving[ahead]
+        return np.asarray((ahead >= 0) & (keeps_name | carried_on))
+
+    def coordinated(self, timing: Timing) -> Flags:
+        """By approach: whether its signal is coordinated with the next."""
+        flags = np.zeros(len(self._junction), dtype=bool)
+        flags[self._leaving] = [in_step(timing, *pair) for pair in self._pairs]
+        return flags
+
+    def arterials(self, joined: Flags, longest: int = _LONGEST_DRAWN) -> list[Arterial]:
+        """The chains of `joined` approaches, the busiest first, each with its other direction."""
+        chains = sorted(self._chains(joined, longest), key=self._traffic, reverse=True)
+        found, taken = [], np.zeros(len(joined), dtype=bool)
+        for chain in chains:
+            for first, end in _spells(~taken[chain[:-1]]):
+                own = chain[first : end + 1]
+                both = [own, back] if len(back := self._other_way(own)) else [own]
+                for way in both:
+                    taken[way[:-1]] = True
+                name = statistics.mode(self._names[own[1:]].tolist()) or "Unnamed road"
+                found.append((self._traffic(own), Arterial(name, list(map(self._run, both)))))
+        return [arterial for _, arterial in sorted(found, key=lambda own: -own[0])]
+
+    def _chains(self, joined: Flags, longest: int) -> Iterator[Ints]:
+        """A ring is opened anywhere, and a chain that is too long is cut into equal parts."""
+        ahead = {int(a): int(self.onward.approach[a]) for a in np.flatnonzero(joined)}
+        for first in [*sorted(ahead.keys() - ahead.values()), *ahead]:
+            passed = [first]
+            while passed[-1] in ahead:
+                following = ahead.pop(passed[-1])
+                if self._junction[following] in self._junction[passed]:
+                    break
+                passed.append(following)
+            if len(passed) > 1:
+                yield from np.array_split(passed, -(-len(passed) // longest))
+
+    def _other_way(self, chain: Ints) -> Ints:
+        """The longest chain that passes some of the same signals in reverse."""
+        longest: list[int] = []
+        passed: list[int] = []
+        for pair in pairwise(self._junction[chain[::-1]].tolist()):
+            if (approach := self._between.get(pair)) is not None:
+                passed = passed if passed[-1:] == [approach] else [approach]
+                passed.append(int(self.onward.approach[approach]))
+                longest = max(longest, passed, key=len)
+        return np.array(longest, dtype=np.int64)
+
+    def _traffic(self, chain: Ints) -> float:
+        return float(self._flow[self.onward.turn[chain]].mean()) * (len(chain) - 1)
+
+    def _run(self, chain: Ints) -> Run:
+        through, _, distance, time = (values[chain] for values in self.onward)
+        distance, time = (np.append(0, steps[:-1].cumsum()) for steps in (distance, time))
+        volume = float(self._flow[through].mean())
+        return Run(self._junction[chain], through, distance, time / self._speed, volume)
 
 
-def band(timing: Timing, run: Run) -> tuple[float, float]:
-    """The longest spell in which a platoon can pass the first signal and meet no red after it.
+def bands(timing: Timing, run: Run) -> list[tuple[float, float]]:
+    """The spells in which a platoon can pass the first signal and meet no red after it.
 
-    Returns its start on the common clock and its length, which is 0 unless all are in step.
+    Each is a start on the common clock and a length. There are none unless all are coordinated.
     """
     cycle = cycles(timing)
     if not all(in_step(timing, *pair) for pair in pairwise(run.junctions.tolist())):
-        return 0.0, 0.0
+        return []
     ticks = round(cycle[run.junctions].max() / _TICK)
-    clear, times = np.ones(2 * ticks, dtype=bool), (np.arange(2 * ticks) + 0.5) * _TICK
+    clear, times = np.ones(ticks, dtype=bool), (np.arange(ticks) + 0.5) * _TICK
     for junction, turn, travel in zip(run.junctions, run.turns, run.time, strict=True):
-        local = (times + travel - timing.offset[junction]) % cycle[junction]
-        windows = green_windows(timing, junction, turn)
-        clear &= np.any(
-            [(local - start) % cycle[junction] < length for start, length in windows], axis=0
-        )
-    start, end = np.flatnonzero(np.diff(clear, prepend=False, append=False)).reshape(-1, 2).T
-    if not len(start):
-        return 0.0, 0.0
-    widest = (end - start).argmax()
-    width = min(int(end[widest] - start[widest]), ticks)
-    return round(int(start[widest]) % ticks * _TICK, 1), round(width * _TICK, 1)
+        local, green = times + travel - timing.offset[junction], np.zeros(ticks, dtype=bool)
+        for window in turn_windows(timing, junction, turn):
+            green |= (local - window.start) % cycle[junction] < window.end - window.start
+        clear &= green
+    red = int(clear.argmin())  # so that no spell is cut in two
+    return [
+        (round((first + red) % ticks * _TICK, 1), round((end - first) * _TICK, 1))
+        for first, end in _spells(np.roll(clear, -red))
+    ]
+
+
+def band(timing: Timing, run: Run) -> tuple[float, float]:
+    """The widest of those, or a start and a length of 0."""
+    return max(bands(timing, run), key=lambda spell: spell[1], default=(0.0, 0.0))

@@ -50,23 +50,23 @@ function changeRows(i) {
   ];
 }
 
-// A small drawing of each stage, with its green and clearance below.
+// A small drawing of each stage, or of each phase with a row for each ring.
 function withStages(box, signal) {
-  if (!signal) return box;
-  const row = element("div", box, undefined, "gt-stages");
   const shape = (tag, parent) => parent.appendChild(L.SVG.create(tag));
-  signal.green.forEach((green, stage) => {
-    const cell = element("div", row), drawing = shape("svg", cell);
-    drawing.setAttribute("viewBox", "-30 -30 60 60");
-    for (const [path, sure, inGaps] of signal.arrows) {
-      if (!(((sure | inGaps) >> stage) & 1)) continue;
-      const arrow = shape("path", drawing);
-      arrow.setAttribute("d", path);
-      if (!((sure >> stage) & 1)) arrow.setAttribute("class", "gt-gaps");
+  for (const ring of signal ? signal.rings : []) {
+    const row = element("div", box, undefined, "gt-stages");
+    for (const [caption, sure, inGaps] of ring) {
+      const cell = element("div", row), drawing = shape("svg", cell);
+      drawing.setAttribute("viewBox", "-30 -30 60 60");
+      for (const path of [sure, inGaps].filter(Boolean)) {
+        const arrows = shape("path", drawing);
+        arrows.setAttribute("d", path);
+        if (path !== sure) arrows.setAttribute("class", "gt-gaps");
+      }
+      if (!drawing.firstChild && !caption.startsWith("Ø")) shape("text", drawing).textContent = "walk";
+      element("div", cell, caption);
     }
-    if (!drawing.firstChild) shape("text", drawing).textContent = "walk";
-    element("div", cell, `${green} + ${signal.clearance[stage]} s`);
-  });
+  }
   return box;
 }
 

@@ -166,15 +166,17 @@ def test_the_report_has_sheets_bands_and_bounds(tmp_path, open_page):
     gt.write(plan, tmp_path)
     page = open_page(tmp_path / "report.html")
     (arterial,) = plan.summary["signals"]["arterials"]
-    caption = page.inner_text(".time-space figcaption")
-    assert caption.startswith(NAMES[1])
-    assert f"Up: band of {arterial['bandwidths'][0]:g} s" in caption
-    assert page.locator(".time-space polygon.way-0").count() >= 3
-    greens = page.locator(".sheet tr", has_text="Green, s").filter(has_not_text="Least")
-    shown = [float(cell) for row in greens.all_inner_texts() for cell in row.split("\t")[1:]]
-    assert shown == plan.after.study.stages["green"].tolist()
+    today, planned = page.locator(".time-space figcaption").all_inner_texts()
+    assert today.startswith(f"{NAMES[1]}, today")
+    assert f"Eastbound 600 veh/h: band of {arterial['bandwidths'][0]:g} s" in planned
+    assert page.locator(".time-space .through.way-0").last.bounding_box()["width"] > 300
+    for side, result in (("Today", plan.before), ("Planned", plan.after)):
+        rows = page.locator(".rings", has_text=side).locator("tr", has_text="Green, s")
+        greens = rows.filter(has_not_text="Minimum").all_inner_texts()
+        shown = [float(cell) for row in greens for cell in row.split("\t")[1:]]
+        assert shown == result.study.stages["green"].tolist()
     body = page.inner_text("body")
-    assert f"Northbound {NAMES[0]}" in body
+    assert f"NBT {NAMES[0]}" in body
     assert f"{plan.summary['signals']['bounds']['lower']:,.1f}" in body
     assert "Jams at" in body
 
