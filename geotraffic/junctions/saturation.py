@@ -13,10 +13,10 @@ _MOST_PEDESTRIANS = 1700  # each takes 1/2100 off a near turn's factor: Sun's eq
 # Lane utilisation by the kind of a lane group, then by its lanes from 1.
 _UTILIZATION = np.array(
     [
-        [1, 0.97, 0.94, 0.94, 0.94],
-        [1, 0.97, 0.94, 0.94, 0.94],
-        [1, 0.95, 0.91, 0.86, 0.81],
-        [1, 0.88, 0.76, 0.76, 0.76],
+        [1, 0.97, 0.94, 0.94, 0.94, 0.94],
+        [1, 0.97, 0.94, 0.94, 0.94, 0.94],
+        [1, 0.95, 0.91, 0.86, 0.81, 0.76],
+        [1, 0.88, 0.76, 0.76, 0.76, 0.76],
     ]
 )
 _CLAIM = np.array([3, 1, 0, 2])  # by kind of turn: the lowest owns a lane that several share
@@ -76,8 +76,9 @@ def _signal_factors(turns: Records, movement: Ints, study: Study) -> Floats:
 def _lane_groups(turns: Records) -> tuple[Floats, Floats]:
     """By turn: the lanes of its lane group, and that group's lane utilisation factor.
 
-    A turn with no lane of its own is in the group whose lane it shares. Groups that a turn can
-    choose between fill as through lanes do, and each counts the other's lanes too.
+    A turn with no lane of its own is in the group whose lane it shares. As in Synchro, one that has
+    both kinds of lane fills them as through lanes fill, counting all the lanes of both groups; and
+    so does a through group that it shares.
     """
     lanes, utilization = np.ones((2, len(turns)))
     masks, kinds = turns["lanes"].tolist(), turns["kind"].tolist()
@@ -91,8 +92,10 @@ def _lane_groups(turns: Records) -> tuple[Floats, Floats]:
                 owned[turn], taken = own, taken | own
         for turn in members:
             owner = turn if turn in owned else next(t for t in owned if owned[t] & masks[turn])
-            near = sum(own for t, own in owned.items() if masks[t] & masks[owner])
-            kind = kinds[owner] if near == owned[owner] else THRU
-            lanes[turn] = owned[owner].bit_count()
-            utilization[turn] = _UTILIZATION[kind, min(near.bit_count(), 5) - 1]
+            own, kind = owned[owner], kinds[owner]
+            lanes[turn] = own.bit_count()
+            if kind == THRU or masks[owner] != own:
+                near = (t for t in owned if masks[t] & own or masks[owner] & owned[t])
+                own, kind = sum(owned[t] for t in near), THRU
+            utilization[turn] = _UTILIZATION[kind, min(own.bit_count(), _UTILIZATION.shape[1]) - 1]
     return lanes, utilization

@@ -16,7 +16,7 @@ from geotraffic.model.tables import as_ids, rows_of
 
 _WHOLE = re.compile(r"-?(?:0|[1-9]\d{0,17})(?:[.,]0{1,2}|[.,]0{4,})?")
 _UNIT = re.compile(r"(?<=\d) ?(km/h|mph|km|mi|ft|m)$")
-_GUARDED = r"^'(?=[' ]*[=+\-@\t\r])"  # the apostrophe that keeps a spreadsheet from running text
+GUARDED = r"^'(?=[' ]*[=+\-@\t\r])"  # the apostrophe that keeps a spreadsheet from running text
 
 
 class Table:
@@ -117,7 +117,7 @@ class Table:
         cells = self.frame[label]
         if cells.dtype.kind in "iuf":
             return as_ids(cells).astype("str").fillna("")
-        return cells.astype("str").fillna("").str.strip().str.replace(_GUARDED, "", regex=True)
+        return cells.astype("str").fillna("").str.strip().str.replace(GUARDED, "", regex=True)
 
     def ids(self, label: str, *, optional: bool = False) -> pd.Series:
         """A column of ids. `7` and `7.0` are the number 7, and `007` is text."""

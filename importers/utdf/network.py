@@ -26,9 +26,17 @@ from geotraffic.model.settings import Settings
 from geotraffic.model.study import Study, noted
 from geotraffic.model.utdf import records as codes
 from geotraffic.model.utdf.approaches import TYPES, Approach, Turn, read_approach
-from geotraffic.model.utdf.streets import link_columns, node_controllers, open_links, sites
+from geotraffic.model.utdf.streets import (
+    CBD_FACTOR,
+    approach_grade,
+    in_cbd,
+    link_columns,
+    node_controllers,
+    node_name,
+    open_links,
+    sites,
+)
 
-_CBD_FACTOR = 0.9
 _ARTERIAL_SPEED = 55  # km/h
 _CURVE = np.linspace(0, 1, 9)[:, None]
 _Ends = tuple[str, str]
@@ -135,13 +143,11 @@ class _Network:
         rows = []
         for node, block in self.records["Nodes"].blocks.items():
             kind = self.kinds[node]
-            streets = dict.fromkeys(self.records["Links"][node].rows.get("Name", {}).values())
             circling = block.code("", "Roundabout Lanes", range(9)) * (kind == codes.ROUNDABOUT)
             rows.append(
                 {
                     "node_id": int(node),
-                    "name": block.text("", "DESCRIPTION")
-                    or " & ".join(streets) * (kind not in (codes.EXTERNAL, codes.BEND)),
+                    "name": node_name(self.records, node),
                     "ctrl_type": self._control(node),
                     "node_type": "gateway" * (kind == codes.EXTERNAL),
                     "circulating_lanes": circling or math.nan,
@@ -158,16 +164,11 @@ class _Network:
 
     def _link(self, ends: _Ends) -> dict[str, Any]:
         (start, end), direction = ends, self.directions[ends]
-        block, groups = self.records["Links"][end], self.records["Lanes"][end]
-        approach = self.approaches.get(ends)
+        block, approach = self.records["Links"][end], self.approaches.get(ends)
         lanes = int(block.number("Lanes", direction))
         if approach and approach.lanes:
             lanes = max(approach.lanes - approach.pocket_lanes, 1)
         speed = block.number("Speed", direction, None, least=1) * self.kmh
-        grades = [(groups, c) for c in groups.rows.get("Grade", {}) if c[:2] == direction]
-        source, column = grades[0] if grades else (block, direction)
-        in_cbd = any(groups.code("CBD", c, range(2)) for c in groups.rows.get("CBD", {}))
-        in_cbd = in_cbd or bool(self.records["Nodes"][end].code("", "CBD", range(2)))
         is_timed = block.is_typed("Time", direction)
         return {
             "from_node_id": int(start),
@@ -181,8 +182,8 @@ class _Network:
             "capacity": self.settings.saturation_flow,
             "turn_lanes": _arrows(approach) if approach else "",
             "sign": self._sign(ends),
-            "approach_grade": source.number("Grade", column, least=-50, most=50),
-            "f_area": _CBD_FACTOR if in_cbd else math.nan,
+            "approach_grade": approach_grade(self.records, end, direction),
+            "f_area": CBD_FACTOR if in_cbd(self.records, end) else math.nan,
             "assumed": "facility_type,capacity",
         }
 
@@ -265,8 +266,13 @@ def _arrows(approach: Approach) -> str:
 
 
 def _numbered_lanes(turn: Turn, approach: Approach, drive_on: str) -> str:
-    """A turn's `ib_lanes`: empty unless two turns to its side have different lanes."""
+    """A turn's `ib_lanes`: empty unless the arrows cannot say it.
+
+    They cannot if two turns to its side have different lanes, or if a lane leads nowhere.
+    """
     kind = TYPES[turn.column[2:]]
     alike = {t.lanes for t in approach.turns if t.lanes and TYPES[t.column[2:]] == kind}
     lanes = [lane + 1 if drive_on == "right" else approach.lanes - lane for lane in turn.lanes]
-    return ",".join(map(str, sorted(lanes))) if len(alike) > 1 else ""
+    return (
+        ",".join(map(str, sorted(lanes))) if len(alike) > 1 or "none" in _arrows(approach) else ""
+    )

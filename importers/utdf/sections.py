@@ -11,6 +11,7 @@ import pandas as pd
 from geotraffic.importers.options import Options
 from geotraffic.importers.tables.layers import text_of
 from geotraffic.importers.tables.numbers import decimal_marks, parsed
+from geotraffic.importers.tables.table import GUARDED
 from geotraffic.importers.text import marked_encoding
 from geotraffic.model.errors import InputError
 from geotraffic.model.utdf.records import Records, Section
@@ -83,6 +84,8 @@ def _rows(text: str) -> Iterator[tuple[int, list[str]]]:
         except csv.Error as error:
             raise InputError(f"line {line}: it cannot be read ({error}); {_AGAIN}") from None
         cells = [cell.strip() for cell in cells]
+        if "'" in row:
+            cells = [re.sub(GUARDED, "", cell) for cell in cells]
         while cells and not cells[-1]:
             cells.pop()
         if cells:

@@ -129,18 +129,20 @@ def read_approach(block: Block, direction: str, site: Site) -> Approach:
 def _shared_lanes(
     block: Block, own: Mapping[str, list[int]], leading: list[str]
 ) -> dict[str, dict[str, int]]:
-    """By turn: the lane that it shares with each neighbouring group."""
-    columns = list(own)
+    """By turn: the lane that it shares with each neighbouring group.
+
+    A turn with no lane passes on the one that it shares, if it is marked as shared too.
+    """
     shared: dict[str, dict[str, int]] = {}
-    for place, column in enumerate(columns):
-        sides = block.code("Shared", column, range(4)) if own[column] else 0
-        for side, beyond, edge in (
-            (SHARES_LEFT, columns[:place][::-1], 0),
-            (SHARES_RIGHT, columns[place + 1 :], -1),
-        ):
-            neighbour = next((c for c in beyond if c in leading), None)
-            if sides & side and neighbour:
-                shared.setdefault(neighbour, {})[column] = own[column][edge]
+    for side, columns, edge in ((SHARES_LEFT, list(own)[::-1], 0), (SHARES_RIGHT, list(own), -1)):
+        offered: dict[str, int] = {}
+        for column in (c for c in columns if own[c] or c in leading):
+            if offered and column in leading:
+                shared.setdefault(column, {}).update(offered)
+            if own[column]:
+                offered = {column: own[column][edge]}
+            if not block.code("Shared", column, range(4)) & side:
+                offered = {}
     return shared
 
 

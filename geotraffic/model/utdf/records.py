@@ -18,6 +18,7 @@ SIGNS = ("", "stop", "yield")  # by SignControl
 
 _HEADER = "RECORDNAME"
 _LARGEST = 1e9
+_SAME = 1e-4
 
 
 @dataclass
@@ -84,17 +85,27 @@ class Block:
         shown = repr(text[:40]) if (text := self.text(record, column)) else "missing"
         raise InputError(f"{line}[{self.section}]: {name}{owner} is {shown}; {remedy}")
 
-    def put(self, record: str, column: str, value: str | float) -> None:
-        """Set a cell, unless it holds that number already. NaN blanks it."""
+    def put(self, record: str, column: str, value: str | float, *, typed: bool = False) -> bool:
+        """Set a cell, unless it holds that number already, and say whether it changed.
+
+        NaN blanks it. A number that is `typed` gets the `*` that keeps Synchro from replacing it.
+        """
+        held = self.text(record, column)
         if not isinstance(value, str):
-            value = "" if math.isnan(value) else f"{value + 0.0:.4f}".rstrip("0").rstrip(".")
-            held = self.text(record, column).removeprefix("*")
-            if value and value == (held.rstrip("0").rstrip(".") if "." in held else held):
-                return
+            if abs(value - self.number(record, column, least=-math.inf)) < _SAME:
+                return False
+            digits = f"{round(value, 4) + 0.0:.4f}".rstrip("0").rstrip(".")
+            value = "" if math.isnan(value) else "*" * typed + digits
         if value:
             self.rows.setdefault(record, {})[column] = value
-        else:
-            self.rows.get(record, {}).pop(column, None)
+        elif held:
+            del self.rows[record][column]
+        return value != held
+
+    def drop(self, column: str) -> None:
+        """Blank a column."""
+        for cells in self.rows.values():
+            cells.pop(column, None)
 
 
 @dataclass
@@ -120,6 +131,10 @@ class Records(dict[str, Section]):
 
     def __missing__(self, name: str) -> Section:
         return Section(name)
+
+    def section(self, name: str) -> Section:
+        """A section, which is added if the file lacks it."""
+        return self.setdefault(name, self[name])
 
     @property
     def is_metric(self) -> bool:
@@ -155,7 +170,7 @@ class Records(dict[str, Section]):
         records = cls()
         columns = (table[name].tolist() for name in ("section", "record", "intid", "cells"))
         for row, (name, record, intid, text) in enumerate(zip(*columns, strict=True), 1):
-            section = records.setdefault(name, Section(name))
+            section = records.section(name)
             try:
                 cells = json.loads(text)
                 if record == _HEADER:

@@ -4,8 +4,11 @@ from collections.abc import Mapping
 
 from geotraffic.model.controllers import Controller
 from geotraffic.model.utdf.approaches import MOST_LANES, Site
-from geotraffic.model.utdf.records import DIRECTIONS, SIGNAL, Records
+from geotraffic.model.utdf.records import BEND, DIRECTIONS, EXTERNAL, SIGNAL, Records
 from geotraffic.model.utdf.timeplans import controlled_nodes, read_controller
+
+CBD_FACTOR = 0.9
+"""On the saturation flow in a business district."""
 
 
 def link_columns(records: Records) -> dict[tuple[str, str], str]:
@@ -32,6 +35,29 @@ def open_links(records: Records) -> dict[tuple[str, str], str]:
         for (start, end), direction in link_columns(records).items()
         if records["Links"][end].code("Lanes", direction, range(MOST_LANES + 1), None)
     }
+
+
+def node_name(records: Records, node: str) -> str:
+    """Its description, or at a junction the streets that meet there."""
+    block = records["Nodes"][node]
+    streets = dict.fromkeys(records["Links"][node].rows.get("Name", {}).values())
+    is_junction = block.number("", "TYPE") not in (EXTERNAL, BEND)
+    return block.text("", "DESCRIPTION") or " & ".join(streets) * is_junction
+
+
+def in_cbd(records: Records, node: str) -> bool:
+    """Whether a node lies in a business district."""
+    groups = records["Lanes"][node]
+    marks = [groups.code("CBD", column, range(2)) for column in groups.rows.get("CBD", {})]
+    return any(marks) or bool(records["Nodes"][node].code("", "CBD", range(2)))
+
+
+def approach_grade(records: Records, node: str, direction: str) -> float:
+    """Per cent, from `[Lanes]` or else from `[Links]`; NaN if neither has it."""
+    groups = records["Lanes"][node]
+    given = [(groups, c) for c in groups.rows.get("Grade", {}) if c[:2] == direction]
+    block, column = given[0] if given else (records["Links"][node], direction)
+    return block.number("Grade", column, least=-50, most=50)
 
 
 def node_controllers(records: Records) -> dict[str, Controller]:
