@@ -51,9 +51,10 @@ def _result(summary: Mapping[str, Any]) -> str:
         summary[key] for key in ("total_vehicle_hours", "total_delay_hours", "relative_gap")
     )
     if (peak := summary.get("peak")) is None:
+        how = "" if summary["counts_only"] else f" (gap {gap:.1e})"
         return (
             f"One hour of traffic takes {hours:,.0f} vehicle-hours, of which {delay:,.0f} are "
-            f"delay (gap {gap:.1e})."
+            f"delay{how}."
         )
     how = " at the system optimum" if summary["principle"] == "system" else f" (gap {gap:.1%})"
     digits, best = 2 * (delay < 100), peak.get("policies", {}).get("best")

@@ -28,9 +28,12 @@ class JunctionSheets:
         self._groups = [_lane_groups(signals) for signals in sides.values()]
         self._totals = [_totals(signals) for signals in sides.values()]
 
-    def signals(self) -> list[dict[str, Any]]:
-        """One for each controller."""
-        return [self._signal(sheet) for sheet in self._last.sheets]
+    def signals(self, corridor: list[str]) -> list[dict[str, Any]]:
+        """One for each controller: by place, or along the nodes of a `corridor` that has most."""
+        sheets, along = self._last.sheets, {node: place for place, node in enumerate(corridor)}
+        if 2 * len(corridor) > len(sheets):
+            sheets = sorted(sheets, key=lambda sheet: along.get(sheet.nodes[0], len(along)))
+        return [self._signal(sheet) | {"number": n} for n, sheet in enumerate(sheets, 1)]
 
     def others(self) -> tuple[list[dict[str, Any]], int]:
         """Those with the most delay of the junctions that have no signal, and the count of all."""

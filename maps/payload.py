@@ -11,6 +11,7 @@ import pyproj
 import shapely
 
 from geotraffic.maps.corridor import meter_table
+from geotraffic.maps.corridor_labels import corridor_labels
 from geotraffic.maps.junction_table import junction_table
 from geotraffic.maps.peak import slice_tables
 from geotraffic.maps.scales import UNITS
@@ -150,7 +151,7 @@ def map_data(
         }
 
     slices = slice_tables(after, links["link_id"]) if isinstance(after, PeakSolution) else {}
-    diagrams = signals.cards()
+    diagrams, labels = signals.cards(), corridor_labels(results[0].junctions)
     selected = after.summary.get("selected_links") if "selected_volume" in after.links else None
     return {
         "title": study.settings.name,
@@ -181,6 +182,10 @@ def map_data(
             **junctions[["place", "control"]].to_dict("list"),
             "whole": _whole(junctions["los"].notna()),
             "signal": [diagrams.get(node) for node in junctions.index],
+            "label": [labels.texts.get(node, "") for node in junctions.index]
+            if labels.texts
+            else None,
+            "labelAngle": labels.angle,
         },
         "turns": {
             **_shapes(turns, to_degrees),

@@ -76,8 +76,9 @@ def report_html(
         colours=dict(zip(GRADES, GRADE_COLOURS, strict=True)),
         junctions=_worst_junctions(list(results.values())),
         convergence=convergence_chart(after.convergence) if len(after.convergence) > 2 else "",
-        fits=_fits(observed),
-        scatter=counts_chart(observed.counts) if len(after.counts) else "",
+        fits=(fits := _fits(observed)),
+        scatter=counts_chart(observed.counts) if fits else "",
+        is_actuated=(after.study.controllers["operation"] != "pretimed").any(),
         sources=data_or_assumed(before or after),
         assumptions=assumptions((before or after).study),
     )
@@ -93,7 +94,7 @@ def _totals(results: list[Solution]) -> list[tuple[str, list[float]]]:
         ("Hours of delay", "total_delay_hours", 1.0),
         ("… of which at junctions", "junction_delay_hours", 1.0),
         (f"Vehicle-{units.distance}", "vehicle_km", units.per_km),
-        ("Fuel, litres", "fuel_litres", 1.0),
+        (f"Fuel, {units.fuel}", "fuel_litres", units.per_litre),
         ("CO₂, kg", "co2_kg", 1.0),
         (f"Mean trip length, {units.distance}", "mean_trip_distance", units.per_km / 1000),
         ("Mean trip time, min", "mean_trip_time", 1 / 60),
@@ -102,7 +103,8 @@ def _totals(results: list[Solution]) -> list[tuple[str, list[float]]]:
     return [
         (label, [own[key] * factor for own in summaries])
         for label, key, factor in measures
-        if label != "Person-hours" or not alone
+        if (label != "Person-hours" or not alone)
+        and not (key.startswith("mean_trip") and summaries[-1]["counts_only"])
     ] + [
         (f"{name}, kg", [own["emissions_kg"].get(name, 0.0) for own in summaries])
         for name in summaries[-1]["emissions_kg"]
@@ -129,9 +131,12 @@ def _sheet_sections(sides: Mapping[str, Signals], is_peak: bool) -> dict[str, An
     """A peak has no sheets, as its greens and queues change from slice to slice."""
     sheets = None if is_peak else JunctionSheets(sides)
     others, count = sheets.others() if sheets else ([], 0)
+    diagrams = time_space_diagrams(sides)
+    signals = sheets.signals(diagrams[0]["nodes"] if diagrams else []) if sheets else []
     return {
-        "diagrams": time_space_diagrams(sides),
-        "sheets": sheets.signals() if sheets else [],
+        "diagrams": diagrams,
+        "sheets": signals,
+        "sheet_of": {own["id"]: (sheet, own) for sheet in signals for own in sheet["junctions"]},
         "unsignalised": others,
         "unsignalised_count": count,
         "control_names": CONTROL_NAMES,
@@ -160,7 +165,8 @@ def _fits(solution: Solution) -> dict[str, dict[str, float]]:
             for which in fits["after"]
             for when in ("before", "after")
         }
-    return {"All counts": fit(solution.counts)} if len(solution.counts) else {}
+    is_checked = len(solution.counts) and not solution.summary["counts_only"]
+    return {"All counts": fit(solution.counts)} if is_checked else {}
 
 
 def _grade_shares(solution: Solution) -> dict[str, Any]:

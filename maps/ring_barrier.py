@@ -17,7 +17,7 @@ def ring_diagram(signals: Signals, sheet: Sheet, longest: float) -> dict[str, An
     intervals, cycle = schedule(controller.phases)
     rings = sorted({phase.ring for phase in controller.phases})
     coordinated = not math.isnan(sheet.head["offset"])
-    boxes = []
+    zero, boxes = reference_time(controller), []
     for phase, served in zip(sorted(controller.phases), sheet.served, strict=True):
         start, yellow, end = intervals[phase.phase]
         walk = 0 if math.isnan(phase.walk) else phase.walk
@@ -36,13 +36,18 @@ def ring_diagram(signals: Signals, sheet: Sheet, longest: float) -> dict[str, An
                 "ring": rings.index(phase.ring),
                 "is_reference": coordinated and phase.phase in controller.reference_phases,
                 "arrows": signals.arrows(served),
+                "by_node": [signals.arrows(served, node) for node in sheet.nodes],
             }
         )
     begins = [intervals[group[0][0].phase].start for group in barriers(controller.phases)]
+    local = [round(time - zero * coordinated, 6) % round(cycle, 6) for time in begins]
     return {
         "width": _WIDTH,
         "rings": rings,
         "boxes": boxes,
-        "barriers": [(round(scale * time, 1), time) for time in (*begins, cycle)],
-        "reference": round(scale * reference_time(controller), 1) if coordinated else None,
+        "barriers": [
+            (round(scale * time, 1), label)
+            for time, label in zip([*begins, cycle], [*local, local[0] or cycle], strict=True)
+        ],
+        "reference": round(scale * zero, 1) if coordinated else None,
     }

@@ -4,9 +4,11 @@ from typing import NamedTuple
 
 from geotraffic.model.units import FOOT, KM_PER_MILE
 
+_GALLON = 3.785411784  # litres
+
 
 class Units(NamedTuple):
-    """How speeds and distances are shown."""
+    """How speeds, distances and fuel are shown."""
 
     speed: str
     distance: str
@@ -14,11 +16,15 @@ class Units(NamedTuple):
     speed_breaks: tuple[int, ...]
     length: str
     per_metre: float
+    fuel: str
+    per_litre: float
 
 
 UNITS = {
-    "metric": Units("km/h", "km", 1.0, (10, 20, 30, 45, 70), "m", 1.0),
-    "us": Units("mph", "mi", 1 / KM_PER_MILE, (5, 10, 20, 30, 45), "ft", 1 / FOOT),
+    "metric": Units("km/h", "km", 1.0, (10, 20, 30, 45, 70), "m", 1.0, "litres", 1.0),
+    "us": Units(
+        "mph", "mi", 1 / KM_PER_MILE, (5, 10, 20, 30, 45), "ft", 1 / FOOT, "gallons", 1 / _GALLON
+    ),
 }
 
 CONTROL_NAMES = {

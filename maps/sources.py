@@ -23,7 +23,8 @@ def data_or_assumed(solution: Solution) -> list[tuple[str, float, str]]:
         or study.notes["topic"].isin(["synthetic_demand"]).any()
     )
     fitted = ", fitted to counts" * (summary["demand_source"] == "calibrated")
-    rows = [("Trips", float(not made_up), f"a gravity model{fitted}")]
+    label = "Turning volumes" if summary["counts_only"] else "Trips"
+    rows = [(label, float(not made_up), f"a gravity model{fitted}")]
     for label, field in (
         ("Lanes", "lanes"),
         ("Speeds", "free_speed"),

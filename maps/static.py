@@ -9,6 +9,8 @@ import numpy as np
 import shapely
 
 from geotraffic.costs.level_of_service import GRADES
+from geotraffic.maps.corridor_labels import CorridorLabels, corridor_labels
+from geotraffic.maps.junction_table import junction_table
 from geotraffic.maps.scales import UNITS
 from geotraffic.model.arrays import Floats
 from geotraffic.model.caveats import SYNTHETIC
@@ -42,7 +44,10 @@ class StaticMap:
         points = shapely.get_coordinates(links.geometry.array)
         self._plane = Plane.around(points, study.nodes.crs)
         low, high = np.quantile(self._plane.metres(points), [0, 1], axis=0)
-        size = np.maximum(1.06 * (high - low), 1e-3 * (high - low).max() + 1e-6)
+        junctions = junction_table(solution)
+        labels = corridor_labels(junctions)
+        margin = 1.3 if labels.texts else 1.06
+        size = np.maximum(margin * (high - low), 1e-3 * (high - low).max() + 1e-6)
         height = float(np.clip(_WIDTH * size[1] / size[0], _SHORTEST, _TALLEST))
         self._per_point = float(max(size / (_WIDTH, height))) / 72  # metres
         whole = height + _ABOVE + _BELOW
@@ -53,8 +58,11 @@ class StaticMap:
         corners = (low + high) / 2 + np.outer([-36, 36], [_WIDTH, height]) * self._per_point
         axes.set(xlim=corners[:, 0], ylim=corners[:, 1])
 
-        marks = self._draw_links(axes, links) + self._draw_changes(axes, changes)
-        self._draw_names(axes, links)
+        marks = self._draw_links(axes, links) + self._draw_changes(axes, changes, labels)
+        if labels.texts:
+            self._draw_signals(axes, junctions.loc[list(labels.texts)], labels)
+        else:
+            self._draw_names(axes, links)
         self._figure.legend(
             handles=marks,
             loc="lower left",
@@ -170,13 +178,40 @@ class StaticMap:
                     )
                     break
 
-    def _draw_changes(self, axes: "Axes", changes: gpd.GeoDataFrame | None) -> list[Any]:
+    def _draw_signals(
+        self, axes: "Axes", signals: gpd.GeoDataFrame, labels: CorridorLabels
+    ) -> None:
+        """Each with its grade, and its cross street."""
+        points = self._plane.metres(shapely.get_coordinates(signals.geometry.array))
+        outwards = np.exp(1j * np.radians(labels.angle)) * 13 * self._per_point
+        for (x, y), grade, text in zip(
+            points, signals["grade"].fillna(""), labels.texts.values(), strict=True
+        ):
+            colour = dict(zip(GRADES, GRADE_COLOURS, strict=True)).get(grade, QUIET)
+            axes.plot(x, y, "o", ms=10, mfc=colour, mec="white", mew=0.6, zorder=3)
+            ink = INK if grade in "BCD" else "white"
+            axes.text(x, y, grade, size=6.5, color=ink, ha="center", va="center_baseline", zorder=4)
+            axes.text(
+                x + outwards.real,
+                y + outwards.imag,
+                text,
+                size=6.5,
+                color=INK,
+                rotation=labels.angle,
+                rotation_mode="anchor",
+                va="center",
+                parse_math=False,
+            )
+
+    def _draw_changes(
+        self, axes: "Axes", changes: gpd.GeoDataFrame | None, labels: CorridorLabels
+    ) -> list[Any]:
         if changes is None or not len(changes):
             return []
         points, marks = self._plane.metres(shapely.get_coordinates(changes.geometry.array)), []
         signal = (changes["lever"] == "signals").to_numpy()
         if signal.any():
-            size = float(np.clip(30 / np.sqrt(signal.sum()), 1.6, 4.5))
+            size = 12 if labels.texts else float(np.clip(30 / np.sqrt(signal.sum()), 1.6, 4.5))
             marks += axes.plot(
                 *points[signal].T,
                 "o",

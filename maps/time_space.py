@@ -7,15 +7,18 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+import shapely
 
+from geotraffic.maps.corridor_labels import cross_streets
 from geotraffic.maps.scales import UNITS
 from geotraffic.maps.signals import Signals
 from geotraffic.model.arrays import Floats
-from geotraffic.model.geometry import link_headings
+from geotraffic.model.geometry import Plane, direction
 from geotraffic.signals.arterials import (
     Arterial,
     Run,
     band,
+    banded_parts,
     bands,
     coordinated_parts,
     find_corridors,
@@ -24,9 +27,9 @@ from geotraffic.signals.windows import turn_windows
 
 _MOST = 24  # corridors
 _WIDTH = 590  # of the plot, in pixels
-_LEAST_HEIGHT, _FOR_SIGNAL, _APART = 130, 26, 14
-_CYCLES = (3, 5)  # the fewest and the most that are shown
-_LONGEST_LABEL = 28
+_LEAST_HEIGHT, _FOR_SIGNAL, _APART = 130, 30, 16
+_CYCLES = (3, 4)  # the fewest and the most that are shown
+_COMPASS = "east northeast north northwest west southwest south southeast".split()
 _TICKS = (10, 20, 30, 60, 120, 300, 600, 1800)  # seconds
 
 
@@ -44,25 +47,22 @@ class _Plot(NamedTuple):
 def time_space_diagrams(sides: Mapping[str, Signals]) -> list[dict[str, Any]]:
     """One for each corridor of the last side, with a panel for each side that has all of it."""
     *_, last = sides.values()
-    timed = [own for own in sides.values() if np.isfinite(own.timing.offset).any()]
-    if not timed:
-        return []
     study = last.solution.study
+    if not np.isfinite(last.timing.offset).any():
+        return []
     found = find_corridors(study, last.layout, last.volume, last.timing)
     return [_diagram(sides, last, arterial) for arterial in found[:_MOST]]
 
 
 def _diagram(sides: Mapping[str, Signals], last: Signals, arterial: Arterial) -> dict[str, Any]:
     study, whole = last.solution.study, arterial.runs[0]
-    ends = last.layout.node[whole.junctions[[0, -1]]]
-    headings = link_headings(study.nodes, ends, ends[::-1]).tolist()
-    rising = headings[0] in ("northbound", "eastbound")
+    headings, rising = _headings(last, whole)
     panels = {
         label: runs
         for label, signals in sides.items()
         if len(runs := _same_runs(arterial.runs, last, signals)) == len(arterial.runs)
     }
-    period = max(sides[label].cycle[runs[0].junctions].max() for label, runs in panels.items())
+    period = max(_period(sides[label], runs[0]) for label, runs in panels.items())
     levels = _levels(whole.distance)
     plot = _Plot(
         period * float(np.clip(np.ceil(whole.time[-1] / period + 1.5), *_CYCLES)),
@@ -74,11 +74,12 @@ def _diagram(sides: Mapping[str, Signals], last: Signals, arterial: Arterial) ->
     along = (whole.distance if rising else whole.distance[-1] - whole.distance) / 1000
     speed = 3.6 * whole.distance[-1] / max(whole.time[-1], 1e-9)
     tick = next((tick for tick in _TICKS if plot.seconds / tick <= 12), plot.seconds)
-    labels = {j: _cross_street(last.places[j], arterial.name) for j in whole.junctions}
+    labels = {j: cross_streets(last.places[j], arterial.name) for j in whole.junctions}
     ways = [int(not rising), int(rising)]  # 0 runs up the page
     return {
         "name": arterial.name,
         "signals": len(whole.junctions),
+        "nodes": sorted(plot.levels, key=plot.levels.__getitem__),
         "length": f"{along.max() * units.per_km:.2f} {units.distance}",
         "speed": f"{speed * units.per_km:.0f} {units.speed}",
         "size": (_WIDTH, levels[-1]),
@@ -101,6 +102,17 @@ def _diagram(sides: Mapping[str, Signals], last: Signals, arterial: Arterial) ->
     }
 
 
+def _headings(signals: Signals, run: Run) -> tuple[list[str], bool]:
+    """What a run and its reverse are called, and whether it is to go up the page."""
+    nodes = signals.solution.study.nodes
+    ends = shapely.get_coordinates(
+        nodes.geometry.array[signals.layout.node[run.junctions[[0, -1]]]]
+    )
+    first, last = Plane.around(ends, nodes.crs).metres(ends)
+    eighth = round(float(direction(last - first)) / (np.pi / 4))
+    return [f"{_COMPASS[n % 8]}bound" for n in (eighth, eighth + 4)], eighth % 8 < 4
+
+
 def _same_runs(runs: list[Run], last: Signals, signals: Signals) -> list[Run]:
     """Those of the runs of `last` whose every turn `signals` also has at a signal."""
     found = []
@@ -114,16 +126,17 @@ def _same_runs(runs: list[Run], last: Signals, signals: Signals) -> list[Run]:
     return found
 
 
+def _period(signals: Signals, run: Run) -> float:
+    """The longest of a run's cycles, leaving out any signal that runs free unless all do."""
+    cycle, fixed = signals.cycle[run.junctions], np.isfinite(signals.timing.offset[run.junctions])
+    return float(cycle[fixed].max() if fixed.any() else cycle.max())
+
+
 def _levels(distance: Floats) -> Floats:
     """Pixels from the first signal: to scale, but for signals that would overlap."""
     height = max(_LEAST_HEIGHT, _FOR_SIGNAL * len(distance))
     steps = np.maximum(np.diff(distance) * height / max(distance[-1], 1e-9), _APART)
     return np.append(0, steps.cumsum())
-
-
-def _cross_street(place: str, street: str) -> str:
-    text = " & ".join(name for name in place.split(" & ") if name != street) or street
-    return text if len(text) <= _LONGEST_LABEL else text[: _LONGEST_LABEL - 1] + "…"
 
 
 def _cycles(signals: Signals, run: Run, plot: _Plot) -> list[tuple[float, str]]:
@@ -137,27 +150,30 @@ def _cycles(signals: Signals, run: Run, plot: _Plot) -> list[tuple[float, str]]:
 
 
 def _way(signals: Signals, run: Run, way: int, plot: _Plot, labels: list[str]) -> dict[str, Any]:
-    """One direction's bars, its bands from signal to signal, and those through all in step."""
+    """One direction's bars, its bands from signal to signal, and its longest bands."""
     timing, names = signals.timing, dict(zip(plot.levels, labels, strict=True))
     parts = coordinated_parts(timing, run)
     pairs = [part.part(n, n + 2) for part in parts for n in range(len(part.turns) - 1)]
+    links = [bands(timing, pair) for pair in pairs]
+    parts = [own for part in parts for own in banded_parts(timing, part)]
+    parts.sort(key=lambda part: -len(part.turns))
     widest = [band(timing, part) for part in parts]
-    is_whole = len(parts) == 1 and len(parts[0].turns) == len(plot.levels)
     return {
         "way": way,
         "volume": run.volume,
         "bars": [_bar(signals, *own, plot) for own in zip(run.junctions, run.turns, strict=True)],
+        "is_coordinated": bool(pairs),
         "links": "".join(
-            _ribbon(signals, pair, spell, plot) for pair in pairs for spell in bands(timing, pair)
+            _ribbon(signals, pair, spell, plot)
+            for pair, spells in zip(pairs, links, strict=True)
+            for spell in spells
         ),
-        "through": "".join(
-            _ribbon(signals, *own, plot) for own in zip(parts, widest, strict=True) if own[1][1]
-        ),
+        "through": "".join(_ribbon(signals, *own, plot) for own in zip(parts, widest, strict=True)),
         "bands": [
-            (width, [] if is_whole else [names[n] for n in signals.ids[part.junctions[[0, -1]]]])
+            (width, len(part.turns), [names[n] for n in signals.ids[part.junctions[[0, -1]]]])
             for part, (_, width) in zip(parts, widest, strict=True)
         ],
-        "link_band": np.mean([band(timing, pair)[1] for pair in pairs]) if pairs[1:] else None,
+        "link_band": sum(width for own in links for _, width in own) / max(len(links), 1),
     }
 
 

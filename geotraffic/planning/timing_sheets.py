@@ -128,7 +128,10 @@ class _Junctions:
         is_signal = (study.nodes["ctrl_type"] == "signal").to_numpy()[layout.node]
         self.turns = {ids[j]: range(*layout.start[j : j + 2]) for j in np.flatnonzero(is_signal)}
         self.places = dict(zip(ids, place_names(study.nodes).to_numpy()[layout.node], strict=True))
-        self._node, self._codes = ids[turn_junctions(layout)], turn_codes(study, layout)
+        junction = turn_junctions(layout)
+        self._node, self._codes = ids[junction], turn_codes(study, layout)
+        self._order = np.lexsort((layout.turns["kind"], layout.turns["approach"], junction))
+        self._order = self._order.argsort()
         movements = study.movements.iloc[turn_movements(layout)]
         self._lists = {
             unit: movements[[f"protected_{unit}", f"permitted_{unit}"]].to_numpy()
@@ -152,12 +155,11 @@ class _Junctions:
     def listed(self, turns: list[int], nodes: list[str]) -> str:
         """As in `NBT NBR`, or for a controller of several nodes `7: NBT; 8: NBT NBR`."""
         by_node: dict[str, list[str]] = {}
-        for turn in turns:
+        for turn in sorted(turns, key=self._order.__getitem__):
             if self._is_listed[turn]:
                 by_node.setdefault(self._node[turn], []).append(self._codes[turn])
         return "; ".join(
-            f"{node}: " * (len(nodes) > 1) + " ".join(sorted(codes))
-            for node, codes in by_node.items()
+            f"{node}: " * (len(nodes) > 1) + " ".join(codes) for node, codes in by_node.items()
         )
 
 

@@ -21,7 +21,7 @@ _LONGEST_DRAWN = 30  # signals in one run
 _LONGEST, _LONGEST_NAMED = 8, 20  # likewise, for a band that is to be planned
 _FARTHEST = 600.0  # metres between two signals of such a run, if it is unnamed
 _CARRIED_ON = 0.4  # the least share of its traffic that came straight through the last signal
-_TICK = 0.1  # seconds
+_TICK, _USEFUL_BAND = 0.1, 10.0  # seconds
 
 
 class Run(NamedTuple):
@@ -191,28 +191,61 @@ class _Streets:
         return Run(self._junction[chain], through, distance, time / self._speed, volume)
 
 
+def _greens(timing: Timing, run: Run) -> Flags:
+    """By signal, and by tick of a cycle: whether a car that passes the first then meets a green."""
+    cycle = cycles(timing)
+    times = (np.arange(round(cycle[run.junctions].max() / _TICK)) + 0.5) * _TICK
+    greens = np.zeros((len(run.turns), len(times)), dtype=bool)
+    for green, junction, turn, travel in zip(greens, *run[:2], run.time, strict=True):
+        local = times + travel - timing.offset[junction]
+        for window in turn_windows(timing, junction, turn):
+            green |= (local - window.start) % cycle[junction] < window.end - window.start
+    return greens
+
+
+def _clear_spells(greens: Flags) -> list[tuple[float, float]]:
+    clear = greens.all(axis=0)
+    red = int(clear.argmin())  # so that no spell is cut in two
+    return [
+        (round((first + red) % len(clear) * _TICK, 1), round((end - first) * _TICK, 1))
+        for first, end in _spells(np.roll(clear, -red))
+    ]
+
+
+def _widest(spells: list[tuple[float, float]]) -> tuple[float, float]:
+    return max(spells, key=lambda spell: spell[1], default=(0.0, 0.0))
+
+
 def bands(timing: Timing, run: Run) -> list[tuple[float, float]]:
     """The spells in which a platoon can pass the first signal and meet no red after it.
 
     Each is a start on the common clock and a length. There are none unless all are coordinated.
     """
-    cycle = cycles(timing)
-    if not all(in_step(timing, *pair) for pair in pairwise(run.junctions.tolist())):
-        return []
-    ticks = round(cycle[run.junctions].max() / _TICK)
-    clear, times = np.ones(ticks, dtype=bool), (np.arange(ticks) + 0.5) * _TICK
-    for junction, turn, travel in zip(run.junctions, run.turns, run.time, strict=True):
-        local, green = times + travel - timing.offset[junction], np.zeros(ticks, dtype=bool)
-        for window in turn_windows(timing, junction, turn):
-            green |= (local - window.start) % cycle[junction] < window.end - window.start
-        clear &= green
-    red = int(clear.argmin())  # so that no spell is cut in two
-    return [
-        (round((first + red) % ticks * _TICK, 1), round((end - first) * _TICK, 1))
-        for first, end in _spells(np.roll(clear, -red))
-    ]
+    linked = all(in_step(timing, *pair) for pair in pairwise(run.junctions.tolist()))
+    return _clear_spells(_greens(timing, run)) if linked else []
 
 
 def band(timing: Timing, run: Run) -> tuple[float, float]:
     """The widest of those, or a start and a length of 0."""
-    return max(bands(timing, run), key=lambda spell: spell[1], default=(0.0, 0.0))
+    return _widest(bands(timing, run))
+
+
+def banded_parts(timing: Timing, run: Run) -> list[Run]:
+    """A coordinated run if a band passes all of it; else its longest stretches that have one.
+
+    Such a stretch has three signals or more, and a band that a few cars fit in.
+    """
+    greens = _greens(timing, run)
+
+    def width(first: int, end: int) -> float:
+        return _widest(_clear_spells(greens[first:end]))[1]
+
+    def longest(first: int, end: int) -> list[tuple[int, int]]:
+        for count in range(end - first, 2, -1):
+            widest, at = max((width(n, n + count), n) for n in range(first, end - count + 1))
+            if widest >= _USEFUL_BAND:
+                return [(at, at + count), *longest(first, at + 1), *longest(at + count - 1, end)]
+        return []
+
+    whole = 0, len(greens)
+    return [run.part(*ends) for ends in ([whole] if width(*whole) else longest(*whole))]

@@ -37,7 +37,11 @@ function linksOnShow(view, bounds) {
   return links.within(view, bounds).filter((i) => connectors || !isConnector(i));
 }
 
+// The signals of a study that is one corridor show their grades and cross streets from afar.
+const isLabelled = (view, i) => Boolean(data.junctions.label?.[i]) && view.zoom < ARROW_ZOOM;
+
 function junctionRadius(view, i) {
+  if (isLabelled(view, i)) return 8;
   const bad = "DEF".includes(result().junctions.los[i]);
   if (view.zoom < 13.5 && !bad) return 0;
   const major = data.junctions.control[i] === "Signal" || bad;
@@ -47,7 +51,7 @@ function junctionRadius(view, i) {
 // Changes to the streets are numbered by rank, as in the report, and lie above the retimed signals.
 let numbered = 0;
 const changeNumbers = changes ? data.changes.lever.map((lever) => (lever === "signals" ? 0 : ++numbered)) : [];
-const changeRadius = (view, i) => (changeNumbers[i] ? 10 : Math.min(view.grow, 1.5) * 7);
+const changeRadius = (view, i) => (changeNumbers[i] ? 10 : data.junctions.label ? 10 : Math.min(view.grow, 1.5) * 7);
 // Where each change is drawn. A number that would hide a better one steps aside.
 function changePoints(view) {
   const taken = [];
@@ -168,6 +172,22 @@ function drawMark(pen, { x, y }, radius, round, fill, edge, width) {
   pen.stroke();
 }
 
+function drawLabel(pen, view, i, at) {
+  const grade = result().junctions.los[i], text = data.junctions.label[i];
+  pen.save();
+  Object.assign(pen, { font: "bold 10px system-ui, sans-serif", textAlign: "center", textBaseline: "middle" });
+  pen.fillStyle = "BCD".includes(grade) ? "#1b1f24" : "#fff";
+  pen.fillText(grade, at.x, at.y + 0.5);
+  if (shown.overlays.has("names") && view.zoom < NAME_ZOOM) {
+    pen.translate(at.x, at.y);
+    pen.rotate((-data.junctions.labelAngle * Math.PI) / 180);
+    Object.assign(pen, { font: "11px system-ui, sans-serif", textAlign: "left", strokeStyle: "#f7f7f5", lineWidth: 3, fillStyle: "#3c434c" });
+    pen.strokeText(text, 16, 0);
+    pen.fillText(text, 16, 0);
+  }
+  pen.restore();
+}
+
 // A reserved lane runs outside its link's own line, and further out the wider that is.
 function laneLine(view, k) {
   const i = data.lanes[k];
@@ -216,6 +236,7 @@ const TrafficCanvas = L.Canvas.extend({
       for (const i of junctions.within(view, bounds).sort((a, b) => los[a].localeCompare(los[b]))) {
         const radius = junctionRadius(view, i), [at] = junctions.points(view, i);
         if (radius) drawMark(pen, at, radius, data.junctions.whole[i], gradeColour(los[i]), "#fff", 1.2);
+        if (isLabelled(view, i)) drawLabel(pen, view, i, at);
       }
     }
     const places = changePoints(view);

@@ -196,6 +196,13 @@ themes[data.selection ? "Selected link" : isComparison ? "Change in volume" : "L
 L.control.layers(themes, overlays, { collapsed: !roomy }).addTo(map);
 map.on("zoomend", redraw);
 
+// A corridor often runs from corner to corner, where the panels would hide its ends.
+if (roomy && data.junctions.label) {
+  const view = currentView(), corners = [...links.within(view, canvas._bounds)].flatMap((i) => links.points(view, i));
+  const room = { paddingTopLeft: [titleBox.offsetWidth + 20, 80], paddingBottomRight: [90, 20], animate: false };
+  map.fitBounds(corners.map((point) => map.layerPointToLatLng([point.x, point.y])), room);
+}
+
 if (data.located) {
   L.control.scale({ position: "bottomright", metric: data.units.per_km === 1, imperial: data.units.per_km !== 1 }).addTo(map);
 }

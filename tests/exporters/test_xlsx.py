@@ -58,7 +58,7 @@ def test_a_controller_can_be_keyed_in_from_its_sheet(tmp_path):
     assert sheet["Offset marks the"] == ["start of yellow of the first of phases 2 and 6"]
     assert sheet["Sequence"] == ["ring 1: 1 2 | 3 4; ring 2: 5 6 | 7 8"]
     assert sheet["Phase"] == list(GREENS)
-    assert sheet["Protected"][:4] == ["WBL", "EBR EBT", "SBL", "NBR NBT"]
+    assert sheet["Protected"][:4] == ["WBL", "EBT EBR", "SBL", "NBT NBR"]
     assert sheet["Split, s"] == [green + 5 for green in GREENS.values()]
     assert (sheet["Yellow, s"], sheet["All-red, s"]) == ([3.5] * 8, [1.5] * 8)
     # Phase 2 turns yellow 50 s after phase 1 begins.

@@ -168,7 +168,7 @@ def test_the_report_has_sheets_bands_and_bounds(tmp_path, open_page):
     (arterial,) = plan.summary["signals"]["arterials"]
     today, planned = page.locator(".time-space figcaption").all_inner_texts()
     assert today.startswith(f"{NAMES[1]}, today")
-    assert f"Eastbound 600 veh/h: band of {arterial['bandwidths'][0]:g} s" in planned
+    assert f"Eastbound 600 veh/h: band of {arterial['bandwidths'][0]:g} s through all" in planned
     assert page.locator(".time-space .through.way-0").last.bounding_box()["width"] > 300
     for side, result in (("Today", plan.before), ("Planned", plan.after)):
         rows = page.locator(".rings", has_text=side).locator("tr", has_text="Green, s")
