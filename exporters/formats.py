@@ -15,6 +15,7 @@ from geotraffic.exporters.csv import write_csv
 from geotraffic.exporters.geopackage import layers_of
 from geotraffic.exporters.gmns import write_gmns
 from geotraffic.exporters.sumo.scenario import write_sumo
+from geotraffic.exporters.utdf import write_utdf
 from geotraffic.model.errors import InputError
 from geotraffic.model.outputs import OUTPUT_LAYERS
 from geotraffic.model.schema import LAYERS
@@ -159,7 +160,7 @@ def _xlsx(what: Stored, folder: Path) -> None:
     write_xlsx(what, folder)
 
 
-FORMATS: dict[str, Callable[[Stored, Path], None]] = {
+FORMATS: dict[str, Callable[[Stored, Path], object]] = {
     "shapefile": _shapefile,
     "geojson": _geojson,
     "csv": _csv,
@@ -167,5 +168,6 @@ FORMATS: dict[str, Callable[[Stored, Path], None]] = {
     "sumo": _sumo,
     "omx": _omx,
     "graphml": _graphml,
+    "utdf": write_utdf,
     "xlsx": _xlsx,
 }

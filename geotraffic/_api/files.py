@@ -15,6 +15,7 @@ from geotraffic.exporters.csv import write_csv
 from geotraffic.exporters.formats import FORMATS
 from geotraffic.exporters.geopackage import write_comparison, write_result, write_study
 from geotraffic.exporters.staging import staged
+from geotraffic.exporters.utdf import write_utdf
 from geotraffic.importers.config import read_config, split_config
 from geotraffic.importers.geopackage import read_solution
 from geotraffic.importers.gis.side_tables import SideTables
@@ -133,9 +134,10 @@ def write(
 
     A `path` that ends in ``.gpkg`` gets that one file. Any other is a folder. A study goes there
     as ``study.gpkg``; a result as ``result.gpkg``, ``map.html``, ``map.png``, ``map.pdf``,
-    ``report.html`` and ``summary.json``; and a plan as those and ``before.gpkg``. A comparison
-    goes as ``difference.gpkg``, ``difference.csv``, the map, the report and the summary. With
-    `skims`, the folder also gets ``skims.csv``, for every class that has trips.
+    ``report.html`` and ``summary.json``; and a plan as those and ``before.gpkg``, with the
+    planned ``utdf.csv`` if the study came from UTDF. A comparison goes as ``difference.gpkg``,
+    ``difference.csv``, the map, the report and the summary. With `skims`, the folder also gets
+    ``skims.csv``, for every class that has trips.
     """
     if not isinstance(what, Study | Result | Peak | Plan | Comparison):
         raise TypeError(f"expected a study, a result or a plan, not {type(what)}")
@@ -179,6 +181,8 @@ def _write_the_rest(what: Result | Peak | Plan | Comparison, folder: Path, *, sk
     elif isinstance(what, Plan):
         write_result(what.before, folder / "before.gpkg")
         write_pages(what.after, what.before, what.changes, what.summary, folder)
+        if len(what.after.study.utdf_records):
+            write_utdf(what.after, folder)
     else:
         write_pages(what, None, None, what.summary, folder)
     result = what.after if isinstance(what, Plan) else what
