@@ -1,22 +1,43 @@
-"""Stop and give-way signs, all-way stops and roundabouts. HCM-based."""
+"""Stop and give-way signs, and roundabouts: what a lane can carry of each turn. HCM-based."""
 
 import numpy as np
 
+from geotraffic.costs.all_way_stop import all_way_capacities
 from geotraffic.costs.capacity import LEAST_CAPACITY, gap_capacity
-from geotraffic.junctions.conflicts import Conflicts
-from geotraffic.junctions.turns import ALL_STOP, FREE, MAJOR, MERGE, ROUNDABOUT, YIELD
+from geotraffic.junctions.conflicts import Conflicts, through_lanes
+from geotraffic.junctions.lanes import lane_count
+from geotraffic.junctions.turns import (
+    ALL_STOP,
+    FAR,
+    FREE,
+    MAJOR,
+    NEAR,
+    ROUNDABOUT,
+    STOP,
+    THRU,
+    UTURN,
+    YIELD,
+)
 from geotraffic.model.arrays import Floats, Record, Records, inner_kernel
 
 STOPPING = 5.0
 """Seconds lost in braking to the line and pulling away."""
-_MOVE_UP = 2.0  # the part of an all-way stop's headway that is spent reaching the line
 
-# Critical gap and follow-up time in seconds: from a minor road, by the kind of turn.
-_MINOR_GAPS = ((7.1, 3.5), (7.1, 3.5), (6.5, 4.0), (6.2, 3.3))
-_MAJOR_GAPS = (4.1, 2.2)
-# Departure headways at an all-way stop, by who else is waiting.
-_ALONE, _ONCOMING, _ONE_CROSSING, _TWO_OTHERS, _THREE_OTHERS = 3.9, 4.7, 5.8, 7.0, 9.6
-_ONCOMING_WITHIN = np.radians(45)
+# The turns that wait for gaps, in the order in which they take them.
+_MAJOR_FAR, _MINOR_NEAR, _MAJOR_UTURN, _MINOR_THRU, _MINOR_FAR = range(5)
+# For each: its critical gap and follow-up time in seconds, for 1, 2 and 3 major lanes each way.
+_GAPS = np.array(
+    [
+        [(4.1, 2.2), (4.1, 2.2), (5.3, 3.1)],
+        [(6.2, 3.3), (6.9, 3.3), (7.1, 3.9)],
+        [(6.4, 2.5), (6.4, 2.5), (5.6, 2.3)],
+        [(6.5, 4.0), (6.5, 4.0), (6.5, 4.0)],
+        [(7.1, 3.5), (7.5, 3.5), (6.4, 3.8)],
+    ]
+)
+_PER_GRADE = (0.0, 0.1, 0.0, 0.2, 0.2)  # seconds of critical gap for each 1% uphill
+_THREE_LEGS = 0.7  # seconds less for a turn across the major road from the stem of a T
+_THRU_SATURATION, _NEAR_SATURATION = 1800.0, 1500.0  # of a major road's lane
 
 
 @inner_kernel
@@ -30,76 +51,154 @@ def serve_unsignalised(
     arcs: Records,
 ) -> None:
     """Set the lane capacity and service time of a junction's turns, from their flow rates."""
-    if turns[first].control == ALL_STOP:
-        all_way_capacities(turns[first:end], flow[first:end], lane_capacity[first:end])
+    all_way, ranks = False, 0
     for t in range(first, end):
-        control = turns[t].control
-        if control == ALL_STOP:
-            arcs[t].fixed = 3600 / lane_capacity[t] - _MOVE_UP + STOPPING
-        elif control != FREE and control != MERGE:
-            if control == ROUNDABOUT:
-                lane_capacity[t] = roundabout_capacity(t, turns, conflicts, flow)
-            else:
-                lane_capacity[t] = priority_capacity(t, turns, conflicts, flow)
-            stops = control != ROUNDABOUT and control != YIELD
-            arcs[t].fixed = 3600 / lane_capacity[t] + (STOPPING if stops else 0.0)
+        all_way |= turns[t].control == ALL_STOP
+        ranks |= 1 << _rank(turns[t]) if _waits_for_gaps(turns[t]) else 0
+    if all_way:
+        own = slice(first, end)
+        all_way_capacities(turns[own], flow[own], lane_capacity[own], arcs[own])
+    lanes, three_legs = _major_road(first, end, turns)
+    for rank in range(len(_GAPS)):
+        for t in range(first, end if ranks >> rank & 1 else first):
+            if _waits_for_gaps(turns[t]) and _rank(turns[t]) == rank:
+                capacity = _potential_capacity(t, turns, conflicts, flow, lanes, three_legs)
+                capacity *= _impedance(t, turns, conflicts, flow, lane_capacity)
+                lane_capacity[t] = max(capacity, LEAST_CAPACITY)
+                stops = turns[t].control != YIELD
+                arcs[t].fixed = 3600 / lane_capacity[t] + STOPPING * stops
+    for t in range(first, end):
+        if turns[t].control == ALL_STOP:
+            arcs[t].fixed += STOPPING
+        elif turns[t].control == ROUNDABOUT:
+            lane_capacity[t] = max(_entry_capacity(t, turns, conflicts, flow), LEAST_CAPACITY)
+            arcs[t].fixed = 3600 / lane_capacity[t]
 
 
 @inner_kernel
-def priority_capacity(t: int, turns: Records, conflicts: Conflicts, flow: Floats) -> float:
-    """A turn that waits for gaps at a stop or give-way junction."""
-    opposing = 0.0
+def _waits_for_gaps(turn: Record) -> bool:
+    return bool(turn.control == MAJOR or turn.control == YIELD or turn.control == STOP)
+
+
+@inner_kernel
+def _rank(turn: Record) -> int:
+    if turn.control == MAJOR and not turn.bypass:
+        return _MAJOR_UTURN if turn.kind == UTURN else _MAJOR_FAR
+    if turn.kind == NEAR or turn.bypass:
+        return _MINOR_NEAR
+    return _MINOR_THRU if turn.kind == THRU else _MINOR_FAR
+
+
+@inner_kernel
+def _major_road(first: int, end: int, turns: Records) -> tuple[int, bool]:
+    """Its through lanes each way, up to 3, and whether the minor road is the stem of a T."""
+    lanes, stem, three_legs = 1, -1, True
+    for t in range(first, end):
+        turn = turns[t]
+        if turn.control == YIELD or turn.control == STOP:
+            three_legs &= turn.kind != THRU and (stem < 0 or stem == turn.approach)
+            stem = turn.approach
+        elif turn.control == FREE and turn.kind == THRU:
+            lanes = max(lanes, through_lanes(turn))
+    return lanes, three_legs
+
+
+@inner_kernel
+def _potential_capacity(
+    t: int, turns: Records, conflicts: Conflicts, flow: Floats, lanes: int, three_legs: bool
+) -> float:
+    """The gaps that suit a turn, if no turn of a higher rank took any."""
+    turn, opposing = turns[t], 0.0
     for c in range(conflicts.start[t], conflicts.start[t + 1]):
         opposing += conflicts.share[c] * flow[conflicts.rival[c]]
-    gaps = _MAJOR_GAPS if turns[t].control == MAJOR else _MINOR_GAPS[turns[t].kind]
-    return max(gap_capacity(opposing, gaps[0], gaps[1]), LEAST_CAPACITY)
+    rank = _rank(turn)
+    critical = _GAPS[rank, lanes - 1, 0] + turn.heavy_share * (1.0 if lanes == 1 else 2.0)
+    critical += _PER_GRADE[rank] * turn.grade - _THREE_LEGS * (
+        three_legs and turn.kind == FAR and rank == _MINOR_FAR
+    )
+    follow_up = _GAPS[rank, lanes - 1, 1] + turn.heavy_share * (0.9 if lanes == 1 else 1.0)
+    return gap_capacity(opposing, max(critical, follow_up), follow_up)
 
 
 @inner_kernel
-def roundabout_capacity(t: int, turns: Records, conflicts: Conflicts, flow: Floats) -> float:
-    """An entry lane: 1380·exp(−0.00102·v), or 1420·exp(−0.00085·v) facing two lanes."""
-    circulating, wide = 0.0, False
-    for c in range(conflicts.start[t], conflicts.start[t + 1]):
-        circulating += flow[conflicts.rival[c]]
-        wide |= turns[conflicts.rival[c]].approach_lanes > 1
-    if wide:
-        return max(float(1420 * np.exp(-0.00085 * circulating)), LEAST_CAPACITY)
-    return max(float(1380 * np.exp(-0.00102 * circulating)), LEAST_CAPACITY)
+def _impedance(
+    t: int, turns: Records, conflicts: Conflicts, flow: Floats, lane_capacity: Floats
+) -> float:
+    """The chance that no turn of a higher rank has a queue.
 
-
-@inner_kernel
-def all_way_capacities(turns: Records, flow: Floats, capacity: Floats) -> None:
-    """Set the capacity, 3600 over the departure headway, of each turn of one all-way stop.
-
-    An approach's headway depends on the chance that the others have a vehicle waiting, which is
-    their flow over their own capacity. The two are iterated a fixed number of times, so that the
-    result is a continuous function of the flows.
+    Queues on the major road and across it come together, so their chances p and q of being empty
+    give 1 / (1/p + 1/q − 1) and not p·q.
     """
-    for t in range(len(turns)):
-        capacity[t] = 3600 / _ALONE
-    for _ in range(20):
-        for t in range(len(turns)):
-            if t and turns[t].approach == turns[t - 1].approach:
-                capacity[t] = capacity[t - 1]
-            else:
-                capacity[t] = 3600 / _departure_headway(turns[t], turns, flow, capacity)
+    rank, major, crossing, kerbside = _rank(turns[t]), 1.0, 1.0, 1.0
+    for c in range(conflicts.start[t], conflicts.start[t + 1]):
+        rival = conflicts.rival[c]
+        if not _waits_for_gaps(turns[rival]) or _rank(turns[rival]) >= rank:
+            continue
+        load = max(flow[rival], 0.0) / (lane_capacity[rival] * lane_count(turns[rival].lanes))
+        if _rank(turns[rival]) == _MINOR_NEAR:
+            kerbside *= max(1 - load, 0.0)
+        elif _rank(turns[rival]) == _MINOR_THRU:
+            crossing *= max(1 - load, 0.0)
+        else:
+            major *= max(1 - load * _held_up(rival, turns, conflicts, flow), 0.0)
+    return kerbside * major * crossing / max(major + crossing - major * crossing, 1e-12)
 
 
 @inner_kernel
-def _departure_headway(turn: Record, turns: Records, flow: Floats, capacity: Floats) -> float:
-    no_oncoming = none = 1.0
-    one = two = 0.0  # chances that one, and that more than one, crossing approach is occupied
+def _held_up(t: int, turns: Records, conflicts: Conflicts, flow: Floats) -> float:
+    """How much longer a major road's turn has a queue, for the traffic that it holds up.
+
+    It is (1 + x^(n + 1) / (1 − x))^(1 / (n + 1)), for a load x in its lane and a pocket of n cars.
+    """
     load = 0.0
-    for t in range(len(turns)):
-        other = turns[t]
-        load += flow[t] / (capacity[t] * other.approach_lanes)
-        if t + 1 < len(turns) and turns[t + 1].approach == other.approach:
-            continue
-        p, load = min(load, 1.0) if other.approach != turn.approach else 0.0, 0.0
-        if abs((other.entry_angle - turn.entry_angle) % (2 * np.pi) - np.pi) < _ONCOMING_WITHIN:
-            no_oncoming *= 1 - p
-        else:
-            none, one, two = none * (1 - p), one * (1 - p) + none * p, two + one * p
-    without = none * _ALONE + one * _ONE_CROSSING + two * _TWO_OTHERS
-    facing = none * _ONCOMING + one * _TWO_OTHERS + two * _THREE_OTHERS
-    return no_oncoming * without + (1 - no_oncoming) * facing
+    for c in range(conflicts.start[t], conflicts.start[t + 1]):
+        behind = turns[conflicts.rival[c]]
+        if behind.approach == turns[t].approach:
+            saturation = _THRU_SATURATION if behind.kind == THRU else _NEAR_SATURATION
+            lanes = through_lanes(behind) if behind.kind == THRU else 1
+            load += max(flow[conflicts.rival[c]], 0.0) / (saturation * lanes)
+    load = min(load, 0.99)
+    if turns[t].pocket == np.inf:
+        return 1 / (1 - load)
+    places = turns[t].pocket + 1
+    return float((1 + load**places / (1 - load)) ** (1 / places))
+
+
+@inner_kernel
+def _entry_capacity(t: int, turns: Records, conflicts: Conflicts, flow: Floats) -> float:
+    """A lane that enters a roundabout or passes it: A·exp(−B·v), for v cars an hour in its way.
+
+    A heavy vehicle counts as two cars. The ring has two lanes at an entry if the node says so, or
+    else if traffic that passes it came from two lanes of one approach.
+    """
+    turn, passing = turns[t], 0.0
+    two_lanes, approach, lanes = False, -1, 0
+    for c in range(conflicts.start[t], conflicts.start[t + 1]):
+        other = turns[conflicts.rival[c]]
+        passing += flow[conflicts.rival[c]] * (1 + other.heavy_share)
+        lanes, approach = other.lanes | (lanes if other.approach == approach else 0), other.approach
+        two_lanes |= (other.approach_lanes if other.control == FREE else lane_count(lanes)) > 1
+    if turn.bypass:
+        two_lanes = turn.exit_lanes > 1
+    elif turn.circulating_lanes:
+        two_lanes = turn.circulating_lanes > 1
+    entry = turn.lanes if turn.bypass else _entry_lanes(t, turns)
+    if not two_lanes:
+        start, fall = (1420.0, 0.00091) if lane_count(entry) > 1 else (1380.0, 0.00102)
+        return float(start * np.exp(-fall * passing) / (1 + turn.heavy_share))
+    capacity = 1420 * np.exp(-0.00085 * passing)
+    if lane_count(entry) > 1 and turn.lanes & entry & -entry:  # it may use the inner lane
+        capacity += (1350 * np.exp(-0.00092 * passing) - capacity) / lane_count(turn.lanes)
+    return float(capacity / (1 + turn.heavy_share))
+
+
+@inner_kernel
+def _entry_lanes(t: int, turns: Records) -> int:
+    """The lanes of turn `t`'s approach that enter the ring."""
+    approach, lanes = turns[t].approach, 0
+    while t and turns[t - 1].approach == approach:
+        t -= 1
+    while t < len(turns) and turns[t].approach == approach:
+        lanes |= 0 if turns[t].bypass else turns[t].lanes
+        t += 1
+    return lanes

@@ -10,6 +10,7 @@ import numpy as np
 
 from geotraffic.junctions.turns import (
     ALL_STOP,
+    FAR,
     FREE,
     MAJOR,
     MERGE,
@@ -18,22 +19,29 @@ from geotraffic.junctions.turns import (
     SIGNAL,
     STOP,
     THRU,
+    UTURN,
     YIELD,
 )
 from geotraffic.model.arrays import Floats, Ints, Record, Records, kernel
 
 _CIRCLE = 2 * np.pi
+SAME_LEG = np.radians(35)
+"""An approach and an exit that lie within this angle are one road."""
+_NO_RIVAL = -1.0
 
 
 class Conflicts(NamedTuple):
-    """For each turn, its rivals: those that it gives way to and, at a signal, all that it meets."""
+    """For each turn, its rivals: those that it gives way to and, at a signal, all that it meets.
+
+    A turn off a major road also lists the turns of its own approach that it holds up.
+    """
 
     start: Ints
     """By turn: where its rivals begin."""
     rival: Ints
     """A turn."""
     share: Floats
-    """By rival: the part of its flow that opposes; 0 where it is the one to give way."""
+    """By rival: the weight of its flow in the opposing flow; 0 if it gives way or only impedes."""
 
 
 @kernel
@@ -53,11 +61,15 @@ def _meet(turn: Record, other: Record) -> bool:
 
 
 @kernel
+def _is_minor(turn: Record) -> bool:
+    return bool(turn.control == YIELD or turn.control == STOP)
+
+
+@kernel
 def _gives_way(turn: Record, other: Record) -> bool:
     """A minor road gives way to a major one. Between equals, the wider turn gives way."""
-    minor = turn.control == YIELD or turn.control == STOP
-    if minor != (other.control == YIELD or other.control == STOP):
-        return bool(minor)
+    if _is_minor(turn) != _is_minor(other):
+        return _is_minor(turn)
     if turn.kind != other.kind:
         return bool(turn.kind < other.kind)
     sweep = (turn.exit_angle - turn.entry_angle) % _CIRCLE
@@ -66,37 +78,138 @@ def _gives_way(turn: Record, other: Record) -> bool:
 
 
 @kernel
-def _opposing_share(turn: Record, other: Record) -> float:
-    """The part of `other`'s flow that `turn` waits for; -1 if they have nothing to settle."""
-    if turn.control == ROUNDABOUT:
-        return 1.0 if turn.approach != other.approach and _passes(other, turn.entry_angle) else -1.0
+def through_lanes(turn: Record) -> int:
+    """The lanes in which a major road's turn runs on, up to the 3 that the HCM's tables have."""
+    return int(min(turn.approach_lanes, turn.exit_lanes, 3))
+
+
+@kernel
+def _signal_share(turn: Record, other: Record) -> float:
     if not _meet(turn, other):
-        return -1.0
+        return _NO_RIVAL
     if not _gives_way(turn, other):
-        return 0.0 if turn.control == SIGNAL else -1.0
+        return 0.0
     joins_kerb_lane = turn.exit == other.exit and (turn.kind == NEAR or turn.kind == THRU)
     return 1.0 / other.approach_lanes if joins_kerb_lane else 1.0
 
 
 @kernel
+def _major_share(turn: Record, other: Record) -> float:
+    """A turn off a major road. Its U-turn lets the minor road's kerbside turn go first."""
+    if not _meet(turn, other):
+        return _NO_RIVAL
+    if _is_minor(other):
+        return 0.0 if turn.kind == UTURN and other.kind == NEAR else _NO_RIVAL
+    if not _gives_way(turn, other):
+        return _NO_RIVAL
+    if turn.kind == UTURN:
+        return 0.73 if through_lanes(other) == 3 else 1.0
+    return _signal_share(turn, other)
+
+
+@kernel
+def _minor_share(turn: Record, other: Record, turns: Records) -> float:
+    """A turn from a minor road: the factors of the HCM's conflicting flows."""
+    if not _meet(turn, other):
+        return 0.5 if _seems_to_go_ahead(turn, other, turns) else _NO_RIVAL
+    if not _gives_way(turn, other):
+        return _NO_RIVAL
+    if _is_minor(other):
+        return 0.0 if other.kind == NEAR else 0.5 if other.kind == THRU else 1.0
+    if other.control == MAJOR and other.kind <= FAR:  # it stands in the way as it waits
+        return 2.0 if turn.kind != NEAR else _NO_RIVAL if other.kind == UTURN else 1.0
+    if turn.exit != other.exit or through_lanes(other) == 1 or other.kind == NEAR:
+        return 1.0
+    return 0.4 if through_lanes(other) == 3 and turn.kind <= FAR else 0.5
+
+
+@kernel
+def _seems_to_go_ahead(turn: Record, other: Record, turns: Records) -> bool:
+    """Whether `other` turns into `turn`'s road from a lane of through traffic that `turn` meets."""
+    beside = (turn.entry_angle - other.exit_angle) % _CIRCLE < SAME_LEG
+    if _is_minor(other) or other.kind != NEAR or not beside:
+        return False
+    for ahead in turns:
+        if ahead.approach == other.approach and ahead.kind == THRU and ahead.lanes & other.lanes:
+            return _meet(turn, ahead)
+    return False
+
+
+@kernel
+def _opposing_share(turn: Record, other: Record, turns: Records) -> float:
+    """The part of `other`'s flow that `turn` waits for. `turns` are all those of the junction."""
+    if turn.control == SIGNAL:
+        return _signal_share(turn, other)
+    if turn.approach == other.approach or other.bypass:
+        return _NO_RIVAL
+    if turn.bypass:
+        if turn.exit != other.exit:
+            return _NO_RIVAL
+        return 1.0 if turn.control == ROUNDABOUT or through_lanes(other) == 1 else 0.5
+    if turn.control == ROUNDABOUT:
+        return 1.0 if _passes(other, turn.entry_angle) else _NO_RIVAL
+    return _major_share(turn, other) if turn.control == MAJOR else _minor_share(turn, other, turns)
+
+
+@kernel
+def _holds_up(turn: Record, other: Record) -> bool:
+    """Whether `other` queues behind a turn off a major road, in its lane or past its pocket."""
+    if turn.control != MAJOR or other.control != FREE or turn.approach != other.approach:
+        return False
+    if turn.kind > FAR or other.kind <= FAR or other.bypass:
+        return False
+    return bool(turn.lanes & other.lanes or (turn.pocket < np.inf and other.kind == THRU))
+
+
+@kernel
+def _part_bypasses(turns: Records, first: int, end: int) -> None:
+    """Away from signals, a turn with a bypass shares no lane."""
+    for t in range(first, end):
+        if not turns[t].bypass or turns[t].control == SIGNAL or turns[t].control == MERGE:
+            continue
+        group, leader, taken = turns[t].group, -1, 0
+        for other in range(first, end):
+            if other != t and turns[other].approach == turns[t].approach:
+                taken |= turns[other].lanes
+                if turns[other].group == group:
+                    leader = other if leader < 0 else leader
+                    turns[other].group = leader
+        beyond = 1
+        while beyond <= taken:
+            beyond <<= 1
+        turns[t].group, turns[t].lanes = t, turns[t].lanes & ~taken or beyond
+
+
+@kernel
+def _free_the_unopposed(turns: Records) -> None:
+    """A turn with priority and nobody to wait for is free."""
+    for turn in turns:
+        if turn.control == MAJOR:
+            waits = False
+            for other in turns:
+                waits |= _opposing_share(turn, other, turns) > 0
+            turn.control = MAJOR if waits else FREE
+
+
+@kernel
 def find_conflicts(turns: Records, junction_start: Ints) -> tuple[Ints, Ints, Floats]:
-    """The fields of `Conflicts`. A turn with priority and nobody to wait for becomes free."""
+    """The fields of `Conflicts`. It also frees unopposed turns, and gives bypasses their lanes."""
     start = np.zeros(len(turns) + 1, dtype=np.int64)
     room = int((np.diff(junction_start) ** 2).sum())
     rival, share = np.empty(room, dtype=np.int64), np.empty(room)
     found = 0
     for junction in range(len(junction_start) - 1):
         first, end = junction_start[junction], junction_start[junction + 1]
+        own = turns[first:end]
+        _part_bypasses(turns, first, end)
+        _free_the_unopposed(own)
         for t in range(first, end):
             turn = turns[t]
             if turn.control != FREE and turn.control != ALL_STOP and turn.control != MERGE:
                 for other in range(first, end):
-                    part = _opposing_share(turn, turns[other])
-                    if part >= 0:
-                        rival[found], share[found] = other, part
+                    part = _opposing_share(turn, turns[other], own)
+                    if part >= 0 or _holds_up(turn, turns[other]):
+                        rival[found], share[found] = other, max(part, 0.0)
                         found += 1
             start[t + 1] = found
-        for t in range(first, end):
-            if turns[t].control == MAJOR and start[t] == start[t + 1]:
-                turns[t].control = FREE
     return start, rival[:found].copy(), share[:found].copy()

@@ -4,11 +4,10 @@ import numpy as np
 import pandas as pd
 
 from geotraffic.junctions import turns as codes
+from geotraffic.junctions.conflicts import SAME_LEG
 from geotraffic.model.arrays import Flags, Ints, Records, distinct, looked_up
 from geotraffic.model.facilities import facility_values
 from geotraffic.model.geometry import turn_angle
-
-_SAME_LEG = np.radians(35)
 
 _WHOLE_JUNCTION = {
     "signal": codes.SIGNAL,
@@ -27,7 +26,8 @@ def turn_controls(
     """Each turn's control, from its junction's `ctrl_type` and the signs on the approaches.
 
     Where a stop or give-way junction has no signs, the road classes decide. A roundabout with
-    no signs is a whole roundabout in one node; with signs it is one entry to a ring.
+    no signs is a whole roundabout in one node; with signs it is one entry to a ring. A bypass
+    passes the sign.
     """
     control = looked_up(ctrl_type, _WHOLE_JUNCTION)[junction]
     sign = looked_up(links["sign"], {"": 0, "yield": 1, "stop": 2})[turns["approach"]]
@@ -44,6 +44,9 @@ def turn_controls(
     control[(control == codes.ROUNDABOUT) & has_signs & ~signed] = codes.FREE
     joined = np.bincount(turns["exit"])[turns["exit"]] > 1
     control[(control == codes.MERGE) & ~joined] = codes.FREE
+    has_bypasses = (control != codes.SIGNAL) & (control != codes.MERGE)
+    control[has_bypasses & (turns["bypass"] == codes.FREE_BYPASS)] = codes.FREE
+    control[np.isin(control, (codes.STOP, codes.ALL_STOP)) & (turns["bypass"] > 0)] = codes.YIELD
     return control
 
 
@@ -60,6 +63,6 @@ def _on_main_road(turns: Records, junction: Ints, links: pd.DataFrame, stops: Fl
     first = np.flatnonzero(np.diff(junction, prepend=-1))
     tops = np.flatnonzero(merit == np.maximum.reduceat(merit, first)[junction])
     main = tops[np.searchsorted(tops, first)][junction]
-    facing = np.abs(turn_angle(turns["entry_angle"], turns["exit_angle"][main])) < _SAME_LEG
+    facing = np.abs(turn_angle(turns["entry_angle"], turns["exit_angle"][main])) < SAME_LEG
     as_important = rank[approach] >= rank[exit_[main]]
     return np.asarray((approach == approach[main]) | (facing & as_important))
