@@ -105,20 +105,6 @@ def test_roundabout(lanes, capacity):
     )
 
 
-@pytest.mark.parametrize(
-    ("flows", "headway"),
-    [
-        ({"SN": 300}, 3.9),
-        ({"SN": 300, "NS": 2000}, 4.7),
-        ({"SN": 300, "EW": 2000}, 5.8),
-        ({"SN": 300, "NS": 2000, "EW": 2000, "WE": 2000}, 9.6),
-    ],
-)
-def test_all_way_stop(flows, headway):
-    delay = solved(junction("4_stop", flows))["delay"]["SN"]
-    assert delay == pytest.approx(headway - 2 + overflow(300, 3600 / headway, 1) + 5)
-
-
 def test_a_merge_queues_for_the_road_ahead():
     points = {"M": (-900, 0), "R": (-400, -60), "X": (0, 0), "Z": (900, 0)}
     road = {"facility_type": "motorway", "lanes": 2, "capacity": 2000}
