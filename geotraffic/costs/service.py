@@ -11,7 +11,7 @@ import numpy as np
 from geotraffic.costs.capacity import gap_capacity
 from geotraffic.junctions.conflicts import Conflicts
 from geotraffic.junctions.lanes import lane_count
-from geotraffic.junctions.turns import FREE_BYPASS, NEAR, SIGNAL, THRU
+from geotraffic.junctions.turns import FREE_BYPASS, NEAR, SIGNAL, THRU, UTURN
 from geotraffic.model.arrays import Floats, Record, Records, inner_kernel
 from geotraffic.signals.timing import Timing
 from geotraffic.signals.windows import (
@@ -41,7 +41,7 @@ SERVED = np.dtype(
         ("flow_ratio", np.float64),  # of its lanes
         ("green", np.float64),  # effective seconds, of either kind
         ("blocking", np.float64),  # the seconds in which its queue clears
-        ("incremental", np.float64),  # the HCM's k
+        ("incremental", np.float64),  # the HCM's k, times the HCM's lane groups in its lanes
         ("filtering", np.float64),  # the HCM's I
     ],
     align=True,
@@ -132,6 +132,23 @@ def time_queues(
                 if merit > longest:
                     lead, longest = other, merit
         served[t].lead = lead
+        served[t].incremental *= _lane_groups(t, end, turns)
+
+
+@inner_kernel
+def _lane_groups(t: int, end: int, turns: Records) -> int:
+    """How many of the HCM's lane groups the lanes that a turn is tied to make.
+
+    A shared lane is one of its own there, and overflows against its own capacity. Where d₂ is
+    small, n such groups have n times that of their joint capacity.
+    """
+    edges = 0  # where a turn's lanes begin or end
+    for other in range(turns[t].group, end):
+        if turns[other].approach != turns[t].approach:
+            break
+        if turns[other].group == turns[t].group and turns[other].kind != UTURN:
+            edges |= turns[other].lanes ^ turns[other].lanes << 1
+    return max(lane_count(edges) - 1, 1)
 
 
 @inner_kernel
@@ -286,20 +303,31 @@ def _sneak(
     lost_time: float,
     seconds: float,
 ) -> tuple[int, float]:
-    """Let those in the junction leave as the green ends. Returns the pieces, and seconds won."""
-    cycle, stages, begin, added = edges[size], protected | permitted, np.nan, 0.0
+    """Fill the last of the green with those who leave as it ends. Returns pieces and seconds won.
+
+    As in the HCM they take nothing off the red, so those who come after the green all wait.
+    """
+    cycle, stages, end = edges[size], protected | permitted, np.nan
     for stage in range(len(shown)):
         if permitted >> stage & 1 and not shown[stage].after & stages:
-            begin = shown[stage].begin + window_length(shown[stage], stages, lost_time)
-    if np.isnan(begin):
+            end = shown[stage].begin + window_length(shown[stage], stages, lost_time)
+    if np.isnan(end):
         return size, 0.0
-    end = since(begin + seconds, 0.0, cycle)
-    if _cut(edges, size, end, cycle) > size:
-        size += 1
-        for piece in range(size - 1, 0, -1):
-            rates[piece] = rates[piece - 1] if edges[piece] >= end else rates[piece]
-    for piece in range(size):
-        if since(0.5 * (edges[piece] + edges[piece + 1]), begin, cycle) < seconds:
-            added += (1 - rates[piece]) * (edges[piece + 1] - edges[piece])
-            rates[piece] = 1.0
-    return size, added
+    piece, left, end = 0, seconds, since(end - 10 * _INSTANT, 0.0, cycle)
+    while piece + 1 < size and edges[piece + 1] < end:
+        piece += 1
+    for _ in range(size):
+        begin, width = edges[piece], edges[piece + 1] - edges[piece]
+        if light(shown, protected, permitted, lost_time, begin + 0.5 * width, cycle) == PERMITTED:
+            spare = (1 - rates[piece]) * width
+            if spare > left:
+                if _cut(edges, size, begin + width * (1 - left / spare), cycle) == size:
+                    rates[piece] += left / width
+                    return size, seconds
+                for later in range(size, piece + 1, -1):
+                    rates[later] = rates[later - 1]
+                rates[piece + 1] = 1.0
+                return size + 1, seconds
+            rates[piece], left = 1.0, left - spare
+        piece = piece - 1 if piece else size - 1
+    return size, seconds - left
