@@ -7,11 +7,12 @@ from geotraffic.signals.timing import Timing
 
 _SLACK = 1e-6
 _MOST_BUNDLES = 16  # in one barrier
+_FINER = 0.1
 _NEWTON_STEPS = 40
 
 
 @lean_kernel
-def least_green(timing: Timing, stage: int, step: float) -> float:
+def _least_green(timing: Timing, stage: int, step: float) -> float:
     """The shortest that can be keyed in: a stage's green is in whole steps, and a phase's split."""
     if not step:
         return float(timing.min_green[stage])
@@ -30,7 +31,7 @@ def _length(
     """
     total = slope = longest = steepest = length = rise = 0.0
     for stage in range(first, end):
-        wanted, least = rate * weights[stage - first], least_green(timing, stage, step)
+        wanted, least = rate * weights[stage - first], _least_green(timing, stage, step)
         length += max(wanted, least) + timing.clearance[stage]
         rise += weights[stage - first] if wanted > least else 0.0
         if timing.phases[stage].ring_after == 0:
@@ -94,7 +95,7 @@ def _share_ring(
 ) -> None:
     rate, exact, given = _rate(timing, first, end, green, time, step), 0.0, 0.0
     for stage in range(first, end):
-        exact += max(rate * green[stage - first], least_green(timing, stage, step))
+        exact += max(rate * green[stage - first], _least_green(timing, stage, step))
         exact += timing.clearance[stage]
         split = (_rounded(exact, step) if stage < end - 1 else time) - given
         given += split
@@ -110,8 +111,17 @@ def _rounded(time: float, step: float) -> float:
 
 @lean_kernel
 def fit_cycle(timing: Timing, junction: int, cycle: float, step: float) -> None:
-    """Scale one signal's greens to fill a cycle, in whole steps and none below its minimum."""
-    green = timing.green[timing.start[junction] : timing.start[junction + 1]]
+    """Scale one signal's greens to fill a cycle, in whole steps and none below its minimum.
+
+    Phases that fit the cycle only in tenths of a step get those.
+    """
+    first, end = timing.start[junction], timing.start[junction + 1]
+    green = timing.green[first:end]
+    if (
+        timing.phases[first].number
+        and _length(timing, first, end, green, 0.0, step)[0] > cycle + _SLACK
+    ):
+        step *= _FINER
     share_cycle(timing, junction, green, cycle, step, green)
 
 
@@ -121,7 +131,8 @@ def shortest_cycles(timing: Timing, step: float) -> Floats:
     needed = np.zeros(len(timing.offset))
     for junction in range(len(needed)):
         first, end = timing.start[junction], timing.start[junction + 1]
-        needed[junction] = _length(timing, first, end, timing.green[first:], 0.0, step)[0]
+        grain = step * _FINER if timing.controllers[junction].row >= 0 else step
+        needed[junction] = _length(timing, first, end, timing.green[first:], 0.0, grain)[0]
     return needed
 
 

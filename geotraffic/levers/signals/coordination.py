@@ -8,7 +8,7 @@ from geotraffic.costs.network_costs import NetworkCosts
 from geotraffic.costs.weighted import Weights
 from geotraffic.equilibrium.threads import in_parallel
 from geotraffic.levers.lever import Brief
-from geotraffic.levers.signals.cycle_choice import Option, family, few_cycles
+from geotraffic.levers.signals.cycle_choice import Option, family, few_cycles, further_stakes
 from geotraffic.levers.signals.limits import Limits, keyable
 from geotraffic.levers.signals.local_search import improve, junction_costs
 from geotraffic.levers.signals.offsets import Streets, best_offsets
@@ -26,6 +26,7 @@ from geotraffic.signals.timing import (
 
 _CYCLES_TO_DOUBLE = 7
 _GRAINS = 20  # in a cycle, while cycles are compared
+_SEQUENCE_ROUNDS = 4
 _ROUGH_PASSES, _FINE_PASSES = 20, 60
 
 
@@ -37,14 +38,9 @@ def coordinate(costs: NetworkCosts, weights: Weights, limits: Limits, brief: Bri
     result is refined.
     """
     free = isolated(costs, weights, limits)
-    alone, (behind, ahead, _, _) = (
-        junction_costs(free, weights, limits),
-        street_pairs(costs, limits),
-    )
-    # To leave a coordinated system must pay as clearly as a further cycle must.
-    linked = np.intersect1d([behind, ahead], np.flatnonzero(np.isfinite(costs.timing.offset)))
-    alone[np.intersect1d(linked, limits.signals)] *= 1 + limits.cycle_saving
+    alone = junction_costs(free, weights, limits)
     options = [Option(0.0, free.timing, alone, sparse.coo_array((1, 1)))]
+    behind, ahead, _, _ = street_pairs(costs, limits)
     if len(behind):
 
         def timed(cycle: float) -> NetworkCosts | None:
@@ -59,7 +55,10 @@ def coordinate(costs: NetworkCosts, weights: Weights, limits: Limits, brief: Bri
         tried = {c: own for c, own in zip(trials, in_parallel(timed, trials), strict=True) if own}
         halved = [(c, c / 2) for c in tried if c / 2 in tried and limits.half_cycles]
         options += filter(None, in_parallel(coordinated, [(cycle,) for cycle in tried] + halved))
-    timing, choice = free.timing.copy(), few_cycles(options, limits.cycle_saving)
+    today = np.isfinite(costs.timing.offset) & np.isin(np.arange(len(alone)), limits.signals)
+    system = np.flatnonzero(today & is_phased(costs.timing))
+    area = _joined(np.append(behind, system[1:]), np.append(ahead, system[:-1]), len(alone))
+    timing, choice = free.timing.copy(), few_cycles(options, limits.cycle_saving, area, today)
     timing.offset[limits.signals] = 0
     for number in np.unique(choice[choice > 0]):
         timing = mixed(timing, options[number].timing, choice == number)
@@ -73,14 +72,15 @@ def refine(costs: NetworkCosts, weights: Weights, limits: Limits, brief: Brief) 
     timing.offset[limits.signals] = np.nan_to_num(timing.offset[limits.signals])
     costs.retime(timing)
     random = np.random.default_rng(brief.seed)
-    for _ in range(2):
+    # Where lead and lag can change, they and the offsets take longer to settle.
+    for _ in range(_SEQUENCE_ROUNDS if limits.guards.swappable.any() else 2):
         if brief.seconds_left() <= 0:
             return
         trial = costs.copy()
         trial.retime(_with_offsets(costs, weights, limits, 1.0, random, even=False)[0])
-        improve(trial, weights, limits, passes=1)
+        improve(trial, weights, limits, passes=1, resequence=True)
         _keep_better(groups(costs, limits), costs, trial, weights, limits)
-        improve(costs, weights, limits, passes=1, regroup=True)
+        improve(costs, weights, limits, passes=1, regroup=True, resequence=True)
     for seconds in (2, -2, 1, -1):
         cycle, group = cycles(costs.timing), _systems(costs, limits)
         shortest = np.full(len(group), np.inf)
@@ -127,7 +127,20 @@ def groups(costs: NetworkCosts, limits: Limits) -> Ints:
     behind, ahead, _, _ = street_pairs(costs, limits)
     timing, size = costs.timing, len(costs.timing.offset)
     linked = np.array([in_step(timing, *pair) for pair in zip(behind, ahead, strict=True)], bool)
-    graph = sparse.coo_array((np.ones(linked.sum()), (behind[linked], ahead[linked])), (size, size))
+    return _joined(behind[linked], ahead[linked], size)
+
+
+def price_of_cycles(costs: NetworkCosts, weights: Weights, limits: Limits) -> float:
+    """What one system of coordinated controllers must save by all its cycles but one."""
+    timing, kin = costs.timing, np.zeros(len(costs.timing.offset))
+    own = limits.signals[timing.controllers["operation"][limits.signals] == COORDINATED]
+    kin[own] = family(cycles(timing)[own])
+    cost = junction_costs(costs, weights, limits)
+    return limits.cycle_saving * further_stakes(cost, (kin > 0).astype(np.int64), kin)
+
+
+def _joined(one: Ints, other: Ints, size: int) -> Ints:
+    graph = sparse.coo_array((np.ones(len(one)), (one, other)), (size, size))
     return np.asarray(csgraph.connected_components(graph, directed=False)[1], dtype=np.int64)
 
 
@@ -148,7 +161,7 @@ def unlink_loners(costs: NetworkCosts, limits: Limits) -> None:
 
 
 def _cycles_to_try(timing: Timing, limits: Limits) -> list[float]:
-    """Evenly spread in ratio, each with its double, and those of locked signals and of controllers."""
+    """Evenly spread in ratio, each with its double; and those of locked signals or controllers."""
     shortest, longest = limits.shortest[limits.signals].min(), limits.longest[limits.signals].max()
     octave = np.ceil(shortest * 2 ** (np.arange(_CYCLES_TO_DOUBLE) / _CYCLES_TO_DOUBLE) - 1e-6)
     staged = limits.signals[~is_phased(timing)[limits.signals]]

@@ -9,6 +9,8 @@ from scipy.sparse import csgraph
 from geotraffic.model.arrays import Flags, Floats, Ints
 from geotraffic.signals.timing import Timing
 
+_BESIDE = 0.2
+
 
 class Option(NamedTuple):
     """The whole network on one cycle, or on one and its half."""
@@ -27,27 +29,43 @@ def family(cycle: Floats) -> Floats:
     return np.asarray(np.round(np.frexp(cycle)[0], 9))
 
 
-def few_cycles(options: list[Option], saving: float) -> Ints:
+def _stake(cost: Floats, area: Ints, own: Flags) -> float:
+    """The cost of some signals, with a fifth of that of the others in their area."""
+    beside = cost[np.isin(area, area[own]) & ~own].sum()
+    return float(max(cost[own].sum() + _BESIDE * beside, 1e-9))
+
+
+def further_stakes(cost: Floats, area: Ints, kin: Floats) -> float:
+    """The stakes of all cycles but the chief one. `kin` is each junction's family, or 0."""
+    return sum(sorted(_stake(cost, area, kin == own) for own in np.setdiff1d(kin, [0]))[:-1])
+
+
+def few_cycles(options: list[Option], saving: float, area: Ints, coordinated: Flags) -> Ints:
     """By junction: its option, of which the first runs free.
 
-    A cycle is given up unless it saves the share `saving` of its own signals' cost.
+    A cycle is given up unless it saves the share `saving` of its stake. A signal that is
+    `coordinated` today must save as much to run free.
     """
-    kin, alone = (
-        family(np.array([it.cycle for it in options])),
-        np.array([it.alone for it in options]),
-    )
+    kin, cost = family(np.array([option.cycle for option in options])), options[0].alone
+    leaving = saving * coordinated * (cost + _BESIDE * (np.bincount(area, cost)[area] - cost))
+    options = [options[0]._replace(alone=cost + leaving), *options[1:]]
     choice = _choose(options, np.arange(len(options)))
     while len(used := np.setdiff1d(kin[choice], [0])) > 1:
         present, trials = _cost(options, choice), []
         for dropped in used:
-            own = np.flatnonzero(kin[choice] == dropped)
             trial = _choose(options, np.flatnonzero(np.isin(kin, [0, *used]) & (kin != dropped)))
-            worth = max(alone[choice[own], own].sum(), 1e-9)
-            trials.append(((_cost(options, trial) - present) / worth, trial))
+            loss = _cost(options, trial) - present
+            trials.append((loss / _stake(cost, area, kin[choice] == dropped), trial))
         loss, trial = min(trials, key=lambda pair: pair[0])
         if loss >= saving:
             break
         choice = trial
+    # Given up one at a time, the cycles that are left may still be worse than one that went.
+    for single in np.setdiff1d(kin, [0]) if len(used) > 1 else ():
+        trial = _choose(options, np.flatnonzero(np.isin(kin, [0, single])))
+        extra = further_stakes(cost, area, kin[choice])
+        if _cost(options, trial) < _cost(options, choice) + saving * extra:
+            choice = trial
     return choice
 
 

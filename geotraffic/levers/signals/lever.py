@@ -11,7 +11,12 @@ from geotraffic.levers.hybrid import Hybrid
 from geotraffic.levers.lever import Brief, Proposal, no_changes
 from geotraffic.levers.signals.changes import proposed
 from geotraffic.levers.signals.controls import Timings, held_links, holds
-from geotraffic.levers.signals.coordination import coordinate, refine, unlink_loners
+from geotraffic.levers.signals.coordination import (
+    coordinate,
+    price_of_cycles,
+    refine,
+    unlink_loners,
+)
 from geotraffic.levers.signals.limits import Limits, keyable, made_safe, plannable
 from geotraffic.levers.signals.mitrop.method import LARGEST_GROUP, mitrop
 from geotraffic.levers.signals.policies import POLICIES, alternate
@@ -102,13 +107,31 @@ def _planned(
     }
     others = [*POLICIES] * (len(limits.signals) <= _FEW_SIGNALS)
     others += ["mitrop"] * (len(limits.signals) <= LARGEST_GROUP)
-    # Those methods would give each coordinated controller a cycle of its own.
-    coordinated = start.costs.timing.controllers["operation"][limits.signals] == COORDINATED
-    for method in [] if coordinated.any() else others:
+    if (start.costs.timing.controllers["operation"][limits.signals] == COORDINATED).any():
+        starts["coordinated"] = _system(start, starts["coordinated"], hybrid, limits, brief)
+        others = []  # they would give each controller a cycle of its own
+    for method in others:
         if brief.seconds_left() > 0:
             starts[method] = _by_method(start, method, limits, brief.share(0.15))[0]
     findings["starts"] = {name: own.total(brief.objective) / 3600 for name, own in starts.items()}
     return _assessed(hybrid, hybrid.search(starts.values()), brief, findings)
+
+
+def _system(
+    start: Equilibrium, found: Equilibrium, hybrid: Hybrid, limits: Limits, brief: Brief
+) -> Equilibrium:
+    """For coordinated controllers: the best of a plan, today's cycles, and one cycle for all."""
+
+    def price(plan: Equilibrium) -> float:
+        return price_of_cycles(
+            plan.costs, brief.objective.weights(plan.costs, plan.vehicles()), limits
+        )
+
+    plans = [found, _coordinated(start, limits, brief.share(0.5), (refine,))]
+    if price(found) and len(limits.signals) <= _FEW_SIGNALS:
+        single = limits._replace(cycle_saving=1.0)
+        plans.append(_coordinated(start, single, brief.share(0.5), (coordinate, refine)))
+    return min(plans, key=lambda plan: hybrid.cost(plan) + price(plan))
 
 
 def _by_method(

@@ -7,8 +7,8 @@ from geotraffic.costs.weighted import Priced, Weights, keep_change, local_cost
 from geotraffic.levers.signals.limits import Limits
 from geotraffic.model.arrays import Floats, Ints, Records, inner_kernel, kernel, lean_kernel
 from geotraffic.signals.hazards import hazard
-from geotraffic.signals.splits import bundles, fit_cycle, least_green
-from geotraffic.signals.timing import ACTUATED, Timing, cycle_of, follow, in_step
+from geotraffic.signals.splits import bundles, fit_cycle
+from geotraffic.signals.timing import ACTUATED, COORDINATED, Timing, cycle_of, follow, in_step
 from geotraffic.signals.windows import SHOWN
 
 # Steps for one bundle, for another, and for the offset. A transfer of green moves either end of
@@ -41,17 +41,26 @@ def improve(
     reach: float = np.inf,
     passes: int = 3,
     regroup: bool = False,
+    resequence: bool = False,
 ) -> Floats:
     """Retime `costs` in place, within `reach` seconds. Returns each junction's saving.
 
-    With `regroup`, a signal may also take a neighbour's cycle, or half or twice it, and swap lead
-    and lag.
+    With `regroup`, a signal may also take a neighbour's cycle, or half or twice it. With
+    `resequence`, it may swap lead and lag.
     """
     centre, saved = costs.timing.copy(), np.zeros(len(costs.timing.offset))
     for done in range(passes if costs.coordinated else 1):
         before = saved.sum()
         signals = limits.signals[:: -1 if done % 2 else 1].copy()
-        _sweep(Priced.of(costs, weights), limits, signals, centre, float(reach), regroup, saved)
+        _sweep(
+            Priced.of(costs, weights),
+            limits,
+            signals,
+            centre,
+            float(reach),
+            (regroup, resequence),
+            saved,
+        )
         costs.retime(costs.timing)
         if saved.sum() - before <= 0.01 * saved.sum():
             break
@@ -109,20 +118,21 @@ def _sweep(
     signals: Ints,
     centre: Timing,
     reach: float,
-    regroup: bool,
+    may: tuple[bool, bool],
     saved: Floats,
 ) -> None:
-    timing = it.model.timing
+    timing, (regroup, resequence) = it.model.timing, may
     for junction in signals:
         first = least = signal_cost(it, limits, junction)
         neighbours = _neighbours(it, junction)
         own = slice(timing.start[junction], timing.start[junction + 1])
         if regroup and timing.controllers[junction].operation != ACTUATED:
             least = _try_cycles(it, limits, junction, neighbours, least)
-        if regroup:
+        if resequence:
             least = _try_sequences(it, limits, junction, least)
         sets, kept = bundles(timing, junction), np.empty(len(timing.green[own]))
-        alone = junction >= 0  # true, but a constant would have the next kernel compiled twice
+        in_system = timing.controllers[junction].operation == COORDINATED
+        alone = not in_system or np.isnan(timing.offset[junction])
         for other in neighbours:
             alone &= not in_step(timing, other, junction)
         size = limits.step
@@ -188,7 +198,7 @@ def _try_moves(
                     kept[stage - first] = green[stage]
                     if steps:
                         green[stage] = np.round(green[stage] + steps * size, 6)
-                        fits &= green[stage] >= least_green(timing, stage, limits.step) - _SLACK
+                        fits &= green[stage] >= max(timing.min_green[stage], limits.step) - _SLACK
                         fits &= abs(green[stage] - centre.green[stage]) <= reach + _SLACK
                 cycle = cycle_of(timing, junction)
                 offset[junction] = np.round(offset[junction] + shift * size, 6) % cycle
