@@ -316,7 +316,9 @@ def compare(before: Path, after: Path, output: OutputFolder) -> None:
 @app.command("export")
 def export(
     file: Annotated[Path, typer.Argument(help="A study or a result.")],
-    to: Annotated[str, typer.Option(help="shapefile, geojson, csv, gmns, sumo, omx or graphml.")],
+    to: Annotated[
+        str, typer.Option(help="shapefile, geojson, csv, xlsx, utdf, gmns, sumo, omx or graphml.")
+    ],
     output: OutputFolder,
 ) -> None:
     """Write a study or a result in another format."""

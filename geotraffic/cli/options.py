@@ -34,7 +34,8 @@ class Source:
     source: Annotated[
         Path | None,
         Argument(
-            help="An OSM file, a study, a line layer, a GMNS folder, .graphml or *_net.tntp.",
+            help="An OSM file, a study, a line layer, a GMNS folder, Synchro's UTDF .csv, "
+            ".graphml or *_net.tntp.",
             readable=False,
         ),
     ] = None
@@ -43,7 +44,8 @@ class Source:
         str | None, _source_option("Download this box, or clip SOURCE to it.", "W,S,E,N")
     ] = None
     nodes: Annotated[
-        list[Path] | None, _source_option("Nodes' controls and zones. Repeatable.", "FILE")
+        list[Path] | None,
+        _source_option("Nodes' controls and zones, or for UTDF their places. Repeatable.", "FILE"),
     ] = None
     signals: Annotated[Path | None, _source_option("Signals, as points or node ids.", "FILE")] = (
         None

@@ -13,13 +13,15 @@ from geotraffic.model.errors import InputError
 if TYPE_CHECKING:
     from geotraffic.model.solution import Solution
 
+_CHOICES = ("fields of", "encoding of", "crs of", "placed", "volumes_left_out", "phases_assumed")
+
 
 def read_study(source: Source, **settings: object) -> "gt.Study":
     """Read a study, and say which columns and units were chosen for it."""
     study = source.read()
     if source.source is None or source.source.suffix.lower() != ".gpkg" or len(source.files()) > 1:
         for topic, text in zip(study.notes["topic"], study.notes["note"], strict=True):
-            if topic.startswith(("fields of", "encoding of", "crs of")) or topic.endswith("_unit"):
+            if topic.startswith(_CHOICES) or topic.endswith("_unit"):
                 say(text)
     given = {name: value for name, value in settings.items() if value is not None}
     return study.replace(settings=given) if given else study

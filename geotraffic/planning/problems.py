@@ -11,14 +11,21 @@ import shapely
 from geotraffic.equilibrium.analyses import least_costs
 from geotraffic.equilibrium.network import Network
 from geotraffic.equilibrium.solver import Equilibrium
+from geotraffic.junctions.lanes import lane_count
 from geotraffic.junctions.movements import with_movements
+from geotraffic.junctions.turns import SIGNAL
+from geotraffic.model.counts import modelled_hours
 from geotraffic.model.geometry import line_lengths
 from geotraffic.model.schema import LAYERS
 from geotraffic.model.study import Study
 from geotraffic.model.tables import rows_of
 from geotraffic.model.topology import Topology
+from geotraffic.model.units import counted
 from geotraffic.model.uses import PERSON, USES, split_list
 from geotraffic.signals.timing_tables import read_timing, untimed_signals
+
+_MOST_PER_LANE, _MOST_AT_SIGNAL = 2700, 2200  # veh/h
+_CYCLES = 20, 300  # the shortest and longest that are likely, s
 
 
 class _Finding(NamedTuple):
@@ -35,7 +42,8 @@ def problems(study: Study) -> gpd.GeoDataFrame:
     study = with_movements(study)
     network = Network(study, Topology.of(study))
     parts = []
-    for finder in (_stranded_trips, _signal_faults, _dead_links, _unlikely_figures):
+    finders = _stranded_trips, _impossible_counts, _signal_faults, _dead_links, _placeholders
+    for finder in (*finders, _unlikely_figures):
         for problem, layer, rows, detail in finder(network):
             found = getattr(study, layer).iloc[np.asarray(rows)]
             columns = {
@@ -94,7 +102,13 @@ def _stranded_trips(network: Network) -> Iterator[_Finding]:
 
 def _signal_faults(network: Network) -> Iterator[_Finding]:
     study, layout = network.study, network.layout
-    protected = read_timing(study, layout).protected
+    protected = np.zeros(len(layout.turns) + 1, dtype=np.int64)  # a controller shows its stages too
+    masks = [
+        sum({1 << int(n) - 1 for n in split_list(text)})
+        for text in study.movements["protected_stages"]
+    ]
+    np.bitwise_or.at(protected, layout.movement_turn, np.array(masks, dtype=np.int64))
+    protected = protected[:-1]
     turn = np.repeat(np.arange(len(protected)), np.diff(layout.conflicts.start))
     clash = protected[turn] & protected[layout.conflicts.rival] != 0
     rows = np.isin(layout.movement_turn, turn[clash])
@@ -104,12 +118,72 @@ def _signal_faults(network: Network) -> Iterator[_Finding]:
         rows,
         "It crosses or joins a movement that is protected in the same stage.",
     )
-    short = study.stages["node_id"][study.stages["green"] < study.stages["min_green"]]
+    stages, phases, signals = study.stages, study.phases, study.signals
+    hasty = phases["controller_id"][phases["green"] < phases["min_green"]]
+    short = [
+        *stages["node_id"][stages["green"] < stages["min_green"]],
+        *signals["node_id"][rows_of(signals["controller_id"], hasty.drop_duplicates()) >= 0],
+    ]
     yield _Finding(
         "Green below its minimum",
         "nodes",
         study.nodes["node_id"].isin(short),
         "Lengthen it, or lower its min_green.",
+    )
+
+
+def _turning_counts(network: Network) -> pd.DataFrame:
+    """The movements that were counted, by their rows, with their highest count an hour."""
+    study = network.study
+    hourly = study.counts["count"] / modelled_hours(study)
+    highest = hourly.groupby(rows_of(study.counts["mvmt_id"], study.movements["mvmt_id"])).max()
+    return study.movements.assign(count=highest.drop(-1, errors="ignore")).dropna(subset="count")
+
+
+def _impossible_counts(network: Network) -> Iterator[_Finding]:
+    study, layout, turns = network.study, network.layout, _turning_counts(network)
+    rows, details, total = [], [], turns.groupby("node_id")["count"].sum()
+    for row in turns[turns["count"] > _MOST_AT_SIGNAL].itertuples():
+        link = study.links.iloc[network.topology.inbound[row.Index]]
+        lanes, most = max(link["lanes"], link["turn_lanes"].count("|") + 1), _MOST_PER_LANE
+        turn = layout.movement_turn[row.Index]
+        if turn >= 0 and layout.turns["control"][turn] == SIGNAL:
+            lanes, most = lane_count(layout.turns["lanes"][turn]), _MOST_AT_SIGNAL
+        if row.count > most * lanes:
+            rows.append(row.Index)
+            details.append(
+                f"At node {row.node_id}, {row.mvmt_code or row.type} has {row.count:,.0f} veh/h in "
+                f"{counted(lanes, 'lane')}, of {total[row.node_id]:,.0f} veh/h at the junction. "
+                "Correct the count."
+            )
+    yield _Finding("Impossible volume", "movements", np.array(rows, dtype=np.int64), details)
+
+
+def _placeholders(network: Network) -> Iterator[_Finding]:
+    """Values that somebody typed to get a model running, and never replaced."""
+    study, turns = network.study, _turning_counts(network)
+    volumes: dict[Any, dict[Any, list[float]]] = {}
+    for row in turns[turns["count"] > 0].itertuples():
+        volumes.setdefault(row.node_id, {}).setdefault(row.ib_link_id, []).append(row.count)
+    alike = [
+        node
+        for node, approaches in volumes.items()
+        if len(approaches) > 2 and len({frozenset(own) for own in approaches.values()}) == 1
+    ]
+    yield _Finding(
+        "Placeholder volumes",
+        "nodes",
+        study.nodes["node_id"].isin(alike),
+        "Every approach has the same volumes. Check that they were counted.",
+    )
+    odd = study.signals[
+        (study.signals["cycle"] < _CYCLES[0]) | (study.signals["cycle"] > _CYCLES[1])
+    ]
+    yield _Finding(
+        "Unlikely cycle",
+        "nodes",
+        rows_of(odd["node_id"], study.nodes["node_id"]),
+        [f"It is {cycle:g} s." for cycle in odd["cycle"]],
     )
 
 
@@ -147,7 +221,7 @@ def _unlikely_figures(network: Network) -> Iterator[_Finding]:
         yield _Finding("Length unlike the drawing", "links", odd, detail)
     for name, column, low, high, unit in (
         ("speed", "free_speed", 5, 140, "km/h"),
-        ("capacity", "capacity", 100, 2700, "veh/h a lane"),
+        ("capacity", "capacity", 100, _MOST_PER_LANE, "veh/h a lane"),
     ):
         odd = road & ~links[column].between(low, high)
         yield _Finding(

@@ -20,7 +20,6 @@ _TEXTS = {
         "Start or Yield rows disagree with the splits, order and offset, which were used, at "
         "controllers"
     ),
-    "typed_values": "Values that were typed over Synchro's own are not used",
 }
 _UNUSED = ("SatFlowPerm", "SatFlowRTOR", "Traffic in shared lane")
 
@@ -37,14 +36,17 @@ class Remarks:
 
     def notes(self, records: Records) -> list[Note]:
         """A note for each topic that applied, and for the overrides that nothing reads."""
-        typed = [
-            f"{node} {column} {record}"
-            for node, block in records["Lanes"].blocks.items()
-            for record in _UNUSED
-            for column in block.rows.get(record, {})
-            if block.is_typed(record, column)
-        ]
-        return [
+        notes = [
             Note(topic, len(places), f"{_TEXTS[topic]}: {some_of(places)}.")
-            for topic, places in (self._places | {"typed_values": typed}).items()
+            for topic, places in self._places.items()
         ]
+        for record in _UNUSED:
+            typed = [
+                f"{node} {column}"
+                for node, block in records["Lanes"].blocks.items()
+                for column in block.rows.get(record, {})
+                if block.is_typed(record, column)
+            ]
+            text = f'Values of "{record}" were typed in, but are modelled here: {some_of(typed)}.'
+            notes.append(Note(f"typed {record}", len(typed), text))
+        return notes
