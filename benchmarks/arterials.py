@@ -68,15 +68,19 @@ def cut(study: gt.Study, arterial: Arterial) -> gt.Study:
         inside |= more
     links = links[links["from_node_id"].isin(inside) | links["to_node_id"].isin(inside)]
     nodes = study.nodes[study.nodes["node_id"].isin(inside | nx.node_boundary(graph, inside))]
-    movements = study.movements.query("node_id in @inside")
+    movements = study.movements
+    movements = movements[
+        movements[["ib_link_id", "ob_link_id"]].isin(set(links["link_id"])).all(axis=1)
+    ]
+    within = movements["node_id"].isin(inside)
     signals = study.signals.query("node_id in @inside")
     return study.replace(
         nodes=nodes.assign(
             ctrl_type=nodes["ctrl_type"].where(nodes["node_id"].isin(inside), "none")
         ),
         links=links,
-        movements=movements,
-        counts=study.counts[study.counts["mvmt_id"].isin(movements["mvmt_id"])],
+        movements=movements.assign(allowed_uses=movements["allowed_uses"].where(within, "")),
+        counts=study.counts[study.counts["mvmt_id"].isin(movements["mvmt_id"][within])],
         signals=signals,
         stages=study.stages.query("node_id in @inside"),
         controllers=study.controllers[study.controllers["controller_id"].isin(controllers)],
@@ -90,7 +94,7 @@ def corridor(name: str) -> gt.Study:
     """One of `CORRIDORS`."""
     folder = data_folder() / "utdf"
     if name == "grand-avenue":
-        return gt.read(folder / "grand-avenue.csv", name="Grand Avenue")
+        return gt.read(folder / "grand-avenue.csv")
     tempe = gt.read(folder / "tempe.csv")
     wanted = name == "tempe-north-south"
     return cut(tempe, next(own for own in arterials(tempe) if own.north_south == wanted))

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 from measuring import data_folder, header, row
-from simulation import Run, actuated, adapted, coordinated, simulate
+from simulation import Run, actuated, adapted, coordinated, lost_on_approaches, simulate
 
 import geotraffic as gt
 
@@ -15,16 +15,10 @@ SEEDS = range(1, 6)
 
 
 def correlation(result: gt.Result, run: Run) -> float:
-    """Of the hours lost on the approaches to each signal, as we predict them and in SUMO.
-
-    An approach is followed back to the signal behind it.
-    """
-    layout, links = result._equilibrium.network.layout, result.links
-    feeders, lost = layout.feeders, np.zeros(len(layout.node))
-    for index, approach in enumerate(feeders.approaches):
-        onward = feeders.joins[feeders.join_start[index] : feeders.join_start[index + 1], 1]
-        street = links["link_id"].iloc[[approach["entry"], *(onward - len(layout.turns))]]
-        lost[approach["junction"]] += sum(run.by_edge.get(str(link), 0) for link in street)
+    """Of the hours lost on the approaches to each signal, as we predict them and in SUMO."""
+    layout = result._equilibrium.network.layout
+    by_link = np.array([run.by_edge.get(str(link), 0) for link in result.links["link_id"]])
+    lost = lost_on_approaches(layout, by_link)
     nodes = result.nodes.iloc[layout.node]
     signals = (nodes["ctrl_type"] == "signal").to_numpy()
     return float(np.corrcoef((nodes["volume"] * nodes["delay"])[signals], lost[signals])[0, 1])

@@ -6,10 +6,15 @@ from pathlib import Path
 from typing import NamedTuple
 from xml.etree import ElementTree
 
+import numpy as np
 import sumo
 
+from geotraffic.junctions.layout import Layout
+from geotraffic.model.arrays import Floats
+
 HOME = Path(sumo.SUMO_HOME)
-_END = 3600
+HOUR = 3600
+_TIME_OUT = 1800  # seconds of the clock, for one run
 
 
 class Run(NamedTuple):
@@ -18,45 +23,62 @@ class Run(NamedTuple):
     lost_hours: float
     """Time lost on the road and in waiting to enter it."""
     teleports: int
-
     by_edge: dict[str, float]
-    """The seconds lost on each road."""
+    """The seconds lost on each road, and on each way across a junction."""
+    entered: dict[str, int]
+    """The vehicles that drove onto each of those."""
+    waiting_hours: float
+    """Of the hours lost, those in waiting to enter."""
+    unfinished: int
 
 
-def simulate(folder: Path, routes: Path, seed: int, programs: tuple[Path, ...] = ()) -> Run:
-    """Run the network in `folder` for an hour. Vehicles still on their way count so far."""
+def simulate(
+    folder: Path, routes: Path, seed: int, programs: tuple[Path, ...] = (), warm_up: int = 0
+) -> Run:
+    """Run the network in `folder` for `warm_up` seconds, and then for the hour that counts.
+
+    Vehicles that are still on their way, or have yet to get in, count with what they lost so far.
+    """
     name = f"{routes.parent.name}-{programs[-1].stem if programs else 'own'}-{seed}"
-    statistics, edges = folder / f"{name}.stat.xml", folder / f"{name}.edges.xml"
-    command = [HOME / "bin" / "sumo", "-n", folder / "network.net.xml", "-r", routes]
-    command += [
-        "--seed",
-        seed,
-        "--end",
-        _END,
-        "--statistic-output",
-        statistics,
-        "--edgedata-output",
-        edges,
-    ]
-    command += [
-        "--duration-log.statistics",
-        "--tripinfo-output.write-unfinished",
-        "--no-warnings",
-        "--no-step-log",
-    ]
-    command += ["-a", ",".join(map(str, programs))] if programs else []
-    subprocess.run(list(map(str, command)), check=True, capture_output=True)
-    found = {part.tag: part.attrib for part in ElementTree.parse(statistics).getroot()}
-    trips = found["vehicleTripStatistics"]
-    lost = int(trips["count"]) * float(trips["timeLoss"]) + float(trips["totalDepartDelay"])
-    return Run(
-        lost / 3600,
-        int(found["teleports"]["total"]),
-        {
-            edge.attrib["id"]: float(edge.get("timeLoss", 0))
-            for edge in ElementTree.parse(edges).iter("edge")
-        },
+    statistics, edges, trips, detectors = (
+        folder / f"{name}.{kind}.xml" for kind in ("stat", "edges", "trips", "add")
     )
+    detectors.write_text(
+        f'<additional><edgeData id="hour" file="{edges.name}" begin="{warm_up}" '
+        'withInternal="true"/></additional>'
+    )
+    end = warm_up + HOUR
+    command = [HOME / "bin" / "sumo", "-n", folder / "network.net.xml", "-r", routes]
+    command += ["-a", ",".join(map(str, (*programs, detectors))), "--seed", seed, "--end", end]
+    command += ["--statistic-output", statistics, "--tripinfo-output", trips]
+    command += ["--tripinfo-output.write-unfinished", "--tripinfo-output.write-undeparted"]
+    command += ["--no-warnings", "--no-step-log"]
+    subprocess.run(list(map(str, command)), check=True, capture_output=True, timeout=_TIME_OUT)
+    driving, waiting, unfinished = 0.0, 0.0, 0
+    for trip in ElementTree.parse(trips).iter("tripinfo"):
+        depart, delay = float(trip.attrib["depart"]), float(trip.attrib["departDelay"])
+        if (end if depart < 0 else depart) - delay >= warm_up:
+            driving, waiting = driving + float(trip.attrib["timeLoss"]), waiting + delay
+            unfinished += float(trip.attrib["arrival"]) < 0
+    roads = [edge.attrib for edge in ElementTree.parse(edges).iter("edge")]
+    return Run(
+        (driving + waiting) / HOUR,
+        int(next(ElementTree.parse(statistics).iter("teleports")).attrib["total"]),
+        {edge["id"]: float(edge.get("timeLoss", 0)) for edge in roads},
+        {edge["id"]: int(edge["entered"]) for edge in roads},
+        waiting / HOUR,
+        unfinished,
+    )
+
+
+def lost_on_approaches(layout: Layout, by_link: Floats) -> Floats:
+    """By junction: the time lost on its approaches, each followed back to the signal behind it."""
+    feeders, lost = layout.feeders, np.zeros(len(layout.node))
+    for index, approach in enumerate(feeders.approaches):
+        onward = feeders.joins[feeders.join_start[index] : feeders.join_start[index + 1], 1]
+        street = [approach["entry"], *(onward - len(layout.turns))]
+        lost[approach["junction"]] += by_link[street].sum()
+    return lost
 
 
 def adapted(folder: Path, routes: Path, name: str, *options: object) -> Path:

@@ -7,18 +7,21 @@ headway of the car here, measured in SUMO from 30 to 60 km/h, is 0.31 s + 0.87·
 import numpy as np
 
 from geotraffic.equilibrium.solver import Equilibrium
-from geotraffic.junctions.turns import SIGNAL
+from geotraffic.junctions.turns import SIGNAL, THRU
+from geotraffic.model.arrays import Record
 
 CAR_SIZE = {"length": "4.5", "minGap": "1.5"}
+HEAVY_SIZE = {"length": "12", "minGap": "2.5", "accel": "1.3", "guiShape": "truck"}
 
 _SIGMA = 0.2
 _FIXED, _FOR_TAU, _SPACING = 0.31, 0.87, 6.65
 _LEAST_TAU = 1.0  # one time step; less is not safe
 _SLOWEST = 3.0  # m/s
+_ALIKE = 0.95  # of the usual saturation flow: through traffic above it is not slowed
 
 
 class Driver:
-    """One who keeps the study's saturation flow at the usual speed on approaches to signals."""
+    """One who keeps the usual saturation flow of through lanes at signals, at their usual speed."""
 
     def __init__(self, equilibrium: Equilibrium) -> None:
         study, turns = equilibrium.network.study, equilibrium.network.layout.turns
@@ -27,14 +30,24 @@ class Driver:
             np.append(study.links["free_speed"].to_numpy()[turns["approach"][signalled]], 50) / 3.6
         )
         flow = np.append(equilibrium.costs.junctions.arcs["flow"][signalled], 1e-9)
-        self._usual = study.settings.saturation_flow
+        ahead = turns["kind"][signalled] == THRU
+        cars = (turns["saturation_flow"] * (1 + turns["heavy_share"]))[signalled[ahead]]
+        self._usual = float(
+            np.quantile(
+                np.append(cars, study.settings.saturation_flow),
+                0.5,
+                weights=flow[np.append(ahead, True)],
+                method="inverted_cdf",
+            )
+        )
         spare = 3600 / self._usual - _FIXED - np.average(_SPACING / speed, weights=flow)
         self._tau = round(max(spare / _FOR_TAU, _LEAST_TAU), 2)
         self.attributes = {"sigma": str(_SIGMA), "tau": f"{self._tau:g}"}
 
-    def turning_speed(self, saturation_flow: float) -> float:
-        """The speed in m/s that holds a turn to a saturation flow below the usual one."""
-        if saturation_flow >= self._usual:
+    def turning_speed(self, turn: Record) -> float:
+        """The speed in m/s that holds a turn's cars to a saturation flow below the usual one."""
+        saturation_flow = float(turn["saturation_flow"] * (1 + turn["heavy_share"]))
+        if saturation_flow >= self._usual * (_ALIKE if turn["kind"] == THRU else 1):
             return np.inf
         return max(
             _SPACING / max(3600 / saturation_flow - _FIXED - _FOR_TAU * self._tau, 1e-9), _SLOWEST

@@ -1,25 +1,25 @@
-"""The roads, lanes, turns and signal programs, as netconvert's plain XML."""
+"""The junctions, roads and lanes, as netconvert's plain XML."""
 
 from collections.abc import Iterable, Iterator
+from itertools import pairwise
 from urllib.parse import quote
 from xml.etree.ElementTree import Element, SubElement
 
 import numpy as np
 import shapely
+from shapely.ops import substring
 
 from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.exporters.sumo.drivers import Driver
-from geotraffic.junctions.turns import FREE, MAJOR, MERGE, NEAR, ROUNDABOUT, SIGNAL, STOP, YIELD
-from geotraffic.model.arrays import Ints, Record
+from geotraffic.exporters.sumo.sections import link_sections
+from geotraffic.junctions.turns import FREE, MAJOR, MERGE, NEAR, ROUNDABOUT, STOP, YIELD
+from geotraffic.model.arrays import Record
 from geotraffic.model.facilities import facility_values
 from geotraffic.model.geometry import Plane, free_times
-from geotraffic.model.uses import EVERYONE
-from geotraffic.signals.timing import Timing
 
 VEHICLE_CLASSES = ("passenger", "hov", "bus", "truck")
 
 _NODE_TYPES = {"stop": "priority_stop", "4_stop": "allway_stop", "merge": "zipper"}
-_AMBER, _ALL_RED = 3.0, 2.0  # the least amber, and the most all-red, in a clearance
 _TRUE_TO_SCALE = 0.1
 _SHORT, _ONE_CAR = 30.0, 7.0  # metres; the junctions at its ends would swallow a shorter link
 _MAIN_ROAD = 20  # added to the rank of a road that need not give way
@@ -46,7 +46,12 @@ class Roads:
         points = shapely.get_coordinates(study.nodes.geometry.array)
         self._plane = Plane.around(points, study.nodes.crs)
         self._points = self._plane.metres(points)
-        # Turning pockets run the whole length of their link, as the delay model takes them to.
+        self._shapes = shapely.transform(study.links.geometry.array, self._plane.metres)
+        length, time = study.links["length"].to_numpy(), free_times(study.links)
+        self.speeds = np.divide(
+            length, time, out=study.links["free_speed"].to_numpy() / 3.6, where=length * time > 0
+        )
+        """By link, in m/s."""
         self._lanes = np.array(study.links["lanes"] + study.links["lanes_reserved"])
         laid_out = turns[~np.isin(turns["control"], (FREE, MAJOR, MERGE))]
         np.maximum.at(self._lanes, laid_out["approach"], np.frexp(laid_out["lanes"])[1])
@@ -57,165 +62,101 @@ class Roads:
             study.links["facility_type"], "freeway"
         )
         self._kerb_pockets = np.maximum(self._lanes - busy, at_kerb.to_numpy())
+        self.sections = link_sections(network, self._lanes)
+        self.edge_ids = [
+            [*(f"{name}#{place}" for place in range(len(own) - 1)), name]
+            for name, own in zip(self.ids, self.sections, strict=True)
+        ]
+        """By link and section. The one at the stop line has the link's id."""
         self.driver = Driver(equilibrium)
+
+    def signal_id(self, junction: int) -> str:
+        """The id of the first node that its controller runs."""
+        return self._node_ids[self._layout.node[self._timing.controllers["master"][junction]]]
 
     def nodes(self) -> Element:
         """The junctions, with their controls."""
         root, topology, layout = Element("nodes"), self._topology, self._layout
         kinds = [_NODE_TYPES.get(kind, "priority") for kind in self._study.nodes["ctrl_type"]]
-        for node in layout.node[np.diff(self._timing.start) > 0]:
-            kinds[node] = "traffic_light"
+        signals = {
+            layout.node[junction]: {"type": "traffic_light", "tl": self.signal_id(junction)}
+            for junction in np.flatnonzero(np.diff(self._timing.start))
+        }
         for node in np.union1d(topology.tail[self.kept], topology.head[self.kept]):
             x, y = (f"{value:.2f}" for value in self._points[node])
-            SubElement(
-                root,
-                "node",
-                id=self._node_ids[node],
-                x=x,
-                y=y,
-                type=kinds[node],
-                rightOfWay="edgePriority",
-            )
+            control = signals.get(node, {"type": kinds[node]}) | {"rightOfWay": "edgePriority"}
+            SubElement(root, "node", control, id=self._node_ids[node], x=x, y=y)
+        for link in np.flatnonzero(self.kept):
+            for name, shape in zip(self.edge_ids[link], self._pieces(link)[1:], strict=False):
+                x, y = (f"{value:.2f}" for value in shape.coords[0])
+                SubElement(root, "node", id=name, x=x, y=y, radius="0", keepClear="false")
         return root
+
+    def _pieces(self, link: int) -> list[shapely.LineString]:
+        """The line of each of a link's sections."""
+        if len(self.sections[link]) == 1:
+            return [self._shapes[link]]
+        length = self._study.links["length"].iloc[link]
+        cuts = [*(section.begins / length for section in self.sections[link]), 1]
+        return [substring(self._shapes[link], *ends, normalized=True) for ends in pairwise(cuts)]
 
     def edges(self) -> Element:
         """The roads."""
         root, links, topology = Element("edges"), self._study.links, self._topology
-        turns = self._layout.turns
+        turns, length = self._layout.turns, links["length"].to_numpy()
         priority = facility_values(links["facility_type"], "rank") + _MAIN_ROAD
-        priority[
-            np.unique(turns["approach"][np.isin(turns["control"], (YIELD, STOP, ROUNDABOUT))])
-        ] -= _MAIN_ROAD
-        shapes = shapely.transform(links.geometry.array, self._plane.metres)
-        length, time = links["length"].to_numpy(), free_times(links)
-        speed = np.divide(
-            length, time, out=links["free_speed"].to_numpy() / 3.6, where=length * time > 0
-        )
+        gives_way = np.isin(turns["control"], (YIELD, STOP, ROUNDABOUT)) & (turns["bypass"] == 0)
+        priority[np.unique(turns["approach"][gives_way])] -= _MAIN_ROAD
         ends = set(zip(topology.tail[self.kept], topology.head[self.kept], strict=True))
         names = links["name"].str.replace(r"[\x00-\x1f]", " ", regex=True).tolist()
         reserved, lane_uses = links["lanes_reserved"].to_numpy(), np.zeros(len(links), np.int64)
         lane_uses[topology.street[topology.is_lane]] = topology.link_uses[topology.is_lane]
         freeway = facility_values(links["facility_type"], "freeway")
         for link in np.flatnonzero(self.kept):
-            tail, head = topology.tail[link], topology.head[link]
-            edge = {
-                "id": self.ids[link],
-                "from": self._node_ids[tail],
-                "to": self._node_ids[head],
+            tail, head, sections = topology.tail[link], topology.head[link], self.sections[link]
+            road = {
                 "priority": str(priority[link]),
-                "numLanes": str(self._lanes[link]),
-                "speed": f"{speed[link]:.2f}",
+                "speed": f"{self.speeds[link]:.2f}",
                 "spreadType": "right" if (head, tail) in ends else "center",
-                "shape": " ".join(
-                    f"{x:.2f},{y:.2f}" for x, y in shapely.get_coordinates(shapes[link])
-                ),
-                "allow": _classes(topology.link_uses[link]),
+                "allow": classes(topology.link_uses[link]),
             }
-            edge |= {"name": names[link]} if names[link] else {}
-            to_scale = abs(shapes[link].length - length[link]) <= _TRUE_TO_SCALE * length[link]
-            if not to_scale or length[link] < _SHORT:
-                edge["length"] = f"{max(length[link], _ONE_CAR):.2f}"
-            element = SubElement(root, "edge", edge)
-            for lane in range(reserved[link]):  # a freeway's are in the middle of the road
-                index = self._lanes[link] - 1 - lane if freeway[link] else lane
-                SubElement(element, "lane", index=str(index), allow=_classes(lane_uses[link]))
+            road |= {"name": names[link]} if names[link] else {}
+            ids = self.edge_ids[link]
+            nodes = [self._node_ids[tail], *ids[:-1], self._node_ids[head]]
+            to_scale = (
+                abs(self._shapes[link].length - length[link]) <= _TRUE_TO_SCALE * length[link]
+            )
+            for place, shape in enumerate(self._pieces(link)):
+                width = len(sections[place].lanes)
+                edge = {
+                    "id": ids[place],
+                    "from": nodes[place],
+                    "to": nodes[place + 1],
+                    "numLanes": str(width),
+                    "shape": " ".join(
+                        f"{x:.2f},{y:.2f}" for x, y in shapely.get_coordinates(shape)
+                    ),
+                }
+                if place or not to_scale or length[link] < _SHORT:
+                    own = sections[place].length if len(sections) > 1 else length[link]
+                    edge["length"] = f"{max(own, _ONE_CAR):.2f}"
+                element = SubElement(root, "edge", edge | road)
+                for lane in range(reserved[link]):  # a freeway's are in the middle of the road
+                    index = width - 1 - lane if freeway[link] else lane
+                    SubElement(element, "lane", index=str(index), allow=classes(lane_uses[link]))
         return root
 
-    def connections(self) -> tuple[Element, Element]:
-        """The open turns, and the signal programs. netconvert picks the lanes of free turns."""
-        root, programs = Element("connections"), Element("tlLogics")
-        topology, layout = self._topology, self._layout
-        inbound = topology.street[topology.inbound]
-        outbound = topology.street[topology.outbound]
-        open_turns: dict[tuple[int, int, int], int] = {}
-        for row in np.flatnonzero(
-            self.kept[inbound] & self.kept[outbound] & (topology.movement_uses > 0)
-        ):
-            key = inbound[row], outbound[row], layout.movement_turn[row]
-            open_turns[key] = open_turns.get(key, 0) | topology.movement_uses[row]
-        signalled: dict[int, list[tuple[int, str]]] = {}  # by junction: each light's turn and lane
-        lights, free_speed = [], self._study.links["free_speed"].to_numpy() / 3.6
-        for (approach, exit_, turn), uses in open_turns.items():
-            way = {"from": self.ids[approach], "to": self.ids[exit_]}
-            if turn < 0 or layout.turns[turn]["control"] in (FREE, MAJOR, MERGE):
-                SubElement(root, "connection", way)
-                continue
-            junction = int(np.searchsorted(layout.start, turn, side="right")) - 1
-            more = {} if uses == EVERYONE else {"allow": _classes(uses)}
-            speed = self.driver.turning_speed(layout.turns[turn]["saturation_flow"])
-            more |= (
-                {"speed": f"{speed:.2f}"} if speed < free_speed[[approach, exit_]].mean() else {}
-            )
-            for lanes in self._lane_pairs(layout.turns[turn]):
-                SubElement(root, "connection", way | lanes | more)
-                if layout.turns[turn]["control"] == SIGNAL:
-                    own = signalled.setdefault(junction, [])
-                    lights.append(
-                        way
-                        | lanes
-                        | {"tl": self._node_ids[layout.node[junction]], "linkIndex": str(len(own))}
-                    )
-                    own.append((layout.turns["twin"][turn], lanes["toLane"]))
-        for link in np.setdiff1d(np.flatnonzero(self.kept), [key[0] for key in open_turns]):
-            SubElement(root, "connection", {"from": self.ids[link]})  # leads nowhere
-        for junction, own in signalled.items():
-            offset = f"{np.nan_to_num(self._timing.offset[junction]):g}"
-            program = SubElement(
-                programs,
-                "tlLogic",
-                id=self._node_ids[layout.node[junction]],
-                type="static",
-                programID="0",
-                offset=offset,
-            )
-            for seconds, state, name in _phases(self._timing, junction, own):
-                SubElement(program, "phase", name, duration=f"{seconds:g}", state=state)
-        programs.extend(Element("connection", light) for light in lights)
-        return root, programs
-
-    def _lane_pairs(self, turn: Record) -> Iterator[dict[str, str]]:
+    def lane_pairs(self, turn: Record) -> Iterator[tuple[int, int]]:
         """The turn's lanes run on beside each other, and the outer two also reach any others.
 
         SUMO counts lanes from the kerb.
         """
-        width, ahead = self._lanes[turn["approach"]], self._lanes[turn["exit"]]
+        width, ahead = self._lanes[turn["approach"]], self.sections[turn["exit"]][0].lanes
         own = [lane for lane in range(width) if turn["lanes"] >> (width - 1 - lane) & 1]
-        shift = max(min(self._kerb_pockets[turn["exit"]], ahead - len(own)), 0)
-        for pair in range(max(len(own), ahead)):
-            lane = own[min(max(pair - shift, 0), len(own) - 1)]
-            yield {"fromLane": str(lane), "toLane": str(min(pair, ahead - 1))}
-
-
-def _phases(
-    timing: Timing, junction: int, lanes: list[tuple[int, str]]
-) -> Iterator[tuple[float, str, dict[str, str]]]:
-    """Green, amber and all-red for each stage. A turn that is green in the next stays so."""
-    first, end = timing.start[junction : junction + 2]
-    turns = np.array([turn for turn, _ in lanes])
-    # Where two lanes of one turn join, the second gives way.
-    right_of_way = np.array([1 if lane in lanes[:place] else 2 for place, lane in enumerate(lanes)])
-
-    def lights(stage: int) -> Ints:
-        bit = stage % (end - first)
-        return np.asarray(
-            np.maximum(
-                right_of_way * (timing.protected[turns] >> bit & 1),
-                timing.permitted[turns] >> bit & 1,
-            )
-        )
-
-    for stage in range(end - first):
-        now, clearance = lights(stage), timing.clearance[first + stage]
-        through = np.minimum(now, lights(stage + 1)) * (end - first > 1)
-        ending = (now > 0) & (through == 0)
-        amber = min(clearance, max(_AMBER, clearance - _ALL_RED)) if ending.any() else 0
-        for seconds, state, name in (
-            (timing.green[first + stage], now, {"name": f"stage {stage + 1}"}),
-            (amber, np.where(ending, 3, through), {}),
-            (clearance - amber, through, {}),
-        ):
-            if seconds > 0:
-                yield seconds, "".join("rgGy"[light] for light in state), name
+        at_kerb = sum(lane < self._kerb_pockets[turn["exit"]] for lane in ahead)
+        shift = max(min(at_kerb, len(ahead) - len(own)), 0)
+        for pair in range(max(len(own), len(ahead))):
+            yield own[min(max(pair - shift, 0), len(own) - 1)], min(pair, len(ahead) - 1)
 
 
 def _ids(ids: Iterable[object]) -> list[str]:
@@ -223,5 +164,6 @@ def _ids(ids: Iterable[object]) -> list[str]:
     return [quote(str(one), safe="") for one in ids]
 
 
-def _classes(uses: int) -> str:
+def classes(uses: int) -> str:
+    """SUMO's names for a mask of vehicle classes."""
     return " ".join(name for bit, name in enumerate(VEHICLE_CLASSES) if uses >> bit & 1)

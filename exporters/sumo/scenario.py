@@ -1,4 +1,4 @@
-"""The three files of a SUMO scenario. SUMO's own netconvert draws the junctions."""
+"""The files of a SUMO scenario. SUMO's own netconvert draws the junctions."""
 
 import os
 import shutil
@@ -8,23 +8,35 @@ from importlib.util import find_spec
 from pathlib import Path
 from xml.etree.ElementTree import Comment, Element, ElementTree, SubElement, indent
 
+from geotraffic.demand.counted_routes import counted_routes
+from geotraffic.demand.counted_trips import imbalance_note
 from geotraffic.equilibrium.solver import Equilibrium
+from geotraffic.exporters.sumo.connections import Connections
 from geotraffic.exporters.sumo.network import Roads
-from geotraffic.exporters.sumo.vehicles import vehicles
+from geotraffic.exporters.sumo.vehicles import assigned_trips, counted_trips, vehicles
+from geotraffic.junctions.counted import counts_only
 from geotraffic.model.caveats import SYNTHETIC
 from geotraffic.model.errors import InputError
 
+_ACTUATED = (
+    "The NEMA programs have times in whole seconds, and an assumed detector at every stop line. "
+    "Connections for the class custom1 carry nobody: they tie a lane's detector to a phase."
+)
+
 
 def write_sumo(equilibrium: Equilibrium, folder: Path) -> None:
-    """Write `network.net.xml`, `routes.rou.xml` and `scenario.sumocfg`."""
+    """Write `network.net.xml`, `routes.rou.xml` and `scenario.sumocfg`.
+
+    Actuated controllers go in `controllers.add.xml`, and `notes.txt` says what had to be assumed.
+    """
     netconvert, roads = _netconvert(), Roads(equilibrium)
-    settings = equilibrium.network.study.settings
-    connections, programs = roads.connections()
+    study, connections = equilibrium.network.study, Connections(equilibrium, roads)
+    settings = study.settings
     parts = {
         "node": roads.nodes(),
         "edge": roads.edges(),
-        "connection": connections,
-        "tllogic": programs,
+        "connection": connections.turns,
+        "tllogic": connections.static,
     }
     command = [
         netconvert,
@@ -46,15 +58,27 @@ def write_sumo(equilibrium: Equilibrium, folder: Path) -> None:
             raise InputError(f"SUMO's netconvert refused the network ({reason}); correct that link")
         shutil.move(Path(scratch) / "network.net.xml", folder / "network.net.xml")
 
-    routes = vehicles(equilibrium, roads)
-    if settings.demand_source == "synthetic":
+    notes = [f"{text}. Controllers: {', '.join(ids)}." for text, ids in connections.remarks.items()]
+    if counts_only(study):
+        counted = counted_routes(study, equilibrium.network.topology)
+        routes = vehicles(list(counted_trips(counted, roads)), roads)
+        notes.insert(0, imbalance_note(study, counted))
+    else:
+        routes = vehicles(list(assigned_trips(equilibrium, roads)), roads)
+    if settings.demand_source == "synthetic" or counts_only(study):
         routes.insert(0, Comment(SYNTHETIC))
     _write(routes, folder / "routes.rou.xml")
     config = Element("configuration")
     inputs = SubElement(config, "input")
     SubElement(inputs, "net-file", value="network.net.xml")
     SubElement(inputs, "route-files", value="routes.rou.xml")
+    if len(connections.actuated):
+        _write(connections.actuated, folder / "controllers.add.xml")
+        SubElement(inputs, "additional-files", value="controllers.add.xml")
+        notes.append(_ACTUATED)
     _write(config, folder / "scenario.sumocfg")
+    if notes:
+        (folder / "notes.txt").write_text("\n".join(notes) + "\n", encoding="utf-8")
 
 
 def _netconvert() -> str:

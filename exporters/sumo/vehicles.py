@@ -1,51 +1,88 @@
-"""One hour of the equilibrium's traffic, as single vehicles."""
+"""One hour of traffic, as single vehicles."""
 
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import NamedTuple
 from xml.etree.ElementTree import Element, SubElement
 
 import numpy as np
 
+from geotraffic.demand.counted_routes import CountedRoutes
 from geotraffic.equilibrium.solver import Equilibrium
-from geotraffic.exporters.sumo.drivers import CAR_SIZE
+from geotraffic.exporters.sumo.drivers import CAR_SIZE, HEAVY_SIZE
 from geotraffic.exporters.sumo.network import VEHICLE_CLASSES, Roads
 from geotraffic.model.uses import USES
 
 
-def vehicles(equilibrium: Equilibrium, roads: Roads) -> Element:
-    """Each route gets its flow, rounded so that no error builds up, at seeded random times.
+class Trip(NamedTuple):
+    """One vehicle's way."""
+
+    use: str
+    edges: str
+    heavy_share: float
+    places: dict[str, str]
+    """Where it begins and ends, if that is not at the ends of its edges."""
+
+
+def assigned_trips(equilibrium: Equilibrium, roads: Roads) -> Iterator[Trip]:
+    """Each route gets its flow, rounded so that no error builds up.
 
     A vehicle enters on its first road and leaves on its last. One that uses no road is left out.
     """
-    network, trips, before = equilibrium.network, [], 0.0
+    network, before = equilibrium.network, 0.0
     edge_road = np.append(network.topology.street, -1)[network.graph.link]
+    heavy = np.append(network.study.movements["heavy_share"], np.nan)[network.graph.movement]
     on_road = np.append(roads.kept, False)
     for batch, routes in zip(equilibrium.pairs, equilibrium.routes, strict=True):
         running = before + np.concatenate([[0], np.cumsum(routes.flow)])
         before, counts = running[-1], np.diff(np.floor(running + 0.5)).astype(int)
         for route in np.flatnonzero(counts):
-            links = edge_road[routes.edges[routes.edge_start[route] : routes.edge_start[route + 1]]]
-            if edges := " ".join(roads.ids[link] for link in links[on_road[links]]):
-                trips += [(USES[batch.use], edges)] * counts[route]
+            own = routes.edges[routes.edge_start[route] : routes.edge_start[route + 1]]
+            links, shares = edge_road[own], heavy[own][~np.isnan(heavy[own])]
+            if edges := " ".join(e for link in links[on_road[links]] for e in roads.edge_ids[link]):
+                share = shares.mean() if len(shares) and USES[batch.use] == "car" else 0.0
+                yield from [Trip(USES[batch.use], edges, share, {})] * counts[route]
 
-    root = Element("routes")
-    for use in equilibrium.edge_flow:
-        size = CAR_SIZE if USES[use] in ("car", "carpool") else {}
-        SubElement(
-            root, "vType", size | roads.driver.attributes, id=USES[use], vClass=VEHICLE_CLASSES[use]
-        )
+
+def counted_trips(routes: CountedRoutes, roads: Roads) -> Iterator[Trip]:
+    """Those that begin or end mid-block do so halfway to the first pocket."""
+    for vehicle, (start, end) in enumerate(pairwise(routes.start.tolist())):
+        links = [link for link in routes.links[start:end].tolist() if roads.kept[link]]
+        if not links:
+            continue
+        edges, places = [edge for link in links for edge in roads.edge_ids[link]], {}
+        first, last = roads.sections[links[0]], roads.sections[links[-1]]
+        if routes.begins_mid_block[vehicle]:
+            places["departPos"] = f"{first[0].length / 2:.0f}"
+        if routes.ends_mid_block[vehicle]:
+            places["arrivalPos"] = f"{last[0].length / 2:.0f}"
+            del edges[len(edges) - len(last) + 1 :]
+        yield Trip("car", " ".join(edges), routes.heavy_share[vehicle], places)
+
+
+def vehicles(trips: list[Trip], roads: Roads) -> Element:
+    """The trips at seeded random times. A heavy vehicle may go wherever a car may."""
     random = np.random.default_rng(0)
     departures = np.sort(random.uniform(0, 3600, len(trips)))
-    for number, (trip, time) in enumerate(
-        zip(random.permutation(len(trips)), departures, strict=True)
-    ):
-        use, edges = trips[trip]
+    trips = [trips[trip] for trip in random.permutation(len(trips))]
+    is_heavy = random.random(len(trips)) < [trip.heavy_share for trip in trips]
+    root, driver, uses = Element("routes"), roads.driver.attributes, {trip.use for trip in trips}
+    for use, kind in zip(USES, VEHICLE_CLASSES, strict=True):
+        if use in uses:
+            size = CAR_SIZE if use in ("car", "carpool") else {}
+            SubElement(root, "vType", size | driver, id=use, vClass=kind)
+    if is_heavy.any():
+        SubElement(root, "vType", HEAVY_SIZE | driver, id="heavy", vClass=VEHICLE_CLASSES[0])
+    for number, (trip, time) in enumerate(zip(trips, departures, strict=True)):
         vehicle = SubElement(
             root,
             "vehicle",
+            trip.places,
             id=str(number),
-            type=use,
+            type="heavy" if is_heavy[number] else trip.use,
             depart=f"{time:.1f}",
             departLane="best",
             departSpeed="max",
         )
-        SubElement(vehicle, "route", edges=edges)
+        SubElement(vehicle, "route", edges=trip.edges)
     return root

@@ -70,7 +70,7 @@ def imbalance_note(study: Study, routes: CountedRoutes) -> str:
 def _zoned(
     study: Study, topology: Topology, served: Ints, zone_ids: pd.Series, first: Ints, last: Ints
 ) -> dict[str, pd.DataFrame]:
-    """The tables with a zone for each `served` link, a way into the `first` and out of the `last`."""
+    """Tables with a zone for each `served` link, a way into the `first` and out of the `last`."""
     nodes, links, crs = study.nodes, study.links, study.nodes.crs
     plane = Plane.around(shapely.get_coordinates(nodes.geometry.array), crs)
     lines = Lines(links.geometry.array[served], plane)

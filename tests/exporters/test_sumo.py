@@ -1,9 +1,6 @@
 """The scenario, as SUMO itself reads and runs it."""
 
 import collections
-import subprocess
-from importlib.util import find_spec
-from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
@@ -13,19 +10,9 @@ import geotraffic as gt
 from geotraffic.exporters.sumo import scenario
 
 from support.studies import junction, random_town, street, timed
+from support.sumo import needs_sumo, run
 
-# Importing sumo would point GDAL at SUMO's own PROJ data, for every other test too.
-SUMO = find_spec("sumo")
-pytestmark = pytest.mark.skipif(not SUMO, reason="eclipse-sumo is not installed")
-
-
-def run(folder, *options):
-    command = [Path(SUMO.origin).parent / "bin" / "sumo", "-c", "scenario.sumocfg", "--no-step-log"]
-    command += ["--tripinfo-output", "trips.xml", *map(str, options)]
-    done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    assert "Unsafe" not in done.stderr
-    return [trip.attrib for trip in ElementTree.parse(folder / "trips.xml").iter("tripinfo")]
+pytestmark = needs_sumo
 
 
 def test_vehicles_follow_the_equilibrium(helsinki_plan, tmp_path):
@@ -40,7 +27,7 @@ def test_vehicles_follow_the_equilibrium(helsinki_plan, tmp_path):
     volume = roads["volume"].groupby(roads["copy_of"].fillna(roads["link_id"])).sum()
     errors = [used[str(link)] - own for link, own in volume.items()]
     assert np.abs(errors).mean() < 4
-    assert len(run(tmp_path / "out", "--end", 400)) > 200
+    assert len(run(tmp_path / "out", end=400)) > 200
 
 
 @pytest.mark.parametrize(("seed", "side"), [(0, "right"), (1, "left"), (2, "right")])
@@ -68,7 +55,7 @@ def test_queues_leave_at_the_saturation_flow(speed, usual, tmp_path):
     roads = {arm: {"free_speed": speed} for arm in "SN"}
     study = junction("signal", {"SN": 1500}, approach=roads, saturation_flow=usual)
     gt.export(timed(study, [(30, 5, "SN", ""), (60, 5, "EW", "")]), "sumo", tmp_path)
-    passed = sum(float(trip["arrival"]) > 290 for trip in run(tmp_path, "--end", 2290))
+    passed = sum(float(trip["arrival"]) > 290 for trip in run(tmp_path, end=2290))
     assert passed / 20 / 30 * 3600 == pytest.approx(usual, rel=0.05)
 
 

@@ -193,3 +193,12 @@ def blocks(seed, load=1.0, size=3, lanes=1, control="stop", **settings):
         (a, b, 20 * load * pull[b] * random.exponential()) for a in zones for b in zones if a != b
     ]
     return network(points, links, trips, None, controls, **settings)
+
+
+def counted(study, volume):
+    """The study with no zones or trips, and a count for each movement that has a `volume`."""
+    ids = study.movements["mvmt_id"]
+    counts = pd.DataFrame({"count_id": ids, "mvmt_id": ids, "count": volume}).dropna()
+    return study.replace(
+        nodes=study.nodes.assign(zone_id=None), zones=None, demand=None, counts=counts
+    )

@@ -1,0 +1,135 @@
+"""The turns from lane to lane, and the signals that control them."""
+
+from collections.abc import Iterator
+from xml.etree.ElementTree import Element, SubElement
+
+import numpy as np
+
+from geotraffic.equilibrium.solver import Equilibrium
+from geotraffic.exporters.sumo.nema import InexpressibleError, Nema
+from geotraffic.exporters.sumo.network import Roads, classes
+from geotraffic.exporters.sumo.programs import Light, static_program
+from geotraffic.junctions.turns import FREE, FREE_BYPASS, MAJOR, MERGE, SIGNAL
+from geotraffic.model.controllers import Controller, controllers_of
+from geotraffic.model.uses import EVERYONE
+from geotraffic.signals.timing import is_phased
+
+_SIGHT = "60"  # metres from which a driver who must give way sees whether to
+_NOBODY = "custom1"
+
+_Way = dict[str, str]
+
+
+class Connections:
+    """The open turns and the signal programs. netconvert picks the lanes of free turns."""
+
+    def __init__(self, equilibrium: Equilibrium, roads: Roads) -> None:
+        self._network, self._timing = equilibrium.network, equilibrium.costs.timing
+        self._roads, study = roads, self._network.study
+        self.turns, self.static = Element("connections"), Element("tlLogics")
+        self.actuated = Element("additional")
+        """Programs that replace the static ones."""
+        self.remarks: dict[str, list[str]] = {}
+        """The controllers of which each is true."""
+        self._signals: dict[int, list[tuple[Light, _Way]]] = {}  # by a controller's first junction
+
+        open_turns = self._open_turns()
+        for (approach, exit_, turn), uses in open_turns.items():
+            self._connect(approach, exit_, turn, uses)
+        for link in np.setdiff1d(np.flatnonzero(roads.kept), [key[0] for key in open_turns]):
+            SubElement(self.turns, "connection", {"from": roads.ids[link]})  # leads nowhere
+        for link in np.flatnonzero(roads.kept):
+            self._open_pockets(link)
+        controllers = controllers_of(study.controllers, study.phases)
+        for junction, own in self._signals.items():
+            row, name = self._timing.controllers["row"][junction], roads.signal_id(junction)
+            if row >= 0 and controllers[row].operation != "pretimed":
+                self._actuate(name, controllers[row], own)
+            self.static.append(static_program(name, self._timing, [light for light, _ in own]))
+        for junction, own in self._signals.items():
+            for index, (_, way) in enumerate(own):
+                name = roads.signal_id(junction)
+                SubElement(self.static, "connection", way, tl=name, linkIndex=str(index))
+
+    def _open_turns(self) -> dict[tuple[int, int, int], int]:
+        """The classes that may make each, by its approach, its exit and its turn, if it has one."""
+        topology, kept = self._network.topology, self._roads.kept
+        inbound, outbound = topology.street[topology.inbound], topology.street[topology.outbound]
+        found: dict[tuple[int, int, int], int] = {}
+        for row in np.flatnonzero(kept[inbound] & kept[outbound] & (topology.movement_uses > 0)):
+            key = inbound[row], outbound[row], self._network.layout.movement_turn[row]
+            found[key] = found.get(key, 0) | topology.movement_uses[row]
+        return found
+
+    def _connect(self, approach: int, exit_: int, number: int, uses: int) -> None:
+        roads, layout = self._roads, self._network.layout
+        way = {"from": roads.ids[approach], "to": roads.edge_ids[exit_][0]}
+        if number < 0 or layout.turns[number]["control"] in (FREE, MAJOR, MERGE):
+            SubElement(self.turns, "connection", way)
+            return
+        turn = layout.turns[number]
+        junction = int(np.searchsorted(layout.start, number, side="right")) - 1
+        more = {} if uses == EVERYONE else {"allow": classes(uses)}
+        speed = roads.driver.turning_speed(turn)
+        if speed < roads.speeds[[approach, exit_]].mean():
+            more["speed"] = f"{speed:.2f}"
+        if turn["bypass"]:
+            more["uncontrolled"] = "true"
+            more |= {"pass": "true"} if turn["bypass"] == FREE_BYPASS else {}
+        if turn["bypass"] or is_phased(self._timing)[junction]:
+            more["visibility"] = _SIGHT
+        reached = set()
+        for lane, onto in roads.lane_pairs(turn):
+            lanes = way | {"fromLane": str(lane), "toLane": str(onto)}
+            SubElement(self.turns, "connection", lanes | more)
+            if turn["control"] == SIGNAL and not turn["bypass"]:
+                light = Light(junction, int(turn["twin"]), lane, onto in reached, turn["on_red"])
+                master = self._timing.controllers["master"][junction]
+                self._signals.setdefault(master, []).append((light, lanes))
+            reached.add(onto)
+
+    def _open_pockets(self, link: int) -> None:
+        """Each lane that begins is entered from the nearest of those that were there."""
+        sections, ids = self._roads.sections[link], self._roads.edge_ids[link]
+        for place in range(1, len(sections)):
+            before = np.array(sections[place - 1].lanes)
+            for onto, lane in enumerate(sections[place].lanes):
+                lanes = {"fromLane": str(np.abs(before - lane).argmin()), "toLane": str(onto)}
+                way = {"from": ids[place - 1], "to": ids[place]}
+                SubElement(self.turns, "connection", way | lanes)
+
+    def _actuate(self, name: str, controller: Controller, own: list[tuple[Light, _Way]]) -> None:
+        try:
+            nema = Nema(controller, self._network, self._timing, [light for light, _ in own])
+        except InexpressibleError as reason:
+            remarks = [f"The programmed splits run as fixed times, because {reason}"]
+        else:
+            remarks = nema.remarks()
+            for light in nema.unheard([light for light, _ in own]):
+                self._add_unused(light, nema, own)
+            self.actuated.append(nema.program(name, [light for light, _ in own]))
+        for remark in remarks:
+            self.remarks.setdefault(remark, []).append(str(controller.controller_id))
+
+    def _add_unused(self, light: Light, nema: Nema, own: list[tuple[Light, _Way]]) -> None:
+        """A way for nobody. SUMO warns if it leads where another has right of way at the time."""
+        taken = [way for _, way in own]
+        claimed = {
+            (way["to"], way["toLane"])
+            for other, way in own
+            if any(nema.letter(other, phase) == "G" for phase in light.calls)
+        }
+        if ways := [way for way in self._ways_from(light) if way not in taken]:
+            way = min(ways, key=lambda way: (way["to"], way["toLane"]) in claimed)
+            own.append((light, way))
+            SubElement(self.turns, "connection", way, allow=_NOBODY)
+
+    def _ways_from(self, light: Light) -> Iterator[_Way]:
+        """From its lane to every lane that leaves the junction, the U-turns first."""
+        roads, topology = self._roads, self._network.topology
+        approach = self._network.layout.turns["approach"][light.turn]
+        exits = np.flatnonzero(roads.kept & (topology.tail == topology.head[approach]))
+        for exit_ in sorted(exits, key=lambda link: topology.head[link] != topology.tail[approach]):
+            way = {"from": roads.ids[approach], "to": roads.edge_ids[exit_][0]}
+            for onto in reversed(range(len(roads.sections[exit_][0].lanes))):
+                yield way | {"fromLane": str(light.lane), "toLane": str(onto)}
