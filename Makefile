@@ -39,8 +39,10 @@ bench: install
 	$(BIN)/python benchmarks/solver.py
 	$(BIN)/python benchmarks/agency.py
 	$(BIN)/python benchmarks/signals.py
+	$(BIN)/python benchmarks/controllers.py
 	$(BIN)/python benchmarks/design.py
 	$(BIN)/python benchmarks/corridors.py
 	$(BIN)/python benchmarks/peak.py
 	$(BIN)/python benchmarks/joint.py
 	$(BIN)/python benchmarks/judge.py
+	$(BIN)/python benchmarks/corridors_sumo.py
