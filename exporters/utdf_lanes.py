@@ -75,6 +75,8 @@ def write_lanes(draft: Draft, volumes: Floats) -> None:
             else:
                 for turn in old.turns:
                     _ban(block, turn.column)
+        if draft.records["Nodes"][node].number("", "TYPE") >= UNSIGNALISED:
+            block.rows.setdefault("SignControl", {})
         _put_area(draft, block, [link.f_area for link in links.values()])
         if cells != {record: own for record, own in block.rows.items() if own}:
             draft.edited.add(node)

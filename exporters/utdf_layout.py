@@ -6,7 +6,8 @@ import re
 
 from geotraffic.exporters.csv import FORMULA_STARTS
 from geotraffic.model.settings import Settings
-from geotraffic.model.utdf.approaches import TYPES
+from geotraffic.model.utdf import names
+from geotraffic.model.utdf.names import COLUMNS, KEYS
 from geotraffic.model.utdf.records import DIRECTIONS, FOOT, Block, Records, Section
 
 _TITLES = {
@@ -17,43 +18,14 @@ _TITLES = {
     "Timeplans": "Timing Plan Settings",
     "Phases": "Phasing Data",
 }
-_KEYS = ["RECORDNAME", "INTID"]
-_HEADERS = {
-    "Network": ["RECORDNAME", "DATA"],
-    "Nodes": (
-        "INTID,TYPE,X,Y,Z,DESCRIPTION,CBD,Inside Radius,Outside Radius,Roundabout Lanes,"
-        "Circle Speed"
-    ).split(","),
-    "Links": [*_KEYS, *DIRECTIONS[:4]],
-    "Lanes": [*_KEYS, "PED", "HOLD"],
-    "Timeplans": [*_KEYS, "DATA"],
-    "Phases": [*_KEYS, *(f"D{n}" for n in range(1, 9))],
-}
-_COLUMNS = {
-    "Links": [*_KEYS, *DIRECTIONS],
-    "Lanes": [*_KEYS, *(way + turn for way in DIRECTIONS for turn in TYPES), "PED", "HOLD"],
-    "Phases": [*_KEYS, *(f"D{n}" for n in range(1, 100))],
-}
-_ROWS = {  # a ? marks those that a block has only if they hold something
-    "Links": "Up ID,Lanes,Name,Distance,Speed,Time,Grade",
-    "Lanes": (
-        "Up Node,Dest Node,Lanes,Shared,Width,Storage,Taper,StLanes,Grade,Speed,?SignControl,"
-        "?Phase1,?Phase2,?Phase3,?Phase4,?PermPhase1,?PermPhase2,?PermPhase3,?PermPhase4,?LostTime,"
-        "?Lost Time Adjust,IdealFlow,SatFlow,SatFlowPerm,Allow RTOR,SatFlowRTOR,Volume,Peds,"
-        "Bicycles,PHF,Growth,HeavyVehicles,BusStops,?Parking,Midblock,Distance,TravelTime,"
-        "Right Channeled,?DetectPhase1,?DetectPhase2,?DetectPhase3,?DetectPhase4,CBD,"
-        "Lane Group Flow"
-    ),
-    "Timeplans": (
-        "Control Type,Cycle Length,Lock Timings,Referenced To,Reference Phase,Offset,Master,Yield,"
-        "Node 0,Node 1"
-    ),
-    "Phases": (
-        "BRP,MinGreen,MaxGreen,VehExt,TimeBeforeReduce,TimeToReduce,MinGap,Yellow,AllRed,Recall,"
-        "Walk,DontWalk,PedCalls,MinSplit,DualEntry,InhibitMax,Start,End,Yield,Yield170,LocalStart,"
-        "LocalYield,LocalYield170,ActGreen"
-    ),
-}
+_HEADERS = (
+    COLUMNS
+    | {  # the columns that a new file always has
+        "Links": [*KEYS, *DIRECTIONS[:4]],
+        "Lanes": [*KEYS, "PED", "HOLD"],
+        "Phases": COLUMNS["Phases"][: len(KEYS) + 8],
+    }
+)
 
 
 def new_records(settings: Settings) -> Records:
@@ -81,8 +53,7 @@ def new_records(settings: Settings) -> Records:
 
 def new_block(section: str, intid: str) -> Block:
     """A block with the rows that every one has, empty."""
-    rows = _ROWS.get(section, "").split(",")
-    return Block(section, intid, {record: {} for record in rows if not record.startswith("?")})
+    return Block(section, intid, {record: {} for record in names.rows(section, optional=False)})
 
 
 def utdf_text(records: Records) -> str:
@@ -94,12 +65,12 @@ def utdf_text(records: Records) -> str:
         header = _header(section)
         title = _TITLES.get(name) or _guarded(section.title)
         writer.writerows([[f"[{name}]"], [title], map(_guarded, header)])
-        order = _ROWS.get(name, "").replace("?", "").split(",")
+        order = names.rows(name)
         for intid in sorted(section.blocks, key=lambda intid: int(intid or 0)):
             rows = section.blocks[intid].rows
             for record in _in_order(list(rows), order):
                 cells = rows[record] | {"RECORDNAME": record, "INTID": intid}
-                writer.writerow(_guarded(cells.get(column, "")) for column in header)
+                writer.writerow([_guarded(cells[c]) if c in cells else "" for c in header])
         writer.writerow([])
     return text.getvalue()
 
@@ -111,15 +82,15 @@ def _header(section: Section) -> list[str]:
     if section.name == "Phases":
         last = max((int(c[1:]) for c in columns if re.fullmatch(r"D\d\d?", c)), default=0)
         columns |= dict.fromkeys(f"D{n}" for n in range(1, last))
-    return _in_order(list(columns), _COLUMNS.get(section.name, []))
+    return _in_order(list(columns), COLUMNS.get(section.name, []))
 
 
-def _in_order(names: list[str], order: list[str]) -> list[str]:
+def _in_order(labels: list[str], order: list[str]) -> list[str]:
     """Names in the usual order. One that is not in it stays behind the name that it follows."""
     place, places = -1, {}
-    for name in names:
+    for name in labels:
         places[name] = place = order.index(name) if name in order else place
-    return sorted(names, key=places.__getitem__)
+    return sorted(labels, key=places.__getitem__)
 
 
 def _guarded(cell: str) -> str:

@@ -38,6 +38,7 @@ def write_controllers(draft: Draft) -> None:
                 plan.put(f"Node {place}", "DATA", node)
         old = before.get(intid)
         if old is None or _rounded(fitted(old)) != _rounded(controller):
+            _drop_lost_phases(draft, controller, nodes)
             _write_plan(plan, controller, old)
             _write_phases(phases, controller, old, draft.study.settings.min_green)
             draft.retimed |= set(nodes)
@@ -47,6 +48,18 @@ def write_controllers(draft: Draft) -> None:
                 draft.remark("free_running", intid)
     for intid, section in product(before.keys() - written, ("Timeplans", "Phases")):
         del draft.records[section].blocks[intid]
+
+
+def _drop_lost_phases(draft: Draft, controller: Controller, nodes: list[str]) -> None:
+    """`PED` and `HOLD` may name only phases that still exist, and still serve no turn."""
+    movements = draft.study.movements
+    own = movements[movements["node_id"].astype("str").isin(nodes)]
+    is_phased = (own["protected_phases"] + own["permitted_phases"] != "").any()
+    kept = {str(phase.phase) for phase in controller.phases if is_phased}
+    for node, column in product(nodes, ("PED", "HOLD")):
+        for cells in draft.records["Lanes"][node].rows.values():
+            if cells.get(column) not in kept:
+                cells.pop(column, None)
 
 
 def _rounded(value: Any) -> Any:
@@ -126,22 +139,22 @@ def _write_phases(
     for number in before.keys() - {phase.phase for phase in controller.phases}:
         block.drop(f"D{number}")
     _write_order(block, controller)
-    intervals = schedule(controller.phases)[0]
     for phase in controller.phases:
-        column, (start, yellow, _) = f"D{phase.phase}", intervals[phase.phase]
-        phase = phase._replace(green=yellow - start)  # a short ring's last phase rests in green
-        if phase.phase not in before:
+        column, was = f"D{phase.phase}", before.get(phase.phase)
+        if was is None:
             phase = _with_minimums(phase, min_green)
             block.put("MinGap", column, phase.passage_time)
             block.put("TimeBeforeReduce", column, 0)
             block.put("TimeToReduce", column, 0)
         for name, record in codes.PHASE_RECORDS.items():
-            if name != "ped_calls" or phase.crossing_time or phase.ped_calls:
+            if was is None or _rounded(getattr(was, name)) != _rounded(getattr(phase, name)):
                 block.put(record, column, getattr(phase, name))
+        if not phase.crossing_time and not phase.ped_calls:
+            block.put("PedCalls", column, "")
         _put_code(block, "Recall", column, codes.RECALLS, phase.recall)
-        if phase.phase not in before or not old or old.force_off != controller.force_off:
+        if was is None or old is None or old.force_off != controller.force_off:
             block.put("InhibitMax", column, int(controller.force_off == "fixed"))
-    for phase, times in phase_times(block, controller).items():
+    for phase, times in _phase_times(block, controller).items():
         for record, time in times.items():
             block.put(record, f"D{phase}", time)
 
@@ -172,7 +185,7 @@ def _write_order(block: Block, controller: Controller) -> None:
     block.rows["BRP"] = places
 
 
-def phase_times(block: Block, controller: Controller) -> dict[int, dict[str, float]]:
+def _phase_times(block: Block, controller: Controller) -> dict[int, dict[str, float]]:
     """By phase: the rows that Synchro works out from the splits, their order and the offset."""
     offset, cycle, times = codes.written_offset(controller), controller.cycle, {}
     clock = codes.clock_times(controller)

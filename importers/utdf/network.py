@@ -99,7 +99,8 @@ class _Network:
             if self.kinds[end] in (codes.EXTERNAL, codes.BEND):
                 continue
             block = records["Lanes"][end]
-            for record in {"Dest Node", "Lanes", "Volume"} - block.rows.keys():
+            signed = ["SignControl"] * (self.kinds[end] == codes.UNSIGNALISED)
+            for record in sorted({"Dest Node", "Lanes", "Volume", *signed} - block.rows.keys()):
                 block.refuse(record, "", "a junction needs that row, so export the file again")
             self.approaches[start, end] = read_approach(block, direction, site[end])
         self._check_turns()

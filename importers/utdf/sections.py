@@ -14,16 +14,18 @@ from geotraffic.importers.tables.numbers import decimal_marks, parsed
 from geotraffic.importers.tables.table import GUARDED
 from geotraffic.importers.text import marked_encoding
 from geotraffic.model.errors import InputError
+from geotraffic.model.utdf import names
 from geotraffic.model.utdf.records import Records, Section
 
-_KEYS = {
-    "Network": ["RECORDNAME"],
-    "Nodes": ["INTID"],
-    **{name: ["RECORDNAME", "INTID"] for name in ("Links", "Lanes", "Timeplans", "Phases")},
+_KEYS = {name: [c for c in own if c in names.KEYS] for name, own in names.COLUMNS.items()}
+_SPELLINGS = {
+    name: {label.lower(): label for label in (*own, *names.rows(name))}
+    for name, own in names.COLUMNS.items()
 }
 _SECTION = re.compile(rf'^[ "]*\[({"|".join(_KEYS)})\]', re.M | re.I)
-_HEADER = re.compile(r'^[ "]*(?:RECORDNAME|INTID)[ "]*([,;\t|])', re.M | re.I)
+_HEADER = re.compile(r'(?:RECORDNAME|INTID)[ "]*([,;\t|])', re.M | re.I)
 _WORDS = {"Name", "DESCRIPTION", "ScenarioDate", "ScenarioTime"}
+_MOST_BREAKS = 2  # of a line, within a name
 _HEAD = 8192  # bytes
 _AGAIN = "in Synchro, write the combined UTDF file again with every section"
 _HOLDS = {
@@ -58,16 +60,15 @@ def read_records(path: Path, options: Options) -> Records:
             section = records[name] = Section(name)
         elif section is None:
             continue
-        elif cells[0].upper() in ("RECORDNAME", "INTID"):
+        elif cells[0].upper() in names.KEYS or (not section.header and {*cells} & {*names.KEYS}):
             _set_header(section, cells, line)
         elif section.header:
             _add_row(section, cells, line)
-        elif section.title and section.name in _KEYS:
-            wanted = ",".join(_KEYS[section.name])
-            raise InputError(f"line {line}: [{section.name}] has no header {wanted}; {_AGAIN}")
         else:
             section.title = section.title or cells[0]
     for name in [name for name, own in records.items() if not own.header]:
+        if name in _KEYS:
+            raise InputError(f"[{name}] has no header {','.join(_KEYS[name])}; {_AGAIN}")
         del records[name]
         options.note(f"utdf_{name}", f"The section [{name}] has no header, and was left out.")
     _plain_numbers(records, options)
@@ -78,27 +79,34 @@ def read_records(path: Path, options: Options) -> Records:
 def _rows(text: str) -> Iterator[tuple[int, list[str]]]:
     """The rows that hold anything, with their line numbers and without padding."""
     delimiter = found[1] if (found := _HEADER.search(text)) else ","
-    for line, row in enumerate(io.StringIO(text), 1):
-        try:
-            cells = next(csv.reader([row], delimiter=delimiter, skipinitialspace=True))
-        except csv.Error as error:
-            raise InputError(f"line {line}: it cannot be read ({error}); {_AGAIN}") from None
-        cells = [cell.strip() for cell in cells]
-        if "'" in row:
-            cells = [re.sub(GUARDED, "", cell) for cell in cells]
-        while cells and not cells[-1]:
-            cells.pop()
-        if cells:
-            yield line, cells
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    line = 1
+    try:
+        for row in reader:
+            cells = [re.sub(GUARDED, "", c).strip() if "'" in c else c.strip() for c in row]
+            while cells and not cells[-1]:
+                cells.pop()
+            if reader.line_num > line + _MOST_BREAKS:
+                raise csv.Error("a quote is not closed")
+            if cells:
+                yield line, cells
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"line {line}: it cannot be read ({error}); correct it") from None
+
+
+def _spelled(section: Section, label: str) -> str:
+    """A row's or a column's name as Synchro spells it, whatever its case."""
+    return _SPELLINGS.get(section.name, _SPELLINGS["Timeplans"]).get(label.lower(), label)
 
 
 def _set_header(section: Section, cells: list[str], line: int) -> None:
-    header = [cell.upper() if cell.upper() in ("RECORDNAME", "INTID") else cell for cell in cells]
+    header = [_spelled(section, cell) for cell in cells]
     place = f"line {line}: the header of [{section.name}]"
     for key in _KEYS.get(section.name, []):
         if key not in header:
             raise InputError(f"{place} lacks {key}; {_AGAIN}")
-    if len(set(header)) < len(header):
+    if len(set(header) - {""}) < sum(map(bool, header)):
         raise InputError(f"{place} has a column twice; {_AGAIN}")
     section.header = header
 
@@ -110,7 +118,7 @@ def _add_row(section: Section, cells: list[str], line: int) -> None:
             f"{place}: it has more cells than the header; put quotes round any name with a comma"
         )
     row = {column: cell for column, cell in zip(section.header, cells, strict=False) if cell}
-    record, intid = row.pop("RECORDNAME", ""), row.pop("INTID", "")
+    record, intid = _spelled(section, row.pop("RECORDNAME", "")), row.pop("INTID", "")
     if "INTID" in section.header:
         if not (whole := re.fullmatch(r"0*([1-9][0-9]{0,8})([.,]0*)?", intid)):
             raise InputError(f"{place}: INTID is {intid[:40]!r}; give a whole number above 0")

@@ -15,8 +15,12 @@ def link_columns(records: Records) -> dict[tuple[str, str], str]:
     """By start and end node: a link's direction. The unused ways of one-way streets are there."""
     nodes, found = records["Nodes"].blocks, {}
     for end, block in records["Links"].blocks.items():
-        for direction in block.rows.get("Up ID", {}):
+        for direction in block.rows.get("Up ID", {}) | block.rows.get("Lanes", {}):
             if not (start := block.node("Up ID", direction)):
+                if block.number("Lanes", direction, 0):
+                    block.refuse(
+                        "Up ID", direction, "it has lanes, so give the node that it leaves"
+                    )
                 continue
             if direction not in DIRECTIONS:
                 block.refuse("Up ID", direction, f"name its column one of {', '.join(DIRECTIONS)}")
