@@ -27,9 +27,9 @@ from geotraffic.model.outputs import TEST_PERCENTS
 from geotraffic.model.solution import Solution, StoredSolution
 from geotraffic.model.study import Study
 from geotraffic.model.topology import place_names
-from geotraffic.model.units import FOOT
+from geotraffic.model.units import FOOT, counted
 from geotraffic.planning.before_after import BEFORE, junctions_of, side_by_side, timings_of
-from geotraffic.planning.timing_sheets import ROW_LABELS
+from geotraffic.planning.timing_sheets import ROW_LABELS, SHOWN_LABELS
 
 _Rows = list[dict[str, Any]]
 
@@ -58,14 +58,14 @@ def write_xlsx(what: Study | Solution, folder: Path) -> None:
     book = Workbook()
     book.remove(book.worksheets[0])
     book.properties.creator = "geotraffic"
-    if len(timings := timings_of(study)):
+    if len(timings := timings_of(what)):
         _timing(book, timings, stored.get("timings_before"))
     if isinstance(what, Solution) and len(what.lane_groups):
         _junctions(book, what, stored.get("junctions_before"))
         _lane_groups(book, what, stored.get("lane_groups_before"))
     if len(stored.get("changes", ())):
         _changes(book, stored["changes"])
-    _notes(book, what, study)
+    _notes(book, what, study, stored.get("timings_before"))
     book.save(folder / "timing.xlsx")
 
 
@@ -94,6 +94,8 @@ def _block(sheet: Worksheet, row: int, new: _Rows, old: _Rows | None) -> int:
     put(sheet, row, 1, head["place"], font=BOLD)
     about = [f"controller {head['controller_id']}"] * bool(head["controller_id"])
     about += [f"node {head['nodes']}", head["status"], "unchanged" * (_same(old, new))]
+    if old and old[0]["status"] == "assumed" and not head["status"]:
+        about.append("the timing before was assumed")
     put(sheet, row + 1, 1, ", ".join(filter(None, about)), font=QUIET)
     row += 2
     for name, label in _HEAD.items():
@@ -108,7 +110,7 @@ def _block(sheet: Worksheet, row: int, new: _Rows, old: _Rows | None) -> int:
         put(sheet, row, column, title, font=BOLD, fill=HEADING, **style)
     row += 1
     sides = [{own["number"]: own for own in side} for side in (new, old or new)]
-    for name, label in ROW_LABELS.items():
+    for name, label in SHOWN_LABELS.items():
         now, was = ([side.get(n, {}).get(name, "") for n in numbers] for side in sides)
         row = _line(sheet, row, label, now, was, alignment=CENTRED, border=RULE)
     return row
@@ -214,11 +216,17 @@ def _changes(book: Workbook, changes: pd.DataFrame) -> None:
     table_sheet(book, "Changes", fields)
 
 
-def _notes(book: Workbook, what: Study | Solution, study: Study) -> None:
+def _notes(
+    book: Workbook, what: Study | Solution, study: Study, before: pd.DataFrame | None
+) -> None:
     if isinstance(what, Study):
         said = ["This is a study, with no traffic. Export its result to get the lane groups."]
     else:
         said = caveats(what) + grading_notes(what)
+    if before is not None and (count := before["nodes"][before["status"] == "assumed"].nunique()):
+        said.append(
+            f"The timings before, at {counted(count, 'signal')}, were assumed and not data."
+        )
     said = [f"Study: {study.settings.name}", *said, *_READING]
     said += [f"Data {study.settings.attribution}"] * bool(study.settings.attribution)
     rows = [(None, text) for text in said]

@@ -23,10 +23,11 @@ class CorridorLabels(NamedTuple):
     """Across the corridor, in degrees anticlockwise from east, from −60 to 120."""
 
 
-def cross_streets(place: str, street: str) -> str:
-    """A junction's name without the street that it is on, and short enough for a label."""
-    names = [name for name in place.split(" & ") if name.casefold() != street.casefold()]
-    text = " & ".join(names) or street
+def cross_streets(place: str, *along: str) -> str:
+    """A junction's name without those of the street that it is on, and short enough for a label."""
+    left_out = {name.casefold() for name in along}
+    names = [name for name in place.split(" & ") if name.casefold() not in left_out]
+    text = " & ".join(names) or place
     text = text if len(text) <= _LONGEST or not names else names[0]
     return text if len(text) <= _LONGEST else text[: _LONGEST - 1] + "…"
 

@@ -10,7 +10,7 @@ from geotraffic.junctions.codes import travel_headings, turn_codes, turn_movemen
 from geotraffic.maps.ring_barrier import ring_diagram
 from geotraffic.maps.signals import Signals
 from geotraffic.model.geometry import heading
-from geotraffic.planning.timing_sheets import ROW_LABELS, Sheet
+from geotraffic.planning.timing_sheets import ROW_LABELS, SHOWN_LABELS, Sheet
 
 _MOST_UNSIGNALISED = 100
 _IN_USE = 0.5  # vehicles an hour
@@ -55,10 +55,10 @@ class JunctionSheets:
         }
         *earlier, _ = sheets
         unchanged = bool(earlier) and _keyed(sheets[earlier[0]]) == _keyed(sheet)
+        phased = [own for own in sheets.values() if own.controller]
         if unchanged:
             del sheets[earlier[0]]
         longest = max(own.head["cycle"] for own in sheets.values())
-        phased = [own for own in sheets.values() if own.controller]
         return {
             "head": sheet.head,
             "heads": [own.head for own in sheets.values()],
@@ -68,7 +68,7 @@ class JunctionSheets:
                 | _drawn(self._sides[label], own, longest)
                 for label, own in sheets.items()
             ],
-            "phases": _table(phased, list(ROW_LABELS)) if sheet.controller else None,
+            "phases": _table(phased, list(SHOWN_LABELS)) if sheet.controller else None,
             "junctions": [self._junction(node) for node in sheet.nodes],
         }
 
@@ -105,7 +105,7 @@ def _table(sheets: list[Sheet], names: list[str]) -> dict[str, Any]:
             for number in numbers
         ]
         if any(map(any, cells)):
-            rows.append((ROW_LABELS[name], cells))
+            rows.append((SHOWN_LABELS[name], cells))
     return {"numbers": numbers, "rows": rows}
 
 

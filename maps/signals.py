@@ -37,7 +37,7 @@ class Signals:
         )[1:].astype(float)
         """By turn."""
         self.turn_junction = turn_junctions(layout)
-        self.sheets = timing_sheets(study, layout)
+        self.sheets = timing_sheets(solution, layout)
         self.sheet_of = {node: sheet for sheet in self.sheets for node in sheet.nodes}
         self._mirror = 1 if study.settings.drive_on == "right" else -1
         self._arrows: dict[int, str] = {}

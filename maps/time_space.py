@@ -74,7 +74,9 @@ def _diagram(sides: Mapping[str, Signals], last: Signals, arterial: Arterial) ->
     along = (whole.distance if rising else whole.distance[-1] - whole.distance) / 1000
     speed = 3.6 * whole.distance[-1] / max(whole.time[-1], 1e-9)
     tick = next((tick for tick in _TICKS if plot.seconds / tick <= 12), plot.seconds)
-    labels = {j: cross_streets(last.places[j], arterial.name) for j in whole.junctions}
+    names, turns = study.links["name"].to_numpy(), last.layout.turns[whole.turns]
+    streets = zip(last.places[whole.junctions], names[turns["approach"]], strict=True)
+    labels = [cross_streets(*own, arterial.name) for own in streets]
     ways = [int(not rising), int(rising)]  # 0 runs up the page
     return {
         "name": arterial.name,
@@ -83,17 +85,14 @@ def _diagram(sides: Mapping[str, Signals], last: Signals, arterial: Arterial) ->
         "length": f"{along.max() * units.per_km:.2f} {units.distance}",
         "speed": f"{speed * units.per_km:.0f} {units.speed}",
         "size": (_WIDTH, levels[-1]),
-        "labels": list(
-            zip(plot.levels.values(), labels.values(), along * units.per_km, strict=True)
-        ),
+        "labels": list(zip(plot.levels.values(), labels, along * units.per_km, strict=True)),
         "ticks": [(plot.x(time), time) for time in np.arange(0, plot.seconds + 1e-6, tick)],
         "panels": [
             {
                 "label": label,
                 "cycles": _cycles(sides[label], runs[0], plot),
                 "ways": [
-                    _way(sides[label], run, way, plot, labels=list(labels.values()))
-                    | {"heading": heading}
+                    _way(sides[label], run, way, plot, labels) | {"heading": heading}
                     for run, way, heading in zip(runs, ways, headings, strict=False)
                 ],
             }

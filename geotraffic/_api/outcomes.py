@@ -30,6 +30,8 @@ class Result(Solution):
         Likewise, with their queues and their traffic.
     lane_groups : pandas.DataFrame
         The flow rate, capacity, delay and 95th-percentile queue of each junction's lane groups.
+    mean_greens : pandas.DataFrame
+        The green that each phase of an actuated controller is expected to show.
     mode_split : pandas.DataFrame
         For person trips: the share, people, vehicles and time of each pair and mode.
     counts : pandas.DataFrame

@@ -7,7 +7,7 @@ import pandas as pd
 
 from geotraffic.costs import level_of_service
 from geotraffic.costs.flow_ratios import critical_vc_ratios
-from geotraffic.costs.junction_delay import queues
+from geotraffic.costs.junction_delay import Junctions, queues
 from geotraffic.costs.lane_groups import lane_groups
 from geotraffic.equilibrium.corridor_results import lane_layer, meter_layer, mode_split
 from geotraffic.equilibrium.network import Network
@@ -23,6 +23,7 @@ from geotraffic.model.geometry import free_times
 from geotraffic.model.solution import Solution
 from geotraffic.model.study import Study
 from geotraffic.model.uses import USES
+from geotraffic.signals.timing import PRETIMED, stage_junctions
 
 _GRADED_WHOLE = ("signal", "ped_signal", "4_stop", "roundabout")
 _STRETCH = 200.0  # metres of street over which a junction's delay slows the mean speed, at least
@@ -58,6 +59,20 @@ def solution(study: Study, equilibrium: Equilibrium, gap: float) -> Solution:
         totals(study, equilibrium, gap) | {"emissions_kg": emissions(study, links)},
         pd.DataFrame(sweeps).rename_axis("sweep"),
         lane_groups=lane_groups(study, network.layout, costs),
+        mean_greens=_mean_greens(study, costs.junctions),
+    )
+
+
+def _mean_greens(study: Study, model: Junctions) -> pd.DataFrame:
+    junction = stage_junctions(model.timing)
+    controllers = model.timing.controllers[junction]
+    own = (controllers["operation"] != PRETIMED) & (controllers["master"] == junction)
+    return pd.DataFrame(
+        {
+            "controller_id": study.controllers["controller_id"].array[controllers["row"][own]],
+            "phase": model.timing.phases["number"][own],
+            "mean_green": model.service.shown["green"][own],
+        }
     )
 
 

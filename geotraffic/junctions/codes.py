@@ -56,7 +56,7 @@ def turn_codes(study: Study, layout: Layout) -> NDArray[Any]:
         earlier = _repeats(junction[order] * len(texts) + number)
         again = np.flatnonzero(earlier)
         if not len(again):
-            return codes
+            return np.asarray(codes)
         codes[order[again]] += (earlier[again] + 1).astype(str).astype(object)
 
 

@@ -77,6 +77,17 @@ LANE_GROUPS = Layer(
     ),
 )
 
+MEAN_GREENS = Layer(
+    (),
+    "",
+    (),
+    (
+        Column("controller_id", "id", "An actuated controller"),
+        Column("phase", "whole", "As in `phases`"),
+        Column("mean_green", "real", "What the delay model expects it to show", "s"),
+    ),
+)
+
 JUNCTIONS_BEFORE = Layer(
     (), "", (), (Column("node_id", "id", "Junction"), *LAYERS["nodes"].results)
 )
@@ -108,6 +119,7 @@ TIMINGS = Layer(
             for name in "green yellow all_red min_green min_split walk ped_clearance".split()
         ),
         Column("passage_time", "real", "Empty if it is pretimed", "s"),
+        Column("mean_green", "real", "Likewise; as in `mean_greens`", "s"),
         Column("recall", "text", "Likewise"),
         Column("dual_entry", "text", "Likewise; else `yes` or `no`"),
     ),
@@ -172,6 +184,7 @@ _BOTTLENECKS = Layer(
 OUTPUT_LAYERS = {
     "changes": CHANGES,
     "lane_groups": LANE_GROUPS,
+    "mean_greens": MEAN_GREENS,
     "lane_groups_before": LANE_GROUPS,
     "junctions_before": JUNCTIONS_BEFORE,
     "timings_before": TIMINGS,

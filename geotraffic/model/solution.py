@@ -7,12 +7,13 @@ import geopandas as gpd
 import pandas as pd
 
 from geotraffic.model.arrays import Floats
-from geotraffic.model.outputs import LANE_GROUPS
+from geotraffic.model.outputs import LANE_GROUPS, MEAN_GREENS
+from geotraffic.model.schema import Layer
 from geotraffic.model.study import Study
 
 
-def _no_lane_groups() -> pd.DataFrame:
-    return pd.DataFrame(columns=[column.name for column in LANE_GROUPS.results])
+def _no_rows(layer: Layer) -> pd.DataFrame:
+    return pd.DataFrame(columns=[column.name for column in layer.results])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,7 +30,8 @@ class Solution:
     mode_split: pd.DataFrame
     summary: dict[str, Any]
     convergence: pd.DataFrame
-    lane_groups: pd.DataFrame = field(default_factory=_no_lane_groups, kw_only=True)
+    lane_groups: pd.DataFrame = field(default_factory=lambda: _no_rows(LANE_GROUPS), kw_only=True)
+    mean_greens: pd.DataFrame = field(default_factory=lambda: _no_rows(MEAN_GREENS), kw_only=True)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,5 +53,5 @@ class StoredSolution(Solution):
     """The file's other layers by name, such as a plan's changes or a peak's slices."""
 
     def __post_init__(self) -> None:
-        if "lane_groups" in self.outputs:
-            object.__setattr__(self, "lane_groups", self.outputs["lane_groups"])
+        for name in self.outputs.keys() & {"lane_groups", "mean_greens"}:
+            object.__setattr__(self, name, self.outputs[name])

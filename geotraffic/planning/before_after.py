@@ -14,11 +14,12 @@ from geotraffic.planning.timing_sheets import timing_sheets, timing_table
 BEFORE = "_before"
 
 
-def timings_of(study: Study) -> pd.DataFrame:
-    """A study's timing sheets, with a row for each phase or stage."""
+def timings_of(what: Study | Solution) -> pd.DataFrame:
+    """The timing sheets of a study or a result, with a row for each phase or stage."""
+    study = what if isinstance(what, Study) else what.study
     if not len(study.signals):
         return timing_table([])
-    return timing_table(timing_sheets(study, junction_layout(study, Topology.of(study))))
+    return timing_table(timing_sheets(what, junction_layout(study, Topology.of(study))))
 
 
 def junctions_of(solution: Solution) -> pd.DataFrame:
@@ -32,7 +33,7 @@ def junctions_of(solution: Solution) -> pd.DataFrame:
 def with_before(after: Solution, before: Solution, changes: pd.DataFrame | None) -> StoredSolution:
     """A result that also holds the timings, junctions and lane groups of `before`."""
     outputs = {
-        "timings_before": timings_of(before.study),
+        "timings_before": timings_of(before),
         "junctions_before": junctions_of(before),
         "lane_groups_before": before.lane_groups,
     }

@@ -18,6 +18,7 @@ from geotraffic.model.controllers import (
     schedule,
 )
 from geotraffic.model.outputs import TIMINGS
+from geotraffic.model.solution import Solution
 from geotraffic.model.study import Study
 from geotraffic.model.topology import place_names
 from geotraffic.model.uses import split_list
@@ -41,7 +42,10 @@ ROW_LABELS = {
     "recall": "Recall",
     "dual_entry": "Dual entry",
 }
-"""What a sheet says of each phase or stage, in order."""
+"""What an engineer keys in for each phase or stage, in order."""
+
+SHOWN_LABELS = ROW_LABELS | {"mean_green": "Modelled mean green, s"}
+"""And all that a sheet shows."""
 
 _OPERATION_NAMES = {
     "pretimed": "pretimed",
@@ -77,9 +81,12 @@ class Sheet(NamedTuple):
     controller: Controller | None
 
 
-def timing_sheets(study: Study, layout: Layout) -> list[Sheet]:
+def timing_sheets(what: Study | Solution, layout: Layout) -> list[Sheet]:
     """One for each controller, and for each other signal that has stages, in order of place."""
+    study = what if isinstance(what, Study) else what.study
     junctions = _Junctions(study, layout)
+    means = () if isinstance(what, Study) else what.mean_greens.itertuples()
+    mean_green = {(str(row.controller_id), row.phase): round(row.mean_green, 1) for row in means}
     signals = study.signals[study.signals["node_id"].astype("str").isin(list(junctions.turns))]
     signals = signals.set_axis(signals["node_id"].astype("str").array)
     run_by = signals["controller_id"].dropna().astype("str")
@@ -107,6 +114,9 @@ def timing_sheets(study: Study, layout: Layout) -> list[Sheet]:
             status="locked" if locked.intersection(sheet.nodes) else status,
         )
         for row, served in zip(sheet.rows, sheet.served, strict=True):
+            row["mean_green"] = mean_green.get(
+                (sheet.head["controller_id"], row["number"]), math.nan
+            )
             for name, turns in served._asdict().items():
                 row[name] = junctions.listed(turns, sheet.nodes)
     return sorted(sheets, key=lambda sheet: sheet.head["place"])
@@ -236,5 +246,5 @@ def _stage_sheet(
         "force_offs": "",
         "sequence": "",
     }
-    served = junctions.served([node], "stages", [row["number"] for row in rows])
+    served = junctions.served([node], "stages", [stage["stage"] for stage in stages])
     return Sheet(head, rows, served, [node], None)

@@ -17,7 +17,7 @@ from geotraffic.signals.timing import Timing, cycles, in_step
 from geotraffic.signals.windows import turn_windows
 
 _SHOWN = 6
-_LONGEST_DRAWN = 30  # signals in one run
+_LONGEST_DRAWN = 40  # signals in one run
 _LONGEST, _LONGEST_NAMED = 8, 20  # likewise, for a band that is to be planned
 _FARTHEST = 600.0  # metres between two signals of such a run, if it is unnamed
 _CARRIED_ON = 0.4  # the least share of its traffic that came straight through the last signal
@@ -185,8 +185,8 @@ class _Streets:
         return float(self._flow[self.onward.turn[chain]].mean()) * (len(chain) - 1)
 
     def _run(self, chain: Ints) -> Run:
-        through, _, distance, time = (values[chain] for values in self.onward)
-        distance, time = (np.append(0, steps[:-1].cumsum()) for steps in (distance, time))
+        through, steps = self.onward.turn[chain], (self.onward.distance, self.onward.time)
+        distance, time = (np.append(0.0, own[chain[:-1]].cumsum()) for own in steps)
         volume = float(self._flow[through].mean())
         return Run(self._junction[chain], through, distance, time / self._speed, volume)
 
@@ -204,7 +204,7 @@ def _greens(timing: Timing, run: Run) -> Flags:
 
 
 def _clear_spells(greens: Flags) -> list[tuple[float, float]]:
-    clear = greens.all(axis=0)
+    clear = np.asarray(greens.all(axis=0))
     red = int(clear.argmin())  # so that no spell is cut in two
     return [
         (round((first + red) % len(clear) * _TICK, 1), round((end - first) * _TICK, 1))
@@ -231,7 +231,7 @@ def band(timing: Timing, run: Run) -> tuple[float, float]:
 
 
 def banded_parts(timing: Timing, run: Run) -> list[Run]:
-    """A coordinated run if a band passes all of it; else its longest stretches that have one.
+    """A coordinated run if a band of any use passes all of it; else its longest such stretches.
 
     Such a stretch has three signals or more, and a band that a few cars fit in.
     """
@@ -248,4 +248,5 @@ def banded_parts(timing: Timing, run: Run) -> list[Run]:
         return []
 
     whole = 0, len(greens)
-    return [run.part(*ends) for ends in ([whole] if width(*whole) else longest(*whole))]
+    parts = [whole] if width(*whole) >= _USEFUL_BAND / 2 else longest(*whole)
+    return [run.part(*ends) for ends in parts or [whole] if width(*ends)]

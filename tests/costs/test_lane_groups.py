@@ -12,6 +12,7 @@ from geotraffic.costs.back_of_queue import full_stops
 from geotraffic.importers.geopackage import read_solution
 
 from support.studies import by_turn, junction, random_town, timed
+from support.synchro_report import numbers, read_report, signal_study
 
 SPLIT = [(40, 5, "SN SW SE", ""), (40, 5, "WE", "")]
 
@@ -97,6 +98,27 @@ def test_the_queue_at_a_sign_is_the_manuals(control):
     expected = 225 * (x - 1 + math.sqrt((x - 1) ** 2 + 3600 / c * x / (150 * 0.25))) * c / 3600
     assert row["queue_95"] == pytest.approx(expected)
     assert np.isnan(row["saturation_flow"])
+
+
+def test_queues_are_near_those_of_a_synchro_report(data):
+    """A through group is set against the longest queue that Synchro prints for its lanes."""
+    found = []
+    for rows, _ in read_report(data / "utdf" / "wissahickon-report.txt").values():
+        if "Sign Control" not in rows:
+            groups = gt.assign(signal_study(rows, printed_greens=True)).lane_groups.set_index(
+                "name"
+            )
+            printed = numbers(rows, "%ile BackOfQ(95%),veh/ln")
+            owner = [
+                next((own for own in (name, name[:2] + "T") if own in groups.index), name[:2] + "L")
+                for name in printed.index
+            ]
+            used = groups[groups["flow_rate"] > 0]
+            found.append(used.assign(printed=printed.groupby(owner).max()))
+    both = pd.concat(found)
+    error = (both["queue_95"] - both["printed"]).abs()
+    assert len(error) == 43
+    assert (error <= 1).sum() >= 38
 
 
 def test_names_come_from_the_bearing_or_the_movement():

@@ -109,6 +109,13 @@ def test_a_plans_one_file_gives_the_same_workbook(tmp_path):
     assert table(stored, "Changes")["After"].tolist() == plan.changes["to"].tolist()
 
 
+def test_a_timing_that_was_assumed_says_so(tmp_path):
+    study = junction("signal", {"WE": 400, "SN": 200}, approach=LANES)
+    book = exported(gt.compare(study, controlled()), tmp_path)
+    assert "the timing before was assumed" in book["Timing"]["A2"].value
+    assert table(book, "Notes")["Note"].str.contains("at 1 signal, were assumed").any()
+
+
 @pytest.mark.parametrize("name", ["=1+1", "@SUM(A1)", "#N/A", "007", "Bell\a St"])
 def test_a_name_stays_text(tmp_path, name):
     study = controlled()

@@ -36,6 +36,19 @@ def test_starts_and_force_offs_are_synchros(grand_avenue):
         assert np.abs((sheets[column] - theirs + 70) % 140 - 70).max() < 0.11
 
 
+def test_mean_greens_are_nearer_synchros_than_the_maximums(grand_avenue):
+    given = Records.of(grand_avenue.utdf_records)["Phases"]
+    sheets = timings_of(gt.assign(grand_avenue))
+    theirs = [
+        given[r.controller_id].number("ActGreen", f"D{r.number}") for r in sheets.itertuples()
+    ]
+    assert (
+        (sheets["mean_green"] - theirs).abs().median()
+        < 3
+        < (sheets["green"] - theirs).abs().median()
+    )
+
+
 def test_rings_are_drawn_to_scale_on_both_sides(compared, open_page):
     page = open_page(compared / "report.html")
     assert "peak 15 minutes" in page.inner_text(".caveats")
