@@ -47,6 +47,7 @@ def write_gmns(study: Study, folder: Path) -> None:
         **movement_tables(study),
         "zone": _drawn(zones).rename(columns={"geometry": "boundary"}),
         "demand": study.demand,
+        "opt_count": study.counts,
         **signal_tables(study),
         "settings": settings_table(settings.flat()),
     }

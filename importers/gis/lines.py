@@ -35,11 +35,15 @@ _PASSED: tuple[str, ...] = (
 )
 _PASSED += (
     "background_volume",
+    "approach_grade",
     "copy_of",
     "assumed",
     *(n for n in _RESERVED if n.startswith("f_")),
 )
-_KINDS = {column.name: column.kind for column in _SCHEMA.columns + LINK_COLUMNS.columns}
+_KINDS = {
+    column.name: "signed" if column.signed else column.kind
+    for column in _SCHEMA.columns + LINK_COLUMNS.columns
+}
 _NOTES = {
     "snapped": "Line ends were moved to meet others.",
     "split": "Lines were cut where others join them.",
@@ -100,6 +104,7 @@ def line_network(
             read: dict[str, Any] = {
                 "text": table.texts,
                 "id": lambda c: table.ids(c, optional=True),
+                "signed": lambda c: table.numbers(c, signed=True),
             }
             columns[name] = read.get(_KINDS[name], table.numbers)(label).array[row]
     if metres is not None:

@@ -26,8 +26,10 @@ ASSUMPTIONS = {
     "were given the next free numbers.",
     "yellow": "GMNS gives yellow and all-red as one clearance. Up to 4 s was taken as yellow.",
     "no_clearance": "Controllers have phases with no clearance, which was taken as 0 s.",
-    "no_coord_phase": "Offsets have no coord_phase, and were taken to mark the start of the first "
-    "barrier.",
+    "no_rings": "Controllers have phases with no ring or barrier, which was taken as the first.",
+    "no_reference": "Offsets have no coord_ref_to, and mark the start of green; or no coord_phase, "
+    "and mark the start of the first barrier.",
+    "idle_offsets": "Actuated controllers have an offset but no cycle_length, so they run free.",
 }
 _YELLOW = 4.0
 _NEAR_ENOUGH = 1.0  # seconds by which rings that fit their cycle may miss it
@@ -54,11 +56,14 @@ def controller_of(plan: Plan, through: Collection[int]) -> tuple[Controller, set
         extends = (rows["green"] > rows["min_green"]).any()
         operation = "pretimed" if not extends else "coordinated" if cycle > 0 else "actuated"
     phases = _phases(plan, operation)
+    has_offset, point = not math.isnan(cells["offset"]), cells["point"] or "first_green"
     found = {
         "phase_numbers": [p.phase for p in phases] != rows["signal_phase_num"].tolist(),
         "yellow": rows["opt_yellow"].hasnans,
         "no_clearance": rows["clearance"].hasnans,
-        "no_coord_phase": cells["offset"] == cells["offset"] and not cells["coord_phase"] > 0,
+        "no_rings": rows["ring"].hasnans or rows["barrier"].hasnans,
+        "no_reference": has_offset and not (cells["coord_phase"] > 0 and cells["point"]),
+        "idle_offsets": has_offset and operation == "actuated",
     }
     if abs(schedule(phases)[1] - cycle) > _NEAR_ENOUGH and not cells["opt_operation"]:
         usual = _in_usual_order(phases)
@@ -82,11 +87,13 @@ def controller_of(plan: Plan, through: Collection[int]) -> tuple[Controller, set
         cycle,
         cells["offset"],
         coordinated,
-        cells["opt_reference_point"] or cells["point"],
+        cells["opt_reference_point"] or point,
         cells["opt_force_off"] or "floating",
         in_order(phases),
     )
-    controller = _referred(controller, marked, cells["point"] if marked else "first_green")
+    controller = _referred(controller, marked, point if marked else "first_green")
+    if not has_offset and operation == "actuated":
+        controller = controller._replace(offset=cells["opt_offset"])
     return controller, {topic for topic, applies in found.items() if applies}
 
 
@@ -108,8 +115,8 @@ def _phases(plan: Plan, operation: str) -> list[Phase]:
             "green": rows["green"],
             "yellow": yellow,
             "all_red": (clearance - yellow).round(6),
-            "min_green": rows["min_green"].mask(
-                fixed | (operation == "pretimed"), rows["opt_min_green"]
+            "min_green": rows["opt_min_green"].fillna(
+                rows["min_green"].mask(fixed | (operation == "pretimed"))
             ),
             "min_split": rows["opt_min_split"],
             "walk": rows["walk_time"],

@@ -42,7 +42,11 @@ class Folder:
     def table(self, name: str) -> Table | None:
         """A table, if it is there."""
         file = gmns_file(self._path, name)
-        return read_table(file, self.options) if file else None
+        if file is None:
+            return None
+        table = read_table(file, self.options)
+        table.frame = table.frame.mask(table.frame == "NaN")  # the specification's empty cell
+        return table
 
     def need(self, name: str) -> Table:
         """A table that must be there, with rows."""

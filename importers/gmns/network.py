@@ -93,8 +93,17 @@ def read_gmns(
         study = with_listed_movements(study, folder, movements)
         if not stored:  # our own movements have their pockets' lengths
             study = with_pockets(study, folder, _short_length(stated, units["length"]))
-        study = with_signal_timing(study, folder, movements)
-    return study
+    if counts := folder.table("opt_count"):
+        study = study.replace(counts=_own_counts(folder, counts))
+    return with_signal_timing(study, folder, movements)
+
+
+def _own_counts(folder: Folder, table: Table) -> pd.DataFrame:
+    """The counts of a folder that we wrote. They may be all the traffic that it has."""
+    ids = ("count_id", "link_id", "reverse_link_id", "mvmt_id")
+    counts = {name: table.ids(folder.column(table, name), optional=True) for name in ids}
+    counts |= {name: table.numbers(folder.column(table, name)) for name in ("count", "hours")}
+    return pd.DataFrame(counts)
 
 
 def _short_length(stated: Mapping[str, str], long_unit: str) -> float:

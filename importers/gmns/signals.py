@@ -15,9 +15,11 @@ from geotraffic.model.study import Study
 from geotraffic.model.tables import first_rows_of, rows_of
 
 
-def with_signal_timing(study: Study, folder: Folder, movement_table: Table) -> Study:
+def with_signal_timing(study: Study, folder: Folder, movement_table: Table | None) -> Study:
     """Each plan in force becomes a controller. Stages that we wrote as phases are stages again."""
-    plans = timing_plans(folder, _turns(study, folder, movement_table))
+    plans = timing_plans(
+        folder, _turns(study, folder, movement_table) if movement_table else pd.DataFrame()
+    )
     if not plans:
         return study
     node_id, is_thru = study.nodes["node_id"], (study.movements["type"] == "thru").to_numpy()

@@ -100,7 +100,7 @@ def _plan_rows(folder: Folder, phase_table: Table, phases: pd.DataFrame) -> pd.D
     table = folder.table("signal_timing_plan")
     texts = ["timing_plan_id", "controller_id", "time_day", "opt_operation", "opt_force_off"]
     texts += ["opt_reference_phases", "opt_reference_point"]
-    plans = _columns(table, texts, ["cycle_length", "opt_locked"])
+    plans = _columns(table, texts, ["cycle_length", "opt_locked", "opt_offset"])
     if table:
         ids = _keyed(folder, table, "timing_plan_id")
         phase_table.rows_in(folder.column(phase_table, "timing_plan_id"), ids, "timing plan")
@@ -120,8 +120,8 @@ def timing_plans(folder: Folder, turns: pd.DataFrame) -> list[Plan]:
     `turns` has the `movement` and `node` rows of each `mvmt_id`; the first is -1 if not for cars.
     """
     phase_table, table = folder.table("signal_timing_phase"), folder.table("signal_phase_mvmt")
-    if not phase_table or not table:
-        text = "Timing was not read: it needs both signal_timing_phase and signal_phase_mvmt."
+    if not phase_table or not table or not len(turns):
+        text = "Timing was not read: it needs movement, signal_timing_phase and signal_phase_mvmt."
         folder.options.note("partial_timing", text, bool(phase_table) + bool(table))
         return []
     phases = _phases(folder, phase_table)
@@ -139,7 +139,7 @@ def timing_plans(folder: Folder, turns: pd.DataFrame) -> list[Plan]:
         ["timing_plan_id", "controller_id", "coord_ref_to"],
         ["coord_phase", "offset"],
     )
-    coordination["point"] = coordination["coord_ref_to"].map(_POINTS).fillna("first_green")
+    coordination["point"] = coordination["coord_ref_to"].map(_POINTS).fillna("")
     phases_of = dict(list(phases[phases["green"] > 0].groupby("timing_plan_id")))
     offsets_of = dict(list(coordination.groupby("timing_plan_id")))
     found = [
@@ -186,7 +186,7 @@ def _parted(
             timing_phase_id=turns["timing_phase_id"].where(is_own, turns["number"].map(ids))
         ).dropna(subset="timing_phase_id")
         offset = offsets.sort_values("controller_id", key=lambda c, n=name: c != n, kind="stable")
-        cells = {"coord_phase": np.nan, "offset": np.nan, "point": "first_green"}
+        cells = {"coord_phase": np.nan, "offset": np.nan, "point": ""}
         cells |= offset[list(cells)].iloc[0].to_dict() if len(offset) else {}
         plans.append(Plan(name, pd.Series({**row, **cells, "parted": place > 0}), own, turns))
     return plans

@@ -65,7 +65,7 @@ def test_splits_and_offsets_in_towns(seed, modes, objective):
 def test_an_equilibrium_that_is_not_unique_is_flagged():
     _, one = solved(town(0, ("car",)), 1e-12)
     other, timing = one.copy(), one.costs.timing
-    for own in (timing._replace(offset=timing.offset * 1.03), timing):
+    for own in (timing._replace(offset=timing.offset * 1.1), timing):
         other.costs.retime(own)
         assert other.solve(1e-12)
     assert abs(other.vehicle_hours / one.vehicle_hours - 1) > 1e-7

@@ -163,6 +163,36 @@ def test_operation_and_greens(tmp_path, cycle, columns, operation, green):
     assert pd.isna(study.signals["offset"][0]) == (operation == "actuated")
 
 
+@pytest.mark.parametrize(
+    ("edit", "topic"),
+    [
+        ({"signal_timing_phase": {"clearance": "NaN"}}, "no_clearance"),
+        ({"signal_timing_phase": {"ring": "NaN"}}, "no_rings"),
+        ({"signal_coordination": {"coord_ref_to": ""}}, "no_reference"),
+        (
+            {"signal_timing_plan": {"cycle_length": ""}, "signal_timing_phase": {"extension": 3}},
+            "idle_offsets",
+        ),
+        ({"signal_phase_mvmt": {"mvmt_id": [9, *range(10, 21)]}}, "unknown_phase_movements"),
+        ({"signal_phase_mvmt": None}, "partial_timing"),
+        ({"movement": None}, "partial_timing"),
+    ],
+)
+def test_what_is_missing_is_noted(tmp_path, edit, topic):
+    assert topic in set(crossroads(tmp_path, **edit).notes["topic"])
+
+
+def test_a_synchro_corridor_passes_through_gmns(data, tmp_path):
+    study = gt.read(data / "utdf" / "grand-avenue.csv")
+    gt.export(study, "gmns", tmp_path)
+    again = gt.read(tmp_path)
+    for name in ("controllers", "phases", "counts"):
+        pd.testing.assert_frame_equal(getattr(again, name), getattr(study, name))
+    assert again.links["approach_grade"].count() == study.links["approach_grade"].count() > 0
+    before, after = (gt.assign(s).movements.set_index("mvmt_id")["delay"] for s in (study, again))
+    assert after.dropna().to_dict() == pytest.approx(before.dropna().to_dict())
+
+
 def test_rings_and_phases_may_count_from_zero(tmp_path):
     zeros = {"ring": [0] * 4 + [1] * 4, "barrier": [0, 0, 1, 1] * 2, "position": [0, 1] * 4}
     zeros["signal_phase_num"] = [0, *range(2, 9)]
