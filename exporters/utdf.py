@@ -57,8 +57,8 @@ def _volumes(draft: Draft, what: Study | Solution) -> Floats:
     counts = means.reindex(range(len(ids))).to_numpy()
     banned = (counts > 0) & (study.movements["allowed_uses"] == "").to_numpy()
     if isinstance(what, Study) or not len(study.demand):
-        for row in np.flatnonzero(banned):
-            draft.remark("banned_counts", ids.iloc[row])
+        for movement in ids[banned]:
+            draft.remark("banned_counts", movement)
         if np.isnan(counts).all():
             draft.remark("no_volumes")
         return np.asarray(counts)
@@ -67,4 +67,4 @@ def _volumes(draft: Draft, what: Study | Solution) -> Floats:
     uncounted = np.isnan(counts) | banned.any()
     if (modelled[uncounted] > 0).any():
         draft.remark(f"{study.settings.demand_source}_volumes")
-    return np.where(uncounted, modelled, counts)
+    return np.asarray(np.where(uncounted, modelled, counts))

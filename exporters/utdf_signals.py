@@ -154,9 +154,9 @@ def _write_phases(
         _put_code(block, "Recall", column, codes.RECALLS, phase.recall)
         if was is None or old is None or old.force_off != controller.force_off:
             block.put("InhibitMax", column, int(controller.force_off == "fixed"))
-    for phase, times in _phase_times(block, controller).items():
+    for number, times in _phase_times(block, controller).items():
         for record, time in times.items():
-            block.put(record, f"D{phase}", time)
+            block.put(record, f"D{number}", time)
 
 
 def _with_minimums(phase: Phase, min_green: float) -> Phase:

@@ -54,7 +54,8 @@ def _drawing(draft: Draft) -> Floats:
     before = np.array([[own.number("", c, least=-math.inf) for c in "XY"] for own in blocks])
     known = np.flatnonzero(np.isfinite(before).all(axis=1))
     if not len(known):
-        return (points if nodes.crs is None else points - points.min(axis=0) + _MARGIN).round(1)
+        shift = 0 if nodes.crs is None else _MARGIN - points.min(axis=0)
+        return np.asarray(np.round(points + shift, 1))
     fitted = known
     for _ in range(3):  # by the half that fits best, so that moved nodes do not drag the rest
         moved = fitted_similarity(points[fitted], before[fitted])[0](points)

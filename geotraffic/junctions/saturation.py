@@ -37,12 +37,12 @@ def saturation_flows(turns: Records, movement: Ints, study: Study) -> Floats:
     crossing = turns["pedestrians"].clip(max=_MOST_PEDESTRIANS) * (
         settings.signal_delay == "hcm1994"
     )
-    usual = np.nan_to_num(base, nan=settings.saturation_flow)
+    usual: Floats = np.nan_to_num(base, nan=settings.saturation_flow)
     usual *= _TURN_FACTOR[kind] - (kind == NEAR) * crossing / 2100
     usual *= np.nanprod(study.links[list(SATURATION_FACTORS)].to_numpy(), axis=1)[turns["approach"]]
     at_signal = np.flatnonzero(turns["control"] == SIGNAL)
     usual[at_signal] *= _signal_factors(turns[at_signal], movement[at_signal], study)
-    return np.where(np.isnan(given), usual, given)
+    return np.asarray(np.where(np.isnan(given), usual, given))
 
 
 def _signal_factors(turns: Records, movement: Ints, study: Study) -> Floats:

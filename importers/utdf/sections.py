@@ -156,9 +156,7 @@ def _plain_numbers(records: Records, options: Options) -> None:
 def _require_sections(records: Records, options: Options) -> None:
     unit = options.units.get("length")
     if unit in ("ft", "m") and not records["Network"][""].text("Metric"):
-        network = records.pop("Network", Section("Network", header=["RECORDNAME", "DATA"]))
-        network.block("").put("Metric", "DATA", int(unit == "m"))
-        records["Network"] = network
+        records.section("Network").block("").put("Metric", "DATA", int(unit == "m"))
     timed = records["Timeplans"].blocks or records["Phases"].blocks
     needed = list(_KEYS)[: None if timed else -2]
     if lacking := [name for name in needed if not records[name].blocks]:
@@ -179,12 +177,12 @@ def _require_sections(records: Records, options: Options) -> None:
 
 def _require_whole(records: Records) -> None:
     """A file that is cut short ends in a block without records that all the others have."""
-    for name in ("Links", "Lanes", "Timeplans", "Phases"):
-        *others, last = records[name].blocks.values() or [None]
-        if last and others:
-            usual = [r for r in others[0].rows if all(r in block.rows for block in others)]
-            if name == list(records)[-1] and usual and usual[-1] not in last.rows:
-                last.refuse(usual[-1], "", f"the file is cut short, so {_AGAIN}")
+    final = [section for section in records.values() if section.header][-1]
+    if len(final.blocks) > 1:
+        *others, last = final.blocks.values()
+        usual = [r for r in others[0].rows if all(r in block.rows for block in others)]
+        if usual and usual[-1] not in last.rows:
+            last.refuse(usual[-1], "", f"the file is cut short, so {_AGAIN}")
     for intid, block in records["Phases"].blocks.items():
         if intid not in records["Timeplans"].blocks:
             block.refuse("MaxGreen", "", f"[Timeplans] lacks this controller, so {_AGAIN}")

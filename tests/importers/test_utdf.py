@@ -214,3 +214,10 @@ def test_saturation_flows_are_within_two_per_cent_of_synchros(data, tmp_path, na
     ]
     assert np.mean(np.abs(np.array(ratios) - 1) <= 0.02) >= share
     assert not result.summary["assumed_signals"]
+
+
+def test_a_unit_stands_in_for_the_network_section(tmp_path):
+    path = town(tmp_path, (TOWN[: TOWN.index("[Nodes]")], ""))
+    assert approach(gt.read(path, unit={"length": "m"}), 4, 1)["length"] == 1000
+    with pytest.raises(gt.InputError, match="leave out --unit"):
+        gt.read(town(tmp_path), unit={"length": "m"})
