@@ -20,6 +20,7 @@ from geotraffic.model.counts import modelled_hours
 from geotraffic.model.solution import Solution
 from geotraffic.model.study import Study
 from geotraffic.model.tables import rows_of
+from geotraffic.model.utdf.records import BEND, EXTERNAL
 
 
 def write_utdf(what: Study | Solution, folder: Path) -> list[Path]:
@@ -65,6 +66,8 @@ def _volumes(draft: Draft, what: Study | Solution) -> Floats:
     row = rows_of(ids, what.movements["mvmt_id"])
     modelled = np.append(what.movements["volume"].to_numpy(), np.nan)[row].round()
     uncounted = np.isnan(counts) | banned.any()
-    if (modelled[uncounted] > 0).any():
+    kinds = [draft.records["Nodes"][intid].number("", "TYPE") for intid in draft.intids]
+    at_junction = ~np.isin(kinds, (EXTERNAL, BEND))[draft.topology.head[draft.topology.inbound]]
+    if (modelled[uncounted & at_junction & (draft.topology.movement_uses > 0)] > 0).any():
         draft.remark(f"{study.settings.demand_source}_volumes")
     return np.asarray(np.where(uncounted, modelled, counts))

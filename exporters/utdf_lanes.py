@@ -184,7 +184,7 @@ class _ApproachWriter:
             self._write_pockets(turns, width - self.link.lanes)
         for turn in turns:
             self._write_values(turn, is_relaid)
-            self._write_phases(turn, is_relaid)
+            self._write_phases(turn, turns, is_relaid)
         _put_grade(self.draft, self.node, self.way, self.link)
         if turns:
             self._write_approach(lanes, movements[0].sign)
@@ -251,7 +251,8 @@ class _ApproachWriter:
                 guests = (t for t in beyond if _CLAIMS.index(t.column[2:]) > rank)
                 shared |= side * any(set(t.lanes) & set(turn.lanes) for t in guests)
             self.block.put("Lanes", turn.column, len(own))
-            self.block.put("Shared", turn.column, shared)
+            if shared or turn.column[2] != "R" or self.block.text("Shared", turn.column):
+                self.block.put("Shared", turn.column, shared)
 
     def _write_pockets(self, turns: list[Turn], extra: int) -> None:
         """The `extra` lanes that the stop line has over the link go first to known pockets."""
@@ -299,13 +300,20 @@ class _ApproachWriter:
         if codes.TYPES[column[2:]] == self.side and (old is None or turn.bypass != old.bypass):
             block.put("Right Channeled", column, codes.CHANNELS.index(turn.bypass))
 
-    def _write_phases(self, turn: Turn, is_relaid: bool) -> None:
+    def _write_phases(self, turn: Turn, turns: list[Turn], is_relaid: bool) -> None:
         block, column, old = self.block, turn.column, self.before.get(turn.column)
         now = turn.protected, turn.permitted, turn.bypass
         is_new = old is None or now != (old.protected, old.permitted, old.bypass)
         if is_new or is_relaid:
             is_free = self.controller and turn.bypass == "free"
             lists = ((), (codes.FREE_PHASE,)) if is_free else (turn.protected, turn.permitted)
+            hosts = [
+                (t.protected, t.permitted)
+                for t in turns
+                if self._own(t) and turn.lanes[0] in t.lanes
+            ]
+            if not self._own(turn) and codes.TYPES[column[2:]] == self.side and hosts == [lists]:
+                lists = (), ()  # it goes with the lane that it shares
             for kind, phases in zip(codes.PHASE_LISTS, lists, strict=True):
                 if sorted(codes.listed_phases(block, column, kind)) != list(phases):
                     self._put_list(codes.PHASE_LISTS[kind], column, phases)
