@@ -52,7 +52,7 @@ def simulate(
     command += ["-a", ",".join(map(str, (*programs, detectors))), "--seed", seed, "--end", end]
     command += ["--statistic-output", statistics, "--tripinfo-output", trips]
     command += ["--tripinfo-output.write-unfinished", "--tripinfo-output.write-undeparted"]
-    command += ["--no-warnings", "--no-step-log"]
+    command += ["--no-warnings", "--no-step-log", "--xml-validation", "never"]
     subprocess.run(list(map(str, command)), check=True, capture_output=True, timeout=_TIME_OUT)
     driving, waiting, unfinished = 0.0, 0.0, 0
     for trip in ElementTree.parse(trips).iter("tripinfo"):

@@ -9,7 +9,7 @@ from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.exporters.sumo.nema import InexpressibleError, Nema
 from geotraffic.exporters.sumo.network import Roads, classes
 from geotraffic.exporters.sumo.programs import Light, static_program
-from geotraffic.junctions.turns import FREE, FREE_BYPASS, MAJOR, MERGE, SIGNAL
+from geotraffic.junctions.turns import FREE, FREE_BYPASS, MAJOR, MERGE, NEAR, SIGNAL
 from geotraffic.model.controllers import Controller, controllers_of
 from geotraffic.model.uses import EVERYONE
 from geotraffic.signals.timing import is_phased
@@ -65,7 +65,9 @@ class Connections:
         roads, layout = self._roads, self._network.layout
         way = {"from": roads.ids[approach], "to": roads.edge_ids[exit_][0]}
         if number < 0 or layout.turns[number]["control"] in (FREE, MAJOR, MERGE):
-            SubElement(self.turns, "connection", way)
+            pairs = roads.into_pockets(approach, exit_) if number < 0 else []
+            for lanes in [{"fromLane": str(a), "toLane": str(b)} for a, b in pairs] or [{}]:
+                SubElement(self.turns, "connection", way | lanes)
             return
         turn = layout.turns[number]
         junction = int(np.searchsorted(layout.start, number, side="right")) - 1
@@ -79,11 +81,16 @@ class Connections:
         if turn["bypass"] or is_phased(self._timing)[junction]:
             more["visibility"] = _SIGHT
         reached = set()
-        for lane, onto in roads.lane_pairs(turn):
+        for lane, onto in roads.lane_pairs(approach, turn["lanes"], exit_):
             lanes = way | {"fromLane": str(lane), "toLane": str(onto)}
             SubElement(self.turns, "connection", lanes | more)
             if turn["control"] == SIGNAL and not turn["bypass"]:
-                light = Light(junction, int(turn["twin"]), lane, onto in reached, turn["on_red"])
+                light = Light(
+                    *(junction, int(turn["twin"]), approach, exit_, lane),
+                    kerbside=turn["kind"] == NEAR,
+                    merges=onto in reached,
+                    on_red=turn["on_red"],
+                )
                 master = self._timing.controllers["master"][junction]
                 self._signals.setdefault(master, []).append((light, lanes))
             reached.add(onto)
@@ -99,13 +106,14 @@ class Connections:
                 SubElement(self.turns, "connection", way | lanes)
 
     def _actuate(self, name: str, controller: Controller, own: list[tuple[Light, _Way]]) -> None:
+        lights = [light for light, _ in own]
         try:
-            nema = Nema(controller, self._network, self._timing, [light for light, _ in own])
+            nema = Nema(controller, self._timing, lights, self._network.study.settings.min_green)
         except InexpressibleError as reason:
             remarks = [f"The programmed splits run as fixed times, because {reason}"]
         else:
             remarks = nema.remarks()
-            for light in nema.unheard([light for light, _ in own]):
+            for light in nema.unheard():
                 self._add_unused(light, nema, own)
             self.actuated.append(nema.program(name, [light for light, _ in own]))
         for remark in remarks:
@@ -127,7 +135,7 @@ class Connections:
     def _ways_from(self, light: Light) -> Iterator[_Way]:
         """From its lane to every lane that leaves the junction, the U-turns first."""
         roads, topology = self._roads, self._network.topology
-        approach = self._network.layout.turns["approach"][light.turn]
+        approach = light.approach
         exits = np.flatnonzero(roads.kept & (topology.tail == topology.head[approach]))
         for exit_ in sorted(exits, key=lambda link: topology.head[link] != topology.tail[approach]):
             way = {"from": roads.ids[approach], "to": roads.edge_ids[exit_][0]}

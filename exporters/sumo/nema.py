@@ -11,9 +11,7 @@ from collections.abc import Sequence
 from itertools import accumulate
 from xml.etree.ElementTree import Element, SubElement
 
-from geotraffic.equilibrium.network import Network
 from geotraffic.exporters.sumo.programs import Light
-from geotraffic.junctions.turns import NEAR
 from geotraffic.model.controllers import Controller, Phase, barriers, cycle_start, schedule
 from geotraffic.signals.timing import Timing
 
@@ -33,10 +31,9 @@ class Nema:
     """One controller, and the lights of the junctions that it runs."""
 
     def __init__(
-        self, controller: Controller, network: Network, timing: Timing, lights: Sequence[Light]
+        self, controller: Controller, timing: Timing, lights: Sequence[Light], min_green: float
     ) -> None:
-        self._controller, self._turns = controller, network.layout.turns
-        self._min_green = network.study.settings.min_green
+        self._controller, self._lights, self._min_green = controller, lights, min_green
         self._protected, self._permitted = (
             {it.turn: _numbers(timing, it.junction, masks[it.turn]) for it in lights}
             for masks in (timing.protected, timing.permitted)
@@ -52,37 +49,45 @@ class Nema:
     def _refuse_overlaps(self) -> None:
         """SUMO ends every green with its phase. That costs little but for a kerbside turn."""
         for place in (0, -1):
-            ring = [phase.phase for phase in self._main[place] + self._side[place]]
-            pairs = [{one, other} for one, other in zip(ring, ring[1:] + ring[:1], strict=True)]
-            for turn, phases in self._protected.items():
-                if self._turns["kind"][turn] != NEAR and any(pair <= phases for pair in pairs):
-                    raise InexpressibleError("a movement stays green from one phase to the next")
+            ring = {phase.phase for phase in self._main[place] + self._side[place]}
+            if any(
+                len(ring & self._protected[it.turn]) > 1 for it in self._lights if not it.kerbside
+            ):
+                raise InexpressibleError("a movement has an overlap of phases in one ring")
 
     def letter(self, light: Light, phase: int) -> str:
         """Only a `G` makes a lane's detector call the phase."""
         if light.calls:
             return "G" if phase in light.calls else "r"
-        if phase in self._protected[light.turn] & self._called(light.turn) and not light.merges:
-            return "G"
-        if phase in self._protected[light.turn] | self._permitted[light.turn]:
-            return "g"
-        return "s" if light.on_red else "r"
+        protected = phase in self._protected[light.turn]
+        if not protected and phase not in self._permitted[light.turn]:
+            return "s" if light.on_red else "r"
+        has_way = protected or (light.kerbside and not self._is_claimed(light, phase))
+        return "G" if has_way and phase in self._called(light) and not light.merges else "g"
 
-    def _called(self, turn: int) -> set[int]:
+    def _is_claimed(self, light: Light, phase: int) -> bool:
+        """Whether another turn can have right of way into its exit during a phase."""
+        beside = {phase}
+        for rings in (self._main, self._side):
+            numbers = [{own.phase for own in ring} for ring in rings]
+            if any(phase in ring for ring in numbers):
+                beside.update(*(ring for ring in numbers if phase not in ring))
+        rivals = {it.turn for it in self._lights if it.exit == light.exit} - {light.turn}
+        return any(beside & self._protected[turn] for turn in rivals)
+
+    def _called(self, light: Light) -> set[int]:
         """A kerbside turn calls its own street's phase, and not the one that it overlaps."""
-        protected, permitted = self._protected[turn], self._permitted[turn]
-        if self._turns["kind"][turn] == NEAR:
-            return permitted or protected
-        return protected or permitted
+        protected, permitted = self._protected[light.turn], self._permitted[light.turn]
+        return (permitted or protected) if light.kerbside else (protected or permitted)
 
-    def unheard(self, lights: Sequence[Light]) -> list[Light]:
+    def unheard(self) -> list[Light]:
         """A further light for each lane whose detector would not call a phase that it should."""
         lanes: dict[tuple[int, int], list[Light]] = {}
-        for light in lights:
-            lanes.setdefault((self._turns["approach"][light.turn], light.lane), []).append(light)
+        for light in self._lights:
+            lanes.setdefault((light.approach, light.lane), []).append(light)
         more = []
         for own in lanes.values():
-            wanted = set().union(*(self._called(light.turn) for light in own))
+            wanted = set().union(*(self._called(light) for light in own))
             if calls := {p for p in wanted if all(self.letter(it, p) != "G" for it in own)}:
                 more.append(own[0]._replace(calls=frozenset(calls)))
         return more

@@ -13,7 +13,6 @@ from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.exporters.sumo.drivers import Driver
 from geotraffic.exporters.sumo.sections import link_sections
 from geotraffic.junctions.turns import FREE, MAJOR, MERGE, NEAR, ROUNDABOUT, STOP, YIELD
-from geotraffic.model.arrays import Record
 from geotraffic.model.facilities import facility_values
 from geotraffic.model.geometry import Plane, free_times
 
@@ -62,6 +61,8 @@ class Roads:
             study.links["facility_type"], "freeway"
         )
         self._kerb_pockets = np.maximum(self._lanes - busy, at_kerb.to_numpy())
+        self._has_pockets = np.zeros(len(study.links), dtype=bool)
+        self._has_pockets[topology.inbound[study.movements["pocket_length"].notna()]] = True
         self.sections = link_sections(network, self._lanes)
         self.edge_ids = [
             [*(f"{name}#{place}" for place in range(len(own) - 1)), name]
@@ -146,14 +147,21 @@ class Roads:
                     SubElement(element, "lane", index=str(index), allow=classes(lane_uses[link]))
         return root
 
-    def lane_pairs(self, turn: Record) -> Iterator[tuple[int, int]]:
-        """The turn's lanes run on beside each other, and the outer two also reach any others.
+    def into_pockets(self, approach: int, exit_: int) -> list[tuple[int, int]]:
+        """The lanes of a free turn, if pockets reach back to it; netconvert would misalign them."""
+        width, ahead = self._lanes[approach], len(self.sections[exit_][0].lanes)
+        if not self._has_pockets[exit_] or ahead <= width:
+            return []
+        return list(self.lane_pairs(approach, (1 << width) - 1, exit_))
+
+    def lane_pairs(self, approach: int, lanes: int, exit_: int) -> Iterator[tuple[int, int]]:
+        """A turn's `lanes` run on beside each other, and the outer two also reach any others.
 
         SUMO counts lanes from the kerb.
         """
-        width, ahead = self._lanes[turn["approach"]], self.sections[turn["exit"]][0].lanes
-        own = [lane for lane in range(width) if turn["lanes"] >> (width - 1 - lane) & 1]
-        at_kerb = sum(lane < self._kerb_pockets[turn["exit"]] for lane in ahead)
+        width, ahead = self._lanes[approach], self.sections[exit_][0].lanes
+        own = [lane for lane in range(width) if lanes >> (width - 1 - lane) & 1]
+        at_kerb = sum(lane < self._kerb_pockets[exit_] for lane in ahead)
         shift = max(min(at_kerb, len(ahead) - len(own)), 0)
         for pair in range(max(len(own), len(ahead))):
             yield own[min(max(pair - shift, 0), len(own) - 1)], min(pair, len(ahead) - 1)

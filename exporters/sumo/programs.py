@@ -16,8 +16,11 @@ class Light(NamedTuple):
 
     junction: int
     turn: int
+    approach: int
+    exit: int
     lane: int
     """Of its approach, from the kerb."""
+    kerbside: bool
     merges: bool
     """It gives way to another lane of the same turn."""
     on_red: bool
@@ -36,11 +39,27 @@ def static_program(name: str, timing: Timing, lights: Sequence[Light]) -> Elemen
     offset = f"{np.nan_to_num(timing.offset[junction]):g}"
     program = Element("tlLogic", id=name, type="static", programID="0", offset=offset)
     for start, end in pairwise(np.unique(np.round([*np.mod(times, cycle), cycle], 2)).tolist()):
-        state = "".join(_letter(it, windows[it.turn], (start + end) / 2, cycle) for it in lights)
-        phase = SubElement(program, "phase", duration=f"{end - start:g}", state=state)
+        state = [_letter(it, windows[it.turn], (start + end) / 2, cycle) for it in lights]
+        if is_phased(timing)[junction]:
+            state = _with_right_of_way(state, lights)
+        phase = SubElement(program, "phase", duration=f"{end - start:g}", state="".join(state))
         if start in stages and not is_phased(timing)[junction]:
             phase.set("name", stages[start])
     return program
+
+
+def _with_right_of_way(state: list[str], lights: Sequence[Light]) -> list[str]:
+    """A kerbside turn on green gives way only to pedestrians, unless its exit is another's.
+
+    With a `g`, one that may also turn on red would wait for the oncoming left turns.
+    """
+    claimed = {it.exit for it, letter in zip(lights, state, strict=True) if letter == "G"}
+    return [
+        "G"
+        if letter == "g" and it.kerbside and not it.merges and it.exit not in claimed
+        else letter
+        for it, letter in zip(lights, state, strict=True)
+    ]
 
 
 def _letter(light: Light, windows: Sequence[Window], time: float, cycle: float) -> str:
