@@ -48,7 +48,8 @@ def departures(routes: Path, seed: int) -> Path:
 def cached(folder: Path, routes: Path, seed: int) -> Run:
     """Simulate a scenario, unless the very same was simulated before."""
     programs = tuple(folder.glob("controllers.add.xml"))
-    files = (folder / "network.net.xml", routes, *programs, Path(simulation.__file__))
+    files = [folder / "network.net.xml", folder / "scenario.sumocfg", routes, *programs]
+    files.append(Path(simulation.__file__))
     text = re.sub(rb"(?s)<!--.*?-->", b"", b"".join(path.read_bytes() for path in files))
     kept = _CACHE / f"{hashlib.sha256(text).hexdigest()[:24]}-{seed}.json"
     if not kept.exists():

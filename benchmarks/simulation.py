@@ -48,7 +48,7 @@ def simulate(
         'withInternal="true"/></additional>'
     )
     end = warm_up + HOUR
-    command = [HOME / "bin" / "sumo", "-n", folder / "network.net.xml", "-r", routes]
+    command = [HOME / "bin" / "sumo", "-c", folder / "scenario.sumocfg", "-r", routes]
     command += ["-a", ",".join(map(str, (*programs, detectors))), "--seed", seed, "--end", end]
     command += ["--statistic-output", statistics, "--tripinfo-output", trips]
     command += ["--tripinfo-output.write-unfinished", "--tripinfo-output.write-undeparted"]

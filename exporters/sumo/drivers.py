@@ -43,6 +43,8 @@ class Driver:
         spare = 3600 / self._usual - _FIXED - np.average(_SPACING / speed, weights=flow)
         self._tau = round(max(spare / _FOR_TAU, _LEAST_TAU), 2)
         self.attributes = {"sigma": str(_SIGMA), "tau": f"{self._tau:g}"}
+        if len(study.controllers):  # where there are such, drivers use all lanes alike
+            self.attributes["lcKeepRight"] = "0"
 
     def turning_speed(self, turn: Record) -> float:
         """The speed in m/s that holds a turn's cars to a saturation flow below the usual one."""

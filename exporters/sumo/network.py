@@ -149,10 +149,16 @@ class Roads:
 
     def into_pockets(self, approach: int, exit_: int) -> list[tuple[int, int]]:
         """The lanes of a free turn, if pockets reach back to it; netconvert would misalign them."""
-        width, ahead = self._lanes[approach], len(self.sections[exit_][0].lanes)
-        if not self._has_pockets[exit_] or ahead <= width:
+        width, ahead = self._lanes[approach], self.sections[exit_][0].lanes
+        if not self._has_pockets[exit_] or len(ahead) <= width:
             return []
-        return list(self.lane_pairs(approach, (1 << width) - 1, exit_))
+        at_kerb = sum(lane < self._kerb_pockets[exit_] for lane in ahead)
+        through = max(self._study.links["lanes"].iloc[exit_], width)
+        at_kerb = min(at_kerb, len(ahead) - through)
+        return [
+            (min(max(onto - at_kerb, 0) * width // through, width - 1), onto)
+            for onto in range(len(ahead))
+        ]
 
     def lane_pairs(self, approach: int, lanes: int, exit_: int) -> Iterator[tuple[int, int]]:
         """A turn's `lanes` run on beside each other, and the outer two also reach any others.

@@ -76,6 +76,9 @@ def write_sumo(equilibrium: Equilibrium, folder: Path) -> None:
         _write(connections.actuated, folder / "controllers.add.xml")
         SubElement(inputs, "additional-files", value="controllers.add.xml")
         notes.append(_ACTUATED)
+    if len(study.controllers):
+        # Or a car that waits inside a wide junction holds whole lanes for a whole green.
+        SubElement(SubElement(config, "processing"), "ignore-junction-blocker", value="1")
     _write(config, folder / "scenario.sumocfg")
     if notes:
         (folder / "notes.txt").write_text("\n".join(notes) + "\n", encoding="utf-8")

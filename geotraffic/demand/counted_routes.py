@@ -70,7 +70,8 @@ def counted_routes(study: Study, topology: Topology) -> CountedRoutes:
     movement = np.random.default_rng(0).permutation(movement)
     before, after = blocks.of_link[inbound[movement]], blocks.of_link[outbound[movement]]
     following = _paired(before, after, len(blocks.access))
-    vehicle, passage = _strung(following, before, after, *_times(study, topology, blocks))
+    node = topology.head[inbound[movement]]
+    vehicle, passage = _strung(following, before, after, node, *_times(study, topology, blocks))
 
     first = starts(vehicle, vehicle.max(initial=-1) + 1)
     origin, destination = before[passage[first[:-1]]], after[passage[first[1:] - 1]]
@@ -172,25 +173,27 @@ def _times(study: Study, topology: Topology, blocks: _Blocks) -> tuple[Floats, F
 
 
 def _strung(
-    following: Ints, before: Ints, after: Ints, time: Floats, least: Floats
+    following: Ints, before: Ints, after: Ints, node: Ints, time: Floats, least: Floats
 ) -> tuple[Ints, Ints]:
     """The passages in the order in which each vehicle makes them, and the vehicle of each.
 
-    Where a turn would make a detour of a route, the route ends, and another begins with that turn.
+    Where a turn would make a detour or a loop of a route, the route ends, and another begins.
     """
     size = len(following)
     vehicle, step = np.full(size, -1), np.zeros(size, dtype=np.int64)
     now, steps = np.setdiff1d(np.arange(size), following), 0
     while len(now) or (vehicle < 0).any():
         now = now if len(now) else np.flatnonzero(vehicle < 0)[:1]  # a closed ring of passages
-        first, spent = now, np.zeros(len(now))
+        first, spent, passed = now, np.zeros(len(now)), np.empty((len(now), 0), np.int64)
         while len(now):
             detour = spent + time[after[now]] > least[before[first], after[now]] + _DETOUR
+            detour |= (passed == node[now, None]).any(axis=1)
+            passed = np.column_stack([np.where(detour[:, None], -1, passed), node[now]])
             first = np.where(detour, now, first)
             spent = np.where(detour, 0, spent) + time[after[now]]
             vehicle[now], step[now], steps = first, steps, steps + 1
             now = following[now]
             goes_on = (now >= 0) & (vehicle[now] < 0)
-            now, first, spent = now[goes_on], first[goes_on], spent[goes_on]
+            now, first, spent, passed = (own[goes_on] for own in (now, first, spent, passed))
     order = np.lexsort((step, vehicle))
     return np.unique(vehicle, return_inverse=True)[1][order], order

@@ -49,7 +49,7 @@ def test_traffic_carries_on_through_a_signal_with_no_counts():
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_routes_meet_any_counts_exactly_and_make_no_loops(seed):
+def test_routes_meet_any_counts_exactly_and_pass_no_counted_junction_twice(seed):
     study, random = blocks(seed, size=4), np.random.default_rng(seed)
     moves = study.movements
     volume = pd.Series(random.integers(0, 200, len(moves))).where(moves["node_id"] != "11")
@@ -60,7 +60,7 @@ def test_routes_meet_any_counts_exactly_and_make_no_loops(seed):
         volume.dropna()
     )
     for route in routes:
-        passed = [link.split("-")[1] for link in route[:-1]]
+        passed = [link.split("-")[1] for link in route[:-1] if not link.endswith("11")]
         assert len(set(passed)) == len(passed)
 
 
