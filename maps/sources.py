@@ -25,6 +25,8 @@ def data_or_assumed(solution: Solution) -> list[tuple[str, float, str]]:
     fitted = ", fitted to counts" * (summary["demand_source"] == "calibrated")
     label = "Turning volumes" if summary["counts_only"] else "Trips"
     rows = [(label, float(not made_up), f"a gravity model{fitted}")]
+    if (study.notes["topic"] == "counted_trips").any():
+        rows = [("Trips", 0.0, "routes made to meet the turning counts")]
     for label, field in (
         ("Lanes", "lanes"),
         ("Speeds", "free_speed"),

@@ -52,6 +52,7 @@ def test_mean_greens_are_nearer_synchros_than_the_maximums(grand_avenue):
 def test_rings_are_drawn_to_scale_on_both_sides(compared, open_page):
     page = open_page(compared / "report.html")
     assert "peak 15 minutes" in page.inner_text(".caveats")
+    assert "GEH" not in page.inner_text("#trust")  # the volumes are the counts, and prove no fit
     assert page.locator("#sheets .sheet").count() == 19
     assert page.locator("#sheets summary", has_text="unchanged").count() == 18
     sheet = page.locator(".sheet", has_text="node 9;")
