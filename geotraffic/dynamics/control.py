@@ -14,8 +14,10 @@ from geotraffic.dynamics.traffic import Traffic
 from geotraffic.levers.signals.limits import unlocked_signals
 from geotraffic.model.arrays import Floats, Ints
 from geotraffic.model.progress import Update, unwatched
+from geotraffic.equilibrium.network import Network
+from geotraffic.signals.hazards import Safeguards
 from geotraffic.signals.splits import bundles, members
-from geotraffic.signals.timing import stage_junctions, stages_of
+from geotraffic.signals.timing import Timing, stage_junctions, stages_of
 
 CONTROLS = ("fixed", *POLICIES, "hill-climb")
 LOADS = (0.6, 0.8, 1.0, 1.2, 1.4)
@@ -31,7 +33,7 @@ def controlled(
 ) -> Traffic:
     """The user equilibrium under one kind of control. Cycles, offsets and locked signals stay."""
     network = start.static.network
-    signals = unlocked_signals(network.study, network.layout)
+    signals = _free_to_split(network, start.static.costs.timing)
     if control == "fixed" or not len(signals):
         return equilibrate(start, gap, update=update)
     if control in POLICIES:
@@ -44,6 +46,15 @@ def controlled(
             break
         best = found
     return best
+
+
+def _free_to_split(network: Network, timing: Timing) -> Ints:
+    """The unlocked signals, but for shared controllers and those that a new split could trap."""
+    guards, controllers = Safeguards.of(timing, network.layout), timing.controllers
+    tied = stage_junctions(timing)[(guards.outlasts | guards.apart) > 0]
+    shared = np.bincount(controllers["master"])[controllers["master"]] > 1
+    signals = np.setdiff1d(unlocked_signals(network.study, network.layout), tied)
+    return np.asarray(signals[~shared[signals]])
 
 
 def _alternated(

@@ -84,8 +84,8 @@ def controllers_of(controllers: pd.DataFrame, phases: pd.DataFrame) -> list[Cont
     for key, *cells in zip(*(phases[c] for c in ("controller_id", *Phase._fields)), strict=True):
         by_controller.setdefault(str(key), []).append(Phase(*cells))
     found = []
-    for cells in zip(*(controllers[c] for c in Controller._fields[:-1]), strict=True):
-        row = dict(zip(Controller._fields, cells, strict=False))
+    for head in zip(*(controllers[c] for c in Controller._fields[:-1]), strict=True):
+        row = dict(zip(Controller._fields, head, strict=False))
         own = in_order(by_controller.get(str(row["controller_id"]), []))
         listed = split_list(row["reference_phases"])
         if not 0 < len(own) <= MAX_PHASES:

@@ -79,7 +79,8 @@ def _stages(
     controller: Controller, min_green: float
 ) -> list[tuple[tuple[float, ...], tuple[float, ...]]]:
     """By phase: its green, clearance, least green and position, and its record."""
-    intervals, rows = schedule(controller.phases)[0], []
+    intervals = schedule(controller.phases)[0]
+    rows: list[tuple[tuple[float, ...], tuple[float, ...]]] = []
     coordinated = controller.reference_phases or (controller.phases[0].phase,)
     for rings in barriers(controller.phases):
         count, before = sum(map(len, rings)), 0

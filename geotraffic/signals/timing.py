@@ -118,9 +118,10 @@ _BY_STAGE = ("green", "clearance", "min_green", "position", "phases")
 
 def linked(controllers: Records) -> Records:
     """A copy in which the junctions that share a controller point at one another."""
-    own, last = controllers.copy(), {}
+    own = controllers.copy()
+    last: dict[int, int] = {}
     own["master"], own["next"] = np.arange(len(own)), -1
-    for junction in np.flatnonzero(own["row"] >= 0):
+    for junction in np.flatnonzero(own["row"] >= 0).tolist():
         if (row := own["row"][junction]) in last:
             own["master"][junction], own["next"][last[row]] = own["master"][last[row]], junction
         last[row] = junction
