@@ -8,7 +8,14 @@ from typing import Any
 import pandas as pd
 
 from geotraffic.exporters.utdf_draft import Draft
-from geotraffic.model.controllers import Controller, Phase, controllers_of, fitted, schedule
+from geotraffic.model.controllers import (
+    Controller,
+    Phase,
+    controllers_of,
+    fitted,
+    reference_time,
+    schedule,
+)
 from geotraffic.model.errors import InputError
 from geotraffic.model.utdf import timeplans as codes
 from geotraffic.model.utdf.records import SIGNAL, Block
@@ -36,6 +43,10 @@ def write_controllers(draft: Draft) -> None:
             plan.rows = {r: cells for r, cells in plan.rows.items() if not r.startswith("Node ")}
             for place, node in enumerate([*nodes, "0"]):
                 plan.put(f"Node {place}", "DATA", node)
+        if controller.reference_point == "red":  # UTDF has only the end of the all-red
+            ending = controller._replace(reference_point="end")
+            offset = controller.offset + reference_time(ending) - reference_time(controller)
+            controller = ending._replace(offset=round(offset, 6) % controller.cycle)
         old = before.get(intid)
         if old is None or _rounded(fitted(old)) != _rounded(controller):
             _drop_lost_phases(draft, controller, nodes)

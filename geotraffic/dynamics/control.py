@@ -11,10 +11,10 @@ from geotraffic.dynamics.policies import POLICIES, slice_greens
 from geotraffic.dynamics.routing import equilibrate
 from geotraffic.dynamics.sifting import sift
 from geotraffic.dynamics.traffic import Traffic
+from geotraffic.equilibrium.network import Network
 from geotraffic.levers.signals.limits import unlocked_signals
 from geotraffic.model.arrays import Floats, Ints
 from geotraffic.model.progress import Update, unwatched
-from geotraffic.equilibrium.network import Network
 from geotraffic.signals.hazards import Safeguards
 from geotraffic.signals.splits import bundles, members
 from geotraffic.signals.timing import Timing, stage_junctions, stages_of

@@ -144,10 +144,10 @@ def reference_time(controller: Controller) -> float:
     marked = [p for p in controller.phases if p.phase in controller.reference_phases]
     point, times = controller.reference_point, []
     for phase in marked or controller.phases[:1]:
-        start, yellow, _ = intervals[phase.phase]
+        start, yellow, end = intervals[phase.phase]
         flashing = 0 if math.isnan(phase.ped_clearance) else phase.ped_clearance
         ends = {"yellow": yellow, "red": yellow + phase.yellow, "dont_walk": yellow - flashing}
-        times.append(ends.get(point, start))
+        times.append((ends | {"end": end}).get(point, start))
     return max(times) if point == "last_green" else min(times)
 
 

@@ -20,7 +20,7 @@ SATURATION_FACTORS = {
 }
 TURN_TYPES = ("uturn", "left", "thru", "right")
 OPERATIONS = ("pretimed", "actuated", "coordinated")
-REFERENCE_POINTS = ("first_green", "last_green", "yellow", "red", "dont_walk")
+REFERENCE_POINTS = ("first_green", "last_green", "yellow", "red", "end", "dont_walk")
 RECALLS = ("none", "min", "ped", "max")
 
 

@@ -22,7 +22,7 @@ from geotraffic.model.tables import rows_of
 from geotraffic.model.topology import Topology
 from geotraffic.model.units import counted
 from geotraffic.model.uses import PERSON, USES, split_list
-from geotraffic.signals.timing_tables import read_timing, untimed_signals
+from geotraffic.signals.timing_tables import read_timing, stage_masks, untimed_signals
 
 _MOST_PER_LANE, _MOST_AT_SIGNAL = 2700, 2200  # veh/h
 _CYCLES = 20, 300  # the shortest and longest that are likely, s
@@ -102,13 +102,7 @@ def _stranded_trips(network: Network) -> Iterator[_Finding]:
 
 def _signal_faults(network: Network) -> Iterator[_Finding]:
     study, layout = network.study, network.layout
-    protected = np.zeros(len(layout.turns) + 1, dtype=np.int64)  # a controller shows its stages too
-    masks = [
-        sum({1 << int(n) - 1 for n in split_list(text)})
-        for text in study.movements["protected_stages"]
-    ]
-    np.bitwise_or.at(protected, layout.movement_turn, np.array(masks, dtype=np.int64))
-    protected = protected[:-1]
+    protected = stage_masks(study.movements["protected_stages"], layout)  # controllers show theirs
     turn = np.repeat(np.arange(len(protected)), np.diff(layout.conflicts.start))
     clash = protected[turn] & protected[layout.conflicts.rival] != 0
     rows = np.isin(layout.movement_turn, turn[clash])

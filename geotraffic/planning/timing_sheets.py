@@ -56,7 +56,8 @@ _POINT_NAMES = {
     "first_green": "start of green",
     "last_green": "start of green",
     "yellow": "start of yellow",
-    "red": "start of red",
+    "red": "start of all-red",
+    "end": "end of all-red",
     "dont_walk": "start of flashing don’t-walk",
 }
 _UNDETECTED = {"passage_time": math.nan, "recall": "", "dual_entry": ""}

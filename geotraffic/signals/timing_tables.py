@@ -48,8 +48,8 @@ def read_timing(study: Study, layout: Layout) -> Timing:
             min_green=np.array(stages["min_green"].fillna(study.settings.min_green)),
         )
         ._replace(
-            protected=_stage_masks(study.movements["protected_stages"], layout),
-            permitted=_stage_masks(study.movements["permitted_stages"], layout),
+            protected=stage_masks(study.movements["protected_stages"], layout),
+            permitted=stage_masks(study.movements["permitted_stages"], layout),
         )
     )
     staged = staged[np.diff(timing.start)[staged] > 0]
@@ -76,7 +76,8 @@ def signal_values(study: Study, layout: Layout, junctions: Ints, column: str) ->
     )
 
 
-def _stage_masks(lists: pd.Series, layout: Layout) -> Ints:
+def stage_masks(lists: pd.Series, layout: Layout) -> Ints:
+    """By turn: a bit for each stage that its movements list."""
     codes, texts = distinct(lists)
     masks = np.array([sum({1 << (int(s) - 1) for s in split_list(text)}) for text in texts], int)
     by_turn = np.zeros(len(layout.turns) + 1, dtype=np.int64)

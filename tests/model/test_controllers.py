@@ -41,7 +41,8 @@ def test_a_short_ring_rests_until_the_barrier():
 
 
 @pytest.mark.parametrize(
-    ("point", "start"), [("first_green", 25), ("last_green", 15), ("yellow", 85), ("red", 81)]
+    ("point", "start"),
+    [("first_green", 25), ("last_green", 15), ("yellow", 85), ("red", 81), ("end", 80)],
 )
 def test_the_offset_marks_its_reference_point(point, start):
     study = crossroads(offset=40, reference_phases=(2, 6), reference_point=point)

@@ -15,7 +15,8 @@ from geotraffic.model.controllers import (
 from geotraffic.model.utdf.records import Block
 
 OPERATIONS = ("pretimed", "actuated", "actuated", "coordinated")  # by Control Type
-REFERENCE_POINTS = ("last_green", "yellow", "red", "first_green", "dont_walk")  # by Referenced To
+REFERENCE_POINTS = ("last_green", "yellow", "end", "first_green", "dont_walk")
+"""By `Referenced To`. Synchro's "start of red" is the end of the all-red."""
 RECALLS = ("none", "min", "ped", "max", "ped")  # by Recall, of which 4 is rest in walk
 PHASE_RECORDS = {
     "min_green": "MinGreen",
@@ -49,7 +50,7 @@ def read_controller(plan: Block, phases: Block) -> Controller:
     inhibited = [
         phases.code("InhibitMax", f"D{p.phase}", range(2)) for p in own if p.phase not in reference
     ]
-    controller = Controller(
+    return Controller(
         controller_id=int(plan.intid),
         operation=OPERATIONS[plan.code("Control Type", "DATA", range(4), None)],
         cycle=plan.number("Cycle Length", default=None, least=1, most=_LONGEST),
@@ -59,26 +60,11 @@ def read_controller(plan: Block, phases: Block) -> Controller:
         force_off="fixed" if 2 * sum(inhibited) > len(inhibited) else "floating",
         phases=own,
     )
-    lag = _reference_lag(controller)
-    offset = round(controller.offset - lag, 6) % controller.cycle if lag else controller.offset
-    return controller._replace(offset=offset)
-
-
-def _reference_lag(controller: Controller) -> float:
-    """From our reference point to Synchro's, whose "start of red" is the end of the all-red."""
-    if controller.reference_point != "red":
-        return 0
-    intervals, _ = schedule(controller.phases)
-    marked = controller.reference_phases or (controller.phases[0].phase,)
-    return round(min(intervals[phase].end for phase in marked) - reference_time(controller), 6)
 
 
 def written_offset(controller: Controller) -> float:
     """A controller's `Offset`; 0 if it runs free."""
-    if math.isnan(controller.offset):
-        return 0
-    lag = _reference_lag(controller)
-    return round(controller.offset + lag, 6) % controller.cycle if lag else controller.offset
+    return 0 if math.isnan(controller.offset) else controller.offset
 
 
 def _phase(phases: Block, column: str) -> Phase:
