@@ -156,7 +156,7 @@ def _set_queues(model: Junctions, junction: int) -> None:
             continue
         capacity, lanes = _share_lanes(turns, flow, lane_capacity, group, end, arcs, resources)
         lead = service.served[group].lead
-        k = 0.5 if control == MERGE else 1.0
+        k = 0.5 if control == MERGE else float(lanes)  # at a sign, each lane overflows alone
         if control == SIGNAL:
             k = service.served[lead].incremental * service.served[lead].filtering
         for t in range(group, end):

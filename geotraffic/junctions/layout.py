@@ -136,6 +136,8 @@ def _describe(turns: Records, movement: Ints, study: Study, legs: Legs) -> None:
     turns["approach_lanes"], turns["exit_lanes"] = lanes[turns["approach"]], lanes[turns["exit"]]
     for field in ("heavy_share", "pedestrians", "bicycles"):
         turns[field] = np.nan_to_num(movements[field].to_numpy()[movement])
+    measured = movements["saturation_flow"].notna().to_numpy()[movement]
+    turns["pedestrians"][measured] = turns["bicycles"][measured] = 0  # it has them in it
     for field in ("lost_time", "platoon_ratio"):
         turns[field] = movements[field].to_numpy()[movement]
     turns["filtering"] = movements["upstream_filter"].to_numpy()[movement]

@@ -88,7 +88,7 @@ _NODES = Layer(
         Column(
             "circulating_lanes",
             "whole",
-            "Of a roundabout; as on its widest entry if empty",
+            "Of a roundabout; by the lanes that pass each entry if empty",
             positive=True,
         ),
         _ASSUMED,

@@ -57,7 +57,6 @@ def test_roundabout_example_2_where_no_turn_has_two_lanes(roundabout):
     assert roundabout[1][[NORTH, SOUTH]].tolist() == pytest.approx([11.8, 13.9], rel=0.02)
 
 
-@pytest.mark.xfail(reason="d₂ takes the joint capacity of shared lanes, and the HCM one lane's")
 def test_roundabout_example_2(roundabout):
     whole, approaches, _ = roundabout
     assert [whole, *approaches[[EAST, WEST]]] == pytest.approx([12.3, 15.1, 8.3], rel=0.05)
