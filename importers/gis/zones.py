@@ -37,7 +37,7 @@ def without_synthetic_demand(study: Study) -> Study:
         movements["ib_link_id"].isin(links["link_id"])
         & movements["ob_link_id"].isin(links["link_id"])
     ]
-    notes = study.notes[study.notes["topic"] != "synthetic_demand"]
+    notes = study.notes[~study.notes["topic"].isin(["synthetic_demand", "counted_trips"])]
     return study.replace(
         nodes=nodes,
         links=links,
@@ -151,7 +151,7 @@ def with_trips(study: Study, trips: Table) -> Study:
             "volume": trips.numbers("volume", optional=False).array,
         }
     )
-    notes = study.notes[study.notes["topic"] != "synthetic_demand"]
+    notes = study.notes[~study.notes["topic"].isin(["synthetic_demand", "counted_trips"])]
     settings: dict[str, object] = {"demand_source": "given"}
     if "start" in demand and demand["start"].notna().all():
         settings["hours"] = (demand["end"].max() - demand["start"].min()) / 3600
