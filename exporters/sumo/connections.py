@@ -38,7 +38,7 @@ class Connections:
             self._connect(approach, exit_, turn, uses)
         for link in np.setdiff1d(np.flatnonzero(roads.kept), [key[0] for key in open_turns]):
             SubElement(self.turns, "connection", {"from": roads.ids[link]})  # leads nowhere
-        for link in np.flatnonzero(roads.kept):
+        for link in np.flatnonzero(roads.kept).tolist():
             self._open_pockets(link)
         controllers = controllers_of(study.controllers, study.phases)
         for junction, own in self._signals.items():

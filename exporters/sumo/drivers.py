@@ -45,6 +45,8 @@ class Driver:
         self.attributes = {"sigma": str(_SIGMA), "tau": f"{self._tau:g}"}
         if len(study.controllers):  # where there are such, drivers use all lanes alike
             self.attributes["lcKeepRight"] = "0"
+        if (extension := _extension(equilibrium)) > 0:
+            self.attributes["jmDriveAfterYellowTime"] = str(extension)
 
     def turning_speed(self, turn: Record) -> float:
         """The speed in m/s that holds a turn's cars to a saturation flow below the usual one."""
@@ -54,3 +56,18 @@ class Driver:
         return max(
             _SPACING / max(3600 / saturation_flow - _FIXED - _FOR_TAU * self._tau, 1e-9), _SLOWEST
         )
+
+
+def _extension(equilibrium: Equilibrium) -> int:
+    """The seconds of yellow that through traffic uses, where lost times are under the clearances.
+
+    SUMO's drivers lose about the whole clearance unless they are told so.
+    """
+    layout, timing = equilibrium.network.layout, equilibrium.costs.timing
+    turns = layout.turns
+    own = np.flatnonzero((turns["kind"] == THRU) & (timing.protected > 0))
+    junction = np.searchsorted(layout.start, own, side="right") - 1
+    stage = timing.start[junction] + np.frexp(timing.protected[own])[1] - 1
+    used = np.nan_to_num(timing.clearance[stage] - turns["lost_time"][own])
+    flow = equilibrium.costs.junctions.arcs["flow"][own]
+    return round(float(used @ flow / max(flow.sum(), 1e-9)))

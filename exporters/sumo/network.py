@@ -73,7 +73,7 @@ class Roads:
 
     def signal_id(self, junction: int) -> str:
         """The id of the first node that its controller runs."""
-        return self._node_ids[self._layout.node[self._timing.controllers["master"][junction]]]
+        return self._node_ids[int(self._layout.node[self._timing.controllers["master"][junction]])]
 
     def nodes(self) -> Element:
         """The junctions, with their controls."""
@@ -81,13 +81,13 @@ class Roads:
         kinds = [_NODE_TYPES.get(kind, "priority") for kind in self._study.nodes["ctrl_type"]]
         signals = {
             layout.node[junction]: {"type": "traffic_light", "tl": self.signal_id(junction)}
-            for junction in np.flatnonzero(np.diff(self._timing.start))
+            for junction in np.flatnonzero(np.diff(self._timing.start)).tolist()
         }
         for node in np.union1d(topology.tail[self.kept], topology.head[self.kept]):
             x, y = (f"{value:.2f}" for value in self._points[node])
             control = signals.get(node, {"type": kinds[node]}) | {"rightOfWay": "edgePriority"}
             SubElement(root, "node", control, id=self._node_ids[node], x=x, y=y)
-        for link in np.flatnonzero(self.kept):
+        for link in np.flatnonzero(self.kept).tolist():
             for name, shape in zip(self.edge_ids[link], self._pieces(link)[1:], strict=False):
                 x, y = (f"{value:.2f}" for value in shape.coords[0])
                 SubElement(root, "node", id=name, x=x, y=y, radius="0", keepClear="false")
@@ -113,7 +113,7 @@ class Roads:
         reserved, lane_uses = links["lanes_reserved"].to_numpy(), np.zeros(len(links), np.int64)
         lane_uses[topology.street[topology.is_lane]] = topology.link_uses[topology.is_lane]
         freeway = facility_values(links["facility_type"], "freeway")
-        for link in np.flatnonzero(self.kept):
+        for link in np.flatnonzero(self.kept).tolist():
             tail, head, sections = topology.tail[link], topology.head[link], self.sections[link]
             road = {
                 "priority": str(priority[link]),

@@ -55,13 +55,13 @@ def _lane_lengths(network: Network, widths: Ints) -> dict[int, Floats]:
     pocket = np.full(len(layout.turns) + 1, np.nan)
     np.fmax.at(pocket, layout.movement_turn, network.study.movements["pocket_length"].to_numpy())
     approach = layout.turns["approach"]
-    for link in np.unique(approach[~np.isnan(pocket[:-1])]):
+    for link in np.unique(approach[~np.isnan(pocket[:-1])]).tolist():
         reach = np.full(widths[link], np.nan)
         for turn in np.flatnonzero(approach == link):
             own = (layout.turns["lanes"][turn] >> np.arange(widths[link])[::-1] & 1) > 0
             is_full = np.isnan(pocket[turn]) and layout.turns["kind"][turn] == THRU
             reach[own] = np.fmax(reach[own], np.inf if is_full else pocket[turn])
-        lengths[int(link)] = np.where(np.isnan(reach), np.inf, reach)
+        lengths[link] = np.where(np.isnan(reach), np.inf, reach)
     return lengths
 
 

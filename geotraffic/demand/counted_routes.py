@@ -194,6 +194,7 @@ def _strung(
             vehicle[now], step[now], steps = first, steps, steps + 1
             now = following[now]
             goes_on = (now >= 0) & (vehicle[now] < 0)
-            now, first, spent, passed = (own[goes_on] for own in (now, first, spent, passed))
+            now, first, passed = (own[goes_on] for own in (now, first, passed))
+            spent = spent[goes_on]
     order = np.lexsort((step, vehicle))
     return np.unique(vehicle, return_inverse=True)[1][order], order

@@ -149,6 +149,14 @@ def test_a_short_pocket_has_its_length_and_blocks_the_lane_beside_it(tmp_path):
     assert lost[20] > 1.3 * lost[200]
 
 
+def test_a_shorter_lost_time_lets_more_through(tmp_path):
+    study, served = crossing({"WE": 1500}, eight_phases(GREENS), operation="pretimed"), []
+    for lost_time in (5.0, 2.0):
+        gt.export(edited(study, "WE", lost_time=lost_time), "sumo", tmp_path)
+        served.append(sum(float(trip["arrival"]) > 200 for trip in run(tmp_path, end=1200)))
+    assert served[1] - served[0] == pytest.approx(10 * 3 * 1900 / 3600, rel=0.5)
+
+
 def test_vehicles_meet_grand_avenues_counts(data, tmp_path):
     study = gt.read(data / "utdf" / "grand-avenue.csv")
     gt.export(study, "sumo", tmp_path)
