@@ -16,10 +16,11 @@ from geotraffic.model.arrays import Floats
 from geotraffic.model.controllers import Controller
 from geotraffic.model.geometry import turn_angle
 from geotraffic.model.study import unchecked
+from geotraffic.model.units import FOOT
 from geotraffic.model.uses import split_list
 from geotraffic.model.utdf import approaches as codes
 from geotraffic.model.utdf.approaches import Approach, Turn, read_approach, turn_order
-from geotraffic.model.utdf.records import BEND, EXTERNAL, FOOT, SIGNS, UNSIGNALISED, Block
+from geotraffic.model.utdf.records import BEND, EXTERNAL, SIGNS, UNSIGNALISED, Block
 from geotraffic.model.utdf.streets import CBD_FACTOR, approach_grade, in_cbd, open_links, sites
 
 _CLAIMS = ("T", "L", "R", "L2", "R2", "U")  # the first owns a lane that several share

@@ -6,9 +6,10 @@ import re
 
 from geotraffic.exporters.csv import FORMULA_STARTS
 from geotraffic.model.settings import Settings
+from geotraffic.model.units import FOOT
 from geotraffic.model.utdf import names
 from geotraffic.model.utdf.names import COLUMNS, KEYS
-from geotraffic.model.utdf.records import DIRECTIONS, FOOT, Block, Records, Section
+from geotraffic.model.utdf.records import DIRECTIONS, Block, Records, Section
 
 _TITLES = {
     "Network": "Network Settings",

@@ -22,7 +22,6 @@ from geotraffic.exporters.workbook import (
     table_sheet,
 )
 from geotraffic.model.caveats import assumptions, caveats
-from geotraffic.model.grading import grading_notes
 from geotraffic.model.outputs import TEST_PERCENTS
 from geotraffic.model.solution import Solution, StoredSolution
 from geotraffic.model.study import Study
@@ -222,7 +221,7 @@ def _notes(
     if isinstance(what, Study):
         said = ["This is a study, with no traffic. Export its result to get the lane groups."]
     else:
-        said = caveats(what) + grading_notes(what)
+        said = caveats(what)
     if before is not None and (count := before["nodes"][before["status"] == "assumed"].nunique()):
         said.append(
             f"The timings before, at {counted(count, 'signal')}, were assumed and not data."

@@ -7,7 +7,6 @@ import geopandas as gpd
 from geotraffic.maps.headline import headline
 from geotraffic.model.cards import card
 from geotraffic.model.caveats import caveats
-from geotraffic.model.grading import grading_notes
 from geotraffic.model.solution import Solution
 
 _LISTED = 5
@@ -42,5 +41,5 @@ def summary_card(
         after.study.settings.name,
         headline(after, before, changes, saved),
         rows,
-        caveats(after, before) + grading_notes(after),
+        caveats(after, before),
     )

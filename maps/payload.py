@@ -20,7 +20,6 @@ from geotraffic.model.arrays import Floats
 from geotraffic.model.caveats import caveats
 from geotraffic.model.colours import CHANGE_COLOURS, GRADE_COLOURS, LANE_COLOURS, VOLUME_COLOURS
 from geotraffic.model.facilities import facility_values
-from geotraffic.model.grading import grading_notes
 from geotraffic.model.solution import PeakSolution, Solution
 from geotraffic.model.topology import Topology
 from geotraffic.model.uses import use_masks
@@ -155,7 +154,7 @@ def map_data(
     selected = after.summary.get("selected_links") if "selected_volume" in after.links else None
     return {
         "title": study.settings.name,
-        "caveats": caveats(after, before) + grading_notes(after),
+        "caveats": caveats(after, before),
         "attribution": study.settings.attribution,
         "located": study.nodes.crs is not None,
         "side": 1 if study.settings.drive_on == "right" else -1,

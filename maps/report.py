@@ -24,7 +24,6 @@ from geotraffic.maps.time_space import time_space_diagrams
 from geotraffic.model.caveats import assumptions, caveats
 from geotraffic.model.colours import GRADE_COLOURS
 from geotraffic.model.counts import fit
-from geotraffic.model.grading import grading_notes
 from geotraffic.model.solution import Solution
 from geotraffic.model.units import counted
 
@@ -61,7 +60,7 @@ def report_html(
         units=UNITS[after.study.settings.units],
         counted=counted,
         headline=headline(after, before, changes),
-        caveats=caveats(after, before) + grading_notes(after),
+        caveats=caveats(after, before),
         finished=findings.get("finished", True),
         picture=base64.b64encode(picture).decode(),
         summary=after.summary,

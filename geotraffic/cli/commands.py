@@ -115,7 +115,7 @@ def plan(
     }
     checkpoint = output / "checkpoint.json"
     with watched():
-        check_folder(source, output, "result.gpkg", "before.gpkg")
+        check_folder(source, output, "result.gpkg", "before.gpkg", "utdf.csv")
         study = read_study(source, **settings)
         if resume and not checkpoint.exists():
             say(f"There is no {checkpoint}, so the search starts afresh.", aside=True)

@@ -131,17 +131,20 @@ def link_slices(study: Study, traffic: Traffic, queued: Floats) -> gpd.GeoDataFr
 
 
 def signal_slices(study: Study, traffic: Traffic) -> pd.DataFrame:
-    """A row for each slice and each stage of each signal."""
+    """A row for each slice and each stage or phase of each signal."""
     timing, layout = traffic.static.costs.timing, traffic.static.network.layout
     junction = stage_junctions(timing)
     signalled = (study.nodes["ctrl_type"] == "signal").to_numpy()[layout.node[junction]]
     row, stage = np.nonzero(np.tile(signalled, (_slices_in_use(traffic), 1)))
+    phase = pd.Series(timing.phases["number"][stage], dtype="Int64")
+    number = pd.Series(stage - timing.start[junction[stage]] + 1)
     return pd.DataFrame(
         {
             "node_id": study.nodes["node_id"].array[layout.node[junction[stage]]],
             **_times(traffic, row),
-            "stage": stage - timing.start[junction[stage]] + 1,
+            "stage": number.astype("Int64").mask(phase > 0) if phase.any() else number,
             "green": traffic.greens[row, stage],
+            "phase": phase.mask(phase == 0),
         }
     )
 

@@ -33,6 +33,11 @@ def caveats(solution: Solution, before: Solution | None = None) -> list[str]:
     said += notes["note"][
         notes["topic"].isin(["generated", "positions", "assumed_shares", "counted_trips"])
     ].tolist()
+    if "peak" not in solution.summary and (solution.study.movements["peak_hour_factor"] < 1).any():
+        said.append(
+            "Junctions are graded on the peak 15 minutes: a flow rate is the hour’s volume over "
+            "its peak-hour factor."
+        )
     said += _mode_caveats(solution) + _peak_caveats(solution)
     if count := (before or solution).summary["assumed_signals"]:
         whose = "Today’s timings" if before else "The timings"

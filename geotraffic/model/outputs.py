@@ -161,8 +161,9 @@ _SIGNAL_SLICES = Layer(
     (
         Column("node_id", "id", "Junction"),
         *_SLICE,
-        Column("stage", "whole", "As in `stages`"),
+        Column("stage", "whole", "As in `stages`; empty for a controller"),
         Column("green", "real", "In that slice", "s"),
+        Column("phase", "whole", "A controller's, as in `phases`"),
     ),
 )
 

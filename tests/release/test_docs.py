@@ -68,6 +68,9 @@ def test_every_command_runs(page, city, request, monkeypatch):
             )
             for inner in Path(folder).glob("**/"):
                 inner.chmod(0o755)
+    if "grand-avenue.csv" in "".join(blocks(page, "sh")):
+        source = request.getfixturevalue("data") / "utdf" / "grand-avenue.csv"
+        shutil.copyfile(source, source.name)
     for line in "".join(blocks(page, "sh")).replace("\\\n", "").splitlines():
         match shlex.split(line, comments=True):
             case ["geotraffic", *arguments]:

@@ -26,6 +26,7 @@ from geotraffic.signals.timing import (
 
 _CYCLES_TO_DOUBLE = 7
 _GRAINS = 20  # in a cycle, while cycles are compared
+_KEYED_CYCLE = 5.0  # seconds
 _SEQUENCE_ROUNDS = 4
 _ROUGH_PASSES, _FINE_PASSES = 20, 60
 
@@ -81,7 +82,8 @@ def refine(costs: NetworkCosts, weights: Weights, limits: Limits, brief: Brief) 
         improve(trial, weights, limits, passes=1, resequence=True)
         _keep_better(groups(costs, limits), costs, trial, weights, limits)
         improve(costs, weights, limits, passes=1, regroup=True, resequence=True)
-    for seconds in (2, -2, 1, -1):
+    grain = _cycle_grain(costs.timing, limits)
+    for seconds in (grain, -grain) if grain == _KEYED_CYCLE else (2, -2, 1, -1):
         cycle, group = cycles(costs.timing), _systems(costs, limits)
         shortest = np.full(len(group), np.inf)
         np.minimum.at(shortest, group, cycle)
@@ -160,15 +162,23 @@ def unlink_loners(costs: NetworkCosts, limits: Limits) -> None:
     costs.retime(timing)
 
 
+def _cycle_grain(timing: Timing, limits: Limits) -> float:
+    """Agencies run coordinated controllers on round cycles."""
+    is_system = (timing.controllers["operation"][limits.signals] == COORDINATED).any()
+    return _KEYED_CYCLE if is_system else limits.step
+
+
 def _cycles_to_try(timing: Timing, limits: Limits) -> list[float]:
     """Evenly spread in ratio, each with its double; and those of locked signals or controllers."""
     shortest, longest = limits.shortest[limits.signals].min(), limits.longest[limits.signals].max()
     octave = np.ceil(shortest * 2 ** (np.arange(_CYCLES_TO_DOUBLE) / _CYCLES_TO_DOUBLE) - 1e-6)
     staged = limits.signals[~is_phased(timing)[limits.signals]]
     locked = np.delete(np.where(np.isnan(timing.offset), 0, cycles(timing)), staged)
-    tried = np.concatenate(
-        [np.outer(2 ** np.arange(6), octave).ravel(), [longest], locked, locked / 2]
-    )
+    spread = np.append(np.outer(2 ** np.arange(6), octave), longest)
+    if (grain := _cycle_grain(timing, limits)) == _KEYED_CYCLE:
+        spread = np.arange(grain, longest + 1, grain)
+        spread = spread[(spread <= longest / 2) | (spread % (2 * grain) == 0)]
+    tried = np.concatenate([spread, locked, locked / 2])
     tried = np.unique(np.round(tried / limits.step) * limits.step)
     return [float(cycle) for cycle in tried if shortest <= cycle <= longest]
 

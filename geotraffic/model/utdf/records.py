@@ -9,9 +9,8 @@ from typing import NoReturn
 import pandas as pd
 
 from geotraffic.model.errors import InputError
-from geotraffic.model.units import KM_PER_MILE
+from geotraffic.model.units import FOOT, KM_PER_MILE
 
-FOOT = 0.3048
 DIRECTIONS = ("NB", "SB", "EB", "WB", "NE", "NW", "SE", "SW")
 SIGNAL, EXTERNAL, BEND, UNSIGNALISED, ROUNDABOUT = range(5)  # a node's TYPE
 SIGNS = ("", "stop", "yield")  # by SignControl
