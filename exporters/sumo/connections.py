@@ -32,6 +32,7 @@ class Connections:
         self.remarks: dict[str, list[str]] = {}
         """The controllers of which each is true."""
         self._signals: dict[int, list[tuple[Light, _Way]]] = {}  # by a controller's first junction
+        self._reached: set[tuple[int, int]] = set()  # each turn, and a lane that it enters
 
         open_turns = self._open_turns()
         for (approach, exit_, turn), uses in open_turns.items():
@@ -80,20 +81,20 @@ class Connections:
             more |= {"pass": "true"} if turn["bypass"] == FREE_BYPASS else {}
         if turn["bypass"] or is_phased(self._timing)[junction]:
             more["visibility"] = _SIGHT
-        reached = set()
+        twin = int(turn["twin"])
         for lane, onto in roads.lane_pairs(approach, turn["lanes"], exit_):
             lanes = way | {"fromLane": str(lane), "toLane": str(onto)}
             SubElement(self.turns, "connection", lanes | more)
             if turn["control"] == SIGNAL and not turn["bypass"]:
                 light = Light(
-                    *(junction, int(turn["twin"]), approach, exit_, lane),
+                    *(junction, twin, approach, exit_, lane),
                     kerbside=turn["kind"] == NEAR,
-                    merges=onto in reached,
+                    merges=(twin, onto) in self._reached,
                     on_red=turn["on_red"],
                 )
                 master = self._timing.controllers["master"][junction]
                 self._signals.setdefault(master, []).append((light, lanes))
-            reached.add(onto)
+            self._reached.add((twin, onto))
 
     def _open_pockets(self, link: int) -> None:
         """Each lane that begins is entered from the nearest of those that were there."""
