@@ -59,8 +59,10 @@ def check_folder(source: Source, folder: Path, *names: str) -> None:
     """Refuse a bad place for the outputs before any work is done."""
     if folder.is_file() or folder.suffix.lower() == ".gpkg":
         raise InputError(f"{folder}: this command writes several files; give -o a folder")
+    from geotraffic.exporters.staging import refuse_overwriting
+
     for name in names:
-        check_file(source, folder / name)
+        refuse_overwriting(folder / name, source.files())
 
 
 def check_file(source: Source, file: Path) -> None:

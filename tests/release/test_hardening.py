@@ -98,10 +98,10 @@ def test_large_inputs_are_refused_before_they_are_read(results, tmp_path, monkey
 def test_a_later_format_is_refused_whatever_else_has_changed(results, tmp_path):
     gt.write(results[0], tmp_path / "r.gpkg")
     with closing(sqlite3.connect(tmp_path / "r.gpkg")) as database, database:
-        database.execute("UPDATE settings SET value = '2' WHERE name = 'format_version'")
+        database.execute("UPDATE settings SET value = '99' WHERE name = 'format_version'")
         database.execute("DROP TABLE links")
     for attempt in (gt.read, lambda path: gt.compare(path, path)):
-        with pytest.raises(gt.InputError, match=r"format_version is '2'.*upgrade geotraffic"):
+        with pytest.raises(gt.InputError, match=r"format_version is '99'.*upgrade geotraffic"):
             attempt(tmp_path / "r.gpkg")
 
 
