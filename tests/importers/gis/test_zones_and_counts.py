@@ -125,7 +125,7 @@ def test_calibration_recovers_a_known_demand(helsinki_plan, on_turns):
 
     on_counts, on_zones, truth = [], [], by_origin(helsinki_plan.before.study)
     # The error of 36 counts varies threefold with which they are, so take several samples.
-    for sample in range(3):
+    for sample in range(6):
         prior = counted_town(helsinki_plan, on_turns, sample)
         result = gt.calibrate(prior, holdout=0.3)
         fits = result.summary["calibration"]
