@@ -4,14 +4,15 @@ import pandas as pd
 
 from geotraffic.model.study import Note, noted
 
-_NEW_LAYERS = ("controllers", "phases", "utdf_records")
+_NEW_LAYERS = ("controllers", "phases", "vehicle_types", "vehicles", "utdf_records", "sumo_records")
 _NEW_COLUMNS = {
     "nodes": "circulating_lanes",
     "links": "approach_grade",
     "signals": "controller_id",
     "movements": "protected_phases permitted_phases turn_on_red bypass mvmt_code ib_lanes "
     "pocket_length lane_width base_saturation_flow heavy_share peak_hour_factor bicycles parking "
-    "bus_stops lost_time platoon_ratio upstream_filter",
+    "bus_stops lost_time platoon_ratio upstream_filter lane_pairs crossing_length turn_speed "
+    "gives_way_to",
 }
 
 

@@ -26,6 +26,7 @@ from geotraffic.importers.osm.extract import Extract, clipped
 from geotraffic.importers.osm.files import read_file
 from geotraffic.importers.osm.region import driving_side
 from geotraffic.importers.reserved import with_lanes_and_meters
+from geotraffic.importers.sumo.scenario import is_sumo, read_sumo, scenario_files
 from geotraffic.importers.tables.layers import placed
 from geotraffic.importers.tables.reader import (
     LAYER_SUFFIXES,
@@ -46,7 +47,7 @@ _OSM_SUFFIXES = (".pbf", ".osm", ".xml", ".gz", ".bz2")
 _IN_FOLDERS = (".csv", ".shp")
 _KINDS = (
     "an OSM file, a study, a line layer such as .shp, a GMNS folder, Synchro's UTDF .csv, "
-    ".graphml or *_net.tntp"
+    "SUMO's .sumocfg or .net.xml, .graphml or *_net.tntp"
 )
 
 
@@ -98,7 +99,7 @@ def files_of(given: Iterable[Any]) -> tuple[Path, ...]:
             files += (
                 [own for own in path.rglob("*") if own.suffix.lower() in _IN_FOLDERS]
                 if path.is_dir()
-                else [path]
+                else [path, *(scenario_files(path) if is_sumo(path) else [])]
             )
     return tuple(files)
 
@@ -106,7 +107,8 @@ def files_of(given: Iterable[Any]) -> tuple[Path, ...]:
 def is_osm(source: Any) -> bool:
     """Whether a source is OpenStreetMap data, in any form."""
     if isinstance(source, str | os.PathLike):
-        return Path(source).suffix.lower() in (*_OSM_SUFFIXES, ".graphml")
+        path = Path(source)
+        return path.suffix.lower() in (*_OSM_SUFFIXES, ".graphml") and not is_sumo(path)
     return not isinstance(source, gpd.GeoDataFrame)
 
 
@@ -132,6 +134,9 @@ class _Reading:
         name = re.sub("[-_]", " ", name).title() if name.islower() else name
         with naming(path):
             try:
+                if is_sumo(path):
+                    self._refuse_clipping()
+                    return self._with_tables(read_sumo(path, name, self.settings))
                 if is_utdf(path):
                     return self._utdf(path, name)
                 if suffix == ".graphml":

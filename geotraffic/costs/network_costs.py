@@ -55,7 +55,7 @@ class NetworkCosts:
     """
 
     def __init__(
-        self, study: Study, layout: Layout, timing: Timing, counted: Floats | None = None
+        self, study: Study, layout: Layout, timing: Timing, counted: dict[int, Floats] | None = None
     ) -> None:
         links, count = study.links, len(layout.turns)
         self.first_link = count
@@ -79,9 +79,12 @@ class NetworkCosts:
         ).astype(float)
         """By arc: the car equivalents that no route choice moves."""
         self.background[roads] = links["background_volume"]
-        self.counted = np.zeros(len(arcs)) if counted is None else np.append(counted, 0.0)
-        """By arc: the part of that background which is the study's own traffic."""
-        self.background += self.counted
+        self.fixed = {use: np.append(flow, 0.0) for use, flow in (counted or {}).items()}
+        """By class and arc: the vehicles in that background that are the study's own traffic."""
+        self.counted = sum(self.fixed.values(), np.zeros(len(arcs)))
+        """By arc: those of all classes."""
+        for use, flow in self.fixed.items():
+            self.background += self.classes[use].car_equivalent * flow
         arcs["flow"] = self.background
         load_carriageways(arcs, resources, count)
 

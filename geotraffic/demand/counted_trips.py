@@ -32,15 +32,13 @@ def with_counted_trips(study: Study) -> Study:
         raise InputError("every turning count is 0, so there are no trips; give counts or --demand")
     ends = routes.links[np.stack([routes.start[:-1], routes.start[1:] - 1])]
     pairs, vehicles = np.unique(ends, axis=1, return_counts=True)
-    served = np.unique(pairs)
-    zone_ids = new_ids(study.zones["zone_id"], len(served))
-    origin, destination = zone_ids.to_numpy()[np.searchsorted(served, pairs)]
+    zoned, zone_ids = with_link_zones(study, *map(np.unique, pairs))
+    origin, destination = zone_ids.to_numpy()[np.searchsorted(np.unique(pairs), pairs)]
     demand = pd.DataFrame(
         {"o_zone_id": origin, "d_zone_id": destination, "volume": vehicles * study.settings.hours}
     )
     note = Note("counted_trips", None, imbalance_note(study, routes))
-    return study.replace(
-        **_zoned(study, topology, served, zone_ids, *map(np.unique, pairs)),
+    return zoned.replace(
         demand=demand,
         notes=noted(study.notes, [note]),
         settings={"demand_source": "synthetic"},
@@ -67,10 +65,13 @@ def imbalance_note(study: Study, routes: CountedRoutes) -> str:
     return text
 
 
-def _zoned(
-    study: Study, topology: Topology, served: Ints, zone_ids: pd.Series, first: Ints, last: Ints
-) -> dict[str, pd.DataFrame]:
-    """Tables with a zone for each `served` link, a way into the `first` and out of the `last`."""
+def with_link_zones(study: Study, first: Ints, last: Ints) -> tuple[Study, pd.Series]:
+    """The study with zones that lead into the `first` links and out of the `last`, and their ids.
+
+    There is one zone for each link among them, in the order of their rows.
+    """
+    served, topology = np.union1d(first, last), Topology.of(study)
+    zone_ids = new_ids(study.zones["zone_id"], len(served))
     nodes, links, crs = study.nodes, study.links, study.nodes.crs
     plane = Plane.around(shapely.get_coordinates(nodes.geometry.array), crs)
     lines = Lines(links.geometry.array[served], plane)
@@ -93,9 +94,10 @@ def _zoned(
     movements = movement_table(
         links, np.append(ways_in, last), np.append(first, ways_out), study.settings.drive_on
     ).assign(mvmt_id=new_ids(study.movements["mvmt_id"], len(start)), type="thru")
-    return {
-        "nodes": nodes,
-        "links": links,
-        "movements": stacked(study.movements, movements),
-        "zones": stacked(study.zones, zones.set_crs(crs) if crs else zones),
-    }
+    zoned = study.replace(
+        nodes=nodes,
+        links=links,
+        movements=stacked(study.movements, movements),
+        zones=stacked(study.zones, zones.set_crs(crs) if crs else zones),
+    )
+    return zoned, zone_ids

@@ -145,7 +145,8 @@ def _link_columns(study: Study, equilibrium: Equilibrium, turning: _Turning) -> 
     flow, worst = load * links["capacity"].to_numpy(), np.fmax(load, approach)
     speed, grades = graded_speeds(study, equilibrium.network, running, ahead, flow, worst)
     by_class = _by_class(equilibrium, equilibrium.network.graph.link, len(links))
-    by_class[0] += costs.counted[costs.first_link : costs.idle_arc]
+    for use, fixed in costs.fixed.items():
+        by_class[use] += fixed[costs.first_link : costs.idle_arc]
     return {
         "volume": by_class.sum(axis=0),
         **{f"volume_{use}": own for use, own in zip(USES, by_class, strict=True)},

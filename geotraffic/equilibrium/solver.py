@@ -55,7 +55,7 @@ class Equilibrium:
 
     def __init__(self, network: Network, timing: Timing) -> None:
         self.network = network
-        self.costs = NetworkCosts(network.study, network.layout, timing, network.counted.by_arc)
+        self.costs = NetworkCosts(network.study, network.layout, timing, network.counted.by_use)
         self.pairs: list[Pairs] = []
         self.routes: list[Routes] = []
         self.modes: ModeSplit | None = None
@@ -180,9 +180,9 @@ class Equilibrium:
 
     def vehicles(self) -> dict[int, Floats]:
         """By class that travels, and by arc: vehicles an hour."""
-        return {use: self.on_arcs(flow) for use, flow in self.edge_flow.items()} or {
-            0: self.costs.counted
-        }
+        flows = {use: self.on_arcs(flow) for use, flow in self.edge_flow.items()}
+        flows |= {use: flows.get(use, 0) + flow for use, flow in self.costs.fixed.items()}
+        return flows or {0: self.costs.counted}
 
     def total(self, objective: Objective) -> float:
         """The objective for one hour, in 3600ths."""

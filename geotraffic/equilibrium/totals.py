@@ -1,5 +1,6 @@
 """A solution's summary."""
 
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
@@ -23,20 +24,22 @@ def totals(study: Study, equilibrium: Equilibrium, gap: float) -> dict[str, Any]
     delay = costs.times()
     delay[costs.first_link : costs.idle_arc] -= free_times(study.links)
     delay_hours, modes, metres, litres, carbon = np.zeros(len(delay)), {}, 0.0, 0.0, 0.0
-    counted, roads = costs.counted, slice(costs.first_link, costs.idle_arc)
+    roads, given = slice(costs.first_link, costs.idle_arc), _given(study)
     for use, by_arc in equilibrium.vehicles().items():
         vehicle = costs.classes[use]
+        own = 0.0
         if use in equilibrium.edge_flow:
             flow = equilibrium.edge_flow[use]
             own, metres = (flow * edge_times).sum() / 3600, metres + (flow * length).sum()
-        else:
-            own = (counted * costs.times()).sum() / 3600
-            metres = (counted[roads] * study.links["length"]).sum()
+        if use in costs.fixed:
+            own += (costs.fixed[use] * costs.times()).sum() / 3600
+            metres += (costs.fixed[use][roads] * study.links["length"]).sum()
         burnt = (by_arc * costs.fuel(use)).sum()
         litres, carbon = litres + burnt, carbon + burnt * vehicle.co2_per_litre
         delay_hours += by_arc * delay / 3600
         batches = zip(equilibrium.pairs, equilibrium.routes, strict=True)
         vehicles = float(sum(routes.flow.sum() for batch, routes in batches if batch.use == use))
+        vehicles += given.get(USES[use], 0) / study.settings.hours
         modes[USES[use]] = {
             "vehicles": vehicles,
             "persons": vehicles * vehicle.occupancy,
@@ -82,6 +85,14 @@ def totals(study: Study, equilibrium: Equilibrium, gap: float) -> dict[str, Any]
     }
 
 
+def _given(study: Study) -> dict[str, int]:
+    """By class: the vehicles of the whole period whose routes are given."""
+    if not len(study.vehicles):
+        return {}
+    types, routed = study.vehicle_types, study.vehicles[study.vehicles["route"] != ""]
+    return Counter(types["mode"].to_numpy()[rows_of(routed["type_id"], types["type_id"])])
+
+
 def _trips(study: Study, equilibrium: Equilibrium) -> dict[str, float]:
     demand, zones, hours = study.demand, study.zones["zone_id"], study.settings.hours
     within = rows_of(demand["o_zone_id"], zones) == rows_of(demand["d_zone_id"], zones)
@@ -92,9 +103,10 @@ def _trips(study: Study, equilibrium: Equilibrium) -> dict[str, float]:
         trips = (
             split.vehicles + np.bincount(split.pair.ravel() + 1, people.ravel(), len(trips) + 1)[1:]
         )
+    given = sum(_given(study).values())
     return {
-        "requested": float(demand["volume"].sum()),
-        "assigned": float(hours * trips[routed].sum()),
+        "requested": float(demand["volume"].sum() + given),
+        "assigned": float(hours * trips[routed].sum() + given),
         "intrazonal": float(demand["volume"][within].sum()),
         "unreachable": float(hours * trips[~routed].sum()),
     }

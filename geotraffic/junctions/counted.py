@@ -1,4 +1,4 @@
-"""The fixed flows of a study that has turning counts and no trips."""
+"""Fixed flows: vehicles with given routes, or the turning counts of a study with no trips."""
 
 from typing import NamedTuple
 
@@ -6,24 +6,37 @@ import numpy as np
 import pandas as pd
 
 from geotraffic.junctions.layout import Layout
-from geotraffic.model.arrays import Floats
+from geotraffic.model.arrays import Floats, looked_up
 from geotraffic.model.counts import modelled_hours
+from geotraffic.model.given_routes import given_routes
 from geotraffic.model.study import Study
 from geotraffic.model.tables import require, rows_of
 from geotraffic.model.topology import Topology
+from geotraffic.model.uses import USES
 
 
 class Counted(NamedTuple):
-    """Cars an hour. All are 0 in a study that has trips."""
+    """Vehicles an hour that no route choice moves."""
 
     by_movement: Floats
-    by_arc: Floats
-    """The turns, then the links."""
+    by_use: dict[int, Floats]
+    """By class that has any, and by arc: the turns, then the links."""
+
+
+def has_given_routes(study: Study) -> bool:
+    """Whether some vehicles must keep their routes."""
+    return bool(len(study.vehicles)) and bool((study.vehicles["route"] != "").any())
+
+
+def has_fixed_flows(study: Study) -> bool:
+    """Whether some of a study's traffic cannot change its route."""
+    return counts_only(study) or has_given_routes(study)
 
 
 def counts_only(study: Study) -> bool:
     """Whether the counts are all that a study knows of its traffic."""
-    return not len(study.demand) and bool(study.counts["mvmt_id"].notna().any())
+    has_trips = len(study.demand) or len(study.vehicles)
+    return not has_trips and bool(study.counts["mvmt_id"].notna().any())
 
 
 def _mean_counts(study: Study, column: str, ids: pd.Series) -> Floats:
@@ -45,11 +58,35 @@ def movement_counts(study: Study, topology: Topology) -> Floats:
     return hourly
 
 
+def _routed_flows(study: Study, topology: Topology, layout: Layout) -> Counted:
+    """The flows of the vehicles whose routes are given."""
+    vehicles, types, movements = study.vehicles, study.vehicle_types, study.movements
+    routes = given_routes(vehicles, study.links, movements)
+    mode = looked_up(types["mode"], {name: use for use, name in enumerate(USES)})
+    mode = mode[rows_of(vehicles["type_id"], types["type_id"])]
+    by_movement, by_use = np.zeros(len(movements)), {}
+    for use in np.unique(mode[vehicles["route"] != ""]).tolist():
+        hourly = np.bincount(routes.route, mode == use)[routes.owner] / study.settings.hours
+        turning = np.bincount(routes.movement + 1, hourly, len(movements) + 1)[1:]
+        by_turn = np.bincount(layout.movement_turn + 1, turning, len(layout.turns) + 1)[1:]
+        by_link = np.bincount(topology.original[routes.link], hourly, len(study.links))
+        by_movement, by_use[use] = by_movement + turning, np.concatenate([by_turn, by_link])
+    remedy = "a turn on a vehicle's given route must be open, so allow it or change the route"
+    is_sound = (by_movement == 0) | (topology.movement_uses > 0)
+    require("movements", movements, is_sound, "allowed_uses", remedy)
+    return Counted(by_movement, by_use)
+
+
 def counted_flows(study: Study, topology: Topology, layout: Layout) -> Counted:
-    """Each turn's mean count. A link carries the most that was counted on, into or out of it."""
+    """The given routes' flows, or else each turn's mean count.
+
+    By counts, a link carries the most that was counted on, into or out of it.
+    """
+    if has_given_routes(study):
+        return _routed_flows(study, topology, layout)
     turns, links = len(layout.turns), len(study.links)
     if not counts_only(study):
-        return Counted(np.zeros(len(study.movements)), np.zeros(turns + links))
+        return Counted(np.zeros(len(study.movements)), {})
     by_movement = movement_counts(study, topology)
     ends = (
         np.bincount(topology.original[end], by_movement, links)
@@ -64,4 +101,4 @@ def counted_flows(study: Study, topology: Topology, layout: Layout) -> Counted:
     entry = np.repeat(turns + feeders.approaches["entry"], np.diff(feeders.join_start))
     for arcs in feeders.joins.T:
         by_arc[arcs] = np.where(by_arc[arcs] > 0, by_arc[arcs], by_arc[entry])
-    return Counted(by_movement, by_arc.astype(float))
+    return Counted(by_movement, {0: by_arc.astype(float)})

@@ -9,7 +9,7 @@ import numpy as np
 
 from geotraffic.costs.objective import Objective
 from geotraffic.equilibrium.solver import Equilibrium
-from geotraffic.junctions.counted import counts_only
+from geotraffic.junctions.counted import counts_only, has_given_routes
 from geotraffic.levers import stopwatch
 from geotraffic.levers.checkpoint import Checkpoint
 from geotraffic.levers.workers import Workers
@@ -104,6 +104,11 @@ def require_trips(study: Study) -> None:
         raise InputError(
             "every lever but signals changes routes, so it needs trips as well as "
             "counts; give --demand"
+        )
+    if has_given_routes(study):
+        raise InputError(
+            "every lever but signals changes routes, and this study's vehicles must keep theirs; "
+            "use --levers signals, or give them as trips"
         )
 
 

@@ -1,5 +1,6 @@
 """Named checks that a study's tables agree with one another. Each raises an input error."""
 
+import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -8,6 +9,7 @@ import shapely
 
 from geotraffic.model.arrays import Flags
 from geotraffic.model.errors import InputError
+from geotraffic.model.given_routes import given_routes
 from geotraffic.model.schema import ALL_USES, LAYERS
 from geotraffic.model.settings import FASTEST_METER, SHARE_SLACK
 from geotraffic.model.tables import refuse, require, rows_of
@@ -17,6 +19,9 @@ from geotraffic.model.uses import MODES, PERSON, split_list, use_masks
 Tables = Mapping[str, pd.DataFrame]
 
 MAX_STAGES = 32
+
+_LANE_PAIRS = re.compile(r"([1-9]\d?:[1-9]\d?(,|$))*")
+_STOPS = re.compile(r"([1-9]\d{0,8}:\d+(\.\d+)?(,|$))*")
 
 
 def has_a_network(tables: Tables) -> None:
@@ -192,6 +197,36 @@ def movement_values_are_possible(tables: Tables) -> None:
     ]
     remedy = "list lanes from 1 to 16, as in 2,3"
     require("movements", movements, movements["ib_lanes"].isin(good), "ib_lanes", remedy)
+    good = [text for text in movements["lane_pairs"].unique() if _LANE_PAIRS.fullmatch(text)]
+    remedy = "list an approach lane and an exit lane for each path, as in 1:1,2:2"
+    require("movements", movements, movements["lane_pairs"].isin(good), "lane_pairs", remedy)
+
+
+def vehicles_have_a_way(tables: Tables) -> None:
+    """Each has two zones, or a route along movements, with any stops on that route."""
+    vehicles = tables["vehicles"]
+    if not len(vehicles):
+        return
+    routes = given_routes(vehicles, tables["links"], tables["movements"])
+    length = np.bincount(routes.owner, minlength=routes.route.max() + 1)[routes.route]
+    has_zones = vehicles["o_zone_id"].notna() & vehicles["d_zone_id"].notna()
+    good = np.where(length > 0, ~has_zones, has_zones & (vehicles["route"] == ""))
+    require("vehicles", vehicles, good, "route", "give either a route, or o_zone_id and d_zone_id")
+    for step in np.flatnonzero(routes.link < 0)[:1]:
+        remedy = f"links has no {routes.link_id[step]}, so add it there or correct the route"
+        refuse("vehicles", vehicles, routes.route == routes.owner[step], "route", remedy)
+    follows = np.diff(routes.owner, prepend=-1) == 0
+    for step in np.flatnonzero(follows & (routes.movement < 0))[:1]:
+        before, after = routes.link_id[step - 1 : step + 1]
+        remedy = f"no movement leads from {before} to {after}, so add one or correct the route"
+        refuse("vehicles", vehicles, routes.route == routes.owner[step], "route", remedy)
+    last = {
+        text: max(map(int, re.findall(r"(\d+):", text)), default=0)
+        for text in vehicles["stops"].unique()
+        if _STOPS.fullmatch(text)
+    }
+    remedy = "list places in its route, from 1, with their seconds, as in 3:20,5:20"
+    require("vehicles", vehicles, vehicles["stops"].map(last) <= length, "stops", remedy)
 
 
 _CHECKS = {  # each with the tables that it reads
@@ -204,6 +239,7 @@ _CHECKS = {  # each with the tables that it reads
     copies_point_at_originals: {"links"},
     movements_join_their_links: {"links", "movements"},
     movement_values_are_possible: {"movements"},
+    vehicles_have_a_way: {"vehicles", "links", "movements"},
     cycles_add_up: {"signals", "stages"},
     movements_name_real_stages: {"movements", "stages"},
 }

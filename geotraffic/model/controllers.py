@@ -1,6 +1,7 @@
 """Ring-and-barrier controllers, as their tables describe them. Times are seconds."""
 
 import math
+import zlib
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -109,6 +110,13 @@ def tables_of(controllers: Sequence[Controller]) -> tuple[pd.DataFrame, pd.DataF
     heads["reference_phases"] = [",".join(map(str, c.reference_phases)) for c in controllers]
     rows = [(c.controller_id, *phase) for c in controllers for phase in c.phases]
     return heads, pd.DataFrame(rows, columns=["controller_id", *Phase._fields])
+
+
+def digest(controller: Controller) -> str:
+    """Eight characters that change with any value of a controller or its phases."""
+    cells = [*controller[1:-1], *(cell for phase in controller.phases for cell in phase)]
+    texts = [str(cell) if isinstance(cell, str | tuple) else f"{cell:.3f}" for cell in cells]
+    return f"{zlib.crc32(' '.join(texts).encode()):08x}"
 
 
 def barriers(phases: Iterable[Phase]) -> list[list[list[Phase]]]:

@@ -233,6 +233,20 @@ _MOVEMENTS = Layer(
         Column(
             "upstream_filter", "real", "The HCM's I, in place of the modelled one", positive=True
         ),
+        Column(
+            "lane_pairs",
+            "text",
+            "Approach lane:exit lane, as in `1:1,2:2`, numbered as `ib_lanes` is",
+            default="",
+        ),
+        Column("crossing_length", "real", "Its path through the junction", "m"),
+        Column("turn_speed", "real", "The limit on that path", "km/h", positive=True),
+        Column(
+            "gives_way_to",
+            "text",
+            "The movements that it yields to, as in `4,7`; at a signal, while it is permitted",
+            default="",
+        ),
     ),
     (
         _VOLUME,
@@ -276,6 +290,49 @@ _DEMAND = Layer(
             Column(f"time_{mode}", "real", "The time behind that share; today's if empty", "s")
             for mode in MODES
         ),
+    ),
+)
+
+_VEHICLE_TYPES = Layer(
+    ("type_id",),
+    "",
+    (
+        Column("type_id", "id", "Key", required=True),
+        Column("mode", "text", "Its class", default="car", choices=USES),
+        Column("length", "real", "Bumper to bumper", "m", default=5, positive=True),
+        Column("min_gap", "real", "To the vehicle ahead in a standing queue", "m", default=2.5),
+        Column("acceleration", "real", "Its most", "m/s²", default=2.6, positive=True),
+        Column("deceleration", "real", "In usual braking", "m/s²", default=4.5, positive=True),
+        Column("reaction_time", "real", "The time gap it keeps", "s", default=1, positive=True),
+        Column("max_speed", "real", "Its top speed", "km/h", default=200, positive=True),
+        Column("speed_factor", "real", "Its mean speed over the limit", default=1, positive=True),
+        Column("speed_deviation", "real", "That factor's standard deviation", default=0),
+        Column("speed_loss", "real", "Its mean shortfall from dawdling", "km/h", default=0),
+    ),
+)
+
+_VEHICLES = Layer(
+    (),
+    "",
+    (
+        Column("departure", "real", "From midnight", "s", required=True),
+        Column("type_id", "id", "Its type", required=True, refers_to="vehicle_types"),
+        Column(
+            "route",
+            "text",
+            "Its links, parted by spaces; empty for a trip that chooses its own",
+            default="",
+        ),
+        Column("o_zone_id", "id", "Such a trip's origin; it is in `demand` too", refers_to="zones"),
+        Column("d_zone_id", "id", "And its destination", refers_to="zones"),
+        Column(
+            "stops",
+            "text",
+            "Those that block its lane, as in `3:20,5:20`: place in the route from 1, and seconds",
+            default="",
+        ),
+        Column("start_speed", "real", "That of the traffic if empty", "km/h"),
+        Column("start_lane", "text", "The best lane if empty", default="", choices=("", "kerb")),
     ),
 )
 
@@ -431,6 +488,16 @@ _UTDF_RECORDS = Layer(
     ),
 )
 
+_SUMO_RECORDS = Layer(
+    (),
+    "",
+    (
+        Column("kind", "text", "`scenario` or `program`", required=True),
+        Column("record_id", "text", "A program's tlLogic id", default=""),
+        Column("content", "text", "What the export to SUMO needs of it, as JSON", default=""),
+    ),
+)
+
 _COUNTS = Layer(
     ("count_id",),
     "",
@@ -465,6 +532,8 @@ LAYERS = {
     "movements": _MOVEMENTS,
     "zones": _ZONES,
     "demand": _DEMAND,
+    "vehicle_types": _VEHICLE_TYPES,
+    "vehicles": _VEHICLES,
     "profile": _PROFILE,
     "signals": _SIGNALS,
     "stages": _STAGES,
@@ -474,5 +543,6 @@ LAYERS = {
     "reserved_lanes": _RESERVED_LANES,
     "counts": _COUNTS,
     "utdf_records": _UTDF_RECORDS,
+    "sumo_records": _SUMO_RECORDS,
     "notes": _NOTES,
 }

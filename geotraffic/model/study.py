@@ -36,6 +36,8 @@ class Study:
     movements: gpd.GeoDataFrame
     zones: gpd.GeoDataFrame
     demand: pd.DataFrame
+    vehicle_types: pd.DataFrame
+    vehicles: pd.DataFrame
     profile: pd.DataFrame
     signals: gpd.GeoDataFrame
     stages: pd.DataFrame
@@ -45,6 +47,7 @@ class Study:
     reserved_lanes: gpd.GeoDataFrame
     counts: pd.DataFrame
     utdf_records: pd.DataFrame
+    sumo_records: pd.DataFrame
     notes: pd.DataFrame
     settings: Settings
     _inputs: tuple[Path, ...] = ()
@@ -74,14 +77,16 @@ class Study:
         return (
             f"<Study {self.settings.name!r}: {counted(len(self.links), 'link')}, "
             f"{counted(signals, 'signal')}, {counted(len(self.zones), 'zone')}, "
-            f"{self.demand['volume'].sum():,.0f} "
-            f"{self.settings.demand_source} trips>"
+            f"{self._trips():,.0f} {self.settings.demand_source} trips>"
         )
+
+    def _trips(self) -> float:
+        return float(self.demand["volume"].sum() + (self.vehicles["route"] != "").sum())
 
     def _repr_html_(self) -> str:
         sizes = {name.replace("_", " ").capitalize(): len(getattr(self, name)) for name in LAYERS}
         rows = [(name, f"{size:,}") for name, size in sizes.items() if size]
-        lead = f"A study of {self.demand['volume'].sum():,.0f} {self.settings.demand_source} trips."
+        lead = f"A study of {self._trips():,.0f} {self.settings.demand_source} trips."
         return card(self.settings.name, lead, rows, [])
 
     def _fill(

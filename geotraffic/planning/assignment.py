@@ -9,7 +9,7 @@ from geotraffic.equilibrium.stochastic import StochasticEquilibrium
 from geotraffic.equilibrium.system_optimum import SystemOptimum
 from geotraffic.equilibrium.trips import study_trips
 from geotraffic.equilibrium.warm_start import start_from
-from geotraffic.junctions.counted import counts_only
+from geotraffic.junctions.counted import has_fixed_flows
 from geotraffic.junctions.lane_links import with_lane_links, without_lane_links
 from geotraffic.junctions.movements import with_movements
 from geotraffic.junctions.ramps import with_merges, with_ramps
@@ -40,7 +40,7 @@ _TOO_SMALL = "is too small for cars to make a trip on; choose a larger area"
 def completed(study: Study, *, invent_zones: bool = True) -> Study:
     """The study with its movements and on-ramps, and with synthetic demand if it has no traffic."""
     study = with_ramps(with_movements(study if len(study.demand) else without_lane_links(study)))
-    return study if counts_only(study) else with_trips(study, invent_zones=invent_zones)
+    return study if has_fixed_flows(study) else with_trips(study, invent_zones=invent_zones)
 
 
 def with_trips(study: Study, *, invent_zones: bool = True) -> Study:
@@ -92,7 +92,7 @@ def solved(
 def _network(study: Study, start: Equilibrium | None) -> Network:
     """The network of a complete copy of the study, which later edits to its tables cannot reach."""
     study = study.replace() if len(study.demand) else completed(study).replace()
-    if not len(study.demand) and not counts_only(study):
+    if not len(study.demand) and not has_fixed_flows(study):
         no_trips = "has zones but no trips; give --demand, or zones with households and jobs"
         raise InputError(f"the network {no_trips if len(study.zones) else _TOO_SMALL}")
     study = without_lane_links(study)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import geopandas as gpd
 
-from geotraffic.junctions.counted import counts_only
+from geotraffic.junctions.counted import has_fixed_flows
 from geotraffic.junctions.ramps import with_ramps
 from geotraffic.levers import LEVERS, STEPS, stopwatch
 from geotraffic.levers.lever import Brief, Rows, least_saving, no_changes
@@ -47,8 +47,8 @@ def levers_for(named: Sequence[str]) -> tuple[str, ...]:
 
 
 def levers_that_apply(study: Study) -> list[str]:
-    """Those that have something to act on. Only signals leave counted flows as they are."""
-    if counts_only(study):
+    """Those that have something to act on. Only signals leave fixed flows as they are."""
+    if has_fixed_flows(study):
         return ["signals"]
     return [name for name, kind in LEVERS.items() if kind.applies(study)]
 

@@ -1,0 +1,1 @@
+"""What the import from SUMO and the export to it share."""

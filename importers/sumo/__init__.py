@@ -1,0 +1,1 @@
+"""SUMO scenarios: a network, its signal programs and its vehicles."""

@@ -1,0 +1,73 @@
+"""SUMO's vehicle classes: the mode of each, its default vehicle, and the lanes that admit it."""
+
+import functools
+from typing import NamedTuple
+
+from geotraffic.model.uses import BUS, CAR, CARPOOL, TRUCK
+
+
+class VehicleClass(NamedTuple):
+    """SUMO's defaults, in metres, m/s² and km/h."""
+
+    mode: str = "car"
+    length: float = 5.0
+    acceleration: float = 2.6
+    deceleration: float = 4.5
+    max_speed: float = 200
+    speed_deviation: float = 0.1
+
+
+_OTHER_CAR = VehicleClass(speed_deviation=0)
+MOTOR_CLASSES = {
+    "passenger": VehicleClass(),
+    "private": VehicleClass(),
+    "vip": VehicleClass(),
+    "evehicle": VehicleClass(),
+    "hov": VehicleClass("carpool"),
+    "taxi": VehicleClass(speed_deviation=0.05),
+    "authority": _OTHER_CAR,
+    "army": _OTHER_CAR,
+    "ignoring": _OTHER_CAR,
+    "custom1": VehicleClass(),
+    "custom2": VehicleClass(),
+    "emergency": VehicleClass(length=6.5, speed_deviation=0),
+    "motorcycle": VehicleClass("car", 2.2, 6, 10),
+    "moped": VehicleClass("car", 2.1, 1.1, 7, 60),
+    "bus": VehicleClass("bus", 12, 1.2, 4, 100, 0),
+    "coach": VehicleClass("bus", 14, 2, 4, 100, 0.05),
+    "delivery": VehicleClass("truck", 6.5, speed_deviation=0.05),
+    "truck": VehicleClass("truck", 7.1, 1.3, 4, 130, 0.05),
+    "trailer": VehicleClass("truck", 16.5, 1.1, 4, 130, 0.05),
+}
+OTHER_CLASSES = frozenset(
+    "pedestrian bicycle scooter wheelchair tram rail_urban rail rail_electric rail_fast subway "
+    "cable_car ship container aircraft drone".split()
+)
+OLD_NAMES = {
+    "public_transport": "bus",
+    "public_emergency": "emergency",
+    "public_authority": "authority",
+    "public_army": "army",
+    "transport": "truck",
+    "lightrail": "tram",
+    "cityrail": "rail_urban",
+    "rail_slow": "rail",
+}
+_USES = {"passenger": CAR, "hov": CARPOOL, "bus": BUS, "truck": TRUCK}
+
+
+@functools.lru_cache(maxsize=256)
+def admitted(allow: str, disallow: str) -> frozenset[str]:
+    """The motor classes that may use a lane."""
+    names = {OLD_NAMES.get(name, name) for name in (allow or disallow).split()}
+    listed = set(MOTOR_CLASSES) if "all" in names else names & set(MOTOR_CLASSES)
+    return frozenset((listed if allow else set(MOTOR_CLASSES) - listed) - {"ignoring"})
+
+
+def lane_uses(allow: str, disallow: str) -> int:
+    """The classes of ours that may use a lane. One for vans alone is for trucks, or else buses."""
+    classes = admitted(allow, disallow)
+    uses = sum(use for name, use in _USES.items() if name in classes)
+    if uses or not classes - {"moped"}:
+        return uses
+    return TRUCK if classes & {"delivery", "trailer"} else BUS

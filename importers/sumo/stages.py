@@ -1,0 +1,84 @@
+"""The phases of a static or actuated SUMO program, grouped into stages and their clearances."""
+
+from itertools import groupby
+from typing import NamedTuple
+
+from geotraffic.model.sumo.records import AMBER, RED, right_of_way
+
+_SHORTEST_STAGE = 5.0  # seconds: less after an amber, with no new green, is a clearance
+_LONGEST_AMBER = 10.0  # a state that shows amber for longer is a stage
+
+
+class Step(NamedTuple):
+    """A SUMO phase, or a run of them with one state. Times are seconds."""
+
+    state: str
+    duration: float
+    least: float
+    """The minimum, where `duration` is an actuated maximum."""
+    begins: float = 0.0
+
+
+class Stage(NamedTuple):
+    """A fixed one is part of a staggered interstage."""
+
+    step: Step
+    yellow: float = 0.0
+    all_red: float = 0.0
+    is_fixed: bool = False
+
+
+def _rights(step: Step) -> list[int]:
+    return [right_of_way(letter) for letter in step.state]
+
+
+def _shows(step: Step, letters: str) -> bool:
+    return any(letter in step.state for letter in letters)
+
+
+def _joined(steps: list[Step]) -> Step:
+    return steps[0]._replace(
+        duration=round(sum(step.duration for step in steps), 6),
+        least=round(sum(step.least for step in steps), 6),
+    )
+
+
+def stages_of(steps: list[Step], ours: set[int]) -> list[Stage]:
+    """The stages of a cycle of steps. `ours` are the links that belong to movements."""
+    runs = [_joined(list(run)) for _, run in groupby(steps, lambda step: step.state)]
+    if len(runs) > 1 and runs[0].state == runs[-1].state:
+        runs[0] = _joined([runs.pop(), runs[0]])
+    main = [n for n in range(len(runs)) if not _is_interstage(runs, n, ours)]
+    main = main or [max(range(len(runs)), key=lambda n: runs[n].duration)]
+    stages = []
+    for here, there in zip(main, [*main[1:], main[0] + len(runs)], strict=True):
+        between, following = (runs * 2)[here + 1 : there], runs[there % len(runs)]
+        through = list(map(min, _rights(runs[here]), _rights(following)))
+        if all(_rights(step) == through for step in between):
+            ambers = max((n for n, s in enumerate(between, 1) if _shows(s, AMBER)), default=0)
+            yellow, all_red = (
+                round(sum(step.duration for step in part), 6)
+                for part in (between[:ambers], between[ambers:])
+            )
+            stages.append(Stage(runs[here], yellow, all_red))
+        else:
+            stages.append(Stage(runs[here]))
+            stages += [Stage(_joined(list(s)), is_fixed=True) for _, s in groupby(between, _rights)]
+    return stages
+
+
+def _is_interstage(runs: list[Step], n: int, ours: set[int]) -> bool:
+    """Amber, red-amber, all-red, or the time in which a crossing or a tram's path clears."""
+    step, before = runs[n], runs[n - 1]
+    now, earlier = _rights(step), _rights(before)
+    if not any(now):
+        return True
+    if _shows(step, AMBER + "u"):
+        return step.duration <= _LONGEST_AMBER
+    if len(runs) == 1 or any(a == RED and b != RED for a, b in zip(earlier, now, strict=True)):
+        return False
+    if _shows(before, AMBER):
+        later = _rights(runs[(n + 1) % len(runs)])
+        only_waits = now == earlier and all(b or not a for a, b in zip(now, later, strict=True))
+        return step.duration < _SHORTEST_STAGE * (2 if only_waits else 1)
+    return now != earlier and all(now[link] == earlier[link] for link in ours)
