@@ -11,10 +11,10 @@ from shapely.ops import substring
 
 from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.exporters.sumo.drivers import Driver
-from geotraffic.exporters.sumo.sections import link_sections
 from geotraffic.junctions.turns import FREE, MAJOR, MERGE, NEAR, ROUNDABOUT, STOP, YIELD
 from geotraffic.model.facilities import facility_values
 from geotraffic.model.geometry import Plane, free_times
+from geotraffic.simulation.sections import link_sections, setbacks
 
 VEHICLE_CLASSES = ("passenger", "hov", "bus", "truck")
 
@@ -63,7 +63,8 @@ class Roads:
         self._kerb_pockets = np.maximum(self._lanes - busy, at_kerb.to_numpy())
         self._has_pockets = np.zeros(len(study.links), dtype=bool)
         self._has_pockets[topology.inbound[study.movements["pocket_length"].notna()]] = True
-        self.sections = link_sections(network, self._lanes)
+        setback = setbacks(network, self._lanes)
+        self.sections = link_sections(network, self._lanes, turns["lanes"], setback)
         self.edge_ids = [
             [*(f"{name}#{place}" for place in range(len(own) - 1)), name]
             for name, own in zip(self.ids, self.sections, strict=True)

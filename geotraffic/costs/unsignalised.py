@@ -26,7 +26,7 @@ STOPPING = 5.0
 # The turns that wait for gaps, in the order in which they take them.
 _MAJOR_FAR, _MINOR_NEAR, _MAJOR_UTURN, _MINOR_THRU, _MINOR_FAR = range(5)
 # For each: its critical gap and follow-up time in seconds, for 1, 2 and 3 major lanes each way.
-_GAPS = np.array(
+GAPS = np.array(
     [
         [(4.1, 2.2), (4.1, 2.2), (5.3, 3.1)],
         [(6.2, 3.3), (6.9, 3.3), (7.1, 3.9)],
@@ -59,7 +59,7 @@ def serve_unsignalised(
         own = slice(first, end)
         all_way_capacities(turns[own], flow[own], lane_capacity[own], arcs[own])
     lanes, three_legs = _major_road(first, end, turns)
-    for rank in range(len(_GAPS)):
+    for rank in range(len(GAPS)):
         for t in range(first, end if ranks >> rank & 1 else first):
             if _waits_for_gaps(turns[t]) and _rank(turns[t]) == rank:
                 capacity = _potential_capacity(t, turns, conflicts, flow, lanes, three_legs)
@@ -112,11 +112,11 @@ def _potential_capacity(
     for c in range(conflicts.start[t], conflicts.start[t + 1]):
         opposing += conflicts.share[c] * flow[conflicts.rival[c]]
     rank = _rank(turn)
-    critical = _GAPS[rank, lanes - 1, 0] + turn.heavy_share * (1.0 if lanes == 1 else 2.0)
+    critical = GAPS[rank, lanes - 1, 0] + turn.heavy_share * (1.0 if lanes == 1 else 2.0)
     critical += _PER_GRADE[rank] * turn.grade - _THREE_LEGS * (
         three_legs and turn.kind == FAR and rank == _MINOR_FAR
     )
-    follow_up = _GAPS[rank, lanes - 1, 1] + turn.heavy_share * (0.9 if lanes == 1 else 1.0)
+    follow_up = GAPS[rank, lanes - 1, 1] + turn.heavy_share * (0.9 if lanes == 1 else 1.0)
     return gap_capacity(opposing, max(critical, follow_up), follow_up)
 
 

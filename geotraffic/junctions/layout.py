@@ -110,6 +110,7 @@ def junction_layout(study: Study, topology: Topology, legs: Legs | None = None) 
         circling = study.nodes["circulating_lanes"].to_numpy(float, na_value=0)
         turns["circulating_lanes"] = circling[node[movement]]
         _group(turns, movement, study)
+        turns["marked_lanes"] = turns["lanes"]
         turns["saturation_flow"] = saturation_flows(turns, movement, study)
         width = links["lanes"].to_numpy()[topology.inbound[movement]]
         set_apart(turns, reserved[movement], width)

@@ -26,6 +26,7 @@ TURN = np.dtype(
         ("approach_lanes", np.int64),
         ("exit_lanes", np.int64),
         ("lanes", np.int64),  # the lanes that it may use; bit 0 is farthest from the kerb
+        ("marked_lanes", np.int64),  # the same on the road, where the delay model parts its queues
         ("group", np.int64),  # the first of the turns that shared lanes tie it to
         ("saturation_flow", np.float64),  # per lane; at a merge, of the whole exit
         ("twin", np.int64),  # from a reserved lane: the same turn of general traffic; else itself

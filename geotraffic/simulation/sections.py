@@ -1,4 +1,4 @@
-"""A link as SUMO's edges: one more for each place where a turn pocket begins."""
+"""A link in sections: one more for each place where a turn pocket begins."""
 
 from typing import NamedTuple
 
@@ -8,13 +8,13 @@ from geotraffic.equilibrium.network import Network
 from geotraffic.junctions.turns import THRU
 from geotraffic.model.arrays import Floats, Ints
 
-_LANE, _CORNER = 3.2, 4.0  # metres, as netconvert draws them
-_SHORTEST = 10.0  # metres of an edge
+_LANE, _CORNER = 3.2, 4.0  # metres
+_SHORTEST = 10.0  # metres of a section
 _SHALLOW = 0.5  # the sine of the least angle at which roads are taken to cross
 
 
 class Section(NamedTuple):
-    """One edge. Distances are metres."""
+    """A stretch whose lanes stay the same. Distances are metres."""
 
     lanes: tuple[int, ...]
     """Those of the stop line's lanes that reach back to it, counted from the kerb."""
@@ -24,14 +24,19 @@ class Section(NamedTuple):
     """Without the junctions at its ends."""
 
 
-def link_sections(network: Network, widths: Ints) -> list[list[Section]]:
-    """By link, which is `widths` lanes wide at its stop line: its sections, from its start on."""
+def link_sections(
+    network: Network, widths: Ints, turn_lanes: Ints, setback: Floats
+) -> list[list[Section]]:
+    """By link, which is `widths` lanes wide at its stop line: its sections, from its start on.
+
+    `turn_lanes` has the lanes of each turn, as bits. `setback` is as `setbacks` gives it.
+    """
     links = network.study.links
     length, through = links["length"].to_numpy(), links["lanes"].to_numpy()
-    at_start, at_end = _setbacks(network, widths)
+    at_start, at_end = setback
     room = np.maximum(length - at_start - at_end, 0)
     found = [[Section(tuple(range(w)), 0.0, own)] for w, own in zip(widths, room, strict=True)]
-    for link, reach in _lane_lengths(network, widths).items():
+    for link, reach in _lane_lengths(network, widths, turn_lanes).items():
         reach[np.argsort(-reach, kind="stable")[: through[link]]] = np.inf
         reach = np.maximum(reach, _SHORTEST)
         cuts = [room[link]]
@@ -49,7 +54,7 @@ def link_sections(network: Network, widths: Ints) -> list[list[Section]]:
     return found
 
 
-def _lane_lengths(network: Network, widths: Ints) -> dict[int, Floats]:
+def _lane_lengths(network: Network, widths: Ints, turn_lanes: Ints) -> dict[int, Floats]:
     """By link that has a pocket: each lane's length, which is infinite if it is not a pocket's."""
     layout, lengths = network.layout, {}
     pocket = np.full(len(layout.turns) + 1, np.nan)
@@ -58,23 +63,23 @@ def _lane_lengths(network: Network, widths: Ints) -> dict[int, Floats]:
     for link in np.unique(approach[~np.isnan(pocket[:-1])]).tolist():
         reach = np.full(widths[link], np.nan)
         for turn in np.flatnonzero(approach == link):
-            own = (layout.turns["lanes"][turn] >> np.arange(widths[link])[::-1] & 1) > 0
+            own = (turn_lanes[turn] >> np.arange(widths[link])[::-1] & 1) > 0
             is_full = np.isnan(pocket[turn]) and layout.turns["kind"][turn] == THRU
             reach[own] = np.fmax(reach[own], np.inf if is_full else pocket[turn])
         lengths[link] = np.where(np.isnan(reach), np.inf, reach)
     return lengths
 
 
-def _setbacks(network: Network, widths: Ints) -> Floats:
+def setbacks(network: Network, widths: Ints) -> Floats:
     """By link: about how much of its start, and of its end, lies within the junction there."""
-    turns, setbacks = network.layout.turns, np.zeros((2, len(widths)))
+    turns, found = network.layout.turns, np.zeros((2, len(widths)))
     between = turns["exit_angle"] - turns["entry_angle"]
     crosses = np.abs(np.sin(between)) > _SHALLOW
     turns, sine, cosine = turns[crosses], np.abs(np.sin(between[crosses])), np.cos(between[crosses])
     entering, leaving = widths[turns["approach"]], turns["exit_lanes"]
     for setback, link, own, other in (
-        (setbacks[0], turns["exit"], leaving, entering),
-        (setbacks[1], turns["approach"], entering, leaving),
+        (found[0], turns["exit"], leaving, entering),
+        (found[1], turns["approach"], entering, leaving),
     ):
         np.maximum.at(setback, link, _CORNER + _LANE * (other + own * cosine) / sine)
-    return setbacks
+    return found

@@ -1,0 +1,1 @@
+"""Single vehicles under real signals, in queues that take up room. Private."""

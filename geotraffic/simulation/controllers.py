@@ -1,0 +1,342 @@
+"""Controllers as they run: pretimed, actuated or coordinated, by stages or in rings.
+
+A controller opens and closes its passages. An actuated green lasts until no vehicle has passed a
+detector, two seconds before the stop line, for the passage time.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from geotraffic.model.arrays import Ints, Record, Records, inner_kernel
+from geotraffic.signals.timing import (
+    ACTUATED,
+    MAX_RECALL,
+    NO_RECALL,
+    PED_RECALL,
+    PRETIMED,
+    Timing,
+)
+from geotraffic.signals.windows import in_place, programme
+from geotraffic.simulation.agenda import chance, schedule
+from geotraffic.simulation.state import AT_RED, EMPTY, MOVING, START_UP, Agenda, Roads
+
+DETECTOR_TIME = 2.0
+_INSTANT = 1e-6
+_IDLE, _GREEN, _DONE, _CLEARING = range(4)
+
+RUNNING = np.dtype(
+    [
+        ("junction", np.int64),  # the first that it runs
+        ("programme", np.int64),  # the junction of the timing whose stages it runs
+        ("barrier", np.int64),  # its first stage
+        ("next_barrier", np.int64),  # -1 until it is chosen
+        ("leaders", np.int64),  # the stages with which that begins, as bits from its first
+        ("wraps", np.bool_),  # whether it begins a new cycle
+        ("cycles", np.int64),
+        ("green", np.int64),  # as bits of the passages' masks
+        ("coming", np.int64),
+        ("cycle", np.float64),
+        ("cycle_start", np.float64),
+        ("due", np.float64),
+    ],
+    align=True,
+)
+
+PHASE_STATE = np.dtype(
+    [
+        ("state", np.int64),
+        ("next", np.int64),  # in its ring, or -1
+        ("earliest", np.float64),  # that its green may end
+        ("latest", np.float64),
+        ("cleared", np.float64),
+    ],
+    align=True,
+)
+
+
+class Programmes(NamedTuple):
+    """What the controllers run. The timing may hold several sequences for each."""
+
+    timing: Timing
+    bit: Ints
+    """By stage: its bit in the passages' masks."""
+    junctions: Ints
+    """By controller: its first junction."""
+    running: Ints
+    """By controller: its junction in `timing`."""
+
+    @classmethod
+    def of(cls, timing: Timing) -> "Programmes":
+        """Each controller runs its own stages."""
+        count = np.diff(timing.start)
+        own = np.flatnonzero((count > 0) & (timing.controllers["master"] == np.arange(len(count))))
+        place = np.arange(len(timing.green)) - np.repeat(timing.start[:-1], count)
+        return cls(timing, 1 << place, own, own)
+
+
+class Signals(NamedTuple):
+    """Programmes with the state of their controllers."""
+
+    timing: Timing
+    bit: Ints
+    controllers: Records
+    phases: Records
+    """By stage."""
+    shown: Records
+    """By stage: as programmed."""
+    seed: int
+
+
+@inner_kernel
+def switch_on(signals: Signals, it: Record, clock: float) -> None:
+    """Set a controller at the start of a cycle before time 0, which is `clock` s from midnight.
+
+    One that runs free is at a random point of its cycle.
+    """
+    timing, first = signals.timing, signals.timing.start[it.programme]
+    it.cycle = programme(timing, it.programme, signals.shown[first:])
+    offset = timing.offset[it.programme]
+    if np.isnan(offset):
+        offset = chance(signals.seed, it.junction) * it.cycle
+    it.cycle_start = it.due = (offset - clock) % it.cycle - 2 * it.cycle
+    it.green = it.coming = it.cycles = it.leaders = 0
+    it.barrier, it.next_barrier, it.wraps = first, first, False
+    for stage in range(first, timing.start[it.programme + 1]):
+        signals.phases[stage].state = _IDLE
+    for stage in range(first, first + timing.phases[first].barrier_after + 1):
+        it.leaders |= (timing.position[stage] == 0) << stage - first
+
+
+@inner_kernel
+def switch(signals: Signals, it: Record, roads: Roads, agenda: Agenda) -> None:
+    """Do all that a controller does at the time that it is due, and set the next."""
+    time, timing, phases = it.due, signals.timing, signals.phases
+    while it.due <= time + _INSTANT:
+        busy = False
+        for stage in range(it.barrier, it.barrier + timing.phases[it.barrier].barrier_after + 1):
+            phase = phases[stage]
+            if phase.state == _CLEARING and phase.cleared <= time + _INSTANT:
+                phase.state = _IDLE
+                if phase.next >= 0:
+                    _begin(signals, it, phase.next, time, roads, agenda)
+                    busy = True
+            busy |= phase.state != _IDLE
+        if not busy:
+            it.barrier, it.next_barrier = it.next_barrier, -1
+            it.cycle_start += it.cycle * it.wraps
+            it.cycles += it.wraps
+            for place in range(timing.phases[it.barrier].barrier_after + 1):
+                if it.leaders >> place & 1:
+                    _begin(signals, it, it.barrier + place, time, roads, agenda)
+        it.due = _end_greens(signals, it, time, roads)
+
+
+@inner_kernel
+def _end_greens(signals: Signals, it: Record, time: float, roads: Roads) -> float:
+    """End those that are over. A ring's last waits at the barrier. Returns when to look again."""
+    timing, phases = signals.timing, signals.phases
+    end, due, all_done = it.barrier + timing.phases[it.barrier].barrier_after + 1, np.inf, True
+    for stage in range(it.barrier, end):
+        phase = phases[stage]
+        if phase.state == _GREEN:
+            until = phase.earliest
+            if until <= time + _INSTANT and time < phase.latest - _INSTANT:
+                gap_out = _detected(signals, it, stage, time, roads)
+                until = min(gap_out + timing.phases[stage].passage_time, phase.latest)
+            if until > time + _INSTANT:
+                due, all_done = min(due, until), False
+            else:
+                phase.state = _DONE
+        if phase.state == _DONE and it.next_barrier < 0:
+            ring = stage - timing.phases[stage].ring_before
+            begins = time + timing.clearance[stage]
+            called = _called(signals, it, ring, timing.position[stage] + 1, begins, False, roads)
+            if called >= 0:
+                it.coming |= signals.bit[called]
+                _end(signals, it, stage, called, time, roads)
+        all_done &= phase.state != _CLEARING or phase.next < 0
+    for stage in range(it.barrier, end):
+        phase = phases[stage]
+        if phase.state == _DONE:
+            force_off = _force_off(signals, it, stage, False)
+            if all_done or force_off <= time + _INSTANT:
+                if it.next_barrier < 0:
+                    _choose_barrier(signals, it, time, roads)
+                _end(signals, it, stage, -1, time, roads)
+            else:
+                due = min(due, force_off)
+        if phase.state == _CLEARING:
+            due = min(due, phase.cleared)
+    return due
+
+
+@inner_kernel
+def _force_off(signals: Signals, it: Record, stage: int, wraps: bool) -> float:
+    """When a green must end for its controller to keep its cycle."""
+    if signals.timing.controllers[it.programme].operation == ACTUATED:
+        return np.inf
+    shown = signals.shown[stage]
+    return float(it.cycle_start + it.cycle * wraps + shown.begin + shown.green)
+
+
+@inner_kernel
+def _has_walkers(signals: Signals, it: Record, stage: int, wraps: bool) -> bool:
+    phase = signals.timing.phases[stage]
+    if phase.recall == PED_RECALL or not phase.ped_calls:
+        return bool(phase.recall == PED_RECALL)
+    drawn = chance(signals.seed + 7919 * (it.cycles + wraps), 64 * it.junction + phase.number)
+    return bool(drawn > np.exp(-phase.ped_calls * it.cycle / 3600))
+
+
+@inner_kernel
+def _calling(passage: Record) -> int:
+    return int(passage.protected if passage.protected else passage.permitted)
+
+
+@inner_kernel
+def _called(
+    signals: Signals, it: Record, ring: int, position: int, time: float, wraps: bool, roads: Roads
+) -> int:
+    """The first stage of a ring, from a position on, that has a call and fits; or -1."""
+    timing = signals.timing
+    for place in range(position, timing.phases[ring].ring_after + 1):
+        stage = in_place(timing, ring, place)
+        phase = timing.phases[stage]
+        if timing.controllers[it.programme].operation == PRETIMED or phase.coordinated:
+            return stage
+        if phase.recall != NO_RECALL:
+            return stage
+        if time + phase.initial > _force_off(signals, it, stage, wraps) + _INSTANT:
+            continue
+        if _has_walkers(signals, it, stage, wraps):
+            return stage
+        for index in range(roads.signal_start[it.junction], roads.signal_start[it.junction + 1]):
+            number = roads.signalled[index]
+            passage = roads.passages[number]
+            if passage.lanes and _calling(passage) & signals.bit[stage]:
+                segment = roads.segments[passage.segment]
+                for own in range(segment.first_lane, segment.first_lane + segment.lane_count):
+                    lane = roads.lanes[own]
+                    near = lane.state != MOVING or lane.due <= it.due + DETECTOR_TIME
+                    if lane.state != EMPTY and lane.passage == number and near:
+                        return stage
+    return -1
+
+
+@inner_kernel
+def _choose_barrier(signals: Signals, it: Record, time: float, roads: Roads) -> None:
+    """Find the next that has a call. With none anywhere, the present phases run again."""
+    timing = signals.timing
+    first, end = timing.start[it.programme], timing.start[it.programme + 1]
+    barrier, it.wraps, it.leaders = it.barrier, False, 0
+    while not it.leaders:
+        barrier += timing.phases[barrier].barrier_after + 1
+        if barrier == end:
+            barrier, it.wraps = first, True
+        ring, last = barrier, barrier + timing.phases[barrier].barrier_after
+        unasked = 0
+        while ring <= last:
+            stage = _called(signals, it, ring, 0, time, it.wraps, roads)
+            following = ring + timing.phases[ring].ring_after + 1
+            if stage >= 0:
+                it.leaders |= 1 << stage - barrier
+            for own in range(ring, following if stage < 0 else ring):
+                resting = barrier == it.barrier and signals.phases[own].state == _DONE
+                if timing.phases[own].dual_entry or resting:
+                    unasked |= 1 << own - barrier
+                    break
+            ring = following
+        if it.leaders or barrier == it.barrier:
+            it.leaders |= unasked
+    it.next_barrier = barrier
+    for place in range(timing.phases[barrier].barrier_after + 1):
+        it.coming |= signals.bit[barrier + place] * (it.leaders >> place & 1)
+
+
+@inner_kernel
+def _begin(
+    signals: Signals, it: Record, stage: int, time: float, roads: Roads, agenda: Agenda
+) -> None:
+    """Start a green, and wake the lanes that wait for it."""
+    timing, phase, bit = signals.timing, signals.phases[stage], signals.bit[stage]
+    given, controller = timing.phases[stage], timing.controllers[it.programme]
+    phase.state, phase.latest = _GREEN, _force_off(signals, it, stage, False)
+    phase.earliest = phase.latest
+    if controller.operation != PRETIMED and not given.coordinated:
+        if controller.operation == ACTUATED or not controller.fixed_force_off:
+            phase.latest = min(phase.latest, time + max(timing.green[stage], 1.0))
+        least = max(given.initial, 1.0)
+        if _has_walkers(signals, it, stage, False):
+            least = max(least, given.crossing_time)
+            phase.latest = min(max(phase.latest, time + least), phase.earliest)
+        phase.earliest = phase.latest if given.recall == MAX_RECALL else time + least
+        phase.earliest = min(phase.earliest, phase.latest)
+    it.green, it.coming = it.green | bit, it.coming & ~bit
+    for index in range(roads.signal_start[it.junction], roads.signal_start[it.junction + 1]):
+        number = roads.signalled[index]
+        passage = roads.passages[number]
+        if passage.protected & bit:
+            passage.protected_until = np.inf
+        if (passage.protected | passage.permitted) & bit:
+            if passage.go_until < time:
+                passage.go_from = time + START_UP
+            passage.go_until = np.inf
+            segment = roads.segments[passage.segment]
+            for own in range(segment.first_lane, segment.first_lane + segment.lane_count):
+                lane = roads.lanes[own]
+                if lane.state == AT_RED and lane.passage == number:
+                    lane.state = MOVING
+                    lane.due = max(passage.go_from + 0.5 * passage.headway, time)
+                    schedule(agenda, own, lane.due)
+
+
+@inner_kernel
+def _end(signals: Signals, it: Record, stage: int, then: int, time: float, roads: Roads) -> None:
+    """End a green. A passage that has one in a stage beside it or after it stays open."""
+    phase, bit = signals.phases[stage], signals.bit[stage]
+    phase.state, phase.next, phase.cleared = _CLEARING, then, time + signals.timing.clearance[stage]
+    it.green &= ~bit
+    lasting = it.green | it.coming
+    for index in range(roads.signal_start[it.junction], roads.signal_start[it.junction + 1]):
+        passage = roads.passages[roads.signalled[index]]
+        stages = passage.protected | passage.permitted
+        if stages & bit and not stages & lasting:
+            passage.go_until = time + passage.extension
+        if passage.protected & bit and not passage.protected & lasting:
+            passage.protected_until = time + passage.extension
+
+
+@inner_kernel
+def _detected(signals: Signals, it: Record, stage: int, time: float, roads: Roads) -> float:
+    """When a vehicle that needs a stage was last on a detector.
+
+    In a single ring, those that do as well in the next stage do not count.
+    """
+    timing, bit, last = signals.timing, signals.bit[stage], -np.inf
+    first, end = timing.start[it.programme], timing.start[it.programme + 1]
+    after = stage + 1 if stage + 1 < end else first
+    in_turn = timing.phases[stage].barrier_before + timing.phases[stage].barrier_after == 0
+    in_turn &= timing.phases[after].barrier_after == 0 and timing.phases[after].recall != NO_RECALL
+    for index in range(roads.signal_start[it.junction], roads.signal_start[it.junction + 1]):
+        passage = roads.passages[roads.signalled[index]]
+        stages, needs = passage.protected | passage.permitted, _calling(passage) & bit != 0
+        if in_turn:
+            as_good = passage.protected if passage.protected & bit else stages
+            needs = stages & bit != 0 and not as_good & signals.bit[after]
+        segment = roads.segments[passage.segment]
+        lead = min(DETECTOR_TIME, segment.time)
+        for own in range(segment.first_lane, segment.first_lane + segment.lane_count * needs):
+            lane = roads.lanes[own]
+            if not passage.lanes >> own - segment.first_lane & 1:
+                continue
+            last = max(last, lane.last_left - lead)
+            if lane.state == EMPTY:
+                continue
+            if lane.state == MOVING and lane.since - lead > time:
+                continue
+            # A queue that reaches the detector stands on it, or has yet to pass it.
+            standing = lane.state != MOVING or lane.since < lane.due
+            covered = standing and lane.count * 7.0 > lead * segment.speed
+            last = max(last, time if covered else lane.since - lead)
+    return last

@@ -1,0 +1,226 @@
+"""The vehicles of a period: those that a study lists, or ones drawn from its flows.
+
+A seed fixes each vehicle's departure and driver whatever the routes are, so two plans meet the same
+traffic.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from geotraffic.demand.counted_routes import counted_routes
+from geotraffic.equilibrium.network import Network
+from geotraffic.equilibrium.solver import Equilibrium
+from geotraffic.junctions.counted import counts_only
+from geotraffic.model.arrays import Floats, Ints, Records, looked_up, ranges, starts
+from geotraffic.model.given_routes import given_routes
+from geotraffic.model.study import Study
+from geotraffic.model.tables import rows_of
+from geotraffic.model.uses import USES, split_list
+from geotraffic.simulation.roads import Car
+from geotraffic.simulation.routes import Ways
+from geotraffic.simulation.state import VEHICLE
+
+HOUR = 3600.0
+
+_DEVIATION = 0.1  # of a driver's speed, over the limit
+_FROM_REST = 2.0  # seconds between the vehicles that start from rest in one lane
+_TOP_SPEED = 55.0  # m/s
+
+
+class Stream(NamedTuple):
+    """Vehicles of some pairs of places. Each takes one of its pair's routes, by their shares."""
+
+    ways: Ways
+    pair_start: Ints
+    """By pair: where its routes begin."""
+    flow: Floats
+    """By route: vehicles an hour."""
+    use: Ints
+    """By pair; -1 for background traffic, whose time does not count."""
+    listed: Ints
+    """If the study lists them, the vehicles' rows in `vehicles`."""
+    pair: Ints
+    """Beside `listed`."""
+
+
+def usual_car(study: Study) -> Car:
+    """The mean of the cars that a study lists, if any."""
+    types = study.vehicle_types
+    count = np.bincount(rows_of(study.vehicles["type_id"], types["type_id"]), minlength=len(types))
+    count = count * types["mode"].isin(["car", "carpool"]).to_numpy()
+    if not count.any():
+        return Car()
+    values = types["length"] + types["min_gap"], types["acceleration"], types["deceleration"]
+    return Car(*np.average(values, axis=1, weights=count).tolist())
+
+
+def streams(equilibrium: Equilibrium) -> list[Stream]:
+    """All of its traffic."""
+    network = equilibrium.network
+    found = [_assigned(equilibrium), _given(network), _counted(network), _background(network)]
+    return [stream for stream in found if stream is not None]
+
+
+def _single(ways: Ways, flow: Floats, use: Ints) -> Stream:
+    none = np.zeros(0, np.int64)
+    return Stream(ways, np.arange(len(flow) + 1), flow, use, none, none)
+
+
+def _ways(start: Ints, links: Ints, network: Network) -> Ways:
+    return Ways(start, network.topology.original[links], np.zeros(len(links)))
+
+
+def _assigned(equilibrium: Equilibrium) -> Stream | None:
+    """On the equilibrium's routes, less the connectors at their ends."""
+    network, batches, routes = equilibrium.network, equilibrium.pairs, equilibrium.routes
+    if not batches:
+        return None
+    flow = np.concatenate([own.flow for own in routes])
+    link = network.graph.link[np.concatenate([own.edges for own in routes])]
+    owner = np.repeat(np.arange(len(flow)), np.concatenate([np.diff(r.edge_start) for r in routes]))
+    owner, link = owner[link >= 0], link[link >= 0]
+    is_road = ~network.topology.is_connector[link]
+    place = np.arange(len(link))
+    first, last = np.full(len(flow), len(link)), np.full(len(flow), -1)
+    np.minimum.at(first, owner[is_road], place[is_road])
+    np.maximum.at(last, owner[is_road], place[is_road])
+    kept = (place >= first[owner]) & (place <= last[owner])
+    count = np.concatenate([np.diff(own.pair_start) for own in routes])
+    use = np.concatenate([np.full(len(batch.demand), batch.use) for batch in batches])
+    ways = _ways(starts(owner[kept], len(flow)), link[kept], network)
+    stream = Stream(ways, np.append(0, np.cumsum(count)), flow, use, *np.zeros((2, 0), np.int64))
+
+    study, zones = network.study, network.study.zones["zone_id"]
+    trips = np.flatnonzero(study.vehicles["route"] == "")
+    ends = [rows_of(study.vehicles[end], zones)[trips] for end in ("o_zone_id", "d_zone_id")]
+    origin = np.concatenate([batch.origins[batch.column] for batch in batches])
+    keys = (use * len(zones) + origin) * len(zones)
+    keys = keys + np.concatenate([batch.destination for batch in batches])
+    key = (_uses(study)[trips] * len(zones) + ends[0]) * len(zones) + ends[1]
+    pair = np.searchsorted(keys, key)
+    known = np.append(keys, -1)[pair] == key
+    demand = np.concatenate([batch.demand for batch in batches]) * study.settings.hours
+    if np.allclose(np.bincount(pair[known], minlength=len(keys)), demand):  # else it was edited
+        return stream._replace(listed=trips[known], pair=pair[known])
+    return stream
+
+
+def _uses(study: Study) -> Ints:
+    """By listed vehicle."""
+    types = study.vehicle_types
+    use = looked_up(types["mode"], {name: use for use, name in enumerate(USES)})
+    return use[rows_of(study.vehicles["type_id"], types["type_id"])]
+
+
+def _given(network: Network) -> Stream | None:
+    """The listed vehicles that have routes. They take any reserved lane that they may."""
+    study, topology = network.study, network.topology
+    listed = np.flatnonzero(study.vehicles["route"] != "")
+    if not len(listed):
+        return None
+    given = given_routes(study.vehicles, study.links, study.movements)
+    stops, texts = study.vehicles["stops"].factorize()
+    kinds = np.column_stack([given.route, _uses(study), stops])[listed]
+    kinds, pair = np.unique(kinds, axis=0, return_inverse=True)
+    first = starts(given.owner, given.route.max() + 1)
+    size = np.diff(first)[kinds[:, 0]]
+    start, link = np.append(0, np.cumsum(size)), given.link[ranges(first[kinds[:, 0]], size)]
+
+    count, lanes = len(study.links), np.flatnonzero(topology.is_lane)
+    lane = np.arange(count)
+    lane[topology.street[lanes]] = lanes
+    lane, use = lane[link], np.repeat(kinds[:, 1], size)
+    joined = (topology.inbound * count + topology.outbound)[topology.movement_uses > 0]
+    enters, leaves = (
+        np.isin(np.roll(link, 1) * count + lane, joined),
+        np.isin(lane * count + np.roll(link, -1), joined),
+    )
+    enters[start[:-1]] = leaves[start[1:] - 1] = True
+    link = np.where(enters & leaves & (topology.link_uses[lane] >> use & 1 > 0), lane, link)
+    ways = _ways(start, link, network)
+    for route, code in enumerate(kinds[:, 2].tolist()):
+        for stop in split_list(texts[code]):
+            place, seconds = stop.split(":")
+            ways.dwell[start[route] + int(place) - 1] += float(seconds)
+    return _single(ways, np.ones(len(kinds)), kinds[:, 1])._replace(listed=listed, pair=pair)
+
+
+def _counted(network: Network) -> Stream | None:
+    if not counts_only(network.study):
+        return None
+    routes = counted_routes(network.study, network.topology)
+    texts = [own.tobytes() for own in np.split(routes.links, routes.start[1:-1])]
+    _, first, flow = np.unique(np.array(texts, object), return_index=True, return_counts=True)
+    size = np.diff(routes.start)[first]
+    links = routes.links[ranges(routes.start[first], size)]
+    ways = _ways(np.append(0, np.cumsum(size)), links, network)
+    return _single(ways, flow.astype(float), np.zeros(len(flow), np.int64))
+
+
+def _background(network: Network) -> Stream | None:
+    """A movement's drives its two links, and whatever more a link has drives that alone."""
+    study, topology = network.study, network.topology
+    turning = study.movements["background_volume"].to_numpy() * (topology.movement_uses > 0)
+    along = study.links["background_volume"].to_numpy()
+    for end in (topology.inbound, topology.outbound):
+        along = along - np.bincount(end, turning, len(along))
+    moves, links = np.flatnonzero(turning > 0), np.flatnonzero(along > 0)
+    if not len(moves) + len(links):
+        return None
+    pairs = np.column_stack([topology.inbound, topology.outbound])[moves].ravel()
+    start = np.append(np.arange(0, len(pairs), 2), len(pairs) + np.arange(len(links) + 1))
+    flow = np.append(turning[moves], along[links])
+    return _single(_ways(start, np.append(pairs, links), network), flow, np.full(len(flow), -1))
+
+
+def drawn(stream: Stream, study: Study, car: Car, speed: Floats, seed: list[int]) -> Records:
+    """A stream's vehicles. Each one's `step` is its route. `speed` is each link's, in m/s."""
+    random, settings = np.random.default_rng(seed), study.settings
+    total = np.append(0, np.cumsum(stream.flow))
+    demand = np.diff(total[stream.pair_start])
+    pair = stream.pair
+    if not len(stream.listed):
+        whole = np.floor(np.append(0, np.cumsum(np.round(demand, 6))) + random.random())
+        pair = np.repeat(np.arange(len(demand)), np.diff(whole).astype(np.int64))
+    vehicles = np.zeros(len(pair), VEHICLE)
+    rank = np.empty(len(pair))  # within its pair, so that the routes get their shares
+    count = np.bincount(pair, minlength=len(demand))
+    rank[np.lexsort((random.random(len(pair)), pair))] = ranges(np.zeros_like(count), count)
+    share = (rank + random.random(len(demand))[pair]) / count[pair]
+    route = np.searchsorted(total, total[stream.pair_start[pair]] + share * demand[pair], "right")
+    vehicles["step"] = np.clip(route - 1, stream.pair_start[pair], stream.pair_start[pair + 1] - 1)
+
+    classes = [*(getattr(settings, use) for use in USES)]
+    use, scatter = stream.use[pair], np.clip(random.standard_normal(len(pair)), -2.5, 2.5)
+    vehicles["weight"] = np.array([*(own.occupancy for own in classes), 0])[use]
+    vehicles["headway"] = np.array([*(own.car_equivalent for own in classes), 1])[use]
+    vehicles["spacing"], vehicles["max_speed"] = car.spacing * vehicles["headway"], _TOP_SPEED
+    vehicles["speed_factor"] = 1 + _DEVIATION * scatter
+    vehicles["ready"] = HOUR * random.random(len(pair))
+    has_road = np.append(np.diff(stream.ways.start) > 0, False)[vehicles["step"]] & (
+        demand[pair] > 0
+    )
+    if len(stream.listed):
+        first = np.append(stream.ways.links, 0)[stream.ways.start[vehicles["step"]]]
+        _describe(vehicles, study, stream.listed, car, scatter, speed[first])
+    vehicles["ideal"] = vehicles["ready"]
+    return np.asarray(vehicles[has_road])
+
+
+def _describe(
+    vehicles: Records, study: Study, listed: Ints, car: Car, scatter: Floats, limit: Floats
+) -> None:
+    """Give listed vehicles their departures and what their types say."""
+    rows = study.vehicles.iloc[listed]
+    own = study.vehicle_types.iloc[rows_of(rows["type_id"], study.vehicle_types["type_id"])]
+    vehicles["ready"] = np.maximum(rows["departure"] - study.settings.peak_start, 0)
+    vehicles["spacing"] = own["length"] + own["min_gap"]
+    vehicles["headway"] = 1 + 0.4 * (vehicles["spacing"] / car.spacing - 1)
+    vehicles["speed_factor"] = np.maximum(
+        own["speed_factor"] + own["speed_deviation"] * scatter, 0.2
+    )
+    vehicles["max_speed"], vehicles["speed_loss"] = own["max_speed"] / 3.6, own["speed_loss"] / 3.6
+    short = np.nan_to_num(np.maximum(limit - rows["start_speed"].to_numpy() / 3.6, 0))
+    vehicles["start_loss"] = short**2 / (2 * own["acceleration"].to_numpy() * limit)
+    vehicles["start_headway"] = _FROM_REST * (rows["start_lane"] == "kerb") * (short > 0)

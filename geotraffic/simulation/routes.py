@@ -1,0 +1,88 @@
+"""Routes as steps, with the lanes that suit the way ahead."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from geotraffic.model.arrays import Floats, Indices, Ints, Records, lean_kernel, ranges, starts
+from geotraffic.simulation.passages import ENTRY, EXIT, WITHIN, Plan
+from geotraffic.simulation.state import STEP
+
+_FORESIGHT = 100.0  # metres of road in which a driver will not count on changing lanes
+
+
+class Ways(NamedTuple):
+    """Routes as rows of `links`. Each has at least one."""
+
+    start: Ints
+    """By route: where its links begin."""
+    links: Ints
+    dwell: Floats
+    """Beside `links`: the seconds for which a vehicle stops there."""
+
+
+def laid_steps(ways: Ways, plan: Plan) -> tuple[Records, Ints]:
+    """The steps of all routes, and where each route's begin.
+
+    A route's first step is the wait to enter. It ends before any pocket of its last link.
+    """
+    segments, link, count = plan.roads.segments, ways.links, len(plan.links.widths)
+    is_first, is_last = np.zeros((2, len(link)), bool)
+    is_first[ways.start[:-1]] = is_last[ways.start[1:] - 1] = True
+    first = plan.links.start[link]
+    sections = np.where(is_last, 1, np.diff(plan.links.start)[link])
+    key = link * count + np.roll(link, -1)
+    place = np.searchsorted(plan.keys, key)
+    has_movement = np.append(plan.keys, -1)[place] == key
+    passage = WITHIN + np.where(
+        has_movement, len(plan.links.segments) + place, first + sections - 1
+    )
+    passage[is_last] = EXIT
+    bay = plan.bay[passage]
+
+    size = is_first + sections + (bay >= 0) + is_last
+    begins = np.cumsum(size) - size + is_first
+    steps = np.zeros(size.sum(), STEP)
+    steps["segment"] = -1
+    road = ranges(begins, sections)
+    steps["segment"][road] = ranges(first, sections)
+    steps["passage"][road] = WITHIN + steps["segment"][road]
+    steps["passage"][begins + sections - 1], steps["dwell"][begins] = passage, ways.dwell
+    inside = (begins + sections)[bay >= 0]
+    steps["segment"][inside] = bay[bay >= 0]
+    steps["passage"][inside] = len(plan.roads.passages) - len(segments) + bay[bay >= 0]
+    steps["segment"][begins[is_first] - 1] = plan.links.start[-1] + link[is_first]
+    steps["passage"][begins[is_first] - 1] = ENTRY
+    _choose_lanes(steps, segments, plan.roads.passages, plan.onward)
+    owner = np.repeat(np.cumsum(is_first) - 1, size)
+    return steps, starts(owner, len(ways.start) - 1)
+
+
+@lean_kernel
+def _choose_lanes(steps: Records, segments: Records, passages: Records, onward: Indices) -> None:
+    """From each route's end backwards: its turn's lanes, or those that lead into the next's."""
+    wanted, distance = -1, np.inf
+    for place in range(len(steps) - 1, -1, -1):
+        step = steps[place]
+        if step.segment < 0:
+            wanted, distance = -1, np.inf
+            continue
+        segment, lanes = segments[step.segment], passages[step.passage].lanes
+        every = (1 << segment.lane_count) - 1
+        if step.passage >= WITHIN and not lanes:  # a bay, which changes nothing
+            step.lanes = every
+            continue
+        step.lanes = lanes = lanes & every or every
+        in_link = step.passage == WITHIN + step.segment
+        if wanted > 0 and (in_link or distance < _FORESIGHT):
+            near, suited = wanted, 0
+            for _ in range(onward.shape[1]):
+                for lane in range(segment.lane_count):
+                    if lanes >> lane & 1 and onward[step.passage, lane] & near:
+                        suited |= 1 << lane
+                if suited:
+                    step.lanes = suited
+                    break
+                near |= near << 1 | near >> 1
+        distance = segment.time * segment.speed + (distance if step.lanes != lanes else 0.0)
+        wanted = step.lanes

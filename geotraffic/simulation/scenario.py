@@ -1,0 +1,185 @@
+"""An equilibrium's roads and traffic, ready to run under any timing."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from geotraffic.equilibrium.solver import Equilibrium
+from geotraffic.model.arrays import Floats, Ints, Records, lean_kernel
+from geotraffic.signals.windows import SHOWN
+from geotraffic.simulation.agenda import SLOTS_A_SECOND
+from geotraffic.simulation.controllers import PHASE_STATE, RUNNING, Programmes, Signals
+from geotraffic.simulation.engine import Traffic, drive
+from geotraffic.simulation.fleet import HOUR, Stream, drawn, streams, usual_car
+from geotraffic.simulation.passages import Plan, laid_out
+from geotraffic.simulation.roads import link_segments
+from geotraffic.simulation.routes import Ways, laid_steps
+from geotraffic.simulation.state import LOCK_UP, VEHICLE, WAVE, Agenda, Roads, Tally
+
+_CLEARING = 600.0  # seconds for which drawn traffic runs on after its hour
+_MOST_LOCK_UPS = 100  # that are written down
+
+
+class Trials(NamedTuple):
+    """Timings to try. Each array has a row for each, laid out as in their programmes."""
+
+    running: Ints
+    green: Floats
+    offset: Floats
+    initial: Floats
+    passage_time: Floats
+
+    @classmethod
+    def of(cls, programmes: Programmes) -> "Trials":
+        """The one that the programmes hold."""
+        timing = programmes.timing
+        rows = timing.green, timing.offset, timing.phases["initial"], timing.phases["passage_time"]
+        return cls(programmes.running[None].copy(), *(np.array(row[None]) for row in rows))
+
+
+class Scenario:
+    """It holds no table, so it is light to send to a worker. A seed always gives the same run."""
+
+    def __init__(
+        self, equilibrium: Equilibrium, seeds: Sequence[int], *, physical: bool = True
+    ) -> None:
+        network, study = equilibrium.network, equilibrium.network.study
+        car, flows = usual_car(study), streams(equilibrium)
+        links = link_segments(network, car, physical=physical)
+        speed = links.segments["speed"][links.start[:-1]]
+        fleets = [
+            [drawn(own, study, car, speed, [seed, n]) for n, own in enumerate(flows)]
+            for seed in seeds
+        ]
+        ways, whole = _in_use(flows, fleets)
+        spacing = min([car.spacing, *(own["spacing"].min(initial=np.inf) for own in whole)])
+        self.plan: Plan = laid_out(network, equilibrium.costs.timing, links, car, spacing)
+        self.steps, self.route_start = laid_steps(ways, self.plan)
+        for vehicles in whole:
+            vehicles["step"] = self.route_start[vehicles["step"]]
+        self.fleets = dict(zip(seeds, whole, strict=True))
+        """By seed: the vehicles, in order of departure."""
+        self.clock = float(study.settings.peak_start)
+        is_listed = any(len(own.listed) for own in flows)
+        self.duration = HOUR * study.settings.hours if is_listed else HOUR + _CLEARING
+        """In seconds."""
+
+    def run(self, programmes: Programmes, seed: int, *, log: bool = False) -> Tally:
+        """One run, and all that it found."""
+        roads, signals, traffic, agenda = self._state(programmes, seed, log)
+        unfinished, lock_ups = drive(roads, signals, traffic, agenda, self.clock)
+        lost = roads.segments["lost"].copy()
+        return Tally(lost, unfinished, traffic.lock_ups[:lock_ups], traffic.log)
+
+    def losses(
+        self, programmes: Programmes, trials: Trials, seed: int, area: Ints, areas: int
+    ) -> Floats:
+        """By trial and area: the weighted seconds lost. `area` gives each segment's."""
+        lost = np.zeros((len(trials.green), areas))
+        empty = self.plan.roads
+        start = empty.segments, empty.lanes, empty.passages, self.fleets[seed]
+        roads, signals, traffic, agenda = self._state(programmes, seed, False)
+        state = roads.segments, roads.lanes, roads.passages, traffic.vehicles
+        _try(
+            trials,
+            _words(start),
+            _words(state),
+            roads,
+            signals,
+            traffic,
+            agenda,
+            self.clock,
+            area,
+            lost,
+        )
+        return lost
+
+    def _state(
+        self, programmes: Programmes, seed: int, log: bool
+    ) -> tuple[Roads, Signals, Traffic, Agenda]:
+        empty, timing, vehicles = self.plan.roads, programmes.timing, self.fleets[seed].copy()
+        roads = empty._replace(
+            segments=empty.segments.copy(), lanes=empty.lanes.copy(), passages=empty.passages.copy()
+        )
+        controllers = np.zeros(len(programmes.junctions), RUNNING)
+        controllers["junction"], controllers["programme"] = programmes.junctions, programmes.running
+        signals = Signals(
+            timing.copy()._replace(phases=timing.phases.copy()),
+            *(programmes.bit, controllers),
+            *(np.zeros(len(timing.green), kind) for kind in (PHASE_STATE, SHOWN)),
+            seed,
+        )
+        size = self.step_counts(seed) * log
+        vehicles["log"] = np.cumsum(size) - size - vehicles["step"]
+        traffic = Traffic(
+            *(vehicles, self.steps, np.empty(self.plan.waves, WAVE)),
+            *(np.zeros(_MOST_LOCK_UPS, LOCK_UP), np.full(size.sum(), np.nan)),
+        )
+        slots = int(self.duration * SLOTS_A_SECOND)
+        agenda = Agenda(
+            *(np.empty(n, np.int32) for n in (slots, len(roads.lanes) + len(controllers)))
+        )
+        return roads, signals, traffic, agenda
+
+    def step_counts(self, seed: int) -> Ints:
+        """By vehicle: the steps of its route, which is its part of a run's log."""
+        first = self.fleets[seed]["step"]
+        return np.asarray(
+            self.route_start[np.searchsorted(self.route_start, first) + 1] - first - 1
+        )
+
+
+def _in_use(flows: list[Stream], fleets: list[list[Records]]) -> tuple[Ways, list[Records]]:
+    """The routes that some vehicle takes, and each seed's vehicles with their numbers there."""
+    sizes, links, dwells = [np.zeros(1, np.int64)], [np.zeros(0, np.int64)], [np.zeros(0)]
+    before = 0
+    for number, stream in enumerate(flows):
+        used = np.zeros(len(stream.flow), bool)
+        for fleet in fleets:
+            used[fleet[number]["step"]] = True
+        for fleet in fleets:
+            fleet[number]["step"] = (before + np.cumsum(used) - 1)[fleet[number]["step"]]
+        size, before = np.diff(stream.ways.start), before + used.sum()
+        sizes.append(size[used])
+        links.append(stream.ways.links[np.repeat(used, size)])
+        dwells.append(stream.ways.dwell[np.repeat(used, size)])
+    whole = [np.concatenate([np.zeros(0, VEHICLE), *fleet], dtype=VEHICLE) for fleet in fleets]
+    ways = Ways(np.cumsum(np.concatenate(sizes)), np.concatenate(links), np.concatenate(dwells))
+    return ways, [own[np.argsort(own["ready"], kind="stable")] for own in whole]
+
+
+def _words(arrays: tuple[Records, ...]) -> tuple[Ints, ...]:
+    return tuple(own.view(np.int64) for own in arrays)
+
+
+@lean_kernel
+def _try(
+    trials: Trials,
+    start: tuple[Ints, ...],
+    state: tuple[Ints, ...],
+    roads: Roads,
+    signals: Signals,
+    traffic: Traffic,
+    agenda: Agenda,
+    clock: float,
+    area: Ints,
+    lost: Floats,
+) -> None:
+    """Run each trial from the `start` of what changes, which is `state`."""
+    timing = signals.timing
+    for trial in range(len(lost)):
+        for part in range(len(start)):
+            empty, used = start[part], state[part]
+            for word in range(len(empty)):
+                used[word] = empty[word]
+        for number in range(len(signals.controllers)):
+            junction = signals.controllers[number].programme = trials.running[trial, number]
+            timing.offset[junction] = trials.offset[trial, junction]
+            for stage in range(timing.start[junction], timing.start[junction + 1]):
+                timing.green[stage] = trials.green[trial, stage]
+                timing.phases[stage].initial = trials.initial[trial, stage]
+                timing.phases[stage].passage_time = trials.passage_time[trial, stage]
+        drive(roads, signals, traffic, agenda, clock)
+        for segment in range(len(area)):
+            lost[trial, area[segment]] += roads.segments[segment].lost
