@@ -1,6 +1,7 @@
-"""What new splits or a new sequence must not bring about: a yellow trap, or conflicting greens.
+"""What new splits or a new sequence must not bring about.
 
-Only phases in different rings of one barrier can come to either.
+Phases in different rings of one barrier can come to a yellow trap, or to conflicting greens. A
+coordinated phase can come to depend on the time that other phases leave unused.
 """
 
 from typing import NamedTuple
@@ -10,11 +11,12 @@ import numpy as np
 from geotraffic.junctions.conflicts import Conflicts
 from geotraffic.junctions.layout import Layout
 from geotraffic.junctions.turns import FAR, THRU
-from geotraffic.model.arrays import Flags, Ints, Records, kernel, lean_kernel
-from geotraffic.signals.timing import Timing, is_phased
+from geotraffic.model.arrays import Flags, Floats, Ints, Records, kernel, lean_kernel
+from geotraffic.signals.timing import Timing, cycle_of, cycles, is_phased, stage_junctions
 from geotraffic.signals.windows import SHOWN, programme
 
 _SLACK = 1e-4
+_ROUNDING = 1.0  # seconds
 
 
 class Safeguards(NamedTuple):
@@ -26,16 +28,32 @@ class Safeguards(NamedTuple):
     """A bit for each phase that it must not overlap."""
     swappable: Flags
     """Whether it begins a ring of two phases, in which the turn may lead or lag."""
+    least_share: Floats
+    """Of the cycle, for its programmed green."""
 
     @classmethod
     def of(cls, timing: Timing, layout: Layout) -> "Safeguards":
         """A trap or an overlap that the timing has already is the agency's own choice."""
         count = len(timing.green)
-        guards = cls(np.zeros(count, np.int64), np.zeros(count, np.int64), np.zeros(count, bool))
+        guards = cls(*(np.zeros(count, kind) for kind in (np.int64, np.int64, bool, float)))
         if is_phased(timing).any():
             shown = np.zeros(count, dtype=SHOWN)
             _find(timing, layout.start, layout.turns, layout.conflicts, shown, guards)
         return guards
+
+    def reserve_greens(self, timing: Timing, layout: Layout, flow_ratio: Floats) -> None:
+        """A coordinated phase keeps what its turns need with all other phases at their maximum.
+
+        One that has less today keeps that. `flow_ratio` is by turn.
+        """
+        master = timing.controllers["master"]
+        stages = timing.protected | timing.permitted
+        own = np.flatnonzero(np.bitwise_count(stages) == 1)
+        junction = master[np.searchsorted(layout.start, own, side="right") - 1]
+        stage = timing.start[junction] + np.frexp(stages[own])[1] - 1
+        np.maximum.at(self.least_share, stage, flow_ratio[own] * (timing.protected[own] > 0))
+        today = timing.green / cycles(timing)[stage_junctions(timing)]
+        self.least_share[:] = np.minimum(self.least_share, today) * timing.phases["coordinated"]
 
 
 @lean_kernel
@@ -106,6 +124,9 @@ def hazard(timing: Timing, guards: Safeguards, junction: int, shown: Records) ->
     tied, total = 0, 0.0
     for one in range(count):
         tied |= guards.outlasts[first + one] | guards.apart[first + one]
+        if share := guards.least_share[first + one]:
+            short = share * cycle_of(timing, junction) - timing.green[first + one]
+            total += max(short - _ROUNDING, 0.0)
     if tied:
         programme(timing, junction, shown)
         for one in range(count):

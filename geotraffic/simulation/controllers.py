@@ -22,6 +22,7 @@ from geotraffic.simulation.agenda import chance, schedule
 from geotraffic.simulation.state import AT_RED, EMPTY, MOVING, START_UP, Agenda, Roads
 
 DETECTOR_TIME = 2.0
+_ON_LOOP, _IN_ZONE = 0.5, 2.0  # seconds on a single ring's short loop, and on a presence detector
 _INSTANT = 1e-6
 _IDLE, _GREEN, _DONE, _CLEARING = range(4)
 
@@ -318,6 +319,7 @@ def _detected(signals: Signals, it: Record, stage: int, time: float, roads: Road
     after = stage + 1 if stage + 1 < end else first
     in_turn = timing.phases[stage].barrier_before + timing.phases[stage].barrier_after == 0
     in_turn &= timing.phases[after].barrier_after == 0 and timing.phases[after].recall != NO_RECALL
+    occupied = _ON_LOOP if in_turn else _IN_ZONE
     for index in range(roads.signal_start[it.junction], roads.signal_start[it.junction + 1]):
         passage = roads.passages[roads.signalled[index]]
         stages, needs = passage.protected | passage.permitted, _calling(passage) & bit != 0
@@ -330,7 +332,7 @@ def _detected(signals: Signals, it: Record, stage: int, time: float, roads: Road
             lane = roads.lanes[own]
             if not passage.lanes >> own - segment.first_lane & 1:
                 continue
-            last = max(last, lane.last_left - lead)
+            last = max(last, lane.last_left - lead + occupied)
             if lane.state == EMPTY:
                 continue
             if lane.state == MOVING and lane.since - lead > time:
@@ -338,5 +340,5 @@ def _detected(signals: Signals, it: Record, stage: int, time: float, roads: Road
             # A queue that reaches the detector stands on it, or has yet to pass it.
             standing = lane.state != MOVING or lane.since < lane.due
             covered = standing and lane.count * 7.0 > lead * segment.speed
-            last = max(last, time if covered else lane.since - lead)
+            last = max(last, (time if covered else lane.since - lead) + occupied)
     return last

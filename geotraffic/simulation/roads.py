@@ -71,7 +71,6 @@ def link_segments(network: Network, car: Car, *, physical: bool) -> Links:
     road["lane_count"] = [len(section.lanes) for section in flat]
     road["time"] = np.where(length[link] > 0, room / road["speed"], time[link])
     road["entry_headway"] = _headways(network)[link]
-    road["entry_headway"] *= road["lane_count"] / links["lanes"].to_numpy()[link]
     unbounded = topology.is_connector | (length <= 0) | (not physical)
     road["storage"] = np.where(unbounded[link], np.inf, room)
     metered = rows_of(study.ramp_meters["link_id"], links["link_id"])

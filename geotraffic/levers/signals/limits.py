@@ -102,6 +102,7 @@ def plannable(study: Study, layout: Layout, costs: NetworkCosts) -> tuple[Limits
     clearance[timing.start[signals + 1] - 1] += np.round(_up(lost, step) - lost, 6)
     timing = timing._replace(clearance=clearance)
     limits = Limits.of(study.settings, layout, timing, unlocked)
+    limits.guards.reserve_greens(timing, layout, costs.junctions.service.served["flow_ratio"])
     _refuse_impossible(study, layout, limits, phased)
     return limits, made_safe(keyable(timing, limits), timing, limits)
 
