@@ -53,7 +53,7 @@ def cached(folder: Path, routes: Path, seed: int) -> Run:
     text = re.sub(rb"(?s)<!--.*?-->", b"", b"".join(path.read_bytes() for path in files))
     kept = _CACHE / f"{hashlib.sha256(text).hexdigest()[:24]}-{seed}.json"
     if not kept.exists():
-        run = simulate(folder, routes, seed, programs, WARM_UP)
+        run = simulate(folder, routes, seed, warm_up=WARM_UP)
         _CACHE.mkdir(exist_ok=True)
         kept.write_text(json.dumps(run))
     return Run(*json.loads(kept.read_text()))

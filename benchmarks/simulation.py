@@ -9,6 +9,7 @@ from xml.etree import ElementTree
 import numpy as np
 import sumo
 
+from geotraffic.exporters.sumo.run import run_sumo
 from geotraffic.junctions.layout import Layout
 from geotraffic.model.arrays import Floats
 
@@ -40,34 +41,28 @@ def simulate(
     Vehicles that are still on their way, or have yet to get in, count with what they lost so far.
     """
     name = f"{routes.parent.name}-{programs[-1].stem if programs else 'own'}-{seed}"
-    statistics, edges, trips, detectors = (
-        folder / f"{name}.{kind}.xml" for kind in ("stat", "edges", "trips", "add")
-    )
+    edges, detectors = (folder / f"{name}.{kind}.xml" for kind in ("edges", "add"))
     detectors.write_text(
         f'<additional><edgeData id="hour" file="{edges.name}" begin="{warm_up}" '
         'withInternal="true"/></additional>'
     )
-    end = warm_up + HOUR
-    command = [HOME / "bin" / "sumo", "-c", folder / "scenario.sumocfg", "-r", routes]
-    command += ["-a", ",".join(map(str, (*programs, detectors))), "--seed", seed, "--end", end]
-    command += ["--statistic-output", statistics, "--tripinfo-output", trips]
-    command += ["--tripinfo-output.write-unfinished", "--tripinfo-output.write-undeparted"]
-    command += ["--no-warnings", "--no-step-log", "--xml-validation", "never"]
-    subprocess.run(list(map(str, command)), check=True, capture_output=True, timeout=_TIME_OUT)
-    driving, waiting, unfinished = 0.0, 0.0, 0
-    for trip in ElementTree.parse(trips).iter("tripinfo"):
-        depart, delay = float(trip.attrib["depart"]), float(trip.attrib["departDelay"])
-        if (end if depart < 0 else depart) - delay >= warm_up:
-            driving, waiting = driving + float(trip.attrib["timeLoss"]), waiting + delay
-            unfinished += float(trip.attrib["arrival"]) < 0
+    run = run_sumo(
+        folder / "scenario.sumocfg",
+        seed=seed,
+        time_out=_TIME_OUT,
+        end=warm_up + HOUR,
+        additional=[*programs, detectors],
+        routes=[routes],
+        counted_from=warm_up,
+    )
     roads = [edge.attrib for edge in ElementTree.parse(edges).iter("edge")]
     return Run(
-        (driving + waiting) / HOUR,
-        int(next(ElementTree.parse(statistics).iter("teleports")).attrib["total"]),
+        run.total_loss / HOUR,
+        run.teleports,
         {edge["id"]: float(edge.get("timeLoss", 0)) for edge in roads},
         {edge["id"]: int(edge["entered"]) for edge in roads},
-        waiting / HOUR,
-        unfinished,
+        run.depart_delay / HOUR,
+        run.unfinished,
     )
 
 

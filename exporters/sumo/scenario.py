@@ -1,10 +1,8 @@
 """The files of a SUMO scenario. SUMO's own netconvert draws the junctions."""
 
-import os
 import shutil
 import subprocess
 import tempfile
-from importlib.util import find_spec
 from pathlib import Path
 from xml.etree.ElementTree import Comment, Element, ElementTree, SubElement, indent
 
@@ -12,8 +10,10 @@ from geotraffic.demand.counted_routes import counted_routes
 from geotraffic.demand.counted_trips import imbalance_note
 from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.exporters.sumo.connections import Connections
+from geotraffic.exporters.sumo.installation import find_program, first_error, require_program
 from geotraffic.exporters.sumo.network import Roads
-from geotraffic.exporters.sumo.vehicles import assigned_trips, counted_trips, vehicles
+from geotraffic.exporters.sumo.original import write_signals
+from geotraffic.exporters.sumo.vehicles import assigned_trips, counted_trips, given_trips, vehicles
 from geotraffic.junctions.counted import counts_only
 from geotraffic.model.caveats import SYNTHETIC
 from geotraffic.model.errors import InputError
@@ -28,8 +28,21 @@ def write_sumo(equilibrium: Equilibrium, folder: Path) -> None:
     """Write `network.net.xml`, `routes.rou.xml` and `scenario.sumocfg`.
 
     Actuated controllers go in `controllers.add.xml`, and `notes.txt` says what had to be assumed.
+    A study that came from SUMO also gets `signals.add.xml`, which needs no netconvert.
     """
-    netconvert, roads = _netconvert(), Roads(equilibrium)
+    study = equilibrium.network.study
+    notes = write_signals(study, folder) if len(study.sumo_records) else []
+    if len(study.sumo_records) and not find_program("netconvert"):
+        notes.append("No new network was drawn, because SUMO's netconvert is not installed.")
+    else:
+        notes += _write_scenario(equilibrium, folder)
+    if notes:
+        (folder / "notes.txt").write_text("\n".join(notes) + "\n", encoding="utf-8")
+
+
+def _write_scenario(equilibrium: Equilibrium, folder: Path) -> list[str]:
+    """Returns its notes."""
+    netconvert, roads = require_program("netconvert", "writing a SUMO scenario"), Roads(equilibrium)
     study, connections = equilibrium.network.study, Connections(equilibrium, roads)
     settings = study.settings
     parts = {
@@ -54,7 +67,7 @@ def write_sumo(equilibrium: Equilibrium, folder: Path) -> None:
             command += [f"--{kind}-files", f"{kind}.xml"]
         run = subprocess.run(command, cwd=scratch, capture_output=True, text=True, errors="replace")
         if run.returncode:
-            reason = next((line for line in run.stderr.splitlines() if "Error" in line), run.stderr)
+            reason = first_error(run.stderr)
             raise InputError(f"SUMO's netconvert refused the network ({reason}); correct that link")
         shutil.move(Path(scratch) / "network.net.xml", folder / "network.net.xml")
 
@@ -64,7 +77,7 @@ def write_sumo(equilibrium: Equilibrium, folder: Path) -> None:
         routes = vehicles(list(counted_trips(counted, roads)), roads)
         notes.insert(0, imbalance_note(study, counted))
     else:
-        routes = vehicles(list(assigned_trips(equilibrium, roads)), roads)
+        routes = vehicles([*assigned_trips(equilibrium, roads), *given_trips(study, roads)], roads)
     if settings.demand_source == "synthetic" or counts_only(study):
         routes.insert(0, Comment(SYNTHETIC))
     _write(routes, folder / "routes.rou.xml")
@@ -80,18 +93,7 @@ def write_sumo(equilibrium: Equilibrium, folder: Path) -> None:
         # Or a car that waits inside a wide junction holds whole lanes for a whole green.
         SubElement(SubElement(config, "processing"), "ignore-junction-blocker", value="1")
     _write(config, folder / "scenario.sumocfg")
-    if notes:
-        (folder / "notes.txt").write_text("\n".join(notes) + "\n", encoding="utf-8")
-
-
-def _netconvert() -> str:
-    package = find_spec("sumo")
-    homes = [Path(package.origin).parent] if package and package.origin else []
-    homes += [Path(os.environ["SUMO_HOME"])] if "SUMO_HOME" in os.environ else []
-    for place in [*(home / "bin" for home in homes), None]:
-        if program := shutil.which("netconvert", path=place):
-            return program
-    raise InputError("writing a SUMO scenario needs its netconvert; run `pip install eclipse-sumo`")
+    return notes
 
 
 def _write(root: Element, path: Path) -> None:

@@ -11,6 +11,9 @@ from geotraffic.demand.counted_routes import CountedRoutes
 from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.exporters.sumo.drivers import CAR_SIZE, HEAVY_SIZE
 from geotraffic.exporters.sumo.network import VEHICLE_CLASSES, Roads
+from geotraffic.model.given_routes import given_routes
+from geotraffic.model.study import Study
+from geotraffic.model.tables import rows_of
 from geotraffic.model.uses import USES
 
 
@@ -42,6 +45,21 @@ def assigned_trips(equilibrium: Equilibrium, roads: Roads) -> Iterator[Trip]:
             if edges := " ".join(e for link in links[on_road[links]] for e in roads.edge_ids[link]):
                 share = shares.mean() if len(shares) and USES[batch.use] == "car" else 0.0
                 yield from [Trip(USES[batch.use], edges, share, {})] * counts[route]
+
+
+def given_trips(study: Study, roads: Roads) -> Iterator[Trip]:
+    """An hour's share of the vehicles whose routes are given."""
+    table, types = study.vehicles[study.vehicles["route"] != ""], study.vehicle_types
+    if not len(table):
+        return
+    routes = given_routes(table, study.links, study.movements)
+    edges: list[list[str]] = [[] for _ in range(routes.route.max() + 1)]
+    for owner, link in zip(routes.owner.tolist(), routes.link.tolist(), strict=True):
+        edges[owner] += roads.edge_ids[link] if roads.kept[link] else []
+    modes = types["mode"].to_numpy()[rows_of(table["type_id"], types["type_id"])]
+    counts = np.diff(np.floor(np.arange(len(table) + 1) / study.settings.hours + 0.5)).astype(int)
+    for route, mode, count in zip(routes.route, modes, counts, strict=True):
+        yield from [Trip(mode, " ".join(edges[route]), 0.0, {})] * count * bool(edges[route])
 
 
 def counted_trips(routes: CountedRoutes, roads: Roads) -> Iterator[Trip]:

@@ -26,6 +26,9 @@ class Program(NamedTuple):
     states: dict[int, str]
     """By phase."""
     steps: list[Step]
+    """From the first phase's green on."""
+    fixed: frozenset[int] = frozenset()
+    """The phases that are parts of interstages."""
 
 
 class Links(NamedTuple):
@@ -80,7 +83,13 @@ def read_program(logic: Element, links: Links, begin: float, remarks: Remarks) -
         "floating",
         _with_other_users(rows, stages, links, kind != "static"),
     )
-    return Program(controller, {n: stage.step.state for n, stage in enumerate(stages, 1)}, steps)
+    first = [step.begins for step in steps].index(stages[0].step.begins)
+    return Program(
+        controller,
+        {number: stage.step.state for number, stage in enumerate(stages, 1)},
+        steps[first:] + steps[:first],
+        frozenset(number for number, stage in enumerate(stages, 1) if stage.is_fixed),
+    )
 
 
 def _parameters(logic: Element) -> dict[str, Element]:

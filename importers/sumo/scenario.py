@@ -22,7 +22,7 @@ from geotraffic.model.settings import Settings
 from geotraffic.model.study import Study, noted
 from geotraffic.model.sumo.configuration import Configuration, read_configuration
 from geotraffic.model.sumo.documents import Element, elements
-from geotraffic.model.sumo.records import Scenario, records_table
+from geotraffic.model.sumo.records import Scenario, records_table, streets_digest
 from geotraffic.model.tables import rows_of
 
 _SUFFIXES = (".sumocfg", ".sumo.cfg", ".net.xml", ".net.xml.gz")
@@ -81,11 +81,12 @@ def read_sumo(path: Path, name: str, given: Mapping[str, Any]) -> Study:
     study = Study(
         **tables,
         vehicle_types=types_table(list(counts)),
-        sumo_records=records_table(Scenario(str(path.resolve()), begin, end), signals.originals()),
         notes=noted(None, remarks.notes()),
         settings={"name": name, "drive_on": side, **period, **given},
     )
-    return _with_vehicles(_with_other_turns_banned(study), vehicles)
+    study = _with_vehicles(_with_other_turns_banned(study), vehicles)
+    scenario = Scenario(str(path.resolve()), begin, end, streets_digest(study))
+    return study.replace(sumo_records=records_table(scenario, signals.originals()))
 
 
 def _note_the_rest(loaded: list[Element], config: Configuration, remarks: Remarks) -> None:

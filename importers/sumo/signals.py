@@ -18,6 +18,7 @@ from geotraffic.model.sumo.records import (
     PERMITTED,
     PROTECTED,
     Original,
+    Shown,
     SignalLink,
     right_of_way,
 )
@@ -52,6 +53,7 @@ class Signals:
         for own in streets.net.connections:
             if own.source.get("tl") and own.source.whole("linkIndex", least=-1) >= 0:
                 self._controlled.setdefault(own.source.get("tl"), []).append(own)
+        self._lists: dict[str, dict[int, list[str]]] = {}
         self.programs: dict[str, Program] = {}
         self.of_node: dict[str, str] = {}
         """The id of each signalled junction's program."""
@@ -85,6 +87,7 @@ class Signals:
                 ",".join(str(phase) for phase, own in rights.items() if own == wanted)
                 for wanted in (PROTECTED, PERMITTED)
             ]
+            self._lists.setdefault(name, {})[row + 1] = lists[row].tolist()
             clearance[row] = _mean_clearance(self.programs[name], rights)
             if not any(rights.values()):
                 is_open[row] = False
@@ -129,7 +132,15 @@ class Signals:
                 ElementTree.tostring(self._logics[name].tree(), encoding="unicode"),
                 self._logics[name].get("type", "static"),
                 [(step.state, step.duration) for step in program.steps],
-                {str(phase): state for phase, state in program.states.items()},
+                {
+                    own.phase: Shown(
+                        program.states[own.phase],
+                        *(own.green, own.yellow, own.all_red),
+                        own.phase in program.fixed,
+                    )
+                    for own in program.controller.phases
+                },
+                self._lists.get(name, {}),
                 [
                     SignalLink(_place(own), mvmt_id[own], *own.from_lane[:3])
                     for own in self._controlled[name]

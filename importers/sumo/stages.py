@@ -7,6 +7,7 @@ from geotraffic.model.sumo.records import AMBER, RED, right_of_way
 
 _SHORTEST_STAGE = 5.0  # seconds: less after an amber, with no new green, is a clearance
 _LONGEST_AMBER = 10.0  # a state that shows amber for longer is a stage
+_AS_RED = str.maketrans("yYu", "rrr")
 
 
 class Step(NamedTuple):
@@ -53,17 +54,32 @@ def stages_of(steps: list[Step], ours: set[int]) -> list[Stage]:
     stages = []
     for here, there in zip(main, [*main[1:], main[0] + len(runs)], strict=True):
         between, following = (runs * 2)[here + 1 : there], runs[there % len(runs)]
-        through = list(map(min, _rights(runs[here]), _rights(following)))
-        if all(_rights(step) == through for step in between):
-            ambers = max((n for n, s in enumerate(between, 1) if _shows(s, AMBER)), default=0)
-            yellow, all_red = (
-                round(sum(step.duration for step in part), 6)
-                for part in (between[:ambers], between[ambers:])
-            )
-            stages.append(Stage(runs[here], yellow, all_red))
-        else:
-            stages.append(Stage(runs[here]))
-            stages += [Stage(_joined(list(s)), is_fixed=True) for _, s in groupby(between, _rights)]
+        stages += _with_interstage(runs[here], between, following)
+    return stages
+
+
+def _with_interstage(step: Step, between: list[Step], following: Step) -> list[Stage]:
+    """A stage, and fixed ones for all that its own yellow and all-red cannot say.
+
+    Where greens end one after another, or one is broken that could go on, the fixed stage has no
+    green time: it only marks which links are still green when the clearance before it ends.
+    """
+    groups = [list(group) for _, group in groupby(between, _rights)]
+    stages, is_open = [Stage(step)], True
+    for group, after in zip(groups, [*groups[1:], [following]], strict=False):
+        last, rights = _rights(stages[-1].step), _rights(group[0])
+        bare = _joined(group)._replace(state=group[0].state.translate(_AS_RED))
+        if not is_open or any(now > before for now, before in zip(rights, last, strict=True)):
+            stages.append(Stage(bare, is_fixed=True))
+            is_open = True
+            continue
+        ambers = max((n for n, own in enumerate(group, 1) if _shows(own, AMBER)), default=0)
+        yellow, all_red = (
+            round(sum(own.duration for own in part), 6) for part in (group[:ambers], group[ambers:])
+        )
+        stages[-1] = stages[-1]._replace(yellow=yellow, all_red=all_red)
+        if is_open := rights != list(map(min, last, _rights(after[0]))):
+            stages.append(Stage(bare._replace(duration=0.0, least=0.0), is_fixed=True))
     return stages
 
 

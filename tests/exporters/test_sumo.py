@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import geotraffic as gt
-from geotraffic.exporters.sumo import scenario
+from geotraffic.exporters.sumo import installation
 
 from support.studies import junction, random_town, street, timed
 from support.sumo import needs_sumo, run
@@ -88,7 +88,7 @@ def test_odd_ids_and_names_are_carried(tmp_path):
 
 
 def test_without_sumo_the_error_says_what_to_install(tmp_path, monkeypatch):
-    monkeypatch.setattr(scenario.shutil, "which", lambda *_, **__: None)
+    monkeypatch.setattr(installation.shutil, "which", lambda *_, **__: None)
     with pytest.raises(gt.InputError, match="pip install eclipse-sumo"):
         gt.export(junction("stop", {"SN": 20}), "sumo", tmp_path)
     assert not list(tmp_path.iterdir())

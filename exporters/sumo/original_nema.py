@@ -1,0 +1,84 @@
+"""A scenario's own NEMA program, with a controller's times and order."""
+
+import math
+from xml.etree.ElementTree import Element, SubElement
+
+from geotraffic.model.controllers import Controller, Phase, barriers, cycle_start, schedule
+from geotraffic.model.errors import InputError
+from geotraffic.model.sumo.records import Original
+
+_Barrier = list[list[Phase]]
+
+
+def retimed_nema(logic: Element, controller: Controller, original: Original) -> list[str]:
+    """Edit `logic`, and return remarks. Its states and detectors stay as they are."""
+    name, phases = logic.attrib["id"], controller.phases
+    parameters = {own.get("key", ""): own for own in logic.iter("param")}
+    for phase in phases:
+        shown = original.phases[phase.phase]
+        if phase.yellow < shown.yellow or phase.yellow + phase.all_red < sum(shown[2:4]) - 1e-6:
+            raise InputError(
+                f"phase {phase.phase} of controller {name} has a shorter yellow or all-red than in "
+                f"its SUMO program; give it at least {shown.yellow:g} s and {shown.all_red:g} s"
+            )
+    main, side = _two_barriers(controller, original)
+    intervals, cycle = schedule(phases)
+    for element in logic.findall("phase"):
+        own = next((p for p in phases if str(p.phase) == element.get("name")), None)
+        if own is not None:
+            green = intervals[own.phase].yellow - intervals[own.phase].start
+            least = float(element.get("minDur", 0)) if math.isnan(own.min_green) else own.min_green
+            times = {"minDur": min(least, green), "maxDur": green, "vehext": own.passage_time}
+            times |= {"yellow": own.yellow, "red": own.all_red}
+            element.attrib |= {key: f"{round(seconds, 3):g}" for key, seconds in times.items()}
+        elif int(element.get("name", 0)) in original.phases:
+            logic.remove(element)
+
+    def listed(own: list[Phase], width: int = 0) -> str:
+        return ",".join(["0"] * (width - len(own)) + [str(phase.phase) for phase in own])
+
+    is_fixed, ends = controller.operation == "pretimed", [main[0][-1], main[-1][-1]]
+    held = [p for ring in main for p in ring[:-1] if p.phase in controller.reference_phases]
+    held = held if controller.operation == "coordinated" else []
+    values = {
+        "coordinate-mode": str(controller.operation != "actuated").lower(),
+        "total-cycle-length": f"{round(cycle, 3):g}",
+        "ring1": f"{listed(main[0], 2)},{listed(side[0], 2)}",
+        "ring2": f"{listed(main[-1], 2)},{listed(side[-1], 2)}",
+        "barrierPhases": listed([side[0][-1], side[-1][-1]]),
+        "barrier2Phases": listed(ends),
+        "coordinatePhases": listed(ends),
+        "minRecall": listed([p for p in phases if p.recall != "none" or is_fixed or p in held]),
+        "maxRecall": listed([p for p in phases if p.recall == "max" or is_fixed or p in held]),
+        "fixForceOff": str(controller.force_off == "fixed" or bool(held)).lower(),
+    }
+    for key, value in values.items():
+        if key not in parameters:
+            parameters[key] = SubElement(logic, "param", key=key)
+        parameters[key].set("value", value)
+    if not math.isnan(start := cycle_start(controller)):
+        kind = (
+            parameters["controllerType"].get("value", "") if "controllerType" in parameters else ""
+        )
+        marks = [intervals[phase.phase] for phase in ends]
+        mark = min(own.end if kind.lower() == "type170" else own.start for own in marks)
+        logic.set("offset", f"{round((start + mark) % cycle, 3):g}")
+    return ["a phase that lags a coordinated one runs its whole split in every cycle"] * bool(held)
+
+
+def _two_barriers(controller: Controller, original: Original) -> tuple[_Barrier, _Barrier]:
+    """That of the coordinated phases, and the other."""
+    nested = barriers(controller.phases)
+    served = {link for p in controller.phases for link in _greens(original.phases[p.phase].state)}
+    lost = {link for own in original.phases.values() for link in _greens(own.state)} - served
+    if len(nested) != 2 or lost or any(len(rings) > 2 for rings in nested):
+        raise InputError(
+            f"controller {controller.controller_id} no longer fits its NEMA program in SUMO; keep "
+            "two barriers, at most two rings, and a green for every link"
+        )
+    is_second = any(p.phase in controller.reference_phases for ring in nested[1] for p in ring)
+    return (nested[1], nested[0]) if is_second else (nested[0], nested[1])
+
+
+def _greens(state: str) -> list[int]:
+    return [link for link, letter in enumerate(state) if letter in "Gg"]
