@@ -124,9 +124,9 @@ def hazard(timing: Timing, guards: Safeguards, junction: int, shown: Records) ->
     tied, total = 0, 0.0
     for one in range(count):
         tied |= guards.outlasts[first + one] | guards.apart[first + one]
-        if share := guards.least_share[first + one]:
-            short = share * cycle_of(timing, junction) - timing.green[first + one]
-            total += max(short - _ROUNDING, 0.0)
+        if guards.least_share[first + one]:
+            least = guards.least_share[first + one] * cycle_of(timing, junction) - _ROUNDING
+            total += max(least - timing.green[first + one], 0.0)
     if tied:
         programme(timing, junction, shown)
         for one in range(count):

@@ -180,13 +180,13 @@ def _next_gap(passage: Record, time: float, waited: float, roads: Roads) -> floa
     """
     patience = min(max((_IMPATIENT - waited) / (_IMPATIENT - _PATIENCE), 0.0), 1.0)
     ahead = 0.0 if passage.all_way else _LOOK_AHEAD * patience
-    behind, earliest = passage.critical_gap * patience - ahead, time
-    if passage.all_way:  # the first to have come is the first to go
-        behind += 0.5 / (1 + 0.1 * waited)
+    later = 0.5 / (1 + 0.1 * waited) if passage.all_way else -ahead  # the first come goes first
+    earliest = time
     for index in range(passage.first_rival, passage.last_rival):
         rival = roads.rivals[np.uint64(index)]
         other = roads.passages[np.uint64(rival.passage)]
         passed = other.passed_at_kerb if rival.kerb_only else other.passed
+        behind = rival.critical_gap * patience + later
         if passed + behind > time + _SOON:
             earliest = max(earliest, passed + behind)
     if earliest > time or not ahead:
@@ -201,6 +201,7 @@ def _next_gap(passage: Record, time: float, waited: float, roads: Roads) -> floa
                 continue
             stops = other.signalled and lane.due >= other.go_until
             if not stops and (not rival.kerb_only or other.lanes >> place == 1):
+                behind = rival.critical_gap * patience + later
                 earliest = max(earliest, max(lane.due, time) + behind)
     return earliest
 

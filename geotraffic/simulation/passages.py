@@ -37,7 +37,10 @@ _TURNING = {UTURN: 4.0, FAR: 7.0, THRU: np.inf, NEAR: 5.5}  # m/s
 _LOOKING = 6.0  # m/s, at a give-way line
 # Critical gaps and follow-up times in seconds, beside the HCM's for two-way stops.
 _OPPOSED, _ON_RED, _RING, _ALL_WAY = (4.5, 2.5), (6.2, 3.3), (4.4, 2.6), (3.3, 3.6)
-_KEEN_GAP, _KEEN_FOLLOW_UP = 4.0, 0.2  # of drivers whose right of way is given; over the headway
+# Where the right of way is given, drivers are SUMO's. These were fitted to it on one crossroads.
+_TO_CROSS, _FROM_BAY, _TO_JOIN = 6.2, 7.0, 3.5  # critical gaps
+_TO_MATCH = 0.4  # seconds more to join traffic, for each m/s of its speed
+_HESITATION = 0.2  # seconds by which the follow-up time exceeds the headway
 _BAY, _BAY_SHARE = 8.0, 0.45  # the least metres in which an opposed turn waits, and of its path
 _LONGEST_SPILL = 30.0  # metres
 
@@ -86,7 +89,10 @@ def laid_out(network: Network, timing: Timing, links: Links, car: Car, spacing: 
     count = np.array([len(some) for some in rivals], dtype=np.int64)
     passages["last_rival"][crossing] = np.cumsum(count)
     passages["first_rival"][crossing] = np.cumsum(count) - count
-    listed = np.array([(crossing[n], kerb) for some in rivals for n, kerb in some], dtype=RIVAL)
+    other, kerb_only = np.array([one for some in rivals for one in some], int).reshape(-1, 2).T
+    listed = np.zeros(len(other), RIVAL)
+    listed["passage"], listed["kerb_only"] = crossing[other], kerb_only
+    listed["critical_gap"] = moves.critical_gaps(np.repeat(np.arange(len(own)), count), other)
     listed["kerb_only"] &= passages["lanes"][listed["passage"]] > 0
 
     junction = np.concatenate([np.full(len(within), -1), moves.junction, moves.junction[waits]])
@@ -161,7 +167,10 @@ class _Movements:
         own["on_red"] = turns["on_red"] | (turns["bypass"] > 0)
         unused = np.nan_to_num(self._clearances(timing, own) - turns["lost_time"])
         own["extension"] = np.maximum(START_UP + unused, 0)
-        own["critical_gap"], own["follow_up"] = self._gaps(own["headway"])
+        follow_up = np.where(self._is_given, own["headway"] + _HESITATION, self._gaps()[:, 1])
+        own["follow_up"] = np.maximum(
+            np.where(own["all_way"], _ALL_WAY[1], follow_up), own["headway"]
+        )
         return own
 
     def _lanes(self) -> Ints:
@@ -195,8 +204,18 @@ class _Movements:
             count[has] += ends
         return np.asarray(total / np.where(count > 0, count, np.nan))
 
-    def _gaps(self, headway: Floats) -> tuple[Floats, Floats]:
-        """The critical gap and the follow-up time."""
+    def critical_gaps(self, own: Ints, rival: Ints) -> Floats:
+        """Those that some movements need in their rivals' traffic."""
+        control = self.turns["control"][own]
+        to_join = _TO_JOIN + _TO_MATCH * np.nan_to_num(self.column("turn_speed"))[rival] / 3.6
+        given = np.maximum(
+            np.where(control == SIGNAL, _FROM_BAY, _TO_CROSS),
+            to_join * (self._outbound[own] == self._outbound[rival]),
+        )
+        return np.where(self._is_given[own] & (control != ALL_STOP), given, self._gaps()[own, 0])
+
+    def _gaps(self) -> Floats:
+        """By movement: the critical gap and the follow-up time of a real driver."""
         turns = self.turns
         control, kind = turns["control"], turns["kind"]
         minor = np.array([4, 4, 3, 1])[np.where(turns["bypass"] > 0, NEAR, kind)]
@@ -208,10 +227,8 @@ class _Movements:
             turns["merge_gap"][control == MERGE],
             0,
         )
-        gaps[self._is_given, 0] = _KEEN_GAP
-        gaps[self._is_given, 1] = headway[self._is_given] + _KEEN_FOLLOW_UP
         gaps[control == ALL_STOP] = _ALL_WAY
-        return gaps[:, 0], np.maximum(gaps[:, 1], headway)
+        return np.asarray(gaps)
 
     def rivals(self, timing: Timing, own: Records) -> list[list[tuple[int, bool]]]:
         """Those that each gives way to, and whether only to their kerb lane.

@@ -73,7 +73,6 @@ PASSAGE = np.dtype(
         ("braking", np.float64),  # seconds lost before the line, and after it
         ("pulling_away", np.float64),
         ("spill", np.float64),  # the junction's length, which holds a queue that moves
-        ("critical_gap", np.float64),
         ("follow_up", np.float64),
         ("drop", np.float64),  # the share of a merge's capacity that a queue takes away
         ("go_from", np.float64),
@@ -88,7 +87,14 @@ PASSAGE = np.dtype(
     align=True,
 )
 
-RIVAL = np.dtype([("passage", np.int32), ("kerb_only", np.bool_)], align=True)
+RIVAL = np.dtype(
+    [
+        ("passage", np.int32),
+        ("kerb_only", np.bool_),
+        ("critical_gap", np.float64),  # in its traffic
+    ],
+    align=True,
+)
 
 STEP = np.dtype(
     [
