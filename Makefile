@@ -44,5 +44,6 @@ bench: install
 	$(BIN)/python benchmarks/corridors.py
 	$(BIN)/python benchmarks/peak.py
 	$(BIN)/python benchmarks/joint.py
+	$(BIN)/python benchmarks/discharge.py
 	$(BIN)/python benchmarks/judge.py
 	$(BIN)/python benchmarks/corridors_sumo.py

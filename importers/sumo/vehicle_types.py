@@ -95,7 +95,11 @@ def mean_car(counts: Mapping[VehicleType, int], step: float) -> Car:
     cars = {own: count for own, count in counts.items() if own.mode in ("car", "carpool")}
     if not cars:
         return Car(step=step)
-    values = [(c.length + c.min_gap, c.acceleration, c.reaction_time, c.sigma) for c in cars]
-    return Car(*np.average(values, axis=0, weights=list(cars.values())).tolist())._replace(
-        step=step
-    )
+    values = [
+        Car(
+            *(own.length + own.min_gap, own.acceleration, own.reaction_time, own.sigma),
+            *(own.speed_deviation, step, own.speed_factor, own.max_speed / 3.6),
+        )
+        for own in cars
+    ]
+    return Car(*np.average(values, axis=0, weights=list(cars.values())).tolist())
