@@ -5,15 +5,18 @@ import time
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from geotraffic.exporters.formats import FORMATS
 from geotraffic.exporters.sumo.installation import require_program
 from geotraffic.exporters.sumo.original import SIGNALS_FILE, has_original_streets, write_signals
 from geotraffic.exporters.sumo.run import Run, run_sumo
+from geotraffic.model import progress
 from geotraffic.model.solution import Solution
 from geotraffic.model.study import Study
 from geotraffic.model.sumo.records import read_records
+
+_SEEDS, _TIME_LIMIT = (1, 2, 3, 4, 5), 600.0
 
 
 class Verification(NamedTuple):
@@ -25,6 +28,21 @@ class Verification(NamedTuple):
     before: list[Run]
     after: list[Run]
     notes: list[str]
+
+
+def verified(before: Solution, after: Solution) -> dict[str, Any]:
+    """What a plan's summary says of its runs in SUMO. Each list is by seed."""
+    with progress.task("Running today and the plan in SUMO"):
+        found = verify(before, after, _SEEDS, _TIME_LIMIT)
+    sides = {
+        name: {
+            "lost_hours": [run.total_loss / 3600 for run in runs],
+            "unfinished": [run.unfinished for run in runs],
+            "teleports": [run.teleports for run in runs],
+        }
+        for name, runs in (("before", found.before), ("after", found.after))
+    }
+    return {"network": found.network, "seeds": found.seeds, "notes": found.notes, **sides}
 
 
 def verify(

@@ -14,6 +14,8 @@ from geotraffic.demand.counted_trips import with_counted_trips
 from geotraffic.dynamics.analysis import solved_peak
 from geotraffic.dynamics.control import CONTROLS
 from geotraffic.equilibrium.solver import MAX_SWEEPS
+from geotraffic.exporters.sumo.installation import require_program
+from geotraffic.exporters.sumo.verification import verified
 from geotraffic.importers.geopackage import read_solution
 from geotraffic.junctions.counted import counts_only
 from geotraffic.levers import stopwatch
@@ -105,6 +107,8 @@ def plan(
     checkpoint: PathLike | None = None,
     resume: bool = False,
     stress_test: bool | None = None,
+    signal_control: str | None = None,
+    verify: str | None = None,
 ) -> Plan:
     """Recommend changes that save travel time once people have changed route and mode.
 
@@ -140,6 +144,13 @@ def plan(
     stress_test
         Whether to test each change at 80% and 120% of the demand. By default, only the joint plan
         does.
+    signal_control
+        ``"fixed"`` makes every retimed controller pretimed. ``"actuated"`` gives detectors to those
+        that gain by them, and tunes minimum and maximum greens and passage times. By default each
+        stays of its kind.
+    verify
+        ``"sumo"`` runs today and the plan in SUMO, with five seeds and for at most ten minutes, and
+        gives the outcome in ``summary["sumo"]``.
     """
     _check_gap(gap)
     study = _study(study)
@@ -156,6 +167,11 @@ def plan(
     if resume and checkpoint is None:
         raise InputError("there is nothing to resume from; give the checkpoint too")
     _check_choice("signal method", signal_method, METHODS)
+    if signal_control is not None:
+        _check_choice("signal control", signal_control, ("fixed", "actuated"))
+    if verify is not None:
+        _check_choice("program to verify with", verify, ("sumo",))
+        require_program("sumo", "--verify sumo")
     if time_limit is not None and not time_limit >= 0:
         raise InputError(f"the time limit is {time_limit}; give a number of seconds")
     if seed < 0:
@@ -165,19 +181,23 @@ def plan(
     deadline = stopwatch.now() + (math.inf if time_limit is None else time_limit)
     weights, kept = Objective.parse(objective), Checkpoint()
     if checkpoint is not None:
-        problem = fingerprint(study, sorted(named), signal_method, tuple(weights), gap, seed)
+        options = sorted(named), signal_method, tuple(weights), gap, seed, signal_control
+        problem = fingerprint(study, *options)
         kept = Checkpoint(Path(checkpoint), problem, resume=resume)
     with workers_at(scheduler) as workers, stoppable() as stop:
         brief = Brief(
             weights, gap, deadline, seed, signal_method, chosen, implied, workers, kept, stop
         )
         before, after, changes, findings = search(
-            study, brief, stress_test=joint if stress_test is None else stress_test
+            study,
+            replace(brief, signal_control=signal_control or ""),
+            stress_test=joint if stress_test is None else stress_test,
         )
     today = Result._of(*before, gap)
-    return Plan(
-        today, today if after is before else Result._of(*after, gap), changes, chosen, findings
-    )
+    planned = today if after is before else Result._of(*after, gap)
+    if verify and len(changes):
+        findings["sumo"] = verified(today, planned)
+    return Plan(today, planned, changes, chosen, findings)
 
 
 def peak(

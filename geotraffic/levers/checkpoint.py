@@ -76,7 +76,8 @@ def _digest(data: dict[str, Any]) -> str:
 def fingerprint(study: Study, *options: object) -> str:
     """Tells one planning problem from another. How far the search goes is no part of it."""
     settings = study.settings.flat()
-    del settings["search.trials"], settings["max_changes"], settings["units"]
+    del settings["search.trials"], settings["search.simulations"]
+    del settings["max_changes"], settings["units"]
     total = hashlib.sha256(repr((settings, options)).encode())
     for name, layer in LAYERS.items():
         table = pd.DataFrame(getattr(study, name)[[column.name for column in layer.columns]])

@@ -53,6 +53,8 @@ class Brief:
     """How many turns the levers have had already."""
     settled: Rows = field(default_factory=dict)
     """What an earlier turn has changed, and must now be left alone."""
+    signal_control: str = ""
+    """`fixed` or `actuated`; empty if each controller is to stay of its kind."""
 
     def seconds_left(self) -> float:
         """Until the deadline."""
@@ -85,6 +87,8 @@ class Proposal:
     """What the changes themselves add to the objective."""
     shares: Mapping[str, float] | None = None
     """If several levers made it, their parts of its gain, in any unit."""
+    tuned: bool = False
+    """It was made in the simulation, so a gain there is enough."""
 
 
 def no_changes(study: Study) -> gpd.GeoDataFrame:

@@ -18,11 +18,14 @@ FASTEST_METER = 1800
 
 
 class Search(BaseModel):
-    """The search over turns and lanes, with the weights, chains and tabu list of Sun (1999)."""
+    """A plan's effort, and the weights, chains and tabu list of Sun's (1999) search of streets."""
 
     model_config = STRICT
 
     trials: int = Field(500, ge=0, description="Moves to try")
+    simulations: int | None = Field(
+        None, ge=0, description="Runs in which to tune signals; by the network's size if empty"
+    )
     round_size: int = Field(
         8, ge=1, description="Trials that run side by side; at least the workers"
     )
@@ -104,6 +107,9 @@ class Settings(BaseModel):
     )
     platoon_dispersion: float = Field(
         0.2, ge=0, le=1, description="Robertson's α: how fast a platoon spreads"
+    )
+    queues: Literal["physical", "point"] = Field(
+        "physical", description="Whether queues take up room, in a peak and in the test of a plan"
     )
     spillback_wait: float = Field(
         0.5, ge=0, description="Penalty, in cycles, for each car that queues past the signal behind"

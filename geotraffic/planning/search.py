@@ -6,16 +6,19 @@ from typing import Any, NamedTuple
 
 import geopandas as gpd
 
+from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.junctions.counted import has_fixed_flows
 from geotraffic.junctions.ramps import with_ramps
 from geotraffic.levers import LEVERS, STEPS, stopwatch
-from geotraffic.levers.lever import Brief, Rows, least_saving, no_changes
+from geotraffic.levers.evaluator import DECIDING, decides, simulated
+from geotraffic.levers.lever import Brief, Proposal, Rows, least_saving, no_changes
 from geotraffic.model.errors import InputError
 from geotraffic.model.study import Study, unchecked
 from geotraffic.planning.assignment import Solved, solved
 from geotraffic.planning.change_list import edited_rows, ranked, with_more
 from geotraffic.planning.outlook import four_ways, winners
 from geotraffic.planning.people import with_people
+from geotraffic.planning.simulated_gain import simulated_gain
 from geotraffic.planning.stress import stress_tested
 
 _FIRST_STEP = 0.75  # of the time, at most. It gains most by far, and leaves what it does not need
@@ -23,6 +26,7 @@ _REVISITS = 2  # rounds after the first
 _REVISITING = 0.5  # their effort, beside the steps' own
 _REVISIT_TRIALS = 0.25  # of a search's trials
 _FEWEST_SOLVES = 5  # that there must be time for, in a further round
+_DOUBT = 2.0  # standard errors by which a street change may seem to lose in the simulation
 _TESTING = 0.12  # of the time, for the tests at other demands
 
 
@@ -62,6 +66,8 @@ class _Search:
         self._confirming = stopwatch.now() - began  # about as long as a step's last solve takes
         self.changes, self.saved = no_changes(self.before[0]), dict.fromkeys(brief.levers, 0.0)
         self.findings: dict[str, Any] = {}
+        self.refused: list[str] = []
+        """The levers of which some changes did worse in the simulation."""
         self.outdated: set[str] = set()
         """The steps since whose last turn another has changed the flows."""
 
@@ -85,7 +91,7 @@ class _Search:
             return
         changed, fresh = solved(unchecked(proposal.study, settings=study.settings), brief.gap)
         gain = today.total(brief.objective) - fresh.total(brief.objective) - proposal.outlay
-        if proposal.imposed or gain > 0:
+        if proposal.imposed or self._stands(proposal, fresh, gain, brief):
             shares = proposal.shares or {name: 1.0}
             for lever, part in shares.items():
                 hours = today.person_hours - fresh.person_hours
@@ -93,6 +99,24 @@ class _Search:
             self.after, self.changes = (changed, fresh), with_more(self.changes, proposal.changes)
             if not brief.revisit or gain > least_saving(today, brief):
                 self.outdated |= self.findings.keys() - {name}
+
+    def _stands(self, proposal: Proposal, fresh: Equilibrium, gain: float, brief: Brief) -> bool:
+        """A step must gain in the model that made it, and must not lose in the simulation.
+
+        There a change of mode, or the cost of a change, cannot be weighed.
+        """
+        if not proposal.tuned and (gain <= 0 or fresh.modes or proposal.outlay):
+            return gain > 0
+        if not decides(fresh, brief):
+            return True
+        today, so_far, hours = (
+            simulated(own, DECIDING, brief.workers).hours
+            for own in (self.before[1], self.after[1], fresh)
+        )
+        noise = 0 if proposal.tuned else _DOUBT * (so_far - hours).std(ddof=1) / len(hours) ** 0.5
+        stands = hours.mean() < min(today.mean(), so_far.mean() + noise)
+        self.refused += [] if stands else proposal.changes["lever"].unique().tolist()
+        return bool(stands)
 
     def has_time(self, brief: Brief) -> bool:
         """Whether a further search could get anywhere."""
@@ -144,6 +168,8 @@ def search(study: Study, brief: Brief, *, stress_test: bool = False) -> Outcome:
     before, after, findings = plan.before, plan.after, plan.findings
     finished = not brief.stop.asked and all(own.get("finished", True) for own in findings.values())
     changes = ranked(plan.changes, plan.saved.get("signals", 0.0))
+    if decides(before[1], brief):
+        findings["simulation"] = simulated_gain(before[1], after[1], plan.refused, brief.workers)
     if len(changes):
         findings["winners"] = winners(before[1], after[1])
     corridor = {"ramps", "reserved"}

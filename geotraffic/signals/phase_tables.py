@@ -46,7 +46,7 @@ def with_phases(timing: Timing, study: Study, layout: Layout, junctions: Ints) -
         operation, fixed = OPERATIONS.index(own.operation), own.force_off == "fixed"
         controllers[junction] = row, operation, fixed, junction, -1
         offset[junction] = round(cycle_start(own), 6)
-        for time, phase in _stages(own, study.settings.min_green):
+        for time, phase in stage_rows(own, study.settings.min_green):
             owners.append(junction)
             times.append(time)
             phases.append(phase)
@@ -75,7 +75,7 @@ def with_phases(timing: Timing, study: Study, layout: Layout, junctions: Ints) -
     )
 
 
-def _stages(
+def stage_rows(
     controller: Controller, min_green: float
 ) -> list[tuple[tuple[float, ...], tuple[float, ...]]]:
     """By phase: its green, clearance, least green and position, and its record."""

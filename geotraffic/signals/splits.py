@@ -3,7 +3,7 @@
 import numpy as np
 
 from geotraffic.model.arrays import Floats, Ints, kernel, lean_kernel
-from geotraffic.signals.timing import Timing
+from geotraffic.signals.timing import MAX_RECALL, Timing
 
 _SLACK = 1e-6
 _MOST_BUNDLES = 16  # in one barrier
@@ -17,6 +17,8 @@ def _least_green(timing: Timing, stage: int, step: float) -> float:
     if not step:
         return float(timing.min_green[stage])
     counted = timing.clearance[stage] if timing.phases[stage].number else 0.0
+    if not timing.min_green[stage] and timing.phases[stage].recall == MAX_RECALL:
+        return float(np.ceil(counted / step - _SLACK) * step - counted)  # part of an interstage
     steps = np.ceil((max(timing.min_green[stage], 2 * _SLACK) + counted) / step - _SLACK)
     return float(max(steps, 1) * step - counted)
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geotraffic.model.arrays import Record, Records, lean_kernel
+from geotraffic.model.arrays import Floats, Ints, Record, Records, lean_kernel
 from geotraffic.signals.timing import Timing
 
 RED, PERMITTED, PROTECTED = range(3)
@@ -192,3 +192,18 @@ def turn_windows(timing: Timing, junction: int, turn: int) -> list[Window]:
             yellow = max(yellows, default=0.0) if following.kind < spell.kind else 0.0
             windows.append(spell._replace(yellow=float(yellow)))
     return windows
+
+
+def ending_clearances(timing: Timing, turn_start: Ints) -> Floats:
+    """By turn: the mean of the clearances with which its greens end, or NaN if none does."""
+    junction = np.repeat(np.arange(len(turn_start) - 1), np.diff(turn_start))
+    stages, (total, count) = timing.protected | timing.permitted, np.zeros((2, len(junction)))
+    first, size = timing.start[junction], np.diff(timing.start)[junction]
+    in_rings = timing.phases["barrier_before"] + timing.phases["barrier_after"] > 0
+    for place in range(int(size.max(initial=0))):
+        has = np.flatnonzero((stages >> place & 1 > 0) & (place < size))
+        stage = first[has] + place
+        ends = in_rings[stage] | (stages[has] >> (place + 1) % size[has] & 1 == 0)
+        total[has] += timing.clearance[stage] * ends
+        count[has] += ends
+    return np.asarray(total / np.where(count > 0, count, np.nan))

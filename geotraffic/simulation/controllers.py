@@ -23,6 +23,7 @@ from geotraffic.simulation.state import AT_RED, EMPTY, MOVING, START_UP, Agenda,
 
 DETECTOR_TIME = 2.0
 _ON_LOOP, _IN_ZONE = 0.5, 2.0  # seconds on a single ring's short loop, and on a presence detector
+_UNSEEN = 3.0  # metres of a lane that is too short for a detector, and so always calls
 _INSTANT = 1e-6
 _IDLE, _GREEN, _DONE, _CLEARING = range(4)
 
@@ -56,28 +57,8 @@ PHASE_STATE = np.dtype(
 )
 
 
-class Programmes(NamedTuple):
-    """What the controllers run. The timing may hold several sequences for each."""
-
-    timing: Timing
-    bit: Ints
-    """By stage: its bit in the passages' masks."""
-    junctions: Ints
-    """By controller: its first junction."""
-    running: Ints
-    """By controller: its junction in `timing`."""
-
-    @classmethod
-    def of(cls, timing: Timing) -> "Programmes":
-        """Each controller runs its own stages."""
-        count = np.diff(timing.start)
-        own = np.flatnonzero((count > 0) & (timing.controllers["master"] == np.arange(len(count))))
-        place = np.arange(len(timing.green)) - np.repeat(timing.start[:-1], count)
-        return cls(timing, 1 << place, own, own)
-
-
 class Signals(NamedTuple):
-    """Programmes with the state of their controllers."""
+    """Programmes with the state of their controllers, in a run."""
 
     timing: Timing
     bit: Ints
@@ -217,6 +198,8 @@ def _called(
             passage = roads.passages[number]
             if passage.lanes and _calling(passage) & signals.bit[stage]:
                 segment = roads.segments[passage.segment]
+                if segment.storage < _UNSEEN:
+                    return stage
                 for own in range(segment.first_lane, segment.first_lane + segment.lane_count):
                     lane = roads.lanes[own]
                     near = lane.state != MOVING or lane.due <= it.due + DETECTOR_TIME

@@ -24,6 +24,7 @@ from geotraffic.simulation.state import VEHICLE
 HOUR = 3600.0
 
 _DEVIATION = 0.1  # of a driver's speed, over the limit
+_UNEVEN = 0.2  # the most by which a driver's headway differs from the usual one
 _FROM_REST = 2.0  # seconds between the vehicles that start from rest in one lane
 _TOP_SPEED = 55.0  # m/s
 
@@ -205,6 +206,7 @@ def drawn(stream: Stream, study: Study, car: Car, speed: Floats, seed: list[int]
         first = np.append(stream.ways.links, 0)[stream.ways.start[vehicles["step"]]]
         _describe(vehicles, study, stream.listed, car, scatter, speed[first])
     vehicles["ideal"] = vehicles["ready"]
+    vehicles["headway"] *= 1 + _UNEVEN * (2 * random.random(len(pair)) - 1)
     return np.asarray(vehicles[has_road])
 
 

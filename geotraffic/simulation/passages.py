@@ -27,6 +27,7 @@ from geotraffic.model.arrays import Flags, Floats, Indices, Ints, Records, start
 from geotraffic.model.tables import rows_of
 from geotraffic.model.uses import split_list
 from geotraffic.signals.timing import Timing, stage_junctions
+from geotraffic.signals.windows import ending_clearances
 from geotraffic.simulation.roads import Car, Links, with_lanes
 from geotraffic.simulation.state import PASSAGE, RIVAL, SEGMENT, START_UP, Roads
 
@@ -165,7 +166,8 @@ class _Movements:
         own["signalled"] = (own["protected"] | own["permitted"] > 0) & (control == SIGNAL)
         own["signalled"] &= turns["bypass"] != FREE_BYPASS
         own["on_red"] = turns["on_red"] | (turns["bypass"] > 0)
-        unused = np.nan_to_num(self._clearances(timing, own) - turns["lost_time"])
+        clearance = np.append(ending_clearances(timing, self._network.layout.start), np.nan)
+        unused = np.nan_to_num(clearance[self._turn] - turns["lost_time"])
         own["extension"] = np.maximum(START_UP + unused, 0)
         follow_up = np.where(self._is_given, own["headway"] + _HESITATION, self._gaps()[:, 1])
         own["follow_up"] = np.maximum(
@@ -186,23 +188,6 @@ class _Movements:
         key = topology.original[topology.inbound] * len(topology.tail)
         place = np.searchsorted(self._keys, key + topology.original[topology.outbound])
         return np.where(topology.movement_uses > 0, place, -1)
-
-    def _clearances(self, timing: Timing, own: Records) -> Floats:
-        """The mean of those with which each one's greens end."""
-        total, count = np.zeros((2, len(own)))
-        stages = (own["protected"] | own["permitted"]) * own["signalled"]
-        first, size = (
-            timing.start[self.junction],
-            np.append(np.diff(timing.start), 1)[self.junction],
-        )
-        for place in range(int(stages.max(initial=0)).bit_length()):
-            has = np.flatnonzero(stages >> place & 1)
-            stage = first[has] + place
-            in_rings = timing.phases["barrier_before"] + timing.phases["barrier_after"] > 0
-            ends = in_rings[stage] | (stages[has] >> (place + 1) % size[has] & 1 == 0)
-            total[has] += timing.clearance[stage] * ends
-            count[has] += ends
-        return np.asarray(total / np.where(count > 0, count, np.nan))
 
     def critical_gaps(self, own: Ints, rival: Ints) -> Floats:
         """Those that some movements need in their rivals' traffic."""

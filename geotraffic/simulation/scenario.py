@@ -9,33 +9,17 @@ from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.model.arrays import Floats, Ints, Records, lean_kernel
 from geotraffic.signals.windows import SHOWN
 from geotraffic.simulation.agenda import SLOTS_A_SECOND
-from geotraffic.simulation.controllers import PHASE_STATE, RUNNING, Programmes, Signals
+from geotraffic.simulation.controllers import PHASE_STATE, RUNNING, Signals
 from geotraffic.simulation.engine import Traffic, drive
 from geotraffic.simulation.fleet import HOUR, Stream, drawn, streams, usual_car
 from geotraffic.simulation.passages import Plan, laid_out
+from geotraffic.simulation.programmes import Programmes, Setting, put
 from geotraffic.simulation.roads import link_segments
 from geotraffic.simulation.routes import Ways, laid_steps
 from geotraffic.simulation.state import LOCK_UP, VEHICLE, WAVE, Agenda, Roads, Tally
 
 _CLEARING = 600.0  # seconds for which drawn traffic runs on after its hour
 _MOST_LOCK_UPS = 100  # that are written down
-
-
-class Trials(NamedTuple):
-    """Timings to try. Each array has a row for each, laid out as in their programmes."""
-
-    running: Ints
-    green: Floats
-    offset: Floats
-    initial: Floats
-    passage_time: Floats
-
-    @classmethod
-    def of(cls, programmes: Programmes) -> "Trials":
-        """The one that the programmes hold."""
-        timing = programmes.timing
-        rows = timing.green, timing.offset, timing.phases["initial"], timing.phases["passage_time"]
-        return cls(programmes.running[None].copy(), *(np.array(row[None]) for row in rows))
 
 
 class Scenario:
@@ -73,10 +57,10 @@ class Scenario:
         return Tally(lost, unfinished, traffic.lock_ups[:lock_ups], traffic.log)
 
     def losses(
-        self, programmes: Programmes, trials: Trials, seed: int, area: Ints, areas: int
+        self, programmes: Programmes, trials: Setting, seed: int, area: Ints, areas: int
     ) -> Floats:
         """By trial and area: the weighted seconds lost. `area` gives each segment's."""
-        lost = np.zeros((len(trials.green), areas))
+        lost = np.zeros((len(trials.heads), areas))
         empty = self.plan.roads
         start = empty.segments, empty.lanes, empty.passages, self.fleets[seed]
         roads, signals, traffic, agenda = self._state(programmes, seed, False)
@@ -103,9 +87,11 @@ class Scenario:
             segments=empty.segments.copy(), lanes=empty.lanes.copy(), passages=empty.passages.copy()
         )
         controllers = np.zeros(len(programmes.junctions), RUNNING)
-        controllers["junction"], controllers["programme"] = programmes.junctions, programmes.running
+        controllers["junction"] = controllers["programme"] = programmes.junctions
         signals = Signals(
-            timing.copy()._replace(phases=timing.phases.copy()),
+            timing.copy()._replace(
+                phases=timing.phases.copy(), controllers=timing.controllers.copy()
+            ),
             *(programmes.bit, controllers),
             *(np.zeros(len(timing.green), kind) for kind in (PHASE_STATE, SHOWN)),
             seed,
@@ -121,6 +107,14 @@ class Scenario:
             *(np.empty(n, np.int32) for n in (slots, len(roads.lanes) + len(controllers)))
         )
         return roads, signals, traffic, agenda
+
+    def free_time(self, seed: int) -> float:
+        """The weighted seconds that the vehicles would need if they lost none."""
+        roads, steps, vehicles = self.plan.roads, self.steps, self.fleets[seed]
+        time = roads.segments["time"][steps["segment"]] + roads.passages["time"][steps["passage"]]
+        total = np.append(0, np.cumsum(np.where(steps["segment"] < 0, 0, time + steps["dwell"])))
+        own = total[vehicles["step"] + self.step_counts(seed)] - total[vehicles["step"]]
+        return float(own @ vehicles["weight"])
 
     def step_counts(self, seed: int) -> Ints:
         """By vehicle: the steps of its route, which is its part of a run's log."""
@@ -155,7 +149,7 @@ def _words(arrays: tuple[Records, ...]) -> tuple[Ints, ...]:
 
 @lean_kernel
 def _try(
-    trials: Trials,
+    trials: Setting,
     start: tuple[Ints, ...],
     state: tuple[Ints, ...],
     roads: Roads,
@@ -167,19 +161,15 @@ def _try(
     lost: Floats,
 ) -> None:
     """Run each trial from the `start` of what changes, which is `state`."""
-    timing = signals.timing
     for trial in range(len(lost)):
         for part in range(len(start)):
             empty, used = start[part], state[part]
             for word in range(len(empty)):
                 used[word] = empty[word]
         for number in range(len(signals.controllers)):
-            junction = signals.controllers[number].programme = trials.running[trial, number]
-            timing.offset[junction] = trials.offset[trial, junction]
-            for stage in range(timing.start[junction], timing.start[junction + 1]):
-                timing.green[stage] = trials.green[trial, stage]
-                timing.phases[stage].initial = trials.initial[trial, stage]
-                timing.phases[stage].passage_time = trials.passage_time[trial, stage]
+            head = trials.heads[trial, number]
+            signals.controllers[number].programme = head.programme
+            put(signals.timing, head, trials.stages[trial, number])
         drive(roads, signals, traffic, agenda, clock)
         for segment in range(len(area)):
             lost[trial, area[segment]] += roads.segments[segment].lost

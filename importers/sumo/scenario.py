@@ -30,6 +30,8 @@ _DAY = 86400
 _NOT_MODELLED = (
     "WAUT rerouter variableSpeedSign calibrator vaporizer person personFlow container containerFlow"
 ).split()
+# Only signals can go back into the user's own network, and a scenario gives no loads.
+_SETTINGS = {"levers": "signals", "bus.occupancy": 1, "carpool.occupancy": 1}
 _OPTIONS_NOT_MODELLED = (
     "mesosim lateral-resolution load-state max-depart-delay max-num-vehicles random-depart-offset "
     "device.rerouting.probability device.rerouting.period weight-files no-internal-links "
@@ -82,7 +84,7 @@ def read_sumo(path: Path, name: str, given: Mapping[str, Any]) -> Study:
         **tables,
         vehicle_types=types_table(list(counts)),
         notes=noted(None, remarks.notes()),
-        settings={"name": name, "drive_on": side, **period, **given},
+        settings={"name": name, "drive_on": side, **_SETTINGS, **period, **given},
     )
     study = _with_vehicles(_with_other_turns_banned(study), vehicles)
     scenario = Scenario(str(path.resolve()), begin, end, streets_digest(study))

@@ -1,5 +1,6 @@
 """From a planned timing to a changed study, and a row for each change."""
 
+from collections.abc import Sequence
 from itertools import groupby
 
 import geopandas as gpd
@@ -8,14 +9,14 @@ import pandas as pd
 import shapely
 
 from geotraffic.equilibrium.solver import Equilibrium
-from geotraffic.junctions.layout import junction_sums
+from geotraffic.junctions.layout import Layout, junction_sums
 from geotraffic.levers.signals.controls import held_links, holds
-from geotraffic.model.arrays import Floats, Ints
-from geotraffic.model.controllers import controllers_of
+from geotraffic.model.arrays import Floats, Ints, Records
+from geotraffic.model.controllers import Phase, controllers_of
 from geotraffic.model.study import Study
 from geotraffic.model.topology import link_names, place_names
 from geotraffic.signals.phase_tables import retimed
-from geotraffic.signals.timing import Timing, cycles
+from geotraffic.signals.timing import Timing, cycles, is_phased
 from geotraffic.signals.timing_tables import with_timing
 
 
@@ -45,8 +46,18 @@ def retimed_signals(
     ]
     rows = np.intersect1d(signalled[0], signalled[1])
     was, now = (np.searchsorted(layout.node, rows) for layout in layouts)
-    old = np.array(_described(today.network.study, timings[0], was), dtype=object)
-    new = np.array(_described(plan.network.study, timings[1], now), dtype=object)
+    old, old_details = _described(today.network.study, timings[0], was)
+    new, new_details = _described(plan.network.study, timings[1], now)
+    detailed = old_details != new_details
+    old[detailed], new[detailed] = (old + old_details)[detailed], (new + new_details)[detailed]
+    for place in np.flatnonzero(~is_phased(timings[1])[now]):
+        before, after = (
+            _served(*own) for own in zip(layouts, timings, (was[place], now[place]), strict=True)
+        )
+        if before != after and sorted(before) == sorted(after):
+            new[place] += ", stages in the order " + "-".join(
+                str(before.index(s) + 1) for s in after
+            )
     differs = old != new
     nodes = study.nodes.iloc[rows[differs]].reset_index(drop=True)
     columns = {
@@ -60,12 +71,22 @@ def retimed_signals(
     return now[differs], gpd.GeoDataFrame(columns, geometry=nodes.geometry)
 
 
-def _described(study: Study, timing: Timing, junctions: Ints) -> list[str]:
+def _served(layout: Layout, timing: Timing, junction: int) -> list[list[int]]:
+    """By stage of a junction: what each of its turns has."""
+    turns = slice(*layout.start[junction : junction + 2])
+    return [
+        (2 * (timing.protected[turns] >> n & 1) + (timing.permitted[turns] >> n & 1)).tolist()
+        for n in range(timing.start[junction + 1] - timing.start[junction])
+    ]
+
+
+def _described(study: Study, timing: Timing, junctions: Ints) -> Records:
+    """Two rows of texts, by junction: its times, and its actuation."""
     greens, texts = np.split(timing.green, timing.start[1:-1]), []
     controllers = controllers_of(study.controllers, study.phases)
     for junction, cycle in zip(junctions, cycles(timing)[junctions], strict=True):
         offset, row = timing.offset[junction], timing.controllers["row"][junction]
-        listed = "greens " + "/".join(f"{green:g}" for green in greens[junction])
+        listed, details = "greens " + "/".join(f"{green:g}" for green in greens[junction]), ""
         if row >= 0:
             own = retimed(controllers[row], timing, junction, study.settings.timing_step)
             offset = np.nan if own.operation == "actuated" else own.offset
@@ -74,8 +95,18 @@ def _described(study: Study, timing: Timing, junctions: Ints) -> list[str]:
                 " ".join(f"Ø{phase.phase} {phase.split:g}" for phase in ring)
                 for _, ring in groupby(in_rings, lambda phase: phase.ring)
             )
-        texts.append(f"cycle {cycle:g} s, {listed}" + f", offset {offset:g} s" * bool(offset >= 0))
-    return texts
+            if own.operation != "pretimed":
+                details = f", {own.operation}, " + _detection(own.phases)
+        listed += f", offset {offset:g} s" * bool(offset >= 0)
+        texts.append((f"cycle {cycle:g} s, {listed}", details))
+    return np.array(texts, dtype=object).reshape(-1, 2).T
+
+
+def _detection(phases: Sequence[Phase]) -> str:
+    passage = "/".join(f"{phase.passage_time:g}" for phase in phases)
+    least = "/".join("–" if np.isnan(p.min_green) else f"{p.min_green:g}" for p in phases)
+    recalled = " ".join(f"Ø{phase.phase}" for phase in phases if phase.recall != "none")
+    return f"minimum {least}, passage {passage}" + f", recall {recalled}" * bool(recalled)
 
 
 def _with_holds(

@@ -67,6 +67,16 @@ def coordinate(costs: NetworkCosts, weights: Weights, limits: Limits, brief: Bri
     refine(costs, weights, limits, brief)
 
 
+def on_one_cycle(
+    costs: NetworkCosts, weights: Weights, limits: Limits, cycle: float, seed: int
+) -> Timing:
+    """Splits and offsets for a cycle that all signals share, if they can run it."""
+    alone = isolated(costs, weights, limits, cycle)
+    if not len(street_pairs(costs, limits)[0]):
+        return alone.timing
+    return _option({cycle: alone}, weights, limits, seed).timing
+
+
 def refine(costs: NetworkCosts, weights: Weights, limits: Limits, brief: Brief) -> None:
     """Improve a coordinated timing in place: offsets, splits, borders, and the groups' cycles."""
     timing = costs.timing.copy()

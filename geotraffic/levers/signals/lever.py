@@ -5,14 +5,17 @@ from typing import Any
 
 import numpy as np
 
+from geotraffic.equilibrium.network import Network
 from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.levers.controls import Controls
+from geotraffic.levers.evaluator import decides
 from geotraffic.levers.hybrid import Hybrid
 from geotraffic.levers.lever import Brief, Proposal, no_changes
 from geotraffic.levers.signals.changes import proposed
 from geotraffic.levers.signals.controls import Timings, held_links, holds
 from geotraffic.levers.signals.coordination import (
     coordinate,
+    on_one_cycle,
     price_of_cycles,
     refine,
     unlink_loners,
@@ -21,14 +24,18 @@ from geotraffic.levers.signals.limits import Limits, keyable, made_safe, plannab
 from geotraffic.levers.signals.mitrop.method import LARGEST_GROUP, mitrop
 from geotraffic.levers.signals.policies import POLICIES, alternate
 from geotraffic.levers.signals.rising_demand import rising_demand
+from geotraffic.levers.signals.tuning.search import tuned
 from geotraffic.model import progress
 from geotraffic.model.study import Study
 from geotraffic.signals.arterials import Arterial, band, find_arterials
 from geotraffic.signals.timing import COORDINATED, Timing
+from geotraffic.signals.timing_tables import with_timing
 
 METHODS = ("hybrid", "mitrop", *POLICIES)
 
 _CREDIT_GAP = 2e-4  # for the flows by which the gain is shared among the signals
+_PROPOSING = 0.2  # of the time, at most, for each of the analytic plan and other starts
+_BESIDE_OTHERS = 0.6  # of its time, which the tuning uses if other levers follow
 _FEW_SIGNALS = 60  # with no more, the hybrid search also starts from the three policies
 
 
@@ -37,7 +44,13 @@ def retime_signals(study: Study, today: Equilibrium, brief: Brief) -> Proposal:
 
     limits, timing = plannable(study, today.network.layout, today.costs)
     controls: list[Controls] = [Timings(limits, timing), holds(today.network, today.costs)]
-    stored = brief.checkpoint.get()
+    stored, whole = brief.checkpoint.get(), brief
+    tunes = len(limits.signals) > 0 and decides(today, brief)
+    if tunes:
+        whole = (
+            brief.share(_BESIDE_OTHERS) if len(brief.levers) > 1 and not brief.revisit else brief
+        )
+        brief = whole.share(_PROPOSING)
     if not stored:
         if brief.seconds_left() <= 0:
             return Proposal(study, no_changes(study), {})
@@ -59,9 +72,42 @@ def retime_signals(study: Study, today: Equilibrium, brief: Brief) -> Proposal:
     for own, values in zip(controls, stored["values"], strict=True):
         own.put(plan.costs, np.array(values, dtype=float))
     plan.solve(_CREDIT_GAP)
-    return Proposal(
-        *proposed(study, today, plan), stored["findings"], brief.signal_method in POLICIES
+    if not tunes or whole.seconds_left() <= 0:
+        return Proposal(
+            *proposed(study, today, plan), stored["findings"], brief.signal_method in POLICIES
+        )
+    plan, findings = _tuned(study, today, plan, (limits, timing), whole)
+    findings = stored["findings"] | findings | {"arterials": _bands(plan)}
+    return Proposal(*proposed(plan.network.study, today, plan), findings, tuned=True)
+
+
+def _tuned(
+    study: Study, today: Equilibrium, plan: Equilibrium, start: tuple[Limits, Timing], brief: Brief
+) -> tuple[Equilibrium, dict[str, Any]]:
+    """From the analytic plan on. `start` has the limits, and today's timing within them."""
+    (limits, timing), network = start, today.network
+    study = with_timing(
+        proposed(study, today, plan)[0],
+        network.layout,
+        plan.costs.timing,
+        limits.signals,
+        assumed=False,
     )
+    base = Equilibrium(Network(study, network.topology, network), plan.costs.timing)
+    base.start(plan.pairs, plan.routes, modes=plan.modes)
+    weights, proposing = (
+        brief.objective.weights(plan.costs, plan.vehicles()),
+        brief.share(_PROPOSING),
+    )
+
+    def proposer(cycle: float) -> Timing | None:
+        if proposing.seconds_left() <= 0:
+            return None
+        return made_safe(
+            on_one_cycle(plan.costs, weights, limits, cycle, brief.seed), timing, limits
+        )
+
+    return tuned(base, timing, proposer, limits, brief)
 
 
 def _timed(
@@ -73,7 +119,12 @@ def _timed(
         plan = _planned(start, limits, brief, findings, update)
     plan.costs.retime(made_safe(plan.costs.timing, start.costs.timing, limits))
     unlink_loners(plan.costs, limits)
-    findings["arterials"] = [
+    findings["arterials"] = _bands(plan)
+    return plan
+
+
+def _bands(plan: Equilibrium) -> list[dict[str, Any]]:
+    return [
         {
             "name": name,
             "signals": len(runs[0].turns),
@@ -81,7 +132,6 @@ def _timed(
         }
         for name, runs in _arterials(plan, plan.costs.timing)
     ]
-    return plan
 
 
 def _planned(

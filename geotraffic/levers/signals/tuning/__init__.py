@@ -1,0 +1,1 @@
+"""Tuning signals in the simulation: splits, offsets, cycles, stage order and actuation."""

@@ -1,0 +1,190 @@
+"""Improving a plan by trial. Many changes run with one seed, and the best of them with others.
+
+In a large network, controllers that are not neighbours change in the same runs, and each is judged
+by the time lost around it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from geotraffic.levers.signals.tuning.bench import Bench, Edit, Effort
+from geotraffic.levers.signals.tuning.moves import Moves
+from geotraffic.model.arrays import Floats
+from geotraffic.signals.timing import ACTUATED, PRETIMED
+from geotraffic.simulation.programmes import Setting
+
+_FEW = 10  # controllers, which change one at a time and are judged by the whole network
+_TRIED, _FINALISTS, _SEEDS = 11, 2, 4
+_SURE = 0.7  # standard errors by which a change must gain
+_TOGETHER = 0.2  # the share of the rounds of a few controllers that change several
+_ATTEMPTS = 8
+
+
+class Freedom(NamedTuple):
+    """What may change beside splits, offsets and orders."""
+
+    half_cycles: bool
+    cycle_saving: float
+    """The share of its loss that a signal must save to be out of step with its neighbours."""
+    detectors: bool = False
+    """Minimum greens, passage times and recalls."""
+    pretimed: Setting | None = None
+    """If given, its pretimed controllers may become actuated, and go back."""
+
+
+class Climb:
+    """One plan, which it edits in place."""
+
+    def __init__(
+        self, plan: Setting, moves: Moves, freedom: Freedom, random: np.random.Generator
+    ) -> None:
+        self.plan, self._moves, self._freedom, self._random = plan, moves, freedom, random
+        self._free = list(moves.orders.choices)
+        self._cycles = np.array([moves.cycle(plan.of(n)) for n in range(len(plan.heads))])
+        self._lost = np.ones(len(plan.heads) + 1)
+        self._rested = np.ones(len(plan.heads))
+
+    def rise(self, bench: Bench, effort: Effort, until: float) -> None:
+        """Go on until a share of the effort is used."""
+        while effort.used() < until:
+            if 1 < len(self._free) <= _FEW and self._random.random() < _TOGETHER:
+                groups = {-1: [self._together(bench) for _ in range(_TRIED)]}
+            else:
+                groups = {
+                    number: [self._alone(number, bench) for _ in range(_TRIED)]
+                    for number in self._chosen(bench)
+                }
+            self._round(groups, bench, effort)
+
+    def own_cost(self, edit: Edit, bench: Bench) -> float:
+        """What the simulation does not count: pedestrians' waits, and signals out of step."""
+        total, cycles = 0.0, self._cycles.copy()
+        cycles[list(edit)] = [self._moves.cycle(own) for own in edit.values()]
+        for number, own in edit.items():
+            total += self._moves.pedestrian_wait(own)
+            ratios = cycles[self._partners(number, bench)] / cycles[number]
+            if len(ratios) and own.heads["operation"] != ACTUATED:
+                in_step = np.isin(np.round(ratios, 6), (0.5, 1, 2)).any()
+                total += 0 if in_step else self._freedom.cycle_saving * self._lost[number]
+        return total
+
+    def _partners(self, number: int, bench: Bench) -> list[int]:
+        """The neighbours that keep an offset."""
+        offset = self.plan.heads["offset"]
+        return [other for other in bench.neighbours[number] if not np.isnan(offset[other])]
+
+    def _chosen(self, bench: Bench) -> list[int]:
+        """Those with much loss and a long rest come first."""
+        self._rested += 1
+        claim = np.sqrt(self._lost[self._free] + 1) * self._rested[self._free]
+        order = np.argsort(self._random.exponential(size=len(claim)) / claim)
+        chosen, barred = [], set()
+        for number in (self._free[place] for place in order):
+            if number not in barred:
+                chosen.append(number)
+                barred.update(bench.neighbours[number])
+        chosen = chosen[: 1 if len(self._free) <= _FEW else None]
+        self._rested[chosen] = 0
+        return chosen
+
+    def _round(self, groups: dict[int, list[Edit]], bench: Bench, effort: Effort) -> None:
+        """Each group has edits of one controller, or of several if it is the only group."""
+        gains = self._gains(groups, bench, effort, 1)
+        groups = {
+            key: [edits[place] for place in np.argsort(-gains[key][0])[:_FINALISTS]]
+            for key, edits in groups.items()
+            if gains[key].max() > 0
+        }
+        if not groups:
+            return
+        for key, gain in self._gains(groups, bench, effort, _SEEDS).items():
+            sure = gain.mean(axis=0) - _SURE * gain.std(axis=0, ddof=1) / np.sqrt(_SEEDS)
+            if sure.max() > 0:
+                for number, own in groups[key][sure.argmax()].items():
+                    self.plan.heads[number], self.plan.stages[number] = own
+                    self._cycles[number] = self._moves.cycle(own)
+
+    def _gains(
+        self, groups: dict[int, list[Edit]], bench: Bench, effort: Effort, seeds: int
+    ) -> dict[int, Floats]:
+        """By group, seed and edit: the person-seconds saved."""
+        edits: list[Edit] = [{}]
+        for beside in zip(*groups.values(), strict=True):
+            edits.append({number: own for edit in beside for number, own in edit.items()})
+        lost = bench.losses(self.plan, edits, seeds, effort)
+        self._lost, saved, gains = lost[:, 0].mean(axis=0), lost[:, :1] - lost[:, 1:], {}
+        for key, own in groups.items():
+            around = [key, *bench.neighbours[key]] if len(self._free) > _FEW else slice(None)
+            now = {
+                some: self.own_cost({n: self.plan.of(n) for n in some}, bench)
+                for some in {*map(tuple, own)}
+            }
+            price = [self.own_cost(edit, bench) - now[tuple(edit)] for edit in own]
+            price = np.where([len(edit) > 0 for edit in own], price, np.inf)
+            gains[key] = np.maximum(saved[:, :, around].sum(axis=2) - price, -1e12)
+        return gains
+
+    def _alone(self, number: int, bench: Bench) -> Edit:
+        was = self.plan.of(number)
+        for _ in range(_ATTEMPTS):
+            own = self._changed(number, was, bench)
+            if own and any(a.tobytes() != b.tobytes() for a, b in zip(own, was, strict=True)):
+                return {number: own}
+        return {}
+
+    def _changed(self, number: int, was: Setting, bench: Bench) -> Setting | None:
+        moves, freedom, draw = self._moves, self._freedom, self._random.random()
+        operation, cycle = was.heads["operation"], self._cycles[number]
+        pretimed = freedom.pretimed and freedom.pretimed.of(number)
+        if pretimed and pretimed.heads["operation"] == PRETIMED and self._random.random() < 0.1:
+            skips = self._random.random() < 0.5
+            return pretimed if operation == ACTUATED else moves.actuated(was, skips=skips)
+        if freedom.detectors and operation != PRETIMED and self._random.random() < 0.5:
+            return moves.detuned(was)
+        if draw < 0.15:
+            return moves.reordered(was, moves.orders.choices[number])
+        if draw < 0.55:
+            return moves.transferred(was)
+        partners = self._partners(number, bench)
+        if operation == ACTUATED or (operation == PRETIMED and draw > (0.92 if partners else 0.65)):
+            if self._random.random() < 0.6:
+                return moves.stretched(was)
+            return moves.fitted(was, cycle * np.exp(0.15 * self._random.standard_normal()))
+        if draw < 0.86 and not np.isnan(was.heads["offset"]):
+            return moves.shifted(was, moves.shift(cycle))
+        if not partners:
+            return None
+        factor = self._random.choice((0.5, 1, 2)) if freedom.half_cycles else 1
+        wanted = factor * self._cycles[self._random.choice(partners)]
+        own = moves.fitted(was, wanted)
+        if not own or abs(moves.cycle(own) - wanted) > 1e-6:
+            return None
+        own.heads["offset"] = 0
+        return moves.shifted(own, float(self._random.integers(int(wanted))))
+
+    def _together(self, bench: Bench) -> Edit:
+        """Another cycle for all that share one, or one shift for several neighbours."""
+        moves, offset = self._moves, self.plan.heads["offset"]
+        timed = [number for number in self._free if not np.isnan(offset[number])]
+        if not timed:
+            return {}
+        group, edit = [timed[self._random.integers(len(timed))]], {}
+        cycle = self._cycles[group[0]]
+        if self._random.random() < 0.4:
+            ratios = np.round(self._cycles / cycle, 6)
+            group = [number for number in timed if ratios[number] in (0.5, 1, 2)]
+            change = self._random.choice((-4, -2, -1, 1, 2, 4)) / ratios[group].min()
+            for number in group:
+                wanted = (cycle + change) * ratios[number]
+                edit[number] = own = moves.fitted(self.plan.of(number), wanted)
+                if not own or abs(moves.cycle(own) - wanted) > 1e-6:
+                    return {}
+        else:
+            for _ in range(self._random.integers(1, len(timed) + 1)):
+                near = [n for own in group for n in bench.neighbours[own] if n in timed]
+                near = [number for number in near if number not in group]
+                group += [near[self._random.integers(len(near))]] if near else []
+            seconds = moves.shift(cycle)
+            edit = {number: moves.shifted(self.plan.of(number), seconds) for number in group}
+        return {number: own for number, own in edit.items() if own}

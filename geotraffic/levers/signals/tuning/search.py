@@ -1,0 +1,182 @@
+"""The analytic model proposes timings, and the simulation chooses among them and improves them."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from geotraffic.equilibrium.solver import Equilibrium
+from geotraffic.levers.evaluator import DECIDING, simulated
+from geotraffic.levers.lever import Brief
+from geotraffic.levers.signals.limits import Limits
+from geotraffic.levers.signals.tuning.bench import Bench, Effort
+from geotraffic.levers.signals.tuning.climb import Climb, Freedom
+from geotraffic.levers.signals.tuning.moves import Moves
+from geotraffic.levers.signals.tuning.orders import find_orders
+from geotraffic.levers.signals.tuning.tables import resolved
+from geotraffic.model import progress
+from geotraffic.signals.timing import ACTUATED, PRETIMED, Timing
+from geotraffic.simulation.programmes import Setting
+
+RUNS_A_CONTROLLER = 8000
+"""Unless the settings give a number of runs."""
+
+_UNHURRIED_STEPS = 1e9  # of vehicles over segments, in all the runs of a search with no time limit
+_STEPS_A_SECOND = 2e7  # about
+_SWEEP = 25  # runs for each of up to `_AT_ONCE` controllers, in which each has one round
+_AT_ONCE = 8
+_RACE = 0.4  # of the effort, for the starts
+_MOST_STARTS = 16
+_TURNS = 6  # after each of which drivers choose their routes again
+_FIXED_FIRST = 0.45  # of the effort, where a plan is to be actuated
+_GAP, _SWEEPS = 2e-4, 60
+
+Proposer = Callable[[float], Timing | None]
+"""Gives a timing with one cycle for all, if there is time."""
+
+
+def tuned(
+    plan: Equilibrium, today: Timing, proposer: Proposer, limits: Limits, brief: Brief
+) -> tuple[Equilibrium, dict[str, Any]]:
+    """The best plan that was found, at its own equilibrium, and what the summary should say.
+
+    `plan` is the analytic one, and its study holds its timing. `today` has the same stages.
+    """
+    with progress.task("Tuning the signals in the simulation") as update:
+        search = _Search(plan, limits, brief, update)
+        first = _FIXED_FIRST if brief.signal_control == "actuated" else 1.0
+        climb = search.raced(search.starts(today, proposer), search.freedom, _RACE * first)
+        search.settle(climb, first)
+        if brief.signal_control == "actuated":
+            freedom = search.freedom._replace(detectors=True, pretimed=search.best_setting.copy())
+            starts = [search.actuated(skips=False), search.actuated(skips=True)]
+            climb = search.raced(
+                [*starts, search.best_setting.copy()], freedom, (1 + 2 * first) / 3
+            )
+            search.settle(climb, 1.0)
+    return search.best, {"simulations": search.effort.made}
+
+
+class _Search:
+    def __init__(
+        self, plan: Equilibrium, limits: Limits, brief: Brief, update: progress.Update
+    ) -> None:
+        settings = plan.network.study.settings
+        self._base, self._limits, self._brief, self._update = plan, limits, brief, update
+        self._random, self._orders = (
+            np.random.default_rng(brief.seed),
+            find_orders(plan, limits.signals),
+        )
+        self._moves = Moves(self._orders, limits, settings.min_cycle, self._random)
+        self._min_cycle, self._turn, self._routes = settings.min_cycle, 0, plan
+        self._bench = Bench(plan, self._orders.programmes, brief, 0)
+        runs, steps = RUNS_A_CONTROLLER * len(limits.signals), self._bench.steps + 1
+        if math.isinf(brief.deadline) or len(brief.levers) > 1:
+            runs = min(runs, int(_UNHURRIED_STEPS / steps))
+        runs = settings.search.simulations or runs
+        self.effort = Effort(max(runs // (4 if brief.revisit else 1), 1), brief)
+        affordable = min(self.effort.runs, brief.seconds_left() * _STEPS_A_SECOND / steps)
+        sweeps = affordable / (_SWEEP * min(len(limits.signals), _AT_ONCE))
+        self._runners = 1 if brief.revisit else int(np.clip(sweeps * _RACE / 10, 1, _MOST_STARTS))
+        self.freedom = Freedom(limits.half_cycles, limits.cycle_saving)
+        self.best_setting = self._own(plan.costs.timing)
+        self.best, self._least = plan, math.inf
+
+    def _own(self, timing: Timing) -> Setting:
+        """A timing of the same stages, in each controller's first programme."""
+        programmes = self._orders.programmes
+        plan = programmes.setting(timing, programmes.junctions)
+        for number, choices in self._orders.choices.items():
+            own = plan.of(number)
+            if self._brief.signal_control == "fixed":
+                own.heads["operation"] = PRETIMED
+            if choices[0] != own.heads["programme"]:
+                own = self._moves.in_order(own, choices[0]) or programmes.setting(
+                    programmes.timing, np.array(choices[:1])
+                ).of(0)
+            plan.heads[number], plan.stages[number] = own
+        return plan
+
+    def _each(self, plan: Setting, change: Callable[[int, Setting], Setting | None]) -> Setting:
+        new = plan.copy()
+        for number in self._orders.choices:
+            if own := change(number, plan.of(number)):
+                new.heads[number], new.stages[number] = own
+        return new
+
+    def starts(self, today: Timing, proposer: Proposer) -> list[Setting]:
+        """The analytic plan, today's, and plans for a range of cycles with all stages or fewest."""
+        found, moves = [self.best_setting.copy(), self._own(today)], self._moves
+        sizes = np.diff(self._orders.programmes.timing.start)
+        leanest = {n: min(own, key=sizes.item) for n, own in self._orders.choices.items()}
+        longest = self._limits.longest[self._limits.signals].min()
+        count = 0 if self._brief.revisit else min(4 + self._runners, 12)
+        cycles = np.unique(2 * np.ceil(np.geomspace(self._min_cycle, longest, count) / 2 - 1e-6))
+        for cycle in self._random.permutation(np.minimum(cycles, longest)).tolist():
+            if (timing := proposer(cycle)) is None:
+                break
+
+            def lean(number: int, own: Setting, cycle: float = cycle) -> Setting | None:
+                new = moves.in_order(own, leanest[number])
+                return (
+                    new
+                    if not new or new.heads["operation"] == ACTUATED
+                    else moves.fitted(new, cycle)
+                )
+
+            found.append(self._own(timing))
+            if any(sizes[leanest[n]] < sizes[own[0]] for n, own in self._orders.choices.items()):
+                found.append(self._each(found[-1], lean))
+        return found
+
+    def actuated(self, *, skips: bool) -> Setting:
+        """The best plan so far, with every pretimed controller running free."""
+        return self._each(
+            self.best_setting,
+            lambda _, own: (
+                self._moves.actuated(own, skips=skips)
+                if own.heads["operation"] == PRETIMED
+                else own
+            ),
+        )
+
+    def raced(self, starts: list[Setting], freedom: Freedom, until: float) -> Climb:
+        """Improve the better half, again and again, until a share of the effort is used."""
+        climbs = self._ranked([Climb(own, self._moves, freedom, self._random) for own in starts])
+        climbs = climbs[: self._runners]
+        while len(climbs) > 1:
+            begun = self.effort.used()
+            each = (until - begun) / math.ceil(math.log2(len(climbs))) / len(climbs)
+            for done, climb in enumerate(climbs, 1):
+                climb.rise(self._bench, self.effort, begun + done * each)
+                self._update(self.effort.used(), "")
+            climbs = self._ranked(climbs)[: -(-len(climbs) // 2)]
+        return climbs[0]
+
+    def _ranked(self, climbs: list[Climb]) -> list[Climb]:
+        edits = [{n: own.plan.of(n) for n in self._orders.choices} for own in climbs]
+        lost = self._bench.losses(climbs[0].plan, edits, 4, self.effort).sum(axis=2).mean(axis=0)
+        lost += [own.own_cost(edit, self._bench) for own, edit in zip(climbs, edits, strict=True)]
+        return [climbs[place] for place in np.argsort(lost, kind="stable")]
+
+    def settle(self, climb: Climb, until: float) -> None:
+        """Let drivers respond and improve the plan in turn, and keep the best at its equilibrium."""
+        begun = self.effort.used()
+        for turn in range(1, _TURNS + 2):
+            self._routes = resolved(self._base, self._orders, climb.plan, self._routes)
+            self._routes.solve(_GAP, _SWEEPS)
+            hours = simulated(self._routes, DECIDING, self._brief.workers).hours.mean()
+            hours += (
+                sum(self._moves.pedestrian_wait(climb.plan.of(n)) for n in self._orders.choices)
+                / 3600
+            )
+            if hours < self._least:
+                self.best, self.best_setting, self._least = self._routes, climb.plan.copy(), hours
+            self._update(self.effort.used(), f"{self._least:,.0f} hours")
+            if turn > _TURNS or self.effort.used() >= until:
+                return
+            traffic, self._turn = self._base.copy(), self._turn + 1
+            traffic.pairs, traffic.routes = self._routes.pairs, self._routes.routes
+            self._bench = Bench(traffic, self._orders.programmes, self._brief, self._turn)
+            climb.rise(self._bench, self.effort, begun + (until - begun) * turn / _TURNS)
