@@ -7,6 +7,7 @@ from typing import Any
 import geopandas as gpd
 
 from geotraffic.maps.scales import METHOD_NAMES
+from geotraffic.maps.simulated import tested
 from geotraffic.model.solution import Solution
 from geotraffic.model.units import clock_time, counted
 
@@ -21,16 +22,18 @@ def headline(
     after: Solution,
     before: Solution | None = None,
     changes: gpd.GeoDataFrame | None = None,
-    saved: Mapping[str, float] | None = None,
+    findings: Mapping[str, Any] | None = None,
 ) -> str:
-    """Of a result, a comparison, or a plan. `saved` has each lever's person-hours."""
+    """Of a result, a comparison, or a plan with what its searches found."""
     summary = after.summary
     if before is None:
         return (
             _calibration(summary["calibration"]) if "calibration" in summary else _result(summary)
         )
     if changes is not None:
-        return _plan(before.summary, summary, len(changes), saved or {})
+        saved = (findings or {}).get("hours_saved", {})
+        tests = tested(findings or {}, hours_name(summary)) if len(changes) else []
+        return " ".join([_plan(before.summary, summary, len(changes), saved), *tests])
     today, hours = (own["total_vehicle_hours"] for own in (before.summary, summary))
     share = f" ({hours / today - 1:+.1%})" if today else ""
     return f"Vehicle-hours go from {today:,.1f} to {hours:,.1f}{share}."
@@ -59,9 +62,20 @@ def _result(summary: Mapping[str, Any]) -> str:
     how = " at the system optimum" if summary["principle"] == "system" else f" (gap {gap:.1%})"
     digits, best = 2 * (delay < 100), peak.get("policies", {}).get("best")
     return (
-        f"The trips from {clock_time(peak['start'])} to {clock_time(peak['end'])} take "
-        f"{hours:,.{digits}f} vehicle-hours, of which {delay:,.{digits}f} are delay{how}."
-    ) + (f" The best signal policy is {METHOD_NAMES[best]}." if best else "")
+        (
+            f"The trips from {clock_time(peak['start'])} to {clock_time(peak['end'])} take "
+            f"{hours:,.{digits}f} vehicle-hours, of which {delay:,.{digits}f} are delay{how}."
+        )
+        + (f" The best signal policy is {METHOD_NAMES[best]}." if best else "")
+        + _locked(peak)
+    )
+
+
+def _locked(peak: Mapping[str, Any]) -> str:
+    return "".join(
+        f" Queues locked up at {clock_time(first['time'])}, beginning on {first['link']}."
+        for first in peak.get("lock_ups", [])[:1]
+    )
 
 
 def _plan(

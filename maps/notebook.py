@@ -1,6 +1,7 @@
 """Short summaries for a notebook."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import geopandas as gpd
 
@@ -23,7 +24,7 @@ def summary_card(
     after: Solution,
     before: Solution | None = None,
     changes: gpd.GeoDataFrame | None = None,
-    saved: Mapping[str, float] | None = None,
+    findings: Mapping[str, Any] | None = None,
 ) -> str:
     """The headline, the totals, the best changes and the caveats."""
     results = [own for own in (before, after) if own is not None]
@@ -39,7 +40,7 @@ def summary_card(
         ]
     return card(
         after.study.settings.name,
-        headline(after, before, changes, saved),
+        headline(after, before, changes, findings),
         rows,
         caveats(after, before),
     )

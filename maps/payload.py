@@ -202,12 +202,14 @@ def map_data(
         "selection": selected
         and {"ids": selected, "volume": _whole(links["selected_volume"].fillna(0))},
         "changes": None if changes is None else _changes(changes, to_degrees),
+        "pointQueues": results[-1].study.settings.queues == "point",
         "slices": [
             {
                 "label": label,
                 **traffic(own),
                 "queue": _whole(own["queue"]),
-                "overflows": np.flatnonzero(own["storage_ratio"] > 1).tolist(),
+                "overflows": np.flatnonzero(own["storage_ratio"] >= 1).tolist(),
+                "reach": _percent(own["queue_length"] / links["length"].clip(lower=1).to_numpy()),
             }
             for label, own in slices.items()
         ],

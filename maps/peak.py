@@ -20,7 +20,7 @@ def slice_tables(peak: PeakSolution, link_ids: pd.Series) -> dict[str, pd.DataFr
     original = rows_of(links["link_id"], link_ids)[Topology.of(peak.study).original]
     for _, own in peak.link_slices.groupby("slice"):
         row = original[rows_of(own["link_id"], links["link_id"])]
-        table = own.set_index("link_id").reindex(link_ids).fillna({"queue": 0})
+        table = own.set_index("link_id").reindex(link_ids).fillna({"queue": 0, "queue_length": 0})
         table["volume"] = np.bincount(row + 1, own["volume"], len(link_ids) + 1)[1:]
         times = (own[name].iloc[0] for name in ("start_time", "end_time"))
         tables["–".join(clock_time((t - t.normalize()).total_seconds()) for t in times)] = table

@@ -19,6 +19,7 @@ from geotraffic.maps.junction_table import junction_table
 from geotraffic.maps.peak import peak_sections
 from geotraffic.maps.scales import CONTROL_NAMES, METHOD_NAMES, UNITS
 from geotraffic.maps.signals import Signals
+from geotraffic.maps.simulated import simulated_sections
 from geotraffic.maps.sources import data_or_assumed
 from geotraffic.maps.time_space import time_space_diagrams
 from geotraffic.model.caveats import assumptions, caveats
@@ -54,12 +55,13 @@ def report_html(
         **_signal_sections(findings.get("signals", {})),
         **people_sections(after, findings),
         **peak_sections(after),
+        **simulated_sections(findings, before, after),
         **{name: findings.get(name) for name in ("design", "capacity", "stress_test")},
         styles=asset("report.css"),
         settings=after.study.settings,
         units=UNITS[after.study.settings.units],
         counted=counted,
-        headline=headline(after, before, changes),
+        headline=headline(after, before, changes, {**findings, "hours_saved": {}}),
         caveats=caveats(after, before),
         finished=findings.get("finished", True),
         picture=base64.b64encode(picture).decode(),

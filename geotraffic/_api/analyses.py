@@ -20,6 +20,7 @@ from geotraffic.importers.geopackage import read_solution
 from geotraffic.junctions.counted import counts_only
 from geotraffic.levers import stopwatch
 from geotraffic.levers.checkpoint import Checkpoint, fingerprint
+from geotraffic.levers.evaluator import why_not
 from geotraffic.levers.lever import Brief
 from geotraffic.levers.signals.lever import METHODS
 from geotraffic.levers.workers import workers_at
@@ -112,6 +113,9 @@ def plan(
 ) -> Plan:
     """Recommend changes that save travel time once people have changed route and mode.
 
+    The analytic model proposes them, and a simulation in which queues block decides. Its gain, by
+    seed, is in ``summary["simulation"]``.
+
     Ctrl-C ends the search, and gives the best plan so far. The study's settings hold the limits
     on a plan, such as ``max_changes``, and the number of trials, ``search.trials``.
 
@@ -169,6 +173,8 @@ def plan(
     _check_choice("signal method", signal_method, METHODS)
     if signal_control is not None:
         _check_choice("signal control", signal_control, ("fixed", "actuated"))
+        if obstacle := why_not(study.settings, signal_method, Objective.parse(objective)):
+            raise InputError(f"the signal control is tuned in the simulation; {obstacle}")
     if verify is not None:
         _check_choice("program to verify with", verify, ("sumo",))
         require_program("sumo", "--verify sumo")
@@ -208,6 +214,7 @@ def peak(
     by_occupancy: bool = False,
     compare_policies: bool = False,
     gap: float = 0.02,
+    queues: str | None = None,
 ) -> Peak:
     """Drive the demand through a peak period, to see when queues form and clear.
 
@@ -229,6 +236,10 @@ def peak(
         Whether to run them all at 60 to 140% of the demand too, and name the best.
     gap
         The share of all travel time that drivers could still save by changing route.
+    queues
+        ``"physical"`` drives single vehicles under real signals, in queues that block the junctions
+        behind. ``"point"`` stacks each queue at its stop line, as Ghali does. By default, the
+        study's setting, which is physical but in the papers' examples.
 
     Examples
     --------
@@ -240,6 +251,9 @@ def peak(
     _check_choice("principle", principle, ("user", "system"))
     _check_choice("control", control, CONTROLS)
     study = _study(study)
+    if queues is not None:
+        _check_choice("kind of queue", queues, ("physical", "point"))
+        study = study.replace(settings={"queues": queues})
     if counts_only(study):
         study = with_counted_trips(study)
     if study.movements["peak_hour_factor"].notna().any():  # the profile makes the peak here

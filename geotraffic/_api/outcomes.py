@@ -159,7 +159,7 @@ class Plan:
         return traffic_map(self.after, self.before, self.changes)
 
     def _repr_html_(self) -> str:
-        return summary_card(self.after, self.before, self.changes, self._findings["hours_saved"])
+        return summary_card(self.after, self.before, self.changes, self._findings)
 
     def __repr__(self) -> str:
         before, after = (r.summary["total_vehicle_hours"] for r in (self.before, self.after))

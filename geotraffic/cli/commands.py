@@ -59,6 +59,13 @@ def plan(
     signal_method: Annotated[
         str, _signals("hybrid, mitrop, webster, delay-min or p0.", metavar="METHOD")
     ] = "hybrid",
+    signal_control: Annotated[
+        str | None,
+        _signals("Make controllers of one kind. By default each stays.", metavar="fixed|actuated"),
+    ] = None,
+    verify: Annotated[
+        str | None, _signals("Also run today and the plan there.", metavar="sumo")
+    ] = None,
     arterial: Annotated[
         list[str] | None, _signals("Draw its green band. Repeatable.", metavar="STREET")
     ] = None,
@@ -89,6 +96,9 @@ def plan(
         bool, _corridor("Today's reserved lanes may change.", "--review-reserved")
     ] = False,
     trials: Annotated[int | None, _long("The most trials of a search; 500 by default.")] = None,
+    simulations: Annotated[
+        int | None, _long("Runs that tune the signals; 0 leaves the analytic plan.")
+    ] = None,
     time_limit: Annotated[float | None, _long("End the search by then.", metavar="SECONDS")] = None,
     seed: Annotated[int, _long("Makes the search repeatable.")] = 0,
     resume: Annotated[bool, _long("Carry on from the checkpoint in DIR.", "--resume")] = False,
@@ -112,6 +122,7 @@ def plan(
         "close_ramps": close_ramps or None,
         "review_reserved": review_reserved or None,
         "search.trials": trials,
+        "search.simulations": simulations,
     }
     checkpoint = output / "checkpoint.json"
     with watched():
@@ -132,13 +143,15 @@ def plan(
                 checkpoint=checkpoint,
                 resume=resume,
                 stress_test=stress_test,
+                signal_control=signal_control,
+                verify=verify,
             )
         gt.write(made, output)
     if made.summary["finished"]:
         checkpoint.unlink(missing_ok=True)
     else:
         say("The search was cut short. Add --resume to carry it on.")
-    finish(output, made.after, made.before, made.changes, made.summary["hours_saved"])
+    finish(output, made.after, made.before, made.changes, made.summary)
 
 
 @app.command("assign")
@@ -191,6 +204,12 @@ def peak(
             help="Each slice's greens: fixed, equisaturation, p0, delay-min or hill-climb."
         ),
     ] = "fixed",
+    queues: Annotated[
+        str | None,
+        typer.Option(
+            metavar="physical|point", help="Whether they take up room; physical by default."
+        ),
+    ] = None,
     by_occupancy: Annotated[
         bool, typer.Option("--by-occupancy", help="The policies weigh people.")
     ] = False,
@@ -215,6 +234,7 @@ def peak(
                 control=control,
                 by_occupancy=by_occupancy,
                 compare_policies=compare_policies,
+                queues=queues,
                 gap=gap,
             )
         gt.write(result, output)

@@ -41,13 +41,13 @@ def finish(
     result: "Solution",
     before: "Solution | None" = None,
     changes: Any = None,
-    saved: Any = None,
+    findings: Any = None,
 ) -> None:
     """Give the answer and its caveats, and the exit status."""
     from geotraffic.maps.headline import headline
     from geotraffic.model.caveats import caveats
 
-    say(headline(result, before, changes, saved))
+    say(headline(result, before, changes, findings))
     for caveat in caveats(result, before):
         say(caveat)
     say(f"Open {output / 'map.html'} and {output / 'report.html'}")

@@ -41,6 +41,8 @@ class Loading(NamedTuple):
     """By bin, arc and figure. One more bin holds all that happens after the last slice."""
     log: Floats
     """For as many events as were asked for: the packet, the arc, and when it came and left."""
+    lock_ups: tuple[tuple[int, float], ...] = ()
+    """The link on which each began, and when."""
 
 
 _UNDER_WAY = np.dtype(
@@ -106,7 +108,7 @@ def between(table: NDArray[Any], arc: Any, place: float) -> float:
 
 
 @inner_kernel
-def _spread(
+def spread(
     tally: Tally, arc: int, figure: int, span: tuple[float, float], rate: float, bin_length: float
 ) -> None:
     """Add `rate` for each second of a span. REMAINING gets the time to the span's end instead."""
@@ -134,7 +136,7 @@ def _drive(edges: Indices, service: Service, scratch: _Scratch, found: Loading) 
 
     def end_busy_period(own: int) -> None:
         if queues[own].has_queued:
-            _spread(
+            spread(
                 tally,
                 own,
                 REMAINING,
@@ -156,8 +158,8 @@ def _drive(edges: Indices, service: Service, scratch: _Scratch, found: Loading) 
         if time > reached:
             seconds /= 1 - drop[arc] if time - reached > _BROKEN_DOWN else 1.0
             tally[row, arc, WAITED] += packet.vehicles * (time - reached)
-            _spread(tally, arc, QUEUED, (reached, time), packet.vehicles, bin_length)
-            _spread(tally, own, BACKLOG, (reached, time), seconds, bin_length)
+            spread(tally, arc, QUEUED, (reached, time), packet.vehicles, bin_length)
+            spread(tally, own, BACKLOG, (reached, time), seconds, bin_length)
             queue.has_queued, row = True, min(int(time * per_bin), last_bin)
         else:
             end_busy_period(own)

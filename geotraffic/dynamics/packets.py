@@ -76,6 +76,11 @@ def packed(study: Study, static: Equilibrium, clock: Clock) -> tuple[Packets, It
     travels = (known[pair] == key) & (np.diff(routes.pair_start)[pair] > 0) & (vehicles > 0)
 
     wanted = np.maximum(np.round(vehicles / study.settings.packet_size), 1) * travels
+    size = vehicles / np.maximum(wanted, 1)
+    if study.settings.queues == "physical":  # a part of a vehicle cannot take a gap or a place
+        running = np.cumsum(vehicles * travels) / study.settings.packet_size
+        wanted = np.diff(np.floor(running + 0.5), prepend=0)
+        size = np.full(len(wanted), running[-1] * study.settings.packet_size / max(wanted.sum(), 1))
     if not 0 < wanted.sum() <= MOST_PACKETS:
         raise InputError(
             f"the trips make {wanted.sum():,.0f} packets, and the limit is "
@@ -98,7 +103,7 @@ def packed(study: Study, static: Equilibrium, clock: Clock) -> tuple[Packets, It
     route = np.clip(np.searchsorted(reached, drawn), first, last)
 
     order = np.argsort(departure, kind="stable")
-    own, size = own[order], (vehicles / np.maximum(count, 1))[own[order]]
+    own, size = own[order], size[own[order]]
     cars, people = np.array([(c.car_equivalent, c.occupancy) for c in static.costs.classes])[
         use[own]
     ].T

@@ -12,6 +12,7 @@ from geotraffic.costs.curves import uniform_delay
 from geotraffic.costs.network_costs import NetworkCosts
 from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.model.arrays import Floats, Indices, Ints, Records, kernel
+from geotraffic.model.geometry import free_times
 
 _LEAST_SPARE = 0.05  # of a queue's capacity, however much of it the background takes
 
@@ -45,6 +46,9 @@ class Capacities:
             np.flatnonzero(static.network.topology.is_connector)
         )
         self._connector_times = static.costs.times()[self._connectors]
+        self._free = (
+            _free_times(static) if static.network.study.settings.queues == "physical" else None
+        )
         self._drop = model.resources["drop"][model.arcs["resource"]]
 
     def costs_at(self, flow: Floats, green: Floats) -> NetworkCosts:
@@ -63,7 +67,7 @@ class Capacities:
         weight[:turns] = self._lane_share / np.maximum(model.lane_capacity, 1e-9)
         weight[turns:] *= np.maximum(model.resources["wait_load"][turns:], 1)  # a meter's rate
         spare = 1 - np.bincount(queue, weight * costs.background, len(queue))[queue]
-        fixed = _unqueued(model.arcs, model.resources)
+        fixed = _unqueued(model.arcs, model.resources) if self._free is None else self._free.copy()
         fixed[self._connectors], weight[self._connectors] = self._connector_times, 0
         return fixed, 3600 * weight / np.maximum(spare, _LEAST_SPARE)
 
@@ -81,6 +85,15 @@ class Capacities:
             headway,
             self._slice_length,
         )
+
+
+def _free_times(static: Equilibrium) -> Floats:
+    """By arc. Where queues take up room, all other time is a wait that the simulation finds."""
+    study, times = static.network.study, np.zeros(static.costs.idle_arc + 1)
+    crossing = 3.6 * study.movements["crossing_length"] / study.movements["turn_speed"]
+    times[static.costs.turn_arcs(static.network.layout.movement_turn)] = crossing.fillna(0)
+    times[static.costs.first_link :] = np.append(free_times(study.links), 0)
+    return times
 
 
 @kernel

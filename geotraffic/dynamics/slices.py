@@ -54,6 +54,18 @@ def _room(study: Study, traffic: Traffic) -> Floats:
     return np.where(traffic.static.network.topology.is_connector, np.inf, room)
 
 
+def queue_reach(study: Study, traffic: Traffic, queued: Floats) -> tuple[Floats, Floats]:
+    """By slice and link: the longest queue in metres, and over the room that it has."""
+    length, clock = study.links["length"].to_numpy(), traffic.clock
+    if traffic.streets is None:
+        longest = queued.reshape(clock.slices, BINS, -1).max(axis=1)
+        metres = longest * QUEUE_SPACING / study.links["lanes"].to_numpy()
+        return np.minimum(metres, length), longest / _room(study, traffic)
+    arc_link = np.append(_roads(traffic), np.arange(len(length)))
+    share = traffic.streets.queue_reach(traffic.packets, traffic.loading, arc_link)
+    return share * length, share
+
+
 def _times(traffic: Traffic, row: Ints) -> dict[str, Any]:
     length = pd.to_timedelta(traffic.clock.slice_length, unit="s")
     start = _DAY + pd.to_timedelta(traffic.clock.start, unit="s") + row * length.to_timedelta64()
@@ -65,7 +77,9 @@ def _slices_in_use(traffic: Traffic) -> int:
     return int(min(np.ceil(traffic.loading.arrival.max() / clock.slice_length), clock.slices))
 
 
-def link_slices(study: Study, traffic: Traffic, queued: Floats) -> gpd.GeoDataFrame:
+def link_slices(
+    study: Study, traffic: Traffic, queued: Floats, reach: tuple[Floats, Floats]
+) -> gpd.GeoDataFrame:
     """A row for each slice up to the last arrival, and each link that has traffic in any."""
     clock, tally, service, seen = (
         traffic.clock,
@@ -114,7 +128,8 @@ def link_slices(study: Study, traffic: Traffic, queued: Floats) -> gpd.GeoDataFr
         "volume": left[:, turns:-1] * hourly,
         "inflow": clock.by_slice(tally[:, turns:-1, ARRIVED]) * hourly,
         "queue": by_bin.mean(axis=1),
-        "storage_ratio": by_bin.max(axis=1) / _room(study, traffic),
+        "queue_length": reach[0],
+        "storage_ratio": reach[1],
         "travel_time": time[:, turns:-1] + delay,
         "speed": np.array([speed for speed, _ in graded]),
         "vc_ratio": worst,
@@ -150,7 +165,7 @@ def signal_slices(study: Study, traffic: Traffic) -> pd.DataFrame:
 
 
 def worst_bottlenecks(
-    study: Study, traffic: Traffic, queued: Floats
+    study: Study, traffic: Traffic, queued: Floats, storage_ratio: Floats
 ) -> tuple[gpd.GeoDataFrame, Floats]:
     """The links with the most queueing; and their cumulative arrivals and departures."""
     clock, tally, topology = traffic.clock, traffic.loading.tally, traffic.static.network.topology
@@ -181,7 +196,7 @@ def worst_bottlenecks(
         ],
         queue_hours=hours[worst],
         max_queue=queued[:, worst].max(axis=0),
-        storage_ratio=queued[:, worst].max(axis=0) / _room(study, traffic)[worst],
+        storage_ratio=storage_ratio[:, worst].max(axis=0),
         start=clock.start + standing.argmax(axis=0) * clock.bin_length,
         end=clock.start + (bins - standing[::-1].argmax(axis=0)) * clock.bin_length,
     )

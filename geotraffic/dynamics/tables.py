@@ -7,7 +7,13 @@ import numpy as np
 import pandas as pd
 
 from geotraffic.dynamics.loading import ARRIVED, LEFT, QUEUED, WAITED
-from geotraffic.dynamics.slices import by_link, link_slices, signal_slices, worst_bottlenecks
+from geotraffic.dynamics.slices import (
+    by_link,
+    link_slices,
+    queue_reach,
+    signal_slices,
+    worst_bottlenecks,
+)
 from geotraffic.dynamics.traffic import Traffic
 from geotraffic.equilibrium.results import solution
 from geotraffic.equilibrium.routes import Pairs, load_edges
@@ -17,6 +23,7 @@ from geotraffic.model.arrays import Floats
 from geotraffic.model.solution import PeakSolution
 from geotraffic.model.study import Study
 from geotraffic.model.tables import rows_of
+from geotraffic.model.topology import link_names
 
 _PER_HOUR = (
     "total_vehicle_hours",
@@ -37,7 +44,8 @@ def peak_solution(
     hours = clock.span / 3600
     mean = solution(study, _as_equilibrium(traffic, hours), gap)
     queued = by_link(traffic, tally[:-1, :, QUEUED]) / clock.bin_length
-    slices, end = link_slices(study, traffic, queued), clock.slices * clock.slice_length
+    reach = queue_reach(study, traffic, queued)
+    slices, end = link_slices(study, traffic, queued, reach), clock.slices * clock.slice_length
     in_queues = tally[:-1, :, ARRIVED].sum(dtype=float) - tally[:-1, :, LEFT].sum(dtype=float)
     unfinished = float(packets.vehicles[traffic.loading.arrival > end].sum())
     scale = np.where(study.demand["start"].isna(), clock.departed[-1], 1) @ study.demand["volume"]
@@ -62,7 +70,12 @@ def peak_solution(
             "unfinished_vehicles": unfinished,
             "queued_at_end": min(max(round(float(in_queues), 2), 0.0), unfinished),
             "queue_hours": float(tally[:, :, WAITED].sum(dtype=float)) / 3600,
-            "overflowing_links": int(slices["link_id"][slices["storage_ratio"] > 1].nunique()),
+            "overflowing_links": int(slices["link_id"][slices["storage_ratio"] >= 1].nunique()),
+            "queues": study.settings.queues,
+            "lock_ups": [
+                {"link": link_names(study.links.iloc[[link]]).iloc[0], "time": clock.start + time}
+                for link, time in traffic.loading.lock_ups
+            ],
         },
     }
     turn = traffic.static.costs.turn_arcs(traffic.static.network.layout.movement_turn)
@@ -82,7 +95,7 @@ def peak_solution(
         ),
         convergence=pd.DataFrame({"relative_gap": traffic.gaps}).rename_axis("sweep"),
     )
-    bottlenecks, curves = worst_bottlenecks(study, traffic, queued)
+    bottlenecks, curves = worst_bottlenecks(study, traffic, queued, reach[1])
     return PeakSolution(
         **vars(mean),
         link_slices=slices,

@@ -11,6 +11,7 @@ from geotraffic.dynamics.experience import Experience, Tastes, experience
 from geotraffic.dynamics.loading import CARS, load
 from geotraffic.dynamics.packets import Itineraries, packed
 from geotraffic.dynamics.paths import EdgeCosts, Offers, Ways, offers
+from geotraffic.dynamics.physical import Streets
 from geotraffic.dynamics.service import Capacities
 from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.equilibrium.threads import in_parallel
@@ -46,6 +47,9 @@ class Traffic:
         self.capacities = Capacities(static, self.clock.slice_length)
         self.greens: Floats = np.tile(static.costs.timing.green, (self.clock.slices, 1))
         """By slice and stage."""
+        is_physical = study.settings.queues == "physical"
+        self.streets = Streets(static, self.clock, self.packets) if is_physical else None
+        """None for point queues."""
         self.principle = "user"
         self.gaps: list[float] = []
         self._ways = Ways.of(static.network.graph)
@@ -83,7 +87,10 @@ class Traffic:
 
     def drive(self) -> None:
         """Drive the packets on their present routes."""
-        self.loading = load(self.packets, self.taken, self.service)
+        if self.streets:
+            self.loading = self.streets.load(self.packets, self.taken, self.service, self.greens)
+        else:
+            self.loading = load(self.packets, self.taken, self.service)
 
     def arriving(self) -> Floats:
         """By slice and arc: the car equivalents an hour that reached its queue."""

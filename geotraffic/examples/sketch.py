@@ -52,7 +52,8 @@ def sketched(
             columns=["o_zone_id", "d_zone_id", "volume"],
         ),
         notes=noted(None, [Note("generated", None, source)]),
-        settings={"through_centroids": True, "pedestrians": 0, "levers": "signals", **settings},
+        settings={"through_centroids": True, "pedestrians": 0, "levers": "signals"}
+        | {"queues": "point", **settings},
     )
     return with_movements(study)
 

@@ -5,10 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geotraffic.costs.objective import Objective
 from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.levers.lever import Brief
 from geotraffic.levers.workers import Workers
 from geotraffic.model.arrays import Floats, Ints
+from geotraffic.model.settings import Settings
 from geotraffic.simulation.programmes import Programmes
 from geotraffic.simulation.scenario import Scenario
 from geotraffic.simulation.state import Tally
@@ -41,22 +43,27 @@ class Simulated(NamedTuple):
     """The first of each run that had one."""
 
 
+def why_not(settings: Settings, signal_method: str, objective: Objective) -> str:
+    """What to change for the simulation to judge a plan; empty if it does."""
+    remedies = {
+        "set queues to physical": settings.queues != "physical",
+        "allow some simulations": settings.search.simulations == 0,
+        "leave signal_delay at hcm": settings.signal_delay != "hcm",
+        "use the hybrid signal method": signal_method != "hybrid",
+        "make time the objective, as it knows nothing of fuel": objective.fuel > 0,
+    }
+    return next((remedy for remedy, is_needed in remedies.items() if is_needed), "")
+
+
 def decides(equilibrium: Equilibrium, brief: Brief) -> bool:
-    """Whether the simulation judges a plan. It knows nothing of fuel, or of a paper's formulas."""
-    settings = equilibrium.network.study.settings
-    return (
-        settings.queues == "physical"
-        and settings.search.simulations != 0
-        and settings.signal_delay == "hcm"
-        and brief.signal_method == "hybrid"
-        and not brief.objective.fuel
-        and len(equilibrium.costs.timing.green) > 0
-    )
+    """Whether the simulation judges a plan. With no signals, the static model does."""
+    obstacle = why_not(equilibrium.network.study.settings, brief.signal_method, brief.objective)
+    return not obstacle and len(equilibrium.costs.timing.green) > 0
 
 
 def simulated(equilibrium: Equilibrium, seeds: Sequence[int], workers: Workers) -> Simulated:
     """Run an equilibrium's traffic under its own timing."""
-    scenario = Scenario(equilibrium, seeds)
+    scenario = Scenario.of(equilibrium, seeds)
     runs = workers.map(_run, (scenario, Programmes.of(equilibrium.costs.timing)), seeds)
     lost = np.array([run.lost.sum() for run in runs]) / 3600
     link = scenario.plan.roads.segments["link"]

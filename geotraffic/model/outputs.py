@@ -132,7 +132,9 @@ _SLICE = (
 )
 
 _STORAGE_RATIO = Column(
-    "storage_ratio", "real", "The longest queue over its room; above 1 it overflows"
+    "storage_ratio",
+    "real",
+    "The longest queue over its room; above 1 it overflows, and a physical one stops at 1",
 )
 
 _LINK_SLICES = Layer(
@@ -145,6 +147,7 @@ _LINK_SLICES = Layer(
         Column("volume", "real", "Leaving it", "veh/h"),
         Column("inflow", "real", "Reaching its end", "veh/h"),
         Column("queue", "real", "The mean, at its end and its turns", "veh"),
+        Column("queue_length", "real", "The farthest back from its end that a queue reached", "m"),
         _STORAGE_RATIO,
         Column("travel_time", "real", "With the queue and the junction ahead", "s"),
         Column("speed", "real", "With its share of that junction's delay", "km/h"),

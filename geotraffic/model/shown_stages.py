@@ -83,6 +83,10 @@ class _View:
             signals["node_id"].tolist(),
             movements["mvmt_id"].tolist(),
         )
+        lanes = tables["links"]["link_id"][tables["links"]["lane_of"].notna()]
+        ends = movements["ib_link_id"].isin(lanes) | movements["ob_link_id"].isin(lanes)
+        self.is_laid = ends.to_numpy()
+        """By movement: whether it is a reserved lane's, which every solve lays afresh."""
         self.lists = movements[_LISTS].to_numpy(object, copy=True)
         self.phase_lists = movements[["protected_phases", "permitted_phases"]].to_numpy(
             object, copy=True
@@ -113,8 +117,9 @@ class _View:
         lists = [self._stage_lists(row, controller, running) for row in rows]
 
         def listed(pairs: Any) -> str:
-            named = zip((str(self.movement_ids[row]) for row in rows), *pairs, strict=False)
-            return _digest(sorted(cells for cells in named if any(cells[1:])))
+            named = zip(rows, zip(*pairs, strict=True), strict=False)
+            kept = ((row, cells) for row, cells in named if any(cells) and not self.is_laid[row])
+            return _digest(sorted((str(self.movement_ids[row]), *cells) for row, cells in kept))
 
         fresh = [_digest(_times(stages)), listed(zip(*lists, strict=True))]
         held = {_digest(_times(self.stages[node])) for node in nodes if node in self.stages}

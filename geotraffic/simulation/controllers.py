@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geotraffic.model.arrays import Ints, Record, Records, inner_kernel
+from geotraffic.model.arrays import Floats, Ints, Record, Records, inner_kernel
 from geotraffic.signals.timing import (
     ACTUATED,
     MAX_RECALL,
@@ -68,6 +68,9 @@ class Signals(NamedTuple):
     shown: Records
     """By stage: as programmed."""
     seed: int
+    greens: Floats
+    """By slice and stage, or empty. A cycle takes those of the slice in which it begins."""
+    slice_length: float
 
 
 @inner_kernel
@@ -77,7 +80,7 @@ def switch_on(signals: Signals, it: Record, clock: float) -> None:
     One that runs free is at a random point of its cycle.
     """
     timing, first = signals.timing, signals.timing.start[it.programme]
-    it.cycle = programme(timing, it.programme, signals.shown[first:])
+    _load(signals, it, 0.0)
     offset = timing.offset[it.programme]
     if np.isnan(offset):
         offset = chance(signals.seed, it.junction) * it.cycle
@@ -88,6 +91,16 @@ def switch_on(signals: Signals, it: Record, clock: float) -> None:
         signals.phases[stage].state = _IDLE
     for stage in range(first, first + timing.phases[first].barrier_after + 1):
         it.leaders |= (timing.position[stage] == 0) << stage - first
+
+
+@inner_kernel
+def _load(signals: Signals, it: Record, time: float) -> None:
+    """Work out a controller's programmed greens and its cycle."""
+    timing, first = signals.timing, signals.timing.start[it.programme]
+    row = min(int(max(time, 0.0) / signals.slice_length), len(signals.greens) - 1)
+    for stage in range(first, timing.start[it.programme + 1] if row >= 0 else first):
+        timing.green[stage] = signals.greens[row, stage]
+    it.cycle = programme(timing, it.programme, signals.shown[first:])
 
 
 @inner_kernel
@@ -108,6 +121,8 @@ def switch(signals: Signals, it: Record, roads: Roads, agenda: Agenda) -> None:
             it.barrier, it.next_barrier = it.next_barrier, -1
             it.cycle_start += it.cycle * it.wraps
             it.cycles += it.wraps
+            if it.wraps and len(signals.greens):
+                _load(signals, it, time)
             for place in range(timing.phases[it.barrier].barrier_after + 1):
                 if it.leaders >> place & 1:
                     _begin(signals, it, it.barrier + place, time, roads, agenda)

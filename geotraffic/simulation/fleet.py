@@ -11,6 +11,7 @@ import numpy as np
 from geotraffic.demand.counted_routes import counted_routes
 from geotraffic.equilibrium.network import Network
 from geotraffic.equilibrium.solver import Equilibrium
+from geotraffic.equilibrium.warm_start import all_routes
 from geotraffic.junctions.counted import counts_only
 from geotraffic.model.arrays import Floats, Ints, Records, looked_up, ranges, starts
 from geotraffic.model.given_routes import given_routes
@@ -18,13 +19,14 @@ from geotraffic.model.study import Study
 from geotraffic.model.tables import rows_of
 from geotraffic.model.uses import USES, split_list
 from geotraffic.simulation.roads import Car
-from geotraffic.simulation.routes import Ways
+from geotraffic.simulation.routes import Ways, road_ways
 from geotraffic.simulation.state import VEHICLE
 
 HOUR = 3600.0
 
 _DEVIATION = 0.1  # of a driver's speed, over the limit
 _UNEVEN = 0.2  # the most by which a driver's headway differs from the usual one
+_FOR_LENGTH = 0.4  # the share of a car's headway that its length takes
 _FROM_REST = 2.0  # seconds between the vehicles that start from rest in one lane
 _TOP_SPEED = 55.0  # m/s
 
@@ -58,9 +60,13 @@ def usual_car(study: Study) -> Car:
 
 def streams(equilibrium: Equilibrium) -> list[Stream]:
     """All of its traffic."""
-    network = equilibrium.network
-    found = [_assigned(equilibrium), _given(network), _counted(network), _background(network)]
-    return [stream for stream in found if stream is not None]
+    assigned = _assigned(equilibrium)
+    return ([assigned] if assigned else []) + fixed_streams(equilibrium.network)
+
+
+def fixed_streams(network: Network) -> list[Stream]:
+    """The traffic that no route choice moves."""
+    return [own for own in (_given(network), _counted(network), _background(network)) if own]
 
 
 def _single(ways: Ways, flow: Floats, use: Ints) -> Stream:
@@ -77,20 +83,10 @@ def _assigned(equilibrium: Equilibrium) -> Stream | None:
     network, batches, routes = equilibrium.network, equilibrium.pairs, equilibrium.routes
     if not batches:
         return None
-    flow = np.concatenate([own.flow for own in routes])
-    link = network.graph.link[np.concatenate([own.edges for own in routes])]
-    owner = np.repeat(np.arange(len(flow)), np.concatenate([np.diff(r.edge_start) for r in routes]))
-    owner, link = owner[link >= 0], link[link >= 0]
-    is_road = ~network.topology.is_connector[link]
-    place = np.arange(len(link))
-    first, last = np.full(len(flow), len(link)), np.full(len(flow), -1)
-    np.minimum.at(first, owner[is_road], place[is_road])
-    np.maximum.at(last, owner[is_road], place[is_road])
-    kept = (place >= first[owner]) & (place <= last[owner])
-    count = np.concatenate([np.diff(own.pair_start) for own in routes])
+    whole = all_routes(routes)
     use = np.concatenate([np.full(len(batch.demand), batch.use) for batch in batches])
-    ways = _ways(starts(owner[kept], len(flow)), link[kept], network)
-    stream = Stream(ways, np.append(0, np.cumsum(count)), flow, use, *np.zeros((2, 0), np.int64))
+    ways, none = road_ways(network, whole)[0], np.zeros(0, np.int64)
+    stream = Stream(ways, whole.pair_start, whole.flow, use, none, none)
 
     study, zones = network.study, network.study.zones["zone_id"]
     trips = np.flatnonzero(study.vehicles["route"] == "")
@@ -175,14 +171,15 @@ def _background(network: Network) -> Stream | None:
     return _single(_ways(start, np.append(pairs, links), network), flow, np.full(len(flow), -1))
 
 
-def drawn(stream: Stream, study: Study, car: Car, speed: Floats, seed: list[int]) -> Records:
-    """A stream's vehicles. Each one's `step` is its route. `speed` is each link's, in m/s."""
+def drawn(stream: Stream, study: Study, car: Car, seed: list[int], hours: float = 1) -> Records:
+    """A stream's vehicles, for some `hours` unless they are listed. Each `step` is a route."""
     random, settings = np.random.default_rng(seed), study.settings
+    speed = study.links["free_speed"].to_numpy() / 3.6
     total = np.append(0, np.cumsum(stream.flow))
     demand = np.diff(total[stream.pair_start])
     pair = stream.pair
     if not len(stream.listed):
-        whole = np.floor(np.append(0, np.cumsum(np.round(demand, 6))) + random.random())
+        whole = np.floor(np.append(0, np.cumsum(np.round(hours * demand, 6))) + random.random())
         pair = np.repeat(np.arange(len(demand)), np.diff(whole).astype(np.int64))
     vehicles = np.zeros(len(pair), VEHICLE)
     rank = np.empty(len(pair))  # within its pair, so that the routes get their shares
@@ -192,13 +189,11 @@ def drawn(stream: Stream, study: Study, car: Car, speed: Floats, seed: list[int]
     route = np.searchsorted(total, total[stream.pair_start[pair]] + share * demand[pair], "right")
     vehicles["step"] = np.clip(route - 1, stream.pair_start[pair], stream.pair_start[pair + 1] - 1)
 
-    classes = [*(getattr(settings, use) for use in USES)]
-    use, scatter = stream.use[pair], np.clip(random.standard_normal(len(pair)), -2.5, 2.5)
+    classes, use = [getattr(settings, use) for use in USES], stream.use[pair]
     vehicles["weight"] = np.array([*(own.occupancy for own in classes), 0])[use]
-    vehicles["headway"] = np.array([*(own.car_equivalent for own in classes), 1])[use]
-    vehicles["spacing"], vehicles["max_speed"] = car.spacing * vehicles["headway"], _TOP_SPEED
-    vehicles["speed_factor"] = 1 + _DEVIATION * scatter
-    vehicles["ready"] = HOUR * random.random(len(pair))
+    cars = np.array([*(own.car_equivalent for own in classes), 1])[use]
+    scatter = give_drivers(vehicles, cars, car, random)
+    vehicles["ready"] = hours * HOUR * random.random(len(pair))
     has_road = np.append(np.diff(stream.ways.start) > 0, False)[vehicles["step"]] & (
         demand[pair] > 0
     )
@@ -206,8 +201,19 @@ def drawn(stream: Stream, study: Study, car: Car, speed: Floats, seed: list[int]
         first = np.append(stream.ways.links, 0)[stream.ways.start[vehicles["step"]]]
         _describe(vehicles, study, stream.listed, car, scatter, speed[first])
     vehicles["ideal"] = vehicles["ready"]
-    vehicles["headway"] *= 1 + _UNEVEN * (2 * random.random(len(pair)) - 1)
     return np.asarray(vehicles[has_road])
+
+
+def give_drivers(vehicles: Records, cars: Floats, car: Car, random: np.random.Generator) -> Floats:
+    """Set the sizes and speeds of vehicles of some car equivalents.
+
+    Returns the standard deviations by which each is faster than the mean.
+    """
+    scatter = np.clip(random.standard_normal(len(vehicles)), -2.5, 2.5)
+    vehicles["headway"] = cars * (1 + _UNEVEN * (2 * random.random(len(vehicles)) - 1))
+    vehicles["spacing"], vehicles["max_speed"] = car.spacing * cars, _TOP_SPEED
+    vehicles["speed_factor"] = 1 + _DEVIATION * scatter
+    return scatter
 
 
 def _describe(
@@ -217,8 +223,9 @@ def _describe(
     rows = study.vehicles.iloc[listed]
     own = study.vehicle_types.iloc[rows_of(rows["type_id"], study.vehicle_types["type_id"])]
     vehicles["ready"] = np.maximum(rows["departure"] - study.settings.peak_start, 0)
+    vehicles["headway"] /= vehicles["spacing"] / car.spacing  # now the driver's part alone
     vehicles["spacing"] = own["length"] + own["min_gap"]
-    vehicles["headway"] = 1 + 0.4 * (vehicles["spacing"] / car.spacing - 1)
+    vehicles["headway"] *= 1 + _FOR_LENGTH * (vehicles["spacing"] / car.spacing - 1)
     vehicles["speed_factor"] = np.maximum(
         own["speed_factor"] + own["speed_deviation"] * scatter, 0.2
     )

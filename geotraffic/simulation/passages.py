@@ -28,7 +28,7 @@ from geotraffic.model.tables import rows_of
 from geotraffic.model.uses import split_list
 from geotraffic.signals.timing import Timing, stage_junctions
 from geotraffic.signals.windows import ending_clearances
-from geotraffic.simulation.roads import Car, Links, with_lanes
+from geotraffic.simulation.roads import Car, Links, link_segments, with_lanes
 from geotraffic.simulation.state import PASSAGE, RIVAL, SEGMENT, START_UP, Roads
 
 EXIT, ENTRY, WITHIN = range(3)
@@ -61,8 +61,9 @@ class Plan(NamedTuple):
     """By passage and lane that it leaves: the lanes that this leads into, as bits."""
 
 
-def laid_out(network: Network, timing: Timing, links: Links, car: Car, spacing: float) -> Plan:
+def laid_out(network: Network, timing: Timing, car: Car, spacing: float) -> Plan:
     """No vehicle takes less room in a queue than `spacing` metres."""
+    links = link_segments(network, car)
     topology, segments = network.topology, links.segments
     key = topology.original[topology.inbound] * len(topology.tail)
     key = key + topology.original[topology.outbound]
@@ -277,7 +278,7 @@ def _is_in_the_way(turn: Records, other: Records, share: float) -> bool:
 
 
 def _take_turns(turn: Records, others: Records) -> Flags:
-    """At an all-way stop: the turns of other approaches, but for those that pass on the far side."""
+    """At an all-way stop: the turns of other approaches, but for facing ones that pass by."""
     facing = np.cos(others["entry_angle"] - turn["entry_angle"]) < -0.7
     passes = facing & ((others["kind"] > FAR) == (turn["kind"] > FAR))
     return np.asarray((others["approach"] != turn["approach"]) & ~passes)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geotraffic.model.arrays import Ints, Record, Records, lean_kernel
+from geotraffic.model.arrays import Floats, Ints, Record, Records, lean_kernel
 from geotraffic.signals.timing import Timing
 
 HEAD = np.dtype(
@@ -55,6 +55,9 @@ class Programmes(NamedTuple):
     """By stage: its bit in the passages' masks."""
     junctions: Ints
     """By controller: its first junction."""
+    greens: Floats = np.zeros((0, 0))
+    """If they change as time passes: by slice and stage."""
+    slice_length: float = np.inf
 
     @classmethod
     def of(cls, timing: Timing) -> "Programmes":

@@ -16,6 +16,7 @@ from geotraffic.simulation.state import LANE, SEGMENT
 
 _WAVE = 1.1  # seconds between the starts of two cars in a queue
 _WAVE_SHARE = 0.85  # at most, of what a headway leaves after a car's own length has passed
+_LEAST_HEADWAY = 1.4  # seconds; a lane with more capacity stands for several
 _SHORTEST = 0.1  # metres
 
 
@@ -46,8 +47,8 @@ class Links(NamedTuple):
     """By movement: the lanes that it leaves from, as bits."""
 
 
-def link_segments(network: Network, car: Car, *, physical: bool) -> Links:
-    """Unless queues are `physical`, every segment holds any number of vehicles."""
+def link_segments(network: Network, car: Car) -> Links:
+    """A connector, or a link with no length, holds any number of vehicles."""
     study, topology = network.study, network.topology
     links, movement_lanes = study.links, _movement_lanes(network)
     widths = np.minimum(links["lanes"].to_numpy(), MAX_LANES).astype(np.int64)
@@ -71,14 +72,15 @@ def link_segments(network: Network, car: Car, *, physical: bool) -> Links:
     road["lane_count"] = [len(section.lanes) for section in flat]
     road["time"] = np.where(length[link] > 0, room / road["speed"], time[link])
     road["entry_headway"] = _headways(network)[link]
-    unbounded = topology.is_connector | (length <= 0) | (not physical)
-    road["storage"] = np.where(unbounded[link], np.inf, room)
+    unbounded = topology.is_connector | (length <= 0)
+    abreast = np.maximum(_LEAST_HEADWAY / road["entry_headway"], 1)
+    road["storage"] = np.where(unbounded[link], np.inf, room * abreast)
     metered = rows_of(study.ramp_meters["link_id"], links["link_id"])
     given = study.ramp_meters["storage"].to_numpy() * car.spacing / widths[metered]
     start = starts(link, len(links))
     last = start[metered + 1] - 1
-    road["storage"][last] = np.where(np.isnan(given) | (not physical), road["storage"][last], given)
-    spare = np.minimum(road["entry_headway"], 2.0) - car.spacing / road["speed"]
+    road["storage"][last] = np.where(np.isnan(given), road["storage"][last], given)
+    spare = np.minimum(road["entry_headway"] * abreast, 2.0) - car.spacing / road["speed"]
     road["wave_time"] = room / car.spacing * np.clip(_WAVE_SHARE * spare, 0.1, _WAVE)
     waiting["link"], waiting["lane_count"] = np.arange(len(links)), 1
     waiting["storage"], waiting["speed"] = np.inf, speed

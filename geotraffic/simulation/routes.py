@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geotraffic.equilibrium.network import Network
+from geotraffic.equilibrium.routes import Routes
 from geotraffic.model.arrays import Floats, Indices, Ints, Records, lean_kernel, ranges, starts
 from geotraffic.simulation.passages import ENTRY, EXIT, WITHIN, Plan
 from geotraffic.simulation.state import STEP
@@ -12,7 +14,7 @@ _FORESIGHT = 100.0  # metres of road in which a driver will not count on changin
 
 
 class Ways(NamedTuple):
-    """Routes as rows of `links`. Each has at least one."""
+    """Routes as rows of `links`."""
 
     start: Ints
     """By route: where its links begin."""
@@ -21,14 +23,38 @@ class Ways(NamedTuple):
     """Beside `links`: the seconds for which a vehicle stops there."""
 
 
-def laid_steps(ways: Ways, plan: Plan) -> tuple[Records, Ints]:
-    """The steps of all routes, and where each route's begin.
+class Steps(NamedTuple):
+    """Routes as the simulation drives them."""
 
-    A route's first step is the wait to enter. It ends before any pocket of its last link.
+    steps: Records
+    start: Ints
+    """By route: its first step."""
+    leaving: Ints
+    """Beside the routes' links: the step with which each is left."""
+
+
+def road_ways(network: Network, routes: Routes) -> tuple[Ways, Ints]:
+    """Routes less the connectors at their ends, which may leave some with no link.
+
+    Also returns each link's place among the routes' edges.
     """
+    count, link = len(routes.flow), network.graph.link[routes.edges]
+    owner, place = np.repeat(np.arange(count), np.diff(routes.edge_start)), np.arange(len(link))
+    is_road = ~np.append(network.topology.is_connector, True)[link]
+    first, last = np.full(count, len(link)), np.full(count, -1)
+    np.minimum.at(first, owner[is_road], place[is_road])
+    np.maximum.at(last, owner[is_road], place[is_road])
+    kept = np.flatnonzero((place >= first[owner]) & (place <= last[owner]) & (link >= 0))
+    links = network.topology.original[link[kept]]
+    return Ways(starts(owner[kept], count), links, np.zeros(len(kept))), kept
+
+
+def laid_steps(ways: Ways, plan: Plan) -> Steps:
+    """A route's first step is the wait to enter. It ends before any pocket of its last link."""
     segments, link, count = plan.roads.segments, ways.links, len(plan.links.widths)
     is_first, is_last = np.zeros((2, len(link)), bool)
-    is_first[ways.start[:-1]] = is_last[ways.start[1:] - 1] = True
+    route = np.repeat(np.arange(len(ways.start) - 1), np.diff(ways.start))
+    is_first[ways.start[route]] = is_last[ways.start[route + 1] - 1] = True
     first = plan.links.start[link]
     sections = np.where(is_last, 1, np.diff(plan.links.start)[link])
     key = link * count + np.roll(link, -1)
@@ -54,8 +80,8 @@ def laid_steps(ways: Ways, plan: Plan) -> tuple[Records, Ints]:
     steps["segment"][begins[is_first] - 1] = plan.links.start[-1] + link[is_first]
     steps["passage"][begins[is_first] - 1] = ENTRY
     _choose_lanes(steps, segments, plan.roads.passages, plan.onward)
-    owner = np.repeat(np.cumsum(is_first) - 1, size)
-    return steps, starts(owner, len(ways.start) - 1)
+    start = starts(np.repeat(route, size), len(ways.start) - 1)
+    return Steps(steps, start, begins + sections - 1 + (bay >= 0))
 
 
 @lean_kernel

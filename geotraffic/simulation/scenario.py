@@ -1,7 +1,7 @@
 """An equilibrium's roads and traffic, ready to run under any timing."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,7 +14,6 @@ from geotraffic.simulation.engine import Traffic, drive
 from geotraffic.simulation.fleet import HOUR, Stream, drawn, streams, usual_car
 from geotraffic.simulation.passages import Plan, laid_out
 from geotraffic.simulation.programmes import Programmes, Setting, put
-from geotraffic.simulation.roads import link_segments
 from geotraffic.simulation.routes import Ways, laid_steps
 from geotraffic.simulation.state import LOCK_UP, VEHICLE, WAVE, Agenda, Roads, Tally
 
@@ -22,32 +21,44 @@ _CLEARING = 600.0  # seconds for which drawn traffic runs on after its hour
 _MOST_LOCK_UPS = 100  # that are written down
 
 
+@dataclass(frozen=True)
 class Scenario:
     """It holds no table, so it is light to send to a worker. A seed always gives the same run."""
 
-    def __init__(
-        self, equilibrium: Equilibrium, seeds: Sequence[int], *, physical: bool = True
-    ) -> None:
+    plan: Plan
+    steps: Records
+    route_start: Ints
+    """By route: its first step."""
+    fleets: dict[int, Records]
+    """By seed: the vehicles, in order of departure."""
+    clock: float
+    """Time 0, in seconds from midnight."""
+    duration: float
+
+    @classmethod
+    def of(cls, equilibrium: Equilibrium, seeds: Sequence[int]) -> "Scenario":
+        """The vehicles that a study lists in its period, or else an hour of its flows."""
         network, study = equilibrium.network, equilibrium.network.study
-        car, flows = usual_car(study), streams(equilibrium)
-        links = link_segments(network, car, physical=physical)
-        speed = links.segments["speed"][links.start[:-1]]
+        car, flows, settings = usual_car(study), streams(equilibrium), study.settings
         fleets = [
-            [drawn(own, study, car, speed, [seed, n]) for n, own in enumerate(flows)]
-            for seed in seeds
+            [drawn(own, study, car, [seed, n]) for n, own in enumerate(flows)] for seed in seeds
         ]
-        ways, whole = _in_use(flows, fleets)
+        ways, whole = in_use(flows, fleets)
         spacing = min([car.spacing, *(own["spacing"].min(initial=np.inf) for own in whole)])
-        self.plan: Plan = laid_out(network, equilibrium.costs.timing, links, car, spacing)
-        self.steps, self.route_start = laid_steps(ways, self.plan)
+        plan = laid_out(network, equilibrium.costs.timing, car, spacing)
+        steps, start, _ = laid_steps(ways, plan)
         for vehicles in whole:
-            vehicles["step"] = self.route_start[vehicles["step"]]
-        self.fleets = dict(zip(seeds, whole, strict=True))
-        """By seed: the vehicles, in order of departure."""
-        self.clock = float(study.settings.peak_start)
+            vehicles["step"] = start[vehicles["step"]]
         is_listed = any(len(own.listed) for own in flows)
-        self.duration = HOUR * study.settings.hours if is_listed else HOUR + _CLEARING
-        """In seconds."""
+        duration = HOUR * settings.hours if is_listed else HOUR + _CLEARING
+        return cls(
+            plan,
+            steps,
+            start,
+            dict(zip(seeds, whole, strict=True)),
+            float(settings.peak_start),
+            duration,
+        )
 
     def run(self, programmes: Programmes, seed: int, *, log: bool = False) -> Tally:
         """One run, and all that it found."""
@@ -94,7 +105,7 @@ class Scenario:
             ),
             *(programmes.bit, controllers),
             *(np.zeros(len(timing.green), kind) for kind in (PHASE_STATE, SHOWN)),
-            seed,
+            *(seed, programmes.greens, programmes.slice_length),
         )
         size = self.step_counts(seed) * log
         vehicles["log"] = np.cumsum(size) - size - vehicles["step"]
@@ -120,11 +131,11 @@ class Scenario:
         """By vehicle: the steps of its route, which is its part of a run's log."""
         first = self.fleets[seed]["step"]
         return np.asarray(
-            self.route_start[np.searchsorted(self.route_start, first) + 1] - first - 1
+            self.route_start[np.searchsorted(self.route_start, first, side="right")] - first - 1
         )
 
 
-def _in_use(flows: list[Stream], fleets: list[list[Records]]) -> tuple[Ways, list[Records]]:
+def in_use(flows: list[Stream], fleets: list[list[Records]]) -> tuple[Ways, list[Records]]:
     """The routes that some vehicle takes, and each seed's vehicles with their numbers there."""
     sizes, links, dwells = [np.zeros(1, np.int64)], [np.zeros(0, np.int64)], [np.zeros(0)]
     before = 0

@@ -1,6 +1,7 @@
 // Everything is drawn on one canvas, which stays quick with a hundred thousand links.
 
 const GRADES = "ABCDEF", QUIET = "#cfd3d8", NO_GRADE = "#59616b", BANNED = "#b0182c";
+const QUEUE = "#2b1a5e";
 const ARROW_ZOOM = 17.5, NAME_ZOOM = 14.5;
 
 const links = new Shapes(data.links), junctions = new Shapes(data.junctions);
@@ -217,6 +218,25 @@ function drawCorridor(pen, view, bounds) {
   }
 }
 
+// The last part of a line, by its share of the length.
+function tail(line, share) {
+  const steps = line.slice(1).map((point, k) => Math.hypot(point.x - line[k].x, point.y - line[k].y));
+  let left = share * steps.reduce((sum, step) => sum + step, 0), k = steps.length - 1;
+  for (; k > 0 && steps[k] < left; k--) left -= steps[k];
+  const part = Math.min(left / (steps[k] || 1), 1), [from, to] = line.slice(k, k + 2);
+  return [{ x: to.x + part * (from.x - to.x), y: to.y + part * (from.y - to.y) }, ...line.slice(k + 1)];
+}
+
+// A queue lies along the outer edge of its link.
+function drawQueues(pen, view, visible) {
+  pen.lineCap = "butt";
+  for (const i of visible.filter((own) => shown.slice.reach[own] > 0)) {
+    const line = links.points(view, i, data.side * (linkWidth(view, i) + 1.1 * view.grow));
+    stroke(pen, tail(line, shown.slice.reach[i] / 100), QUEUE, 1.4 * view.grow + 0.3);
+  }
+  pen.lineCap = "round";
+}
+
 const TrafficCanvas = L.Canvas.extend({
   _draw() {
     const pen = this._ctx, view = currentView(), bounds = this._bounds;
@@ -228,7 +248,8 @@ const TrafficCanvas = L.Canvas.extend({
     if (shown.overlays.has("names") && view.zoom >= NAME_ZOOM) drawNames(pen, view, visible, bounds);
     drawCorridor(pen, view, bounds);
     if (arrowsOnShow(view)) for (const i of turns.within(view, bounds)) drawArrow(pen, view, i);
-    for (const i of shown.slice ? shown.slice.overflows : []) {
+    if (shown.slice) drawQueues(pen, view, visible);
+    for (const i of shown.slice && data.pointQueues ? shown.slice.overflows : []) {
       drawMark(pen, linkLine(view, i).at(-1), 2 + 2 * view.grow, true, "#fff", BANNED, 2);
     }
     if (junctionsOnShow()) {

@@ -114,7 +114,8 @@ function redraw() {
   });
   if (shown.overlays.has("changes")) keyRow(marks, "gt-ring", "#1b1f24", "change, by rank");
   if (shown.overlays.has("retimed")) keyRow(marks, "gt-ring", "", "retimed signal");
-  if (shown.slice && data.slices.some((own) => own.overflows.length)) keyRow(marks, "gt-ring gt-overflow", "", "queue outgrows its link");
+  if (shown.slice) keyRow(marks, "gt-lane", QUEUE, "longest queue");
+  if (shown.slice && data.pointQueues && data.slices.some((own) => own.overflows.length)) keyRow(marks, "gt-ring gt-overflow", "", "queue outgrows its link");
   if (arrowsOnShow(currentView())) keyRow(marks, "gt-banned", "", "banned turn");
   canvas._redraw();
 }

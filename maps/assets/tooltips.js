@@ -78,7 +78,7 @@ const CARDS = {
     return card(title, `${kind}, ${heading(i)}, link ${id[i]}`, [
       ["Volume", figure("links", "volume", i, number("veh/h"))],
       data.selection && ["Via selected link", number("veh/h")(data.selection.volume[i])],
-      shown.slice && ["Mean queue", number("veh")(shown.slice.queue[i]) + (shown.slice.overflows.includes(i) ? ", outgrows the link" : "")],
+      shown.slice && ["Mean queue", number("veh")(shown.slice.queue[i]) + (shown.slice.overflows.includes(i) ? (data.pointQueues ? ", outgrows the link" : ", fills the link") : "")],
       ["Speed", figure("links", "speed", i, speed)],
       ["Free speed", speed(freeSpeed[i])],
       ["Lanes", figure("links", "lanes", i, (lanes) => (lanes < 0 ? "" : String(lanes)))],

@@ -48,7 +48,7 @@ class Bench:
         self, traffic: Equilibrium, programmes: Programmes, brief: Brief, turn: int
     ) -> None:
         first = _FIRST_SEED * (1 + brief.seed) + _SEEDS * turn
-        scenario = Scenario(traffic, range(first, first + _SEEDS))
+        scenario = Scenario.of(traffic, range(first, first + _SEEDS))
         order = np.random.default_rng(first).permutation(np.linspace(*_HEADWAYS, _SEEDS))
         for vehicles, factor in zip(scenario.fleets.values(), order, strict=True):
             vehicles["headway"] *= factor

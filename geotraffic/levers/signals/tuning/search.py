@@ -161,7 +161,7 @@ class _Search:
         return [climbs[place] for place in np.argsort(lost, kind="stable")]
 
     def settle(self, climb: Climb, until: float) -> None:
-        """Let drivers respond and improve the plan in turn, and keep the best at its equilibrium."""
+        """Let drivers respond and improve the plan in turn, and keep the best such pair."""
         begun = self.effort.used()
         for turn in range(1, _TURNS + 2):
             self._routes = resolved(self._base, self._orders, climb.plan, self._routes)

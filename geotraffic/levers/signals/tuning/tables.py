@@ -70,7 +70,9 @@ def _with_plan(base: Equilibrium, orders: Orders, plan: Setting) -> Study:
         for own in (base.costs.timing, read_timing(study, layout))
     )
     lost_time = study.movements["lost_time"] + np.append(after - before, 0)[layout.movement_turn]
-    return unchecked(study, movements=study.movements.assign(lost_time=lost_time.round(2)))
+    return unchecked(
+        study, movements=study.movements.assign(lost_time=lost_time.clip(lower=0).round(2))
+    )
 
 
 def _put(timing: Timing, junction: int, orders: Orders, own: Setting, turn_start: Ints) -> None:
