@@ -6,6 +6,7 @@ from xml.etree.ElementTree import Element, SubElement
 import numpy as np
 
 from geotraffic.equilibrium.solver import Equilibrium
+from geotraffic.exporters.sumo.meters import Meter, meter_program
 from geotraffic.exporters.sumo.nema import InexpressibleError, Nema
 from geotraffic.exporters.sumo.network import Roads, classes
 from geotraffic.exporters.sumo.programs import Light, static_program
@@ -51,6 +52,23 @@ class Connections:
             for index, (_, way) in enumerate(own):
                 name = roads.signal_id(junction)
                 SubElement(self.static, "connection", way, tl=name, linkIndex=str(index))
+        for link, meter in roads.meters.items():
+            self._meter(link, meter)
+
+    def _meter(self, link: int, meter: Meter) -> None:
+        """Reserved lanes, at the kerb, are not metered. Those who have a bypass must take it."""
+        name, onward = self._roads.edge_ids[link][-2:]
+        width = len(self._roads.sections[link][-1].lanes)
+        reserved = self._network.study.links["lanes_reserved"].iloc[link]
+        bypass = meter.bypass & self._network.topology.link_uses[link]
+        lights = "G" * reserved + "r" * (width - reserved) + "g" * bool(bypass)
+        self.static.append(meter_program(name, meter.rate, lights))
+        for lane, light in enumerate(lights):
+            lanes = {"fromLane": str(lane), "toLane": str(min(lane, width - 1))}
+            way = {"from": name, "to": onward} | lanes
+            more = {"allow": classes(EVERYONE & ~bypass)} if bypass and light == "r" else {}
+            SubElement(self.turns, "connection", way | more)
+            SubElement(self.static, "connection", way, tl=name, linkIndex=str(lane))
 
     def _open_turns(self) -> dict[tuple[int, int, int], int]:
         """The classes that may make each, by its approach, its exit and its turn, if it has one."""

@@ -11,10 +11,12 @@ from shapely.ops import substring
 
 from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.exporters.sumo.drivers import Driver
+from geotraffic.exporters.sumo.georeference import Frame
+from geotraffic.exporters.sumo.meters import METER_AT, meters_of
 from geotraffic.junctions.turns import FREE, MAJOR, MERGE, NEAR, ROUNDABOUT, STOP, YIELD
 from geotraffic.model.facilities import facility_values
-from geotraffic.model.geometry import Plane, free_times
-from geotraffic.simulation.sections import link_sections, setbacks
+from geotraffic.model.geometry import free_times
+from geotraffic.simulation.sections import Section, link_sections, setbacks
 
 VEHICLE_CLASSES = ("passenger", "hov", "bus", "truck")
 
@@ -42,10 +44,8 @@ class Roads:
         """By link."""
         self.ids = _ids(study.links["link_id"])
         self._node_ids = _ids(study.nodes["node_id"])
-        points = shapely.get_coordinates(study.nodes.geometry.array)
-        self._plane = Plane.around(points, study.nodes.crs)
-        self._points = self._plane.metres(points)
-        self._shapes = shapely.transform(study.links.geometry.array, self._plane.metres)
+        self.frame = Frame(study)
+        self._points, self._shapes = self.frame.points, self.frame.lines
         length, time = study.links["length"].to_numpy(), free_times(study.links)
         self.speeds = np.divide(
             length, time, out=study.links["free_speed"].to_numpy() / 3.6, where=length * time > 0
@@ -70,6 +70,10 @@ class Roads:
             for name, own in zip(self.ids, self.sections, strict=True)
         ]
         """By link and section. The one at the stop line has the link's id."""
+        self.meters = {link: own for link, own in meters_of(study).items() if self.kept[link]}
+        """By link. A meter cuts its last section in two, and has the id of the first part."""
+        for link in self.meters:
+            self.edge_ids[link].insert(-1, f"{self.ids[link]}#meter")
         self.driver = Driver(equilibrium)
 
     def signal_id(self, junction: int) -> str:
@@ -91,15 +95,27 @@ class Roads:
         for link in np.flatnonzero(self.kept).tolist():
             for name, shape in zip(self.edge_ids[link], self._pieces(link)[1:], strict=False):
                 x, y = (f"{value:.2f}" for value in shape.coords[0])
-                SubElement(root, "node", id=name, x=x, y=y, radius="0", keepClear="false")
+                node = SubElement(root, "node", id=name, x=x, y=y, radius="0", keepClear="false")
+                if link in self.meters and name == self.edge_ids[link][-2]:
+                    node.attrib |= {"type": "traffic_light", "tl": name}
         return root
 
+    def _parts(self, link: int) -> list[Section]:
+        """By edge of a link."""
+        parts = self.sections[link]
+        if link not in self.meters:
+            return parts
+        last, end = parts[-1], self._study.links["length"].iloc[link]
+        before = last._replace(length=METER_AT * last.length)
+        begins = last.begins + METER_AT * (end - last.begins)
+        return [*parts[:-1], before, last._replace(begins=begins, length=last.length - before.length)]
+
     def _pieces(self, link: int) -> list[shapely.LineString]:
-        """The line of each of a link's sections."""
-        if len(self.sections[link]) == 1:
+        """The line of each of a link's edges."""
+        if len(parts := self._parts(link)) == 1:
             return [self._shapes[link]]
         length = self._study.links["length"].iloc[link]
-        cuts = [*(section.begins / length for section in self.sections[link]), 1]
+        cuts = [*(part.begins / length for part in parts), 1]
         return [substring(self._shapes[link], *ends, normalized=True) for ends in pairwise(cuts)]
 
     def edges(self) -> Element:
@@ -115,7 +131,7 @@ class Roads:
         lane_uses[topology.street[topology.is_lane]] = topology.link_uses[topology.is_lane]
         freeway = facility_values(links["facility_type"], "freeway")
         for link in np.flatnonzero(self.kept).tolist():
-            tail, head, sections = topology.tail[link], topology.head[link], self.sections[link]
+            tail, head, sections = topology.tail[link], topology.head[link], self._parts(link)
             road = {
                 "priority": str(priority[link]),
                 "speed": f"{self.speeds[link]:.2f}",
@@ -130,11 +146,13 @@ class Roads:
             )
             for place, shape in enumerate(self._pieces(link)):
                 width = len(sections[place].lanes)
+                is_metered = link in self.meters and place == len(sections) - 2
+                bypass = is_metered and self.meters[link].bypass & topology.link_uses[link]
                 edge = {
                     "id": ids[place],
                     "from": nodes[place],
                     "to": nodes[place + 1],
-                    "numLanes": str(width),
+                    "numLanes": str(width + bool(bypass)),
                     "shape": " ".join(
                         f"{x:.2f},{y:.2f}" for x, y in shapely.get_coordinates(shape)
                     ),
@@ -146,6 +164,8 @@ class Roads:
                 for lane in range(reserved[link]):  # a freeway's are in the middle of the road
                     index = width - 1 - lane if freeway[link] else lane
                     SubElement(element, "lane", index=str(index), allow=classes(lane_uses[link]))
+                if bypass:
+                    SubElement(element, "lane", index=str(width), allow=classes(bypass))
         return root
 
     def into_pockets(self, approach: int, exit_: int) -> list[tuple[int, int]]:

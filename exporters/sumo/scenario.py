@@ -1,6 +1,5 @@
 """The files of a SUMO scenario. SUMO's own netconvert draws the junctions."""
 
-import shutil
 import subprocess
 import tempfile
 from pathlib import Path
@@ -11,6 +10,7 @@ from geotraffic.demand.counted_trips import imbalance_note
 from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.exporters.sumo.connections import Connections
 from geotraffic.exporters.sumo.installation import find_program, first_error, require_program
+from geotraffic.exporters.sumo.meters import TOO_FAST
 from geotraffic.exporters.sumo.network import Roads
 from geotraffic.exporters.sumo.original import write_signals
 from geotraffic.exporters.sumo.vehicles import assigned_trips, counted_trips, given_trips, vehicles
@@ -69,9 +69,12 @@ def _write_scenario(equilibrium: Equilibrium, folder: Path) -> list[str]:
         if run.returncode:
             reason = first_error(run.stderr)
             raise InputError(f"SUMO's netconvert refused the network ({reason}); correct that link")
-        shutil.move(Path(scratch) / "network.net.xml", folder / "network.net.xml")
+        network = Path(scratch, "network.net.xml").read_text(encoding="utf-8")
+    (folder / "network.net.xml").write_text(roads.frame.placed(network), encoding="utf-8")
 
     notes = [f"{text}. Controllers: {', '.join(ids)}." for text, ids in connections.remarks.items()]
+    if any(own.is_too_fast(study.links["lanes"].iloc[n]) for n, own in roads.meters.items()):
+        notes.append(TOO_FAST)
     if counts_only(study):
         counted = counted_routes(study, equilibrium.network.topology)
         routes = vehicles(list(counted_trips(counted, roads)), roads)
