@@ -5,6 +5,7 @@ from xml.etree.ElementTree import Element, SubElement
 
 from geotraffic.model.controllers import Controller, Phase, barriers, cycle_start, schedule
 from geotraffic.model.errors import InputError
+from geotraffic.model.sumo.interstages import SHORTEST_GREEN
 from geotraffic.model.sumo.records import Original
 
 _Barrier = list[list[Phase]]
@@ -23,10 +24,21 @@ def retimed_nema(logic: Element, controller: Controller, original: Original) -> 
             )
     main, side = _two_barriers(controller, original)
     intervals, cycle = schedule(phases)
+    # SUMO holds both rings for the longer clearance at a barrier. It would then skip a phase whose
+    # minimum no longer fits, so the shorter one gets more all-red here.
+    clearances = {
+        ring[-1].phase: max(other[-1].yellow + other[-1].all_red for other in rings)
+        for rings in (main, side)
+        for ring in rings
+        if controller.operation != "actuated"
+    }
     for element in logic.findall("phase"):
         own = next((p for p in phases if str(p.phase) == element.get("name")), None)
         if own is not None:
             green = intervals[own.phase].yellow - intervals[own.phase].start
+            extra = clearances.get(own.phase, 0) - own.yellow - own.all_red
+            extra = max(min(extra, green - SHORTEST_GREEN), 0)
+            green, own = green - extra, own._replace(all_red=own.all_red + extra)
             least = float(element.get("minDur", 0)) if math.isnan(own.min_green) else own.min_green
             times = {"minDur": min(least, green), "maxDur": green, "vehext": own.passage_time}
             times |= {"yellow": own.yellow, "red": own.all_red}

@@ -206,7 +206,7 @@ def _nema(logic: Element, offset: float) -> Program:
         cycle.number("value", least=1) if cycle and is_coordinated else math.nan,
         offset if is_coordinated else math.nan,
         tuple(dict.fromkeys(number for number in main if number in phases)),
-        "yellow" if text("controllerType").lower() == "type170" else "first_green",
+        "end" if text("controllerType").lower() == "type170" else "first_green",
         "fixed" if is_true(text("fixForceOff")) else "floating",
         in_order(phases.values()),
     )
