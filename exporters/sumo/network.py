@@ -108,7 +108,11 @@ class Roads:
         last, end = parts[-1], self._study.links["length"].iloc[link]
         before = last._replace(length=METER_AT * last.length)
         begins = last.begins + METER_AT * (end - last.begins)
-        return [*parts[:-1], before, last._replace(begins=begins, length=last.length - before.length)]
+        return [
+            *parts[:-1],
+            before,
+            last._replace(begins=begins, length=last.length - before.length),
+        ]
 
     def _pieces(self, link: int) -> list[shapely.LineString]:
         """The line of each of a link's edges."""

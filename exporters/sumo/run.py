@@ -1,6 +1,5 @@
 """Running a scenario in SUMO, and measuring the time that its vehicles lose."""
 
-import re
 import subprocess
 import tempfile
 from collections.abc import Sequence
@@ -10,19 +9,11 @@ from xml.etree import ElementTree
 
 from geotraffic.exporters.sumo.installation import first_error, require_program
 from geotraffic.model.errors import InputError
-from geotraffic.model.sumo.configuration import read_configuration
-from geotraffic.model.sumo.documents import Element, elements
+from geotraffic.model.sumo.configuration import is_about_reports, read_configuration
+from geotraffic.model.sumo.documents import DETECTORS, Element, elements
 
 _HOUR = 3600.0
-_NOT_PASSED_ON = re.compile(
-    r".*(output|dump|log|save-|gui-|xml-validation|human-readable-time|precision).*|verbose|seed"
-    r"|random|remote-port|num-clients|no-warnings|end|(net|route|additional)-files?|summary"
-    r"|tripinfo|vehroutes?|statistics?|[vlWQSG]"
-)
-_WRITERS = frozenset(
-    "e1Detector inductionLoop instantInductionLoop e2Detector laneAreaDetector e3Detector "
-    "entryExitDetector edgeData laneData routeProbe vTypeProbe".split()
-)
+_REPLACED = ("random", "route-files", "additional-files")
 _QUIETLY = (
     "--tripinfo-output.write-unfinished --tripinfo-output.write-undeparted --no-warnings "
     "--no-step-log --xml-validation never --xml-validation.net never --xml-validation.routes never"
@@ -86,7 +77,11 @@ def run_sumo(
             "statistic-output": [statistics],
         }
         options = {
-            **{n: scenario.text(n) for n in scenario.options if not _NOT_PASSED_ON.fullmatch(n)},
+            **{
+                n: scenario.text(n)
+                for n in scenario.options
+                if n not in _REPLACED and not is_about_reports(n)
+            },
             **{n: ",".join(str(Path(p).resolve()) for p in v) for n, v in files.items() if v},
             "seed": str(seed),
             "end": str(end),
@@ -119,7 +114,7 @@ def _mute(element: Element) -> bool:
     """Send its output nowhere, and name its input in full. Returns whether it had an output."""
     own = element.attributes
     output = {"timedEvent": "dest", "calibrator": "output"}.get(element.tag, "")
-    output = "file" if element.tag in _WRITERS else output
+    output = "file" if element.tag in DETECTORS else output
     for name in {"file", "edgesFile"} & own.keys() - {output}:
         own[name] = str((element.path.parent / own[name]).resolve())
     logs = [p for p in element.all("param") if element.tag == "tlLogic" and p.get("key") == "file"]

@@ -13,6 +13,7 @@ from geotraffic.model.sumo.records import right_of_way
 KINDS = ("static", "actuated", "delay_based", "NEMA")
 
 _LETTERS = frozenset("rugGyYsoO")
+_PLAIN_PARAMETERS = ("max-gap", "show-detectors", "file", "freq")
 _MIN_GREEN = 5.0
 _MAX_GAP = 3.0  # SUMO's default
 _LONGEST_GREEN = 180.0  # of an actuated phase that has no maximum
@@ -60,6 +61,7 @@ def read_program(logic: Element, links: Links, begin: float, remarks: Remarks) -
         return _nema(logic, offset)
     branches = any(len(phase.get("next").split()) > 1 for phase in phases)
     ruled = any(phase.get("earlyTarget") or phase.get("finalTarget") for phase in phases)
+    ruled |= any(own.get("key") not in _PLAIN_PARAMETERS for own in logic.all("param"))
     if kind == "delay_based" or (kind == "actuated" and (branches or ruled)):
         remarks.add("switching", name=logic.get("id"))
     steps = _cycle(phases, kind != "static", offset, begin)

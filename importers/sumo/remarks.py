@@ -20,7 +20,7 @@ _TEXTS = {
     "other_models": "Saturation flows are those of the Krauss model, which these types do not use",
     "never_green": "Movements that never have green were banned, at signals",
     "no_program": "Signals that are off, or have no program, give way by their priorities",
-    "switching": "Actuated stages run in order and end by gaps, whatever the rules of programs",
+    "switching": "Actuated stages run in order and end by gaps, whatever the other rules of programs",
     "not_modelled": "These could change SUMO's result, and are not modelled",
 }
 

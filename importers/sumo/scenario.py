@@ -15,29 +15,22 @@ from geotraffic.importers.sumo.remarks import Remarks
 from geotraffic.importers.sumo.signals import Signals, programs_in_force
 from geotraffic.importers.sumo.streets import Streets
 from geotraffic.importers.sumo.traffic import Traffic, Vehicle
+from geotraffic.importers.sumo.unmodelled import unmodelled
 from geotraffic.importers.sumo.vehicle_types import mean_car, types_table
 from geotraffic.junctions.movements import with_movements
 from geotraffic.model.errors import InputError
 from geotraffic.model.settings import Settings
 from geotraffic.model.study import Study, noted
 from geotraffic.model.sumo.configuration import Configuration, read_configuration
-from geotraffic.model.sumo.documents import Element, elements
+from geotraffic.model.sumo.documents import elements
 from geotraffic.model.sumo.records import Scenario, records_table, streets_digest
 from geotraffic.model.tables import rows_of
 
 _SUFFIXES = (".sumocfg", ".sumo.cfg", ".net.xml", ".net.xml.gz")
 _DAY = 86400
-_NOT_MODELLED = (
-    "WAUT rerouter variableSpeedSign calibrator vaporizer person personFlow container containerFlow"
-).split()
+_PLAIN_NAMES = ("run", "run simulation", "scenario", "osm", "network", "net", "sumo", "test")
 # Only signals can go back into the user's own network, and a scenario gives no loads.
 _SETTINGS = {"levers": "signals", "bus.occupancy": 1, "carpool.occupancy": 1}
-_OPTIONS_NOT_MODELLED = (
-    "mesosim lateral-resolution load-state max-depart-delay max-num-vehicles random-depart-offset "
-    "device.rerouting.probability device.rerouting.period weight-files no-internal-links "
-    "ignore-junction-blocker step-method.ballistic default.action-step-length tls.all-off "
-    "default.carfollowmodel"
-).split()
 
 
 def is_sumo(path: Path) -> bool:
@@ -60,7 +53,10 @@ def read_sumo(path: Path, name: str, given: Mapping[str, Any]) -> Study:
     net = Net(config.network)
     streets = Streets(net, remarks)
     loaded = [own for file in (*config.additional, *config.routes) for own in elements(file)]
-    _note_the_rest(loaded, config, remarks)
+    for feature in unmodelled(config, net.root, loaded):
+        remarks.add("not_modelled", name=feature)
+    if name.lower() in _PLAIN_NAMES:
+        name = path.resolve().parent.name.replace("-", " ").replace("_", " ").title() or name
     traffic = Traffic(loaded, streets, config, remarks)
     begin, end = _period(config, traffic, given)
     vehicles = traffic.vehicles(begin, end)
@@ -89,15 +85,6 @@ def read_sumo(path: Path, name: str, given: Mapping[str, Any]) -> Study:
     study = _with_vehicles(_with_other_turns_banned(study), vehicles)
     scenario = Scenario(str(path.resolve()), begin, end, streets_digest(study))
     return study.replace(sumo_records=records_table(scenario, signals.originals()))
-
-
-def _note_the_rest(loaded: list[Element], config: Configuration, remarks: Remarks) -> None:
-    for element in loaded:
-        if element.tag in _NOT_MODELLED:
-            remarks.add("not_modelled", name=f"<{element.tag}>")
-    for name in _OPTIONS_NOT_MODELLED:
-        if config.text(name, "false").lower() not in ("false", "0", "-1"):
-            remarks.add("not_modelled", name=f"--{name}")
 
 
 def _period(

@@ -62,7 +62,13 @@ def test_buses_take_the_bypass(tmp_path):
     gt.export(with_meters(study, {ramp: 400}, bypass="bus"), "sumo", tmp_path)
     trips = run(tmp_path, end=1800)
     waits = {
-        kind: np.mean([float(t["waitingTime"]) for t in trips if t["vType"] == kind and float(t["routeLength"]) < 3500])
+        kind: np.mean(
+            [
+                float(t["waitingTime"])
+                for t in trips
+                if t["vType"] == kind and float(t["routeLength"]) < 3500
+            ]
+        )
         for kind in ("car", "bus")
     }
     assert waits["bus"] < 1 and waits["car"] > 4

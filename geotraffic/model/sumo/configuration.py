@@ -20,6 +20,12 @@ _SYNONYMS = {
     "b": "begin",
     "e": "end",
 }
+_REPORTS = re.compile(
+    r".*(output|dump|save-|gui-|xml-validation|precision|warnings).*|(.*-)?log([-.].*)?|verbose"
+    r"|duration-log.*|summary|tripinfo|vehroutes?|statistics?|human-readable-time|print-options"
+    r"|start|quit-on-end|delay|window-.*|tracker-interval|breakpoints|remote-port|num-clients"
+    r"|[vlgWQSGH]"
+)
 
 
 class Configuration(NamedTuple):
@@ -37,6 +43,11 @@ class Configuration(NamedTuple):
     def text(self, name: str, default: str = "") -> str:
         """Likewise, as it is written."""
         return self.options[name].get("value") if name in self.options else default
+
+
+def is_about_reports(option: str) -> bool:
+    """Whether an option only says what SUMO writes, shows or talks to."""
+    return bool(_REPORTS.fullmatch(option))
 
 
 def read_configuration(path: Path) -> Configuration:

@@ -12,6 +12,12 @@ from xml.parsers import expat
 
 from geotraffic.model.errors import InputError
 
+DETECTORS = frozenset(
+    "e1Detector inductionLoop instantInductionLoop e2Detector laneAreaDetector e3Detector "
+    "entryExitDetector edgeData laneData routeProbe vTypeProbe".split()
+)
+"""The elements that only measure, and write to their `file`."""
+
 _CHUNK = 1 << 16
 _DEEPEST = 32  # elements within one another, and files that include one another
 _LARGEST = 1e12
