@@ -19,6 +19,7 @@ _TEXTS = {
     "positions": "Vehicles that start or end part-way along an edge drive all of it.",
     "other_models": "Saturation flows are those of the Krauss model, which these types do not use",
     "never_green": "Movements that never have green were banned, at signals",
+    "lane_signals": "Turns whose lanes have different greens get the longest in all, at signals",
     "no_program": "Signals that are off, or have no program, give way by their priorities",
     "switching": "Actuated stages run in order and end by gaps, whatever the other rules of programs",
     "not_modelled": "These could change SUMO's result, and are not modelled",

@@ -120,6 +120,8 @@ class Signals:
             return dict.fromkeys(states, PERMITTED if waits else PROTECTED), False
         shown = {phase: [state[place] for place in places] for phase, state in states.items()}
         rights = {phase: max(map(right_of_way, letters)) for phase, letters in shown.items()}
+        if any(len({bool(right_of_way(c)) for c in own}) > 1 for own in shown.values()):
+            self._remarks.add("lane_signals", name=name)
         if any(rights.values()):
             return rights, any("s" in letters for letters in shown.values())
         return {phase: PERMITTED * ("s" in letters) for phase, letters in shown.items()}, False

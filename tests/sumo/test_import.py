@@ -168,13 +168,13 @@ def test_a_signal_s_capacity_follows_from_the_cars(attributes, tmp_path):
     routes = f'<routes><vType id="t" {attributes}/>{flow}</routes>'
     config = configure(tmp_path, routes, program, '<end value="3660"/>')
     run = run_sumo(config, seed=1, time_out=60)
-    capacity = gt.assign(gt.read(config)).movements.query("node_id == 'b'")["capacity"].item()
+    capacity = gt.assign(gt.read(config)).lane_groups["capacity"].item()
     assert capacity == pytest.approx(run.vehicles - run.unfinished, rel=0.06)
 
 
 STAGGERED = [
-    ("GGgrrrGGg", 11), ("GGgrrrGGg", 9), ("yygrrrGGg", 3), ("rrgrrryyy", 4), ("rrGrrrrrr", 6),
-    ("rryGrrrrr", 3), ("rrrGuurrr", 1), ("rrrGGGrrr", 17), ("rrryyyrrr", 3), ("rrrrrrrrr", 2),
+    ("rrGGGGGg", 11), ("rrGGGGGg", 9), ("rryyyGGg", 3), ("rrrrryyg", 4), ("rrrrrrrG", 6),
+    ("Grrrrrry", 3), ("Gurrrrrr", 1), ("GGGrrrrr", 17), ("yyyrrrrr", 3), ("rrrrrrrr", 2),
 ]  # fmt: skip
 
 
@@ -182,7 +182,7 @@ STAGGERED = [
 def test_greens_are_when_sumo_shows_them(kind, tmp_path):
     if kind == "staggered":
         town(tmp_path)
-        phases = "".join(f'<phase state="{s[:8]}" duration="{t}"/>' for s, t in STAGGERED)
+        phases = "".join(f'<phase state="{s}" duration="{t}"/>' for s, t in STAGGERED)
         logic = f'<tlLogic id="B" type="static" programID="1" offset="-13">{phases}</tlLogic>'
     else:
         town(tmp_path, "--tls.default-type", "NEMA")
@@ -219,6 +219,11 @@ def test_greens_are_when_sumo_shows_them(kind, tmp_path):
             )
             letters = [shown.get("state")[n] for n in places[turn.ib_link_id, turn.ob_link_id]]
             assert ours == bool(set(letters) & set("Gg")), (turn.mvmt_id, time)
+    if kind == "staggered":  # a plan with the same times writes the same states
+        write_signals(study.replace(phases=study.phases.assign(passage_time=9)), tmp_path)
+        written = ElementTree.parse(tmp_path / "signals.add.xml").find("tlLogic[@id='B']")
+        steps = [(phase.get("state"), int(phase.get("duration"))) for phase in written]
+        assert steps == [("rrGGGGGg", 20), *STAGGERED[2:]]
 
 
 def test_one_program_runs_several_junctions(tmp_path):
