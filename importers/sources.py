@@ -136,7 +136,7 @@ class _Reading:
             try:
                 if is_sumo(path):
                     self._refuse_clipping()
-                    return self._with_tables(read_sumo(path, name, self.settings))
+                    return self._with_tables(read_sumo(path, name, self.settings, self.options.crs))
                 if is_utdf(path):
                     return self._utdf(path, name)
                 if suffix == ".graphml":

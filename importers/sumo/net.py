@@ -63,8 +63,8 @@ class Net:
         root, *children = elements(path)
         if root.tag != "net":
             raise InputError(
-                f"{path.name}: it holds <{root.tag}>, not a SUMO network; give the .net.xml file "
-                "that netconvert wrote"
+                f"{path.name}: it holds <{root.tag}>, not a SUMO network; give the .sumocfg, or "
+                "the .net.xml file that netconvert wrote"
             )
         root.children = children
         self.root = root

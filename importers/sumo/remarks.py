@@ -6,7 +6,7 @@ from geotraffic.model.study import Note
 
 _NAMED = 6
 _TEXTS = {
-    "no_projection": "The network has no projection, so it is not placed on the earth.",
+    "no_projection": "The network has no projection, so it is not on the earth; --crs gives one.",
     "other_edges": "Edges that no motor vehicle may use were left out.",
     "other_vehicles": "Vehicles that are not motor traffic on roads were left out",
     "outside_period": "Vehicles that depart outside the period were left out",

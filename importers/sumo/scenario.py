@@ -26,7 +26,11 @@ from geotraffic.model.sumo.documents import elements
 from geotraffic.model.sumo.records import Scenario, records_table, streets_digest
 from geotraffic.model.tables import rows_of
 
-_SUFFIXES = (".sumocfg", ".sumo.cfg", ".net.xml", ".net.xml.gz")
+_SUFFIXES = (
+    ".sumocfg",
+    ".sumo.cfg",
+    *(f".{kind}.xml{packed}" for kind in ("net", "rou", "add", "trips") for packed in ("", ".gz")),
+)
 _DAY = 86400
 _PLAIN_NAMES = ("run", "run simulation", "scenario", "osm", "network", "net", "sumo", "test")
 # Only signals can go back into the user's own network, and a scenario gives no loads.
@@ -34,7 +38,7 @@ _SETTINGS = {"levers": "signals", "bus.occupancy": 1, "carpool.occupancy": 1}
 
 
 def is_sumo(path: Path) -> bool:
-    """Whether a file is named as a configuration or a network."""
+    """Whether a file is named as one of SUMO's."""
     return path.name.lower().endswith(_SUFFIXES)
 
 
@@ -47,11 +51,14 @@ def scenario_files(path: Path) -> list[Path]:
     return [own.resolve() for own in (config.network, *config.additional, *config.routes)]
 
 
-def read_sumo(path: Path, name: str, given: Mapping[str, Any]) -> Study:
-    """`given` holds the user's settings, of which `peak_start` and `hours` choose the period."""
+def read_sumo(path: Path, name: str, given: Mapping[str, Any], crs: Any) -> Study:
+    """`given` holds the user's settings, of which `peak_start` and `hours` choose the period.
+
+    `crs` is that of the coordinates that netconvert was given, if the network names none.
+    """
     config, remarks = read_configuration(path), Remarks()
     net = Net(config.network)
-    streets = Streets(net, remarks)
+    streets = Streets(net, crs, remarks)
     loaded = [own for file in (*config.additional, *config.routes) for own in elements(file)]
     for feature in unmodelled(config, net.root, loaded):
         remarks.add("not_modelled", name=feature)

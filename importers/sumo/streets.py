@@ -43,7 +43,7 @@ def _speed(edge: Edge) -> float:
 class Streets:
     """The edges that motor vehicles may use, and the turns between them."""
 
-    def __init__(self, net: Net, remarks: Remarks) -> None:
+    def __init__(self, net: Net, crs: Any, remarks: Remarks) -> None:
         self.net = net
         normal = [edge for edge in net.edges.values() if edge.function in ("", "connector")]
         self.edges = {edge.edge_id: edge for edge in normal if general_lanes(edge)}
@@ -66,7 +66,7 @@ class Streets:
             if set(pair) <= self.edges.keys() and own.from_lane.uses and own.to_lane.uses:
                 self.turns.setdefault(pair, []).append(own)
         self.mvmt_id = {own: n for n, turn in enumerate(self.turns.values(), 1) for own in turn}
-        self.crs, self._origin = _georeference(net, remarks)
+        self.crs, self._origin = _georeference(net, crs, remarks)
 
     def _place(self, name: str) -> Floats:
         junction = self.net.junctions[name]
@@ -202,15 +202,18 @@ class Streets:
         }
 
 
-def _georeference(net: Net, remarks: Remarks) -> tuple[pyproj.CRS | None, Floats]:
-    """The projection, and where its origin lies in the network's coordinates."""
-    for location in net.root.all("location"):
-        if (text := location.get("projParameter").strip()) not in ("", "!", "-", "."):
-            try:
-                crs = pyproj.CRS(text)
-            except pyproj.exceptions.CRSError:
-                break
-            if crs.is_projected:
-                return crs, points(location, "netOffset", 1)[0]
-    remarks.add("no_projection")
-    return None, np.zeros(2)
+def _georeference(net: Net, given: Any, remarks: Remarks) -> tuple[pyproj.CRS | None, Floats]:
+    """The network's projection or else the given one, and where its origin lies in the network."""
+    location = next(iter(net.root.all("location")), None)
+    try:
+        crs = pyproj.CRS(location.get("projParameter") if location else "")
+    except pyproj.exceptions.CRSError:
+        crs = None
+    if crs is None or not crs.is_projected:
+        crs = given and pyproj.CRS(given)
+        if crs and {axis.unit_conversion_factor for axis in crs.axis_info} != {1}:
+            raise InputError("a SUMO network is in metres; give a --crs that is too")
+    if not crs:
+        remarks.add("no_projection")
+        return None, np.zeros(2)
+    return crs, points(location, "netOffset", 1)[0] if location else np.zeros(2)

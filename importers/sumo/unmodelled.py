@@ -18,7 +18,7 @@ _ELEMENTS = DETECTORS | frozenset(
 _MOVING = (
     "id type route color line depart departLane departSpeed departPos arrivalPos arrivalLane from "
     "to via fromTaz toTaz fromJunction toJunction begin end number period probability vehsPerHour "
-    "perHour personNumber containerNumber departPosLat arrivalPosLat"
+    "perHour arrival personNumber containerNumber departPosLat arrivalPosLat"
 )
 _KNOWN = {  # by tag: the attributes that are followed, or that change no vehicle's time
     "vType": "id vClass length minGap accel decel sigma tau maxSpeed speedFactor speedDev "

@@ -144,6 +144,15 @@ def test_a_network_alone_gets_synthetic_trips(drawn):
     assert gt.assign(study).study.settings.demand_source == "synthetic"
 
 
+def test_a_crs_places_a_network_that_names_none(drawn):
+    nodes = gt.read(drawn / "town.sumocfg", crs=32632).nodes.set_index("node_id")
+    assert nodes.crs.to_epsg() == 32632 and nodes.geometry["W"].coords[0] == (-300, 0)
+    with pytest.raises(gt.InputError, match="in metres"):
+        gt.read(drawn / "town.sumocfg", crs=4326)
+    with pytest.raises(gt.InputError, match=r"give the \.sumocfg"):
+        gt.read(drawn / "town.rou.xml")
+
+
 def test_bus_lanes_are_kept_for_buses(tmp_path):
     town(tmp_path, bus_lane=True)
     links = gt.assign(gt.read(configure(tmp_path, MIXED, HALT))).links

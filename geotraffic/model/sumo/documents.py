@@ -147,6 +147,8 @@ def _parsed(path: Path) -> Iterator[Element]:
     parser.StartElementHandler, parser.EndElementHandler = start, end
     parser.EntityDeclHandler = refuse_entity
     try:
+        if not path.stat().st_size:
+            raise InputError(f"{path.name}: the file is empty; write or copy it again")
         with opened(path) as file:
             while True:
                 chunk = file.read(_CHUNK)
