@@ -1,7 +1,7 @@
 """How SUMO's queues leave a signal, against `model/sumo/discharge.py`. `--fit` refits that.
 
-Each case is one lane with its own signal, limits and cars, whose queue never empties. Its greens last
-from 6 to 40 s, and a line through the cars that pass in each gives a headway and a lost time.
+Each case is one lane with its own signal, limits and cars, whose queue never empties. Its greens
+last from 6 to 40 s, and a line through the cars that pass in each gives a headway and a lost time.
 """
 
 import subprocess

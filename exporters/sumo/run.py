@@ -64,7 +64,8 @@ def run_sumo(
     """
     config = Path(config).resolve()
     sumo, scenario = require_program("sumo", "a run in SUMO"), read_configuration(config)
-    if end is None and (end := scenario.number("end", -1, least=-1)) < 0:
+    end = scenario.number("end", -1, least=-1) if end is None else end
+    if end < 0:
         end = scenario.number("begin", 0) + _HOUR
     with tempfile.TemporaryDirectory() as folder:
         trips, statistics = Path(folder, "trips.xml"), Path(folder, "statistics.xml")

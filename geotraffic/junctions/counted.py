@@ -64,13 +64,14 @@ def _routed_flows(study: Study, topology: Topology, layout: Layout) -> Counted:
     routes = given_routes(vehicles, study.links, movements)
     mode = looked_up(types["mode"], {name: use for use, name in enumerate(USES)})
     mode = mode[rows_of(vehicles["type_id"], types["type_id"])]
-    by_movement, by_use = np.zeros(len(movements)), {}
+    by_movement, by_use = np.zeros(len(movements)), dict[int, Floats]()
     for use in np.unique(mode[vehicles["route"] != ""]).tolist():
         hourly = np.bincount(routes.route, mode == use)[routes.owner] / study.settings.hours
         turning = np.bincount(routes.movement + 1, hourly, len(movements) + 1)[1:]
         by_turn = np.bincount(layout.movement_turn + 1, turning, len(layout.turns) + 1)[1:]
         by_link = np.bincount(topology.original[routes.link], hourly, len(study.links))
-        by_movement, by_use[use] = by_movement + turning, np.concatenate([by_turn, by_link])
+        by_movement += turning
+        by_use[use] = np.concatenate([by_turn, by_link]).astype(float)
     remedy = "a turn on a vehicle's given route must be open, so allow it or change the route"
     is_sound = (by_movement == 0) | (topology.movement_uses > 0)
     require("movements", movements, is_sound, "allowed_uses", remedy)

@@ -39,7 +39,7 @@ class Links(NamedTuple):
     """Those that belong to movements."""
     crossings: Mapping[int, float]
     """Those of pedestrian crossings, with their lengths in metres."""
-    count: int
+    size: int
 
 
 def read_program(logic: Element, links: Links, begin: float, remarks: Remarks) -> Program:
@@ -49,7 +49,7 @@ def read_program(logic: Element, links: Links, begin: float, remarks: Remarks) -
         logic.refuse(f"has the unknown program type {kind!r}; use one of {', '.join(KINDS)}")
     if not phases:
         logic.refuse("has no phases; add some")
-    size = max(links.count, len(phases[0].get("state")))
+    size = max(links.size, len(phases[0].get("state")))
     for phase in phases:
         if len(phase.text("state")) != size or set(phase.get("state")) - _LETTERS:
             phase.refuse(

@@ -21,7 +21,7 @@ _TEXTS = {
     "never_green": "Movements that never have green were banned, at signals",
     "lane_signals": "Turns whose lanes have different greens get the longest in all, at signals",
     "no_program": "Signals that are off, or have no program, give way by their priorities",
-    "switching": "Actuated stages run in order and end by gaps, whatever the other rules of programs",
+    "switching": "Actuated stages run in order and end by gaps, despite other rules in programs",
     "not_modelled": "These could change SUMO's result, and are not modelled",
 }
 

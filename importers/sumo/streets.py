@@ -70,7 +70,8 @@ class Streets:
 
     def _place(self, name: str) -> Floats:
         junction = self.net.junctions[name]
-        return np.array([junction.number(axis, least=-math.inf) for axis in "xy"]) - self._origin
+        place: Floats = np.array([junction.number(axis, least=-math.inf) for axis in "xy"])
+        return place - self._origin
 
     def _gives_way_to(self, turn: list[Connection]) -> list[int]:
         rivals = {self.mvmt_id.get(rival, 0) for own in turn for rival in own.gives_way_to}

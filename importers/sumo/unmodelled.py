@@ -6,8 +6,8 @@ from geotraffic.model.sumo.configuration import Configuration, is_about_reports
 from geotraffic.model.sumo.documents import DETECTORS, Element
 
 _OPTIONS = frozenset(
-    "net-file route-files additional-files begin end step-length scale default.speeddev seed random "
-    "default.departlane default.departspeed route-steps threads ignore-route-errors "
+    "net-file route-files additional-files begin end step-length scale default.speeddev seed "
+    "random default.departlane default.departspeed route-steps threads ignore-route-errors "
     "routing-algorithm".split()
 )
 _ELEMENTS = DETECTORS | frozenset(

@@ -171,8 +171,9 @@ def test_a_signal_s_capacity_follows_from_the_cars(attributes, tmp_path):
     netconvert(
         tmp_path, f'<nodes>{nodes}<node id="c" x="330" y="0"/></nodes>', f"<edges>{edges}</edges>"
     )
-    program = '<phase duration="25" state="G"/><phase duration="3" state="y"/>'
-    program = f'<tlLogic id="b" type="static" programID="1">{program}<phase duration="32" state="r"/></tlLogic>'
+    times = {"G": 25, "y": 3, "r": 32}
+    phases = "".join(f'<phase duration="{t}" state="{state}"/>' for state, t in times.items())
+    program = f'<tlLogic id="b" type="static" programID="1">{phases}</tlLogic>'
     flow = '<flow id="f" type="t" from="in" to="out" period="3" departSpeed="max"/>'
     routes = f'<routes><vType id="t" {attributes}/>{flow}</routes>'
     config = configure(tmp_path, routes, program, '<end value="3660"/>')
@@ -259,16 +260,31 @@ def test_what_is_not_followed_is_noted(folder):
 @pytest.mark.parametrize(
     ("file", "old", "new", "message"),
     [
-        ("town.sumocfg", "town.rou", "gone.rou", r"town.sumocfg line 2: .*gone.rou.xml, which is missing; put"),
-        ("town.rou.xml", "WA AB BE", "WA BE", r"town.rou.xml line 4: flow 'a' has a gap .*'WA' to 'BE'; add"),
-        ("town.net.xml", 'type="static"', 'type="clever"', r"town.net.xml line \d+: tlLogic 'A' has the unknown program type 'clever'; use"),
+        (
+            "town.sumocfg",
+            "town.rou",
+            "gone.rou",
+            r"town.sumocfg line 2: .*gone.rou.xml, which is missing; put",
+        ),
+        (
+            "town.rou.xml",
+            "WA AB BE",
+            "WA BE",
+            r"town.rou.xml line 4: flow 'a' has a gap .*'WA' to 'BE'; add",
+        ),
+        (
+            "town.net.xml",
+            'type="static"',
+            'type="clever"',
+            r"town.net.xml line \d+: tlLogic 'A' has the unknown program type 'clever'; use",
+        ),
         ("town.rou.xml", 'type="small"', 'type="tiny"', r"line 4: flow 'a' has the unknown type"),
         ("town.rou.xml", 'to="BM"', 'to="X"', r"line 5: flow 'b' names edge 'X'"),
         ("town.rou.xml", 'period="7.5"', 'period="7,5"', r"line 4: flow 'a' has period='7,5'"),
         ("town.rou.xml", "</routes>", "", r"town.rou.xml line 11: the XML is broken"),
         ("town.add.xml", 'id="halt"', 'id="other"', r"line 7: <stop> names the unknown busStop"),
     ],
-)  # fmt: skip
+)
 def test_errors_name_the_file_the_place_and_the_remedy(folder, file, old, new, message):
     config = configure(folder, MIXED, HALT)
     (folder / file).write_text((folder / file).read_text().replace(old, new))

@@ -83,9 +83,10 @@ class Original(NamedTuple):
 
 def records_table(scenario: Scenario, programs: Mapping[str, Original]) -> pd.DataFrame:
     """As `sumo_records`."""
-    rows = [("scenario", "", scenario), *(("program", *pair) for pair in programs.items())]
+    rows = [("scenario", "", scenario._asdict())]
+    rows += [("program", name, original._asdict()) for name, original in programs.items()]
     return pd.DataFrame(
-        [(kind, name, json.dumps(record._asdict())) for kind, name, record in rows],
+        [(kind, name, json.dumps(record)) for kind, name, record in rows],
         columns=["kind", "record_id", "content"],
     )
 
