@@ -202,7 +202,7 @@ def map_data(
         "selection": selected
         and {"ids": selected, "volume": _whole(links["selected_volume"].fillna(0))},
         "changes": None if changes is None else _changes(changes, to_degrees),
-        "pointQueues": results[-1].study.settings.queues == "point",
+        "pointQueues": study.settings.queues == "point",
         "slices": [
             {
                 "label": label,

@@ -84,3 +84,8 @@ def ranges(first: Ints, count: Ints) -> Ints:
     """`range(first[i], first[i] + count[i])` for every i, end to end."""
     before = np.cumsum(count) - count
     return np.asarray(np.repeat(first - before, count) + np.arange(count.sum()))
+
+
+def copied(records: Records) -> Records:
+    """A copy of contiguous records. numpy's own goes field by field, which is far slower."""
+    return records.view(np.uint8).copy().view(records.dtype)

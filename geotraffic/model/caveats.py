@@ -92,15 +92,17 @@ def _peak_caveats(solution: Solution) -> list[str]:
             f"The trips of {study.settings.hours:g} h were spread over the profile’s {hours:g} h."
         )
     if count := peak["overflowing_links"]:
-        said.append(
-            f"On {counted(count, 'link')}, a queue would outgrow its room. Here it blocks nobody."
-        )
+        what = "would outgrow its room. Here it blocks nobody"
+        what = what if study.settings.queues == "point" else "reaches the junction behind"
+        said.append(f"On {counted(count, 'link')}, a queue {what}.")
     if peak["unfinished_vehicles"]:
         said.append(
             f"At {clock_time(peak['horizon'])}, {peak['unfinished_vehicles']:,.0f} "
             "vehicles are still on their way, "
             f"{peak['queued_at_end']:,.0f} of them in queues. The totals hold their whole "
             "trips, but the slices end there."
+            + " The rest of each trip is taken at free speed."
+            * (study.settings.queues != "point")
         )
     return said
 

@@ -19,7 +19,7 @@ from geotraffic.signals.timing import (
 )
 from geotraffic.signals.windows import in_place, programme
 from geotraffic.simulation.agenda import chance, schedule
-from geotraffic.simulation.state import AT_RED, EMPTY, MOVING, START_UP, Agenda, Roads
+from geotraffic.simulation.state import AT_RED, EMPTY, MOVING, Agenda, Roads
 
 DETECTOR_TIME = 2.0
 _ON_LOOP, _IN_ZONE = 0.5, 2.0  # seconds on a single ring's short loop, and on a presence detector
@@ -279,7 +279,7 @@ def _begin(
             passage.protected_until = np.inf
         if (passage.protected | passage.permitted) & bit:
             if passage.go_until < time:
-                passage.go_from = time + START_UP
+                passage.go_from = time + passage.start_up
             passage.go_until = np.inf
             segment = roads.segments[passage.segment]
             for own in range(segment.first_lane, segment.first_lane + segment.lane_count):

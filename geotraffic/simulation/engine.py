@@ -114,7 +114,7 @@ def _try_to_leave(own: int, roads: Roads, traffic: Traffic, agenda: Agenda) -> N
             lane.state, lane.due = MOVING, passage.go_from + 0.5 * passage.headway
             schedule(agenda, own, lane.due)
             return
-        elif not passage.on_red:
+        elif not passage.on_red and lane.state != FOR_GAP:  # one who waits inside clears
             lane.state = AT_RED
             return
     if gives_way and not lane.released:

@@ -29,20 +29,24 @@ from geotraffic.model.uses import split_list
 from geotraffic.signals.timing import Timing, stage_junctions
 from geotraffic.signals.windows import ending_clearances
 from geotraffic.simulation.roads import Car, Links, link_segments, with_lanes
-from geotraffic.simulation.state import PASSAGE, RIVAL, SEGMENT, START_UP, Roads
+from geotraffic.simulation.state import PASSAGE, RIVAL, SEGMENT, Roads
 
 EXIT, ENTRY, WITHIN = range(3)
 """The passages out of the network and into it; then one from each segment, then the movements'."""
 
 _TURNING = {UTURN: 4.0, FAR: 7.0, THRU: np.inf, NEAR: 5.5}  # m/s
+_START_UP = 2.0  # seconds
 _LOOKING = 6.0  # m/s, at a give-way line
 # Critical gaps and follow-up times in seconds, beside the HCM's for two-way stops.
 _OPPOSED, _ON_RED, _RING, _ALL_WAY = (4.5, 2.5), (6.2, 3.3), (4.4, 2.6), (3.3, 3.6)
 # Where the right of way is given, drivers are SUMO's. These were fitted to it on one crossroads.
-_TO_CROSS, _FROM_BAY, _TO_JOIN = 6.2, 7.0, 3.5  # critical gaps
+_TO_CROSS, _TO_JOIN = 6.2, 3.5  # critical gaps
 _TO_MATCH = 0.4  # seconds more to join traffic, for each m/s of its speed
+_AMBER_USED = 1.4  # seconds, in which they cannot stop
 _HESITATION = 0.2  # seconds by which the follow-up time exceeds the headway
-_BAY, _BAY_SHARE = 8.0, 0.45  # the least metres in which an opposed turn waits, and of its path
+# Metres: of a car, in which two can wait to turn, and of a turn's path beyond where they wait.
+_CAR, _BAY, _ACROSS = 5.0, 8.0, 11.5
+_BAY_SHARE = 0.45  # of that path
 _LONGEST_SPILL = 30.0  # metres
 
 
@@ -73,8 +77,9 @@ def laid_out(network: Network, timing: Timing, car: Car, spacing: float) -> Plan
     own = moves.passages(timing, car)
     rivals = moves.rivals(timing, own)
     is_opposed = (moves.turns["kind"] <= FAR) & (own["permitted"] > 0)
-    waits = np.flatnonzero(is_opposed & (np.array([len(some) for some in rivals]) > 0))
-    bays, beyond = _bays(own, waits, moves.length[waits], segments)
+    room = moves.waiting_room(own)
+    waits = np.flatnonzero(is_opposed & np.array([*map(bool, rivals)], bool) & (room >= _CAR))
+    bays, beyond = _bays(own, waits, room[waits], segments)
 
     within = np.zeros(WITHIN + len(segments), PASSAGE)
     within["segment"] = [0, -1, *range(len(segments))]
@@ -169,12 +174,21 @@ class _Movements:
         own["on_red"] = turns["on_red"] | (turns["bypass"] > 0)
         clearance = np.append(ending_clearances(timing, self._network.layout.start), np.nan)
         unused = np.nan_to_num(clearance[self._turn] - turns["lost_time"])
-        own["extension"] = np.maximum(START_UP + unused, 0)
+        own["start_up"] = np.where(self._is_given, np.maximum(_AMBER_USED - unused, 0), _START_UP)
+        own["extension"] = np.maximum(own["start_up"] + unused, 0)
         follow_up = np.where(self._is_given, own["headway"] + _HESITATION, self._gaps()[:, 1])
         own["follow_up"] = np.maximum(
             np.where(own["all_way"], _ALL_WAY[1], follow_up), own["headway"]
         )
         return own
+
+    def waiting_room(self, own: Records) -> Floats:
+        """The metres within the junction in which each can wait for a gap, clear of its lane."""
+        others = np.zeros((len(self._links.segments), MAX_LANES), np.int64)
+        uses = own["lanes"][:, None] >> np.arange(MAX_LANES) & 1
+        np.add.at(others, own["segment"], uses * (self.turns["kind"] > FAR)[:, None])
+        is_shared = (others[own["segment"]] * uses).any(axis=1)
+        return np.where(self._is_given, self.length - _ACROSS, _BAY * ~is_shared)
 
     def _lanes(self) -> Ints:
         """A road's are those of any of the movements that its copies make."""
@@ -195,7 +209,7 @@ class _Movements:
         control = self.turns["control"][own]
         to_join = _TO_JOIN + _TO_MATCH * np.nan_to_num(self.column("turn_speed"))[rival] / 3.6
         given = np.maximum(
-            np.where(control == SIGNAL, _FROM_BAY, _TO_CROSS),
+            _TO_CROSS,
             to_join * (self._outbound[own] == self._outbound[rival]),
         )
         return np.where(self._is_given[own] & (control != ALL_STOP), given, self._gaps()[own, 0])
@@ -295,7 +309,7 @@ def _beside(timing: Timing) -> Ints:
     return np.asarray(barrier - ring + (1 << place))
 
 
-def _bays(own: Records, waits: Ints, length: Floats, segments: Records) -> tuple[Records, Records]:
+def _bays(own: Records, waits: Ints, room: Floats, segments: Records) -> tuple[Records, Records]:
     """Split the passages of opposed turns at the place where they wait, and clear after the green.
 
     Returns those places, and the passages on from them.
@@ -303,9 +317,9 @@ def _bays(own: Records, waits: Ints, length: Floats, segments: Records) -> tuple
     bays, beyond = np.zeros(len(waits), SEGMENT), own[waits].copy()
     bays["link"] = segments["link"][beyond["segment"]]
     bays["lane_count"] = np.bitwise_count(beyond["lanes"])
-    bays["storage"] = np.maximum(_BAY_SHARE * length, _BAY)
-    bays["time"] = np.clip(_BAY_SHARE * beyond["time"], 0.1, beyond["headway"])
-    bays["speed"], bays["wave_time"] = _TURNING[FAR], 0.5 * beyond["headway"]
+    bays["storage"] = room
+    bays["time"] = np.clip(_BAY_SHARE * beyond["time"], 0.1, 0.5 * beyond["headway"])
+    bays["speed"], bays["wave_time"] = _TURNING[FAR], 0.4 * beyond["headway"]
     beyond["time"] = np.maximum(beyond["time"] - bays["time"], 0)
     beyond["lanes"], beyond["braking"], beyond["on_red"] = 0, 0, True
     beyond["spill"] *= 1 - _BAY_SHARE

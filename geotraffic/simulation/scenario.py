@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from geotraffic.equilibrium.solver import Equilibrium
-from geotraffic.model.arrays import Floats, Ints, Records, lean_kernel
+from geotraffic.model.arrays import Floats, Ints, Records, copied, lean_kernel
 from geotraffic.signals.windows import SHOWN
 from geotraffic.simulation.agenda import SLOTS_A_SECOND
 from geotraffic.simulation.controllers import PHASE_STATE, RUNNING, Signals
@@ -93,15 +93,17 @@ class Scenario:
     def _state(
         self, programmes: Programmes, seed: int, log: bool
     ) -> tuple[Roads, Signals, Traffic, Agenda]:
-        empty, timing, vehicles = self.plan.roads, programmes.timing, self.fleets[seed].copy()
+        empty, timing, vehicles = self.plan.roads, programmes.timing, copied(self.fleets[seed])
         roads = empty._replace(
-            segments=empty.segments.copy(), lanes=empty.lanes.copy(), passages=empty.passages.copy()
+            segments=copied(empty.segments),
+            lanes=copied(empty.lanes),
+            passages=copied(empty.passages),
         )
         controllers = np.zeros(len(programmes.junctions), RUNNING)
         controllers["junction"] = controllers["programme"] = programmes.junctions
         signals = Signals(
             timing.copy()._replace(
-                phases=timing.phases.copy(), controllers=timing.controllers.copy()
+                phases=copied(timing.phases), controllers=copied(timing.controllers)
             ),
             *(programmes.bit, controllers),
             *(np.zeros(len(timing.green), kind) for kind in (PHASE_STATE, SHOWN)),

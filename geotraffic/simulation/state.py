@@ -11,9 +11,6 @@ import numpy as np
 
 from geotraffic.model.arrays import Floats, Indices, Ints, Records
 
-START_UP = 2.0
-"""Seconds by which the effective green lags the one that is shown."""
-
 # What a lane's first vehicle is doing.
 EMPTY, MOVING, AT_RED, FOR_GAP, FOR_STORAGE = range(5)
 
@@ -82,7 +79,8 @@ PASSAGE = np.dtype(
         ("passed_at_kerb", np.float64),
         ("protected", np.int64),  # stages, as bits
         ("permitted", np.int64),
-        ("extension", np.float64),  # of the effective green, past the one that is shown
+        ("start_up", np.float64),  # by which the effective green lags the one that is shown
+        ("extension", np.float64),  # and by which it outlasts that
     ],
     align=True,
 )

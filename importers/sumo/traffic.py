@@ -150,8 +150,8 @@ class Traffic:
         if (way := self._way(source, kind)) is None:
             return None
         usual = self._config.text
-        lane = source.get("departLane", usual("default.departlane", "first"))
-        speed = source.get("departSpeed", usual("default.departspeed", "0"))
+        lane = source.get("departLane", usual("default.departlane", "best_prob"))
+        speed = source.get("departSpeed", usual("default.departspeed", "avg"))
         start_speed = 3.6 * parsed_number(speed)
         if not start_speed >= 0 and speed not in _AT_TRAFFIC_SPEED:
             source.refuse(f"has departSpeed={speed!r}; give metres a second, or a word such as max")
