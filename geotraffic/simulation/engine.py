@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geotraffic.model.arrays import Floats, Record, Records, inner_kernel, lean_kernel
+from geotraffic.model.arrays import Floats, Ints, Record, Records, inner_kernel, lean_kernel
 from geotraffic.simulation.agenda import SLOTS_A_SECOND, chance, schedule
 from geotraffic.simulation.controllers import Signals, switch, switch_on
+from geotraffic.simulation.departures import SURVEY, choose_route, survey
 from geotraffic.simulation.state import (
     AT_RED,
     EMPTY,
@@ -30,6 +31,7 @@ _SUSPECT = 30.0  # seconds for which a ring must have been closed
 _LOOK_AHEAD = 1.5  # seconds of a critical gap; the rest is counted from the last rival to pass
 _PATIENCE, _IMPATIENT = 60.0, 180.0  # seconds of waiting, between which the gap falls to nothing
 _RESTART = 1.5  # seconds lost by a vehicle that had to stop for a gap
+_CRAWLING = 4.0  # seconds of delay from which traffic crawls, and a gap in it that is enough
 _JOSTLE = 0.4  # seconds, at random, so that lanes take turns for storage
 _BROKEN_DOWN = 20.0  # seconds of delay, beyond which a merge has lost its share of capacity
 _LONGEST_RING = 200  # lanes
@@ -42,6 +44,8 @@ class Traffic(NamedTuple):
     vehicles: Records
     """In order of departure."""
     steps: Records
+    route_start: Ints
+    """By route: its first step. Empty if no vehicle chooses its route."""
     waves: Records
     lock_ups: Records
     log: Floats
@@ -78,6 +82,8 @@ def drive(
                 controller = controllers[item - len(lanes)]
                 switch(signals, controller, roads, agenda)
                 schedule(agenda, item, controller.due)
+        if len(traffic.route_start) and slot % (SURVEY * SLOTS_A_SECOND) == 0:
+            survey(slot / SLOTS_A_SECOND, roads, traffic.vehicles)
         if slot % (_WATCH * SLOTS_A_SECOND) == 0:
             lock_ups = _watch((slot + 1) / SLOTS_A_SECOND, lock_ups, roads, traffic, agenda)
     return _count_unfinished(len(agenda.first) / SLOTS_A_SECOND, roads, traffic), lock_ups
@@ -124,6 +130,8 @@ def _try_to_leave(own: int, roads: Roads, traffic: Traffic, agenda: Agenda) -> N
             schedule(agenda, own, gap_at)
             return
 
+    if vehicle.other_routes:
+        segment.lost += vehicle.weight * choose_route(vehicle, traffic.route_start, steps, roads)
     place, chosen, skipped = vehicle.step + 1, -1, 0.0
     while steps[np.uint64(place)].segment >= 0:
         step = steps[np.uint64(place)]
@@ -147,6 +155,7 @@ def _try_to_leave(own: int, roads: Roads, traffic: Traffic, agenda: Agenda) -> N
         for passed in range(vehicle.step, place):
             traffic.log[vehicle.log + passed] = time
     passage.passed = time
+    passage.crawls = not passage.signalled and time - vehicle.ready > _CRAWLING
     if passage.lanes >> own - segment.first_lane == 1:
         passage.passed_at_kerb = time
     headway = (passage.follow_up if gives_way else passage.headway) * vehicle.headway
@@ -186,7 +195,8 @@ def _next_gap(passage: Record, time: float, waited: float, roads: Roads) -> floa
         rival = roads.rivals[np.uint64(index)]
         other = roads.passages[np.uint64(rival.passage)]
         passed = other.passed_at_kerb if rival.kerb_only else other.passed
-        behind = rival.critical_gap * patience + later
+        gap = min(rival.critical_gap, _CRAWLING) if other.crawls else rival.critical_gap
+        behind = gap * patience + later
         if passed + behind > time + _SOON:
             earliest = max(earliest, passed + behind)
     if earliest > time or not ahead:

@@ -10,10 +10,13 @@ import numpy as np
 
 from geotraffic.demand.counted_routes import counted_routes
 from geotraffic.equilibrium.network import Network
+from geotraffic.equilibrium.route_sets import widened
+from geotraffic.equilibrium.routes import route_costs, route_pairs
 from geotraffic.equilibrium.solver import Equilibrium
-from geotraffic.equilibrium.warm_start import all_routes
+from geotraffic.equilibrium.warm_start import all_routes, chosen_routes
 from geotraffic.junctions.counted import counts_only
 from geotraffic.model.arrays import Floats, Ints, Records, looked_up, ranges, starts
+from geotraffic.model.geometry import free_times
 from geotraffic.model.given_routes import given_routes
 from geotraffic.model.study import Study
 from geotraffic.model.tables import rows_of
@@ -28,6 +31,7 @@ _DEVIATION = 0.1  # of a driver's speed, over the limit
 _UNEVEN = 0.2  # the most by which a driver's headway differs from the usual one
 _FOR_LENGTH = 0.4  # the share of a car's headway that its length takes
 _FROM_REST = 2.0  # seconds between the vehicles that start from rest in one lane
+_DRAWS, _SPREAD = 8, 20.0  # for the routes of listed trips, as `widened` takes them
 _TOP_SPEED = 55.0  # m/s
 
 
@@ -79,7 +83,7 @@ def _ways(start: Ints, links: Ints, network: Network) -> Ways:
 
 
 def _assigned(equilibrium: Equilibrium) -> Stream | None:
-    """On the equilibrium's routes, less the connectors at their ends."""
+    """On the equilibrium's routes. Listed trips also have others, and choose as they depart."""
     network, batches, routes = equilibrium.network, equilibrium.pairs, equilibrium.routes
     if not batches:
         return None
@@ -98,9 +102,13 @@ def _assigned(equilibrium: Equilibrium) -> Stream | None:
     pair = np.searchsorted(keys, key)
     known = np.append(keys, -1)[pair] == key
     demand = np.concatenate([batch.demand for batch in batches]) * study.settings.hours
-    if np.allclose(np.bincount(pair[known], minlength=len(keys)), demand):  # else it was edited
-        return stream._replace(listed=trips[known], pair=pair[known])
-    return stream
+    if not np.allclose(np.bincount(pair[known], minlength=len(keys)), demand):  # it was edited
+        return stream
+    whole = all_routes(widened(equilibrium, _DRAWS, _SPREAD))
+    free = route_costs(whole, np.append(free_times(study.links), 0)[network.graph.link])
+    whole = chosen_routes(whole, np.lexsort((free, route_pairs(whole))), whole.pair_start)
+    ways = road_ways(network, whole)[0]
+    return Stream(ways, whole.pair_start, whole.flow, use, trips[known], pair[known])
 
 
 def _uses(study: Study) -> Ints:
@@ -198,6 +206,8 @@ def drawn(stream: Stream, study: Study, car: Car, seed: list[int], hours: float 
         demand[pair] > 0
     )
     if len(stream.listed):
+        vehicles["step"] = stream.pair_start[pair]
+        vehicles["other_routes"] = np.maximum(np.diff(stream.pair_start)[pair] - 1, 0)
         first = np.append(stream.ways.links, 0)[stream.ways.start[vehicles["step"]]]
         _describe(vehicles, study, stream.listed, car, scatter, speed[first])
     vehicles["ideal"] = vehicles["ready"]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from geotraffic.equilibrium.solver import Equilibrium
-from geotraffic.model.arrays import Floats, Ints, Records, copied, lean_kernel
+from geotraffic.model.arrays import Floats, Ints, Records, copied, lean_kernel, ranges
 from geotraffic.signals.windows import SHOWN
 from geotraffic.simulation.agenda import SLOTS_A_SECOND
 from geotraffic.simulation.controllers import PHASE_STATE, RUNNING, Signals
@@ -48,7 +48,7 @@ class Scenario:
         plan = laid_out(network, equilibrium.costs.timing, car, spacing)
         steps, start, _ = laid_steps(ways, plan)
         for vehicles in whole:
-            vehicles["step"] = start[vehicles["step"]]
+            vehicles["route"], vehicles["step"] = vehicles["step"], start[vehicles["step"]]
         is_listed = any(len(own.listed) for own in flows)
         duration = HOUR * settings.hours if is_listed else HOUR + _CLEARING
         return cls(
@@ -111,8 +111,11 @@ class Scenario:
         )
         size = self.step_counts(seed) * log
         vehicles["log"] = np.cumsum(size) - size - vehicles["step"]
+        if log:  # which has a place for each step of one route
+            vehicles["other_routes"] = 0
+        routes = self.route_start[: None if vehicles["other_routes"].any() else 0]
         traffic = Traffic(
-            *(vehicles, self.steps, np.empty(self.plan.waves, WAVE)),
+            *(vehicles, self.steps, routes, np.empty(self.plan.waves, WAVE)),
             *(np.zeros(_MOST_LOCK_UPS, LOCK_UP), np.full(size.sum(), np.nan)),
         )
         slots = int(self.duration * SLOTS_A_SECOND)
@@ -144,7 +147,8 @@ def in_use(flows: list[Stream], fleets: list[list[Records]]) -> tuple[Ways, list
     for number, stream in enumerate(flows):
         used = np.zeros(len(stream.flow), bool)
         for fleet in fleets:
-            used[fleet[number]["step"]] = True
+            own = fleet[number]
+            used[ranges(own["step"].astype(np.int64), own["other_routes"] + 1)] = True
         for fleet in fleets:
             fleet[number]["step"] = (before + np.cumsum(used) - 1)[fleet[number]["step"]]
         size, before = np.diff(stream.ways.start), before + used.sum()

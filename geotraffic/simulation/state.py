@@ -26,6 +26,7 @@ SEGMENT = np.dtype(
         ("wave_time", np.float64),  # for room at the stop line to reach the entry
         ("entry_headway", np.float64),  # of each lane
         ("lost", np.float64),  # weighted seconds
+        ("slowness", np.float64),  # the share of its vehicles that have lately been standing
     ],
     align=True,
 )
@@ -65,6 +66,7 @@ PASSAGE = np.dtype(
         ("signalled", np.bool_),
         ("on_red", np.bool_),
         ("all_way", np.bool_),
+        ("crawls", np.bool_),  # whether the last to pass was in a queue
         ("headway", np.float64),  # of a car
         ("time", np.float64),  # to cross, with no loss
         ("braking", np.float64),  # seconds lost before the line, and after it
@@ -108,6 +110,8 @@ VEHICLE = np.dtype(
     [
         ("step", np.int32),
         ("behind", np.int32),  # in its lane
+        ("route", np.int32),
+        ("other_routes", np.int32),  # after that one, among which it chooses as it departs
         ("log", np.int64),  # the place in the log of its first step, less that step
         ("ready", np.float64),  # when it reaches its segment's end; at first, its departure
         ("ideal", np.float64),  # the same, had it lost no time since it entered the segment
