@@ -32,6 +32,7 @@ _LOOK_AHEAD = 1.5  # seconds of a critical gap; the rest is counted from the las
 _PATIENCE, _IMPATIENT = 60.0, 180.0  # seconds of waiting, between which the gap falls to nothing
 _RESTART = 1.5  # seconds lost by a vehicle that had to stop for a gap
 _CRAWLING = 4.0  # seconds of delay from which traffic crawls, and a gap in it that is enough
+_RELUCTANCE = 8.0  # seconds of queue that a driver accepts, to be in a preferred lane
 _JOSTLE = 0.4  # seconds, at random, so that lanes take turns for storage
 _BROKEN_DOWN = 20.0  # seconds of delay, beyond which a merge has lost its share of capacity
 _LONGEST_RING = 200  # lanes
@@ -136,7 +137,8 @@ def _try_to_leave(own: int, roads: Roads, traffic: Traffic, agenda: Agenda) -> N
     while steps[np.uint64(place)].segment >= 0:
         step = steps[np.uint64(place)]
         ahead = segments[np.uint64(step.segment)]
-        chosen, retry = _lane_ahead(ahead, step.lanes, passage.spill, time, lanes, traffic.waves)
+        suited = step.preferred if vehicle.insists else step.lanes, step.preferred
+        chosen, retry = _lane_ahead(ahead, suited, passage.spill, time, lanes, traffic.waves)
         if chosen >= 0:
             break
         if not lane.released:
@@ -218,12 +220,20 @@ def _next_gap(passage: Record, time: float, waited: float, roads: Roads) -> floa
 
 @inner_kernel
 def _lane_ahead(
-    segment: Record, suited: int, spill: float, time: float, lanes: Records, waves: Records
+    segment: Record,
+    suited: tuple[int, int],
+    spill: float,
+    time: float,
+    lanes: Records,
+    waves: Records,
 ) -> tuple[int, float]:
-    """The emptiest suitable lane with storage; else -1, and when to try again if that is known."""
+    """The emptiest suitable lane with storage; else -1, and when to try again if that is known.
+
+    `suited` has the lanes that will do, and those that are preferred.
+    """
     chosen, least, retry = -1, np.inf, np.inf
     for place in range(segment.lane_count):
-        if not suited >> place & 1:
+        if not suited[0] >> place & 1:
             continue
         lane = lanes[np.uint64(segment.first_lane + place)]
         arrives = np.inf
@@ -240,6 +250,7 @@ def _lane_ahead(
             retry = min(retry, lane.entry_at)
         else:
             wait = 2.0 * lane.count + max(lane.tail_ready - time - segment.time, 0.0)
+            wait += _RELUCTANCE * (not suited[1] >> place & 1)
             if wait <= least:
                 chosen, least = segment.first_lane + place, wait
     return chosen, retry
@@ -286,10 +297,11 @@ def _blocker(own: int, roads: Roads, traffic: Traffic) -> int:
     lane = roads.lanes[own]
     if lane.state != FOR_STORAGE or lane.due >= 0:
         return -1
-    step = traffic.steps[traffic.vehicles[lane.head].step + 1]
+    vehicle = traffic.vehicles[lane.head]
+    step = traffic.steps[vehicle.step + 1]
     segment, found = roads.segments[step.segment], -1
     for place in range(segment.lane_count):
-        if step.lanes >> place & 1:
+        if (step.preferred if vehicle.insists else step.lanes) >> place & 1:
             found = segment.first_lane + place
             if roads.lanes[found].state != FOR_STORAGE or roads.lanes[found].due >= 0:
                 return -1

@@ -11,6 +11,7 @@ from geotraffic.simulation.passages import ENTRY, EXIT, WITHIN, Plan
 from geotraffic.simulation.state import STEP
 
 _FORESIGHT = 100.0  # metres of road in which a driver will not count on changing lanes
+_FAR_SIGHT = 300.0  # and in which a driver would rather not
 
 
 class Ways(NamedTuple):
@@ -79,13 +80,17 @@ def laid_steps(ways: Ways, plan: Plan) -> Steps:
     steps["passage"][inside] = len(plan.roads.passages) - len(segments) + bay[bay >= 0]
     steps["segment"][begins[is_first] - 1] = plan.links.start[-1] + link[is_first]
     steps["passage"][begins[is_first] - 1] = ENTRY
-    _choose_lanes(steps, segments, plan.roads.passages, plan.onward)
+    _choose_lanes(steps, segments, plan.roads.passages, plan.onward, _FAR_SIGHT)
+    steps["preferred"] = steps["lanes"]
+    _choose_lanes(steps, segments, plan.roads.passages, plan.onward, _FORESIGHT)
     start = starts(np.repeat(route, size), len(ways.start) - 1)
     return Steps(steps, start, begins + sections - 1 + (bay >= 0))
 
 
 @lean_kernel
-def _choose_lanes(steps: Records, segments: Records, passages: Records, onward: Indices) -> None:
+def _choose_lanes(
+    steps: Records, segments: Records, passages: Records, onward: Indices, foresight: float
+) -> None:
     """From each route's end backwards: its turn's lanes, or those that lead into the next's."""
     wanted, distance = -1, np.inf
     for place in range(len(steps) - 1, -1, -1):
@@ -100,7 +105,7 @@ def _choose_lanes(steps: Records, segments: Records, passages: Records, onward: 
             continue
         step.lanes = lanes = lanes & every or every
         in_link = step.passage == WITHIN + step.segment
-        if wanted > 0 and (in_link or distance < _FORESIGHT):
+        if wanted > 0 and (in_link or distance < foresight):
             near, suited = wanted, 0
             for _ in range(onward.shape[1]):
                 for lane in range(segment.lane_count):

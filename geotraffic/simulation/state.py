@@ -101,6 +101,7 @@ STEP = np.dtype(
         ("segment", np.int32),  # -1 after a route's end
         ("passage", np.int32),
         ("lanes", np.int32),  # those that suit the way ahead; bit 0 is farthest from the kerb
+        ("preferred", np.int32),  # those that suit it farther ahead
         ("dwell", np.float32),
     ],
     align=True,
@@ -110,6 +111,7 @@ VEHICLE = np.dtype(
     [
         ("step", np.int32),
         ("behind", np.int32),  # in its lane
+        ("insists", np.int32),  # 1 if its driver takes none but the preferred lanes
         ("route", np.int32),
         ("other_routes", np.int32),  # after that one, among which it chooses as it departs
         ("log", np.int64),  # the place in the log of its first step, less that step

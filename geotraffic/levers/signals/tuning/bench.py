@@ -50,8 +50,9 @@ class Bench:
         first = _FIRST_SEED * (1 + brief.seed) + _SEEDS * turn
         scenario = Scenario.of(traffic, range(first, first + _SEEDS))
         order = np.random.default_rng(first).permutation(np.linspace(*_HEADWAYS, _SEEDS))
-        for vehicles, factor in zip(scenario.fleets.values(), order, strict=True):
-            vehicles["headway"] *= factor
+        for number, vehicles in enumerate(scenario.fleets.values()):
+            vehicles["headway"] *= order[number]
+            vehicles["insists"] = number % 2  # nor on drivers who spread over all lanes
         area, self.neighbours = find_areas(scenario, programmes)
         self.steps = int(scenario.step_counts(first).sum())
         """The work of one run."""
