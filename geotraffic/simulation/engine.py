@@ -19,6 +19,7 @@ from geotraffic.simulation.state import (
     FOR_GAP,
     FOR_STORAGE,
     MOVING,
+    WITHIN,
     Agenda,
     Roads,
 )
@@ -51,6 +52,8 @@ class Traffic(NamedTuple):
     lock_ups: Records
     log: Floats
     """Empty if none is wanted."""
+    overflow_price: float
+    """Unless it is infinite, a full lane blocks nobody, and to enter it costs so many seconds."""
 
 
 @lean_kernel
@@ -138,8 +141,15 @@ def _try_to_leave(own: int, roads: Roads, traffic: Traffic, agenda: Agenda) -> N
         step = steps[np.uint64(place)]
         ahead = segments[np.uint64(step.segment)]
         suited = step.preferred if vehicle.insists else step.lanes, step.preferred
-        chosen, retry = _lane_ahead(ahead, suited, passage.spill, time, lanes, traffic.waves)
+        is_bay = not roads.passages[np.uint64(step.passage)].lanes and step.passage > 0
+        is_pocket = lane.passage == lane.segment + WITHIN
+        blocks = traffic.overflow_price == np.inf or is_bay or is_pocket
+        spill = passage.spill if blocks else np.inf
+        chosen, retry = _lane_ahead(ahead, suited, spill, time, lanes, traffic.waves)
         if chosen >= 0:
+            if spill == np.inf and passage.segment >= 0:
+                is_full = lanes[np.uint64(chosen)].used >= ahead.storage + passage.spill / 2
+                ahead.lost += traffic.overflow_price * is_full
             break
         if not lane.released:
             if retry < np.inf:
@@ -244,7 +254,8 @@ def _lane_ahead(
                 break
             lane.used -= wave.room
             lane.waves_arrived += 1
-        if lane.used >= segment.storage + spill * (lane.state <= MOVING) - _SOON:
+        room = segment.storage + (spill if lane.state <= MOVING or spill == np.inf else 0.0)
+        if lane.used >= room - _SOON:
             retry = min(retry, arrives)
         elif lane.entry_at > time:
             retry = min(retry, lane.entry_at)
@@ -268,6 +279,8 @@ def _leave(
     )
     if segment.storage < np.inf:
         wave = traffic.waves[np.uint64(lane.ring + (lane.waves_sent & lane.ring_mask))]
+        if lane.waves_sent - lane.waves_arrived > lane.ring_mask:  # the lane was overfull
+            lane.used, lane.waves_arrived = lane.used - wave.room, lane.waves_arrived + 1
         wave.time, wave.room = time + segment.wave_time, vehicle.spacing
         lane.waves_sent += 1
         if segment.waiting >= 0:

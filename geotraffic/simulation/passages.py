@@ -29,10 +29,7 @@ from geotraffic.model.uses import split_list
 from geotraffic.signals.timing import Timing, stage_junctions
 from geotraffic.signals.windows import ending_clearances
 from geotraffic.simulation.roads import Car, Links, link_segments, with_lanes
-from geotraffic.simulation.state import PASSAGE, RIVAL, SEGMENT, Roads
-
-EXIT, ENTRY, WITHIN = range(3)
-"""The passages out of the network and into it; then one from each segment, then the movements'."""
+from geotraffic.simulation.state import PASSAGE, RIVAL, SEGMENT, WITHIN, Roads
 
 _TURNING = {UTURN: 4.0, FAR: 7.0, THRU: np.inf, NEAR: 5.5}  # m/s
 _START_UP = 2.0  # seconds

@@ -7,8 +7,8 @@ import numpy as np
 from geotraffic.equilibrium.network import Network
 from geotraffic.equilibrium.routes import Routes
 from geotraffic.model.arrays import Floats, Indices, Ints, Records, lean_kernel, ranges, starts
-from geotraffic.simulation.passages import ENTRY, EXIT, WITHIN, Plan
-from geotraffic.simulation.state import STEP
+from geotraffic.simulation.passages import Plan
+from geotraffic.simulation.state import ENTRY, EXIT, STEP, WITHIN
 
 _FORESIGHT = 100.0  # metres of road in which a driver will not count on changing lanes
 _FAR_SIGHT = 300.0  # and in which a driver would rather not

@@ -34,6 +34,8 @@ class Scenario:
     clock: float
     """Time 0, in seconds from midnight."""
     duration: float
+    overflow_price: float = np.inf
+    """As `Traffic` has it."""
 
     @classmethod
     def of(cls, equilibrium: Equilibrium, seeds: Sequence[int]) -> "Scenario":
@@ -116,7 +118,7 @@ class Scenario:
         routes = self.route_start[: None if vehicles["other_routes"].any() else 0]
         traffic = Traffic(
             *(vehicles, self.steps, routes, np.empty(self.plan.waves, WAVE)),
-            *(np.zeros(_MOST_LOCK_UPS, LOCK_UP), np.full(size.sum(), np.nan)),
+            *(np.zeros(_MOST_LOCK_UPS, LOCK_UP), np.full(size.sum(), np.nan), self.overflow_price),
         )
         slots = int(self.duration * SLOTS_A_SECOND)
         agenda = Agenda(

@@ -11,6 +11,9 @@ import numpy as np
 
 from geotraffic.model.arrays import Floats, Indices, Ints, Records
 
+EXIT, ENTRY, WITHIN = range(3)
+"""The passages out of the network and into it; then one from each segment, then the movements'."""
+
 # What a lane's first vehicle is doing.
 EMPTY, MOVING, AT_RED, FOR_GAP, FOR_STORAGE = range(5)
 

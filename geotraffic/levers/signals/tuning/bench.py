@@ -1,6 +1,7 @@
 """Where settings are tried: one equilibrium's traffic, on the workers, within an effort."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import cycle, islice
 from typing import NamedTuple
 
@@ -16,6 +17,8 @@ from geotraffic.simulation.scenario import Scenario
 Edit = Mapping[int, Setting]
 """New settings for some controllers."""
 
+_FEW = 10  # controllers
+_OVERFLOW_PRICE = 60.0  # seconds
 _SEEDS = 12
 _FIRST_SEED = 1000
 _JOBS = 4  # at least, in a batch
@@ -42,7 +45,11 @@ class _Shared(NamedTuple):
 
 
 class Bench:
-    """Each `turn` of a search has seeds of its own."""
+    """Each `turn` of a search has seeds of its own.
+
+    In a large network, blocking makes a run so chaotic that one signal's part in it is lost. There
+    a vehicle may enter a full link, at a price.
+    """
 
     def __init__(
         self, traffic: Equilibrium, programmes: Programmes, brief: Brief, turn: int
@@ -53,6 +60,10 @@ class Bench:
         for number, vehicles in enumerate(scenario.fleets.values()):
             vehicles["headway"] *= order[number]
             vehicles["insists"] = number % 2  # nor on drivers who spread over all lanes
+        self.is_large = len(programmes.junctions) > _FEW
+        """Then a change is judged by the time lost around it, and not in the whole network."""
+        if self.is_large:
+            scenario = replace(scenario, overflow_price=_OVERFLOW_PRICE)
         area, self.neighbours = find_areas(scenario, programmes)
         self.steps = int(scenario.step_counts(first).sum())
         """The work of one run."""

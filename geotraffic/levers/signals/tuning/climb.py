@@ -14,7 +14,6 @@ from geotraffic.model.arrays import Floats
 from geotraffic.signals.timing import ACTUATED, PRETIMED
 from geotraffic.simulation.programmes import Setting
 
-_FEW = 10  # controllers, which change one at a time and are judged by the whole network
 _TRIED, _FINALISTS, _SEEDS = 11, 2, 4
 _SURE = 0.7  # standard errors by which a change must gain
 _TOGETHER = 0.2  # the share of the rounds of a few controllers that change several
@@ -48,7 +47,7 @@ class Climb:
     def rise(self, bench: Bench, effort: Effort, until: float) -> None:
         """Go on until a share of the effort is used."""
         while effort.used() < until:
-            if 1 < len(self._free) <= _FEW and self._random.random() < _TOGETHER:
+            if len(self._free) > 1 and not bench.is_large and self._random.random() < _TOGETHER:
                 groups = {-1: [self._together(bench) for _ in range(_TRIED)]}
             else:
                 groups = {
@@ -84,7 +83,7 @@ class Climb:
             if number not in barred:
                 chosen.append(number)
                 barred.update(bench.neighbours[number])
-        chosen = chosen[: 1 if len(self._free) <= _FEW else None]
+        chosen = chosen if bench.is_large else chosen[:1]
         self._rested[chosen] = 0
         return chosen
 
@@ -115,7 +114,7 @@ class Climb:
         lost = bench.losses(self.plan, edits, seeds, effort)
         self._lost, saved, gains = lost[:, 0].mean(axis=0), lost[:, :1] - lost[:, 1:], {}
         for key, own in groups.items():
-            around = [key, *bench.neighbours[key]] if len(self._free) > _FEW else slice(None)
+            around = [key, *bench.neighbours[key]] if bench.is_large else slice(None)
             now = {
                 some: self.own_cost({n: self.plan.of(n) for n in some}, bench)
                 for some in {*map(tuple, own)}
