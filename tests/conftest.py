@@ -35,6 +35,14 @@ def pytest_runtest_makereport(item):
     return report
 
 
+@pytest.fixture(scope="session", autouse=True)
+def short_tuning():
+    """A plan that does not set `search.simulations` makes a few runs, and not thousands."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("geotraffic.levers.signals.tuning.search.usual_runs", lambda *_: 30)
+        yield
+
+
 @pytest.fixture(scope="session")
 def data():
     if not (DATA and DATA.is_dir()):

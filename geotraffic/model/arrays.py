@@ -41,6 +41,12 @@ def inner_kernel(function: _Function) -> _Function:
     return cast(_Function, _compiled(function, _nrt=False, cache=False, no_cpython_wrapper=True))
 
 
+def inlined_kernel(function: _Function) -> _Function:
+    """Compile an inner kernel into its callers, so that no call copies its tuples of arrays."""
+    options = {"cache": False, "no_cpython_wrapper": True, "forceinline": True}
+    return cast(_Function, _compiled(function, _nrt=False, **options))
+
+
 def _compiled(function: Callable[..., Any], **options: bool) -> Any:
     """numba caches beside the source, or else in the user's home. Failing both, do without."""
     try:

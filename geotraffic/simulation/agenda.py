@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from geotraffic.model.arrays import inner_kernel
+from geotraffic.model.arrays import inlined_kernel
 from geotraffic.simulation.state import Agenda
 
 SLOTS_A_SECOND = 4
 
 
-@inner_kernel
+@inlined_kernel
 def schedule(agenda: Agenda, item: int, time: float) -> None:
     """List a lane or a controller, unless it is due after the end."""
     slot = time * SLOTS_A_SECOND
@@ -18,7 +18,7 @@ def schedule(agenda: Agenda, item: int, time: float) -> None:
         agenda.first[place] = item
 
 
-@inner_kernel
+@inlined_kernel
 def chance(one: int, other: int) -> float:
     """A number from 0 to 1 that seems random, and is always the same for two integers."""
     mixed = (np.uint64(one) * np.uint64(0x9E3779B97F4A7C15)) ^ np.uint64(other)

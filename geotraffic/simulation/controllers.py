@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geotraffic.model.arrays import Floats, Ints, Record, Records, inner_kernel
+from geotraffic.model.arrays import Floats, Ints, Record, Records, inlined_kernel, inner_kernel
 from geotraffic.signals.timing import (
     ACTUATED,
     MAX_RECALL,
@@ -103,7 +103,7 @@ def _load(signals: Signals, it: Record, time: float) -> None:
     it.cycle = programme(timing, it.programme, signals.shown[first:])
 
 
-@inner_kernel
+@inlined_kernel
 def switch(signals: Signals, it: Record, roads: Roads, agenda: Agenda) -> None:
     """Do all that a controller does at the time that it is due, and set the next."""
     time, timing, phases = it.due, signals.timing, signals.phases
@@ -129,7 +129,7 @@ def switch(signals: Signals, it: Record, roads: Roads, agenda: Agenda) -> None:
         it.due = _end_greens(signals, it, time, roads)
 
 
-@inner_kernel
+@inlined_kernel
 def _end_greens(signals: Signals, it: Record, time: float, roads: Roads) -> float:
     """End those that are over. A ring's last waits at the barrier. Returns when to look again."""
     timing, phases = signals.timing, signals.phases
@@ -168,7 +168,7 @@ def _end_greens(signals: Signals, it: Record, time: float, roads: Roads) -> floa
     return due
 
 
-@inner_kernel
+@inlined_kernel
 def _force_off(signals: Signals, it: Record, stage: int, wraps: bool) -> float:
     """When a green must end for its controller to keep its cycle."""
     if signals.timing.controllers[it.programme].operation == ACTUATED:
@@ -177,7 +177,7 @@ def _force_off(signals: Signals, it: Record, stage: int, wraps: bool) -> float:
     return float(it.cycle_start + it.cycle * wraps + shown.begin + shown.green)
 
 
-@inner_kernel
+@inlined_kernel
 def _has_walkers(signals: Signals, it: Record, stage: int, wraps: bool) -> bool:
     phase = signals.timing.phases[stage]
     if phase.recall == PED_RECALL or not phase.ped_calls:
@@ -186,19 +186,19 @@ def _has_walkers(signals: Signals, it: Record, stage: int, wraps: bool) -> bool:
     return bool(drawn > np.exp(-phase.ped_calls * it.cycle / 3600))
 
 
-@inner_kernel
+@inlined_kernel
 def _calling(passage: Record) -> int:
     return int(passage.protected if passage.protected else passage.permitted)
 
 
-@inner_kernel
+@inlined_kernel
 def _called(
     signals: Signals, it: Record, ring: int, position: int, time: float, wraps: bool, roads: Roads
 ) -> int:
     """The first stage of a ring, from a position on, that has a call and fits; or -1."""
     timing = signals.timing
     for place in range(position, timing.phases[ring].ring_after + 1):
-        stage = in_place(timing, ring, place)
+        stage = in_place(timing, ring, place) if timing.phases[ring].ring_after else ring
         phase = timing.phases[stage]
         if timing.controllers[it.programme].operation == PRETIMED or phase.coordinated:
             return stage
@@ -223,7 +223,7 @@ def _called(
     return -1
 
 
-@inner_kernel
+@inlined_kernel
 def _choose_barrier(signals: Signals, it: Record, time: float, roads: Roads) -> None:
     """Find the next that has a call. With none anywhere, the present phases run again."""
     timing = signals.timing
@@ -253,7 +253,7 @@ def _choose_barrier(signals: Signals, it: Record, time: float, roads: Roads) -> 
         it.coming |= signals.bit[barrier + place] * (it.leaders >> place & 1)
 
 
-@inner_kernel
+@inlined_kernel
 def _begin(
     signals: Signals, it: Record, stage: int, time: float, roads: Roads, agenda: Agenda
 ) -> None:
@@ -290,7 +290,7 @@ def _begin(
                     schedule(agenda, own, lane.due)
 
 
-@inner_kernel
+@inlined_kernel
 def _end(signals: Signals, it: Record, stage: int, then: int, time: float, roads: Roads) -> None:
     """End a green. A passage that has one in a stage beside it or after it stays open."""
     phase, bit = signals.phases[stage], signals.bit[stage]

@@ -9,7 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geotraffic.model.arrays import Floats, Ints, Record, Records, inner_kernel, lean_kernel
+from geotraffic.model.arrays import (
+    Floats,
+    Ints,
+    Record,
+    Records,
+    inlined_kernel,
+    inner_kernel,
+    lean_kernel,
+)
 from geotraffic.simulation.agenda import SLOTS_A_SECOND, chance, schedule
 from geotraffic.simulation.controllers import Signals, switch, switch_on
 from geotraffic.simulation.departures import SURVEY, choose_route, survey
@@ -93,7 +101,7 @@ def drive(
     return _count_unfinished(len(agenda.first) / SLOTS_A_SECOND, roads, traffic), lock_ups
 
 
-@inner_kernel
+@inlined_kernel
 def _join(
     own: int, number: int, step: Record, lanes: Records, vehicles: Records, agenda: Agenda
 ) -> None:
@@ -109,7 +117,7 @@ def _join(
     lane.tail, lane.count = number, lane.count + 1
 
 
-@inner_kernel
+@inlined_kernel
 def _try_to_leave(own: int, roads: Roads, traffic: Traffic, agenda: Agenda) -> None:
     """Move a lane's first vehicle on, or set what it waits for."""
     segments, lanes, vehicles, steps = roads.segments, roads.lanes, traffic.vehicles, traffic.steps
@@ -192,7 +200,7 @@ def _try_to_leave(own: int, roads: Roads, traffic: Traffic, agenda: Agenda) -> N
         _join(chosen, number, step, lanes, vehicles, agenda)
 
 
-@inner_kernel
+@inlined_kernel
 def _next_gap(passage: Record, time: float, waited: float, roads: Roads) -> float:
     """The earliest that a vehicle might have a gap.
 
@@ -228,7 +236,7 @@ def _next_gap(passage: Record, time: float, waited: float, roads: Roads) -> floa
     return earliest
 
 
-@inner_kernel
+@inlined_kernel
 def _lane_ahead(
     segment: Record,
     suited: tuple[int, int],
@@ -267,7 +275,7 @@ def _lane_ahead(
     return chosen, retry
 
 
-@inner_kernel
+@inlined_kernel
 def _leave(
     own: int, time: float, headway: float, roads: Roads, traffic: Traffic, agenda: Agenda
 ) -> None:
@@ -294,7 +302,7 @@ def _leave(
         schedule(agenda, own, lane.due)
 
 
-@inner_kernel
+@inlined_kernel
 def _wake(segment: Record, time: float, lanes: Records, agenda: Agenda) -> None:
     """Let all that wait for a segment's storage try again."""
     while segment.waiting >= 0:

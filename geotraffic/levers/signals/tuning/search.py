@@ -19,10 +19,10 @@ from geotraffic.model import progress
 from geotraffic.signals.timing import ACTUATED, PRETIMED, Timing
 from geotraffic.simulation.programmes import Setting
 
-RUNS_A_CONTROLLER = 8000
-"""Unless the settings give a number of runs."""
-
-_UNHURRIED_STEPS = 1e9  # of vehicles over segments, in all the runs of a search with no time limit
+# Unless the settings give a number of runs: how many a controller gets, and the most steps of
+# vehicles over segments in all. The second pair is for signals alone, with a time limit.
+_USUAL, _THOROUGH = (1000, 6e8), (20_000, math.inf)
+_IDLE_STEPS = 20_000  # as much work as a run with no traffic
 _STEPS_A_SECOND = 2e7  # about
 _SWEEP = 25  # runs for each of up to `_AT_ONCE` controllers, in which each has one round
 _AT_ONCE = 8
@@ -58,6 +58,12 @@ def tuned(
     return search.best, {"simulations": search.effort.made}
 
 
+def usual_runs(controllers: int, steps: int, brief: Brief) -> int:
+    """How many a search makes if nothing stops it, where one takes so many steps."""
+    each, in_all = _USUAL if math.isinf(brief.deadline) or len(brief.levers) > 1 else _THOROUGH
+    return int(min(each * controllers, in_all / steps))
+
+
 class _Search:
     def __init__(
         self, plan: Equilibrium, limits: Limits, brief: Brief, update: progress.Update
@@ -71,10 +77,8 @@ class _Search:
         self._moves = Moves(self._orders, limits, settings.min_cycle, self._random)
         self._min_cycle, self._turn, self._routes = settings.min_cycle, 0, plan
         self._bench = Bench(plan, self._orders.programmes, brief, 0)
-        runs, steps = RUNS_A_CONTROLLER * len(limits.signals), self._bench.steps + 1
-        if math.isinf(brief.deadline) or len(brief.levers) > 1:
-            runs = min(runs, int(_UNHURRIED_STEPS / steps))
-        runs = settings.search.simulations or runs
+        steps = self._bench.steps + _IDLE_STEPS
+        runs = settings.search.simulations or usual_runs(len(limits.signals), steps, brief)
         self.effort = Effort(max(runs // (4 if brief.revisit else 1), 1), brief)
         affordable = min(self.effort.runs, brief.seconds_left() * _STEPS_A_SECOND / steps)
         sweeps = affordable / (_SWEEP * min(len(limits.signals), _AT_ONCE))
