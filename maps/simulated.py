@@ -38,7 +38,7 @@ def tested(findings: Mapping[str, Any], unit: str) -> list[str]:
     """A sentence for each test."""
     said = []
     if found := findings.get("simulation"):
-        saved = np.subtract(*_sides(found, "person_hours"))
+        saved = -np.diff(_sides(found, "person_hours"), axis=0)
         verb = "saves" if saved.mean() >= 0 else "adds"
         said.append(
             f"In the simulation, where queues block, the plan {verb} "

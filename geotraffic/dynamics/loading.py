@@ -130,7 +130,7 @@ def _count(tally: Tally, row: int, arc: int, packet: Record) -> None:
 def _drive(edges: Indices, service: Service, scratch: _Scratch, found: Loading) -> None:
     edge_arcs, penalty, queue_of, drop, fixed, headway, slice_length = service
     packets, queues, calendar, times, waiting = scratch
-    arrival, tally, log = found
+    arrival, tally, log = found.arrival, found.tally, found.log
     idle, last_bin, bin_length = len(queue_of) - 1, len(tally) - 1, slice_length / BINS
     per_slice, per_bin = 1 / slice_length, 1 / bin_length
 

@@ -209,7 +209,8 @@ class _Movements:
             _TO_CROSS,
             to_join * (self._outbound[own] == self._outbound[rival]),
         )
-        return np.where(self._is_given[own] & (control != ALL_STOP), given, self._gaps()[own, 0])
+        is_sumo = self._is_given[own] & (control != ALL_STOP)
+        return np.asarray(np.where(is_sumo, given, self._gaps()[own, 0]))
 
     def _gaps(self) -> Floats:
         """By movement: the critical gap and the follow-up time of a real driver."""

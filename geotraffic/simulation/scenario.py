@@ -108,7 +108,8 @@ class Scenario:
                 phases=copied(timing.phases), controllers=copied(timing.controllers)
             ),
             *(programmes.bit, controllers),
-            *(np.zeros(len(timing.green), kind) for kind in (PHASE_STATE, SHOWN)),
+            np.zeros(len(timing.green), PHASE_STATE),
+            np.zeros(len(timing.green), SHOWN),
             *(seed, programmes.greens, programmes.slice_length),
         )
         size = self.step_counts(seed) * log

@@ -119,8 +119,7 @@ class Climb:
                 some: self.own_cost({n: self.plan.of(n) for n in some}, bench)
                 for some in {*map(tuple, own)}
             }
-            price = [self.own_cost(edit, bench) - now[tuple(edit)] for edit in own]
-            price = np.where([len(edit) > 0 for edit in own], price, np.inf)
+            price = [self.own_cost(e, bench) - now[tuple(e)] if e else np.inf for e in own]
             gains[key] = np.maximum(saved[:, :, around].sum(axis=2) - price, -1e12)
         return gains
 

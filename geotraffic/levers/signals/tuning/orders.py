@@ -48,7 +48,8 @@ def find_orders(equilibrium: Equilibrium, signals: Ints) -> Orders:
     originals = read_records(study.sumo_records)[1] if len(study.sumo_records) else {}
     choices: dict[int, list[int]] = {}
     imported: dict[int, Controller] = {}
-    owners, places, times, phases, fixed = [], [], [], [], []
+    owners: list[int] = []
+    places, times, phases, fixed = [], [], [], []
     for number in np.flatnonzero(np.isin(own.junctions, signals)).tolist():
         junction = own.junctions[number]
         first, row = timing.start[junction], timing.controllers["row"][junction]

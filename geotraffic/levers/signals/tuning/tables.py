@@ -1,5 +1,6 @@
 """A tuned plan, written into a study's tables."""
 
+import copy
 import math
 
 import numpy as np
@@ -34,8 +35,7 @@ def resolved(base: Equilibrium, orders: Orders, plan: Setting, routes: Equilibri
 
 def _with_plan(base: Equilibrium, orders: Orders, plan: Setting) -> Study:
     study, layout, programmes = base.network.study, base.network.layout, orders.programmes
-    timing = base.costs.timing
-    timing = Timing(*(part.copy() for part in timing))
+    timing = copy.deepcopy(base.costs.timing)
     known, staged = controllers_of(study.controllers, study.phases), []
     written: dict[int, Controller] = {}
     for number in orders.choices:
