@@ -184,7 +184,10 @@ def _list_events(
                 left = max(came, run.horizon) if np.isnan(logged) else max(logged, time)
                 came = min(came, left)
             between = came if service.queue[turn] != idle else left
-            for arc, reached, gone in ((link, came, between), (turn, between, left)):
+            for arc, reached, gone in (
+                (np.int64(link), came, between),
+                (np.int64(turn), between, left),
+            ):
                 if arc != idle:
                     found.log[count, 0], found.log[count, 1] = packet, arc
                     found.log[count, 2], found.log[count, 3], count = reached, gone, count + 1

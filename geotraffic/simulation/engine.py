@@ -179,6 +179,8 @@ def _try_to_leave(own: int, roads: Roads, traffic: Traffic, agenda: Agenda) -> N
     if passage.lanes >> own - segment.first_lane == 1:
         passage.passed_at_kerb = time
     headway = (passage.follow_up if gives_way else passage.headway) * vehicle.headway
+    if passage.metered:  # its clock runs on while a vehicle merges
+        headway = max(passage.headway - (time - lane.since), 0.5 * passage.headway)
     late = passage.pulling_away + _RESTART * (lane.state == FOR_GAP)
     if passage.segment < 0:  # it enters the network
         headway, late = vehicle.start_headway, vehicle.start_loss

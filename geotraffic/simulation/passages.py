@@ -162,6 +162,7 @@ class _Movements:
         own["braking"] = _lost(before["speed"], slowest, car.deceleration) + self.column("penalty")
         own["braking"] += np.nan_to_num(study.links["hold"].to_numpy())[self._inbound]
         own["pulling_away"] = _lost(after["speed"], slowest, car.acceleration)
+        own["metered"] = rate > 0
         own["drop"], own["all_way"] = turns["drop"], control == ALL_STOP
 
         own["protected"] = np.append(timing.protected, 0)[self._turn]

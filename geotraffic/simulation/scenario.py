@@ -107,10 +107,13 @@ class Scenario:
             timing.copy()._replace(
                 phases=copied(timing.phases), controllers=copied(timing.controllers)
             ),
-            *(programmes.bit, controllers),
+            programmes.bit,
+            controllers,
             np.zeros(len(timing.green), PHASE_STATE),
             np.zeros(len(timing.green), SHOWN),
-            *(seed, programmes.greens, programmes.slice_length),
+            seed,
+            programmes.greens,
+            programmes.slice_length,
         )
         size = self.step_counts(seed) * log
         vehicles["log"] = np.cumsum(size) - size - vehicles["step"]

@@ -69,6 +69,7 @@ PASSAGE = np.dtype(
         ("signalled", np.bool_),
         ("on_red", np.bool_),
         ("all_way", np.bool_),
+        ("metered", np.bool_),
         ("crawls", np.bool_),  # whether the last to pass was in a queue
         ("headway", np.float64),  # of a car
         ("time", np.float64),  # to cross, with no loss

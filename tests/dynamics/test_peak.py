@@ -1,3 +1,5 @@
+"""The peak with Ghali's point queues. Those that take up room are in `simulation/`."""
+
 import json
 
 import numpy as np
@@ -19,9 +21,8 @@ from support.studies import junction, network, random_town, timed
 
 def during(study, start, end, **settings):
     demand = study.demand.assign(start=start, end=end)
-    return study.replace(
-        demand=demand, settings={"hours": (np.max(end) - np.min(start)) / 3600, **settings}
-    )
+    hours = (np.max(end) - np.min(start)) / 3600
+    return study.replace(demand=demand, settings={"hours": hours, "queues": "point", **settings})
 
 
 def roads(trips, *routes, **settings):
@@ -31,7 +32,7 @@ def roads(trips, *routes, **settings):
         points[f"m{number}"] = 1000, 300 * number
         links += [("A", f"m{number}", {"free_time": seconds, "capacity": capacity})]
         links += [(f"m{number}", "B", {"free_time": 0, "capacity": 1e7})]
-    return network(points, links, [("A", "B", trips)], **settings)
+    return network(points, links, [("A", "B", trips)], queues="point", **settings)
 
 
 def seconds(peak):
@@ -142,7 +143,7 @@ def test_the_known_miss_of_local_marginal_costs():
 def test_conservation_order_and_capacity(seed):
     study = random_town(
         seed, load=2.5, modes=("car", "truck"), packet_size=1 + seed % 3, slice_length=600
-    )
+    ).replace(settings={"queues": "point"})
     static = gt.assign(study, gap=1e-3)
     traffic = controlled(
         Traffic(static.study, static._equilibrium), "p0" if seed % 2 else "fixed", 0.1, False
@@ -217,7 +218,7 @@ def test_vehicles_still_queued_at_the_end_are_reported(tmp_path):
 
 def test_people_and_reserved_lanes():
     study = with_lanes(freeway(7000, [0], mode="person"), {"W-m0": "bus", "m0-E": "bus"})
-    peak, static = gt.peak(study), gt.assign(study)
+    peak, static = gt.peak(study, queues="point"), gt.assign(study)
     assert sum(mode["persons"] for mode in peak.summary["modes"].values()) == pytest.approx(7000)
     assert peak.links["volume_bus"].tolist() == pytest.approx(static.links["volume_bus"].tolist())
     assert (peak.links.dropna(subset="lane_of")["volume_car"] == 0).all()

@@ -106,7 +106,7 @@ def test_two_signals_reach_the_best_offset_and_splits(method):
             [230], [700, 400], [(g, 50 - g) for g in greens], [0, offset], 450, True, **fixed
         )
 
-    fixed = {"min_cycle": 60, "max_cycle": 60, "pedestrians": 0}
+    fixed = {"min_cycle": 60, "max_cycle": 60, "pedestrians": 0, "queues": "point"}
     equilibrium = gt.assign(study((25, 25), 0))._equilibrium
     timing, totals = equilibrium.costs.timing.copy(), []
     for first, second, offset in np.ndindex(12, 12, 60):

@@ -155,8 +155,8 @@ def test_a_misspelt_arterial_gets_a_suggestion():
 def test_a_time_limit_gives_the_best_plan_so_far(helsinki, monkeypatch):
     clock = itertools.count()  # every look at it takes a second
     monkeypatch.setattr(stopwatch, "now", lambda: float(next(clock)))
-    for method in ("mitrop", "hybrid"):
-        plan = retimed(helsinki, signal_method=method, time_limit=12)
+    for method, seconds in (("mitrop", 12), ("hybrid", 30)):  # half is for the simulation
+        plan = retimed(helsinki, signal_method=method, time_limit=seconds)
         assert (
             plan.after.summary["total_vehicle_hours"] < plan.before.summary["total_vehicle_hours"]
         )

@@ -48,7 +48,7 @@ def test_one_junction_reaches_the_best_whole_seconds():
         return total / 3600
 
     least = min(delay(g) for g in itertools.product(range(7, 54), repeat=2) if 30 <= sum(g) <= 60)
-    plan = retimed(two_stages(25, 25))
+    plan = retimed(two_stages(25, 25).replace(settings={"search.simulations": 0}))
     assert plan.before.summary["junction_delay_hours"] == pytest.approx(delay((25, 25)))
     assert plan.after.summary["junction_delay_hours"] == pytest.approx(least, rel=2e-3)
     assert plan.changes["from"].tolist() == ["cycle 60 s, greens 25/25"]

@@ -68,13 +68,23 @@ def test_the_present_format_has_its_files():
     }
 
 
+def test_every_layer_has_rows_in_some_file_of_the_present_format():
+    assert set(LAYERS) <= {
+        name
+        for path in STORED
+        if path.parent.name == str(FORMAT_VERSION)
+        for name, _ in pyogrio.list_layers(path)
+        if pyogrio.read_info(path, layer=name)["features"]
+    }
+
+
 @pytest.mark.parametrize("stored", STORED, ids=lambda path: f"{path.parent.name}-{path.stem}")
 def test_a_released_file_opens_whole(stored, tmp_path):
     path = Path(shutil.copy(stored, tmp_path))
     study = gt.read(path)
     for name in set(pyogrio.list_layers(path)[:, 0]) & set(LAYERS):
         table, ours = pyogrio.read_dataframe(path, layer=name), getattr(study, name)
-        assert len(table)
+        assert len(table) == len(ours)
         for column in set(table) - {own.name for own in LAYERS[name].results}:
             given = table[column].notna()
             assert ours[column][given].tolist() == table[column][given].tolist(), (name, column)
@@ -100,7 +110,5 @@ def test_a_released_file_opens_whole(stored, tmp_path):
         gt.write(comparison, tmp_path / "compared")
         gt.export(path, "csv", tmp_path / "csv")
         for name in ("links", "mode_split", "changes"):
-            assert (
-                len(pd.read_csv(tmp_path / "csv" / f"{name}.csv"))
-                == pyogrio.read_info(path, layer=name)["features"]
-            )
+            if rows := pyogrio.read_info(path, layer=name)["features"]:
+                assert len(pd.read_csv(tmp_path / "csv" / f"{name}.csv")) == rows

@@ -34,7 +34,7 @@ from geotraffic.signals.timing_tables import with_timing
 METHODS = ("hybrid", "mitrop", *POLICIES)
 
 _CREDIT_GAP = 2e-4  # for the flows by which the gain is shared among the signals
-_PROPOSING = 0.2  # of the time, at most, for each of the analytic plan and other starts
+_ANALYTIC, _PROPOSING = 0.5, 0.2  # of the time left, at most: for that plan, and for other starts
 _BESIDE_OTHERS = 0.6  # of its time, which the tuning uses if other levers follow
 _FEW_SIGNALS = 60  # with no more, the hybrid search also starts from the three policies
 
@@ -50,7 +50,7 @@ def retime_signals(study: Study, today: Equilibrium, brief: Brief) -> Proposal:
         whole = (
             brief.share(_BESIDE_OTHERS) if len(brief.levers) > 1 and not brief.revisit else brief
         )
-        brief = whole.share(_PROPOSING)
+        brief = whole.share(_ANALYTIC)
     if not stored:
         if brief.seconds_left() <= 0:
             return Proposal(study, no_changes(study), {})

@@ -172,11 +172,13 @@ class Moves:
         return self._anchor(own, was)
 
     def _may_skip(self, own: Setting) -> Ints:
-        """The stages of an imported program that only vehicles need, away from any interstage."""
+        """The stages that only vehicles need, away from any interstage."""
         rows = self.rows(own)
         fixed, walks = self.orders.fixed[rows], self._timing.phases["crossing_time"][rows] > 0
         free = ~(fixed | np.roll(fixed, 1) | np.roll(fixed, -1) | walks)
-        return np.flatnonzero(free & (int(own.heads["programme"]) in self.orders.imported))
+        is_quiet = not self._timing.phases["number"][rows].any() and not self._limits.pedestrians
+        is_imported = int(own.heads["programme"]) in self.orders.imported
+        return np.flatnonzero(free & (is_quiet or is_imported))
 
     def _with_actuation(self, own: Setting, *, skips: bool) -> Setting:
         rows, stages = self.rows(own), own.stages[: len(self._greens(own))]

@@ -46,9 +46,10 @@ def _with_plan(base: Equilibrium, orders: Orders, plan: Setting) -> Study:
             continue
         _put(timing, junction, orders, own, layout.start)
         if row >= 0:
+            numbers = timing.phases["number"][timing.start[junction] :].tolist()
             kind = known[row]._replace(operation=OPERATIONS[int(own.heads["operation"])])
             written[junction] = retimed(
-                _set(kind, own), timing, junction, study.settings.timing_step
+                _set(kind, own, numbers), timing, junction, study.settings.timing_step
             )
             continue
         staged.append(junction)
@@ -110,10 +111,11 @@ def _of_stages(name: object, known: list[Controller], timing: Timing, junction: 
     )
 
 
-def _set(controller: Controller, own: Setting) -> Controller:
-    """With the operation, greens and actuation of a setting that has its phases in this order."""
+def _set(controller: Controller, own: Setting, numbers: list[int] | None = None) -> Controller:
+    """With a setting's operation, greens and actuation. `numbers` are its phases, if others."""
     operation, phases = OPERATIONS[int(own.heads["operation"])], []
-    for phase, stage in zip(controller.phases, own.stages, strict=False):
+    for place, phase in enumerate(controller.phases):
+        stage = own.stages[numbers.index(phase.phase) if numbers else place]
         if operation != "pretimed":
             least = phase.min_green if stage["initial"] <= phase.min_green else stage["initial"]
             phase = phase._replace(
@@ -140,8 +142,8 @@ def _with_controllers(study: Study, by_node: dict[int, Controller]) -> Study:
         others = old[[*key, *old.columns.difference(fresh.columns)]]
         fresh = fresh.merge(others, on=key, how="left") if len(old) else fresh
         whole = stacked(old[~old["controller_id"].astype("str").isin(new)], fresh)
-        first = pd.Index(stacked(old, fresh)["controller_id"].astype("str").unique())
-        place = first.get_indexer(whole["controller_id"].astype("str"))
+        listed = pd.MultiIndex.from_frame(stacked(old, fresh)[key].astype("str")).unique()
+        place = listed.get_indexer(pd.MultiIndex.from_frame(whole[key].astype("str")))
         tables[name] = whole.iloc[np.argsort(place, kind="stable")].reset_index(drop=True)
 
     signals, movements = study.signals.copy(), study.movements.copy()

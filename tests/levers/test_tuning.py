@@ -1,0 +1,112 @@
+"""Plans that are made and judged in the simulation."""
+
+import numpy as np
+import pytest
+
+import geotraffic as gt
+from geotraffic.exporters.sumo.original import SIGNALS_FILE, write_signals
+from geotraffic.levers.evaluator import simulated
+from geotraffic.levers.workers import Workers
+
+from support.controllers import eight_phases, phased
+from support.signal_safety import faults, programs, walk
+from support.studies import blocks, junction, retimed, street
+from support.sumo_scenarios import town
+
+UNSEEN = range(50, 58)
+
+
+def lost(study):
+    return simulated(gt.assign(study)._equilibrium, UNSEEN, Workers()).lost_hours.mean()
+
+
+def tuned(study, runs, **options):
+    return retimed(study.replace(settings={"search.simulations": runs}), **options)
+
+
+def test_one_signal_is_timed_as_well_as_by_trying_every_timing():
+    def timed(greens):
+        return street([], [750], [greens], [np.nan], side=450, pedestrians=0)
+
+    least = min(
+        lost(timed((round(share * (cycle - 10)), cycle - 10 - round(share * (cycle - 10)))))
+        for cycle in (40, 50, 60, 70, 85)
+        for share in (0.55, 0.6, 0.65, 0.7)
+    )
+    assert lost(tuned(timed((20, 70)), 800).after.study) < 1.06 * least
+
+
+def test_a_short_block_gets_a_cycle_and_an_offset_that_keep_it_clear():
+    study = street([45], [700, 700], [(55, 55)] * 2, [0, 60], side=500, two_way=True)
+    plan = tuned(study, 1000)
+    signals = plan.after.study.signals
+    cycle = signals["cycle"].iloc[0]
+    assert signals["cycle"].tolist() == [cycle, cycle]
+    assert cycle < 90
+    assert abs((signals["offset"].diff().iloc[1] + cycle / 2) % cycle - cycle / 2) < 9
+    assert lost(plan.after.study) < 0.3 * lost(study)
+
+
+def test_the_reported_gain_is_that_of_the_stored_plan_and_a_seed_repeats_it(tmp_path):
+    study = blocks(1, load=1.5, size=2, control="signal")
+    plan, again = (tuned(study, 300, seed=3) for _ in range(2))
+    assert plan.changes["to"].tolist() == again.changes["to"].tolist()
+    gt.write(plan, tmp_path)
+    said = plan.summary["simulation"]
+    found = simulated(
+        gt.assign(gt.read(tmp_path / "result.gpkg"))._equilibrium, range(5), Workers()
+    )
+    assert found.hours.tolist() == pytest.approx(said["after"]["person_hours"], rel=0.01)
+    assert np.mean(said["after"]["person_hours"]) < np.mean(said["before"]["person_hours"])
+    assert "Simulation, 5 seeds" in (tmp_path / "report.html").read_text("utf-8")
+
+
+def test_a_plan_that_simulates_worse_is_not_recommended(monkeypatch):
+    study = street([200], [600], [(35, 15)] * 2, [0, 20], side=200)
+    worse = gt.assign(street([200], [600], [(15, 35)] * 2, [0, 50], side=200))._equilibrium
+    monkeypatch.setattr("geotraffic.levers.signals.lever.tuned", lambda *_: (worse, {}))
+    plan = retimed(study)
+    assert not len(plan.changes)
+    assert plan.summary["simulation"]["refused"] == ["signals"]
+
+
+def test_stages_become_an_actuated_controller_that_beats_the_fixed_plan(tmp_path):
+    study = street([], [500], [(30, 30)], [np.nan], side=120, pedestrians=0)
+    fixed, actuated = (tuned(study, 800, signal_control=own) for own in ("fixed", "actuated"))
+    gt.write(actuated.after.study, tmp_path / "plan.gpkg")
+    stored = gt.read(tmp_path / "plan.gpkg")
+    assert stored.controllers["operation"].tolist() == ["actuated"]
+    assert (stored.phases["min_green"] >= study.settings.min_green).all()
+    assert "passage" in actuated.changes["to"].iloc[0]
+    assert lost(stored) < lost(fixed.after.study) < lost(study)
+
+
+def test_a_controller_stays_of_its_kind_unless_told():
+    phases = eight_phases({2: 12, 6: 12, 4: 50, 8: 50}, min_green=5, recall="max")
+    study = phased(junction("signal", {"WE": 700, "SN": 200}), phases, operation="actuated")
+    kinds = [
+        tuned(study, 200, signal_control=own).after.study.controllers["operation"].iloc[0]
+        for own in (None, "fixed")
+    ]
+    assert kinds == ["actuated", "pretimed"]
+
+
+def test_a_control_needs_the_simulation():
+    with pytest.raises(gt.InputError, match="set queues to physical"):
+        gt.plan(gt.example("tan-1"), signal_control="actuated")
+
+
+@pytest.mark.parametrize("control", ["fixed", "actuated"])
+def test_a_scenarios_plan_is_safe_and_gains_in_sumo(control, tmp_path):
+    study = gt.read(town(tmp_path / "town"))
+    plan = tuned(study, 1200, signal_control=control, verify="sumo")
+    assert not write_signals(plan.after.study, tmp_path)
+    given = programs(tmp_path / "town" / "town.net.xml")
+    for name, logic in programs(tmp_path / SIGNALS_FILE).items():
+        assert not faults(walk(logic), given[name])
+    sumo = plan.summary["sumo"]
+    assert sumo["network"] == "original"
+    assert len(sumo["seeds"]) == 5
+    assert max(sumo["after"]["lost_hours"]) < 0.8 * min(sumo["before"]["lost_hours"])
+    gt.write(plan, tmp_path / "out")
+    assert "In SUMO, lost time falls" in (tmp_path / "out" / "report.html").read_text("utf-8")
