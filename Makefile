@@ -47,3 +47,7 @@ bench: install
 	$(BIN)/python benchmarks/discharge.py
 	$(BIN)/python benchmarks/judge.py
 	$(BIN)/python benchmarks/corridors_sumo.py
+	$(BIN)/python benchmarks/simulation_speed.py
+	$(BIN)/python benchmarks/agreement.py
+	$(BIN)/python benchmarks/scenarios.py
+	$(BIN)/python benchmarks/downtown.py

@@ -160,7 +160,7 @@ def plan(
     study = _study(study)
     levers = study.settings.levers if levers is None else levers
     named = split_list(levers) if isinstance(levers, str) else list(levers)
-    joint = levers == ""
+    joint, is_timed = levers == "", time_limit is not None and math.isfinite(time_limit)
     if joint:
         named, time_limit = (
             levers_that_apply(study),
@@ -194,9 +194,11 @@ def plan(
         brief = Brief(
             weights, gap, deadline, seed, signal_method, chosen, implied, workers, kept, stop
         )
+        thorough = is_timed and chosen == ("signals",)
+        brief = replace(brief, thorough=thorough, signal_control=signal_control or "")
         before, after, changes, findings = search(
             study,
-            replace(brief, signal_control=signal_control or ""),
+            brief,
             stress_test=joint if stress_test is None else stress_test,
         )
     today = Result._of(*before, gap)

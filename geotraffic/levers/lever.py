@@ -53,6 +53,8 @@ class Brief:
     """How many turns the levers have had already."""
     settled: Rows = field(default_factory=dict)
     """What an earlier turn has changed, and must now be left alone."""
+    thorough: bool = False
+    """The user gave signals alone a time limit, so their tuning may take all of it."""
     signal_control: str = ""
     """`fixed` or `actuated`; empty if each controller is to stay of its kind."""
 

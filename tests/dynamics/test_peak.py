@@ -236,8 +236,13 @@ def crossing(**settings):
         ("W", "E", 600, 900, 1800),
     ]
     demand = pd.DataFrame(rows, columns=["o_zone_id", "d_zone_id", "volume", "start", "end"])
-    study = study.replace(demand=demand, settings={"hours": 0.5})
+    study = study.replace(demand=demand, settings={"hours": 0.5, "queues": "point"})
     return timed(study, [(40, 5, "SN", ""), (40, 5, "WE", "")])
+
+
+def test_a_policys_greens_reach_the_simulations_controllers():
+    fixed, policy = (gt.peak(crossing(), control=c, queues="physical") for c in ("fixed", "p0"))
+    assert seconds(policy) < 0.8 * seconds(fixed)
 
 
 def first_greens(peak):

@@ -10,7 +10,7 @@ from geotraffic.levers.workers import Workers
 
 from support.controllers import eight_phases, phased
 from support.signal_safety import faults, programs, walk
-from support.studies import blocks, junction, retimed, street
+from support.studies import blocks, counted, junction, retimed, street
 from support.sumo_scenarios import town
 
 UNSEEN = range(50, 58)
@@ -89,6 +89,19 @@ def test_a_controller_stays_of_its_kind_unless_told():
         for own in (None, "fixed")
     ]
     assert kinds == ["actuated", "pretimed"]
+
+
+def test_only_a_time_limit_that_was_given_makes_the_tuning_thorough(monkeypatch):
+    seen = []
+    monkeypatch.setattr(
+        "geotraffic.levers.signals.tuning.search.usual_runs",
+        lambda _, __, brief: seen.append(brief.thorough) or 1,
+    )
+    result = gt.assign(street([], [500], [(30, 30)], [0], side=120))
+    study = counted(result.study, result.movements["volume"])
+    gt.plan(study)
+    gt.plan(study, time_limit=60)
+    assert seen == [False, True]
 
 
 def test_a_control_needs_the_simulation():

@@ -60,7 +60,7 @@ def tuned(
 
 def usual_runs(controllers: int, steps: int, brief: Brief) -> int:
     """How many a search makes if nothing stops it, where one takes so many steps."""
-    each, in_all = _USUAL if math.isinf(brief.deadline) or len(brief.levers) > 1 else _THOROUGH
+    each, in_all = _THOROUGH if brief.thorough else _USUAL
     return int(min(each * controllers, in_all / steps))
 
 
