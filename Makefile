@@ -45,7 +45,6 @@ bench: install
 	$(BIN)/python benchmarks/peak.py
 	$(BIN)/python benchmarks/joint.py
 	$(BIN)/python benchmarks/discharge.py
-	$(BIN)/python benchmarks/judge.py
 	$(BIN)/python benchmarks/corridors_sumo.py
 	$(BIN)/python benchmarks/simulation_speed.py
 	$(BIN)/python benchmarks/agreement.py

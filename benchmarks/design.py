@@ -5,7 +5,7 @@ import time
 from pathlib import Path
 
 import numpy as np
-from measuring import data_folder, header, row, timed
+from measuring import STATIC, data_folder, header, row, timed
 
 import geotraffic as gt
 from geotraffic.costs.objective import Objective
@@ -22,7 +22,7 @@ def enumeration() -> None:
     """Ten turns that may be banned."""
     header("Town", "Designs", "Local minima", "Bans in the best", "Seeds of 10 that find it")
     for town in range(3):
-        study = few_turns(town, 10).replace(settings={"search.trials": 250})
+        study = few_turns(town, 10).replace(settings={"search.trials": 250} | STATIC)
         totals = every_design(study)
         best, turns = min(totals, key=totals.__getitem__), frozenset().union(*totals)
         minima = sum(all(totals.get(d ^ {t}, np.inf) > totals[d] for t in turns) for d in totals)
@@ -69,7 +69,7 @@ def cities() -> None:
         "Anchor, s",
     )
     for city in ("newport", "portland"):
-        study = gt.read(data_folder() / "osm" / f"{city}.osm.pbf")
+        study = gt.read(data_folder() / "osm" / f"{city}.osm.pbf").replace(settings=STATIC)
         seconds, plan = timed(
             lambda study=study: gt.plan(study, levers="turns,lanes", time_limit=300)
         )

@@ -5,13 +5,14 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from judge import DOWNTOWN
 from measuring import data_folder, header, row, timed
 from yardsticks import SEEDS
 
 import geotraffic as gt
 from geotraffic.equilibrium.threads import in_parallel
 from geotraffic.exporters.sumo.run import run_sumo
+
+DOWNTOWN = (-122.688, 45.511, -122.671, 45.526)
 
 
 def in_sumo(result: gt.Result) -> tuple[float, str, str]:

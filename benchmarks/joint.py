@@ -5,7 +5,7 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
-from measuring import data_folder, header, row, timed
+from measuring import STATIC, data_folder, header, row, timed
 
 import geotraffic as gt
 
@@ -31,7 +31,7 @@ def read(city: str) -> gt.Study:
 
 def compare(city: str) -> None:
     """Person-hours. The last is from the joint plan's file, solved afresh."""
-    planned = partial(gt.plan, read(city), time_limit=SECONDS[city])
+    planned = partial(gt.plan, read(city).replace(settings=STATIC), time_limit=SECONDS[city])
     seconds, joint = timed(planned)
     with tempfile.TemporaryDirectory() as folder:
         gt.write(joint, Path(folder) / "result.gpkg")

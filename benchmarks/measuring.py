@@ -12,6 +12,9 @@ from typing import Any, TypeVar
 
 _Result = TypeVar("_Result")
 
+STATIC = {"search.simulations": 0}
+"""The settings with which a benchmark measures an analytic search alone."""
+
 
 def data_folder() -> Path:
     """The folder of real networks."""

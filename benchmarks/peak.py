@@ -11,7 +11,8 @@ from geotraffic.dynamics.traffic import Traffic
 def timed_study() -> gt.Study:
     """With its signals timed already, which makes the static solve the quicker."""
     gt.peak(gt.example("ghali-bottlenecks"))
-    return gt.assign(gt.read(data_folder() / "osm" / "portland.osm.pbf", hours=2)).study
+    study = gt.read(data_folder() / "osm" / "portland.osm.pbf", hours=2)
+    return gt.assign(study.replace(settings={"queues": "point"})).study
 
 
 def against_static() -> None:

@@ -2,7 +2,7 @@
 
 import sys
 
-from measuring import data_folder, header, row, timed
+from measuring import STATIC, data_folder, header, row, timed
 
 import geotraffic as gt
 from geotraffic.levers.signals.lever import METHODS
@@ -32,6 +32,7 @@ def main(cities: list[str]) -> None:
     for city in cities:
         source = data_folder() / "osm" / f"{city}.osm.pbf"
         study = gt.example(city) if city in ("grid", "helsinki") else gt.read(source)
+        study = study.replace(settings=STATIC)
         today = gt.assign(study)
         cold = timed(lambda today=today: gt.assign(today.study), repeats=3)[0]
         row(city, "baseline", f"{hours(today):,.1f}", "", f"{cold:.2f}", 1)

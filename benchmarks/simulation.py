@@ -1,19 +1,15 @@
 """Running an exported scenario in SUMO, with other signal programs or with its own."""
 
-import subprocess
-import sys
 from pathlib import Path
 from typing import NamedTuple
 from xml.etree import ElementTree
 
 import numpy as np
-import sumo
 
 from geotraffic.exporters.sumo.run import run_sumo
 from geotraffic.junctions.layout import Layout
 from geotraffic.model.arrays import Floats
 
-HOME = Path(sumo.SUMO_HOME)
 HOUR = 3600
 _TIME_OUT = 1800  # seconds of the clock, for one run
 
@@ -74,43 +70,3 @@ def lost_on_approaches(layout: Layout, by_link: Floats) -> Floats:
         street = [approach["entry"], *(onward - len(layout.turns))]
         lost[approach["junction"]] += by_link[street].sum()
     return lost
-
-
-def adapted(folder: Path, routes: Path, name: str, *options: object) -> Path:
-    """The programs that `tlsCycleAdaptation.py` makes for some routes."""
-    return _tool("tlsCycleAdaptation.py", folder, routes, name, "-b", 0, *options)
-
-
-def coordinated(folder: Path, routes: Path, programs: Path) -> Path:
-    """The offsets that `tlsCoordinator.py` gives those programs."""
-    return _tool("tlsCoordinator.py", folder, routes, f"{programs.stem}-offsets", "-a", programs)
-
-
-def actuated(folder: Path) -> Path:
-    """The network's own stages under SUMO's gap-based control, with greens of 7 to 60 s."""
-    root = ElementTree.Element("additional")
-    for program in ElementTree.parse(folder / "network.net.xml").iter("tlLogic"):
-        program.attrib |= {"type": "actuated", "programID": "actuated"}
-        for phase in program:
-            if phase.get("name") and "G" in phase.attrib["state"].upper() and len(program) > 4:
-                phase.attrib |= {"minDur": "7", "maxDur": "60"}
-        root.append(program)
-    ElementTree.ElementTree(root).write(folder / "actuated.xml")
-    return folder / "actuated.xml"
-
-
-def _tool(script: str, folder: Path, routes: Path, name: str, *options: object) -> Path:
-    made = folder / f"{name}.xml"
-    command = [
-        sys.executable,
-        HOME / "tools" / script,
-        "-n",
-        folder / "network.net.xml",
-        "-r",
-        routes,
-        "-o",
-        made,
-        *options,
-    ]
-    subprocess.run(list(map(str, command)), check=True, capture_output=True)
-    return made
