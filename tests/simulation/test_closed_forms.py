@@ -63,7 +63,7 @@ def test_a_pocket_that_blocks_and_is_blocked_has_its_closed_form_capacity(cars, 
     pocket = np.where(by_turn(study.movements).index == "SW", cars * SPACING, np.nan)
     study = study.replace(movements=study.movements.assign(pocket_length=pocket))
     served = [
-        np.count_nonzero((600 <= left) & (left < 600 + 12 * 240)) / 12
+        np.count_nonzero((left >= 600) & (left < 600 + 12 * 240)) / 12
         for left in (Run(study, seed).leaving("S-X") for seed in range(12))
     ]
     assert np.mean(served) == pytest.approx((cars + 1) / (turning * (1 - turning)), rel=0.06)
@@ -97,7 +97,7 @@ def test_a_meter_passes_its_rate_and_a_merge_its_exits_capacity():
     run = Run(with_meters(freeway(2000, [900], detour=3000), {"s0-m0": 480}))
     assert np.diff(run.leaving("s0-m0")[20:]).mean() == pytest.approx(3600 / 480, rel=0.03)
     left = Run(freeway(3800, [1200], detour=3000)).leaving("m0-E")
-    assert np.count_nonzero((600 < left) & (left < 2400)) == pytest.approx(2000, rel=0.05)
+    assert np.count_nonzero((left > 600) & (left < 2400)) == pytest.approx(2000, rel=0.05)
 
 
 def test_a_peaks_queue_reaches_as_far_as_the_two_waves_meet():
