@@ -28,7 +28,7 @@ from geotraffic.levers.signals.tuning.search import tuned
 from geotraffic.model import progress
 from geotraffic.model.study import Study
 from geotraffic.signals.arterials import Arterial, band, find_arterials
-from geotraffic.signals.timing import COORDINATED, Timing
+from geotraffic.signals.timing import COORDINATED, PRETIMED, Timing, stages_of
 from geotraffic.signals.timing_tables import with_timing
 
 METHODS = ("hybrid", "mitrop", *POLICIES)
@@ -46,6 +46,8 @@ def retime_signals(study: Study, today: Equilibrium, brief: Brief) -> Proposal:
     controls: list[Controls] = [Timings(limits, timing), holds(today.network, today.costs)]
     stored, whole = brief.checkpoint.get(), brief
     tunes = len(limits.signals) > 0 and decides(today, brief)
+    is_asked = brief.signal_control or study.settings.search.simulations
+    tunes &= bool(is_asked) or not _has_actuated_rings(timing, limits)
     if tunes:
         whole = (
             brief.share(_BESIDE_OTHERS) if len(brief.levers) > 1 and not brief.revisit else brief
@@ -79,6 +81,13 @@ def retime_signals(study: Study, today: Equilibrium, brief: Brief) -> Proposal:
     plan, findings = _tuned(study, today, plan, (limits, timing), whole)
     findings = stored["findings"] | findings | {"arterials": _bands(plan)}
     return Proposal(*proposed(plan.network.study, today, plan), findings, tuned=True)
+
+
+def _has_actuated_rings(timing: Timing, limits: Limits) -> bool:
+    """For such controllers, the analytic plans do better in SUMO than the tuned ones."""
+    detected = limits.signals[timing.controllers["operation"][limits.signals] != PRETIMED]
+    phases = timing.phases[stages_of(timing, detected)]
+    return bool((phases["barrier_after"] > phases["ring_after"]).any())
 
 
 def _tuned(
