@@ -152,7 +152,7 @@ def dangers(movements, ticks):
     ],
 )
 def test_a_plan_keeps_every_limit(seed, method):
-    study = random_arterial(seed)
+    study = random_arterial(seed).replace(settings={"search.simulations": 60 if seed % 2 else None})
     plan = gt.plan(study, levers="signals", signal_method=method, stress_test=False).after.study
     old, new = study.phases, plan.phases
     assert not new["green"].equals(old["green"])
