@@ -109,6 +109,6 @@ def test_a_released_file_opens_whole(stored, tmp_path):
         assert comparison.summary["before"] == summary
         gt.write(comparison, tmp_path / "compared")
         gt.export(path, "csv", tmp_path / "csv")
-        for name in ("links", "mode_split", "changes"):
-            if rows := pyogrio.read_info(path, layer=name)["features"]:
-                assert len(pd.read_csv(tmp_path / "csv" / f"{name}.csv")) == rows
+        for name in {"links", "mode_split", "changes"} & set(pyogrio.list_layers(path)[:, 0]):
+            rows = pyogrio.read_info(path, layer=name)["features"]
+            assert len(pd.read_csv(tmp_path / "csv" / f"{name}.csv")) == rows
