@@ -170,12 +170,17 @@ def _leg_angles(study: Study, topology: Topology) -> Legs:
     )
 
 
+def given_lanes(study: Study) -> Ints:
+    """By movement: its `ib_lanes` as bits, or 0."""
+    codes, lists = distinct(study.movements["ib_lanes"])
+    masks = [sum({1 << min(int(n), MAX_LANES) - 1 for n in split_list(text)}) for text in lists]
+    return np.array(masks, dtype=np.int64)[codes]
+
+
 def _group(turns: Records, movement: Ints, study: Study) -> None:
     """Give turns their lanes: those in `ib_lanes`, or else by the arrows."""
     links = study.links
-    codes, lists = distinct(study.movements["ib_lanes"])
-    masks = [sum({1 << min(int(n), MAX_LANES) - 1 for n in split_list(text)}) for text in lists]
-    turns["lanes"] = np.array(masks, dtype=np.int64)[codes[movement]]
+    turns["lanes"] = given_lanes(study)[movement]
     arrows = np.zeros((len(links), ARROW_KINDS), dtype=np.int64)
     marked = links[["turn_lanes", "lanes"]][~equal_to(links["turn_lanes"], "")]
     for row, text, lanes in marked.itertuples():

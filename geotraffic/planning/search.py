@@ -109,10 +109,12 @@ class _Search:
             return gain > 0
         if not decides(fresh, brief):
             return True
-        today, so_far, hours = (
-            simulated(own, DECIDING, brief.workers).hours
-            for own in (self.before[1], self.after[1], fresh)
+        today, hours = (
+            simulated(own, DECIDING, brief.workers).hours for own in (self.before[1], fresh)
         )
+        so_far = today
+        if self.after is not self.before:
+            so_far = simulated(self.after[1], DECIDING, brief.workers).hours
         noise = 0 if proposal.tuned else _DOUBT * (so_far - hours).std(ddof=1) / len(hours) ** 0.5
         stands = hours.mean() < min(today.mean(), so_far.mean() + noise)
         self.refused += [] if stands else proposal.changes["lever"].unique().tolist()

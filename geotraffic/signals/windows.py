@@ -25,7 +25,7 @@ SHOWN = np.dtype(
     align=True,
 )
 
-_AMBER = 3.0  # seconds of a stage's clearance
+AMBER = 3.0  # seconds of a stage's clearance
 _INSTANT = 1e-6
 
 
@@ -183,7 +183,7 @@ def turn_windows(timing: Timing, junction: int, turn: int) -> list[Window]:
     windows = []
     for spell, following in zip(spells, spells[1:] + spells[:1], strict=True):
         yellows = [
-            phases["yellow"][stage] if phases["number"][stage] else min(_AMBER, clearance)
+            phases["yellow"][stage] if phases["number"][stage] else min(AMBER, clearance)
             for stage, clearance in enumerate(shown["clearance"])
             if (protected | permitted) >> stage & 1
             and abs((ends[stage] - spell.end + _INSTANT) % cycle) < 3 * _INSTANT

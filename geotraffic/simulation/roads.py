@@ -6,11 +6,11 @@ import numpy as np
 
 from geotraffic.equilibrium.network import Network
 from geotraffic.junctions.lanes import MAX_LANES
-from geotraffic.model.arrays import Floats, Ints, Records, distinct, equal_to, starts
+from geotraffic.junctions.layout import given_lanes
+from geotraffic.model.arrays import Floats, Ints, Records, equal_to, starts
 from geotraffic.model.facilities import facility_values
 from geotraffic.model.geometry import free_times
 from geotraffic.model.tables import rows_of
-from geotraffic.model.uses import split_list
 from geotraffic.simulation.sections import link_sections, setbacks
 from geotraffic.simulation.state import LANE, SEGMENT
 
@@ -37,8 +37,6 @@ class Links(NamedTuple):
     """By link: where its segments begin."""
     kept_lanes: list[tuple[int, ...]]
     """By segment of a link: which of the stop line's lanes it has, from the one farthest out."""
-    begins: Floats
-    """By segment of a link: metres from the link's start."""
     widths: Ints
     """By link: its lanes at the stop line."""
     setback: Floats
@@ -91,7 +89,6 @@ def link_segments(network: Network, car: Car) -> Links:
             tuple(sorted(int(widths[own]) - 1 - lane for lane in section.lanes))
             for own, section in zip(link, flat, strict=True)
         ],
-        np.array([section.begins for section in flat]),
         widths,
         setback,
         np.where(movement_lanes > 0, movement_lanes, every_lane),
@@ -101,10 +98,8 @@ def link_segments(network: Network, car: Car) -> Links:
 def _movement_lanes(network: Network) -> Ints:
     """As bits, or 0 where a movement may use any."""
     topology, layout = network.topology, network.layout
-    codes, lists = distinct(network.study.movements["ib_lanes"])
-    given = [sum({1 << min(int(n), MAX_LANES) - 1 for n in split_list(text)}) for text in lists]
     lanes = np.append(layout.turns["marked_lanes"], 0)[layout.movement_turn]
-    lanes = np.where(layout.movement_turn < 0, np.array(given, np.int64)[codes], lanes)
+    lanes = np.where(layout.movement_turn < 0, given_lanes(network.study), lanes)
     return np.where(topology.is_lane[topology.inbound] | (topology.movement_uses == 0), 0, lanes)
 
 

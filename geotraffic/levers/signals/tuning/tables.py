@@ -18,10 +18,8 @@ from geotraffic.model.uses import split_list
 from geotraffic.signals.phase_tables import PHASE_LISTS, retimed
 from geotraffic.signals.timing import PRETIMED, Timing, follow_all
 from geotraffic.signals.timing_tables import read_timing, with_timing
-from geotraffic.signals.windows import ending_clearances
+from geotraffic.signals.windows import AMBER, ending_clearances
 from geotraffic.simulation.programmes import Setting
-
-_AMBER = 3.0  # seconds of a stage's clearance
 
 
 def resolved(base: Equilibrium, orders: Orders, plan: Setting, routes: Equilibrium) -> Equilibrium:
@@ -103,7 +101,7 @@ def _of_stages(name: object, known: list[Controller], timing: Timing, junction: 
         name = f"{name}+"
     phases = []
     for number, stage in enumerate(range(*timing.start[junction : junction + 2]), 1):
-        yellow = min(timing.clearance[stage], _AMBER)
+        yellow = min(timing.clearance[stage], AMBER)
         times = timing.green[stage], yellow, timing.clearance[stage] - yellow
         phases.append(Phase(number, 1, number, 1, *times, timing.min_green[stage]))
     return Controller(
