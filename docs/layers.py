@@ -2,8 +2,9 @@
 
 from pathlib import Path
 
+from geotraffic.model.columns import Column
 from geotraffic.model.outputs import OUTPUT_LAYERS
-from geotraffic.model.schema import LAYERS, Column
+from geotraffic.model.schema import LAYERS
 from geotraffic.model.settings import Settings
 from geotraffic.model.uses import USES
 from geotraffic.model.vehicles import VehicleClass

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 
 from geotraffic.junctions.ramps import meter_points, with_ramps
-from geotraffic.model.schema import Column, Layer
+from geotraffic.model.columns import Column, Layer
 from geotraffic.model.study import Study
 from geotraffic.model.tables import conform, stacked
 from geotraffic.model.uses import BUS, CARPOOL, use_texts

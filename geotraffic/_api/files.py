@@ -52,6 +52,7 @@ def read(
     decimal: str | None = None,
     drive_on: str | None = None,
     hours: float | None = None,
+    at: str | None = None,
     config: PathLike | Mapping[str, Any] | None = None,
 ) -> Study:
     """Build a study. OpenStreetMap data gets synthetic zones and trips, unless you give some.
@@ -79,6 +80,9 @@ def read(
         ``"left"`` or ``"right"``. For OpenStreetMap data, the location decides by default.
     hours
         The length of the period that the demand covers.
+    at
+        The start of the modelled hour, as in ``"Tue 08:00"``, for conditional tags and count
+        sheets. ``"am"`` and ``"pm"`` pick a count sheet's peak hour.
     config
         Settings, as a mapping or a TOML file.
 
@@ -93,7 +97,7 @@ def read(
     inputs = files_of([source, config, *vars(tables).values()])
     if config is not None and not isinstance(config, Mapping):
         config = read_config(Path(config))
-    named = {"drive_on": drive_on, "hours": hours}
+    named = {"drive_on": drive_on, "hours": hours, "at": at}
     given = {
         **(config or {}),
         **{name: value for name, value in named.items() if value is not None},

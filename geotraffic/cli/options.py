@@ -82,6 +82,10 @@ class Source:
         str | None, _source_option("Side of the road; by default from the location.", "left|right")
     ] = None
     hours: Annotated[float | None, _source_option("Period that the demand covers.", "HOURS")] = None
+    at: Annotated[
+        str | None,
+        _source_option("The modelled hour, or a sheet's peak.", '"Tue 08:00"|am|pm'),
+    ] = None
     units: Annotated[str | None, _source_option("Units of maps and reports.", "metric|us")] = None
     config: Annotated[Path | None, _source_option("Settings.", "FILE.toml")] = None
 

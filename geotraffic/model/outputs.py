@@ -1,6 +1,7 @@
 """The layers that only a result has."""
 
-from geotraffic.model.schema import LAYERS, LOS, TOLL, Column, Layer
+from geotraffic.model.columns import Column, Layer
+from geotraffic.model.schema import LAYERS, LOS, TOLL
 
 TEST_PERCENTS = (80, 120)
 

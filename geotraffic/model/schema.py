@@ -1,7 +1,9 @@
 """The layers of a study: each column's type, unit, default and meaning."""
 
-from typing import Literal, NamedTuple, get_args
+from typing import get_args
 
+from geotraffic.model.columns import Column, Layer
+from geotraffic.model.count_layers import COUNT_LAYERS
 from geotraffic.model.settings import Function
 from geotraffic.model.uses import MODES, PERSON, USES
 
@@ -22,36 +24,6 @@ TURN_TYPES = ("uturn", "left", "thru", "right")
 OPERATIONS = ("pretimed", "actuated", "coordinated")
 REFERENCE_POINTS = ("first_green", "last_green", "yellow", "red", "end", "dont_walk")
 RECALLS = ("none", "min", "ped", "max")
-
-
-class Column(NamedTuple):
-    """One column of a layer."""
-
-    name: str
-    kind: Literal["id", "text", "real", "whole", "time"]
-    meaning: str
-    unit: str = ""
-    required: bool = False
-    default: str | float | None = None
-    """Fills an empty cell. With none, the cell stays empty or is worked out from others."""
-    choices: tuple[str, ...] = ()
-    positive: bool = False
-    """No number may be negative; this one may not be zero either."""
-    signed: bool = False
-    """This one may be negative after all."""
-    refers_to: str = ""
-    """The layer whose key this column holds."""
-
-
-class Layer(NamedTuple):
-    """One table of a study."""
-
-    key: tuple[str, ...]
-    """The columns that tell its rows apart."""
-    geometry: str
-    columns: tuple[Column, ...]
-    results: tuple[Column, ...] = ()
-
 
 _ASSUMED = Column("assumed", "text", "The fields that hold a default rather than data", default="")
 _VOLUME = Column("volume", "real", "Vehicles of all classes", "veh/h")
@@ -127,6 +99,7 @@ _LINKS = Layer(
         Column("hold", "real", "A delay imposed on all who use it, as by a gating signal", "s"),
         Column("max_hold", "real", "Lets a plan choose `hold`, up to this", "s"),
         Column("toll", "real", "Charge for each vehicle, in money", default=0),
+        Column("tolled", "whole", "1 if the source says that it has a toll", default=0),
         _BACKGROUND,
         *(
             Column(name, "real", f"Saturation-flow factor for {what}; 1 if empty", positive=True)
@@ -498,24 +471,6 @@ _SUMO_RECORDS = Layer(
     ),
 )
 
-_COUNTS = Layer(
-    ("count_id",),
-    "",
-    (
-        Column("count_id", "id", "Key", required=True),
-        Column("link_id", "id", "The link that was counted", refers_to="links"),
-        Column("reverse_link_id", "id", "Its other direction, if counted too", refers_to="links"),
-        Column("mvmt_id", "id", "Or the turn that was counted", refers_to="movements"),
-        Column("count", "real", "Vehicles in the period", "veh", required=True),
-        Column("hours", "real", "The period; 24 for a day", "h", default=1, positive=True),
-    ),
-    (
-        Column("modelled", "real", "Vehicles in the same period", "veh"),
-        Column("geh", "real", "GEH of the hourly volumes"),
-        Column("held_out", "whole", "After calibration: 1 if it was left out of the fit"),
-    ),
-)
-
 _NOTES = Layer(
     (),
     "",
@@ -541,7 +496,7 @@ LAYERS = {
     "phases": _PHASES,
     "ramp_meters": _RAMP_METERS,
     "reserved_lanes": _RESERVED_LANES,
-    "counts": _COUNTS,
+    **COUNT_LAYERS,
     "utdf_records": _UTDF_RECORDS,
     "sumo_records": _SUMO_RECORDS,
     "notes": _NOTES,

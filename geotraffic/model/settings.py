@@ -6,6 +6,7 @@ from typing import Any, Literal, Self
 from pydantic import BaseModel, Field, ValidationError, field_validator, model_validator
 
 from geotraffic.model.errors import InputError
+from geotraffic.model.modelled_hour import modelled_hour
 from geotraffic.model.uses import MODES, split_list
 from geotraffic.model.vehicles import STRICT, VehicleClass
 
@@ -187,6 +188,9 @@ class Settings(BaseModel):
     )
     packet_size: float = Field(1, gt=0, description="The vehicles in one packet of a peak, about")
 
+    at: str = Field(
+        "", description="The modelled hour, for conditional tags and count sheets: `Tue 08:00`"
+    )
     peak_share: float = Field(
         0.1,
         gt=0,
@@ -207,6 +211,12 @@ class Settings(BaseModel):
     @classmethod
     def _joined(cls, names: Any) -> Any:
         return "; ".join(map(str, names)) if isinstance(names, list | tuple) else names
+
+    @field_validator("at")
+    @classmethod
+    def _readable_hour(cls, text: str) -> str:
+        modelled_hour(text)
+        return text
 
     @field_validator("modes", mode="before")
     @classmethod

@@ -7,8 +7,8 @@ import geopandas as gpd
 import pandas as pd
 
 from geotraffic.model.arrays import Floats
+from geotraffic.model.columns import Layer
 from geotraffic.model.outputs import LANE_GROUPS, MEAN_GREENS
-from geotraffic.model.schema import Layer
 from geotraffic.model.study import Study
 
 

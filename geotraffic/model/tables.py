@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from geotraffic.model.arrays import Flags, Ints
+from geotraffic.model.columns import Column, Layer
 from geotraffic.model.errors import InputError
-from geotraffic.model.schema import ALL_USES, LAYERS, Column, Layer
+from geotraffic.model.schema import ALL_USES, LAYERS
 
 
 def refuse(name: str, table: pd.DataFrame, bad: Flags, column: str, remedy: str) -> NoReturn:
