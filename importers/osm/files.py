@@ -21,7 +21,7 @@ _PATHS = frozenset(["footway", "path", "cycleway", "steps", "bridleway", "corrid
 _DELETED = re.compile(rb"<(node|way|relation)\s(?=[^>]*action=.delete)[^>]*?\bid=.(-?\d+)")
 
 
-def read_file(path: Path) -> Extract:
+def read_file(path: Path, part: str | None = None) -> Extract:
     """Read roads, controls, restrictions and premises, in whatever order the file has them."""
     try:
         return _read(*_source(path))
