@@ -24,6 +24,7 @@ from geotraffic.importers.osm import download, graphs
 from geotraffic.importers.osm.build import build_study, without_collection
 from geotraffic.importers.osm.extract import Extract, clipped
 from geotraffic.importers.osm.files import read_file
+from geotraffic.importers.osm.formats import is_osm_file
 from geotraffic.importers.osm.region import driving_side
 from geotraffic.importers.reserved import with_lanes_and_meters
 from geotraffic.importers.sumo.scenario import is_sumo, read_sumo, scenario_files
@@ -43,7 +44,6 @@ from geotraffic.model.errors import InputError, naming
 from geotraffic.model.settings import Settings
 from geotraffic.model.study import Study, noted
 
-_OSM_SUFFIXES = (".pbf", ".osm", ".xml", ".gz", ".bz2")
 _IN_FOLDERS = (".csv", ".shp")
 _KINDS = (
     "an OSM file, a study, a line layer such as .shp, a GMNS folder, Synchro's UTDF .csv, "
@@ -107,8 +107,8 @@ def files_of(given: Iterable[Any]) -> tuple[Path, ...]:
 def is_osm(source: Any) -> bool:
     """Whether a source is OpenStreetMap data, in any form."""
     if isinstance(source, str | os.PathLike):
-        path = Path(source)
-        return path.suffix.lower() in (*_OSM_SUFFIXES, ".graphml") and not is_sumo(path)
+        path = file_and_part(source)[0]
+        return path.suffix.lower() == ".graphml" or is_osm_file(path)
     return not isinstance(source, gpd.GeoDataFrame)
 
 
@@ -141,8 +141,8 @@ class _Reading:
                     return self._utdf(path, name)
                 if suffix == ".graphml":
                     return self.graph(graphs.read_graphml(path), name)
-                if suffix in _OSM_SUFFIXES:
-                    return self._extract(read_file(path), name)
+                if is_osm_file(path):
+                    return self._extract(read_file(path, part), name)
                 if suffix == ".zip":
                     with unpacked(path) as folder:
                         return self._folder(folder, path.name, part)

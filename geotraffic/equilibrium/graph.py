@@ -37,7 +37,7 @@ class Graph(NamedTuple):
     """By zone: a vertex."""
 
 
-def routing_graph(study: Study, topology: Topology, layout: Layout) -> Graph:
+def routing_graph(study: Study, topology: Topology, layout: Layout | None = None) -> Graph:
     """Build the graph. Closed links and banned turns are edges that no class may use."""
     tail, head, inbound, outbound = (
         topology.tail,
@@ -52,7 +52,8 @@ def routing_graph(study: Study, topology: Topology, layout: Layout) -> Graph:
     is_open = topology.movement_uses == topology.link_uses[inbound] & topology.link_uses[outbound]
     free_turns = np.bincount(at[is_open & (penalty == 0)], minlength=nodes)
     plain = free_turns == np.bincount(head, minlength=nodes) * np.bincount(tail, minlength=nodes)
-    plain[layout.node] = False
+    if layout is not None:
+        plain[layout.node] = False
     zone = topology.zone
     closed = (zone >= 0) & (not study.settings.through_centroids)
     plain &= ~closed & (np.bincount(zone + 1)[zone + 1] * (zone >= 0) < 2)

@@ -34,8 +34,18 @@ def read_frame(path: Path | bytes, layer: str | None, **how: Any) -> pd.DataFram
     )
     frame = pyogrio.read_dataframe(path, layer=layer, **how)
     for name, stored in zip(about["fields"], about["dtypes"], strict=True):
-        if stored.startswith("int") and frame[name].dtype.kind == "f":
-            frame[name] = frame[name].astype("Int64")
+        if stored == "bool" and frame[name].dtype.kind != "b":
+            frame[name] = frame[name].astype("boolean")
+        elif stored.startswith("int") and frame[name].dtype.kind == "f":
+            filled = frame[name].notna()
+            whole = frame[name].where(frame[name].abs() < 2**53).astype("Int64")
+            if whole[filled].hasnans:  # too long for a float
+                has_one = '"{}" IS NOT NULL'.format(name.replace('"', '""'))
+                exact = pyogrio.read_dataframe(
+                    path, layer=layer, columns=[name], read_geometry=False, where=has_one, **how
+                )
+                whole[filled] = exact[name].to_numpy()
+            frame[name] = whole
     return frame
 
 
