@@ -90,7 +90,8 @@ def _read(path: Path) -> tuple[Study, dict[str, pd.DataFrame], str]:
         for name, table in stored.items()
     }
     mend(tables)
-    return unchecked(Study(settings=settings, **tables), _inputs=(path.resolve(),)), stored, summary
+    study = Study(settings=settings, **tables)
+    return unchecked(study, _inputs=(path.resolve(),), _stored_in=path.resolve()), stored, summary
 
 
 def _study_layers(path: Path, wanted: list[str], needed: list[str]) -> dict[str, pd.DataFrame]:

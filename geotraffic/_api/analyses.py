@@ -26,12 +26,15 @@ from geotraffic.levers.signals.lever import METHODS
 from geotraffic.levers.workers import workers_at
 from geotraffic.model.counts import fit
 from geotraffic.model.errors import InputError
-from geotraffic.model.study import Note, Study, noted
+from geotraffic.model.notices import LOG, announce
+from geotraffic.model.solution import Solution
+from geotraffic.model.study import Note, Study, noted, unchecked
 from geotraffic.model.uses import split_list
 from geotraffic.planning.assignment import PRINCIPLES, solved
 from geotraffic.planning.calibration import calibrated
 from geotraffic.planning.differences import link_differences
 from geotraffic.planning.interrupts import stoppable
+from geotraffic.planning.plausibility import with_findings
 from geotraffic.planning.problems import problems
 from geotraffic.planning.search import levers_for, levers_that_apply, search
 
@@ -92,6 +95,7 @@ def assign(
         objective=None if objective is None else Objective.parse(objective),
         start=None if start is None else start._equilibrium,
     )
+    announce(found[0], _study(study))
     return Result._of(*found, gap)
 
 
@@ -173,6 +177,11 @@ def plan(
     _check_choice("signal method", signal_method, METHODS)
     if signal_control is not None:
         _check_choice("signal control", signal_control, ("fixed", "actuated"))
+        if "signals" not in chosen:
+            raise InputError(
+                "the signal control is the signals lever's to change; add signals to the levers, "
+                "or leave out --signal-control"
+            )
         if obstacle := why_not(study.settings, signal_method, Objective.parse(objective)):
             raise InputError(f"the signal control is tuned in the simulation; {obstacle}")
     if verify is not None:
@@ -182,6 +191,8 @@ def plan(
         raise InputError(f"the time limit is {time_limit}; give a number of seconds")
     if seed < 0:
         raise InputError(f"the seed is {seed}; give 0 or more")
+    if signal_method != "hybrid" and "signals" not in chosen:
+        LOG.warning("--signal-method is not used, as the levers leave signals out.")
     if counts_only(study) and set(chosen) != {"signals"}:
         study = with_counted_trips(study)
     deadline = stopwatch.now() + (math.inf if time_limit is None else time_limit)
@@ -190,6 +201,7 @@ def plan(
         options = sorted(named), signal_method, tuple(weights), gap, seed, signal_control
         problem = fingerprint(study, *options)
         kept = Checkpoint(Path(checkpoint), problem, resume=resume)
+        study = unchecked(study, _inputs=(*study._inputs, Path(checkpoint).resolve()))
     with workers_at(scheduler) as workers, stoppable() as stop:
         brief = Brief(
             weights, gap, deadline, seed, signal_method, chosen, implied, workers, kept, stop
@@ -201,6 +213,7 @@ def plan(
             brief,
             stress_test=joint if stress_test is None else stress_test,
         )
+    announce(before[0], study)
     today = Result._of(*before, gap)
     planned = today if after is before else Result._of(*after, gap)
     if verify and len(changes):
@@ -264,9 +277,9 @@ def peak(
             movements=study.movements.assign(peak_hour_factor=math.nan),
             notes=noted(study.notes, [note]),
         )
-    solution = solved_peak(
-        *solved(study, _STATIC_GAP), principle, control, by_occupancy, compare_policies, gap
-    )
+    static = solved(study, _STATIC_GAP)
+    announce(static[0], study)
+    solution = solved_peak(*static, principle, control, by_occupancy, compare_policies, gap)
     return Peak(**vars(solution))
 
 
@@ -291,6 +304,7 @@ def calibrate(
             f"the holdout is {holdout} and the seed {seed}; give a share below 1, and 0 or more"
         )
     fitted, equilibrium, prior, held_out = calibrated(_study(study), holdout, seed, gap)
+    announce(fitted, _study(study))
     result = Result._of(fitted, equilibrium, gap)
     fits = {
         when: {
@@ -306,10 +320,7 @@ def calibrate(
 
 def compare(before: Result | Study | PathLike, after: Result | Study | PathLike) -> Comparison:
     """Set two results side by side. Each may be a GeoPackage, and a study is solved first."""
-    sides = [
-        side if isinstance(side, Study | Result) else read_solution(Path(side))
-        for side in (before, after)
-    ]
+    sides = [side if isinstance(side, Study | Result) else opened(side) for side in (before, after)]
     first, second = (assign(side) if isinstance(side, Study) else side for side in sides)
     return Comparison(link_differences(first, second), first, second)
 
@@ -317,6 +328,14 @@ def compare(before: Result | Study | PathLike, after: Result | Study | PathLike)
 def check(study: Study | Result) -> gpd.GeoDataFrame:
     """What looks wrong in a study: a point for each problem, with its layer, id and a sentence."""
     return problems(_study(study))
+
+
+def opened(path: PathLike) -> Study | Solution:
+    """The result or the study in a GeoPackage, with its notices announced."""
+    stored = read_solution(Path(path))
+    study = with_findings(stored if isinstance(stored, Study) else stored.study)
+    announce(study)
+    return study if isinstance(stored, Study) else replace(stored, study=study)
 
 
 def _study(study: Study | Result) -> Study:

@@ -8,8 +8,9 @@ from typing import Any
 
 import pandas as pd
 
-from geotraffic._api.analyses import PathLike
+from geotraffic._api.analyses import PathLike, opened
 from geotraffic._api.outcomes import Comparison, Peak, Plan, Result
+from geotraffic._api.unused_options import OptionWatch
 from geotraffic.examples import EXAMPLES
 from geotraffic.exporters.csv import write_csv
 from geotraffic.exporters.formats import FORMATS
@@ -17,16 +18,17 @@ from geotraffic.exporters.geopackage import write_comparison, write_result, writ
 from geotraffic.exporters.staging import staged
 from geotraffic.exporters.utdf import write_utdf
 from geotraffic.importers.config import read_config, split_config
-from geotraffic.importers.geopackage import read_solution
 from geotraffic.importers.gis.side_tables import SideTables
 from geotraffic.importers.sources import files_of, is_osm, read_source
 from geotraffic.maps.pages import write_pages
 from geotraffic.model import progress
 from geotraffic.model.errors import InputError
+from geotraffic.model.notices import announce
 from geotraffic.model.solution import Solution
-from geotraffic.model.study import Study, unchecked
+from geotraffic.model.study import Study, noted, unchecked
 from geotraffic.planning.assignment import completed
 from geotraffic.planning.before_after import with_before
+from geotraffic.planning.plausibility import with_findings
 
 
 def read(
@@ -56,6 +58,9 @@ def read(
     config: PathLike | Mapping[str, Any] | None = None,
 ) -> Study:
     """Build a study. OpenStreetMap data gets synthetic zones and trips, unless you give some.
+
+    The network is checked for plausibility. The findings, and whatever was not used, closed or
+    replaced, are rows of ``study.notes`` and warnings of the logger ``geotraffic``.
 
     Parameters
     ----------
@@ -111,9 +116,18 @@ def read(
         encoding=encoding,
         decimal=decimal,
     )
+    watch = OptionWatch(options, named, tables)
     study = read_source(source, place, bbox, settings, options, tables)
+    from_osm = is_osm(source)
     # An agency's network is left as it is, for its zones to follow.
-    return unchecked(completed(study, invent_zones=is_osm(source)), _inputs=inputs)
+    study = completed(study, invent_zones=from_osm)
+    fresh = {note.text for note in options.notes.values()}
+    if unused := watch.note(study, is_osm=from_osm):
+        study = study.replace(notes=noted(study.notes, [unused]))
+        fresh.add(unused.text)
+    study = unchecked(with_findings(study), _inputs=inputs, _inherited=study._inherited - fresh)
+    announce(study)
+    return study
 
 
 def example(name: str) -> Study:
@@ -206,7 +220,7 @@ def export(
     """
     if to not in FORMATS:
         raise InputError(f"there is no format {to!r}; choose from {', '.join(FORMATS)}")
-    source = read_solution(Path(what)) if isinstance(what, str | os.PathLike) else what
+    source = opened(what) if isinstance(what, str | os.PathLike) else what
     stored = _both_sides(source) if isinstance(source, Plan | Comparison) else source
     with progress.task("Writing"), staged(Path(folder), _inputs(source)) as scratch:
         FORMATS[to](stored, scratch)

@@ -7,8 +7,16 @@ import typer
 
 import geotraffic as gt
 from geotraffic.cli.options import Gap, OutputFile, OutputFolder, Source, panel, takes_source
-from geotraffic.cli.steps import check_file, check_folder, describe, finish, read_study
-from geotraffic.cli.terminal import say, watched
+from geotraffic.cli.steps import (
+    check_file,
+    check_folder,
+    describe,
+    finish,
+    list_problems,
+    note_unused,
+    read_study,
+)
+from geotraffic.cli.terminal import muted, say, watched
 from geotraffic.model.errors import naming
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -128,6 +136,7 @@ def plan(
     with watched():
         check_folder(source, output, "result.gpkg", "before.gpkg", "utdf.csv")
         study = read_study(source, **settings)
+        note_unused("This command has", profile=source.profile)
         if resume and not checkpoint.exists():
             say(f"There is no {checkpoint}, so the search starts afresh.", aside=True)
         with naming(source):
@@ -147,6 +156,19 @@ def plan(
                 verify=verify,
             )
         gt.write(made, output)
+    tried = set(made.levers)
+    for needs, options in (
+        ({"signals"}, {"bandwidth_weight": bandwidth_weight, "rising_demand": rising_demand}),
+        ({"turns", "lanes"}, {"max_changes": max_changes}),
+        ({"turns", "lanes", "ramps"}, {"max_detour": max_detour}),
+        ({"turns"}, {"review_bans": review_bans}),
+        ({"lanes"}, {"one_way": one_way}),
+        ({"ramps"}, {"close_ramps": close_ramps}),
+        ({"reserved"}, {"review_reserved": review_reserved}),
+        ({"capacity"}, {"budget": budget, "capacity_method": capacity_method}),
+    ):
+        if not needs & tried:
+            note_unused(f"A plan with no lever {' or '.join(sorted(needs))} has", **options)
     if made.summary["finished"]:
         checkpoint.unlink(missing_ok=True)
     else:
@@ -180,6 +202,12 @@ def assign(
     with watched():
         check_folder(source, output, "result.gpkg")
         study = read_study(source)
+        note_unused(
+            "This command has",
+            profile=source.profile,
+            candidates=source.candidates,
+            locks=source.locks,
+        )
         with naming(source):
             result = gt.assign(
                 study, gap=gap, principle=principle, objective=objective, max_sweeps=max_sweeps
@@ -227,6 +255,7 @@ def peak(
     with watched():
         check_folder(source, output, "result.gpkg")
         study = read_study(source, slice_length=slice_length, packet_size=packet_size)
+        note_unused("This command has", candidates=source.candidates, locks=source.locks)
         with naming(source):
             result = gt.peak(
                 study,
@@ -247,7 +276,8 @@ def import_(source: Source, output: OutputFile) -> None:
     """Build a study that can be edited in a GIS."""
     with watched():
         check_file(source, output)
-        study = source.read()
+        with muted():
+            study = source.read()
         gt.write(study, output)
     describe(study)
     say(f"Wrote {output}")
@@ -286,22 +316,17 @@ def check(
     with watched():
         if output:
             check_file(source, output)
-        study = source.read()
-        found = gt.check(study)
+        with muted():
+            study = source.read()
+        with naming(source):
+            found = gt.check(study)
         if output:
             from geotraffic.exporters.geopackage import write_layers
             from geotraffic.exporters.staging import staged
 
             with staged(output.parent) as folder:
                 write_layers(study, {"problems": found}, folder / output.name)
-    describe(study)
-    say("Problems:" if len(found) else "No problems were found.")
-    for _, own in found.groupby("problem", sort=False):
-        first = own.iloc[0]
-        say(
-            f"{len(own):>9,}  {first['problem']}. First: {first['layer']} {first['id']}. "
-            f"{first['detail']}"
-        )
+    list_problems(study, found)
 
 
 @app.command("calibrate")
@@ -317,6 +342,12 @@ def calibrate(
     with watched():
         check_folder(source, output, "result.gpkg")
         study = read_study(source)
+        note_unused(
+            "This command has",
+            profile=source.profile,
+            candidates=source.candidates,
+            locks=source.locks,
+        )
         with naming(source):
             result = gt.calibrate(study, holdout=holdout, seed=seed, gap=gap)
         gt.write(result, output)

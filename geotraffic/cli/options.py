@@ -58,7 +58,12 @@ class Source:
         None
     )
     demand: Annotated[Path | None, _source_option("A trip table: CSV, xlsx or OMX.", "FILE")] = None
-    counts: Annotated[Path | None, _source_option("Link or turning counts.", "FILE")] = None
+    counts: Annotated[
+        Path | None,
+        _source_option(
+            "Link or turning counts: a table, a count sheet or a folder of them.", "FILE"
+        ),
+    ] = None
     profile: Annotated[Path | None, _source_option("For peak: when the trips leave.", "FILE")] = (
         None
     )

@@ -1,5 +1,6 @@
 """Progress bars, the compiler's notice, and errors as one line."""
 
+import logging
 import re
 import sys
 from collections.abc import Iterator
@@ -23,15 +24,52 @@ def say(text: str, *, aside: bool = False) -> None:
     print(text.encode(encoding, "replace").decode(encoding), file=stream, flush=True)
 
 
+class _Notices(logging.Handler):
+    """Prints each of the package's warnings once."""
+
+    def __init__(self) -> None:
+        super().__init__(logging.WARNING)
+        self.said: list[str] = []
+        self.is_muted = False
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if (text := record.getMessage()) not in self.said and not self.is_muted:
+            self.said.append(text)
+            say(f"Note: {text}")
+
+
+_NOTICES = _Notices()
+
+
+def was_said(text: str) -> bool:
+    """Whether this command has given a sentence as a notice."""
+    return any(text in said for said in _NOTICES.said)
+
+
+@contextmanager
+def muted() -> Iterator[None]:
+    """Print no notices, for a command that lists every note itself."""
+    _NOTICES.is_muted = True
+    try:
+        yield
+    finally:
+        _NOTICES.is_muted = False
+
+
 @contextmanager
 def watched() -> Iterator[None]:
-    """Show the progress of the work inside, and end with status 2 if its input is bad."""
+    """Show the progress and the notices of the work inside. Bad input ends it with status 2."""
+    log = logging.getLogger("geotraffic")
+    _NOTICES.said.clear()
+    log.addHandler(_NOTICES)
     try:
         with _progress_bars(), _compiler_notice():
             yield
     except InputError as error:
         say(f"geotraffic: {error}", aside=True)
         raise typer.Exit(BAD_INPUT) from None
+    finally:
+        log.removeHandler(_NOTICES)
 
 
 @contextmanager

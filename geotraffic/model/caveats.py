@@ -8,6 +8,8 @@ from geotraffic.model.uses import split_list
 
 SYNTHETIC = "The demand is synthetic, not observed. Treat the figures as an illustration."
 
+_ALWAYS_SAID = ["generated", "positions", "assumed_shares", "counted_trips", "unused_count_hours"]
+
 
 def caveats(solution: Solution, before: Solution | None = None) -> list[str]:
     """Short warnings about a result, or about a plan and the day that it is compared with."""
@@ -30,9 +32,7 @@ def caveats(solution: Solution, before: Solution | None = None) -> list[str]:
             f"equilibrium’s routes and those found in {settings.route_draws} seeded searches."
         )
     notes = solution.study.notes
-    said += notes["note"][
-        notes["topic"].isin(["generated", "positions", "assumed_shares", "counted_trips"])
-    ].tolist()
+    said += notes["note"][notes["topic"].isin(_ALWAYS_SAID)].tolist()
     if "peak" not in solution.summary and (solution.study.movements["peak_hour_factor"] < 1).any():
         said.append(
             "Junctions are graded on the peak 15 minutes: a flow rate is the hour’s volume over "

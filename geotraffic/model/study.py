@@ -46,12 +46,17 @@ class Study:
     ramp_meters: gpd.GeoDataFrame
     reserved_lanes: gpd.GeoDataFrame
     counts: pd.DataFrame
+    count_sites: gpd.GeoDataFrame
     utdf_records: pd.DataFrame
     sumo_records: pd.DataFrame
     notes: pd.DataFrame
     settings: Settings
     _inputs: tuple[Path, ...] = ()
     """The files that it was read from, which no output may replace."""
+    _stored_in: Path | None = None
+    """The study's GeoPackage among those, whose other layers and styles go into every output."""
+    _inherited: frozenset[str] = frozenset()
+    """The notes that were in that file."""
 
     def __init__(
         self, *, settings: Settings | Mapping[str, Any] | None = None, **tables: pd.DataFrame
@@ -70,7 +75,9 @@ class Study:
         study = object.__new__(Study)
         kept = {name: getattr(self, name).copy(deep=False) for name in LAYERS}
         study._fill(self.settings.updated(settings or {}), tables, kept)
-        return unchecked(study, _inputs=self._inputs)
+        return unchecked(
+            study, _inputs=self._inputs, _stored_in=self._stored_in, _inherited=self._inherited
+        )
 
     def __repr__(self) -> str:
         signals = (self.nodes["ctrl_type"] == "signal").sum()
@@ -87,7 +94,8 @@ class Study:
         sizes = {name.replace("_", " ").capitalize(): len(getattr(self, name)) for name in LAYERS}
         rows = [(name, f"{size:,}") for name, size in sizes.items() if size]
         lead = f"A study of {self._trips():,.0f} {self.settings.demand_source} trips."
-        return card(self.settings.name, lead, rows, [])
+        doubts = self.notes["note"][self.notes["topic"].str.startswith("check")]
+        return card(self.settings.name, lead, rows, doubts.tolist())
 
     def _fill(
         self,

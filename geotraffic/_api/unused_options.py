@@ -1,0 +1,61 @@
+"""Finding the options of a read that its source had no use for."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import pandas as pd
+
+from geotraffic.importers.gis.side_tables import SideTables
+from geotraffic.importers.options import Options
+from geotraffic.model.study import Note, Study
+
+
+class _Watched(Mapping[str, str]):
+    """A mapping that knows which keys were asked for."""
+
+    def __init__(self, values: Mapping[str, str]) -> None:
+        self._values = dict(values)
+        self.asked: set[str] = set()
+
+    def __getitem__(self, key: str) -> str:
+        self.asked.add(key)
+        return self._values[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._values)
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def unasked(self) -> list[str]:
+        return [key for key in self._values if key not in self.asked]
+
+
+class OptionWatch:
+    """Make it before the read, with the settings that were given as options."""
+
+    def __init__(self, options: Options, named: Mapping[str, Any], tables: SideTables) -> None:
+        self._options, self._named, self._tables = options, named, tables
+        options.units = self._units = _Watched(options.units)
+        options.facilities = self._facilities = _Watched(options.facilities)
+
+    def note(self, study: Study, *, is_osm: bool) -> Note | None:
+        """One note for all of them, if there are any."""
+        options, tables, named = self._options, self._tables, self._named
+        files = [own for own in vars(tables).values() if not isinstance(own, pd.DataFrame | None)]
+        has_text = bool(files) or not (is_osm or study._stored_in or len(study.sumo_records))
+        unused = [f"--unit {name}" for name in self._units.unasked()]
+        if self._facilities and not self._facilities.asked:
+            unused.append("--facility")
+        is_placed = study.nodes.crs is not None and study.nodes.crs == options.crs
+        has_trips = len(study.demand) or len(study.zones) or len(study.sumo_records)
+        for flag, given, is_used in (
+            ("--crs", options.crs, is_placed or bool(tables)),
+            ("--encoding", options.encoding, has_text),
+            ("--decimal", options.decimal, has_text or bool(tables)),
+            ("--hours", named["hours"], has_trips),
+            ("--at", named["at"], is_osm or tables.counts is not None),
+        ):
+            unused += [flag] * bool(given and not is_used)
+        text = f"This source has no use for {', '.join(unused)}."
+        return Note("unused_options", None, text) if unused else None

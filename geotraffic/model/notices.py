@@ -1,0 +1,36 @@
+"""The notes that every run announces, because they could change its answer.
+
+They are warnings of the logger `geotraffic`, which Python shows unless it is told not to.
+"""
+
+import logging
+
+import pandas as pd
+
+from geotraffic.model.study import Study
+
+LOG = logging.getLogger("geotraffic")
+
+_STATES = ("unused", "closed", "check", "sumo_", "utdf_", "typed ", "volumes_left_out")
+_STATES += ("lanes_assumed", "phases_assumed", "no_timing", "starts_differ")
+_EVENTS = ("replaced", "unused_option", "unused_edit", "drawn", "orphaned", "renamed_columns")
+_EVENTS += ("stretched_greens", "summed_cycles", "staged_controllers", "fitted_splits", "restaged")
+"""What one run did is no news to the next, which reads its file."""
+
+
+def is_notice(topic: str) -> bool:
+    """Whether the notes on a topic are announced."""
+    return topic.startswith(_STATES + _EVENTS)
+
+
+def announce(study: Study, earlier: Study | None = None) -> None:
+    """Log a study's notices, but for any that an `earlier` state of it had."""
+    known = set() if earlier is None else set(earlier.notes["note"])
+    notes = study.notes[["topic", "count", "note"]]
+    for topic, count, text in sorted(
+        notes.itertuples(index=False), key=lambda note: note[0].startswith("check")
+    ):
+        is_old = text in known or (topic.startswith(_EVENTS) and text in study._inherited)
+        if is_notice(topic) and not is_old:
+            is_told = pd.isna(count) or topic.startswith("check") or f"{count:,} " in text
+            LOG.warning("%s", text if is_told else f"{text} ({count:,} in all)")
