@@ -11,6 +11,7 @@ from geotraffic.exporters.geopackage import settings_table
 from geotraffic.exporters.gmns_movements import movement_tables
 from geotraffic.exporters.gmns_signals import signal_tables
 from geotraffic.junctions.lane_links import with_lane_links, without_lane_links
+from geotraffic.model.notices import LOG
 from geotraffic.model.study import Study
 from geotraffic.model.uses import CARPOOL, USES, use_masks
 
@@ -20,6 +21,12 @@ _STANDARD_CONTROL = {"roundabout": "yield", "merge": "none", "ped_signal": "sign
 def write_gmns(study: Study, folder: Path) -> None:
     """Write the tables, in metres and km/h."""
     crs, settings = study.nodes.crs, study.settings
+    if routed := int((study.vehicles["route"] != "").sum()):
+        LOG.warning(
+            "GMNS has no place for vehicles with their own routes, so the folder lacks %s of "
+            "the study's trips. The formats csv and sumo keep them.",
+            f"{routed:,}",
+        )
     config = {
         "dataset_name": settings.name,
         "short_length": "meter",

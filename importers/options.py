@@ -1,6 +1,7 @@
 """What a user says about how to read their files."""
 
 import codecs
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -15,6 +16,7 @@ from geotraffic.model.units import KM_PER_MILE, MILE
 
 METRES_PER = {"m": 1.0, "km": 1000.0, "ft": 0.3048, "mi": MILE}
 KMH_PER = {"km/h": 1.0, "mph": KM_PER_MILE, "m/s": 3.6}
+SECONDS_PER = {"s": 1.0, "min": 60.0, "h": 3600.0}
 
 _UNITS = {
     "length": tuple(METRES_PER),
@@ -23,7 +25,9 @@ _UNITS = {
     "lanes": ("each_way", "total"),
     "count": ("veh/h", "veh/day"),
     "volume": ("vehicles", "persons"),
-    "start": ("s", "min", "h"),
+    "start": tuple(SECONDS_PER),
+    "time": tuple(SECONDS_PER),
+    "penalty": tuple(SECONDS_PER),
 }
 _SPELLINGS = {
     **dict.fromkeys(["meter", "meters", "metre", "metres"], "m"),
@@ -32,7 +36,10 @@ _SPELLINGS = {
     **dict.fromkeys(["mile", "miles"], "mi"),
     **dict.fromkeys(["kmh", "kph", "kmph"], "km/h"),
     **dict.fromkeys(["person", "people"], "persons"),
-    **{"seconds": "s", "minutes": "min", "hours": "h"},
+    **dict.fromkeys(["sec", "secs", "second", "seconds"], "s"),
+    **dict.fromkeys(["mins", "minute", "minutes"], "min"),
+    **dict.fromkeys(["hr", "hrs", "hour", "hours"], "h"),
+    **{"mps": "m/s", "mi/h": "mph", "km/hr": "km/h"},
     **dict.fromkeys(["hourly", "vph"], "veh/h"),
     **dict.fromkeys(["daily", "vpd"], "veh/day"),
 }
@@ -42,6 +49,18 @@ def unit_named(text: str) -> str:
     """The short spelling of a unit."""
     text = str(text).strip().lower()
     return _SPELLINGS.get(text, text)
+
+
+def seconds_in(unit: str) -> float | None:
+    """The seconds in a unit of time, which may be a multiple of a usual one.
+
+    >>> seconds_in("0.01 h")
+    36.0
+    """
+    parts = re.fullmatch(r"(\d{1,4}(?:\.\d{1,6})?)? *([a-z]+)", unit)
+    if not parts or unit_named(parts[2]) not in SECONDS_PER:
+        return None
+    return float(parts[1] or 1) * SECONDS_PER[unit_named(parts[2])] or None
 
 
 @dataclass
@@ -64,7 +83,7 @@ class Options:
                 raise InputError(f"there is no field {name!r}; use one of {', '.join(FIELDS)}")
         self.units = {name: unit_named(unit) for name, unit in self.units.items()}
         for name, unit in self.units.items():
-            if unit not in _UNITS.get(name, ()):
+            if unit not in _UNITS.get(name, ()) and not (name == "time" and seconds_in(unit)):
                 known = "; ".join(f"{n}={'|'.join(units)}" for n, units in _UNITS.items())
                 raise InputError(f"there is no unit {name}={unit}; use one of {known}")
         self.facilities = {

@@ -3,7 +3,6 @@
 import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,13 +10,16 @@ import geopandas as gpd
 import networkx as nx
 import shapely
 
-from geotraffic.importers import tntp
+from geotraffic.importers import aequilibrae, matsim
 from geotraffic.importers.archives import unpacked
+from geotraffic.importers.contents import first_text, is_sqlite, other_format, xml_root
 from geotraffic.importers.geopackage import is_study, read_geopackage
 from geotraffic.importers.gis.counts import with_own_counts
-from geotraffic.importers.gis.lines import line_network
+from geotraffic.importers.gis.lines import Conventions, line_network
+from geotraffic.importers.gis.modes import lists_our_classes, motor_roads
+from geotraffic.importers.gis.nodes import with_own_turns
 from geotraffic.importers.gis.side_tables import SideTables, with_side_tables
-from geotraffic.importers.gmns.folder import gmns_file
+from geotraffic.importers.gmns.folder import Folder, gmns_file
 from geotraffic.importers.gmns.network import read_gmns
 from geotraffic.importers.options import Options
 from geotraffic.importers.osm import download, graphs
@@ -28,7 +30,7 @@ from geotraffic.importers.osm.formats import is_osm_file
 from geotraffic.importers.osm.region import driving_side
 from geotraffic.importers.reserved import with_lanes_and_meters
 from geotraffic.importers.sumo.scenario import is_sumo, read_sumo, scenario_files
-from geotraffic.importers.tables.layers import placed
+from geotraffic.importers.tables.layers import placed, read_layer, with_wkt_lines
 from geotraffic.importers.tables.reader import (
     LAYER_SUFFIXES,
     file_and_part,
@@ -36,6 +38,8 @@ from geotraffic.importers.tables.reader import (
     table_within,
 )
 from geotraffic.importers.tables.table import Table
+from geotraffic.importers.tntp import read_tntp
+from geotraffic.importers.tntp_files import tntp_files, tntp_kind
 from geotraffic.importers.utdf.network import read_utdf
 from geotraffic.importers.utdf.placing import has_points
 from geotraffic.importers.utdf.sections import is_utdf
@@ -43,11 +47,13 @@ from geotraffic.model import progress
 from geotraffic.model.errors import InputError, naming
 from geotraffic.model.settings import Settings
 from geotraffic.model.study import Study, noted
+from geotraffic.model.units import some_of
 
-_IN_FOLDERS = (".csv", ".shp")
+_IN_FOLDERS = (".csv", ".shp", ".tntp", ".sqlite", ".omx")
+_SHEETS = (".csv", ".tsv", ".txt", ".xlsx")
 _KINDS = (
     "an OSM file, a study, a line layer such as .shp, a GMNS folder, Synchro's UTDF .csv, "
-    "SUMO's .sumocfg or .net.xml, .graphml or *_net.tntp"
+    "SUMO's .sumocfg or .net.xml, an AequilibraE project, a MATSim or TNTP network, or .graphml"
 )
 
 
@@ -108,8 +114,18 @@ def is_osm(source: Any) -> bool:
     """Whether a source is OpenStreetMap data, in any form."""
     if isinstance(source, str | os.PathLike):
         path = file_and_part(source)[0]
-        return path.suffix.lower() == ".graphml" or is_osm_file(path)
+        return _is_graphml(path) or is_osm_file(path)
     return not isinstance(source, gpd.GeoDataFrame)
+
+
+def _gmns_links(folder: Path) -> Path | None:
+    """The table of links, if it has GMNS's own name, or a table of nodes lies beside it."""
+    file = gmns_file(folder, "link")
+    return file if file and (file.stem.lower() == "link" or gmns_file(folder, "node")) else None
+
+
+def _is_graphml(path: Path) -> bool:
+    return path.suffix.lower() == ".graphml" or xml_root(first_text(path)) == "graphml"
 
 
 def _box(bbox: Sequence[float]) -> Any:
@@ -130,33 +146,53 @@ class _Reading:
 
     def file(self, source: str | os.PathLike[str]) -> Study:
         path, part = file_and_part(source)
-        suffix, name = path.suffix.lower(), path.resolve().name.partition(".")[0]
+        name = path.resolve().name.partition(".")[0]
         name = re.sub("[-_]", " ", name).title() if name.islower() else name
         with naming(path):
             try:
-                if is_sumo(path):
-                    self._refuse_clipping()
-                    return self._with_tables(read_sumo(path, name, self.settings, self.options.crs))
-                if is_utdf(path):
-                    return self._utdf(path, name)
-                if suffix == ".graphml":
-                    return self.graph(graphs.read_graphml(path), name)
-                if is_osm_file(path):
-                    return self._extract(read_file(path, part), name)
-                if suffix == ".zip":
-                    with unpacked(path) as folder:
-                        return self._folder(folder, path.name, part)
-                if path.name.lower().endswith(tntp.SUFFIX):
-                    return self._whole(tntp.read_tntp(path))
-                if suffix == ".gpkg" and not part and is_study(path):
-                    return self._whole(read_geopackage(path))
-                if suffix in LAYER_SUFFIXES:
-                    return self.lines(read_table(source, self.options, "Line"), name)
-                if path.is_dir() or path.name.lower() in ("link.csv", "node.csv"):
-                    return self._folder(path if path.is_dir() else path.parent, name, part)
+                return self._file(path, part, name)
             except OSError as error:
                 raise InputError(f"it cannot be read ({error.strerror}); check the path") from None
-            raise InputError(f"this kind of file cannot be read; give {_KINDS}")
+
+    def _file(self, path: Path, part: str | None, name: str) -> Study:
+        suffix = path.suffix.lower()
+        if matsim.is_matsim(path):
+            return self._matsim(path, name)
+        if is_sumo(path):
+            self._refuse_clipping()
+            return self._with_tables(read_sumo(path, name, self.settings, self.options.crs))
+        if is_utdf(path):
+            return self._utdf(path, name)
+        if _is_graphml(path):
+            return self.graph(graphs.read_graphml(path), name)
+        if is_osm_file(path):
+            return self._extract(read_file(path, part), name)
+        if suffix == ".zip":
+            with unpacked(path) as folder:
+                return self._folder(folder, path.name, part)
+        if kind := tntp_kind(path):
+            if kind != "net":
+                raise InputError(f"it is a TNTP {kind} file; give the network's file instead")
+            return self._whole(read_tntp(path, self.options, with_trips=self.tables.demand is None))
+        if suffix == ".gpkg" and not part and is_study(path):
+            return self._whole(read_geopackage(path))
+        if not part and aequilibrae.is_aequilibrae(path):
+            return self._aequilibrae(path, name)
+        if suffix in LAYER_SUFFIXES or is_sqlite(path):
+            return self.lines(read_layer(path, part, self.options, "Line"), name)
+        if path.is_dir():
+            return self._folder(path, name, part)
+        if (links := _gmns_links(path.parent)) and path in (links, gmns_file(path.parent, "node")):
+            return self._gmns(path.parent, name)
+        if other := other_format(path):
+            raise InputError(other)
+        if suffix in _SHEETS:
+            table = with_wkt_lines(read_table(f"{path}#{part}" if part else path, self.options))
+            if table.geometry is not None:
+                return self.lines(table, name)
+        is_broken = suffix in (".xml", ".gz", ".bz2") and not xml_root(first_text(path))
+        reason = "it is cut short or damaged" if is_broken else "this kind of file cannot be read"
+        raise InputError(f"{reason}; give {_KINDS}")
 
     def download(self, place: str | None) -> Study:
         if place is not None:
@@ -178,14 +214,47 @@ class _Reading:
         if table.geometry is None:
             raise InputError(f"{table.name}: it has no lines, and so no roads; give a line layer")
         table.geometry = placed(table.geometry, table.name, self.options)
+        return self._completed(self._network(table, {"name": name}, Conventions()), self.tables)
+
+    def _network(
+        self,
+        table: Table,
+        settings: Mapping[str, Any],
+        conventions: Conventions,
+        letters: Mapping[str, int] | None = None,
+    ) -> Study:
+        """The roads among a table's lines. `letters` is its legend of modes, if it has one."""
         if self.area is not None:
+            if table.geometry.crs is None:
+                raise InputError("it names no coordinate system to clip it by; give --crs")
             table = table.where(table.geometry.to_crs(4326).intersects(self.area))
-        nodes, links, _ = line_network(table, self._checked.snap_distance)
-        settings = {"name": name, "drive_on": self._side(nodes), **self.settings}
-        study = with_own_counts(
-            Study(nodes=nodes, links=links, settings=settings), self.options, table.name
+        uses = lists_our_classes(table)
+        if uses is None:
+            table, uses = motor_roads(table, letters, lettered=letters is not None)
+        nodes, links, _ = line_network(table, uses, self._checked.snap_distance, conventions)
+        table.note_unused("link")
+        own = Settings().updated({"drive_on": self._side(nodes), **settings})
+        study = Study(nodes=nodes, links=links, settings=own.updated(self.settings))
+        return with_own_counts(study, self.options, table.name)
+
+    def _matsim(self, path: Path, name: str) -> Study:
+        table, bans = matsim.read_matsim(path, self.options)
+        study = self._network(table, {"name": name}, matsim.CONVENTIONS)
+        return with_own_turns(self._completed(study, self.tables), bans, path.name, self.options)
+
+    def _aequilibrae(self, path: Path, name: str) -> Study:
+        project = aequilibrae.Project(path, self.options)
+        table, settings = project.links(), {"name": name, **project.settings}
+        table.geometry = placed(table.geometry, table.name, self.options)
+        study = self._network(table, settings, aequilibrae.CONVENTIONS, project.legend)
+        study = self._completed(study, project.side_tables(study, self.tables))
+        return with_own_turns(study, project.turns(), path.name, self.options)
+
+    def _completed(self, study: Study, tables: SideTables, *, classify: bool = True) -> Study:
+        is_set = "through_centroids" in self.settings
+        return with_side_tables(
+            study, tables, self.options, classify=classify, crossing_is_set=is_set
         )
-        return with_side_tables(study, self.tables, self.options, classify=True)
 
     def _side(self, nodes: gpd.GeoDataFrame) -> str:
         if nodes.crs is None or "drive_on" in self.settings:
@@ -199,31 +268,45 @@ class _Reading:
 
     def _folder(self, folder: Path, name: str, part: str | None) -> Study:
         inner = [folder, *(p for p in sorted(folder.iterdir()) if p.is_dir())]
-        gmns = next((p for p in inner if gmns_file(p, "link")), None)
-        synchro = [p for own in inner for p in sorted(own.glob("*.[cC][sS][vV]")) if is_utdf(p)]
-        synchro = [p for p in synchro if part in (None, p.name, p.stem)]
-        if gmns is None and len(synchro) == 1:
-            return self._utdf(synchro[0], name.partition(".")[0])
-        if gmns is None:
-            return self.lines(
-                table_within(folder, name, part, self.options, "Line"), name.partition(".")[0]
-            )
+        title = name.partition(".")[0]
+        found = [p for p in inner if _gmns_links(p)]
+        if found := [p for p in found if p.name == part] or found:
+            if found[0] != folder and len(found) > 1:
+                others = some_of([p.name for p in found[1:]])
+                text = f"The network in {found[0].name} is read, and not those in {others}."
+                self.options.note("unused_folders", text)
+            return self._gmns(found[0], title)
+        for files in (
+            [p for own in inner for p in sorted(own.glob("*.[cC][sS][vV]")) if is_utdf(p)],
+            [p for own in inner for p in own.glob(aequilibrae.DATABASE)],
+            [p for own in inner for p in tntp_files(own, "net")],
+            [p for own in inner for p in sorted(own.glob("*.xml*")) if matsim.is_matsim(p)],
+        ):
+            files = [p for p in files if part in (None, p.name, p.stem)]
+            if len(files) == 1:
+                return self._file(files[0], None, title)
+            if files and not any(folder.rglob("*.[sS][hH][pP]")):
+                listed = some_of([p.name for p in files])
+                raise InputError(f"it holds the networks {listed}; name one as in {name}#NAME")
+        files = sorted(p for p in folder.rglob("*") if p.is_file())
+        if not any(p.suffix.lower() in (*LAYER_SUFFIXES, ".gdbtable") for p in files):
+            for file in files:
+                if other := other_format(file):
+                    raise InputError(f"{file.name}: {other}")
+        table = table_within(folder, name, part, self.options, "Line")
+        return self.lines(with_wkt_lines(table), title)
+
+    def _gmns(self, path: Path, name: str) -> Study:
         self._refuse_clipping()
-        study = read_gmns(gmns, name.partition(".")[0], self.options, self.settings, self._side)
-        demand = gmns_file(gmns, "demand") if self.tables.demand is None else None
-        tables, ours = (
-            replace(self.tables, demand=demand or self.tables.demand),
-            gmns_file(gmns, "settings"),
+        folder = Folder(path, self.options)
+        study, tables = read_gmns(folder, name, self.settings, self.tables, self._side)
+        has_own_trips = self.tables.demand is None and tables.demand is not None
+        is_kept = has_own_trips and self.tables.zones is None
+        kept = {"demand_source": study.settings.demand_source} if is_kept else {}
+        study = with_own_counts(
+            study.replace(settings={"demand_source": "given"}), self.options, "link.csv"
         )
-        kept = (
-            {"demand_source": study.settings.demand_source}
-            if demand and tables.zones is None
-            else {}
-        )
-        study = study.replace(settings={"demand_source": "given"})
-        return with_side_tables(study, tables, self.options, classify=not ours).replace(
-            settings=kept
-        )
+        return self._completed(study, tables, classify=not folder.stored).replace(settings=kept)
 
     def _utdf(self, path: Path, name: str) -> Study:
         """The first table of nodes that has points places the drawing."""
@@ -251,11 +334,7 @@ class _Reading:
         return self._with_tables(study.replace(settings=self.settings))
 
     def _with_tables(self, study: Study) -> Study:
-        return (
-            with_side_tables(study, self.tables, self.options, classify=False)
-            if self.tables
-            else study
-        )
+        return self._completed(study, self.tables, classify=False) if self.tables else study
 
     def _refuse_clipping(self) -> None:
         if self.area is not None:

@@ -1,5 +1,6 @@
 """Distances and directions in metres, whatever the coordinate system."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -32,6 +33,11 @@ class Plane:
         crs = pyproj.CRS(crs)
         if crs.is_geographic:
             return cls(origin, _METRES_PER_DEGREE * np.array([np.cos(np.radians(origin[1])), 1]))
+        if (unprojected := _from_mercator(crs)) is not None:
+            steps = origin + np.array([[1, 0], [0, 0], [0, 1]])
+            scale = ground_steps(np.column_stack(unprojected.transform(*steps.T)))
+            if np.isfinite(scale).all() and scale.all():
+                return cls(origin, scale)
         return cls(origin, np.full(2, crs.axis_info[0].unit_conversion_factor))
 
     def metres(self, points: Floats) -> Floats:
@@ -41,6 +47,15 @@ class Plane:
     def native(self, points: Floats) -> Floats:
         """Take points back out of the frame."""
         return points / self.scale + self.origin
+
+
+@functools.lru_cache(maxsize=16)
+def _from_mercator(crs: pyproj.CRS) -> pyproj.Transformer | None:
+    """The way to degrees from a Mercator map, as of the web, whose metres are far from true."""
+    method = crs.coordinate_operation.method_name if crs.coordinate_operation else ""
+    if "Mercator" not in method or "Transverse" in method or "Oblique" in method:
+        return None
+    return pyproj.Transformer.from_crs(crs, 4326, always_xy=True)
 
 
 class Lines:

@@ -11,6 +11,7 @@ from geotraffic.model.facilities import CONNECTOR, FACILITIES, facility_values
 from geotraffic.model.geometry import Plane
 from geotraffic.model.study import Study
 from geotraffic.model.topology import Topology, neighbour_counts
+from geotraffic.model.units import some_of
 
 _WORDS = {
     CONNECTOR: "connector|centroid",
@@ -20,7 +21,7 @@ _WORDS = {
     "collector": "collector|distributor",
     "local": "local|residential|minor|street",
 }
-_NO_REAL_LANE = 5000  # veh/h: modellers give connectors a capacity that never binds
+NO_REAL_LANE = 5000  # veh/h: modellers give connectors a capacity that never binds
 _GREEN_SHARE = 0.5
 _EDGE = 0.05  # of the network's width
 
@@ -29,8 +30,9 @@ def classified(study: Study, options: Options) -> Study:
     """Give every link a known `facility_type`, and take its assumed figures from that."""
     links, topology = study.links.copy(), Topology.of(study)
     code = links["facility_type"].str.lower()
+    note_unused_codes(code, options)
     kind = (
-        code.map(options.facilities)
+        code.map(dict(options.facilities))
         .astype("str")
         .fillna(code.where(code.isin(FACILITIES) & (code != "road")))
     )
@@ -40,7 +42,10 @@ def classified(study: Study, options: Options) -> Study:
         name: links["assumed"].str.contains(name) for name in ("lanes", "free_speed", "capacity")
     }
     unknown = kind.isna().to_numpy() & links["free_time"].isna().to_numpy()
-    is_connector = unknown & _like_connectors(study, topology, code, assumed["lanes"].to_numpy())
+    at_centroid = (topology.zone[topology.tail] >= 0) != (topology.zone[topology.head] >= 0)
+    is_connector = (unknown | (kind.isna().to_numpy() & at_centroid)) & _like_connectors(
+        study, topology, code, assumed["lanes"].to_numpy()
+    )
     options.note("connectors", "Links were taken for centroid connectors.", is_connector.sum())
 
     speed = links["free_speed"].mask(assumed["free_speed"], 0)
@@ -57,8 +62,8 @@ def classified(study: Study, options: Options) -> Study:
         [CONNECTOR, "freeway", "arterial", "collector", "local"],
         "road",
     )
-    links["facility_type"] = kind.fillna(pd.Series(np.where(unknown, guess, "road")))
-    guessed = unknown & (guess != "road")
+    links["facility_type"] = kind.fillna(pd.Series(np.where(unknown | is_connector, guess, "road")))
+    guessed = (unknown | is_connector) & (guess != "road")
     links.loc[guessed, "assumed"] = (links["assumed"][guessed] + ",facility_type").str.lstrip(",")
     if (guessed & ~is_connector).any():
         text = (
@@ -78,6 +83,12 @@ def classified(study: Study, options: Options) -> Study:
     return study.replace(nodes=study.nodes.assign(node_type=kinds))
 
 
+def note_unused_codes(codes: pd.Series, options: Options) -> None:
+    """Name the user's codes of road classes that no link has."""
+    if absent := sorted(set(options.facilities) - set(codes)):
+        options.note("unused_facilities", f"No link has the --facility code {some_of(absent)}.")
+
+
 def allowing_for_junctions(study: Study, options: Options) -> Study:
     """Where no junction is modelled, the links' assumed figures have to stand for junctions too.
 
@@ -93,6 +104,7 @@ def allowing_for_junctions(study: Study, options: Options) -> Study:
         assumed
         & (links["vdf"] == "")
         & links["vdf_alpha"].isna()
+        & links["vdf_beta"].isna()
         & ~links["facility_type"].isin(study.settings.vdf)
     )
     text = (
@@ -113,10 +125,13 @@ def _like_connectors(study: Study, topology: Topology, code: pd.Series, no_lanes
     is_hub = topology.zone >= 0
     between_streets = pd.Series(at_centroid & ~(is_hub[tail] & is_hub[head]))
     own_class = between_streets.groupby(code).transform("mean").to_numpy() > 0.9
-    unreal = no_lanes | (study.links["capacity"].to_numpy() >= _NO_REAL_LANE)
+    unreal = no_lanes | (study.links["capacity"].to_numpy() >= NO_REAL_LANE)
     real_at = np.bincount(tail, ~unreal, size) + np.bincount(head, ~unreal, size)
+    unlimited = study.links["capacity"].to_numpy() >= NO_REAL_LANE
+    is_source = is_hub & (real_at == 0) & (not unreal.all())
+    feeds = unlimited & between_streets.to_numpy() & (is_source[tail] | is_source[head])
     unreal &= ((real_at[tail] == 0) | (real_at[head] == 0)) & (unreal.mean() < 0.5)
-    return np.asarray((at_centroid & own_class & (code.nunique() > 1)) | unreal)
+    return np.asarray((at_centroid & own_class & (code.nunique() > 1)) | unreal | feeds)
 
 
 def _gateways(study: Study, topology: Topology) -> Flags:

@@ -1,12 +1,13 @@
 """Which ways a record may be driven, and its figures for each."""
 
 import re
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from geotraffic.importers.tables.fields import FIELDS, plain
+from geotraffic.importers.tables.fields import DBASE_NAME, FIELDS, plain
 from geotraffic.importers.tables.table import Table
 from geotraffic.model.arrays import Flags, Floats, Ints
 from geotraffic.model.errors import InputError
@@ -27,62 +28,97 @@ class Sided(NamedTuple):
     paired: bool
 
 
-def sided(table: Table, field: str) -> Sided | None:
-    """A field from a pair of columns such as `Lanes_AB` and `Lanes_BA`, or from one for both."""
+def sided(table: Table, field: str, *, doubtful: bool = False) -> Sided | None:
+    """A field from a pair of columns such as `Lanes_AB` and `Lanes_BA`, or from one for both.
+
+    Columns with nothing above 0 are passed over, unless the field is `doubtful`: one whose names
+    other things have too. Then those with no numbers are, unless they are surely the field.
+    """
+
+    def values(label: str) -> Floats:
+        is_sure = field in {*table.preferred, *table.options.fields} or label == field != "time"
+        with table.looking():
+            numbers = table.tried(label) if doubtful and not is_sure else table.numbers(label)
+        return np.full(len(table), np.nan) if numbers is None else np.asarray(numbers)
+
+    singles = ((label, label) for label in table.candidates(field))
+    for there, back in (*_pairs(table, field), *singles):
+        forward = values(there)
+        backward = forward if back == there else values(back)
+        largest = np.fmax(forward, backward)
+        if (largest >= 0 if doubtful else largest > 0).any():
+            table.choose(field, there if back == there else f"{there} and {back}")
+            table.used |= {there, back}
+            return Sided(forward, backward, there, back != there)
+    return None
+
+
+def _pairs(table: Table, field: str) -> Iterator[tuple[str, str]]:
+    """The labels of each pair of columns that may hold a field, from the likeliest."""
     labels = {plain(label): label for label in table.frame}
-    wanted = plain(table.options.fields.get(field, ""))
-    stems = [re.sub("^(ab|ft)|(ab|ft)$", "", wanted)] if wanted else FIELDS[field]
-    for stem in stems:
+    wanted = table.options.fields.get(field, table.preferred.get(field))
+    stems = FIELDS[field] if wanted is None else [re.sub("^(ab|ft)|(ab|ft)$", "", plain(wanted))]
+    for stem in filter(None, stems):
         spellings = [
             pair for a, b in _MARKS for pair in ((stem + a, stem + b), (a + stem, b + stem))
         ]
+        if len(stem) == DBASE_NAME - 2:  # as a shapefile cuts `capacity_ab`
+            spellings.append((stem + "a", stem + "b"))
         for there, back in [*spellings, (stem, "r" + stem)]:
             if there in labels and back in labels:
                 table.options.fields_found.add(field)
-                table.choose(field, f"{labels[there]} and {labels[back]}")
-                forward, backward = (
-                    table.numbers(labels[name]).to_numpy() for name in (there, back)
-                )
-                return Sided(forward, backward, labels[there], True)
-    for label in table.candidates(field):
-        values = table.numbers(label).to_numpy()
-        if (values > 0).any():
-            table.choose(field, label)
-            return Sided(values, values, label, False)
-    return None
+                yield labels[there], labels[back]
 
 
 def open_ways(
     table: Table, record: Ints, tail: Ints, head: Ints, figures: list[Sided]
 ) -> tuple[Flags, Flags]:
     """By piece of a record: whether it runs as drawn, and whether it runs the other way."""
-    forward, backward = (flag[record] for flag in _flags(table))
-    ends = pd.MultiIndex.from_arrays([tail, head])
-    has_reverse = pd.MultiIndex.from_arrays([head, tail]).isin(ends) & (tail != head)
-    two_way = forward & backward
-    if two_way.any() and has_reverse[two_way].mean() > _PAIRED:
+    forward, backward = (flag[record] for flag in direction_flags(table))
+    two_way, flag = forward & backward, table.chosen.get("direction")
+    if has_own_reverses(tail, head, two_way):
         text = "Each record is one direction, as most have their reverse too."
-        flag = table.chosen.get("direction")
         table.options.note(
-            "directions", text + (f" {flag} says otherwise, and was ignored." if flag else "")
+            "unused_direction" if flag else "directions",
+            text + (f" {flag} says otherwise, and was ignored." if flag else ""),
         )
         return forward, backward & ~forward
+    # Where a flag says that both ways are open, an empty cell is only a figure that is not known.
+    stated = (table.texts(flag) != "").to_numpy()[record] if flag else np.zeros(len(record), bool)
+    closed, labels = np.zeros(len(record), dtype=bool), []
     for figure in figures:
-        there, back = figure.forward[record] > 0, figure.backward[record] > 0
-        forward, backward = (
-            forward & ~(two_way & back & ~there),
-            backward & ~(two_way & there & ~back),
+        there, back = (
+            np.where(stated & np.isnan(own[record]), np.nan, np.nan_to_num(own[record]))
+            for own in (figure.forward, figure.backward)
         )
+        forward = forward & ~(two_way & (back > 0) & (there == 0))
+        backward = backward & ~(two_way & (there > 0) & (back == 0))
+        if (shut := two_way & ~(forward & backward)).any():
+            closed, labels = closed | shut, [*labels, figure.label]
         two_way = forward & backward
+    table.options.note(
+        "closed_directions",
+        f"Records are one-way, as one direction has nothing in {', '.join(labels)} or its pair: "
+        f"{table.rows_named(np.unique(record[closed]))}.",
+        len(np.unique(record[closed])),
+    )
     table.options.note("directions", "Records became two links, one each way.", two_way.sum())
     return forward, backward
 
 
-def _flags(table: Table) -> tuple[Flags, Flags]:
+def has_own_reverses(tail: Ints, head: Ints, two_way: Flags) -> bool:
+    """Whether records that are flagged `two_way` are one direction each, all the same."""
+    ends = pd.MultiIndex.from_arrays([tail, head])
+    has_reverse = pd.MultiIndex.from_arrays([head, tail]).isin(ends) & (tail != head)
+    return bool(two_way.any() and has_reverse[two_way].mean() > _PAIRED)
+
+
+def direction_flags(table: Table) -> tuple[Flags, Flags]:
+    """By record: whether its flag lets it run as drawn, and whether the other way."""
     label = table.find("direction")
     if label is None:
         return np.ones(len(table), dtype=bool), np.ones(len(table), dtype=bool)
-    codes = table.texts(label).str.lower()
+    codes = table.codes(label)
     used = set(codes) - {""}
     if used and used <= {"t", "f"}:
         raise InputError(
@@ -92,11 +128,17 @@ def _flags(table: Table) -> tuple[Flags, Flags]:
         )
     if used & {"n", "s", "nb", "sb"} and used & {"e", "w", "eb", "wb"}:
         del table.chosen["direction"]  # compass points say nothing of one-way streets
+        table.used.discard(label)
         return np.ones(len(table), dtype=bool), np.ones(len(table), dtype=bool)
     table.require(
         codes.isin(_FORWARD + _BACKWARD + _BOTH), label, "use FT, TF and B, or 1, -1 and 0"
     )
     closed = (codes == "n") & bool(used & {"ft", "tf"})  # as in ArcGIS
+    table.options.note(
+        "closed_records",
+        f"Records were left out, as {label} is N: {table.rows_named(closed)}.",
+        closed.sum(),
+    )
     return (~codes.isin(_BACKWARD) & ~closed).to_numpy(), (
         ~codes.isin(_FORWARD) & ~closed
     ).to_numpy()

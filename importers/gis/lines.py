@@ -1,7 +1,8 @@
 """From a table of lines to a study's nodes and links."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from types import MappingProxyType
+from typing import Any, NamedTuple
 
 import geopandas as gpd
 import numpy as np
@@ -9,41 +10,37 @@ import pandas as pd
 import shapely
 
 from geotraffic.importers.gis import units
-from geotraffic.importers.gis.directions import Sided, open_ways, sided
+from geotraffic.importers.gis.directions import open_ways, sided
+from geotraffic.importers.gis.ends import named_ends
+from geotraffic.importers.gis.figures import Records, charges_and_curves, note_zeros, speeds, supply
 from geotraffic.importers.gis.topology import Noded, node_positions, noded, single_lines
-from geotraffic.importers.options import KMH_PER
 from geotraffic.importers.reserved import LINK_COLUMNS
 from geotraffic.importers.tables.table import Table
-from geotraffic.model.arrays import Flags, Floats, Ints
+from geotraffic.model.arrays import Flags, Ints
 from geotraffic.model.errors import InputError
 from geotraffic.model.geometry import line_lengths
-from geotraffic.model.schema import ALL_USES, LAYERS
+from geotraffic.model.schema import LAYERS
 from geotraffic.model.tables import as_ids, new_ids
+from geotraffic.model.uses import use_texts
 
+NUMBERED = "numbered_links"
+"""The topic of the note that the links' ids are not the user's."""
+
+_FARTHEST = 1e10  # from the origin of any coordinate system
 _SCHEMA = LAYERS["links"]
 _RESERVED = [column.name for column in _SCHEMA.columns + _SCHEMA.results]
+_COLUMNS = {column.name: column for column in _SCHEMA.columns + LINK_COLUMNS.columns}
 # Columns that are taken as they are if they have our own name.
-_PASSED: tuple[str, ...] = (
+_PASSED = (
     *(column.name for column in LINK_COLUMNS.columns),
-    "turn_lanes",
-    "sign",
-    "free_time",
-    "vdf",
-    "vdf_alpha",
-    "vdf_beta",
-    "toll",
+    *"turn_lanes sign free_time vdf background_volume approach_grade copy_of assumed".split(),
+    *(name for name in _RESERVED if name.startswith("f_")),
 )
-_PASSED += (
-    "background_volume",
-    "approach_grade",
-    "copy_of",
-    "assumed",
-    *(n for n in _RESERVED if n.startswith("f_")),
+# And those whose names may mean something else in a table that we did not write.
+_OURS_ALONE = (
+    *"hold max_hold tolled platoon_length review".split(),
+    *"capacity_cost min_capacity max_capacity".split(),
 )
-_KINDS = {
-    column.name: "signed" if column.signed else column.kind
-    for column in _SCHEMA.columns + LINK_COLUMNS.columns
-}
 _NOTES = {
     "snapped": "Line ends were moved to meet others.",
     "split": "Lines were cut where others join them.",
@@ -51,92 +48,83 @@ _NOTES = {
 }
 
 
+class Conventions(NamedTuple):
+    """What a format settles, and so is not worked out from the data."""
+
+    units: Mapping[str, str] = MappingProxyType({})
+    """By field. With `time`, even an empty one, times govern and speeds do not."""
+    ways: Callable[[Table], tuple[Flags, Flags]] | None = None
+    """Gives, by record, whether it runs as drawn, and whether it runs the other way."""
+    usual_length: str | None = None
+    """The unit of length, if nothing says otherwise."""
+    is_ours: bool = False
+
+
 def line_network(
-    table: Table,
-    snap_distance: float,
-    declared: Mapping[str, str] | None = None,
-    directed: Flags | None = None,
+    table: Table, uses: Ints, snap_distance: float, conventions: Conventions
 ) -> tuple[gpd.GeoDataFrame, gpd.GeoDataFrame, Ints]:
     """Nodes, links, and by link its row of `table`, whose geometry has its coordinate system.
 
-    `declared` has the units that the format states, and `directed` which records run one way.
+    `uses` has the classes that each record admits.
     """
-    declared, crs = declared or {}, table.geometry.crs
-    is_line = (
-        table.geometry.geom_type.isin(["LineString", "MultiLineString"]) & ~table.geometry.is_empty
-    )
-    if not is_line.any():
-        raise InputError(f"{table.name}: it has no lines, and so no roads; give a line layer")
-    if not is_line.all():
-        raise InputError(
-            f"{table.name} row {is_line.idxmin()}: it has no line; draw it, or delete the row"
-        )
+    declared, crs = conventions.units, table.geometry.crs
+    _require_lines(table)
     pieces, node_id = _pieces(table, snap_distance)
     record = pieces.record
     figures = {name: sided(table, name) for name in ("lanes", "capacity", "free_speed", "count")}
-    if directed is None:
+    if conventions.ways is None:
         paired = [f for name, f in figures.items() if f and f.paired and name != "count"]
         forward, backward = open_ways(table, record, pieces.tail, pieces.head, paired)
     else:
-        forward, backward = np.ones(len(record), dtype=bool), ~directed[record]
+        forward, backward = (way[record] for way in conventions.ways(table))
     piece, reverse = np.nonzero(np.column_stack([forward, backward]))
+    if not len(piece):
+        raise InputError(f"{table.name}: every record is closed both ways; open some")
     row, reverse, shared = record[piece], reverse == 1, (forward & backward)[piece]
+    records = Records(row, reverse, shared, pieces.share[piece])
 
-    def by_link(figure: Sided) -> Floats:
-        return np.where(reverse, figure.backward[row], figure.forward[row])
-
-    drawn = line_lengths(pieces.lines, crs)
-    whole = np.bincount(record, drawn, len(table)).astype(float)
+    whole = np.bincount(record, line_lengths(pieces.lines, crs), len(table)).astype(float)
     metres, length_unit = units.lengths(
-        table, None if crs is None else whole, declared.get("length")
+        table, None if crs is None else whole, declared.get("length"), conventions.usual_length
     )
     columns: dict[str, Any] = {
         "link_id": _link_ids(table, row, reverse, shared),
         "from_node_id": node_id.array[np.where(reverse, pieces.head[piece], pieces.tail[piece])],
         "to_node_id": node_id.array[np.where(reverse, pieces.tail[piece], pieces.head[piece])],
-        "allowed_uses": ALL_USES,
+        "allowed_uses": use_texts(uses[row]),
     }
-    for name in ("name", "facility_type", "allowed_uses"):
+    for name in ("name", "facility_type"):
         if label := table.find(name):
             columns[name] = table.texts(label).array[row]
-    for name in _PASSED:
-        if label := next((c for c in table.frame if c.lower() == name), None):
-            read: dict[str, Any] = {
-                "text": table.texts,
-                "id": lambda c: table.ids(c, optional=True),
-                "signed": lambda c: table.numbers(c, signed=True),
-            }
-            columns[name] = read.get(_KINDS[name], table.numbers)(label).array[row]
+    columns |= supply(table, figures, records, declared)
+    columns |= speeds(
+        table,
+        figures["free_speed"],
+        records,
+        whole if metres is None else np.where(metres > 0, metres, whole),
+        {**declared, "length": length_unit or ""},
+    )
+    columns |= charges_and_curves(table, records)
+    passed = _passed(table, records, _PASSED + _OURS_ALONE * conventions.is_ours)
+    columns |= passed
+    is_timed = ~np.isnan(np.asarray(columns.get("free_time", np.nan), dtype=float))
+    note_zeros(table, figures, records, is_timed)
     if metres is not None:
-        may_be_zero = ~np.isnan(np.asarray(columns.get("free_time", np.nan), dtype=float))
-        length = metres[row] * pieces.share[piece]
-        columns["length"] = np.where((length > 0) | may_be_zero, length, np.nan)
-    lanes = np.full(len(row), np.nan)
-    if figure := figures["lanes"]:
-        each_way = figure.paired or "lanes" in declared
-        lanes = columns["lanes"] = units.lanes_each_way(
-            table, figure.label, by_link(figure), shared & (not each_way)
-        )
-    if figure := figures["capacity"]:
-        columns["capacity"] = units.capacity_per_lane(
-            table, figure.label, by_link(figure), lanes, declared.get("capacity")
-        )
-    if figure := figures["free_speed"]:
-        unit = table.options.units.get("free_speed") or declared.get("free_speed")
-        unit = unit or units.speed_unit(
-            table, figure.label, figure.forward, whole if metres is None else metres, length_unit
-        )
-        columns["free_speed"] = np.where(
-            by_link(figure) > 0, by_link(figure) * KMH_PER[unit], np.nan
-        )
+        length = metres[row] * records.share
+        columns["length"] = np.where((length > 0) | is_timed, length, np.nan)
     if figure := figures["count"]:  # read, and taken off again, with the other counts
         first = ~pd.DataFrame({"row": row, "reverse": reverse & figure.paired}).duplicated()
         columns[f"_count {figure.label}"] = np.where(
-            first & (by_link(figure) > 0), by_link(figure), np.nan
+            first & (records.of(figure) > 0), records.of(figure), np.nan
         )
         columns["_both_ways"] = shared & (not figure.paired)
 
-    same = [*_PASSED, "name", "allowed_uses", "from_node_id", "to_node_id"]
+    same = [*passed, "name", "from_node_id", "to_node_id"]
+    same += [
+        name
+        for name in ("allowed_uses", "toll", "vdf_alpha", "vdf_beta")
+        if table.chosen.get(name, "").lower() == name
+    ]
     same += [
         name
         for name in ("link_id", "length", "lanes", "free_speed", "capacity")
@@ -154,6 +142,46 @@ def line_network(
     )
 
 
+def _require_lines(table: Table) -> None:
+    shapes = table.geometry
+    is_line = shapes.geom_type.isin(["LineString", "MultiLineString"]) & ~shapes.is_empty
+    if not is_line.any():
+        raise InputError(f"{table.name}: it has no lines, and so no roads; give a line layer")
+    if not is_line.all():
+        raise InputError(
+            f"{table.name} row {is_line.idxmin()}: it has no line; draw it, or delete the row"
+        )
+    points, row = shapely.get_coordinates(shapes.array, return_index=True)
+    is_geographic = shapes.crs is not None and shapes.crs.is_geographic
+    if (odd := ~(np.abs(points) <= ([360, 90] if is_geographic else _FARTHEST)).all(axis=1)).any():
+        raise InputError(
+            f"{table.name} row {table.frame.index[row[odd][0]]}: its coordinates lie off the "
+            "Earth; correct them, or give the true coordinate system with --crs"
+        )
+
+
+def _passed(table: Table, links: Records, names: tuple[str, ...]) -> dict[str, Any]:
+    """The columns that have our own names. One with none of our words is another tool's."""
+    columns = {}
+    for name in names:
+        label, column = next((c for c in table.frame if c.lower() == name), None), _COLUMNS[name]
+        if label is None or (name == "free_time" and "time" in table.options.fields):
+            continue
+        with table.looking():
+            words = set(table.codes(label)) - {""} if column.choices else set()
+        if words and words.isdisjoint(column.choices):
+            continue
+        if column.kind == "text":
+            cells = table.texts(label)
+        elif column.kind == "id":
+            cells = table.ids(label, optional=True)
+        else:
+            cells = table.numbers(label, signed=column.signed)
+        values = cells.array[links.row]
+        columns[name] = values * links.share if name == "free_time" else values
+    return columns
+
+
 def _unchanged(table: Table, name: str, row: Ints, columns: Mapping[str, Any]) -> bool:
     """Whether the user's column of one of our names says just what ours does."""
     label = table.chosen.get(name, "")
@@ -168,11 +196,8 @@ def _unchanged(table: Table, name: str, row: Ints, columns: Mapping[str, Any]) -
 def _pieces(table: Table, snap_distance: float) -> tuple[Noded, pd.Series]:
     """The lines with their nodes, from the ids that they name or else from where they meet."""
     shapes = table.geometry.array
-    if table.candidates("from_node_id") and table.candidates("to_node_id"):
-        ends = [table.ids(table.need(name)) for name in ("from_node_id", "to_node_id")]
-        if ends[0].dtype != ends[1].dtype:
-            ends = [ids.astype("str") for ids in ends]
-        codes, node_id = pd.factorize(pd.concat(ends), sort=True)
+    if (ends := named_ends(table, snap_distance)) is not None:
+        codes, node_id = pd.factorize(ends, sort=True)
         tail, head = np.split(codes, 2)
         lines, points = node_positions(shapely.force_2d(single_lines(shapes)), tail, head)
         return Noded(
@@ -183,13 +208,15 @@ def _pieces(table: Table, snap_distance: float) -> tuple[Noded, pd.Series]:
     )
     parts, row = shapely.get_parts(shapes, return_index=True)
     parts, row = parts[shapely.length(parts) > 0], row[shapely.length(parts) > 0]
-    level, *ends = (
+    if not len(parts):
+        raise InputError(f"{table.name}: none of its lines has any length; draw them again")
+    level, *levels = (
         table.numbers(label, signed=True).fillna(0).to_numpy()[row]
         if (label := table.find(name))
         else np.zeros(len(row))
         for name in ("level", "from_level", "to_level")
     )
-    found = noded(parts, table.geometry.crs, snap_distance, level, np.column_stack(ends))
+    found = noded(parts, table.geometry.crs, snap_distance, level, np.column_stack(levels))
     for topic, text in _NOTES.items():
         table.options.note(topic, text, found.counts[topic])
     share = found.share * (shapely.length(parts) / shapely.length(shapes)[row])[found.record]
@@ -200,15 +227,21 @@ def _pieces(table: Table, snap_distance: float) -> tuple[Noded, pd.Series]:
 
 def _link_ids(table: Table, row: Ints, reverse: Flags, shared: Flags) -> pd.Series:
     """The user's ids. The second direction of a record is its negative, or ends in `_r`."""
-    label = table.find("link_id")
-    if label is None:
+    if label := table.find("link_id", ["fid", "ogc_fid"]):
+        ids = table.ids(label, optional=True)
+    elif table.feature_ids is not None:
+        ids, label = table.feature_ids, table.choose("link_id", str(table.feature_ids.name))
+    else:
+        table.options.note(NUMBERED, f"{table.name} has no ids, so its links were numbered.")
         return pd.Series(np.arange(1, len(row) + 1))
-    ids = table.ids(label, optional=True).iloc[row].reset_index(drop=True)
+    ids = ids.iloc[row].reset_index(drop=True)
     is_text = ids.dtype.kind not in "iu"
     ids = ids.mask(reverse & shared, ids + "_r" if is_text else -ids)
     spare = ids.isna() | ids.duplicated()
     ids[spare] = new_ids(ids, int(spare.sum())).array
     table.options.note(
-        "renumbered", f"Links had an empty or repeated {label}, and got a new link_id.", spare.sum()
+        "replaced_link_ids",
+        f"Links had an empty or repeated {label}, and got a new link_id.",
+        spare.sum(),
     )
     return as_ids(ids)

@@ -7,10 +7,12 @@ import pandas as pd
 import shapely
 from scipy.spatial import KDTree
 
+from geotraffic.importers.gis.centroids import CENTROID
+from geotraffic.importers.options import SECONDS_PER, Options
 from geotraffic.importers.tables.reader import shapes_of
 from geotraffic.importers.tables.table import Table
 from geotraffic.junctions.movements import with_movements
-from geotraffic.model.arrays import Ints
+from geotraffic.model.arrays import Flags, Ints
 from geotraffic.model.errors import InputError
 from geotraffic.model.geometry import Plane
 from geotraffic.model.schema import CONTROLS, LAYERS
@@ -27,6 +29,7 @@ _CONTROL_WORDS = {  # the first that matches
     "yield": "yield|give|priority",
     "roundabout": "round|circle",
 }
+_YES, _NO = ("1", "y", "yes", "t", "true"), ("", "0", "n", "no", "f", "false")
 _NUMBERS = ("home_area", "work_area", "circulating_lanes")
 _RESERVED = [column.name for column in LAYERS["nodes"].columns + LAYERS["nodes"].results]
 
@@ -34,11 +37,13 @@ _RESERVED = [column.name for column in LAYERS["nodes"].columns + LAYERS["nodes"]
 def node_rows(table: Table, study: Study, among: Any = None) -> Ints:
     """Each row's node, or -1: by id if the network knows the table's ids, or else by place."""
     for label in table.candidates("node_id"):
-        rows = rows_of(table.ids(label, optional=True), study.nodes["node_id"])
+        with table.looking():
+            rows = rows_of(table.ids(label, optional=True), study.nodes["node_id"])
         is_sure = label.lower() not in ("id", "no") or table.geometry is None
         if (rows >= 0).mean() > 0.5 and (
             is_sure or _nearest(table, study, None).tolist() == rows.tolist()
         ):
+            table.used.add(label)
             table.choose("node_id", label)
             return rows
     return _nearest(table, study, among)
@@ -69,7 +74,7 @@ def with_node_table(study: Study, table: Table) -> Study:
     """Give nodes the controls, zones and other columns of a table."""
     rows = node_rows(table, study)
     table.options.note(
-        f"unmatched in {table.name}",
+        f"unused rows of {table.name}",
         f"Rows of {table.name} match no node of a road.",
         (rows < 0).sum(),
     )
@@ -87,15 +92,18 @@ def with_node_table(study: Study, table: Table) -> Study:
         if (label := table.named(name)) and table.frame[label].notna().any():
             nodes[name] = spread(table.numbers(label) if name in _NUMBERS else table.texts(label))
             same.append(name)
-    if label := table.find("zone_id"):
-        zone = table.ids(label, optional=True)
-        zone = zone.mask(
-            zone.astype("str").isin(["0", "-1"]) & ((zone.astype("str") == "0").sum() != 1)
-        )
-        # A zone on most nodes says where they lie, and not which are centroids.
-        if zone.notna().sum() <= len(nodes) / 2 or zone.dropna().is_unique:
-            nodes["zone_id"] = spread(zone)
-            same.append("zone_id")
+    zone, is_centroid = zone_ids(table), _centroid_flags(table)
+    if is_centroid.any():
+        own = nodes["node_id"].iloc[rows].set_axis(table.frame.index)
+        own = own.astype("Int64") if own.dtype.kind == "i" else own
+        zone = (own if zone is None or zone[is_centroid].hasnans else zone).where(is_centroid)
+        nodes.loc[rows[is_centroid], "node_type"] = CENTROID
+    # A zone on most nodes says where they lie, and not which are centroids.
+    if zone is not None and (
+        is_centroid.any() or zone.notna().sum() <= len(nodes) / 2 or zone.dropna().is_unique
+    ):
+        nodes["zone_id"] = spread(zone)
+        same.append("zone_id")
     for label, cells in table.extras(_RESERVED, same).items():
         if label.lower() not in (
             *nodes.columns.str.lower(),
@@ -108,14 +116,36 @@ def with_node_table(study: Study, table: Table) -> Study:
     return study.replace(nodes=nodes, **({"zones": None} if zones_change else {}))
 
 
+def zone_ids(table: Table) -> pd.Series | None:
+    """By row of a node table: its zone, if it has one. 0 on several nodes, or -1, is none."""
+    if (label := table.find("zone_id")) is None:
+        return None
+    zone = table.ids(label, optional=True)
+    texts = zone.astype("str")
+    zone = zone.astype("Int64") if zone.dtype.kind == "i" else zone
+    return zone.mask((texts == "-1") | ((texts == "0") & ((texts == "0").sum() != 1)))
+
+
+def _centroid_flags(table: Table) -> Flags:
+    """By row: whether a column of flags calls it a centroid."""
+    for label in table.candidates("centroid"):
+        with table.looking():
+            codes = table.codes(label)
+        if codes.isin(_YES + _NO).all():
+            table.used.add(label)
+            return np.asarray(codes.isin(_YES))
+    return np.zeros(len(table), dtype=bool)
+
+
 def controls_in(table: Table, label: str) -> pd.Series:
     """A column of words for controls, as ours."""
-    words = table.texts(label).str.lower()
+    words = table.codes(label)
     if words.str.fullmatch("[2-9]").any():
         table.refuse(
             words.str.fullmatch("[2-9]"),
             label,
-            f"tools number controls differently, so use words: {', '.join(CONTROLS)}",
+            f"tools number controls differently, so use words: {', '.join(CONTROLS)}; or give "
+            "--field ctrl_type=none",
         )
     control = words.where(words.isin(CONTROLS))
     for name, pattern in _CONTROL_WORDS.items():
@@ -133,7 +163,7 @@ def with_signals(study: Study, table: Table) -> Study:
     )
     rows = node_rows(table, study, junctions)
     text = f"Signals in {table.name} are more than {_REACH:g} m from a junction, and were left out."
-    table.options.note("stray_signals", text, (rows < 0).sum())
+    table.options.note("unused_signals", text, (rows < 0).sum())
     control = study.nodes["ctrl_type"].mask(study.nodes.index.isin(rows), "signal")
     return study.replace(nodes=study.nodes.assign(ctrl_type=control))
 
@@ -170,8 +200,21 @@ def movement_rows(table: Table, study: Study) -> Ints | None:
     return first_rows_of(wanted, known)
 
 
+def with_own_turns(study: Study, turns: pd.DataFrame, name: str, options: Options) -> Study:
+    """Apply a format's own turn table, in seconds, less any rows on links that were left out."""
+    for label in turns.columns.drop("penalty", errors="ignore"):
+        ids = study.links["link_id"] if "link" in label else study.nodes["node_id"]
+        turns = turns[rows_of(turns[label], ids) >= 0]
+    if not len(turns):
+        return study
+    own = Options()
+    study = with_turn_table(study, Table(turns, name, own))
+    options.notes |= {topic: note for topic, note in own.notes.items() if "fields" not in topic}
+    return study
+
+
 def with_turn_table(study: Study, table: Table) -> Study:
-    """Ban the turns in a table. A row with a penalty of 0 or more seconds costs that instead."""
+    """Ban the turns in a table. A row with a penalty of 0 or more costs that instead."""
     study = with_movements(study, u_turns=False)
     rows = movement_rows(table, study)
     if rows is None:
@@ -180,12 +223,13 @@ def with_turn_table(study: Study, table: Table) -> Study:
             "to_link; add them"
         )
     table.options.note(
-        "idle_bans", f"Turns in {table.name} cannot be driven anyway.", (rows < 0).sum()
+        "unused_turns", f"Turns in {table.name} cannot be driven anyway.", (rows < 0).sum()
     )
     label = table.find("penalty")
     penalty = (
         table.numbers(label, signed=True).to_numpy() if label else np.full(len(table), np.nan)
     )[rows >= 0]
+    penalty = penalty * SECONDS_PER[table.options.units.get("penalty", "s") if label else "s"]
     movements, rows = study.movements.copy(), rows[rows >= 0]
     movements.loc[rows[penalty >= 0], "penalty"] = penalty[penalty >= 0]
     movements.loc[rows[~(penalty >= 0)], "allowed_uses"] = ""

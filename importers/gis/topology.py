@@ -42,7 +42,7 @@ def single_lines(shapes: Any) -> Any:
     return shapes
 
 
-def _ends(lines: Any, with_z: bool = False) -> Floats:
+def line_ends(lines: Any, with_z: bool = False) -> Floats:
     """By line, then by start and end: a point."""
     points = [
         shapely.get_coordinates(shapely.get_point(lines, end), include_z=with_z) for end in (0, -1)
@@ -55,7 +55,7 @@ def node_positions(lines: Any, tail: Ints, head: Ints) -> tuple[Any, Floats]:
 
     Both directions of a road often share one drawing, so a node is where most of its lines end.
     """
-    ends, size = _ends(lines), max(tail.max(), head.max()) + 1
+    ends, size = line_ends(lines), max(tail.max(), head.max()) + 1
     node = np.concatenate([tail, head, tail, head])
     places = np.concatenate([ends[:, 0], ends[:, 1], ends[:, 1], ends[:, 0]])
     votes = pd.DataFrame({"node": node, "x": places[:, 0], "y": places[:, 1]})
@@ -67,8 +67,11 @@ def node_positions(lines: Any, tail: Ints, head: Ints) -> tuple[Any, Floats]:
     away = np.linalg.norm(ends - points[np.where(by_tail, tail, head)][:, None], axis=2)
     backwards = np.where(by_tail, away[:, 1] < away[:, 0], away[:, 0] < away[:, 1])
     ends[backwards] = ends[backwards, ::-1]
-    frame = pd.DataFrame(np.concatenate([ends[:, 0], ends[:, 1]]))
-    points = frame.groupby(node[: 2 * len(lines)]).median().to_numpy()
+    # The end nearest to the middle of them all, so that a wrong id misplaces no other line's end.
+    places, node = ends.reshape(-1, 2), np.column_stack([tail, head]).ravel()
+    middle = pd.DataFrame(places).groupby(node).transform("median").to_numpy()
+    off = np.linalg.norm(places - middle, axis=1).astype(np.float32)
+    points = places[pd.Series(off).groupby(node).idxmin().to_numpy()]
     return np.where(backwards, shapely.reverse(lines), lines), points
 
 
@@ -114,7 +117,7 @@ def noded(lines: Any, crs: Any, reach: float, level: Floats, end_level: Floats) 
         np.where(parts == [0, 1], end_level[rows], 0) * 100 * reach
         + np.nan_to_num(heights) * reach / _HEADROOM
     )
-    ends = np.column_stack([_ends(drawn).reshape(-1, 2), layer.ravel()])
+    ends = np.column_stack([line_ends(drawn).reshape(-1, 2), layer.ravel()])
     close = KDTree(ends).query_pairs(reach, output_type="ndarray")
     graph = sparse.coo_array((np.ones(len(close)), close.T), (len(ends), len(ends)))
     node = sparse.csgraph.connected_components(graph, directed=False)[1].astype(np.int64)

@@ -1,25 +1,25 @@
-"""Trip tables: long, square or OMX. Zones are matched by id, and never by order."""
+"""Trip tables: long, square, OMX or TNTP. Zones are matched by id."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from geotraffic.importers.gis.omx import is_omx, omx_trips
 from geotraffic.importers.gis.times import periods
 from geotraffic.importers.options import Options
 from geotraffic.importers.tables.fields import plain
 from geotraffic.importers.tables.reader import file_and_part, read_table
 from geotraffic.importers.tables.sheets import is_total
 from geotraffic.importers.tables.table import Table
+from geotraffic.importers.tntp_files import tntp_kind, trip_table
 from geotraffic.model.errors import InputError
-from geotraffic.model.limits import within_limit
 from geotraffic.model.settings import SHARE_SLACK
 from geotraffic.model.uses import MODES, PERSON, USES
 
 _MODES = {use: use for use in USES} | {f"{use}s": use for use in USES} | {"buses": "bus"}
 _MODES |= {"": "car", "auto": "car", "sov": "car", "da": "car", "hov": "carpool", "hov2": "carpool"}
-_MODES |= {"hgv": "truck", "lorry": "truck", "transit": "bus"}
+_MODES |= {"hgv": "truck", "lorry": "truck", "trk": "truck", "transit": "bus"}
 _MODES |= dict.fromkeys([PERSON, "persons", "people", "persontrips"], PERSON)
 _SHARES = {f"share_{mode}": (f"share{mode}", f"{mode}share") for mode in MODES}
 _YES_OR_NO = dict.fromkeys(["1", "yes", "y", "true", ""], 1) | dict.fromkeys(
@@ -28,19 +28,26 @@ _YES_OR_NO = dict.fromkeys(["1", "yes", "y", "true", ""], 1) | dict.fromkeys(
 _ENDS = ("o_zone_id", "d_zone_id")
 
 
-def read_trips(source: Any, options: Options) -> Table:
-    """Trips as a table with the demand layer's own columns, and the rows that they came from."""
-    if (
-        not isinstance(source, pd.DataFrame)
-        and (found := file_and_part(source))[0].suffix.lower() == ".omx"
-    ):
-        trips, name = _omx(*found), found[0].name
+def read_trips(source: Any, options: Options, zone_ids: pd.Series | None = None) -> Table:
+    """Trips as a table with the demand layer's own columns, and the rows that they came from.
+
+    `zone_ids` are those of the network, if it has any yet. A table that this gave stays as it is.
+    """
+    if isinstance(source, Table):
+        return source
+    path, part = (None, None) if isinstance(source, pd.DataFrame) else file_and_part(source)
+    if path and is_omx(path):
+        trips, name = omx_trips(path, part, _MODES, options, zone_ids), path.name
+    elif path and tntp_kind(path) == "trips":
+        trips, name = trip_table(path).assign(mode="car"), path.name
     else:
         table = read_table(source, options)
         if not len(table):
             raise InputError(f"{table.name}: it has no trips; save it again with its rows")
         is_long = all(table.candidates(end) for end in _ENDS)
         trips, name = _long(table) if is_long else _square(table), table.name
+        if is_long:
+            table.note_unused("trip")
     if options.units.get("volume") == "persons" or "share_car" in trips:
         if (trips["mode"] != "car").any() and PERSON not in trips["mode"].array:
             raise InputError(
@@ -149,54 +156,3 @@ def _square(table: Table) -> pd.DataFrame:
     return pd.DataFrame(
         {**ends, "mode": "car", "volume": volume[row, column]}, table.frame.index[row]
     )
-
-
-def _omx(path: Path, matrix: str | None) -> pd.DataFrame:
-    try:
-        import openmatrix
-
-    except ImportError:
-        raise InputError(f"{path.name}: reading OMX needs `pip install openmatrix`") from None
-    try:
-        with openmatrix.open_file(str(path)) as file:
-            names, lookups = file.list_matrices(), file.list_mappings()
-            wanted = [matrix] if matrix else names
-            if not set(wanted) <= set(names) or (
-                len(wanted) != 1 and not all(plain(n) in _MODES for n in wanted)
-            ):
-                raise InputError(
-                    f"{path.name}: it has the matrices {', '.join(names)}; name one as in "
-                    f"{path.name}#NAME"
-                )
-            if len(lookups) != 1:
-                lookups = [
-                    name for name in lookups if "zone" in name.lower() or "taz" in name.lower()
-                ]
-            if len(lookups) != 1:
-                raise InputError(
-                    f"{path.name}: no one lookup gives its zones' ids; add one called zone_id"
-                )
-            ids = np.asarray(file.lookup[lookups[0]][:])
-            within_limit(path.name, len(ids), "zones")
-            matrices = {name: np.asarray(file[name][:], dtype=float) for name in wanted}
-    except (OSError, KeyError):
-        raise InputError(
-            f"{path.name}: it is cut short or is not an OMX file; get it again"
-        ) from None
-    ids = np.char.decode(ids.astype(bytes), "utf-8") if ids.dtype.kind in "SO" else ids
-    parts = []
-    for name, trips in matrices.items():
-        if trips.shape != (len(ids), len(ids)):
-            raise InputError(
-                f"{path.name}: {name} is not {len(ids)} by {len(ids)}, as its lookup is; export "
-                "it again"
-            )
-        row, column = np.nonzero(trips)
-        ends = {"o_zone_id": ids[row], "d_zone_id": ids[column]}
-        parts.append(
-            pd.DataFrame(
-                {**ends, "mode": _MODES.get(plain(name), "car"), "volume": trips[row, column]},
-                row + 1,
-            )
-        )
-    return pd.concat(parts)

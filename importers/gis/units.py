@@ -1,74 +1,129 @@
-"""Telling the units of lengths, speeds, lanes and capacities from the data, or asking for them."""
+"""Telling the units of a network's figures from the data, or asking for them."""
 
 import re
+from collections.abc import Mapping
 
 import numpy as np
 
-from geotraffic.importers.options import KMH_PER, METRES_PER
+from geotraffic.importers.gis.directions import Sided
+from geotraffic.importers.options import KMH_PER, METRES_PER, SECONDS_PER, seconds_in, unit_named
+from geotraffic.importers.tables.fields import FIELDS
+from geotraffic.importers.tables.layers import in_degrees
 from geotraffic.importers.tables.table import Table
-from geotraffic.model.arrays import Flags, Floats
+from geotraffic.model.arrays import Flags, Floats, Ints
 from geotraffic.model.errors import InputError
+from geotraffic.model.geometry import line_lengths, straight_lines
+
+BELIEVABLE_SPEEDS = (8.0, 125.0)
+"""Of a network's median link, km/h. No two usual units of time can both give one."""
+FULLEST_LANE = 2700  # veh/h
 
 _FITS = np.log(1.35)  # how far the median length may be from the drawing's
+_SKETCHED = np.log(4)  # and how far, if the drawing is a sketch
 _FASTEST_MPH = 85
-FULLEST_LANE = 2700  # veh/h
 _DAILY_OVER_HOURLY = 10
+_USUAL_LANE = 2000  # veh/h
+_MOST_LANES = 6
+_OPEN_SEA = (8, 4.4)  # degrees east or west, and north or south, with no roads round 0°, 0°
+
+
+def unit_in_name(label: str, known: Mapping[str, float]) -> str | None:
+    """The unit that ends a column's name, as in `Length (km)`, `len_ft` and `MILES`."""
+    words = re.findall(r"[a-z]+(?:/[a-z]+)?", label.lower())
+    words = [word for word in words if word not in ("ab", "ba")]
+    return unit if words and (unit := unit_named(words[-1])) in known else None
+
+
+def are_degrees(points: Floats, tail: Ints, head: Ints, length: Floats | None) -> bool:
+    """Whether coordinates of no stated system are longitudes and latitudes, and no local grid.
+
+    They are if they lie in range, on land, and fit the links' `length` in some unit.
+    """
+    if not in_degrees([points.min(axis=0), points.max(axis=0)]) or not (points % 1).any():
+        return False
+    if (np.abs(np.median(points, axis=0)) < _OPEN_SEA).all():
+        return False
+    drawn = line_lengths(straight_lines(points, tail, head), 4326)
+    if length is None or not (usable := (length > 0) & (drawn > 0)).any():
+        return True
+    ratio = np.median(np.log(drawn[usable]) - np.log(length[usable]))
+    return any(abs(ratio - np.log(metres)) < _SKETCHED for metres in METRES_PER.values())
 
 
 def lengths(
-    table: Table, drawn: Floats | None, declared: str | None
+    table: Table, drawn: Floats | None, declared: str | None, usual: str | None = None
 ) -> tuple[Floats | None, str | None]:
-    """By record: metres, or NaN; and the unit that they were in. `drawn` is the lines' own."""
-    given, found = table.options.units.get("length"), []
+    """By record: metres, or NaN; and the unit that they were in. `drawn` is the lines' own.
+
+    The format's `usual` unit is taken if nothing else settles it.
+    """
+    found, unfit = [], []
     for label in table.candidates("length"):
-        values = table.numbers(label).to_numpy()
+        with table.looking():
+            values = table.numbers(label).to_numpy()
         usable = (values > 0) & (True if drawn is None else drawn > 0)
         if not usable.any():
             continue
+        given = table.options.units.get("length")
+        stated = given or table.unit_in(label) or unit_in_name(label, METRES_PER) or declared
+        stated = stated if stated in METRES_PER else None
         if drawn is None:
-            if not (unit := given or declared):
+            if not (unit := stated or usual):
                 raise InputError(
                     f"{table.name}: the unit of {label} is not known; give --unit length=m, km, "
                     "ft or mi"
                 )
-            return values * METRES_PER[unit], unit
-        ratio = np.log(drawn[usable] / values[usable])
+            found.append((0.0, unit, label, values, "" if stated else "usual"))
+            break
+        ratio = np.log(drawn[usable]) - np.log(values[usable])
         for unit in [given] if given else METRES_PER:
             miss = np.abs(ratio - np.log(METRES_PER[unit]))
+            score = np.minimum(miss, 1).mean() + 1 - usable.mean()
             if given or np.median(miss) < _FITS:
-                found.append((np.minimum(miss, 1).mean() + 1 - usable.mean(), unit, label, values))
-        if not found and (
-            label.lower().startswith("shape") or "length" not in table.options.fields
-        ):
-            text = (
-                f"{label} fits the drawing in no unit, so lengths are measured. --unit length=… "
-                "overrides that."
-            )
-            table.options.note("length_unit", text)
+                found.append((score, unit, label, values, "" if given else "drawing"))
+            elif unit == (stated or usual) and np.median(miss) < _SKETCHED:
+                found.append((score + 2, unit, label, values, "" if stated else "usual"))
+        unfit.append(label)
+        if given and not label.lower().startswith("shape"):
+            break
     if not found:
+        if unfit:
+            table.used.add(unfit[0])
+            text = f"{unfit[0]} fits the drawing in no unit, so lengths are measured."
+            table.options.note("replaced_lengths", f"{text} --unit length=… overrides that.")
+        elif drawn is None:
+            text = f"{table.name} has no lengths or coordinate system, so its x and y are metres."
+            table.options.note("check_lengths", f"{text} --crs overrides that.")
         return None, None
-    _, unit, label, values = min(found, key=lambda option: option[0])
+    _, unit, label, values, ground = min(found, key=lambda option: option[0])
     table.choose("length", label)
-    against = f", although {declared} is declared" if declared and declared != unit else ""
-    if unit != declared:
+    table.used.add(label)
+    if ground == "usual":
+        text = f"{label} is taken to be in {unit}, as is usual in this format."
+        table.options.note("check_length_unit", f"{text} --unit length=… overrides that.")
+    elif unit != declared:
+        against = f", although {declared} is declared" if declared else ""
         table.options.note(
-            "length_unit",
-            f"{label} is in {unit}{'' if given else ', going by the drawing'}{against}.",
+            "replaced_length_unit" if declared and ground else "length_unit",
+            f"{label} is in {unit}{', going by the drawing' if ground else ''}{against}.",
         )
     return values * METRES_PER[unit], unit
 
 
-def speed_unit(
-    table: Table, label: str, speed: Floats, metres: Floats, length_unit: str | None
-) -> str:
+def speed_unit(table: Table, figure: Sided, metres: Floats, declared: Mapping[str, str]) -> str:
     """The unit of a column of speeds. It is never a bare guess."""
-    name = label.lower()
-    if unit := table.options.units.get("free_speed") or table.unit_in(label):
+    label, speed = figure.label, np.fmax(figure.forward, figure.backward)
+    name, length_unit = label.lower(), declared.get("length")
+    if unit := table.options.units.get("free_speed"):
         return unit
+    if (unit := table.unit_in(label)) in KMH_PER:
+        return str(unit)
     if re.search("mph|km/?h|kph", name):
         unit, why = "mph" if "mph" in name else "km/h", "its name"
-    elif unit := _unit_by_times(table, speed, metres):
-        why = f"the times in {table.chosen['time']}"
+    elif unit := declared.get("free_speed"):
+        return unit
+    elif timed := _unit_by_times(table, speed, metres):
+        unit, why = timed[0], f"the times in {timed[1]}"
     elif np.quantile(speed[speed > 0], 0.98) > _FASTEST_MPH:
         unit, why = "km/h", f"its values above {_FASTEST_MPH}"
     elif length_unit in ("mi", "km"):
@@ -82,24 +137,54 @@ def speed_unit(
     return unit
 
 
-def _unit_by_times(table: Table, speed: Floats, metres: Floats) -> str | None:
-    for label in table.candidates("time"):
-        time = table.numbers(label).to_numpy()
+def _unit_by_times(table: Table, speed: Floats, metres: Floats) -> tuple[str, str] | None:
+    """The unit of speed that a column of times bears out, and that column."""
+    there = [table.named(f"{name}_ab") or table.named(f"ab_{name}") for name in FIELDS["time"]]
+    for label in (*table.candidates("time"), *filter(None, there)):
+        if (numbers := table.tried(label)) is None:
+            continue
+        time = numbers.to_numpy()
         usable = (time > 0) & (speed > 0) & (metres > 0)
         for unit in ("mph", "km/h") if usable.any() else ():
             seconds = np.median(
                 3.6 * metres[usable] / (speed[usable] * KMH_PER[unit]) / time[usable]
             )
-            if any(abs(seconds / each - 1) < 0.1 for each in (1, 60, 3600)):
-                table.choose("time", label)
-                return unit
+            if any(abs(seconds / each - 1) < 0.1 for each in SECONDS_PER.values()):
+                return unit, label
+    return None
+
+
+def believable_time_unit(metres: Floats, time: Floats) -> str | None:
+    """The usual unit in which some times give the speeds of roads."""
+    usable = (time > 0) & (metres > 0)
+    speed = np.median(3.6 * metres[usable] / time[usable]) if usable.any() else 0
+    least, most = BELIEVABLE_SPEEDS
+    return next((unit for unit, each in SECONDS_PER.items() if least <= speed / each <= most), None)
+
+
+def time_unit(
+    table: Table, figure: Sided, metres: Floats, declared: str | None, *, needed: bool
+) -> float | None:
+    """The seconds in the unit of a column of times. Unless it is `needed`, it may be none."""
+    label = figure.label
+    if unit := table.options.units.get("time") or declared or unit_in_name(label, SECONDS_PER):
+        return seconds_in(unit)
+    time = np.fmax(figure.forward, figure.backward)
+    if unit := believable_time_unit(metres, time):
+        table.options.note("time_unit", f"{label} is in {unit}, going by the speeds that it gives.")
+        return SECONDS_PER[unit]
+    if needed and (time > 0).any():
+        raise InputError(
+            f"{table.name}: {label} gives the speeds of roads in no usual unit; give --unit "
+            "time=s, min or h, or --field time=none"
+        )
     return None
 
 
 def lanes_each_way(table: Table, label: str, lanes: Floats, shared: Flags) -> Floats:
     """Lanes by link, where those that are `shared` have one figure for two directions."""
     both = lanes[shared & (lanes > 0)]
-    unit = table.options.units.get("lanes")
+    unit = table.options.units.get("lanes") if shared.any() else None
     if len(both) and not unit:
         unit = "total" if (both == 1).mean() < 0.1 and (both % 2 == 0).mean() > 0.7 else "each_way"
         meaning = "both directions together" if unit == "total" else "each direction"
@@ -113,29 +198,46 @@ def lanes_each_way(table: Table, label: str, lanes: Floats, shared: Flags) -> Fl
     return np.where(halved > 0, np.maximum(np.floor(halved), 1), np.nan)
 
 
-def capacity_per_lane(
+def capacity_unit(
     table: Table, label: str, capacity: Floats, lanes: Floats, declared: str | None
-) -> Floats:
-    """Vehicles an hour in one lane, by link."""
+) -> str:
+    """Whether some links' capacities are `per_lane`, `per_link` or `per_day`."""
+    if unit := table.options.units.get("capacity") or declared:
+        return unit
     lanes, known = np.nan_to_num(lanes, nan=1), (capacity > 0) & (lanes > 0)
-    unit = table.options.units.get("capacity") or declared
-    if not unit:
-        usual = known if known.any() else capacity > 0
-        if np.quantile((capacity / lanes)[usual], 0.3) > 1.5 * FULLEST_LANE:
-            raise InputError(
-                f"{table.name}: {label} is too high for one hour; give --unit capacity=per_day, "
-                "or per_link or per_lane if it is hourly"
-            )
-        wide, narrow = capacity[usual & (lanes > 1)], capacity[usual & (lanes == 1)]
-        by_name = re.search("ln|lane", label.lower())
-        high = len(wide) and np.median(wide) > min(
-            FULLEST_LANE, 1.9 * np.median(narrow) if len(narrow) else np.inf
+    usual = known if known.any() else capacity > 0
+    if usual.any() and np.quantile((capacity / lanes)[usual], 0.3) > 1.5 * FULLEST_LANE:
+        raise InputError(
+            f"{table.name}: {label} is too high for one hour; give --unit capacity=per_day, "
+            "or per_link or per_lane if it is hourly"
         )
-        unit = "per_link" if high and not by_name else "per_lane"
-        text = (
-            f"{label} is {unit.replace('_', ' ')}, going by its {'name' if by_name else 'values'}."
-        )
-        table.options.note("capacity_unit", f"{text} --unit capacity=… overrides that.")
-    each = capacity if unit == "per_lane" else capacity / lanes
-    each = each / _DAILY_OVER_HOURLY if unit == "per_day" else each
-    return np.where(each > 0, each, np.nan)
+    wide, narrow = capacity[usual & (lanes > 1)], capacity[usual & (lanes == 1)]
+    by_name = re.search("ln|lane|link", label.lower())
+    high = len(wide) and np.median(wide) > min(
+        FULLEST_LANE, 1.9 * np.median(narrow) if len(narrow) else np.inf
+    )
+    unit = "per_link" if (by_name[0] == "link" if by_name else high) else "per_lane"
+    text = f"{label} is {unit.replace('_', ' ')}, going by its {'name' if by_name else 'values'}."
+    table.options.note("capacity_unit", f"{text} --unit capacity=… overrides that.")
+    return unit
+
+
+def hourly(capacity: Floats, unit: str) -> Floats:
+    """Capacities for one hour."""
+    return capacity / _DAILY_OVER_HOURLY if unit == "per_day" else capacity
+
+
+def per_lane(table: Table, capacity: Floats, unit: str, lanes: Floats) -> tuple[Floats, Floats]:
+    """By link: its lanes, and the vehicles an hour in each.
+
+    A link with a capacity of its own and no lanes gets enough, lest assumed ones multiply it.
+    """
+    capacity = np.where(capacity > 0, hourly(capacity, unit), np.nan)
+    if unit == "per_lane":
+        return lanes, capacity
+    needed = np.maximum(np.round(capacity / _USUAL_LANE), 1)
+    missing = np.isnan(lanes) & (capacity > 0)
+    text = "Links with no lanes got as many as their capacity needs."
+    table.options.note("lanes_from_capacity", text, missing.sum())
+    lanes = np.where(missing, np.where(needed > _MOST_LANES, 1, needed), lanes)
+    return lanes, capacity / lanes

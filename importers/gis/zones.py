@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geotraffic.demand.connectors import with_centroids_beside, with_centroids_within
+from geotraffic.demand.connectors import with_centroids_within
 from geotraffic.importers.tables.reader import shapes_of
 from geotraffic.importers.tables.table import Table
 from geotraffic.model.errors import InputError
@@ -15,9 +15,10 @@ from geotraffic.model.geometry import Plane
 from geotraffic.model.schema import LAYERS
 from geotraffic.model.study import Study
 from geotraffic.model.tables import as_ids, rows_of, stacked
-from geotraffic.model.topology import Topology, neighbour_counts
+from geotraffic.model.topology import Topology
 
 _RESERVED = [column.name for column in LAYERS["zones"].columns]
+_OTHER_IDS = ("id", "no", "n")
 _SAME_PLACE = 30.0  # metres
 
 
@@ -63,7 +64,13 @@ def with_zone_table(study: Study, table: Table) -> Study:
     """Take the zones of a table or a layer. Those that have no centroid yet get none here."""
     if not len(table):
         raise InputError(f"{table.name}: it has no zones; save it again with its rows")
-    label = table.need("zone_id", ["id", "no", "n"])
+    if table.feature_ids is not None and not table.candidates("zone_id", _OTHER_IDS):
+        table.frame = table.frame.assign(**{str(table.feature_ids.name): table.feature_ids})
+        text = f"{table.name} has no column of zone ids, so its feature ids are taken."
+        table.options.note("check_zone_ids", text)
+        label = str(table.feature_ids.name)
+    else:
+        label = table.need("zone_id", _OTHER_IDS)
     ids = table.ids(label).reset_index(drop=True)
     table.require(~ids.duplicated(), label, "another row has it too, so merge them")
     columns = {"zone_id": ids}
@@ -72,12 +79,12 @@ def with_zone_table(study: Study, table: Table) -> Study:
             columns[name] = table.numbers(found).fillna(0).array
             empty = table.numbers(found).isna().sum()
             table.options.note(
-                f"no {name}", f"Zones have an empty {found}, which counts as 0.", empty
+                f"replaced_{name}", f"Zones have an empty {found}, which counts as 0.", empty
             )
     if found := table.named("name"):
         columns["name"] = table.texts(found).array
     shapes = shapes_of(table, study.nodes)
-    extras = table.extras(_RESERVED, list(columns)).reset_index(drop=True)
+    extras = table.extras(_RESERVED, [*columns, "fid"]).reset_index(drop=True)
     zones = gpd.GeoDataFrame(
         pd.concat([pd.DataFrame(columns), extras], axis=1),
         geometry=[None] * len(ids) if shapes is None else shapes.array,
@@ -159,18 +166,8 @@ def with_trips(study: Study, trips: Table) -> Study:
 
 
 def with_every_centroid(study: Study) -> Study:
-    """Give a centroid of their own to zones that have none, or that sit on a through street."""
+    """Give a centroid and connectors to each zone that has none."""
     topology = Topology.of(study)
-    road = ~topology.is_connector
-    on_street = (
-        neighbour_counts(topology.tail[road], topology.head[road], len(study.nodes)) > 1
-    ) & (topology.zone >= 0)
-    ends = np.concatenate([topology.tail[road], topology.head[road]])
-    on_street &= (
-        np.bincount(ends, minlength=len(on_street)) > 2
-    )  # not the end of a dual carriageway
-    if on_street.any() and not study.settings.through_centroids:
-        study = with_centroids_beside(study, np.flatnonzero(on_street))
     missing = np.setdiff1d(np.arange(len(study.zones)), topology.zone)
     undrawn = study.zones.geometry.isna().to_numpy()[missing]
     if undrawn.any():

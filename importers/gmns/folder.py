@@ -5,48 +5,71 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from geotraffic.importers.gis.modes import MODE_WORDS, admitted, mode_names
 from geotraffic.importers.options import Options
 from geotraffic.importers.tables.layers import sibling
 from geotraffic.importers.tables.reader import read_table
 from geotraffic.importers.tables.table import Table
 from geotraffic.model.arrays import Ints
 from geotraffic.model.errors import InputError
-from geotraffic.model.uses import BUS, CAR, CARPOOL, EVERYONE, TRUCK, split_list
+from geotraffic.model.settings import Settings
+from geotraffic.model.units import some_of
+from geotraffic.model.uses import CAR, EVERYONE
 
-_USES = {
-    "all": EVERYONE,
-    "auto": EVERYONE,
-    "car": CAR | CARPOOL,
-    "sov": CAR,
-    "bus": BUS,
-    "truck": TRUCK,
-}
-_USES |= dict.fromkeys(["carpool", "hov", "hov2", "hov3+"], CARPOOL)
+_OTHER_NAMES = {"link": ("road_link", "links"), "node": ("nodes",), "demand": ("od",)}
+_EMPTY = ["NaN", "(null)", "NULL"]
+_DEEPEST = 9  # groups within groups
 
 
 def gmns_file(folder: Path, name: str) -> Path | None:
     """The file of one table, if the folder has it."""
-    return sibling(folder / name, f"{name}.csv")
+    files = (sibling(folder / name, f"{own}.csv") for own in (name, *_OTHER_NAMES.get(name, ())))
+    return next(filter(None, files), None)
 
 
 class Folder:
     """A folder of GMNS tables."""
 
     def __init__(self, path: Path, options: Options) -> None:
-        self._path, self.options = path, options
-        self._groups: dict[str, list[str]] = {}
+        self.path, self.options = path, options
+        self.opened: set[Path] = set()
+        self._tables: dict[str, Table] = {}
+        self.stored = self._stored_settings()
+        """The settings of a folder that we wrote; empty in any other."""
+        self.legend = {"car": CAR} if self.stored else {}
+        """The classes that the folder's own names for modes admit."""
         if groups := self.table("use_group"):
             names, members = (groups.texts(self.column(groups, c)) for c in ("use_group", "uses"))
-            self._groups = dict(zip(names.str.lower(), members.map(split_list), strict=True))
+            for _ in range(_DEEPEST):
+                known = MODE_WORDS | self.legend
+                self.legend |= {
+                    name.lower(): admitted(mode_names(listed), known)
+                    for name, listed in zip(names, members, strict=True)
+                }
+
+    def _stored_settings(self) -> dict[str, str]:
+        if (file := gmns_file(self.path, "settings")) is None:
+            return {}
+        try:
+            table = read_table(file, self.options)
+        except InputError:
+            return {}
+        if not (name := table.named("name")) or not (value := table.named("value")):
+            return {}
+        names = table.texts(name)
+        if not names.str.partition(".")[0].isin(Settings.model_fields).mean() > 0.5:
+            return {}
+        self.opened.add(file)
+        return dict(zip(names, table.texts(value), strict=True))
 
     def table(self, name: str) -> Table | None:
         """A table, if it is there."""
-        file = gmns_file(self._path, name)
-        if file is None:
-            return None
-        table = read_table(file, self.options)
-        table.frame = table.frame.mask(table.frame == "NaN")  # the specification's empty cell
-        return table
+        file = gmns_file(self.path, name)
+        if file is not None and name not in self._tables:
+            table = self._tables[name] = read_table(file, self.options)
+            table.frame = table.frame.mask(table.frame.isin(_EMPTY))
+            self.opened.add(file)
+        return self._tables.get(name)
 
     def need(self, name: str) -> Table:
         """A table that must be there, with rows."""
@@ -63,18 +86,24 @@ class Folder:
 
     def uses(self, table: Table) -> Ints:
         """By row: the classes that its `allowed_uses` admits. An empty cell admits all."""
-
-        def mask(name: str, depth: int = 0) -> int:
-            if name in self._groups and depth < 9:
-                return int(
-                    np.bitwise_or.reduce([0, *(mask(m, depth + 1) for m in self._groups[name])])
-                )
-            return _USES.get(name, 0)
-
-        label = table.named("allowed_uses")
+        label, legend = table.named("allowed_uses"), MODE_WORDS | self.legend
         codes, texts = pd.factorize(table.texts(label) if label else pd.Series([""] * len(table)))
-        masks = [
-            np.bitwise_or.reduce([mask(name) for name in split_list(text) or ["all"]])
-            for text in texts
-        ]
+        masks = [admitted(mode_names(text), legend) if text else EVERYONE for text in texts]
         return np.asarray(np.array(masks, dtype=np.int64)[codes])
+
+    def note_unused(self) -> None:
+        """Name the files that were not read, and the columns that were not."""
+        files = [
+            file.name
+            for file in sorted(self.path.iterdir())
+            if file.suffix.lower() in (".csv", ".yml", ".yaml", ".omx") and file not in self.opened
+        ]
+        if files:
+            self.options.note("unused_files", f"Files that are not used: {some_of(files)}.")
+        for name, table in self._tables.items():
+            keys = (f"{name}_id", f"{name.removeprefix('signal_')}_id", "parent_link_id")
+            table.used.update(filter(None, map(table.named, keys)))
+        listed = [f"{own.name}: {own.unused()}" for own in self._tables.values() if own.unused()]
+        if listed:
+            text = f"Columns that are not used, in {'; '.join(listed)}."
+            self.options.note("unused_gmns_columns", text)

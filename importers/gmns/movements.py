@@ -27,7 +27,7 @@ def _rows(study: Study, folder: Folder, table: Table, topology: Topology) -> pd.
     drivable = (inbound >= 0) & (outbound >= 0)
     meets = drivable & (topology.head[inbound] == topology.tail[outbound])
     if (stray := (drivable & ~meets).sum()) > 0:
-        folder.options.note("stray_movements", "Movements join links that do not meet.", stray)
+        folder.options.note("unused_movements", "Movements join links that do not meet.", stray)
     table, inbound, outbound = table.where(meets), inbound[meets], outbound[meets]
     rows = stated_controls(table).assign(inbound=inbound, outbound=outbound)
     rows["uses"] = folder.uses(table)
@@ -43,7 +43,7 @@ def _rows(study: Study, folder: Folder, table: Table, topology: Topology) -> pd.
         rows[name] = table.numbers(label, signed=name not in _NUMBERS) if label else np.nan
     if label := table.named("capacity"):
         text = f"Capacities in {table.name} were not read; saturation_flow gives one for each lane."
-        folder.options.note("movement_capacity", text, (table.texts(label) != "").sum())
+        folder.options.note("unused_movement_capacity", text, (table.texts(label) != "").sum())
     return rows
 
 
@@ -69,6 +69,10 @@ def with_listed_movements(study: Study, folder: Folder, table: Table) -> Study:
     ].merge(listed[key], how="left_anti")
     if is_ours:  # a turn with no row does not exist
         unlisted = unlisted[:0]
+    reverses = topology.tail[unlisted["inbound"]] == topology.head[unlisted["outbound"]]
+    text = f"Turns are banned, as {table.name} lists others at their node, but not them."
+    folder.options.note("closed_turns", text, (~reverses).sum())
+    table.used.update(filter(None, [table.named("node_id")]))
     unlisted = unlisted.assign(uses=0, mvmt_id=new_ids(listed["mvmt_id"], len(unlisted)).array)
     turns = pd.concat([listed, unlisted], ignore_index=True)
     inbound, outbound = turns[key].to_numpy(dtype=np.int64).T

@@ -1,7 +1,8 @@
 """A GMNS folder's nodes, links and movements."""
 
+import re
 from collections.abc import Callable, Mapping
-from pathlib import Path
+from dataclasses import replace
 from typing import Any
 
 import geopandas as gpd
@@ -10,92 +11,215 @@ import pandas as pd
 import pyproj
 import shapely
 
-from geotraffic.importers.gis.lines import line_network
-from geotraffic.importers.gis.nodes import with_node_table
+from geotraffic.importers.gis.directions import has_own_reverses
+from geotraffic.importers.gis.ends import end_labels
+from geotraffic.importers.gis.lines import Conventions, line_network
+from geotraffic.importers.gis.modes import motor_roads
+from geotraffic.importers.gis.nodes import with_node_table, zone_ids
+from geotraffic.importers.gis.side_tables import SideTables
+from geotraffic.importers.gis.units import FULLEST_LANE, are_degrees
+from geotraffic.importers.gmns.dtalite import Dialect
 from geotraffic.importers.gmns.folder import Folder
 from geotraffic.importers.gmns.movements import with_listed_movements
 from geotraffic.importers.gmns.pockets import with_pockets
 from geotraffic.importers.gmns.signals import with_signal_timing
-from geotraffic.importers.options import KMH_PER, METRES_PER, Options, unit_named
-from geotraffic.importers.tables.layers import in_degrees
+from geotraffic.importers.options import KMH_PER, METRES_PER, unit_named
+from geotraffic.importers.tables.layers import wkt_shapes
 from geotraffic.importers.tables.table import Table
-from geotraffic.model.geometry import straight_lines
+from geotraffic.model.arrays import Flags, Floats, Ints
+from geotraffic.model.settings import Settings
 from geotraffic.model.study import Study
 from geotraffic.model.tables import rows_of
-from geotraffic.model.uses import BUS, CAR, CARPOOL, use_texts
+from geotraffic.model.uses import BUS, CAR, CARPOOL
+
+_LONGEST_IN_MILES = 50  # the median link's length, above which it can only be in metres or feet
+_UNDIRECTED = ("0", "false", "f", "no", "n")
+_DIRECTED = ("", "1", "true", "t", "yes", "y")
 
 
 def read_gmns(
-    path: Path,
+    folder: Folder,
     name: str,
-    options: Options,
-    settings: Mapping[str, Any],
+    given: Mapping[str, Any],
+    tables: SideTables,
     side: Callable[[gpd.GeoDataFrame], str],
-) -> Study:
-    """The network, with its signal timing. Links for walking or cycling alone are left out."""
-    folder = Folder(path, options)
+) -> tuple[Study, SideTables]:
+    """The network with its signal timing, and the side tables with the folder's own among them.
+
+    Links for walking or cycling alone are left out.
+    """
+    options, is_ours = folder.options, bool(folder.stored)
     config = folder.table("config")
-    stated = (
-        {label.lower(): config.texts(label).iloc[0] for label in config.frame} if config else {}
-    )
-    own = folder.table("settings")
-    stored = (
-        dict(zip(*(own.texts(folder.column(own, c)) for c in ("name", "value")), strict=True))
-        if own
-        else {}
-    )
-    settings = {
-        "name": stated.get("dataset_name") or name,
-        **{k: v for k, v in stored.items() if v},
-        **settings,
-    }
-
+    stated = {c.lower(): config.texts(c).iloc[0] for c in config.frame} if config else {}
     nodes, table = folder.need("node"), folder.need("link")
-    uses = folder.uses(table)
-    if not stored:  # in our own folders, such a link is a closed road
-        options.note(
-            "other_modes", "Links that no motor vehicle may use were left out.", (uses == 0).sum()
-        )
-        table, uses = table.where(uses > 0), uses[uses > 0]
-    points = np.column_stack(
-        [nodes.numbers(nodes.need(axis), signed=True, optional=False) for axis in "xy"]
-    )
-    crs = options.crs or _crs(stated.get("crs", ""), points, bool(stored))
-    table.geometry = _lines(folder, table, nodes, points, crs)
-    table.frame = table.frame.drop(
-        columns=list(filter(None, map(table.named, ("geometry", "allowed_uses"))))
-    )
-    units = {
-        "length": unit_named(stated.get("long_length", "")),
-        "free_speed": unit_named(stated.get("speed", "")),
+    dialect = Dialect(folder, table, given)
+    own_trips = dialect.trips() if tables.demand is None else None
+    tables = tables if own_trips is None else replace(tables, demand=own_trips)
+    own = {
+        "name": stated.get("dataset_name") or name,
+        **{name: value for name, value in folder.stored.items() if value},
+        **dialect.settings(has_own_trips=own_trips is not None),
     }
-    declared = {field: unit for field, unit in units.items() if unit in (*METRES_PER, *KMH_PER)}
-    label = table.named("directed")
-    directed = (
-        ~table.texts(label).str.lower().isin(["0", "false"]).to_numpy()
-        if label
-        else np.ones(len(table), bool)
-    )
-    found, links, row = line_network(
-        table, 0, declared | {"capacity": "per_lane", "lanes": "each_way"}, directed
-    )
+    settings = Settings().updated(own).updated(given)
 
-    found = found.set_geometry(
-        shapely.points(points[rows_of(found["node_id"], nodes.ids(nodes.need("node_id")))]), crs=crs
+    if is_ours:  # where a link with no uses is a closed road
+        uses = folder.uses(table)
+        table.choose("allowed_uses", table.named("allowed_uses"))
+    else:
+        table, uses = dialect.without_blocked(*motor_roads(table, folder.legend))
+    ids, points = _node_places(nodes)
+    labels = end_labels(table) or (table.need("from_node_id"), table.need("to_node_id"))
+    tail, head = (table.rows_in(label, ids, "node") for label in labels)
+    crs = options.crs or _crs(folder, stated.get("crs", ""), table, points, tail, head)
+    table.geometry = _lines(folder, table, points[tail], points[head], crs)
+    if label := table.named("geometry"):
+        table.frame = table.frame.drop(columns=label)
+    conventions = Conventions(
+        _units(table, stated, dialect, is_ours),
+        lambda own: (np.ones(len(own), dtype=bool), _two_way(own, tail, head)),
+        "mi" if dialect.is_spoken and _median(table, "length") < _LONGEST_IN_MILES else None,
+        is_ours,
     )
-    links = _with_lanes(folder, links.assign(allowed_uses=use_texts(uses[row])))
-    if "drive_on" not in settings:
-        settings["drive_on"] = side(found)
+    found, links, row = line_network(table, uses, 0, conventions)
+
+    kept = _with_lone_centroids(nodes, rows_of(found["node_id"], ids))
+    found = gpd.GeoDataFrame(
+        {"node_id": ids.array[kept]}, geometry=shapely.points(points[kept]), crs=crs
+    )
+    links = _with_lanes(folder, links if is_ours else dialect.applied(links, table, row))
+    if "drive_on" not in {*given, *folder.stored}:
+        settings = settings.updated({"drive_on": side(found)})
+    nodes = nodes.where(np.isin(np.arange(len(nodes)), kept))
     study = with_node_table(Study(nodes=found, links=links, settings=settings), nodes)
-    if stored and (zones := folder.table("zone")):
+    if is_ours and (zones := folder.table("zone")):
         study = study.replace(zones=_own_zones(folder, zones, crs))
+    elif not len(study.zones) and tables.zones is None and tables.demand is not None:
+        study, tables = _with_zones(study, folder, nodes, tables)
     if movements := folder.table("movement"):
         study = with_listed_movements(study, folder, movements)
-        if not stored:  # our own movements have their pockets' lengths
-            study = with_pockets(study, folder, _short_length(stated, units["length"]))
+        if not is_ours:  # our own movements have their pockets' lengths
+            short = _short_length(stated, unit_named(stated.get("long_length", "")))
+            study = with_pockets(study, folder, short)
     if counts := folder.table("opt_count"):
         study = study.replace(counts=_own_counts(folder, counts))
-    return with_signal_timing(study, folder, movements)
+    study = with_signal_timing(study, folder, movements)
+    if not is_ours:
+        folder.note_unused()
+    return study, tables
+
+
+def _node_places(nodes: Table) -> tuple[pd.Series, Floats]:
+    ids = nodes.ids(label := nodes.need("node_id"))
+    nodes.require(~ids.duplicated(), label, "another row has it too, so renumber one")
+    if not nodes.candidates("x") and (drawn := nodes.named("geometry")):
+        shapes = wkt_shapes(nodes, drawn)
+        is_point = (shapely.get_type_id(shapes) == 0) & ~shapely.is_empty(shapes)
+        nodes.require(is_point, drawn, "give a POINT in WKT, or x_coord and y_coord")
+        return ids, shapely.get_coordinates(shapes)
+    places = [nodes.numbers(nodes.need(axis), signed=True, optional=False) for axis in "xy"]
+    return ids, np.column_stack(places)
+
+
+def _with_lone_centroids(nodes: Table, rows: Ints) -> Ints:
+    """Some rows of the nodes, and one for each zone that no road reaches, whose trips count too."""
+    zone = zone_ids(nodes)
+    if zone is None:
+        return rows
+    is_lone = zone.notna() & ~zone.isin(zone.iloc[rows]) & ~zone.duplicated()
+    return np.append(rows, np.flatnonzero(is_lone))
+
+
+def _with_zones(
+    study: Study, folder: Folder, nodes: Table, tables: SideTables
+) -> tuple[Study, SideTables]:
+    """Zones for a network with no centroids: each one's nodes, or else its shape in `zone.csv`.
+
+    Neither is needed if each zone has a node with its own id.
+    """
+    zone, ids = zone_ids(nodes), nodes.ids(nodes.need("node_id"))
+    if zone is not None and zone.notna().any():
+        if not zone.dropna().isin(zone[zone.astype("str") == ids.astype("str")]).all():
+            spread = zone.array[rows_of(study.nodes["node_id"], ids)]
+            study = study.replace(nodes=study.nodes.assign(zone_id=spread), zones=None)
+        return study, tables
+    table = folder.table("zone")
+    if table and (label := table.named("boundary") or table.named("geometry")):
+        shapes = gpd.GeoSeries(wkt_shapes(table, label), table.frame.index, crs=study.nodes.crs)
+        if shapes.notna().all():
+            zones = Table(
+                table.frame.drop(columns=label), table.name, table.options, geometry=shapes
+            )
+            table.used.update(table.frame)  # as a side table, it gets a note of its own
+            return study, replace(tables, zones=zones)
+    return study, tables
+
+
+def _values(table: Table, field: str) -> Floats | None:
+    columns = (table.tried(label) for label in table.candidates(field))
+    return next((own.to_numpy() for own in columns if own is not None and (own > 0).any()), None)
+
+
+def _median(table: Table, field: str) -> float:
+    values = _values(table, field)
+    return np.nan if values is None else float(np.median(values[values > 0]))
+
+
+def _units(table: Table, stated: Mapping[str, str], dialect: Dialect, ours: bool) -> dict[str, str]:
+    """Those of the specification and `config.csv`, or else of the tool that wrote the table."""
+    units = {"capacity": "per_lane", "lanes": "each_way"}
+    if table.named("osm_way_id") or table.named("vdf_length_mi"):  # osm2gmns, and GMNS Plus
+        units |= {"length": "m", "free_speed": "km/h"}
+    for field, key, known in (
+        ("length", "long_length", METRES_PER),
+        ("free_speed", "speed", KMH_PER),
+    ):
+        if (unit := unit_named(stated.get(key, ""))) in known:
+            units[field] = unit
+        elif unit:
+            text = f"The {key} in config.csv, {unit!r}, is no unit that is known."
+            table.options.note(f"unused_{key}", text)
+    if dialect.has_times:
+        units["time"] = "min"
+    if not ours and "capacity" not in list(table.options.units) and _is_for_all_lanes(table):
+        units["capacity"] = "per_link"
+        if "vdf_cap" not in " ".join(table.frame).lower():
+            text = "capacity grows with the lanes, so it is read as that of all of them together."
+            table.options.note(
+                "replaced_capacity_unit", f"{text} --unit capacity=… overrides that."
+            )
+    return units
+
+
+def _is_for_all_lanes(table: Table) -> bool:
+    """Whether capacities are per link, against the specification, as osm2gmns writes them."""
+    capacity, lanes = _values(table, "capacity"), _values(table, "lanes")
+    if capacity is None or lanes is None:
+        return False
+    wide = (lanes > 1) & (capacity > 0) & (capacity <= FULLEST_LANE * lanes)
+    narrow = (lanes == 1) & (capacity > 0)
+    if not wide.any() or np.median(capacity[wide]) <= FULLEST_LANE:
+        return False
+    return bool(
+        np.median(capacity[narrow]) <= FULLEST_LANE if narrow.any() else table.named("osm_way_id")
+    )
+
+
+def _two_way(table: Table, tail: Ints, head: Ints) -> Flags:
+    """By row: whether `directed` is false, or it is empty and `dir_flag` is 0 or 2."""
+    directed, flag = (
+        table.codes(label) if (label := table.named(name)) else pd.Series("", table.frame.index)
+        for name in ("directed", "dir_flag")
+    )
+    is_known = directed.isin(_DIRECTED + _UNDIRECTED)
+    table.require(is_known, table.named("directed") or "", "give 1 or 0, or true or false")
+    flagged = ((directed == "") & flag.isin(["0", "2"])).to_numpy()
+    if has_own_reverses(tail, head, flagged):
+        text = "Each link is one direction, as most have their reverse too, though dir_flag is 0."
+        table.options.note("unused_direction", text)
+        flagged = np.zeros(len(table), dtype=bool)
+    two_way = directed.isin(_UNDIRECTED).to_numpy() | flagged
+    table.options.note("directions", "Records became two links, one each way.", two_way.sum())
+    return np.asarray(two_way)
 
 
 def _own_counts(folder: Folder, table: Table) -> pd.DataFrame:
@@ -121,56 +245,45 @@ def _own_zones(folder: Folder, table: Table, crs: Any) -> gpd.GeoDataFrame:
     return gpd.GeoDataFrame(zones, geometry=shapely.from_wkt(outlines, "ignore"), crs=crs)
 
 
-def _crs(stated: str, points: Any, ours: bool) -> Any:
+def _crs(folder: Folder, stated: str, links: Table, points: Floats, tail: Ints, head: Ints) -> Any:
     try:
-        return pyproj.CRS.from_user_input(int(stated) if stated.isdecimal() else stated)
-    except pyproj.exceptions.CRSError:
-        return (
-            pyproj.CRS(4326)
-            if not ours and in_degrees([points.min(axis=0), points.max(axis=0)])
-            else None
-        )
+        crs = pyproj.CRS.from_user_input(re.sub(r"^(\d+)(\.0+)?$", r"EPSG:\1", stated))
+        if crs.is_geographic or crs.is_projected:
+            return crs
+    except (pyproj.exceptions.CRSError, ValueError):
+        pass
+    if stated:
+        text = f"The crs in config.csv, {stated[:40]!r}, is not known. --crs gives one."
+        folder.options.note("unused_crs", text)
+    if folder.stored or not are_degrees(points, tail, head, _values(links, "length")):
+        return None
+    return pyproj.CRS(4326)
 
 
-def _lines(folder: Folder, links: Table, nodes: Table, points: Any, crs: Any) -> gpd.GeoSeries:
+def _lines(folder: Folder, links: Table, start: Floats, end: Floats, crs: Any) -> gpd.GeoSeries:
     """Each link's own line, or that of `geometry.csv`, or a straight one; drawn from its start."""
-    ids = nodes.ids(nodes.need("node_id"))
-    nodes.require(
-        ~ids.duplicated(), nodes.need("node_id"), "another row has it too, so renumber one"
-    )
-    tail, head = (
-        links.rows_in(links.need(end), ids, "node") for end in ("from_node_id", "to_node_id")
-    )
-    lines = straight_lines(points, tail, head)
 
     def drawn(table: Table) -> Any:
-        label = table.named("geometry")
-        texts = table.texts(label) if label else pd.Series("", table.frame.index)
-        shapes = shapely.from_wkt(
-            texts.replace("", None).to_numpy(dtype=object, na_value=None), on_invalid="ignore"
-        )
-        table.require(
-            (texts == "") | np.isin(shapely.get_type_id(shapes), [1, 5]),
-            label or "",
-            "give a LINESTRING in WKT",
-        )
-        return shapes
+        if (label := table.named("geometry")) is None:
+            return np.full(len(table), None)
+        shapes = wkt_shapes(table, label)
+        is_line = np.isin(shapely.get_type_id(shapes), [1, 5])
+        table.require((table.texts(label) == "") | is_line, label, "give a LINESTRING in WKT")
+        return np.where(shapely.is_empty(shapes), None, shapes)
 
     own = drawn(links)
-    if (shared := folder.table("geometry")) and (label := links.named("geometry_id")):
+    if (label := links.named("geometry_id")) and (shared := folder.table("geometry")):
         rows = rows_of(
-            links.ids(label, optional=True), shared.ids(folder.column(shared, "geometry_id"))
+            links.ids(label, optional=True),
+            (ids := shared.ids(folder.column(shared, "geometry_id")))[~ids.duplicated()],
         )
-        own = np.where(shapely.is_missing(own), np.append(drawn(shared), [None])[rows], own)
-    lines = np.where(shapely.is_missing(own), lines, shapely.force_2d(own))
-    first = shapely.points(
-        shapely.get_coordinates(lines)[
-            np.cumsum(shapely.get_num_coordinates(lines)) - shapely.get_num_coordinates(lines)
-        ]
-    )
-    backwards = shapely.distance(first, shapely.points(points[head])) < shapely.distance(
-        first, shapely.points(points[tail])
-    )
+        lent = np.append(drawn(shared)[~ids.duplicated()], [None])[rows]
+        own = np.where(shapely.is_missing(own), lent, own)
+    straight = shapely.linestrings(np.stack([start, end], axis=1))
+    lines = np.where(shapely.is_missing(own), straight, shapely.force_2d(own))
+    count = shapely.get_num_coordinates(lines)
+    first = shapely.get_coordinates(lines)[np.cumsum(count) - count]
+    backwards = np.hypot(*(first - end).T) < np.hypot(*(first - start).T)
     return gpd.GeoSeries(
         np.where(backwards, shapely.reverse(lines), lines), links.frame.index, crs=crs
     )

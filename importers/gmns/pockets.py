@@ -47,7 +47,7 @@ def with_pockets(study: Study, folder: Folder, metres: float) -> Study:
         found = pd.Series(approach).map(longest).where(movements["type"] == side)
         lengths, used = lengths.fillna(found), used | taken
     text = f"Rows of {table.name} are no turn's own pocket at a link's end, and were not read."
-    folder.options.note("other_segments", text, (~used & (pocket < length - 0.5)).sum())
+    folder.options.note("unused_segments", text, (~used & (pocket < length - 0.5)).sum())
     return study.replace(movements=movements.assign(pocket_length=lengths))
 
 

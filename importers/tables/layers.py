@@ -1,7 +1,10 @@
 """GIS layers: whatever GDAL reads."""
 
 import json
+import re
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -9,14 +12,19 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pyogrio
+import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
+from pyproj.exceptions import CRSError
 from shapely.errors import GEOSException
 
 from geotraffic.importers.options import Options
+from geotraffic.importers.tables.fields import plain
 from geotraffic.importers.tables.table import Table
 from geotraffic.importers.text import decoded
 from geotraffic.model.errors import InputError
 from geotraffic.model.limits import within_limit
+
+_AUTOMATIC_KEYS = ("fid", "ogcfid", "objectid", "oid", "pkuid", "rowid")
 
 
 def sibling(path: Path, name: str) -> Path | None:
@@ -24,15 +32,20 @@ def sibling(path: Path, name: str) -> Path | None:
     return next((p for p in sorted(path.parent.iterdir()) if p.name.lower() == name.lower()), None)
 
 
-def read_frame(path: Path | bytes, layer: str | None, **how: Any) -> pd.DataFrame:
-    """One layer. Whole-number columns stay whole even if they have empty cells."""
+def read_frame(
+    path: Path | bytes, layer: str | None, *, keyed: bool = False, **how: Any
+) -> pd.DataFrame:
+    """One layer. Whole-number columns stay whole even if they have empty cells.
+
+    If it is `keyed`, its index holds the features' ids.
+    """
     about = pyogrio.read_info(path, layer=layer, **how)
     # A study's movements are lines too, and several to a link.
     is_roads = "Line" in (about["geometry_type"] or "") and layer != "movements"
     within_limit(
         getattr(path, "name", "the layer"), about["features"], "links" if is_roads else "rows"
     )
-    frame = pyogrio.read_dataframe(path, layer=layer, **how)
+    frame = pyogrio.read_dataframe(path, layer=layer, fid_as_index=keyed, **how)
     for name, stored in zip(about["fields"], about["dtypes"], strict=True):
         if stored == "bool" and frame[name].dtype.kind != "b":
             frame[name] = frame[name].astype("boolean")
@@ -57,24 +70,37 @@ def read_layer(path: Path, layer: str | None, options: Options, shape: str = "")
                 raise InputError(
                     f"{path.name}: {path.stem}{suffix} is missing; put it beside the .shp"
                 )
+    with _refusing_damage(path):
+        if path.suffix.lower() in (".geojson", ".json"):
+            return _table(_geojson(path, options), path, options)
+        listed = pyogrio.list_layers(path)
+        names = [
+            name for name, kind in listed if name == layer or (not layer and shape in (kind or ""))
+        ]
+        names = [listed[0][0]] if len(listed) == 1 and not layer else names
+        if len(names) != 1:
+            every = ", ".join(name for name, _ in listed)
+            raise InputError(
+                f"{path.name}: it has the layers {every}; name one as in {path.name}#LAYER"
+            )
+        return _table(_decoded(path, names[0], options), path, options)
+
+
+def layer_shapes(path: Path, layer: str) -> gpd.GeoSeries:
+    """A layer's shapes alone, by feature id."""
+    with _refusing_damage(path):
+        frame = pyogrio.read_dataframe(path, layer=layer, columns=[], fid_as_index=True)
+    if not isinstance(frame, gpd.GeoDataFrame):
+        raise InputError(f"{path.name}: {layer} has no shapes; save it again with them")
+    return frame.geometry[~frame.index.duplicated()]
+
+
+@contextmanager
+def _refusing_damage(path: Path) -> Iterator[None]:
     try:
         with warnings.catch_warnings(action="ignore"):
-            if path.suffix.lower() in (".geojson", ".json"):
-                return _table(_geojson(path, options), path, options)
-            listed = pyogrio.list_layers(path)
-            names = [
-                name
-                for name, kind in listed
-                if name == layer or (not layer and shape in (kind or ""))
-            ]
-            names = [listed[0][0]] if len(listed) == 1 and not layer else names
-            if len(names) != 1:
-                every = ", ".join(name for name, _ in listed)
-                raise InputError(
-                    f"{path.name}: it has the layers {every}; name one as in {path.name}#LAYER"
-                )
-            frame = _decoded(path, names[0], options)
-    except (DataSourceError, DataLayerError, UnicodeError) as error:
+            yield
+    except (DataSourceError, DataLayerError, UnicodeError, CRSError) as error:
         reason = " ".join(str(error).split())[:160]
         raise InputError(
             f"{path.name}: it is cut short or is not a GIS layer ({reason}); get it again"
@@ -82,15 +108,21 @@ def read_layer(path: Path, layer: str | None, options: Options, shape: str = "")
     except GEOSException as error:
         reason = str(error).rpartition(": ")[2]
         raise InputError(f"{path.name}: a shape is broken ({reason}); repair it in a GIS") from None
-    return _table(frame, path, options)
 
 
 def _table(frame: pd.DataFrame, path: Path, options: Options) -> Table:
-    frame.index += 1
-    if not isinstance(frame, gpd.GeoDataFrame):
-        return Table(frame, path.name, options, usual_mark=None)
-    cells = pd.DataFrame(frame.drop(columns="geometry"))
-    return Table(cells, path.name, options, geometry=frame.geometry, usual_mark=None)
+    """A named index holds the features' ids. With a name that its owner chose, it is a column."""
+    key, rows = frame.index.name, range(1, len(frame) + 1)
+    ids, frame = pd.Series(frame.index, rows, name=key), frame.set_axis(rows)
+    geometry = frame.geometry if isinstance(frame, gpd.GeoDataFrame) else None
+    cells = pd.DataFrame(frame.drop(columns=[] if geometry is None else ["geometry"]))
+    table = Table(cells, path.name, options, geometry=geometry, usual_mark=None)
+    if key and not table.named(key):
+        if plain(key) not in _AUTOMATIC_KEYS or plain(key) in map(plain, options.fields.values()):
+            cells.insert(0, key, ids)
+        else:
+            table.feature_ids = ids
+    return table
 
 
 def _geojson(path: Path, options: Options) -> pd.DataFrame:
@@ -98,16 +130,20 @@ def _geojson(path: Path, options: Options) -> pd.DataFrame:
     text = text_of(path, options)
     try:
         features = json.loads(text).get("features")
+        features = features if isinstance(features, list) else []
     except (ValueError, AttributeError) as error:
         raise InputError(
             f"{path.name}: it is cut short or is not JSON ({error}); save it again"
         ) from None
     frame = read_frame(text.encode(), None)
-    if isinstance(features, list) and len(features) > len(frame):
+    if len(features) > len(frame):
         lost = len(features) - len(frame)
         raise InputError(
             f'{path.name}: {lost} of its features cannot be read; give each "type": "Feature"'
         )
+    ids = [own.get("id") for own in features if isinstance(own, dict)]
+    if len(ids) == len(frame) and all(type(own) is int and abs(own) < 2**63 for own in ids):
+        frame.index = pd.Index(ids, name="fid")
     return frame
 
 
@@ -126,7 +162,8 @@ def _note_guess(path: Path, options: Options) -> None:
 
 def _decoded(path: Path, layer: str, options: Options) -> pd.DataFrame:
     if path.suffix.lower() not in (".shp", ".dbf"):
-        return read_frame(path, layer)
+        key = pyogrio.read_info(path, layer=layer)["fid_column"]
+        return read_frame(path, layer, keyed=bool(key)).rename_axis(key or None)
     if options.encoding or sibling(path, path.stem + ".cpg"):
         return read_frame(path, layer, encoding=options.encoding)
     # With no .cpg, take the bytes as they are and see what they can be.
@@ -142,6 +179,23 @@ def _decoded(path: Path, layer: str, options: Options) -> pd.DataFrame:
         _note_guess(path, options)
         return read_frame(path, layer, encoding="cp1252")
     return raw if words.isascii() else read_frame(path, layer, encoding="UTF-8")
+
+
+def wkt_shapes(table: Table, label: str) -> Any:
+    """The shapes in a column of well-known text. A cell that holds none gives None."""
+    texts = table.texts(label).replace("", None).to_numpy(dtype=object, na_value=None)
+    with np.errstate(invalid="ignore", over="ignore"):
+        return shapely.from_wkt(texts, on_invalid="ignore")
+
+
+def with_wkt_lines(table: Table) -> Table:
+    """The table, with the lines of its column of well-known text if it has one and no shapes."""
+    for label, cells in table.frame.items() if table.geometry is None and len(table) else ():
+        if re.match(r"\s*(MULTI)?LINESTRING", str(cells.iloc[0]), re.IGNORECASE):
+            table.geometry = gpd.GeoSeries(wkt_shapes(table, label), table.frame.index)
+            table.frame = table.frame.drop(columns=label)
+            break
+    return table
 
 
 def in_degrees(bounds: Any) -> bool:

@@ -8,6 +8,7 @@ import geopandas as gpd
 import pandas as pd
 
 from geotraffic.importers.archives import unpacked
+from geotraffic.importers.contents import first_text, is_sqlite, other_format
 from geotraffic.importers.options import Options
 from geotraffic.importers.tables.layers import placed, read_layer
 from geotraffic.importers.tables.sheets import read_csv, read_excel
@@ -15,7 +16,8 @@ from geotraffic.importers.tables.table import Table
 from geotraffic.model.errors import InputError
 from geotraffic.model.limits import small_enough
 
-LAYER_SUFFIXES = (".shp", ".gpkg", ".geojson", ".json", ".gdb", ".fgb", ".tab", ".mif", ".dbf")
+_DATABASES = (".gpkg", ".gdb", ".sqlite")
+LAYER_SUFFIXES = (".shp", *_DATABASES, ".geojson", ".json", ".fgb", ".tab", ".mif", ".dbf")
 
 
 def file_and_part(source: str | os.PathLike[str]) -> tuple[Path, str | None]:
@@ -34,6 +36,8 @@ def file_and_part(source: str | os.PathLike[str]) -> tuple[Path, str | None]:
 
 def read_table(source: Any, options: Options, shape: str = "") -> Table:
     """A file or a DataFrame as a table. Among a file's layers, one of `shape` is preferred."""
+    if isinstance(source, Table):
+        return source
     if isinstance(source, pd.DataFrame):
         frame = source.rename(columns=str).set_axis(range(1, len(source) + 1))
         geometry = frame.geometry if isinstance(frame, gpd.GeoDataFrame) else None
@@ -44,12 +48,14 @@ def read_table(source: Any, options: Options, shape: str = "") -> Table:
     if suffix == ".zip":
         with unpacked(path) as folder:
             return table_within(folder, path.name, part, options, shape)
-    if suffix in LAYER_SUFFIXES:
+    if suffix in LAYER_SUFFIXES or is_sqlite(path):
         return read_layer(path, part, options, shape)
     if suffix in (".xlsx", ".xlsm"):
         return read_excel(path, part, options)
     if suffix in (".xls", ".ods") or path.is_dir():
         raise InputError(f"{path}: this kind of table cannot be read; save it as .xlsx or .csv")
+    if other := other_format(path, by_name="\x00" in first_text(path)):
+        raise InputError(f"{path}: {other}")
     return read_csv(path, options)
 
 
@@ -57,7 +63,7 @@ def table_within(folder: Path, name: str, part: str | None, options: Options, sh
     """The one layer in an unpacked zip that has the name `part`, or else that has a `shape`."""
     files = [p for p in sorted(folder.rglob("*")) if p.suffix.lower() in LAYER_SUFFIXES[:-1]]
     files = files or sorted(p for p in folder.rglob("*") if p.suffix.lower() in (".csv", ".xlsx"))
-    if len(files) == 1 and files[0].suffix.lower() in (".gpkg", ".gdb"):
+    if len(files) == 1 and files[0].suffix.lower() in _DATABASES:
         return read_layer(files[0], part, options, shape)
     tables = [
         read_table(p, options, shape)

@@ -42,7 +42,7 @@ def read_csv(path: Path, options: Options) -> Table:
     """Find the delimiter and the header, and read the rows below it."""
     text = text_of(path, options)
     hint = re.match(r'"?sep=(.)"?\n', text)
-    delimiter, rows = _split(text[:_LARGE], hint[1] if hint else None)
+    delimiter, rows = delimited(text[:_LARGE], hint[1] if hint else None)
     header = _header_row(rows, path.name)
     width = max(map(len, rows[header:]))
     if delimiter == "," and any(
@@ -145,7 +145,7 @@ def read_excel(path: Path, sheet: str | None, options: Options) -> Table:
     )
 
 
-def _split(text: str, hinted: str | None) -> tuple[str, list[list[str]]]:
+def delimited(text: str, hinted: str | None) -> tuple[str, list[list[str]]]:
     """The delimiter that gives the most rows one width of two or more, and the first rows."""
 
     def rows(delimiter: str) -> list[list[str]]:

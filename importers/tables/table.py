@@ -2,20 +2,29 @@
 
 import functools
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
 
 from geotraffic.importers.options import Options
-from geotraffic.importers.tables.fields import FIELDS, plain
+from geotraffic.importers.tables.fields import DBASE_NAME, FIELDS, plain
 from geotraffic.importers.tables.numbers import decimal_marks, parsed
 from geotraffic.model.errors import InputError
 from geotraffic.model.tables import as_ids, rows_of
+from geotraffic.model.units import some_of
 
 _WHOLE = re.compile(r"-?(?:0|[1-9]\d{0,17})(?:[.,]0{1,2}|[.,]0{4,})?")
 _UNIT = re.compile(r"(?<=\d) ?(km/h|mph|km|mi|ft|m)$")
+_NO_COLUMN = ("", "none")  # as in `--field toll=none`
+_LABELS = re.compile(r"name|label|notes?|comments?|description|geometry|wkt.*|(osm|ogc).*id")
+_TELLING = re.compile(
+    "cap|speed|spd|lane|toll|cost|time|vdf|dir|way|mode|use|access|ban|phb|prohib|clos|status|open"
+    "|truck|trk|hov|bus|len|dist|ctrl|control|signal|period|factor|vol|trip|zone"
+)
+_MOST_NAMED = 16
 GUARDED = r"^'(?=[' ]*[=+\-@\t\r])"  # the apostrophe that keeps a spreadsheet from running text
 
 
@@ -36,6 +45,12 @@ class Table:
         """A GeoSeries with the frame's index, or None."""
         self.chosen: dict[str, str] = {}
         """By field: the column that was taken for it."""
+        self.preferred: dict[str, str] = {}
+        """By field: the column that the file's format keeps it in."""
+        self.used: set[str] = set()
+        """The columns whose values have been taken."""
+        self.feature_ids: pd.Series | None = None
+        """A layer's own keys, with the frame's index."""
         self._usual_mark = usual_mark
 
     def __len__(self) -> int:
@@ -52,18 +67,26 @@ class Table:
             geometry=geometry,
             usual_mark=self._usual_mark,
         )
-        table.chosen = self.chosen
+        table.chosen, table.preferred, table.used = self.chosen, self.preferred, self.used
+        table.feature_ids = None if self.feature_ids is None else self.feature_ids[kept]
         return table
 
     def named(self, name: str) -> str | None:
-        """The column with this name, in any case or spelling."""
-        return next((label for label in self.frame if plain(label) == plain(name)), None)
+        """The column with this name, in any case or spelling, or as a shapefile cuts it."""
+        whole = (label for label in self.frame if plain(label) == plain(name))
+        cut = (label for label in self.frame if label.lower() == name.lower()[:DBASE_NAME])
+        return name if name in self.frame else next(whole, None) or next(cut, None)
 
     def candidates(self, field: str, also: Sequence[str] = ()) -> list[str]:
         """The columns with something in them that may hold a field, from the likeliest."""
         if (wanted := self.options.fields.get(field)) and (label := self.named(wanted)):
             self.options.fields_found.add(field)
             return [label]
+        if wanted is not None and wanted.lower() in _NO_COLUMN:
+            self.options.fields_found.add(field)
+            return []
+        if field in self.preferred:
+            return [self.preferred[field]]
         taken = {label for other, label in self.chosen.items() if other != field}
         # A name may be followed by its unit, as in "Length (km)".
         bare = {
@@ -84,8 +107,12 @@ class Table:
         """Take a column for a field, and note that."""
         if label is not None:
             self.chosen[field] = label
-            listed = ", ".join(f"{name} = {column}" for name, column in self.chosen.items())
-            if any(plain(name) != plain(column) for name, column in self.chosen.items()):
+            listed = ", ".join(
+                f"{name} = {column}"
+                for name, column in self.chosen.items()
+                if plain(column) not in (plain(name), plain(f"{name}_coord"))
+            )
+            if listed:
                 self.options.note(f"fields of {self.name}", f"{self.name}: {listed}.")
         return label
 
@@ -107,6 +134,11 @@ class Table:
         others = f" ({len(cells) - 1} more like it)" if len(cells) > 1 else ""
         raise InputError(f"{self.name} row {cells.index[0]}: {label} is {shown}; {remedy}{others}")
 
+    def rows_named(self, rows: Any) -> str:
+        """The first few of some rows, for a note."""
+        numbers = [str(number) for number in self.frame.index[np.asarray(rows)]]
+        return f"{self.name} row{'s' * (len(numbers) > 1)} {some_of(numbers, 5)}"
+
     def require(self, good: Any, label: str, remedy: str) -> None:
         """Refuse the table unless every row is `good`."""
         if not np.all(good):
@@ -114,13 +146,19 @@ class Table:
 
     def texts(self, label: str) -> pd.Series:
         """A column as trimmed text, which is empty where the cell is."""
+        self.used.add(label)
         cells = self.frame[label]
         if cells.dtype.kind in "iuf":
             return as_ids(cells).astype("str").fillna("")
         return cells.astype("str").fillna("").str.strip().str.replace(GUARDED, "", regex=True)
 
+    def codes(self, label: str) -> pd.Series:
+        """A column as lower-case text, in which `1.0` is `1`."""
+        return self.texts(label).str.lower().str.replace(r"^(-?\d+)[.,]0+$", r"\1", regex=True)
+
     def ids(self, label: str, *, optional: bool = False) -> pd.Series:
         """A column of ids. `7` and `7.0` are the number 7, and `007` is text."""
+        self.used.add(label)
         ids = self.frame[label]
         if ids.dtype.kind not in "iuf":
             codes, texts = pd.factorize(self.texts(label))
@@ -155,6 +193,7 @@ class Table:
 
     def numbers(self, label: str, *, signed: bool = False, optional: bool = True) -> pd.Series:
         """A column of finite numbers, which are NaN where the cell is empty."""
+        self.used.add(label)
         cells = self.frame[label]
         empty = cells.isna()
         if cells.dtype.kind in "iufb":
@@ -180,6 +219,41 @@ class Table:
         self.require(good | (empty & optional), label, wanted)
         return numbers
 
+    def tried(self, label: str) -> pd.Series | None:
+        """A column's `numbers` if that is what it holds. It does not count as used."""
+        with self.looking():
+            try:
+                return self.numbers(label)
+            except InputError:
+                return None
+
+    @contextmanager
+    def looking(self) -> Iterator[None]:
+        """Columns that are read within this do not count as used."""
+        before = set(self.used)
+        try:
+            yield
+        finally:
+            self.used.intersection_update(before)
+
+    def unused(self) -> str:
+        """The columns that hold values that were not taken, from the likeliest to matter."""
+        labels = [
+            label
+            for label, cells in self.frame.items()
+            if label not in self.used
+            and not _LABELS.fullmatch(plain(label))
+            and not (cells.isna() | cells.isin([0, "0", "0.0", ""])).all()
+        ]
+        return some_of(sorted(labels, key=lambda c: not _TELLING.search(c.lower())), _MOST_NAMED)
+
+    def note_unused(self, role: str) -> None:
+        """Name those columns in a note on the table that holds the `role`, such as links."""
+        if labels := self.unused():
+            self.options.note(
+                f"unused_{role}_columns", f"Columns of {self.name} that are not used: {labels}."
+            )
+
     @functools.cached_property
     def _mark(self) -> str | None:
         """The decimal mark, if the user, the cells or the kind of file settle it."""
@@ -191,6 +265,10 @@ class Table:
     def extras(self, reserved: Sequence[str], same: Sequence[str] = ()) -> pd.DataFrame:
         """The user's columns, to keep beside ours. One that has a `reserved` name gets a prefix,
         unless it is among those whose values we hold the `same`."""
+        with self.looking():
+            return self._extras(reserved, same)
+
+    def _extras(self, reserved: Sequence[str], same: Sequence[str]) -> pd.DataFrame:
         kept = {}
         for label, cells in self.frame.items():
             if label.lower() not in same and cells.notna().any():
