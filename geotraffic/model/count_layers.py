@@ -20,4 +20,23 @@ _COUNTS = Layer(
     ),
 )
 
-COUNT_LAYERS = {"counts": _COUNTS}
+_SITES = Layer(
+    (),
+    "Point",
+    (
+        Column("site", "text", "A counted junction's id in its count sheet", default=""),
+        Column("name", "text", "What the sheet calls it", default=""),
+        Column("file", "text", "The sheet", default=""),
+        Column("node_id", "id", "The node that it was matched to; empty if it was left out"),
+        Column("matched_by", "text", "Such as `id`, `position` or `streets`", default=""),
+        Column("problem", "text", "Why it was left out", default=""),
+        Column("approaches", "text", "The link of each, as in `NB: 41, SB: 21`", default=""),
+        Column("days", "text", "The day of its counts, or those whose mean they are", default=""),
+        Column("start", "real", "Of its modelled hour, from midnight", "s"),
+        Column("volume", "real", "Motor vehicles counted in that hour", "veh/h"),
+        Column("peak_hour_factor", "real", "Of the whole junction", positive=True),
+        Column("heavy_share", "real", "Of the whole junction, 0 to 1"),
+    ),
+)
+
+COUNT_LAYERS = {"counts": _COUNTS, "count_sites": _SITES}

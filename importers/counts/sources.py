@@ -2,12 +2,92 @@
 
 from typing import Any
 
-from geotraffic.importers.gis import counts
+from geotraffic.importers.counts.blocks import Block, blocks_of
+from geotraffic.importers.counts.files import CountFile, count_files
+from geotraffic.importers.counts.headers import FIELD_ROLES
+from geotraffic.importers.counts.periods import Calendar, date_order
+from geotraffic.importers.counts.places import is_located, is_plain
+from geotraffic.importers.counts.plain import plain_counts
+from geotraffic.importers.counts.remarks import Remarks
+from geotraffic.importers.counts.sheets import placed_sheets
+from geotraffic.importers.counts.storing import Placed, with_placed
+from geotraffic.importers.counts.tallies import tally
+from geotraffic.importers.counts.traffic import counts_turns
 from geotraffic.importers.options import Options
+from geotraffic.importers.tables.fields import plain
 from geotraffic.importers.tables.reader import read_table
+from geotraffic.junctions.movements import with_movements
+from geotraffic.model.errors import InputError
+from geotraffic.model.modelled_hour import modelled_hour
 from geotraffic.model.study import Study
+from geotraffic.model.units import counted
 
 
 def with_counts(study: Study, source: Any, options: Options) -> Study:
-    """The study with the counts of a source."""
-    return counts.with_counts(study, read_table(source, options, "Point"))
+    """The study with a source's counts in place of its own."""
+    study, remarks = with_movements(study), Remarks()
+    parts: list[Placed] = []
+    blocks: list[tuple[Block, bool]] = []
+    with count_files(source, study, options, remarks) as files:
+        for file in files:
+            own = _sheet_blocks(file, options, remarks)
+            blocks += own
+            parts += [] if own else _plain(file, study, options, remarks)
+    name = files[0].name if len(files) == 1 else source
+    usual_order = int(study.settings.drive_on == "left")
+    order = date_order(block for block, _ in blocks)
+    calendar = Calendar(modelled_hour(study.settings.at), order, usual_order)
+    tallies = [tally(*own, calendar, options, remarks) for own in blocks]
+    sheets = placed_sheets(study, tallies, options, remarks) if tallies else None
+    parts = [own for own in (*parts, *([sheets.placed] if sheets else [])) if len(own.counts)]
+    if not parts:
+        raise InputError(_why_none(name, remarks))
+    if len(study.counts):
+        remarks.add("replaced_counts", f"the study's {counted(len(study.counts), 'count')}")
+    remarks.into(options)
+    sites = sheets.sites if sheets else None
+    return with_placed(sheets.study if sheets else study, parts, count_sites=sites)
+
+
+def _sheet_blocks(file: CountFile, options: Options, remarks: Remarks) -> list[tuple[Block, bool]]:
+    """A file's blocks, each with whether it is at junctions. None if it is a plain table."""
+    every = [(own, counts_turns(own)) for own in blocks_of(file.grids, options)]
+    has_turns = any(at_junctions for _, at_junctions in every)
+    wanted = [
+        (block, at_junctions)
+        for block, at_junctions in every
+        if at_junctions
+        or (not has_turns and "x" in block.facts)
+        or (is_located(block, options) and not is_plain(block, options))
+    ]
+    if any(block.has_times for block, _ in wanted):
+        wanted = [own for own in wanted if own[0].has_times]
+    if wanted:
+        used = {block.place for block, _ in wanted}
+        remarks.add("unused_count_tables", (b.place for b, _ in every if b.place not in used))
+        sheets = {block.grid.name for block, _ in every}
+        remarks.add("unused_count_files", (g.name for g in file.grids if g.name not in sheets))
+    labels = {plain(label) for block, _ in wanted for label in block.header.labels}
+    options.fields_found.update(
+        r for r in FIELD_ROLES if plain(options.fields.get(r, "?")) in labels - {""}
+    )
+    return wanted
+
+
+def _plain(file: CountFile, study: Study, options: Options, remarks: Remarks) -> list[Placed]:
+    """A file's counts as a plain table. In a folder, one that is no such table is named."""
+    if not file.is_one_of_many:
+        return [plain_counts(study, read_table(file.source, options, "Point"), remarks)]
+    if not any(is_located(block, options) for block in blocks_of(file.grids, options)):
+        remarks.add("unused_count_files", file.name)
+        return []
+    return [plain_counts(study, read_table(file.source, options, "Point"), remarks)]
+
+
+def _why_none(name: object, remarks: Remarks) -> str:
+    if lost := remarks.listed("unused_count_places"):
+        return (
+            f"{name}: no count matches the network: {lost}; correct the ids, or give each junction "
+            "a node_id, or a latitude and longitude, in a column or a title row"
+        )
+    return f"{name}: it has no counts of vehicles; label them as NBL, or as Northbound and Left"

@@ -1,0 +1,204 @@
+"""Cutting a count sheet into blocks: runs of rows under one header and one title."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from geotraffic.importers.counts.clock import stamp
+from geotraffic.importers.counts.columns import DESCRIPTORS, Roles, roles_of
+from geotraffic.importers.counts.headers import Header, headers_of, is_figure
+from geotraffic.importers.counts.titles import (
+    SITE_FACTS,
+    SUMMARY,
+    Facts,
+    facts_in,
+    is_title_key,
+)
+from geotraffic.importers.options import Options
+from geotraffic.importers.tables.grids import Cells, Grid
+from geotraffic.importers.tables.sheets import is_total
+from geotraffic.model.arrays import Flags, Ints
+from geotraffic.model.errors import InputError
+
+_SAMPLE = 2000  # rows by which a column's role is judged
+_TITLE_ROWS = 200  # of a sheet with no table
+_DERIVED = re.compile(r"%|phf|percent|factor", re.IGNORECASE)
+_TOTALS = re.compile(r"(?:hourly|hour|hr|period|session|day|daily|[ap]m)\W*totals?\b", re.I)
+
+
+class Block(NamedTuple):
+    """Rows of counts that share a header and a title."""
+
+    grid: Grid
+    header: Header
+    roles: Roles
+    rows: Ints
+    facts: Facts
+    passed_over: list[str]
+    """The labels of the rows among them that have figures but are no counts, such as totals."""
+
+    @property
+    def has_times(self) -> bool:
+        """Whether its rows or its columns have times of day."""
+        return _has_times(self.roles) or any(own.when for own in self.header.measures)
+
+    @property
+    def place(self) -> str:
+        """Where it begins, for a message."""
+        return f"{self.grid.name} row {self.header.bottom + 1}"
+
+    def cells(self, column: int) -> Cells:
+        """A column's cells in these rows."""
+        first, last = self.rows[0], self.rows[-1] + 1
+        whole = last - first == len(self.rows)
+        return self.grid.columns[column].rows(slice(first, last) if whole else self.rows)
+
+    def filled(self, columns: Sequence[int]) -> list[Cells]:
+        """Likewise. Where they are all empty, as below merged cells, they repeat the row above."""
+        return _filled([self.cells(column) for column in columns])
+
+
+def blocks_of(grids: Sequence[Grid], options: Options) -> list[Block]:
+    """The blocks of one file. What its titles say just once, they say of every block."""
+    blocks: list[Block] = []
+    stated: list[Facts] = []
+    for grid in grids:
+        blocks += _sheet_blocks(grid, options, stated)
+    values: dict[str, set[str]] = {}
+    for key, value in (fact for facts in stated for fact in facts.items()):
+        values.setdefault(key, set()).add(value)
+    is_one_site = all(len(values.get(key, ())) < 2 for key in SITE_FACTS)
+    shared = {
+        key: min(own)
+        for key, own in values.items()
+        if len(own) == 1
+        and ("date" in key or (is_one_site and (key in SITE_FACTS or key.startswith("arm "))))
+    }
+    return [block._replace(facts=shared | block.facts) for block in blocks]
+
+
+def _sheet_blocks(grid: Grid, options: Options, stated: list[Facts]) -> Iterator[Block]:
+    """Each line of a title is added to `stated`."""
+    headers = list(headers_of(grid, options))
+    facts: Facts = {}
+    pending: Facts = {}
+
+    def read_title(row: int) -> None:
+        stated.append(facts_in(grid.row(row)))
+        for key, value in stated[-1].items():
+            joins = key in ("street", "hint") and key in pending
+            pending[key] = f"{pending[key]} & {value}" if joins else value
+
+    for row in range(headers[0].top if headers else min(grid.height, _TITLE_ROWS)):
+        read_title(row)
+    for header, end in zip(headers, [*(h.top for h in headers[1:]), grid.height], strict=False):
+        body = slice(header.bottom + 1, end)
+        columns = [cells.rows(body) for cells in grid.columns]
+        figures = np.zeros(end - body.start, dtype=np.int16)
+        for cells in (columns[measure.column] for measure in header.measures):
+            figures += cells.spread(map(is_figure, cells.texts))
+        sample = np.flatnonzero(figures)
+        sample = sample[:: len(sample) // _SAMPLE + 1]
+        roles = roles_of(header, [cells.rows(sample).texts for cells in columns], options)
+        is_count, is_other = _kinds_of_row(header, roles, columns, figures)
+        rows, passed_over = np.flatnonzero(is_count), list[str]()
+        others = np.flatnonzero(is_other)
+        cuts = np.searchsorted(rows, others).tolist()
+        begun = reached = 0
+        # A title applies from the next row of counts, and so is taken up on passing one.
+        for row, cut in zip([*others.tolist(), None], [*cuts, len(rows)], strict=True):
+            if cut > reached and pending:
+                if reached > begun:
+                    own = body.start + rows[begun:reached]
+                    yield Block(grid, header, roles, own, facts, passed_over)
+                begun, facts, pending = reached, _updated(facts, pending), {}
+            reached = cut
+            if row is None:
+                break
+            label = next(filter(None, grid.row(body.start + row)))
+            if figures[row] and not is_title_key(label):
+                _refuse_bad_time(grid, roles, body.start + row, is_count[max(row - 1, 0) : row + 2])
+                passed_over.append(f"row {body.start + row + 1}" if is_figure(label) else label)
+            else:
+                read_title(body.start + row)
+        if begun < len(rows):
+            yield Block(grid, header, roles, body.start + rows[begun:], facts, passed_over)
+
+
+def _updated(facts: Facts, new: Facts) -> Facts:
+    """A new site has none of the last one's title, and a section ends with any new title."""
+    moves = any(facts.get(key, new[key]) != new[key] for key in (*SITE_FACTS, "hint") if key in new)
+    kept = {key: own for key, own in facts.items() if key in ("date", "length") or not moves}
+    return {key: own for key, own in kept.items() if key != "section" or not new} | new
+
+
+def _has_times(roles: Roles) -> bool:
+    return "start" in roles or "end" in roles
+
+
+def _filled(columns: list[Cells]) -> list[Cells]:
+    if not all("" in cells.texts for cells in columns) or not columns:
+        return columns
+    has_text = np.any([cells.spread(map(bool, cells.texts)) for cells in columns], axis=0)
+    source = np.maximum.accumulate(np.where(has_text, np.arange(len(has_text)), 0))
+    return [cells.rows(source) for cells in columns]
+
+
+def _kinds_of_row(
+    header: Header, roles: Roles, columns: list[Cells], figures: Ints
+) -> tuple[Flags, Flags]:
+    """By row: whether it holds counts, and whether it holds anything else."""
+
+    def anywhere(places: Sequence[int], test: Callable[[str], object] = bool) -> Flags:
+        found = np.zeros(len(figures), dtype=bool)
+        for cells in (columns[place] for place in places):
+            if any(marks := list(map(test, cells.texts))):
+                found |= cells.spread(map(bool, marks))
+        return found
+
+    measures = [own.column for own in header.measures]
+    described = [column for role in DESCRIPTORS for column in roles.get(role, ())]
+    times = roles.get("start") or roles.get("end") or []
+    beside = [n for n in range(len(columns)) if n not in (*measures, *described, *times)]
+    leading = [n for n in beside if n < min(measures)]
+    totals = anywhere(leading, lambda text: is_total(text) or _TOTALS.match(text))
+    is_count = anywhere(measures)
+    if times:
+        own = columns[times[0]]
+        is_timed = own.spread(
+            bool(text) and (is_figure(text) or bool(stamp(text))) for text in own.texts
+        )
+        if described and "" in own.texts:
+            (own,) = _filled([own])
+            is_timed |= anywhere(described) & own.spread(bool(stamp(text)) for text in own.texts)
+        is_count &= is_timed & ~totals
+        if not figures.all():
+            is_count &= (figures > 0) | ~anywhere([0], is_title_key)
+    else:
+        is_count &= (figures > 0) & ~anywhere([*leading, *described], _DERIVED.search)
+        if len(measures) > 4:
+            is_count &= (figures > 2) | ~anywhere([0], is_title_key)
+        is_count &= ~totals if (is_count & ~totals).any() else True
+    others = np.flatnonzero(~is_count)
+    is_other = np.zeros(len(figures), dtype=bool)
+    for own in (cells.rows(others) for cells in columns):
+        is_other[others] |= own.spread(map(bool, own.texts))
+    if times:  # an interval that was left blank
+        own = columns[times[0]].rows(others)
+        is_blank = own.spread(
+            bool((s := stamp(t)) and s.start is not None and not s.is_nominal) for t in own.texts
+        )
+        is_other[others] &= ~is_blank | (figures[others] > 0) | anywhere([0], is_title_key)[others]
+    return is_count, is_other
+
+
+def _refuse_bad_time(grid: Grid, roles: Roles, row: int, around: Flags) -> None:
+    """A row among the intervals whose time is mistyped is no total."""
+    times = roles.get("start") or roles.get("end")
+    text = grid.columns[times[0]].text(row) if times else ""
+    if text[:1].isdecimal() and around.any() and not SUMMARY.search(" ".join(grid.row(row))):
+        raise InputError(
+            f"{grid.name} row {row + 1}: {text!r} is no time; write it as 07:15 or 2025-05-06 07:15"
+        )

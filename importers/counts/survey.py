@@ -1,0 +1,135 @@
+"""Many blocks' tallies as one survey: the same traffic at the same place is one series."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from geotraffic.importers.counts import peak_hour
+from geotraffic.importers.counts.groups import grouped
+from geotraffic.importers.counts.labels import BICYCLE, HEAVY, LIGHT, Arm, Meaning
+from geotraffic.importers.counts.legs import arm_name
+from geotraffic.importers.counts.peak_hour import Survey
+from geotraffic.importers.counts.periods import Periods
+from geotraffic.importers.counts.remarks import Remarks
+from geotraffic.importers.counts.tallies import Tally
+
+_PARTS = {
+    (LIGHT, False): peak_hour.LIGHTS,
+    (LIGHT, True): peak_hour.ALL_LIGHTS,
+    (HEAVY, False): peak_hour.HEAVIES,
+    (HEAVY, True): peak_hour.ALL_HEAVIES,
+    ("", True): peak_hour.VEHICLES,
+    (BICYCLE, False): peak_hour.BICYCLES,
+}
+
+
+class Place(NamedTuple):
+    """Where counts were made: at a junction's node, or else on a link or a turn."""
+
+    name: str
+    node: int = -1
+    link: int = -1
+    reverse: int = -1
+    movement: int = -1
+
+
+class Series(NamedTuple):
+    """One kind of traffic at one place, and the tally and the key that it first came from."""
+
+    place: int
+    says: Meaning
+    tally: int
+    key: int
+
+
+def merged(
+    tallies: Sequence[Tally], places: Sequence[Place], found: Sequence[Any], remarks: Remarks
+) -> tuple[Survey, list[Series]]:
+    """`found` has, for each tally, the place of each of its series, or -1."""
+    arms = _arms(tallies, found)
+    numbers: dict[Hashable, int] = {}
+    series: list[Series] = []
+    every = Periods(*map(np.concatenate, zip(*(own.periods for own in tallies), strict=True)))
+    period_of, first = grouped(len(every.day), *every)
+    parts, begin = [], 0
+    for n, (tally, place_of) in enumerate(zip(tallies, found, strict=True)):
+        number = np.full(len(tally.says), -1, dtype=np.int32)
+        for row in np.flatnonzero((place_of >= 0) & [own != Meaning() for own in tally.says]):
+            place, said = int(place_of[row]), tally.says[row]
+            entry, leaving = (arms.get((place, own), Arm()) for own in (said.entry, said.exit))
+            said = said._replace(entry=entry, exit=leaving)
+            number[row] = numbers.setdefault((place, said), len(series))
+            if number[row] == len(series):
+                series.append(Series(place, said, n, int(tally.key[row])))
+        period = period_of[begin : (begin := begin + len(tally.periods.day))].astype(np.int32)
+        part = number[tally.series], period[tally.period], tally.value
+        parts.append(part if (number >= 0).all() else tuple(own[part[0] >= 0] for own in part))
+    counts = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
+    survey = Survey(
+        [place.name for place in places],
+        np.array([place.node >= 0 for place in places]),
+        np.array([own.place for own in series], dtype=np.int64),
+        np.array([part_of(own.says) for own in series], dtype=np.int64),
+        Periods(*(own[first] for own in every)),
+        *counts,
+    )
+    return _without_repeats(survey, series, remarks), series
+
+
+def part_of(said: Meaning) -> int:
+    """What a series is to the volume of motor vehicles."""
+    is_turn = bool(said.turn) or said.exit != Arm()
+    if said.kind == BICYCLE and not is_turn:
+        return peak_hour.NO_VEHICLES
+    return _PARTS.get((said.kind, said.is_total), peak_hour.NO_VEHICLES)
+
+
+def _arms(tallies: Sequence[Tally], found: Sequence[Any]) -> dict[tuple[int, Arm], Arm]:
+    """By place and by each way in which an arm is named there: all that is said of that arm."""
+    named: dict[int, dict[Arm, None]] = {}
+    for tally, place_of in zip(tallies, found, strict=True):
+        for row in np.flatnonzero(place_of >= 0) if tally.at_junctions else ():
+            said = tally.says[row]
+            named.setdefault(int(place_of[row]), {}).update({said.entry: None, said.exit: None})
+    arms = {}
+    for place, own in named.items():
+        whole: list[Arm] = []
+        for arm in sorted(
+            own.keys() - {Arm()}, key=lambda a: (not a.letter, a.bearing is None, str(a))
+        ):
+            same = next((n for n, other in enumerate(whole) if _is_same(arm, other)), len(whole))
+            whole[same : same + 1] = [whole[same] | arm if same < len(whole) else arm]
+        for arm in own.keys() - {Arm()}:
+            arms[place, arm] = next(other for other in whole if _is_same(arm, other))
+    return arms
+
+
+def _is_same(arm: Arm, other: Arm) -> bool:
+    if arm.letter:
+        return arm.letter == other.letter
+    return arm.street == other.street if arm.bearing is None else arm.bearing == other.bearing
+
+
+def _without_repeats(survey: Survey, series: Sequence[Series], remarks: Remarks) -> Survey:
+    """Of several counts of one series in one period, the first."""
+    cell = survey.series * np.int64(len(survey.periods.day)) + survey.period
+    span = len(series) * len(survey.periods.day)
+    if span < 32 * len(cell) + 1000:
+        seen = np.zeros(span, dtype=bool)
+        seen[cell] = True
+        if np.count_nonzero(seen) == len(cell):
+            return survey
+    group, first = pd.factorize(cell)[0], np.flatnonzero(~pd.Series(cell).duplicated())
+    earlier = survey.value[first[group]]
+    again = first[group] != np.arange(len(cell))
+    differs = again & (np.nan_to_num(earlier) != np.nan_to_num(survey.value))
+    for own in (series[n] for n in np.unique(survey.series[differs])[:100]):
+        turn = f"{arm_name(own.says.entry)} {own.says.turn}".strip()
+        remarks.add("check_count_repeats", f"{survey.names[own.place]} {turn}")
+    same = np.unique(survey.place[survey.series[again & ~differs]])
+    remarks.add("unused_count_repeats", (survey.names[n] for n in same))
+    return survey._replace(
+        series=survey.series[first], period=survey.period[first], value=survey.value[first]
+    )

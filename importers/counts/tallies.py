@@ -1,0 +1,238 @@
+"""From a block of a count sheet to its sites, its series and their counts by interval."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from geotraffic.importers.counts import places
+from geotraffic.importers.counts.blocks import Block
+from geotraffic.importers.counts.clock import DAY, HOUR
+from geotraffic.importers.counts.columns import DESCRIPTORS
+from geotraffic.importers.counts.groups import grouped
+from geotraffic.importers.counts.labels import Meaning
+from geotraffic.importers.counts.periods import NONE, Calendar, Periods, column_times, periods_of
+from geotraffic.importers.counts.remarks import Remarks
+from geotraffic.importers.counts.traffic import row_labels, traffic_of
+from geotraffic.importers.counts.units import hours_named, is_rate
+from geotraffic.importers.options import Options
+from geotraffic.importers.tables.grids import Cells
+from geotraffic.importers.tables.table import Table
+from geotraffic.model.arrays import Ints
+from geotraffic.model.errors import InputError
+
+FACTORS = ("phf", "heavy_share")
+"""The kinds of series that hold a factor which the sheet gives, in place of a count."""
+_BLANK = frozenset(["", "-", "–", "—", "--", "."])
+_MISSING = frozenset(["*", "**", "x", "na", "n/a", "#n/a", "nan", "null", "none", "?"])
+_MOST = 1e7  # vehicles in one cell
+_TIMES = ("date", "year", "month", "day", "start", "minute", "end", "hours", "length")
+
+
+class Tally(NamedTuple):
+    """A block's counts. A key is the rows of one site that have the same labels, and a series is
+    one column of a key."""
+
+    name: str
+    at_junctions: bool
+    """Whether its sites are junctions, and not links or turns that it names by their ids."""
+    sites: pd.DataFrame
+    """The texts that place them. Each is numbered as its first row."""
+    own: pd.DataFrame
+    """By key: the user's columns that do not vary within it."""
+    site: Ints
+    """By key."""
+    key: Ints
+    """By series."""
+    says: list[Meaning]
+    """By series."""
+    periods: Periods
+    series: Ints
+    """By count, as are the next two."""
+    period: Ints
+    value: Any
+    """NaN where it is marked as missing."""
+
+
+def tally(
+    block: Block, at_junctions: bool, calendar: Calendar, options: Options, remarks: Remarks
+) -> Tally:
+    """Read a block."""
+    size, roles, labels = len(block.rows), block.roles, block.header.labels
+    placing = (
+        places.junction_columns(block) if at_junctions else places.link_columns(block, options)
+    )
+    site_cells = dict(zip(placing, block.filled(placing), strict=True))
+    site, site_row = grouped(size, *(cells.codes for cells in site_cells.values()))
+    labelling = {
+        column: (role, block.cells(column) if role == "turn" else block.filled([column])[0])
+        for role in ((*DESCRIPTORS, "lane") if at_junctions else ("mode", "lane"))
+        for column in roles.get(role, ())
+    }
+    key, key_row = grouped(size, site, *(cells.codes for _, cells in labelling.values()))
+    code, periods = periods_of(block, site, key, calendar, remarks)
+    _refuse_repeats(block, key, code)
+    rows = row_labels(block, labelling, key_row, remarks)
+    traffic = traffic_of(block, rows.says, at_junctions, remarks)
+    _refuse_unlabelled(block, traffic)
+
+    counts = _Counts(key, code, rows.codes, _with_lengths(block, periods, options, remarks))
+    used = {*placing, *labelling, *(column for role in _TIMES for column in roles.get(role, ()))}
+    times = column_times(block, calendar.at)
+    for measure, says, when in zip(block.header.measures, traffic, times, strict=True):
+        if any(says) and (when or not any(times)):
+            used.add(measure.column)
+            is_hourly = options.units.get("count") == "veh/h" or is_rate(labels[measure.column])
+            counts.add(says, *_values(block, measure.column, options), when, is_hourly)
+    for kind in (kind for kind in FACTORS if kind in roles and at_junctions):
+        if (counts.periods[0].length == HOUR).all() and not any(times):
+            used.add(column := roles[kind][0])
+            factors = [own._replace(kind=kind) for own in rows.says]
+            counts.add(list(factors), _factors(block, column, kind, options), None, None, False)
+
+    spare = [n for n in range(len(labels)) if n not in used and any(block.cells(n).texts)]
+    remarks.add("unused_count_columns", (labels[n] or f"column {n + 1}" for n in spare))
+    idle = (text for text, *says in zip(rows.texts, *traffic, strict=True) if not any(says))
+    remarks.add("unused_count_rows", [*block.passed_over, *idle])
+    measures = {own.column for own in block.header.measures}
+    own = {n: block.cells(n) for n in (*spare, *roles.get("date", ())) if n not in measures}
+    sites = {column: cells.rows(site_row) for column, cells in site_cells.items()}
+    named = places.junction_sites if at_junctions else places.link_sites
+    return Tally(
+        block.grid.name,
+        at_junctions,
+        named(block, sites, len(site_row)).set_axis(block.rows[site_row] + 1),
+        _constant(block, dict(sorted((own | site_cells).items())), key, key_row),
+        site[key_row],
+        np.tile(np.arange(len(key_row)), len(counts.parts)),
+        counts.says,
+        Periods(*map(np.concatenate, zip(*counts.periods, strict=True))),
+        *(np.concatenate(arrays) for arrays in zip(*counts.parts, strict=True)),
+    )
+
+
+class _Counts:
+    """A block's columns, laid end to end. `key` and `period` are by row, and `label` by key."""
+
+    def __init__(self, key: Ints, period: Ints, label: Ints, periods: Periods) -> None:
+        self.key, self.period, self.label = key.astype(np.int32), period.astype(np.int32), label
+        self.periods, self.says = [periods], list[Meaning]()
+        self.parts: list[tuple[Any, ...]] = []
+
+    def add(
+        self,
+        says: list[Meaning | None],
+        values: Any,
+        kept: Any,
+        when: tuple[int, int] | None,
+        is_hourly: bool,
+    ) -> None:
+        periods, period = self.periods[0], self.period
+        if when:
+            period = period + len(periods.day) * len(self.periods)
+            periods = Periods(periods.day, *(np.full(len(periods.day), own) for own in when))
+            self.periods.append(periods)
+        if is_hourly:
+            values = values * (periods.length / HOUR).astype(np.float32)[self.period]
+        if not all(says):
+            is_used = np.array(list(map(bool, says)))[self.label][self.key]
+            kept = is_used if kept is None else is_used & kept
+        part = self.key + len(self.says), period, values
+        self.parts.append(part if kept is None else tuple(array[kept] for array in part))
+        self.says += [says[label] or Meaning() for label in self.label.tolist()]
+
+
+def _values(block: Block, column: int, options: Options) -> tuple[Any, Any]:
+    """By row: its count; and which rows have one, or None if all do."""
+    cells = block.cells(column)
+    values = np.array([float(text) if text.isdecimal() else np.nan for text in cells.texts])
+    blank = np.array([text in _BLANK for text in cells.texts])
+    missing = np.array([text.lower() in _MISSING for text in cells.texts])
+    odd = np.flatnonzero(~(values < _MOST) & ~blank & ~missing)
+    if len(odd):
+        table, label = _distinct(block, column, cells, odd, options)
+        values[odd] = table.numbers(label)
+        table.require(~(values[odd] >= _MOST), label, "no count is so high, so correct it")
+    return values.astype(np.float32)[cells.codes], ~blank[cells.codes] if blank.any() else None
+
+
+def _factors(block: Block, column: int, kind: str, options: Options) -> Any:
+    """By row: a peak-hour factor or a heavy share, or NaN."""
+    cells = block.cells(column)
+    is_percent = "%" in "".join(cells.texts) or (
+        kind == "heavy_share" and "share" not in block.header.labels[column].lower()
+    )
+    bare = Cells(cells.codes, [text.rstrip("% ") for text in cells.texts])
+    table, label = _distinct(block, column, bare, np.arange(len(cells.texts)), options)
+    values = table.numbers(label).to_numpy() / (100 if is_percent else 1)
+    least = 0.25 if kind == "phf" else 0
+    table.require(~((values < least) | (values > 1)), label, f"give a figure from {least} to 1")
+    return values.astype(np.float32)[cells.codes]
+
+
+def _distinct(
+    block: Block, column: int, cells: Cells, codes: Ints, options: Options
+) -> tuple[Table, str]:
+    """A table of some of a column's distinct cells, each numbered as its first row."""
+    rows = block.rows[grouped(len(cells.codes), cells.codes)[1][codes]] + 1
+    label = block.header.labels[column] or f"column {column + 1}"
+    frame = pd.DataFrame({label: [cells.texts[code] for code in codes]}, rows, dtype=object)
+    return Table(frame, block.grid.name, options, usual_mark=block.grid.usual_mark), label
+
+
+def _refuse_repeats(block: Block, key: Ints, period: Ints) -> None:
+    """Many rows for the same traffic and time, with other counts, must differ in something."""
+    group, first = grouped(len(key), key, period)
+    if len(first) == len(key):
+        return
+    differs = np.zeros(len(key), dtype=bool)
+    for own in block.header.measures:
+        codes = block.cells(own.column).codes
+        differs |= codes != codes[first[group]]
+    if differs.mean() > 0.2 or (differs.any() and not block.has_times):
+        row = int(differs.argmax())
+        one, other = block.rows[[first[group[row]], row]] + 1
+        raise InputError(
+            f"{block.grid.name} rows {one} and {other}: they count the same traffic at the same "
+            "time; name the column that tells them apart, as in --field start=COLUMN, with start, "
+            "date, node_id, name or mode"
+        )
+
+
+def _refuse_unlabelled(block: Block, traffic: list[list[Meaning | None]]) -> None:
+    said = [own for column in traffic for own in column if own]
+    has_turns = any(own.turn or own.exit.is_placed or own.kind for own in said)
+    by_ids = not any(own.entry.is_placed for own in said)
+    if not said or ("turn" in block.roles and not has_turns and not by_ids):
+        raise InputError(
+            f"{block.place}: no count of vehicles below it has both an approach and a turn; label "
+            "them as NBL, or as Northbound and Left, or give --field approach=COLUMN and --field "
+            "turn=COLUMN"
+        )
+
+
+def _with_lengths(block: Block, periods: Periods, options: Options, remarks: Remarks) -> Periods:
+    """A count with no length is of an hour, unless its label or the user says otherwise."""
+    unit, is_open = options.units.get("count"), periods.length == NONE
+    if unit == "veh/day":
+        return periods._replace(length=np.full(len(periods.day), DAY))
+    if not is_open.any():
+        return periods
+    label = block.header.labels[block.header.measures[0].column]
+    hours = 1 if unit else hours_named(label, remarks)
+    minutes = round(HOUR * hours) if hours else int(block.facts.get("length", 0))
+    if not minutes and (periods.start[is_open] >= 0).any():
+        remarks.add("check_count_clock", f"each row of {block.grid.name} is taken to be an hour")
+    return periods._replace(length=np.where(is_open, minutes or HOUR, periods.length))
+
+
+def _constant(block: Block, columns: dict[int, Cells], key: Ints, rows: Ints) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            block.header.labels[column]: places.texts_of(cells.rows(rows))
+            for column, cells in columns.items()
+            if block.header.labels[column] and (cells.codes[rows][key] == cells.codes).all()
+        },
+        range(len(rows)),
+        dtype=object,
+    )

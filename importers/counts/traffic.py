@@ -1,0 +1,148 @@
+"""Which traffic each cell of a block counts, from its column, its row and its heading."""
+
+from typing import NamedTuple
+
+from geotraffic.importers.counts.blocks import Block
+from geotraffic.importers.counts.columns import DESCRIPTORS, described
+from geotraffic.importers.counts.groups import grouped
+from geotraffic.importers.counts.labels import (
+    BICYCLE,
+    LIGHT,
+    OTHER,
+    PEDESTRIAN,
+    Arm,
+    Meaning,
+    meaning,
+    words_of,
+)
+from geotraffic.importers.counts.remarks import Remarks
+from geotraffic.importers.counts.titles import BANK, without_interval
+from geotraffic.importers.tables.fields import FIELDS, plain
+from geotraffic.importers.tables.grids import Cells
+from geotraffic.model.arrays import Ints
+
+_BY_IDS = (*FIELDS["ib_link_id"], *FIELDS["from_node_id"], "mvmtid")
+_SAMPLE = 200
+
+
+class RowLabels(NamedTuple):
+    """The distinct combinations of the labels in a block's rows."""
+
+    codes: Ints
+    """By key: its combination."""
+    says: list[Meaning]
+    texts: list[str]
+
+
+def counts_turns(block: Block) -> bool:
+    """Whether a block counts by approach at junctions, and not by link or by ids."""
+    taken = {column for columns in block.roles.values() for column in columns}
+    taken |= {own.column for own in block.header.measures}
+    if any(plain(own) in _BY_IDS for n, own in enumerate(block.header.labels) if n not in taken):
+        return False
+    heading = heading_of(block)
+    columns = [own.says | heading for own in block.header.measures]
+    rows = [
+        said
+        for role in block.roles.keys() & DESCRIPTORS
+        for n in block.roles[role]
+        for said in described(role, block.header.labels[n], block.cells(n).texts[:_SAMPLE])
+    ]
+    if "turn" in block.roles or any(own.turn or own.exit.is_placed for own in columns + rows):
+        return True
+    by_column, by_row = (any(own.entry.is_placed for own in part) for part in (columns, rows))
+    is_matrix = any(own.says.entry.is_placed for own in block.header.measures) and (
+        heading.entry.is_placed or "approach" in block.roles
+    )
+    on_foot = all(own.kind in (PEDESTRIAN, BICYCLE, OTHER) for own in columns)
+    return is_matrix or ((by_column or by_row) and (on_foot or "node_id" in block.roles))
+
+
+def heading_of(block: Block) -> Meaning:
+    """What the title, the sheet's name or the end of the file's says of all a block's counts."""
+    found = Meaning()
+    for role in DESCRIPTORS:
+        if text := block.facts.get(f"heading {role}"):
+            found |= described(role, "", [without_interval(text)])[0]
+    stem = words_of(block.grid.name.partition("#")[0].rpartition(".")[0])
+    for text in (block.grid.sheet, " ".join(stem[-1:])):
+        said = Meaning(name=text, is_known=True) if BANK.fullmatch(text) else meaning(text)
+        if said.is_known and not (found.kind or found.name or found.is_total):
+            found |= Meaning(kind=said.kind, name=said.name, is_total=said.is_total)
+    sheet = meaning(block.grid.sheet)
+    return (
+        found | Meaning(sheet.entry, sheet.exit)
+        if sheet.entry.is_stated or sheet.entry.letter
+        else found
+    )
+
+
+def row_labels(
+    block: Block, columns: dict[int, tuple[str, Cells]], rows: Ints, remarks: Remarks
+) -> RowLabels:
+    """What some `rows` say in the `columns`, each of which comes with its role."""
+    codes, first = grouped(len(rows), *(cells.codes[rows] for _, cells in columns.values()))
+    says, texts = [Meaning()] * len(first), [""] * len(first)
+    for column, (role, cells) in columns.items():
+        if role == "lane":
+            said = [Meaning(name=f"lane {text}") for text in cells.texts]
+        else:
+            said = described(role, block.header.labels[column], cells.texts)
+        if role == "mode":
+            has_cars = any(own.kind == LIGHT for own in said)
+            said = [_classed(own, has_cars, remarks) for own in said]
+        for n, code in enumerate(cells.codes[rows[first]].tolist()):
+            says[n], texts[n] = says[n] | said[code], f"{texts[n]} {cells.texts[code]}".strip()
+    return RowLabels(codes, says, texts)
+
+
+def _classed(said: Meaning, has_cars: bool, remarks: Remarks) -> Meaning:
+    """An unknown class is one more of cars. So is plain "vehicle", if there are cars beside it."""
+    if said.kind or said.is_total or not (has_cars or said.name):
+        return said
+    if said.name and not said.is_known:
+        remarks.add("check_count_classes", said.name)
+    return said._replace(kind=LIGHT, name=said.name or "unclassed")
+
+
+def traffic_of(
+    block: Block, rows: list[Meaning], at_junctions: bool, remarks: Remarks
+) -> list[list[Meaning | None]]:
+    """By column of counts and by each of `rows`: all that is said of it. None if it is not used."""
+    heading = _classed(heading_of(block), False, remarks)
+    columns = [own.says for own in block.header.measures]
+
+    def has_turns() -> bool:
+        return any(own.turn or own.exit != Arm() for own in (*columns, *rows, heading))
+
+    if at_junctions and not has_turns() and any(own.entry != Arm() for own in (*rows, heading)):
+        # A matrix, whose columns are the arms by which traffic leaves.
+        columns = [own._replace(entry=Arm(), exit=own.entry) for own in columns]
+    by_turn = has_turns()
+
+    def whole(column: Meaning, row: Meaning) -> Meaning | None:
+        if row.kind and not column.says_something:  # "Total" is just the name of the count
+            column = column._replace(is_total=False)
+        said = column | row
+        said |= heading._replace(entry=Arm(), exit=Arm()) if said.entry.is_placed else heading
+        if not at_junctions:
+            is_used = said.kind not in (OTHER, PEDESTRIAN, BICYCLE)
+        else:
+            is_turn = bool(said.turn) or said.exit != Arm()
+            is_whole = is_turn or not by_turn or said.kind in (PEDESTRIAN, BICYCLE)
+            is_used = said.kind != OTHER and said.entry != Arm() and is_whole
+        # People on a crossing are in one class's table, and again in the table of all classes.
+        again = not said.kind or (
+            said.kind in (PEDESTRIAN, BICYCLE) and not (heading.kind or row.kind)
+        )
+        entry, leaving = (_titled(arm, block) for arm in (said.entry, said.exit))
+        said = said._replace(entry=entry, exit=leaving, is_total=said.is_total or again)
+        return said._replace(is_known=True) if is_used else None
+
+    return [[whole(column, row) for row in rows] for column in columns]
+
+
+def _titled(arm: Arm, block: Block) -> Arm:
+    """With what the title says of a lettered arm."""
+    text = block.facts.get(f"arm {arm.letter}")
+    return arm | meaning(text).entry._replace(letter="") if text else arm

@@ -1,0 +1,141 @@
+"""A junction's counts in the modelled hour, as figures of its movements."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from geotraffic.importers.counts.labels import BICYCLE, PEDESTRIAN, Arm, Meaning
+from geotraffic.importers.counts.legs import NEW_U_TURN, Laying, Roads, Turn, arm_name, laid
+from geotraffic.importers.counts.peak_hour import NO_VEHICLES, VEHICLES, vehicles
+from geotraffic.importers.counts.remarks import Remarks
+from geotraffic.importers.counts.survey import part_of
+
+Way = tuple[int, int]
+"""A movement as its inbound and its outbound link."""
+
+
+class Flow(NamedTuple):
+    """Motor vehicles in the period. The heavy ones are NaN if no class was counted."""
+
+    volume: float
+    heavy: float
+    first: int
+    """The series that gives it the user's columns."""
+
+
+class JunctionCount(NamedTuple):
+    """One junction's counts, by movement. A U-turn that the network lacks is keyed by its `Way`."""
+
+    laying: Laying
+    flows: dict[int | Way, Flow]
+    approaches: dict[int, Flow]
+    """By link, where only the approaches were counted."""
+    total: Flow
+    figures: dict[str, dict[int | Way, float]]
+    """By column of `movements`."""
+    factor: float
+
+
+def flow_of(counted: Sequence[tuple[int, Meaning, float]]) -> Flow | None:
+    """From some series, each with its number and its volume. None if none is of motor vehicles."""
+    parts = np.zeros(NO_VEHICLES + 1)
+    motor = [n for n, said, _ in counted if part_of(said) <= VEHICLES]
+    for _, said, volume in counted:
+        parts[part_of(said)] += volume
+    volume, heavy = vehicles(parts)
+    has_classes = any(part_of(said) < VEHICLES for _, said, _ in counted)
+    return Flow(float(volume), float(heavy) if has_classes else np.nan, motor[0]) if motor else None
+
+
+def junction_count(
+    roads: Roads,
+    node: int,
+    name: str,
+    counted: Sequence[tuple[int, Meaning, float]],
+    hours: float,
+    factor: float,
+    taken: set[int],
+    remarks: Remarks,
+) -> JunctionCount:
+    """Lay a junction's series on the network. `factor` is the one that its intervals give."""
+    by_turn = defaultdict(list)
+    for own in counted:
+        by_turn[Turn(own[1].entry, own[1].exit, own[1].turn)].append(own)
+    turns = {turn: flow for turn, own in by_turn.items() if (flow := flow_of(own))}
+    if any(turn.name or turn.exit != Arm() for turn in turns):
+        turns = {turn: own for turn, own in turns.items() if turn.name or turn.exit != Arm()}
+    arms = [arm for arm in dict.fromkeys(a for t in by_turn for a in t[:2]) if arm != Arm()]
+    volumes = {turn: own.volume for turn, own in turns.items()}
+    laying = laid(roads, node, arms, volumes, taken)
+
+    def given(kind: str, turn: Turn | None) -> float:
+        """A factor of the sheet's for a turn, or else for its approach or the junction."""
+        whole = Turn(Arm(), Arm(), "")
+        keys = [turn, whole._replace(entry=turn.entry), whole] if turn else [whole]
+        found = (v for key in keys for _, said, v in by_turn.get(key, ()) if said.kind == kind)
+        return round(next(found, np.nan), 4)
+
+    flows: dict[int | Way, Flow] = {}
+    approaches, factors, lost = {}, {}, []
+    for turn, flow in turns.items():
+        if np.isnan(flow.heavy):
+            flow = turns[turn] = flow._replace(heavy=flow.volume * given("heavy_share", turn))
+        route, leg = laying.routes.get(turn), laying.legs.get(turn.entry)
+        if route and (flow.volume or NEW_U_TURN not in route.movements):
+            for movement in route.movements:
+                key = (route.entry.inbound, route.exit.outbound) if movement < 0 else movement
+                before = flows.get(key, Flow(0, 0, flow.first))
+                flows[key] = Flow(before[0] + flow[0], before[1] + flow[1], before.first)
+                factors[key] = given("phf", turn) if np.isnan(factor) else factor
+        elif leg and leg.inbound >= 0 and not turn.name and turn.exit == Arm():
+            approaches[leg.inbound] = flow
+        elif flow.volume:
+            to = turn.name or f"to {arm_name(turn.exit, is_exit=True)}"
+            lost.append(f"{arm_name(turn.entry)} {to} ({flow.volume / hours:,.0f} veh/h)")
+    if lost and (flows or approaches):
+        remarks.add("unused_count_turns", f"{name}: {' and '.join(lost)}")
+    figures = {
+        "peak_hour_factor": factors,
+        "heavy_share": {key: own.heavy / own.volume for key, own in flows.items() if own.volume},
+        **_crossings(roads, laying, counted, hours),
+    }
+    total = Flow(
+        *np.sum([own[:2] for own in turns.values()] or [[0, 0]], axis=0).tolist(), counted[0][0]
+    )
+    return JunctionCount(
+        laying,
+        flows,
+        approaches,
+        total,
+        figures,
+        given("phf", None) if np.isnan(factor) else factor,
+    )
+
+
+def _crossings(
+    roads: Roads, laying: Laying, counted: Sequence[tuple[int, Meaning, float]], hours: float
+) -> Mapping[str, dict[int | Way, float]]:
+    """People on a leg's crossing meet the turns into that leg. Bicycles that go straight on meet
+    the kerbside turn from their approach."""
+    sums: dict[tuple[str, Arm], list[float]] = defaultdict(lambda: [0.0, 0.0])
+    for _, said, volume in counted:
+        goes_on = said.turn in ("", "thru") and said.exit == Arm()
+        if said.kind == PEDESTRIAN or (said.kind == BICYCLE and goes_on):
+            sums[said.kind, said.entry][said.is_total] += volume / hours
+    arm_of = {leg: arm for arm, leg in laying.legs.items()}
+    kerbside = roads.junctions.study.settings.drive_on
+    figures: dict[str, dict[int | Way, float]] = {"pedestrians": {}, "bicycles": {}}
+    for turn, route in laying.routes.items():
+        side = turn.name.rpartition(" ")[2] or roads.types[route.movements[0]]
+        walking = sums.get((PEDESTRIAN, arm_of.get(route.exit, Arm())))
+        if walking and side in ("left", "right") and route.entry != route.exit:
+            figures["pedestrians"][route.movements[-1]] = max(walking)
+        if (
+            (cycling := sums.get((BICYCLE, turn.entry)))
+            and side == kerbside
+            and route.entry != route.exit
+        ):
+            figures["bicycles"][route.movements[0]] = max(cycling)
+    return figures
