@@ -12,9 +12,13 @@ import geopandas as gpd
 import pandas as pd
 import pyogrio
 
+from geotraffic.exporters.own_things import add_columns, copy_own_things, own_types
 from geotraffic.exporters.styles import styles_table
+from geotraffic.model.as_written import remember
 from geotraffic.model.caveats import SYNTHETIC
+from geotraffic.model.notices import LOG
 from geotraffic.model.outputs import OUTPUT_LAYERS
+from geotraffic.model.own_columns import distinct_names
 from geotraffic.model.schema import FORMAT_VERSION, LAYERS
 from geotraffic.model.solution import Solution, StoredSolution
 from geotraffic.model.study import Study
@@ -77,6 +81,15 @@ def _write(
 ) -> None:
     values = {"format_version": FORMAT_VERSION, **study.settings.flat(), **more}
     write_layers(study, {**tables, "settings": settings_table(values)}, path)
+    remember(study, path)
+    if source := _source(study):
+        copy_own_things(source, path, _LAYERS)
+    elif study._stored_in:
+        LOG.warning("%s is gone, so no layers or styles of yours come from it.", study._stored_in)
+
+
+def _source(study: Study) -> Path | None:
+    return study._stored_in if study._stored_in and study._stored_in.is_file() else None
 
 
 def write_layers(study: Study, tables: Mapping[str, pd.DataFrame], path: Path) -> None:
@@ -90,10 +103,18 @@ def write_layers(study: Study, tables: Mapping[str, pd.DataFrame], path: Path) -
         layer = _LAYERS.get(name)
         undrawn = isinstance(table, gpd.GeoDataFrame) and table.geometry.isna().all()
         row_number = "id" if name == "layer_styles" else _free_name("fid", table)
+        ours = (
+            ["geometry", *(column.name for column in layer.columns + layer.results)]
+            if layer
+            else []
+        )
+        table = table.rename(columns=distinct_names(table.columns, ours))
+        own = table[[label for label in table.columns if name in LAYERS and label not in ours]]
+        types = own_types(own, name, _source(study))
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "'crs' was not provided")
             pyogrio.write_dataframe(
-                table,
+                table.drop(columns=own.columns if types else []),
                 path,
                 layer=name,
                 driver="GPKG",
@@ -101,6 +122,8 @@ def write_layers(study: Study, tables: Mapping[str, pd.DataFrame], path: Path) -
                 dataset_options={"VERSION": "1.3"},  # QGIS on older GDAL warns about 1.4
                 layer_options={"DESCRIPTION": description, "FID": row_number},
             )
+        if types:
+            add_columns(path, name, own, types)
     _describe_columns(tables, path)
 
 

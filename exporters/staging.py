@@ -6,15 +6,18 @@ import sqlite3
 import tempfile
 import time
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 from pyogrio.errors import DataLayerError, DataSourceError
 
+from geotraffic.exporters.earlier_run import leftovers, seal
 from geotraffic.model.errors import InputError
 
 _SCRATCH = ".geotraffic-"
-_ABANDONED = 3600  # seconds without a new file
+_LOCK = "lock"
+_TO_LOCK = 0.25  # seconds that a run may take from making its scratch folder to locking it
+_OUTPUTS = (".gpkg", ".gpkg-journal", ".html", ".png", ".pdf", ".json", ".csv")
 _LAST = "summary.json"  # so that where it stands, all the others are of its own run
 
 
@@ -25,20 +28,28 @@ def refuse_overwriting(file: Path, inputs: Iterable[Path]) -> None:
 
 
 @contextmanager
-def staged(folder: Path, inputs: Iterable[Path] = ()) -> Iterator[Path]:
-    """A scratch folder whose files move into `folder` if the block ends without an error."""
+def staged(folder: Path, inputs: Iterable[Path] = (), *, is_run: bool = False) -> Iterator[Path]:
+    """A scratch folder whose files move into `folder` if the block ends without an error.
+
+    Those of a whole run take the place of all the files of the run before.
+    """
+    read = list(inputs)
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        _clear_abandoned(folder)
-        with tempfile.TemporaryDirectory(
-            prefix=_SCRATCH, dir=folder, ignore_cleanup_errors=True
-        ) as scratch:
-            yield Path(scratch)
-            _move(
-                sorted(Path(scratch).iterdir(), key=lambda file: file.name == _LAST),
-                folder,
-                list(inputs),
-            )
+        _clear_abandoned(folder, read)
+        with (
+            tempfile.TemporaryDirectory(
+                prefix=_SCRATCH, dir=folder, ignore_cleanup_errors=True
+            ) as name,
+            _locked(Path(name)),
+        ):
+            (scratch := Path(name) / "files").mkdir()
+            yield scratch
+            files = sorted(scratch.iterdir(), key=lambda file: file.name == _LAST)
+            if is_run:
+                seal(scratch)
+            stale = leftovers(folder, [file.name for file in files], read) if is_run else []
+            _move(files, folder, read, stale)
     except (OSError, sqlite3.Error, DataLayerError, DataSourceError) as error:
         place = getattr(error, "filename", None) or folder
         reason = getattr(error, "strerror", None) or " ".join(str(error).split())[-120:]
@@ -47,7 +58,7 @@ def staged(folder: Path, inputs: Iterable[Path] = ()) -> Iterator[Path]:
         ) from error
 
 
-def _move(files: list[Path], folder: Path, inputs: list[Path]) -> None:
+def _move(files: list[Path], folder: Path, inputs: list[Path], stale: list[Path]) -> None:
     for file in files:
         refuse_overwriting(folder / file.name, inputs)
         # Windows cannot replace a file that is open, so find that out before moving any.
@@ -57,6 +68,9 @@ def _move(files: list[Path], folder: Path, inputs: list[Path]) -> None:
             os.fsync(written.fileno())
     if files and files[-1].name == _LAST:
         (folder / _LAST).unlink(missing_ok=True)
+    for file in stale:
+        with suppress(OSError):  # open elsewhere, which is no reason to lose this run
+            file.unlink()
     for file in files:
         # SQLite would apply the old file's leftover journal to the new one.
         for journal in ("-wal", "-shm", "-journal"):
@@ -64,9 +78,24 @@ def _move(files: list[Path], folder: Path, inputs: list[Path]) -> None:
         file.replace(folder / file.name)
 
 
-def _clear_abandoned(folder: Path) -> None:
-    """Remove the scratch folders of runs that were killed."""
+@contextmanager
+def _locked(scratch: Path) -> Iterator[None]:
+    """Hold SQLite's lock, which every system gives up when the process dies."""
+    with closing(sqlite3.connect(scratch / _LOCK, timeout=0, isolation_level=None)) as lock:
+        lock.execute("BEGIN EXCLUSIVE")
+        yield
+
+
+def _clear_abandoned(folder: Path, inputs: list[Path]) -> None:
+    """Remove the scratch folders of runs that were killed. Earlier releases' have no lock."""
     for scratch in folder.glob(f"{_SCRATCH}*"):
-        with suppress(OSError):
-            if time.time() - scratch.stat().st_mtime > _ABANDONED:
-                shutil.rmtree(scratch)
+        with suppress(OSError, sqlite3.Error):
+            if any(scratch.resolve() in path.parents for path in inputs):
+                continue
+            time.sleep(min(max(scratch.stat().st_mtime + _TO_LOCK - time.time(), 0), _TO_LOCK))
+            if (scratch / _LOCK).exists():
+                with _locked(scratch):
+                    pass
+            elif not all(file.suffix in _OUTPUTS for file in scratch.iterdir()):
+                continue
+            shutil.rmtree(scratch)

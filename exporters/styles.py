@@ -19,6 +19,10 @@ _TEMPORAL = (
     '<temporal enabled="1" mode="2" startField="start_time" endField="end_time" limitMode="0"/>'
 )
 _ARROWS_FROM = 3000  # the scale's denominator
+_HEAD = '<qgis version="3.22">'
+_NAMES = {"Lanes", "Level of service", "Speed, km/h", "Flow bands, veh/h", "Junctions", "Zones"}
+_NAMES |= {"Turning arrows", "Reserved lanes", "On-ramps", "Change in volume"}
+_NAMES |= {"Changes", "Problems", "Signals"}
 
 
 class _Rule(NamedTuple):
@@ -78,7 +82,7 @@ def _qml(shape: str, rules: Sequence[_Rule], smallest_scale: int = 0) -> str:
         f'<symbol type="{shape}" name="{n}">{rule.symbol}</symbol>' for n, rule in enumerate(rules)
     )
     return (
-        '<qgis version="3.22"><renderer-v2 type="RuleRenderer">'
+        f'{_HEAD}<renderer-v2 type="RuleRenderer">'
         f'<rules key="root">{listed}</rules><symbols>{symbols}</symbols></renderer-v2></qgis>'
     )
 
@@ -124,9 +128,8 @@ def _styles(name: str, table: pd.DataFrame, side: int) -> dict[str, str]:
     if name == "links":
         return _link_styles(table, side)
     if name == "link_slices":
-        head = '<qgis version="3.22">'
         return {
-            own: qml.replace(head, head + _TEMPORAL)
+            own: qml.replace(_HEAD, _HEAD + _TEMPORAL)
             for own, qml in _link_styles(table, side).items()
         }
     if name == "nodes":
@@ -180,6 +183,11 @@ def _styles(name: str, table: pd.DataFrame, side: int) -> dict[str, str]:
             )
         }
     return {}
+
+
+def is_ours(name: object, qml: object) -> bool:
+    """Whether a stored style was made here. QGIS starts all that it saves in another way."""
+    return name in _NAMES and str(qml).startswith(_HEAD)
 
 
 def styles_table(tables: Mapping[str, pd.DataFrame], drive_on: str) -> pd.DataFrame:

@@ -1,124 +1,226 @@
 """Mending what an edit in a GIS leaves behind, and no more than that."""
 
-from typing import Any
+import re
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
-from scipy.spatial import KDTree
 
 from geotraffic.importers.drawn import place_drawn
+from geotraffic.importers.edited_lines import ENDS, TOUCH, TURN_ENDS
+from geotraffic.importers.edited_links import Rejoined, listing, rejoined, with_new_ids
+from geotraffic.importers.edited_signals import drop_idle_timings, place_signals, reconcile_stages
+from geotraffic.importers.edited_turns import Turns
 from geotraffic.importers.gis.topology import single_lines
-from geotraffic.model.geometry import Plane
-from geotraffic.model.schema import ALL_USES
-from geotraffic.model.study import Note, noted
-from geotraffic.model.tables import as_ids, new_ids, rows_of, stacked
+from geotraffic.model.as_written import AsWritten
+from geotraffic.model.drawing import Drawing
+from geotraffic.model.schema import LAYERS
+from geotraffic.model.study import Note
+from geotraffic.model.tables import as_ids, in_schema_case, rows_of
 
-_REACH = 15.0  # metres from the end of a drawn link to the node that it joins
-_ENDS = ("from_node_id", "to_node_id")
+_NEEDED = {
+    "nodes": ["node_id"],
+    "links": ["link_id", *ENDS],
+    "movements": ["mvmt_id", "node_id", *TURN_ENDS],
+    "signals": ["node_id"],
+    "stages": ["node_id"],
+}
+_FROM_ORIGINAL = [*ENDS, "length", "free_time", "toll", "turn_lanes", "sign", "geometry"]
 
 Tables = dict[str, pd.DataFrame]
 
 
-def mend(tables: Tables) -> None:
-    """Bring the layers of an edited file back into agreement, and note what that took."""
-    needed = {
-        "nodes": {"node_id", "geometry"},
-        "links": {"link_id", "geometry", "allowed_uses", *_ENDS},
-    }
-    if any(
-        not columns <= set(tables[name].columns) or not len(tables[name])
-        for name, columns in needed.items()
-    ):
-        return  # the study's own checks will say what is missing
+def mend(tables: Tables, written: AsWritten | None, drive_on: str) -> list[Note]:
+    """Bring the layers of an edited file back into agreement, and say what that took."""
+    if not _tidy(tables):
+        return []  # the study's own checks will say what is missing
+    _number_nodes(tables)
     notes = [
-        *_join_new_links(tables),
+        *_mend_network(tables, written, drive_on),
         *place_drawn(tables),
+        *place_signals(tables),
+        *drop_idle_timings(tables),
         *_drop_orphans(tables),
-        *_reconcile_cycles(tables),
+        *reconcile_stages(tables, written),
     ]
-    if found := [note for note in notes if note.number]:
-        tables["notes"] = noted(tables.get("notes"), found)
+    if "count_id" in (counts := tables.get("counts", pd.DataFrame())):
+        ids = as_ids(counts["count_id"])
+        tables["counts"] = counts.assign(count_id=with_new_ids(ids, ids.isna(), ids))
+    return notes
 
 
-def _filled(ids: pd.Series, spare: pd.Series) -> pd.Series:
-    ids = as_ids(ids).copy()
-    ids[spare] = new_ids(ids, int(spare.sum())).array
-    return as_ids(ids)
-
-
-def _join_new_links(tables: Tables) -> list[Note]:
-    """Give ids and nodes to links that were drawn, pasted or cut in two."""
-    links, nodes = tables["links"].copy(), tables["nodes"].copy()
-    nodes["node_id"] = _filled(nodes["node_id"], nodes["node_id"].isna())
-    old_id = as_ids(links["link_id"])
-    loose = old_id.isna() | old_id.duplicated(keep=False)
-    for end in _ENDS:
-        loose |= rows_of(as_ids(links[end]), nodes["node_id"]) < 0
-    loose &= shapely.get_num_coordinates(links.geometry.array) > 1
-    tables["nodes"] = nodes
-    if not loose.any():
-        return []
-    links["link_id"] = _filled(old_id, old_id.isna() | old_id.duplicated())
-    lines = single_lines(links.geometry.array[loose])
-    links.loc[loose, "geometry"] = lines
-    is_new = loose & links[list(_ENDS)].isna().all(axis=1)
-    links["allowed_uses"] = (
-        links["allowed_uses"].astype("str").mask(is_new & links["allowed_uses"].isna(), ALL_USES)
+def _tidy(tables: Tables) -> bool:
+    """Give all layers one coordinate system, single shapes and typed ids, if that can be done."""
+    crs = getattr(tables["nodes"], "crs", None)
+    for name, table in tables.items():
+        table = in_schema_case(LAYERS[name], table).reset_index(drop=True)
+        if isinstance(table, gpd.GeoDataFrame):
+            is_placed = crs is not None and table.crs is not None
+            table = table.to_crs(crs) if is_placed else table.set_crs(crs, allow_override=True)
+            shapes = np.array(table.geometry.array)
+            is_single = (shapely.get_type_id(shapes) == shapely.GeometryType.MULTIPOINT) & (
+                shapely.get_num_geometries(shapes) == 1
+            )
+            shapes[is_single] = shapely.get_geometry(shapes[is_single], 0)
+            shapes[shapely.is_empty(shapes)] = None
+            table = table.set_geometry(gpd.GeoSeries(single_lines(shapes), crs=crs))
+        tables[name] = table
+    for name, columns in _NEEDED.items():
+        table = tables.setdefault(name, pd.DataFrame(columns=columns))
+        if not set(columns) <= set(table):
+            return False
+        tables[name] = table.assign(**{column: as_ids(table[column]) for column in columns})
+    nodes, links = tables["nodes"], tables["links"]
+    if not all(isinstance(own, gpd.GeoDataFrame) and len(own) for own in (nodes, links)):
+        return False
+    points = nodes.geometry.array
+    return bool(
+        (shapely.get_num_coordinates(points) == 1).all()
+        and np.isfinite(shapely.get_coordinates(points)).all()
     )
-    if "length" in links:
-        links["length"] = links["length"].mask(loose & ~is_new)
-
-    placed = nodes[~nodes.geometry.isna()]
-    points, ids = shapely.get_coordinates(placed.geometry.array), placed["node_id"].tolist()
-    plane, fresh = Plane.around(points, nodes.crs), iter(new_ids(nodes["node_id"], 2 * len(lines)))
-    for end, place in zip(_ENDS, (0, -1), strict=True):
-        found = []
-        for point in shapely.get_coordinates(shapely.get_point(lines, place)):
-            away, row = KDTree(plane.metres(points)).query(plane.metres(point))
-            if away > _REACH:
-                row, points, ids = len(ids), np.vstack([points, point]), [*ids, next(fresh)]
-            found.append(ids[row])
-        links[end] = links[end].astype(object)
-        links.loc[loose, end] = found
-        links[end] = as_ids(links[end])
-    made = gpd.GeoDataFrame(
-        {"node_id": ids[len(placed) :]},
-        geometry=shapely.points(points[len(placed) :]),
-        crs=nodes.crs,
-    )
-    tables["links"], tables["nodes"] = links, stacked(nodes, made) if len(made) else nodes
-    _follow_pieces(tables, old_id)
-    return [
-        Note(
-            "drawn_links",
-            int(loose.sum()),
-            "Links that were drawn or cut were joined to the nodes at their ends. Each runs one "
-            "way.",
-        ),
-        Note(
-            "drawn_nodes",
-            len(made),
-            f"Nodes were made where a link ends more than {_REACH:g} m from any.",
-        ),
-    ]
 
 
-def _follow_pieces(tables: Tables, old_id: pd.Series) -> None:
-    """Point the movements of a link that was cut at the piece that now reaches their node."""
-    links, movements = tables["links"], tables.get("movements")
-    if movements is None or not len(movements):
+def _number_nodes(tables: Tables) -> None:
+    """Give ids to nodes that were drawn or pasted. The one at its links' ends keeps its own."""
+    nodes, links = tables["nodes"], tables["links"]
+    ids = nodes["node_id"]
+    if not (ids.isna() | ids.duplicated()).any():
         return
-    for column, end in (("ib_link_id", "to_node_id"), ("ob_link_id", "from_node_id")):
-        piece: dict[Any, Any] = {}
-        for old, node, new in zip(old_id, links[end], links["link_id"], strict=True):
-            piece.setdefault((old, node), new)
-        named = zip(movements[column], movements["node_id"], strict=True)
-        movements = movements.assign(
-            **{column: as_ids(pd.Series([piece.get(key) for key in named], dtype=object))}
+    nowhere = np.full(len(links), -1)
+    drawing, away = Drawing.of(nodes, links, nowhere, nowhere), np.zeros(len(nodes))
+    named = links[list(ENDS)].astype("str").to_numpy()
+    for row in np.flatnonzero(ids.duplicated(keep=False) & ids.notna()):
+        ends = drawing.ends[named == str(ids.iloc[row])]
+        away[row] = np.nansum(np.linalg.norm(ends - drawing.points[row], axis=1))
+    spare = ids.iloc[np.argsort(away, kind="stable")].duplicated().sort_index() | ids.isna()
+    taken = pd.concat([ids, *(links[end] for end in ENDS)]).dropna()
+    tables["nodes"] = nodes.assign(node_id=with_new_ids(ids, spare, taken))
+
+
+def _column(table: pd.DataFrame, name: str) -> pd.Series:
+    return as_ids(table.get(name, pd.Series(np.nan, table.index)))
+
+
+def _mend_network(tables: Tables, written: AsWritten | None, drive_on: str) -> list[Note]:
+    """The roads come first. Their copies, turns, lanes, meters and routes follow them."""
+    links, movements = tables["links"], tables["movements"]
+    is_lane, is_copy = (_column(links, name).notna() for name in ("lane_of", "copy_of"))
+    taken = [links["link_id"], *(movements[column] for column in TURN_ENDS)]
+    taken = pd.concat(taken + ([written.ids["link_id"]] if written else [])).dropna()
+    roads = links[~is_lane & ~is_copy].reset_index(drop=True)
+    if not len(roads):
+        return []
+    network = rejoined(tables["nodes"], roads, movements, written, taken)
+    astray = _astray(links[is_lane | is_copy], roads)
+    named = pd.concat([movements[column] for column in TURN_ENDS])
+    is_whole = (rows_of(named, links["link_id"].dropna().drop_duplicates()) >= 0).all()
+    if not network.edited.any() and is_whole and not len(astray):
+        return []
+    ignored = astray[
+        rows_of(astray["road"], as_ids(network.parent[network.edited]).drop_duplicates().dropna())
+        < 0
+    ]
+    text = "Copies and reserved lanes lie on their roads, so edit those and not the links"
+    notes = [*network.notes, listing("unused_edits", text, ignored["link_id"].drop_duplicates())]
+    copies = links[is_copy & ~is_lane].drop_duplicates("link_id")
+    network, heirs = _with_copies(network, copies, taken), {}
+    lanes = links["link_id"][is_lane]  # which every run lays afresh
+    movements = movements[~movements[list(TURN_ENDS)].isin(lanes.tolist()).any(axis=1)]
+    if len(movements):
+        if not isinstance(movements, gpd.GeoDataFrame):
+            movements = gpd.GeoDataFrame(movements, geometry=[None] * len(movements), crs=roads.crs)
+        turns = Turns(movements.reset_index(drop=True), network, drive_on)
+        movements, dropped = turns.table(tables["movements"]["mvmt_id"].dropna())
+        notes, heirs = notes + dropped, {old: [row] for old, row in turns.heirs.items()}
+    tables.update(nodes=network.nodes, links=network.links, movements=movements)
+    _hand_down(tables, heirs | network.pieces)
+    return notes
+
+
+def _astray(laid: gpd.GeoDataFrame, roads: gpd.GeoDataFrame) -> pd.DataFrame:
+    """The copies and reserved lanes that no longer lie on their roads, with those roads' ids."""
+    roads = roads.dropna(subset="link_id").drop_duplicates("link_id")
+    lanes, copies = (_column(laid, name).astype(object) for name in ("lane_of", "copy_of"))
+    road = as_ids(copies.where(copies.notna(), lanes))
+    row = rows_of(road, roads["link_id"])
+    own = laid[["link_id"]].assign(road=road)[row >= 0]
+    lines = laid.geometry.array[row >= 0], roads.geometry.array[row[row >= 0]]
+    reach = TOUCH * (1e-5 if roads.crs and roads.crs.is_geographic else 1)
+    is_apart = shapely.distance(*(shapely.get_point(own, -1) for own in lines)) > reach
+    return own[is_apart | own["link_id"].duplicated(keep=False) | own["link_id"].isna()]
+
+
+def _with_copies(network: Rejoined, copies: gpd.GeoDataFrame, taken: pd.Series) -> Rejoined:
+    """The network with a copy of every piece of each road that has one."""
+    links, copies = network.links, copies.dropna(subset="link_id")
+    row = rows_of(as_ids(copies.get("copy_of", copies["link_id"])), links["link_id"])
+    rows = [
+        network.pieces.get(str(road), [own] * (own >= 0))
+        for road, own in zip(_column(copies, "copy_of"), row.tolist(), strict=True)
+    ]
+    which = np.repeat(np.arange(len(rows)), np.array(list(map(len, rows)), np.int64))
+    road = [own for pieces in rows for own in pieces]
+    if not road:
+        return network
+    made, originals = (t.reset_index(drop=True) for t in (copies.iloc[which], links.iloc[road]))
+    parent, is_edited = made["link_id"], network.edited[road]
+    for column in made.columns.intersection(_FROM_ORIGINAL):
+        made[column] = originals[column].where(is_edited | (column == "geometry"), made[column])
+    taken = pd.concat([taken, links["link_id"]])
+    made = made.assign(
+        copy_of=originals["link_id"], link_id=with_new_ids(parent, parent.duplicated(), taken)
+    )
+    cut = parent[parent.duplicated(keep=False)].astype("str")
+    pieces = {old: (own.index + len(links)).tolist() for old, own in cut.groupby(cut)}
+    both = pd.concat([links, made], ignore_index=True)
+    return network._replace(
+        links=both.assign(**{c: as_ids(both[c]) for c in ("link_id", "copy_of", *ENDS)}),
+        parent=pd.concat([network.parent, parent], ignore_index=True),
+        pieces=network.pieces | pieces,
+        joined=np.vstack([network.joined, network.joined[road]]),
+        edited=np.append(network.edited, is_edited),
+    )
+
+
+def _hand_down(tables: Tables, heirs: dict[str, list[int]]) -> None:
+    """Point other layers at the rows of `links` that have taken the place of some ids."""
+    links = tables["links"]
+    ids = links["link_id"].to_numpy(object)
+    for name, column, which in (
+        ("counts", "link_id", slice(1)),
+        ("counts", "reverse_link_id", slice(-1, None)),
+        ("ramp_meters", "link_id", slice(-1, None)),
+        ("reserved_lanes", "link_id", slice(None)),
+    ):
+        if column not in (table := tables.get(name, pd.DataFrame())):
+            continue
+        old = as_ids(table[column])
+        if not old.astype("str").isin(heirs).any():
+            continue
+        rows = old.astype("str").map(lambda own, s=which: heirs.get(own, [-1])[s]).explode()
+        table, row = table.loc[rows.index].reset_index(drop=True), rows.to_numpy(np.int64)
+        table[column] = as_ids(
+            pd.Series(np.where(row < 0, old.astype(object)[rows.index], ids[row]))
         )
-    tables["movements"] = movements
+        if name == "reserved_lanes" and isinstance(table, gpd.GeoDataFrame):
+            table.loc[row >= 0, "geometry"] = links.geometry.array[row[row >= 0]]
+        tables[name] = table
+    vehicles = tables.get("vehicles", pd.DataFrame())
+    if heirs and len(vehicles) and {"route", "stops"} <= set(vehicles):
+        names = {old: list(map(str, ids[rows])) for old, rows in heirs.items()}
+        ways = list(vehicles[["route", "stops"]].astype("str").fillna("").itertuples(index=False))
+        new = {way: _rerouted(way.route, way.stops, names) for way in set(ways)}
+        route, stops = zip(*map(new.__getitem__, ways), strict=True)
+        tables["vehicles"] = vehicles.assign(route=route, stops=stops)
+
+
+def _rerouted(route: str, stops: str, names: dict[str, list[str]]) -> tuple[str, str]:
+    """A route by way of the links' new pieces, with each stop on the last of its link's."""
+    steps = [names.get(link, [link]) for link in route.split()]
+    last = {str(n): str(place) for n, place in enumerate(np.cumsum(list(map(len, steps))), 1)}
+    stops = re.sub(r"\d+(?=:)", lambda place: last.get(place[0], place[0]), stops)
+    return " ".join(link for step in steps for link in step), stops
 
 
 def _drop_orphans(tables: Tables) -> list[Note]:
@@ -129,7 +231,6 @@ def _drop_orphans(tables: Tables) -> list[Note]:
         ("links", ["lane_of"], "links", "link_id"),
         ("ramp_meters", ["link_id"], "links", "link_id"),
         ("reserved_lanes", ["link_id"], "links", "link_id"),
-        ("movements", ["ib_link_id", "ob_link_id"], "links", "link_id"),
         ("signals", ["node_id"], "nodes", "node_id"),
         ("stages", ["node_id"], "signals", "node_id"),
         ("phases", ["controller_id"], "controllers", "controller_id"),
@@ -139,62 +240,13 @@ def _drop_orphans(tables: Tables) -> list[Note]:
         table, others = tables.get(name), tables.get(layer)
         if table is None or others is None or not set(columns) <= set(table) or key not in others:
             continue
-        gone = np.zeros(len(table), dtype=bool)
+        gone, known = (
+            np.zeros(len(table), dtype=bool),
+            as_ids(others[key]).dropna().drop_duplicates(),
+        )
         for column in columns:
-            known = as_ids(others[key]).dropna().drop_duplicates()
-            gone |= (table[column].notna() | (name == "movements")) & (
-                rows_of(as_ids(table[column]), known) < 0
-            )
-        tables[name] = table[~gone]
-        notes.append(
-            Note(
-                f"orphaned {name} of {layer}",
-                int(gone.sum()),
-                f"Rows of {name} were dropped, as their {layer} were deleted.",
-            )
-        )
+            gone |= table[column].notna().to_numpy() & (rows_of(as_ids(table[column]), known) < 0)
+        tables[name] = table[~gone].reset_index(drop=True)
+        text = f"Rows of {name} were dropped, as their {layer} were deleted."
+        notes.append(Note(f"orphaned {name} of {layer}", int(gone.sum()), text))
     return notes
-
-
-def _reconcile_cycles(tables: Tables) -> list[Note]:
-    """The cycle follows the greens, unless it alone was edited: then the greens are stretched."""
-    signals, stages = tables.get("signals"), tables.get("stages")
-    if (
-        signals is None
-        or stages is None
-        or not {"green", "clearance", "assumed_green"} <= set(stages)
-        or "cycle" not in signals
-    ):
-        return []
-    signal = rows_of(as_ids(stages["node_id"]), as_ids(signals["node_id"]).drop_duplicates())
-    green, lost, edits = (
-        np.bincount(signal, values.fillna(0), len(signals))
-        for values in (
-            stages["green"],
-            stages["clearance"],
-            stages["green"] != stages["assumed_green"],
-        )
-    )
-    cycle = signals["cycle"].to_numpy(dtype=float)
-    differs = (green > 0) & (np.abs(green + lost - cycle) > 0.01)
-    stretch = differs & (edits == 0) & (cycle > lost)
-    factor = np.where(stretch, (cycle - lost) / np.maximum(green, 1e-9), 1)
-    tables["stages"] = stages.assign(green=stages["green"] * factor[signal])
-    tables["signals"] = signals.assign(
-        cycle=np.where(differs & ~stretch, green + lost, cycle),
-        assumed=signals.get("assumed", pd.Series("", signals.index)).mask(
-            stretch | (edits > 0), ""
-        ),
-    )
-    return [
-        Note(
-            "stretched_greens",
-            int(stretch.sum()),
-            "Signals had only their cycle changed, so their greens were scaled to it.",
-        ),
-        Note(
-            "summed_cycles",
-            int((differs & ~stretch).sum()),
-            "Signals' cycles were set to the sum of their stages.",
-        ),
-    ]

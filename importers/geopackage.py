@@ -7,16 +7,20 @@ from pathlib import Path
 import pandas as pd
 import pyogrio
 from pyogrio.errors import DataLayerError, DataSourceError
+from shapely.errors import GEOSException
 
 from geotraffic.importers.edits import mend
-from geotraffic.importers.migration import from_format_1
+from geotraffic.importers.migration import from_format_1, lost_parts
 from geotraffic.importers.tables.layers import read_frame
+from geotraffic.model.as_written import recalled
 from geotraffic.model.errors import InputError, naming
 from geotraffic.model.outputs import OUTPUT_LAYERS
+from geotraffic.model.own_columns import with_distinct_columns
 from geotraffic.model.schema import FORMAT_VERSION, LAYERS
 from geotraffic.model.solution import Solution, StoredSolution
-from geotraffic.model.study import Study, unchecked
-from geotraffic.model.tables import rows_of
+from geotraffic.model.study import Study, noted, unchecked
+from geotraffic.model.tables import conform, rows_of, stacked
+from geotraffic.signals.timing_tables import assumed_nodes
 
 
 def _layers(path: Path, wanted: list[str]) -> dict[str, pd.DataFrame]:
@@ -28,6 +32,9 @@ def _layers(path: Path, wanted: list[str]) -> dict[str, pd.DataFrame]:
         raise InputError(
             f"{path}: it is missing, cut short or is not a GeoPackage; get it again"
         ) from None
+    except GEOSException as error:
+        reason = str(error).rpartition(": ")[2].strip()
+        raise InputError(f"{path}: a shape is broken ({reason}); repair it in a GIS") from None
 
 
 def is_study(path: Path) -> bool:
@@ -83,15 +90,27 @@ def _read(path: Path) -> tuple[Study, dict[str, pd.DataFrame], str]:
             f"1 to {FORMAT_VERSION}; {remedy}"
         )
     stored = _study_layers(path, list(LAYERS), ["nodes", "links"])
-    if version == "1":
-        stored = from_format_1(stored)
+    stored, renamed = from_format_1(stored) if version == "1" else (stored, [])
     tables = {
         name: table.drop(columns=[c.name for c in LAYERS[name].results if summary], errors="ignore")
         for name, table in stored.items()
     }
-    mend(tables)
-    study = Study(settings=settings, **tables)
-    return unchecked(study, _inputs=(path.resolve(),), _stored_in=path.resolve()), stored, summary
+    earlier = conform("notes", LAYERS["notes"], tables.pop("notes", None), None)
+    notes = [*renamed, lost_parts(stored)]
+    notes += mend(tables, recalled(path), settings.get("drive_on", "right").strip().lower())
+    study = with_distinct_columns(Study(settings=settings, notes=noted(None, notes), **tables))
+    inherited = earlier[~earlier["topic"].isin(study.notes["topic"])]
+    if (is_told := inherited["topic"] == "assumed_timing").any():
+        count = len(assumed_nodes(study))
+        inherited = inherited.assign(count=inherited["count"].mask(is_told, count))
+        inherited = inherited[~is_told | (count > 0)]
+    study = unchecked(
+        study.replace(notes=stacked(inherited, study.notes) if len(study.notes) else inherited),
+        _inputs=(path.resolve(),),
+        _stored_in=path.resolve(),
+        _inherited=frozenset(inherited["note"]),
+    )
+    return study, stored, summary
 
 
 def _study_layers(path: Path, wanted: list[str], needed: list[str]) -> dict[str, pd.DataFrame]:

@@ -2,12 +2,22 @@
 
 import pandas as pd
 
-from geotraffic.model.study import Note, noted
+from geotraffic.model.schema import LAYERS
+from geotraffic.model.study import Note
+from geotraffic.model.units import some_of
 
-_NEW_LAYERS = ("controllers", "phases", "vehicle_types", "vehicles", "utdf_records", "sumo_records")
+_NEW_LAYERS = (
+    "controllers",
+    "phases",
+    "vehicle_types",
+    "vehicles",
+    "utdf_records",
+    "sumo_records",
+    "count_sites",
+)
 _NEW_COLUMNS = {
     "nodes": "circulating_lanes",
-    "links": "approach_grade",
+    "links": "approach_grade tolled",
     "signals": "controller_id",
     "movements": "protected_phases permitted_phases turn_on_red bypass mvmt_code ib_lanes "
     "pocket_length lane_width base_saturation_flow heavy_share peak_hour_factor bicycles parking "
@@ -16,7 +26,7 @@ _NEW_COLUMNS = {
 }
 
 
-def from_format_1(stored: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+def from_format_1(stored: dict[str, pd.DataFrame]) -> tuple[dict[str, pd.DataFrame], list[Note]]:
     """Format 2 only adds. A user's column that has one of its new names is kept under another."""
     tables = {name: table for name, table in stored.items() if name not in _NEW_LAYERS}
     renamed = []
@@ -29,7 +39,20 @@ def from_format_1(stored: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
                 own += "_"
             tables[name] = tables[name].rename(columns={label: own})
             renamed.append(f"{name}.{label} is now {own}")
-    if renamed:
-        text = f"Your own columns have names that format 2 uses, so {'; '.join(renamed)}."
-        tables["notes"] = noted(tables.get("notes"), [Note("renamed_columns", len(renamed), text)])
-    return tables
+    text = f"Your own columns have names that format 2 uses, so {'; '.join(renamed)}."
+    return tables, [Note("renamed_columns", len(renamed), text)]
+
+
+def lost_parts(stored: dict[str, pd.DataFrame]) -> Note:
+    """A note on the layers and columns that every format has, and that a file lacks."""
+    lost = []
+    for name, layer in LAYERS.items():
+        if name in _NEW_LAYERS or name == "notes":
+            continue
+        if name not in stored:
+            lost.append(name)
+        elif len(stored[name]):
+            known = {*map(str.lower, stored[name]), *_NEW_COLUMNS.get(name, "").split()}
+            lost += [f"{name}.{own.name}" for own in layer.columns if own.name not in known]
+    text = f"Layers or columns were renamed or deleted, and count as empty: {some_of(lost, 6)}."
+    return Note("replaced_parts", len(lost), text)

@@ -24,6 +24,7 @@ from geotraffic.maps.pages import write_pages
 from geotraffic.model import progress
 from geotraffic.model.errors import InputError
 from geotraffic.model.notices import announce
+from geotraffic.model.own_columns import with_distinct_columns
 from geotraffic.model.solution import Solution
 from geotraffic.model.study import Study, noted, unchecked
 from geotraffic.planning.assignment import completed
@@ -120,7 +121,7 @@ def read(
     study = read_source(source, place, bbox, settings, options, tables)
     from_osm = is_osm(source)
     # An agency's network is left as it is, for its zones to follow.
-    study = completed(study, invent_zones=from_osm)
+    study = completed(with_distinct_columns(study), invent_zones=from_osm)
     fresh = {note.text for note in options.notes.values()}
     if unused := watch.note(study, is_osm=from_osm):
         study = study.replace(notes=noted(study.notes, [unused]))
@@ -148,7 +149,8 @@ def write(
 ) -> None:
     """Save a study, a result or a plan. Earlier files stay until all the new ones are ready.
 
-    A file that the study was read from is never replaced.
+    A file that the study was read from is never replaced. A result clears from its folder those
+    files of an earlier run that it does not write again, unless they have been changed.
 
     A `path` that ends in ``.gpkg`` gets that one file. Any other is a folder. A study goes there
     as ``study.gpkg``; a result as ``result.gpkg``, ``map.html``, ``map.png``, ``map.pdf``,
@@ -162,7 +164,9 @@ def write(
     path = Path(path)
     one_file = path.suffix.lower() == ".gpkg"
     inputs = _inputs(what)
-    with progress.task("Writing"), staged(path.parent if one_file else path, inputs) as folder:
+    is_run = not one_file and not isinstance(what, Study)
+    place = path.parent if one_file else path
+    with progress.task("Writing"), staged(place, inputs, is_run=is_run) as folder:
         name = path.name if one_file else ""
         if isinstance(what, Study):
             write_study(what, folder / (name or "study.gpkg"))
@@ -174,7 +178,7 @@ def write(
             write_result(_both_sides(what), folder / (name or "result.gpkg"))
         else:
             write_result(what, folder / (name or "result.gpkg"))
-        if not one_file and not isinstance(what, Study):
+        if is_run and not isinstance(what, Study):
             _write_the_rest(what, folder, skims=skims)
 
 

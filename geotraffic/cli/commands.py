@@ -324,7 +324,7 @@ def check(
             from geotraffic.exporters.geopackage import write_layers
             from geotraffic.exporters.staging import staged
 
-            with staged(output.parent) as folder:
+            with staged(output.parent, study._inputs) as folder:
                 write_layers(study, {"problems": found}, folder / output.name)
     list_problems(study, found)
 

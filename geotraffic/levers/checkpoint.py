@@ -25,12 +25,7 @@ class Checkpoint:
         self._data: dict[str, Any] = {"format_version": FORMAT_VERSION, "problem": problem}
         self._name = self._study = ""
         if path is not None and resume and path.exists():
-            try:
-                stored = json.loads(path.read_text(encoding="utf-8"))
-                whole = stored.pop("digest") == _digest(stored)
-            except (OSError, ValueError, AttributeError, KeyError, TypeError):
-                whole = False
-            if not whole:
+            if (stored := _whole(path)) is None:
                 raise InputError(f"{path}: it is damaged, or is not a checkpoint; {_START_AGAIN}")
             if stored["problem"] != problem or stored["format_version"] != FORMAT_VERSION:
                 raise InputError(
@@ -67,6 +62,23 @@ class Checkpoint:
                 f"{self._path}: cannot be written ({error.strerror}); free some space or "
                 "write elsewhere"
             ) from error
+
+
+def _whole(path: Path) -> dict[str, Any] | None:
+    try:
+        stored: dict[str, Any] = json.loads(path.read_text(encoding="utf-8"))
+        return stored if stored.pop("digest") == _digest(stored) else None
+    except (OSError, ValueError, AttributeError, KeyError, TypeError):
+        return None
+
+
+def is_checkpoint(path: Path) -> bool:
+    """Whether a file is a checkpoint, or as much of one as was written before a kill."""
+    if path.suffix != ".part":
+        return _whole(path) is not None
+    start = b'{"format_version": '
+    with path.open("rb") as file:
+        return start.startswith(file.read(len(start)))
 
 
 def _digest(data: dict[str, Any]) -> str:

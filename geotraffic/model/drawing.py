@@ -1,6 +1,6 @@
 """How a network's lines lie against its nodes."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import geopandas as gpd
 import numpy as np
@@ -8,6 +8,8 @@ import shapely
 
 from geotraffic.model.arrays import Floats, Ints
 from geotraffic.model.geometry import Plane
+
+_NOWHERE = [[np.nan, np.nan]]
 
 
 class Drawing(NamedTuple):
@@ -31,15 +33,22 @@ class Drawing(NamedTuple):
     ) -> "Drawing":
         """`tail` and `head` are rows of `nodes`, or -1. Each node is one point."""
         points = shapely.get_coordinates(nodes.geometry.array)
-        plane, lines = Plane.around(points, nodes.crs), links.geometry.array
-        count = shapely.get_num_coordinates(lines)
-        last, nowhere = np.cumsum(count) - 1, [[np.nan, np.nan]]
-        rows = np.where(count[:, None] > 1, np.column_stack([last - count + 1, last]), -1)
-        vertices = plane.metres(np.vstack([shapely.get_coordinates(lines), nowhere]))
-        steps = np.nan_to_num(np.hypot(*np.diff(vertices, axis=0).T), posinf=0)
-        length = np.diff(np.append(0, np.cumsum(steps))[rows], axis=1)[:, 0]
-        ends = vertices[rows]
+        plane = Plane.around(points, nodes.crs)
+        ends, length = measured(links.geometry.array, plane)
         points = plane.metres(points)
-        named = np.vstack([points, nowhere])[np.column_stack([tail, head])]
+        named = np.vstack([points, _NOWHERE])[np.column_stack([tail, head])]
         gaps, reversed_gaps = (np.linalg.norm(own - named, axis=2) for own in (ends, ends[:, ::-1]))
-        return cls(plane, points, ends, np.where(count > 1, length, np.nan), gaps, reversed_gaps)
+        return cls(plane, points, ends, length, gaps, reversed_gaps)
+
+
+def measured(lines: Any, plane: Plane) -> tuple[Floats, Floats]:
+    """Each line's start and end in the plane, and its length there. NaN for what is no line."""
+    count = shapely.get_num_coordinates(lines)
+    last = np.cumsum(count) - 1
+    rows = np.where(count[:, None] > 1, np.column_stack([last - count + 1, last]), -1)
+    vertices = plane.metres(np.vstack([shapely.get_coordinates(lines), _NOWHERE]))
+    vertices[~np.isfinite(vertices)] = np.nan
+    steps = np.nan_to_num(np.hypot(*np.diff(vertices, axis=0).T))
+    length = np.diff(np.append(0, np.cumsum(steps))[rows], axis=1)[:, 0]
+    ends = vertices[rows]
+    return ends, np.where(np.isnan(ends).any(axis=(1, 2)), np.nan, length)

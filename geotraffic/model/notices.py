@@ -32,5 +32,7 @@ def announce(study: Study, earlier: Study | None = None) -> None:
     ):
         is_old = text in known or (topic.startswith(_EVENTS) and text in study._inherited)
         if is_notice(topic) and not is_old:
-            is_told = pd.isna(count) or topic.startswith("check") or f"{count:,} " in text
+            listed = text.rpartition(": ")[2]
+            is_told = pd.isna(count) or count in (1, listed.count(", ") + 1) or " more." in listed
+            is_told = is_told or topic.startswith("check") or f"{count:,} " in text
             LOG.warning("%s", text if is_told else f"{text} ({count:,} in all)")

@@ -46,15 +46,15 @@ def _empty(name: str, layer: Layer, crs: Any) -> pd.DataFrame:
     return _conformed(name, layer, pd.DataFrame(), crs)
 
 
+def in_schema_case(layer: Layer, table: pd.DataFrame) -> pd.DataFrame:
+    """The table, with the first label that is a column of the layer but for its case as that."""
+    lacking = {column.name for column in layer.columns} - set(table.columns)
+    first = {str(label).lower(): label for label in table.columns[::-1]}
+    return table.rename(columns={first[name]: name for name in lacking & first.keys()})
+
+
 def _conformed(name: str, layer: Layer, table: pd.DataFrame, crs: Any) -> pd.DataFrame:
-    known = {column.name for column in layer.columns}
-    table = table.rename(
-        columns={
-            label: str(label).lower()
-            for label in table.columns
-            if str(label).lower() in known and str(label).lower() not in table.columns
-        }
-    )
+    known, table = {column.name for column in layer.columns}, in_schema_case(layer, table)
     columns = {column.name: _column(name, table, column) for column in layer.columns}
     drawn = table.active_geometry_name if isinstance(table, gpd.GeoDataFrame) else None
     extra = {label: table[label] for label in table.columns if label not in {*known, drawn}}

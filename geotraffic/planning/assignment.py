@@ -16,12 +16,13 @@ from geotraffic.junctions.ramps import with_merges, with_ramps
 from geotraffic.model import progress
 from geotraffic.model.arrays import Ints
 from geotraffic.model.errors import InputError
-from geotraffic.model.study import Study
+from geotraffic.model.study import Note, Study, noted
 from geotraffic.model.topology import Topology
+from geotraffic.model.units import some_of
 from geotraffic.planning.baseline import Baseline, with_assumed_timing
 from geotraffic.planning.peak_hour import with_land_use_demand, with_synthetic_demand
 from geotraffic.planning.people import with_base_times
-from geotraffic.signals.new_turns import serve_new_turns
+from geotraffic.signals.new_turns import keep_typed_stages, serve_new_turns
 from geotraffic.signals.timing_tables import (
     assumed_signals,
     read_timing,
@@ -34,6 +35,10 @@ PRINCIPLES = ("user", "system", "stochastic")
 Solved = tuple[Study, Equilibrium]
 
 _STARTING_GAP = 1e-5  # of the user equilibrium from which the other principles set out
+_IN_GAPS = (
+    "Open turns had no green, and go in gaps so that the typed timings stay. List their stages in "
+    "movements, at nodes"
+)
 _TOO_SMALL = "is too small for cars to make a trip on; choose a larger area"
 
 
@@ -71,8 +76,15 @@ def solved(
     timing = read_timing(study, layout)
     if len(served := serve_new_turns(study, layout, timing)):
         study = study.replace(movements=staged_movements(study, layout, timing, served))
+    if len(kept := keep_typed_stages(study, layout, timing)):
+        ids = study.nodes["node_id"].iloc[layout.node[kept]].astype("str").tolist()
+        note = Note("replaced_greens", len(kept), f"{_IN_GAPS}: {some_of(ids, 6)}.")
+        study = study.replace(
+            movements=staged_movements(study, layout, timing, kept),
+            notes=noted(study.notes, [note]),
+        )
     unknown = untimed_signals(study, layout, timing)
-    discarded = int(np.count_nonzero(np.diff(timing.start)[unknown]))
+    discarded = unknown[np.diff(timing.start)[unknown] > 0]
     if reassume:
         unknown = np.union1d(unknown, assumed_signals(study, layout))
     equilibrium = _started(Equilibrium(network, timing), unknown, start)

@@ -100,7 +100,22 @@ def assumed_nodes(study: Study) -> pd.Series:
     unedited = (stages["green"] == stages["assumed_green"]).groupby(stages["node_id"]).all()
     signals = study.signals
     claimed = signals["node_id"][signals["offset"].notna() | (signals["locked"] > 0)]
-    return unedited.index[unedited].difference(claimed).to_series()
+    ids = unedited.index[unedited].difference(claimed).to_series()
+    running = study.nodes["node_id"][equal_to(study.nodes["ctrl_type"], "signal")]
+    return ids[rows_of(ids, running) >= 0]
+
+
+def typed_cycles(study: Study, layout: Layout, junctions: Ints) -> Floats:
+    """For some junctions: a cycle that was typed in for stages that are to be assumed, or NaN.
+
+    The cycle of stages that were typed in too is only their sum, unless it has an offset.
+    """
+    signals, stages = study.signals, study.stages
+    staged = stages["node_id"][stages["green"] != stages["assumed_green"]].drop_duplicates()
+    is_sum = (rows_of(signals["node_id"], staged) >= 0) | signals["assumed"].str.contains("cycle")
+    cycle = signals["cycle"].where(~is_sum | signals["offset"].notna())
+    row = rows_of(study.nodes["node_id"].iloc[layout.node[junctions]], signals["node_id"])
+    return np.asarray(np.append(cycle.to_numpy(float), np.nan)[row])
 
 
 def assumed_signals(study: Study, layout: Layout) -> Ints:
@@ -128,13 +143,14 @@ def with_timing(
     nodes = study.nodes.iloc[layout.node[junctions]].reset_index(drop=True)
     count = np.diff(timing.start)[junctions]
     rows = stages_of(timing, junctions)
+    is_held = np.isclose(typed_cycles(study, layout, junctions), cycles(timing)[junctions])
     signals = gpd.GeoDataFrame(
         {
             "node_id": nodes["node_id"],
             "cycle": cycles(timing)[junctions],
             "offset": timing.offset[junctions],
             "controller_id": np.nan,
-            "assumed": "stages,cycle,green" if assumed else "",
+            "assumed": np.where(is_held, "stages,green", "stages,cycle,green") if assumed else "",
         },
         geometry=nodes.geometry,
     )

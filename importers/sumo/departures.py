@@ -8,8 +8,9 @@ import numpy as np
 from geotraffic.model.arrays import Floats
 from geotraffic.model.sumo.documents import Element, parsed_number
 
+MOST_VEHICLES = 5_000_000
+
 _DAY = 86400.0  # how long a flow with no end lasts
-_MOST = 5_000_000  # vehicles in one flow
 _RATES = ("vehsPerHour", "perHour", "period", "probability")
 
 
@@ -43,8 +44,8 @@ def departures(source: Element, begin: float, end: float, random: np.random.Gene
     else:
         each_second = (number or 0) / max(last - first, 1e-6)
     expected = each_second * (last - first) if number is None else number
-    if expected > _MOST:
-        source.refuse(f"has more than {_MOST:,} vehicles; lower its rate, or end it sooner")
+    if expected > MOST_VEHICLES:
+        source.refuse(f"has more than {MOST_VEHICLES:,} vehicles; lower its rate, or end it sooner")
     if not each_second:
         return np.empty(0)
     count = number if number is not None else math.ceil(expected + 6 * math.sqrt(expected) + 6)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geotraffic.importers.sumo.departures import departures, first_departure
+from geotraffic.importers.sumo.departures import MOST_VEHICLES, departures, first_departure
 from geotraffic.importers.sumo.remarks import Remarks
 from geotraffic.importers.sumo.routing import Router
 from geotraffic.importers.sumo.streets import Streets
@@ -134,6 +134,11 @@ class Traffic:
             within = times[(times >= begin) & (times < end)]
             if outside := len(times) - len(within):
                 self._remarks.add("outside_period", outside, f"it runs from {begin:g} to {end:g} s")
+            if len(found) + scale * len(within) > MOST_VEHICLES:
+                source.refuse(
+                    f"takes the period past {MOST_VEHICLES:,} vehicles; lower the scale, or give "
+                    "fewer --hours"
+                )
             for time in within.tolist():
                 copies, due = divmod(due + scale, 1)
                 found += [self._vehicle(source, time) for _ in range(int(copies))]
@@ -158,7 +163,14 @@ class Traffic:
         is_random = (
             source.get("departPos").startswith("random") or source.get("arrivalPos") == "random"
         )
-        if is_random or abs(parsed_number(source.get("departPos"))) > _NEAR_AN_END:
+        last = self._streets.edges[way.destination or way.route.rpartition(" ")[2]].lanes[0].length
+        arrival = parsed_number(source.get("arrivalPos"))
+        short = -arrival if arrival < 0 else last - arrival
+        if (
+            is_random
+            or short > _NEAR_AN_END
+            or abs(parsed_number(source.get("departPos"))) > _NEAR_AN_END
+        ):
             self._remarks.add("positions")
         return Vehicle(time, kind, way, start_speed, "kerb" if lane in ("first", "0") else "")
 

@@ -1,10 +1,15 @@
-"""Seeded damage to what users type. It must end in a result or a clear error."""
+"""Seeded damage to what users type. It must end in a result or a clear error.
+
+Each test first shows that its input is accepted when it is whole.
+"""
 
 import os
 import re
 import warnings
+from xml.etree import ElementTree
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import geotraffic as gt
@@ -12,8 +17,10 @@ from geotraffic.importers.osm.access import barrier_uses
 from geotraffic.importers.osm.carriageways import carriageways
 from geotraffic.model.settings import Settings
 
+from support import editing, sumo_scenarios, utdf
 from support.freeways import freeway
 from support.sketch import crossroads
+from support.sumo import needs_sumo
 
 ROUNDS = int(os.environ.get("GEOTRAFFIC_FUZZ", "1"))  # more for a longer hunt
 ODD = """0 -1 -0 1e308 1e-320 1e999 nan inf -inf 99999999999999999999999 0.0001 1,5 1.2.3
@@ -85,6 +92,9 @@ def some_tags(random):
 
 def test_tag_values():
     random = np.random.default_rng(0)
+    for key, text in TAGS.items():
+        barrier_uses(tags := {"highway": "primary", key: text})
+        assert any(carriageways(tags, "right")), key
     for _ in range(3000 * ROUNDS):
         tags = {"highway": "primary", **some_tags(random)}
 
@@ -108,6 +118,9 @@ TNTP = {
 
 def test_tntp(tmp_path):
     random = np.random.default_rng(2)
+    for own, text in TNTP.items():
+        (tmp_path / own).write_text(text, encoding="utf-8")
+    assert gt.assign(gt.read(tmp_path / "t_net.tntp")).summary["trips"]["assigned"] == 150
     for _ in range(100 * ROUNDS):
         name = pick(random, [*TNTP, "t_net.tntp"])
         files = TNTP | {name: damaged(random, TNTP[name])}
@@ -135,6 +148,10 @@ def test_tables(tmp_path, monkeypatch):
     random, study = np.random.default_rng(3), freeway(100, [50])
     gt.write(study, tmp_path / "s.gpkg")
     monkeypatch.setattr("geotraffic.importers.sources.read_geopackage", lambda path: study)
+    for kind, text in TABLES:
+        (tmp_path / "t.csv").write_text(text, encoding="utf-8")
+        read = gt.read(tmp_path / "s.gpkg", **{kind: tmp_path / "t.csv"})
+        assert gt.assign(read).summary["trips"]["assigned"] > 0, text
     for _ in range(100 * ROUNDS):
         kind, text = pick(random, TABLES)
         (tmp_path / "t.csv").write_text(text := damaged(random, text), encoding="utf-8")
@@ -166,10 +183,13 @@ def test_settings(tmp_path):
         np.random.default_rng(4),
         [*Settings().flat(), "car", "vdf", "mode_shares.bus", "car.emissions.x"],
     )
+    (tmp_path / "c.toml").write_text(CONFIG, encoding="utf-8")
+    assert read_config(tmp_path / "c.toml")["capacity_drop"] == 0.1
     for _ in range(600 * ROUNDS):
         (tmp_path / "c.toml").write_text(text := damaged(random, CONFIG), encoding="utf-8")
         survives(lambda: read_config(tmp_path / "c.toml"), text)
     study = freeway(3000, [900], mode="person")
+    assert gt.assign(study.replace(settings={"hours": 2})).summary["converged"]
     for _ in range(80 * ROUNDS):
         given = {pick(random, names): pick(random, [*ODD[:11], [], [1], {}, {"a": 1}, None])}
         survives(lambda given=given: gt.assign(study.replace(settings=given), max_sweeps=3), given)
@@ -177,6 +197,7 @@ def test_settings(tmp_path):
 
 def test_tagged_streets(tmp_path):
     random = np.random.default_rng(1)
+    assert gt.assign(gt.read(crossroads().save(tmp_path))).summary["trips"]["assigned"] > 0
     for _ in range(6 * ROUNDS):
         sketch = crossroads()
         sketch.node((0, 0), highway="traffic_signals")
@@ -190,6 +211,100 @@ def test_tagged_streets(tmp_path):
             lambda sketch=sketch: gt.assign(gt.read(sketch.save(tmp_path)), max_sweeps=3),
             sketch.ways,
         )
+
+
+def checked_and_solved(path):
+    study = gt.read(path)
+    gt.check(study)
+    return gt.assign(study, max_sweeps=3)
+
+
+def test_utdf(tmp_path):
+    random, lines = np.random.default_rng(5), utdf.TOWN.splitlines()
+    path = utdf.town(tmp_path)
+    assert checked_and_solved(path).summary["total_vehicle_hours"] > 0
+    for _ in range(40 * ROUNDS):
+        own, at = lines.copy(), random.integers(len(lines))
+        cells = own[at].split(",")
+        cells[random.integers(len(cells))] = pick(random, [*ODD[:11], *"1234589", "", "900"])
+        own[at] = pick(random, [*[",".join(cells)] * 4, damaged(random, own[at]), ""])
+        path.write_text("\n".join(own), encoding="utf-8")
+        survives(lambda: checked_and_solved(path), (lines[at], own[at]))
+
+
+ROUTES = """<routes>
+<vTypeDistribution id="mix"><vType id="small" length="4" speedFactor="normc(1,0.1,0.2,2)"
+ sigma="0.4" tau="1.2" accel="2" maxSpeed="30" minGap="2" probability="3"/>
+<vType id="bus" vClass="bus"/></vTypeDistribution><route id="east" edges="WA AB BE" repeat="0"/>
+<flow id="a" type="mix" route="east" begin="0" end="0:10:00" period="exp(0.1)"/>
+<flow id="b" from="NA" to="BM" begin="10" end="400" number="13"/>
+<flow id="c" fromJunction="E" toJunction="S" begin="20" probability="0.02"/>
+<vehicle id="d" depart="30" route="east" departSpeed="9"><stop lane="AB_0" duration="20"/></vehicle>
+<trip id="e" depart="40" from="SA" to="BE" via="AB"/></routes>"""
+OPTIONS = '<begin value="0"/><end value="600"/><scale value="1"/><step-length value="1"/>'
+
+
+@needs_sumo
+@pytest.mark.parametrize("kind", ["static", "actuated", "NEMA"])
+def test_sumo(tmp_path, kind):
+    random = np.random.default_rng(len(kind))
+    sumo_scenarios.town(tmp_path, "--tls.default-type", kind, second="priority")
+    path = sumo_scenarios.configure(tmp_path, ROUTES, options=OPTIONS)
+    assert checked_and_solved(path).summary["total_vehicle_hours"] > 0
+    for _ in range(10 * ROUNDS):
+        file = tmp_path / f"town.{pick(random, ['net.xml'] * 4 + ['rou.xml'] * 2 + ['sumocfg'])}"
+        whole = file.read_bytes()
+        root = ElementTree.fromstring(whole)
+        pairs = [(parent, own) for parent in root.iter() for own in parent if own.attrib]
+        tag = pick(random, sorted({own.tag for _, own in pairs}))
+        parent, element = pick(random, [pair for pair in pairs if pair[1].tag == tag])
+        name, how = pick(random, sorted(element.attrib)), random.random()
+        if how < 0.1:
+            parent.remove(element)
+        elif how < 0.2:
+            del element.attrib[name]
+        else:
+            other = pick(random, [own.get(name) for _, own in pairs if own.get(name)] or [""])
+            odd = pick(random, [*ODD[:11], "1e9"]), damaged(random, element.get(name)), other
+            element.set(name, pick(random, odd))
+        file.write_bytes(ElementTree.tostring(root))
+        survives(lambda: checked_and_solved(path), (how, name, element.tag, element.attrib))
+        file.write_bytes(whole)
+
+
+def gis_damage(random, table):
+    """A row deleted, pasted or drawn anew, a cell typed over, or a column deleted."""
+    row, how = random.integers(len(table)), random.random()
+    if how < 0.15:
+        return table.drop(index=row)
+    if how < 0.2:
+        return table.drop(columns=pick(random, table.columns[:6]))
+    if how < 0.45:
+        table, row = pd.concat([table, table.iloc[[row]]], ignore_index=True), len(table)
+    if "geometry" in table and random.random() < 0.6:
+        points = [pick(random, [1, 2, 4, 5, 8, (200, 400), (390, 400), (90, 70)]) for _ in "abc"]
+        size = 1 if table.geom_type.iloc[0] == "Point" else random.integers(2, 4)
+        table.loc[row, "geometry"] = pick(random, [*[editing.shape(*points[:size])] * 7, None])
+        return table
+    column = pick(
+        random, [own for own in table.columns[: pick(random, [4, 12])] if own != "geometry"]
+    )
+    values = table[column].astype(object)
+    values[row] = pick(random, [None, None, 0, -1, 5, 45, 2.5, "x", values.iloc[0]])
+    return table.assign(**{column: values.infer_objects()})
+
+
+def test_gis_edits(tmp_path):
+    random, layers = np.random.default_rng(6), "nodes links movements signals stages counts".split()
+    gt.write(editing.town(), tmp_path / "town.gpkg")
+    assert checked_and_solved(tmp_path / "town.gpkg").summary["trips"]["assigned"] == 800
+    for round_ in range(12 * ROUNDS):
+        gis = editing.Gis(tmp_path / "town.gpkg", tmp_path, record=round_ % 2)
+        for _ in range(random.integers(1, 4)):
+            with warnings.catch_warnings(action="ignore"):
+                layer = pick(random, [*layers, "links", "links", "nodes"])
+                gis.change(layer, lambda table: gis_damage(random, table) if len(table) else table)
+        survives(lambda gis=gis: checked_and_solved(gis.path), round_)
 
 
 def test_damage_is_noticed():

@@ -1,4 +1,3 @@
-import os
 import shutil
 import signal
 import sqlite3
@@ -53,7 +52,6 @@ gt.write(gt.assign(gt.example("tan-1")), sys.argv[1])
     assert subprocess.run([sys.executable, "-c", killed, tmp_path], check=False).returncode
     assert contents(tmp_path) == old
     (scraps,) = tmp_path.glob(".geotraffic-*")
-    os.utime(scraps, (0, 0))
     gt.write(results[1], tmp_path)
     assert not scraps.exists()
 
