@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geotraffic.model.arrays import Floats
+from geotraffic.model.arrays import Flags, Floats, Ints
 from geotraffic.model.facilities import FACILITIES, facility_values
 from geotraffic.model.study import Study
 from geotraffic.model.topology import Topology
@@ -91,11 +91,29 @@ def gateway_trip_ends(study: Study, topology: Topology) -> TripEnds:
     beyond = np.maximum(road[topology.tail], road[topology.head])
     is_road = (topology.link_uses & CAR > 0) & (topology.original == np.arange(len(links)))
     flow = np.where(topology.is_connector, beyond, per_lane * lanes) * is_road
-    entering, leaving = (np.bincount(end, flow, size) for end in (topology.tail, topology.head))
+    is_main = rank >= FACILITIES["tertiary_link"].rank
+    entering, leaving = (
+        _crossing(end, flow, is_main, topology, size) for end in (topology.tail, topology.head)
+    )
     factor = (
         (study.nodes["gateway_volume"] / np.maximum(entering + leaving, 1e-9)).fillna(1).to_numpy()
     )
     return TripEnds(entering * factor, leaving * factor, 0.0)
+
+
+def _crossing(end: Ints, flow: Floats, is_main: Flags, topology: Topology, size: int) -> Floats:
+    """By node: the flow of the links with an `end` there.
+
+    Where a main road is cut at a junction, its side streets add nothing. Where other main roads
+    run on through that junction, the cut one is taken to be like the least of them.
+    """
+    main = is_main & (flow > 0)
+    at_main = np.bincount(topology.tail, main, size) + np.bincount(topology.head, main, size) > 0
+    total = np.bincount(end, flow * (main | topology.is_connector | ~at_main[end]), size)
+    least = np.full(size, np.inf)
+    np.minimum.at(least, end[main], flow[main])
+    ways_in, ways_out = (np.bincount(own, main, size) for own in (topology.head, topology.tail))
+    return np.asarray(np.where((ways_in > 1) & (ways_out > 1), least, total))
 
 
 def land_use_trip_ends(study: Study) -> tuple[Floats, Floats]:

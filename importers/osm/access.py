@@ -1,7 +1,10 @@
 """Who may drive on a way, and in which direction."""
 
-from geotraffic.importers.osm.conditions import peak_value
+from typing import NamedTuple
+
 from geotraffic.importers.osm.extract import Tags
+from geotraffic.importers.osm.keys import LOCAL, MODE_KEYS, own_key, value_for
+from geotraffic.importers.osm.vehicles import over_limits
 from geotraffic.model.uses import BUS, CAR, CARPOOL, EVERYONE, TRUCK
 
 _MAIN = ("motorway", "trunk", "primary", "secondary", "tertiary")
@@ -18,22 +21,38 @@ STREETS = frozenset(
 )
 BUS_ONLY_IF_TAGGED = frozenset(["service", "pedestrian"])
 
-_GENERAL = ("motor_vehicle", "vehicle", "access")
-_KEYS = {  # from the most specific
-    CAR: ("motorcar", *_GENERAL),
-    CARPOOL: ("hov", "motorcar", *_GENERAL),
-    BUS: ("bus", "psv", *_GENERAL),
-    TRUCK: ("hgv", "motorcar", *_GENERAL),
-}
-_CLOSED = frozenset(
-    """no private agricultural forestry delivery emergency permit military psv bus hov""".split()
+CLOSED = frozenset(
+    """no private agricultural forestry delivery emergency permit military psv bus hov hgv taxi
+    disabled""".split()
 )
-_LOCAL = frozenset(["destination", "customers", "residents"])
-_GRANTED = ("yes", "designated", "official")
-_SOLID = frozenset(
-    """bollard block jersey_barrier chain cycle_barrier stile planter fence wall debris log
-    motorcycle_barrier kissing_gate turnstile""".split()
+_LOCAL = frozenset(["destination", "customers", "customer", "residents", "resident"])
+GRANTED = ("yes", "designated", "official")
+ACCESS_VALUES = CLOSED | _LOCAL | {*GRANTED, "permissive", "discouraged", "lane", "local"}
+
+FLOWS = dict.fromkeys(["yes", "true", "1"], 1) | {"-1": -1, "reverse": -1, "reversible": None}
+FLOWS |= dict.fromkeys(["no", "false", "0", "alternating"], 0)
+"""By value of `oneway`."""
+
+_PASSING = dict.fromkeys(
+    """bollard block jersey_barrier chain cycle_barrier stile planter fence wall debris log rope
+    motorcycle_barrier kissing_gate turnstile full-height_turnstile horse_stile wicket_gate hedge
+    ditch guard_rail cable_barrier retaining_wall tank_trap barrier_board boulder rock""".split(),
+    0,
 )
+_PASSING |= {"bus_trap": BUS, "sump_buster": BUS | TRUCK, "height_restrictor": CAR | CARPOOL}
+_PASSING |= dict.fromkeys(
+    """no gate lift_gate swing_gate sliding_gate sliding_beam hampshire_gate bump_gate entrance
+    cattle_grid toll_booth kerb sally_port spikes""".split(),
+    EVERYONE,
+)
+BARRIERS = frozenset(_PASSING)
+
+
+class Admitted(NamedTuple):
+    """The classes that may use a way, and those among them that may not drive through."""
+
+    uses: int
+    local: int
 
 
 def is_road(tags: Tags) -> bool:
@@ -45,61 +64,66 @@ def is_road(tags: Tags) -> bool:
 
 
 def _admits_buses(tags: Tags) -> bool:
-    return tags.get("bus", tags.get("psv")) in _GRANTED or tags.get("access") in ("psv", "bus")
+    named = any(tags.get(key) in ("psv", "bus") for key in MODE_KEYS[CAR])
+    return named or tags.get("bus", tags.get("psv")) in GRANTED
 
 
-def _values(tags: Tags, use: int, direction: str) -> set[str]:
-    for key in _KEYS[use]:
-        if value := peak_value(tags, f"{key}:{direction}") or peak_value(tags, key):
-            return {part.strip() for part in value.lower().split(";")}
-    return set()
+def _deciding(tags: Tags, use: int, direction: str) -> tuple[str, set[str]]:
+    """The most specific access key that has a value for a class, and its values."""
+    for mode in MODE_KEYS[use]:
+        for key in (f"{mode}:{direction}", mode):
+            value = value_for(tags, key, use)
+            if value and not (mode == "hov" and value not in GRANTED):  # `no` means no such lane
+                return key, {part.strip() for part in value.split(";")}
+    return "", set()
 
 
-def _admitted(tags: Tags, direction: str, unless_tagged: int) -> int:
-    uses = 0
-    for use, keys in _KEYS.items():
-        values = _values(tags, use, direction)
-        if values - _CLOSED or values & set(keys) if values else use & unless_tagged:
+def _admitted(tags: Tags, direction: str, unless_tagged: int) -> Admitted:
+    uses = local = 0
+    for use, modes in MODE_KEYS.items():
+        key, values = _deciding(tags, use, direction)
+        eased = tags.get(own_key(key, LOCAL), "no") not in CLOSED
+        if not values:
+            uses |= use & unless_tagged
+        elif values - CLOSED - _LOCAL or values & set(modes):
             uses |= use
-    return uses
+        elif values & _LOCAL or eased or (key.startswith("hgv") and "delivery" in values):
+            uses, local = uses | use, local | use
+    barred, for_access = over_limits(tags, direction)
+    uses &= ~barred | for_access
+    return Admitted(uses, (local | for_access) & uses)
 
 
-def way_uses(tags: Tags, direction: str) -> int:
-    """The classes that access tags admit, `forward` or `backward`."""
-    uses = _admitted(tags, direction, EVERYONE)
+def way_access(tags: Tags, direction: str) -> Admitted:
+    """By its access tags and limits, `forward` or `backward`."""
+    uses, local = _admitted(tags, direction, EVERYONE)
     if tags["highway"] == "busway" or tags["highway"] in BUS_ONLY_IF_TAGGED:
-        return uses & BUS | (BUS if tags.get("bus", tags.get("psv")) != "no" else 0)
-    if tags.get("hov") == "designated" and "hov:lanes" not in tags and "motorcar" not in tags:
-        return uses & (CARPOOL | BUS)
-    return uses
-
-
-def is_local_only(tags: Tags, direction: str) -> bool:
-    """Whether cars may enter only to reach somewhere on the way."""
-    values = _values(tags, CAR, direction)
-    return bool(values & _LOCAL) and not values - _LOCAL - _CLOSED
+        return Admitted(BUS if tags.get("bus", tags.get("psv")) != "no" else 0, 0)
+    by_lane = any(key.startswith(("hov:lanes", "lanes:hov")) for key in tags)
+    if tags.get(f"hov:{direction}", tags.get("hov")) == "designated" and not by_lane:
+        uses &= CARPOOL | BUS if "motorcar" not in tags else EVERYONE
+    return Admitted(uses, local & uses)
 
 
 def barrier_uses(tags: Tags) -> int:
     """The classes that can pass a node. A gate is open unless its tags say otherwise."""
-    barrier = tags.get("barrier")
-    if barrier is None:
+    if "barrier" not in tags:
         return EVERYONE
-    usual = BUS if barrier == "bus_trap" else 0 if barrier in _SOLID else EVERYONE
-    return _admitted(tags, "", usual)
+    usual = EVERYONE
+    for barrier in tags["barrier"].split(";"):
+        is_measured = barrier == "height_restrictor" and "maxheight" in tags
+        usual &= EVERYONE if is_measured else _PASSING.get(barrier.strip(), EVERYONE)
+    uses = _admitted(tags, "", usual).uses
+    if tags.get("locked") == "yes":
+        return uses & BUS if _admits_buses(tags) else 0
+    return uses
 
 
-def one_way(tags: Tags) -> int | None:
-    """1 along the way, -1 against it, 0 both ways, or None if it changes with the time of day."""
-    value = (peak_value(tags, "oneway") or tags.get("oneway:motor_vehicle", "")).strip().lower()
-    if value in ("yes", "true", "1"):
-        return 1
-    if value in ("-1", "reverse"):
-        return -1
-    if value == "reversible":
-        return None
-    if value in ("no", "false", "0", "alternating"):
-        return 0
+def one_way(tags: Tags, use: int = CAR) -> int | None:
+    """1 along the way, -1 against it, 0 both ways, or None if it changes at untold times."""
+    for key in (*(f"oneway:{mode}" for mode in MODE_KEYS[use][:-1]), "oneway"):
+        if (value := value_for(tags, key, use)) in FLOWS:
+            return FLOWS[value]
     return int(is_ring(tags) or tags.get("highway") in ("motorway", "motorway_link"))
 
 

@@ -9,34 +9,53 @@ import numpy as np
 
 from geotraffic.importers.osm import (
     chains,
-    controls,
+    gateways,
     layers,
+    local_access,
+    pockets,
+    priority,
     restrictions,
+    signals,
     splitting,
+    tolls,
     wide_junctions,
 )
-from geotraffic.importers.osm.extract import Extract
+from geotraffic.importers.osm.conditions import Conditions
+from geotraffic.importers.osm.extract import Extract, unwrapped
+from geotraffic.importers.osm.hours import Clock
+from geotraffic.importers.osm.meters import with_meters
 from geotraffic.importers.osm.region import driving_side
 from geotraffic.importers.osm.streets import Streets
+from geotraffic.importers.osm.unused import listed, unused_notes
 from geotraffic.model.errors import InputError
 from geotraffic.model.limits import within_limit
+from geotraffic.model.modelled_hour import modelled_hour
 from geotraffic.model.study import Note, Study, noted
 
 ATTRIBUTION = "© OpenStreetMap contributors, ODbL"
 
 _COUNTED = {
     "closed_ways": "Private, closed or reversible ways were left out.",
+    "closed_barriers": "Barriers, such as bollards and locked gates, stop some or all traffic.",
+    "closed_through_routes": "Links that trucks or buses may use only for access were closed to "
+    "them, as they lead nowhere but through.",
     "clipped_ways": "Ways were clipped at the edge of the extract.",
     "islands": "Small groups of roads that meet no others were left out.",
     "separate_networks": "Parts of the network have no road between them; trips stay within each.",
     "stop_line_signals": "Signals mapped at stop lines were moved to their junctions.",
     "merged_junctions": "Signalised junctions mapped as several nodes were made one node.",
     "pedestrian_signals": "Mid-block signals count as pedestrian crossings, with assumed timings.",
-    "dark_signals": "Signals that are usually dark, such as ramp meters, were ignored.",
+    "dark_signals": "Signals that are usually dark, as at tunnels and fire stations, were ignored.",
+    "unused_crossings": "Pedestrian signals that are mapped on a junction were ignored.",
+    "unused_signs": "Stop and give-way signs with no junction ahead were ignored.",
     "restrictions": "Turn restrictions were applied.",
     "unplaced_restrictions": "Turn restrictions name ways that are missing, closed or do not meet.",
 }
 _NO_ROADS = "it has no roads that are open to traffic; choose an extract or an area that has some"
+_NO_NODE_TAGS = (
+    "The export holds no tagged nodes, and so no signals, signs or barriers. "
+    "End the query with `(._;>;); out body;` to get them."
+)
 
 
 @contextmanager
@@ -56,37 +75,68 @@ def build_study(extract: Extract, settings: Mapping[str, Any]) -> Study:
     if not extract.points:
         raise InputError(_NO_ROADS)
     within_limit("the extract", len(extract.ways), "links")
+    extract = unwrapped(extract)
+    lon, lat = np.median(list(extract.points.values())[::10], axis=0).tolist()
     notes, drive_on = [], settings.get("drive_on")
     if drive_on is None:
-        drive_on = driving_side(*np.median(list(extract.points.values())[::10], axis=0))
+        drive_on = driving_side(lon, lat)
         text = f"Traffic keeps {drive_on}, going by the location. --drive-on overrides that."
         notes.append(Note("drive_on", None, text))
+    clock = Clock(modelled_hour(settings.get("at") or ""), lon, lat)
+    notes += _settle_conditions(extract, clock)
+    if extract.lacks_nodes:
+        notes.append(Note("check_nodes", 1, _NO_NODE_TAGS))
 
     streets = Streets(extract)
     splitting.split_ways(streets, drive_on)
     if not streets.roads:
         raise InputError(_NO_ROADS)
     splitting.drop_islands(streets)
-    splitting.find_gateways(streets)
-    loose_signals = controls.place_signals(streets)
-    wide_junctions.find_wide_junctions(streets)
-    controls.place_crossings(streets, loose_signals)
-    controls.place_roundabouts(streets)
-    controls.place_signs(streets)
+    notes += unused_notes(streets)
+    gateways.find_gateways(streets)
+    signals.place_signals(streets)
+    priority.place_mini_roundabouts(streets)
+    priority.place_signs(streets)
+    priority.place_roundabouts(streets)
+    priority.place_priority_roads(streets)
     usual = layers.usual_controls(streets)
     restrictions.connect_roads(streets)
     restrictions.apply_restrictions(streets)
     wide_junctions.merge_wide_junctions(streets)
+    pockets.measure_pockets(streets, drive_on)
     chains.join_chains(streets)
+    local_access.close_through_routes(streets)
+    notes.append(tolls.mark_tolls(streets))
 
     links, movements = layers.road_layers(streets, drive_on)
     notes += [Note(topic, streets.counts[topic], text) for topic, text in _COUNTED.items()]
     nodes = layers.node_layer(streets, usual)
     streets.clear()
-    return Study(
+    study = Study(
         nodes=nodes,
         links=links,
         movements=movements,
         notes=noted(None, notes),
         settings={"attribution": ATTRIBUTION, **settings, "drive_on": drive_on},
     )
+    return with_meters(study, streets)
+
+
+def _settle_conditions(extract: Extract, clock: Clock) -> list[Note]:
+    conditions = Conditions(clock)
+    conditions.settle(extract)
+    return [
+        Note(
+            "replaced_by_conditions",
+            conditions.judged,
+            f"Conditional tags were judged for {clock}. --at gives another time.",
+        ),
+        Note(
+            "check_conditions",
+            conditions.unjudged.total(),
+            f"Conditions cannot be judged for {clock}: {listed(conditions.unjudged)}. "
+            "Their tags were left aside, unless they hold for most of the year."
+            + " A date in --at settles seasons."
+            * (clock.hour.day is None),
+        ),
+    ]

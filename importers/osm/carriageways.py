@@ -1,17 +1,18 @@
 """From a way's tags to its two directions: their lanes, speeds and users."""
 
-import re
-from itertools import zip_longest
+from functools import reduce
+from operator import or_
 from typing import NamedTuple
 
-from geotraffic.importers.osm.access import is_local_only, is_ring, one_way, way_uses
+from geotraffic.importers.osm.access import is_ring, one_way, way_access
 from geotraffic.importers.osm.extract import Tags
-from geotraffic.importers.osm.speeds import free_speed
+from geotraffic.importers.osm.keys import MODE_KEYS
+from geotraffic.importers.osm.lanes import OTHER, Lanes, parse_lanes
+from geotraffic.importers.osm.speeds import Speed, free_speed
 from geotraffic.model.facilities import FACILITIES
-from geotraffic.model.uses import BUS
+from geotraffic.model.uses import BUS, CAR, CARPOOL, EVERYONE
 
-_OTHER = {"forward": "backward", "backward": "forward", "left": "right", "right": "left"}
-_MOST_LANES = 24
+_DIRECTIONS = {1: "forward", -1: "backward", 0: None}
 
 
 class Carriageway(NamedTuple):
@@ -25,22 +26,22 @@ class Carriageway(NamedTuple):
     capacity: float
     uses: int
     assumed: str
+    tolled: int
     ring: bool
-    local_only: bool
+    local: int
+    """The classes that may enter only to reach somewhere on it."""
+    centre_lane: bool
     turn_lanes: str
 
 
-def parse_lanes(text: str | None) -> int | None:
-    """A number of lanes, or None. Of several, the lowest counts.
+class _Section(NamedTuple):
+    """The lanes across one direction, and who may use the general ones."""
 
-    >>> [parse_lanes(text) for text in ("2", "1;1", "2-3", "1.5", "many")]
-    [2, 1, 2, 1, None]
-    """
-    numbers = [part.strip().partition(".")[0] for part in re.split("[;,-]", text or "")]
-    if not all(number.isdecimal() and len(number) < 3 for number in numbers):
-        return None
-    least = min(map(int, numbers))
-    return least if least <= _MOST_LANES else None
+    lanes: int
+    bus_lanes: int = 0
+    carpool_lanes: int = 0
+    uses: int = EVERYONE
+    certain: bool = True
 
 
 def carriageways(tags: Tags, drive_on: str) -> tuple[Carriageway | None, Carriageway | None]:
@@ -48,129 +49,76 @@ def carriageways(tags: Tags, drive_on: str) -> tuple[Carriageway | None, Carriag
     flow = one_way(tags)
     if flow is None:
         return None, None
-    way = _Way(tags, {1: "forward", -1: "backward", 0: None}[flow], drive_on)
-    return way.carriageway("forward"), way.carriageway("backward")
+    lanes = Lanes(tags, _DIRECTIONS[flow], drive_on)
+    return _carriageway(lanes, "forward"), _carriageway(lanes, "backward")
 
 
-class _Way(NamedTuple):
-    tags: Tags
-    only: str | None
-    """The direction of general traffic, on a one-way street."""
-    drive_on: str
+def car_rank(carriageway: Carriageway | None) -> int:
+    """The rank of its road class, or 0 if cars may not use it."""
+    return (
+        FACILITIES[carriageway.facility_type].rank * (carriageway.uses & CAR) if carriageway else 0
+    )
 
-    def carriageway(self, direction: str) -> Carriageway | None:
-        tags, facility = self.tags, FACILITIES.get(self.tags["highway"], FACILITIES["busway"])
-        uses = way_uses(tags, direction)
-        bus_lanes, counted = self.bus_lanes(direction)
-        assumed, shared, pools = [], False, 0
-        if self.only == _OTHER[direction]:
-            uses &= BUS if self.has_contraflow() else 0
-            lanes, bus_lanes = max(bus_lanes, 1), 0
-        else:
-            total, certain = self.all_lanes(direction)
-            shared = total == 0
-            lanes = facility.lanes if total is None else max(total - bus_lanes, 1)
-            if total and bus_lanes >= total and counted and certain:
-                uses &= BUS
-            if uses == BUS:
-                lanes, bus_lanes = total or max(bus_lanes, 1), 0
-            pools = min(self.carpool_lanes(direction), lanes - 1)
-            if not certain:
-                assumed.append("lanes")
-        if not uses:
-            return None
-        speed, guessed = free_speed(tags, direction)
-        return Carriageway(
-            facility_type=tags["highway"] if tags["highway"] in FACILITIES else "busway",
-            lanes=lanes - pools,
-            bus_lanes=bus_lanes,
-            carpool_lanes=pools,
-            free_speed=round(speed or facility.free_speed, 2),
-            capacity=facility.capacity / (2 if shared else 1),
-            uses=uses,
-            assumed=",".join([*assumed, *["free_speed"] * guessed, "capacity"]),
-            ring=is_ring(tags),
-            local_only=is_local_only(tags, direction),
-            turn_lanes=self.turn_lanes(direction, lanes, bus_lanes),
-        )
 
-    def own(self, key: str, direction: str) -> str | None:
-        """A tag for one direction. On a one-way street it needs no suffix."""
-        plain = self.tags.get(key) if self.only == direction else None
-        return self.tags.get(f"{key}:{direction}", plain)
+def _carriageway(lanes: Lanes, direction: str) -> Carriageway | None:
+    tags = lanes.tags
+    kind = tags["highway"] if tags["highway"] in FACILITIES else "busway"
+    facility, against = FACILITIES[kind], -1 if direction == "forward" else 1
+    going = sum(use for use in MODE_KEYS if one_way(tags, use) not in (against, None))
+    uses, local = way_access(tags, direction)
+    if lanes.only == OTHER[direction]:
+        contraflow = lanes.reserved(direction).bus
+        section, going = _Section(max(contraflow, 1)), going | BUS * (contraflow > 0)
+    else:
+        section = _section(lanes, direction, uses, facility.lanes)
+    if not (uses := uses & going & section.uses):
+        return None
+    speed = free_speed(tags, direction) or Speed(facility.free_speed, assumed=True)
+    assumed = ["lanes"] * (not section.certain) + ["free_speed"] * speed.assumed + ["capacity"]
+    return Carriageway(
+        facility_type=kind,
+        lanes=section.lanes,
+        bus_lanes=section.bus_lanes,
+        carpool_lanes=section.carpool_lanes,
+        free_speed=round(speed.kmh, 2),
+        capacity=facility.capacity / (2 if _takes_turns(lanes, direction) else 1),
+        uses=uses,
+        assumed=",".join(assumed),
+        tolled=int(_is_tolled(tags, direction)),
+        ring=is_ring(tags),
+        local=local & uses,
+        centre_lane=lanes.has_centre_lane(),
+        turn_lanes=lanes.arrows(direction, section.lanes),
+    )
 
-    def has_contraflow(self) -> bool:
-        exempt = "no" in (self.tags.get("oneway:bus"), self.tags.get("oneway:psv"))
-        return exempt or self.bus_lanes(_OTHER[self.only or "forward"])[0] > 0
 
-    def bus_lanes(self, direction: str) -> tuple[int, bool]:
-        """The bus lanes in one direction, and whether `lanes` is sure to count them."""
-        for vehicle in ("bus", "psv"):
-            if marks := self.own(f"{vehicle}:lanes", direction):
-                return marks.split("|").count("designated"), True
-            if count := parse_lanes(self.own(f"lanes:{vehicle}", direction)):
-                return count, True
-            if self.only is None and (both := parse_lanes(self.tags.get(f"lanes:{vehicle}"))):
-                return (both + (direction == "forward")) // 2, True
-        kerb = self.drive_on if direction == "forward" else _OTHER[self.drive_on]
-        own, far = self.tags.get(f"busway:{kerb}"), self.tags.get(f"busway:{_OTHER[kerb]}")
-        values = {own, self.tags.get("busway"), self.tags.get("busway:both")}
-        if self.only is None:
-            return int("lane" in values), False
-        if self.only == direction:
-            return int("lane" in {*values, far}), False
-        return int("opposite_lane" in {*values, far}), False
+def _section(lanes: Lanes, direction: str, admitted: int, usual: int) -> _Section:
+    (total, certain), kept = lanes.total(direction), lanes.reserved(direction)
+    listed = lanes.users(direction)
+    is_whole = len(listed) >= (total or 1)
+    uses = reduce(or_, listed) if is_whole else EVERYONE
+    general = lanes.general(direction, total) if total else usual if total is None else 1
+    if general < 1 and kept.counted and certain:
+        uses &= CARPOOL | BUS if kept.carpool else BUS if kept.bus else EVERYONE
+    if admitted & uses & CAR:
+        return _Section(max(general, 1), kept.bus, kept.carpool, uses, certain)
+    own = sum(bool(users & admitted) for users in listed) if is_whole else total
+    return _Section(own or max(kept.bus + kept.carpool, 1), uses=uses, certain=certain)
 
-    def carpool_lanes(self, direction: str) -> int:
-        """Those that `lanes` counts, and that are not bus lanes already."""
-        buses = (self.own("bus:lanes", direction) or self.own("psv:lanes", direction) or "").split(
-            "|"
-        )
-        if marks := self.own("hov:lanes", direction):
-            both = zip_longest(marks.split("|"), buses)
-            return sum(pool == "designated" != bus for pool, bus in both)
-        return parse_lanes(self.own("lanes:hov", direction)) or 0
 
-    def all_lanes(self, direction: str) -> tuple[int | None, bool]:
-        """The lanes in one direction with its bus lanes, and whether the tags settle that.
+def _takes_turns(lanes: Lanes, direction: str) -> bool:
+    """Whether the two directions share one lane."""
+    if lanes.only:
+        return False
+    tags = lanes.tags
+    is_pinched = tags.get("priority") in ("forward", "backward") and not parse_lanes(
+        tags.get("lanes")
+    )
+    return is_pinched or tags.get("oneway") == "alternating" or lanes.total(direction)[0] == 0
 
-        It is 0 where both directions share one lane.
-        """
-        if count := parse_lanes(self.tags.get(f"lanes:{direction}")):
-            return count, True
-        total = parse_lanes(self.tags.get("lanes"))
-        arrows = self.own("turn:lanes", direction)
-        if not total:
-            return (arrows.count("|") + 1, True) if arrows else (None, False)
-        total -= parse_lanes(self.tags.get("lanes:both_ways")) or 0
-        other = parse_lanes(self.tags.get(f"lanes:{_OTHER[direction]}"))
-        ours, theirs = self.bus_lanes(direction)[0], self.bus_lanes(_OTHER[direction])[0]
-        if self.only:
-            return max(total - (other or theirs), 1), True
-        if total <= 1:
-            return 0, True
-        if other:
-            return max(total - other, 1), True
-        if arrows:
-            return min(arrows.count("|") + 1, total - 1), True
-        general = total - ours - theirs
-        return max(general // 2, 1) + ours, general % 2 == 0
 
-    def turn_lanes(self, direction: str, lanes: int, bus_lanes: int) -> str:
-        """The arrows of the lanes that general traffic uses, from left to right."""
-        arrows = (self.own("turn:lanes", direction) or self.own("turn", direction) or "").split("|")
-        reserved: set[int] = set()
-        for key in ("bus", "psv", "hov", "access", "vehicle", "motor_vehicle"):
-            closing = "designated" if key in ("bus", "psv", "hov") else "no"
-            marks = (self.own(f"{key}:lanes", direction) or "").split("|")
-            if len(marks) == len(arrows):
-                reserved.update(lane for lane, mark in enumerate(marks) if mark == closing)
-        if not reserved and bus_lanes and len(arrows) > lanes:
-            on_left = self.drive_on == "left" or (
-                self.tags.get("busway:left") == "lane" and self.only
-            )
-            reserved.update(
-                range(bus_lanes) if on_left else range(len(arrows) - bus_lanes, len(arrows))
-            )
-        text = "|".join(arrow for lane, arrow in enumerate(arrows) if lane not in reserved)
-        return text if text.strip("|") else ""
+def _is_tolled(tags: Tags, direction: str) -> bool:
+    """Whether cars pay."""
+    stems = ("toll:motorcar", "toll:motor_vehicle", "toll")
+    values = (tags.get(key) for stem in stems for key in (f"{stem}:{direction}", stem))
+    return next(filter(None, values), "no").lower() not in ("no", "false", "0", "none")

@@ -20,7 +20,7 @@ def join_chains(streets: Streets) -> None:
         entering, leaving = streets.entering[node], streets.leaving[node]
         if not 1 <= len(entering) == len(leaving) <= 2 or node in streets.control:
             continue
-        if len(streets.arms(node)) != 2:
+        if len(streets.arms(node)) != 2 or node in streets.gateways:
             continue
         following = [onto for road in entering if (onto := _continues(road))]
         if len(set(following)) != len(entering):
@@ -31,8 +31,11 @@ def join_chains(streets: Streets) -> None:
             road.head, road.nodes = onto.head, road.nodes + onto.nodes[1:]
             road.length += onto.length
             road.exits, road.sign = onto.exits, onto.sign
+            road.meter = road.meter if onto.meter is None else onto.meter
             if onto.traits.turn_lanes:
-                road.traits = onto.traits
+                road.traits, road.pockets = onto.traits, onto.pockets
+            elif road.pockets:
+                road.pockets = road.pockets[0] + onto.length, road.pockets[1] + onto.length
             absorbed.add(onto)
         streets.entering[node] = []
         if len(entering) == 2:

@@ -9,6 +9,8 @@ import shapely
 
 Tags = Mapping[str, str]
 
+_ROUND_THE_WORLD = 340.0  # degrees of longitude
+
 
 class Way(NamedTuple):
     """A road as it is mapped."""
@@ -49,8 +51,30 @@ class Extract:
     premises: list[Premises] = field(default_factory=list)
     other_ends: set[int] = field(default_factory=set)
     """The end nodes of drives, tracks and the like, where a road does not leave the area."""
+    unread: dict[str, list[int]] = field(default_factory=dict)
+    """By tag: the nodes at which ferries and the like meet the roads."""
+    lacks_nodes: bool = False
+    """Whether the file has positions on its ways, but no nodes of its own."""
     boundary: Any = None
     """The polygon that the extract covers, if that is known."""
+
+
+def unwrapped(extract: Extract) -> Extract:
+    """With longitudes that run on past 180°, if the roads cross that meridian."""
+    lon = np.fromiter((point[0] for point in extract.points.values()), float)
+    middle = float(np.sort(lon)[len(lon) // 2])
+    if np.ptp(lon) < _ROUND_THE_WORLD:
+        return extract
+
+    def beside(lon: float) -> float:
+        return lon + 360 * round((middle - lon) / 360)
+
+    return replace(
+        extract,
+        points={node: (beside(x), y) for node, (x, y) in extract.points.items()},
+        premises=[own._replace(lon=beside(own.lon)) for own in extract.premises],
+        boundary=None,
+    )
 
 
 def clipped(extract: Extract, area: Any) -> Extract:

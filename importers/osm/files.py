@@ -1,56 +1,158 @@
-"""Reading OpenStreetMap files: PBF, or XML that may be compressed."""
+"""Reading OpenStreetMap files: PBF, XML or Overpass's JSON, which may be compressed or zipped."""
 
-import bz2
-import gzip
 import re
+import zipfile
 from collections.abc import Iterator
-from pathlib import Path
-from typing import Any
+from itertools import islice
+from pathlib import Path, PureWindowsPath
+from typing import IO, Any
 
+import numpy as np
 import osmium
 import shapely
 from osmium.filter import KeyFilter
 
-from geotraffic.importers.osm import premises
+from geotraffic.importers.archives import unpacked
+from geotraffic.importers.osm import elements, formats, premises
 from geotraffic.importers.osm.access import is_road
 from geotraffic.importers.osm.extract import Extract, Restriction, Way
 from geotraffic.importers.text import marked_encoding, plain_xml, unreadable
+from geotraffic.model.errors import InputError
 
-_CONTROL_KEYS = ("highway", "crossing", "barrier")
+_CONTROL_KEYS = (
+    *("highway", "crossing", "crossing:signals", "barrier"),
+    *("railway", "traffic_calming", "traffic_sign", "noexit", "ford"),
+)
 _PATHS = frozenset(["footway", "path", "cycleway", "steps", "bridleway", "corridor", "platform"])
-_DELETED = re.compile(rb"<(node|way|relation)\s(?=[^>]*action=.delete)[^>]*?\bid=.(-?\d+)")
+_IRREGULAR = re.compile(
+    rb"action\s*=\s*.delete|visible\s*=\s*.false|<(?:remark|error|action)\b|<nd\b[^>]*\blat\s*="
+)
+_OBJECT = re.compile(rb"<([nwr])(?:ode|ay|elation)\s[^>]*?\bid\s*=\s*.(-?\d{1,17})")
+_CHUNK = 1 << 24
+_MOST_BYTES = 1_000_000_000  # that are held in memory
+_FAULTS = (*formats.DAMAGE, osmium.InvalidLocationError, zipfile.BadZipFile, MemoryError)
+_MISSHAPEN = (LookupError, TypeError, AttributeError, OverflowError)
+_NO_NODES = (
+    "its ways have no nodes with positions, as after Overpass's `out center` or `out tags`; "
+    "end the query with `(._;>;); out body;` or with `out geom;`, and export it again"
+)
 
 
 def read_file(path: Path, part: str | None = None) -> Extract:
-    """Read roads, controls, restrictions and premises, in whatever order the file has them."""
+    """Read roads, controls, restrictions and premises. `part` picks a file in a zip."""
     try:
-        return _read(*_source(path))
-    except (RuntimeError, OSError, EOFError, ValueError, osmium.InvalidLocationError) as error:
+        with path.open("rb") as file:
+            is_zip = formats.is_zip(file)
+        if is_zip:
+            member = _member(path, part)
+            with unpacked(path) as folder:
+                extract = _read_plain(folder.joinpath(*PureWindowsPath(member).parts))
+        else:
+            extract = _read_plain(path)
+    except InputError:
+        raise
+    except _FAULTS as error:
         raise unreadable(path, "OpenStreetMap data", error, "download it again") from None
+    if extract.ways and not extract.points:
+        raise InputError(_NO_NODES)
+    extract.ways = [way for way in extract.ways if way.nodes]
+    extract.node_tags = {n: tags for n, tags in extract.node_tags.items() if n in extract.points}
+    return extract
 
 
-def _source(path: Path) -> tuple[Any, set[tuple[str, int]]]:
-    """What to hand to osmium, told from the file's content, and the objects marked as deleted."""
-    with path.open("rb") as file:
-        magic = file.read(16)
-    if b"OSMHeader" in magic:
-        return osmium.io.File(str(path), "pbf"), set()
-    packing = "gz" if magic.startswith(b"\x1f\x8b") else "bz2" if magic.startswith(b"BZh") else ""
-    opener: Any = {"gz": gzip.open, "bz2": bz2.open, "": open}[packing]
-    with opener(path, "rb") as file:
-        head = file.read(1024)
-        encoding = marked_encoding(head)
-        if b"OSMHeader" in head[:16]:
-            return osmium.io.FileBuffer(head + file.read(), "pbf"), set()
-        if encoding == "utf-8-sig" and b"JOSM" not in head and not head[:1].isspace():
-            return osmium.io.File(str(path), f"osm.{packing}".rstrip(".")), set()
-        data = plain_xml(head + file.read())
-    # JOSM saves what its user deleted, with a mark that osmium does not pass on.
-    deleted = {(kind.decode()[0], int(number)) for kind, number in _DELETED.findall(data)}
-    return osmium.io.FileBuffer(data, "osm"), deleted
+def _member(path: Path, part: str | None) -> str:
+    names = formats.zipped_osm(path)
+    chosen = [
+        n for n in names if part in (None, n, PureWindowsPath(n).name, PureWindowsPath(n).stem)
+    ]
+    if not names:
+        raise InputError("it is a zip with no OSM file in it; unzip it, and give what it holds")
+    if len(chosen) != 1:
+        raise InputError(
+            f"it holds {', '.join(names[:6])}; choose one, as in {path.name}#{Path(names[0]).name}"
+        )
+    return chosen[0]
 
 
-def _read(source: Any, deleted: set[tuple[str, int]]) -> Extract:
+def _read_plain(path: Path) -> Extract:
+    """Hand a file straight to osmium if that reads it rightly, and otherwise by its elements."""
+    with path.open("rb") as packed:
+        packing, file = formats.unpacking(packed)
+        head = file.read(formats.HEAD)
+        kind = formats.format_of(head)
+        _refuse_other_content(kind, head)
+        file.seek(0)
+        if kind == "xml" and packing != "xz" and _is_regular(file, head):
+            try:
+                return _read(osmium.io.File(str(path), f"osm.{packing}".rstrip(".")))
+            except _FAULTS:
+                pass  # our own parser takes more, and names the line at fault
+        file.seek(0)
+        data = b"" if kind == "pbf" and not packing else _whole(file)
+    if kind in ("pbf", "o5m", "opl"):
+        source = osmium.io.FileBuffer(data, kind) if data else osmium.io.File(str(path), kind)
+        if kind == "pbf" and not _has_history(source) and (extract := _read(source)).points:
+            return extract
+        found = list(elements.osmium_elements(source))
+    elif kind == "json":
+        try:
+            found = list(elements.json_elements(data))
+        except _MISSHAPEN as error:
+            raise ValueError(f"an element is not as Overpass writes it: {error!r}") from None
+    else:
+        found = elements.xml_elements(plain_xml(data))
+    extract = _read(osmium.io.FileBuffer(elements.plain_osm(elements.latest(found)), "osm"))
+    extract.lacks_nodes = all(element.kind != "node" for element in found)
+    return extract
+
+
+def _refuse_other_content(kind: str | None, head: bytes) -> None:
+    if kind == "changes":
+        raise InputError(
+            "it lists changes to OSM, and not the map; give an extract, "
+            "to which `osmium apply-changes` can add them"
+        )
+    if kind is None and re.search(rb"(?i)<html", head):
+        raise InputError(
+            f"it is a web page and not OSM data ({formats.page_text(head)}); download it again"
+        )
+
+
+def _whole(file: IO[bytes]) -> bytes:
+    chunks = []
+    while chunk := file.read(_CHUNK):
+        chunks.append(chunk)
+        if len(chunks) * _CHUNK > _MOST_BYTES:
+            raise InputError("it is too big in this form; clip it, and save it as .osm.pbf")
+    return b"".join(chunks)
+
+
+def _has_history(source: Any) -> bool:
+    with osmium.io.Reader(source, osmium.osm.NOTHING) as reader:
+        return bool(reader.header().has_multiple_object_versions)
+
+
+def _is_regular(file: IO[bytes], head: bytes) -> bool:
+    """Whether XML has each object once, and nothing that osmium would pass over."""
+    if marked_encoding(head) != "utf-8-sig" or head[:1].isspace() or head.count(b"<bounds") > 1:
+        return False
+    keys, rest = [np.empty(0, np.int64)], b""
+    while chunk := file.read(_CHUNK):
+        text, _, last = (rest + chunk).rpartition(b">")
+        if _IRREGULAR.search(text) or len(last) > _CHUNK:
+            return False
+        found = [4 * int(number) + b"nwr".index(kind) for kind, number in _OBJECT.findall(text)]
+        keys, rest = [*keys, np.array(found, dtype=np.int64)], last
+    return bool(np.diff(np.sort(np.concatenate(keys))).all())
+
+
+def _tags(item: Any) -> dict[str, str]:
+    """Stops at the last tag, as running past it costs an exception in osmium."""
+    tags = item.tags
+    return dict(islice(tags, len(tags)))
+
+
+def _read(source: Any) -> Extract:
     extract = Extract()
     locations = osmium.NodeLocationsForWays(osmium.index.create_map("flex_mem"))
     locations.ignore_errors()
@@ -64,20 +166,24 @@ def _read(source: Any, deleted: set[tuple[str, int]]) -> Extract:
             wanted = KeyFilter(*keys)  # named, as the iterator does not keep it alive
             item: Any
             for item in osmium.OsmFileIterator(reader, locations, wanted):
-                if item.visible and not (deleted and (item.type_str(), item.id) in deleted):
+                if item.visible:
                     yield item
 
     for node in objects(osmium.osm.NODE, *_CONTROL_KEYS, *premises.KEYS):
-        tags = dict(node.tags)
+        tags = _tags(node)
         if any(key in tags for key in _CONTROL_KEYS):
             extract.node_tags[node.id] = tags
         elif node.location.valid() and (found := premises.premises(tags, [(node.lon, node.lat)])):
             extract.premises.append(found)
-    for item in objects(osmium.osm.WAY | osmium.osm.RELATION, "highway", "type", *premises.KEYS):
+    kinds = osmium.osm.WAY | osmium.osm.RELATION
+    for item in objects(kinds, "highway", "type", "route", *premises.KEYS):
         if item.is_way():
             _add_way(extract, item)
         elif item.tags.get("type", "").startswith("restriction"):
             extract.restrictions.append(_restriction(item))
+        elif item.tags.get("type") == "connectivity":
+            via = [m.ref for m in item.members if (m.role, m.type) == ("via", "n")]
+            extract.unread.setdefault("type=connectivity", []).extend(via)
     extract.ways = list({way.id: way for way in extract.ways}.values())  # merged files repeat some
     if any(node < 0 for way in extract.ways for node in way.nodes):
         # Nodes drawn in an editor and not yet uploaded, which osmium's index passes over.
@@ -89,9 +195,12 @@ def _read(source: Any, deleted: set[tuple[str, int]]) -> Extract:
 
 def _add_way(extract: Extract, way: Any) -> None:
     highway = way.tags.get("highway")
-    if highway in _PATHS or len(way.nodes) < 2:
+    if highway in _PATHS:
         return
-    tags = {tag.k: tag.v for tag in way.tags}
+    tags = _tags(way)
+    if len(way.nodes) < 2:
+        extract.ways += [Way(way.id, [], tags)] * is_road(tags)
+        return
     if is_road(tags):
         refs, points = [], extract.points
         for node in way.nodes:
@@ -101,6 +210,9 @@ def _add_way(extract: Extract, way: Any) -> None:
         extract.ways.append(Way(way.id, refs, tags))
     elif highway:
         extract.other_ends.update((way.nodes[0].ref, way.nodes[len(way.nodes) - 1].ref))
+    elif tags.get("route") == "ferry":
+        if tags.get("motorcar", tags.get("motor_vehicle")) != "no":
+            extract.unread.setdefault("route=ferry", []).append(way.nodes[0].ref)
     else:
         outline = [(at.lon, at.lat) for node in way.nodes if (at := node.location).valid()]
         if found := premises.premises(tags, outline):

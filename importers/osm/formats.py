@@ -2,6 +2,7 @@
 
 import bz2
 import gzip
+import html
 import lzma
 import re
 import zipfile
@@ -92,3 +93,11 @@ def is_zip(file: IO[bytes]) -> bool:
     magic = file.read(4)
     file.seek(0)
     return magic == b"PK\x03\x04"
+
+
+def page_text(page: bytes) -> str:
+    """What a server's page of complaint says, briefly."""
+    text = page[:HEAD].decode(errors="replace")
+    text = re.sub(r"(?is)<(head|script|style)\b.*?</\1>|<[^>]*>", " ", text)
+    words = " ".join(html.unescape(text).split())
+    return words[max(words.find("Error"), 0) :][:200] or "it gives no reason"

@@ -8,14 +8,15 @@ import pandas as pd
 import shapely
 from scipy.spatial import KDTree
 
+from geotraffic.importers.osm import pockets
 from geotraffic.importers.osm.carriageways import Carriageway
-from geotraffic.importers.osm.controls import usual_control
+from geotraffic.importers.osm.priority import usual_control
 from geotraffic.importers.osm.streets import Road, Streets
 from geotraffic.junctions.movements import movement_table
 from geotraffic.model.arrays import Floats
 from geotraffic.model.facilities import FACILITIES
 from geotraffic.model.geometry import Lines, Plane, line_lengths
-from geotraffic.model.uses import use_texts
+from geotraffic.model.uses import CAR, use_texts
 
 _CRS = "EPSG:4326"
 
@@ -84,7 +85,7 @@ def road_layers(streets: Streets, drive_on: str) -> tuple[gpd.GeoDataFrame, gpd.
             "from_node_id": [road.tail for road in roads],
             "to_node_id": [road.head for road in roads],
             "name": [road.name for road in roads],
-            **traits.drop(columns=["uses", "ring", "local_only"]),
+            **traits.drop(columns=["uses", "ring", "local", "centre_lane"]),
             "length": line_lengths(geometry, _CRS).round(2),
             "allowed_uses": use_texts(traits["uses"].to_numpy()),
             "sign": [road.sign for road in roads],
@@ -98,12 +99,16 @@ def road_layers(streets: Streets, drive_on: str) -> tuple[gpd.GeoDataFrame, gpd.
     outbound = np.array([row[onto] for road in roads for onto in road.exits], dtype=np.int64)
     uses = np.array([uses for road in roads for uses in road.exits.values()], dtype=np.int64)
     turns_round = np.array([row.get(road.twin, -1) for road in roads])[inbound] == outbound
-    link_uses, local_only = traits["uses"].to_numpy(), traits["local_only"].to_numpy()
+    link_uses, local_only = traits["uses"].to_numpy(), traits["local"].to_numpy() & CAR > 0
+    uses &= link_uses[inbound] & link_uses[outbound]
     movements = movement_table(links, inbound, outbound, drive_on, inside)
     turning = np.where(turns_round, _TURNING_ROUND, _U_TURN * (movements["type"] == "uturn"))
+    if widened := pockets.centre_lanes(roads, inbound, movements["type"], uses, drive_on):
+        links.loc[list(widened), "turn_lanes"] = list(widened.values())
     return links, movements.assign(
+        pocket_length=pockets.pocket_lengths(roads, inbound, movements["type"]),
         mvmt_id=np.arange(1, len(inbound) + 1),
-        allowed_uses=use_texts(uses & link_uses[inbound] & link_uses[outbound]),
+        allowed_uses=use_texts(uses),
         penalty=turning + _LOCAL_ONLY * (local_only[outbound] & ~local_only[inbound]),
     )
 

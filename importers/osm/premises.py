@@ -4,8 +4,8 @@ import itertools
 import math
 from collections.abc import Sequence
 
-from geotraffic.importers.osm.carriageways import parse_lanes
 from geotraffic.importers.osm.extract import Premises, Tags
+from geotraffic.importers.osm.lanes import parse_lanes
 
 KEYS = ("building", "amenity", "shop", "office")
 

@@ -1,5 +1,6 @@
-"""Which side of the road traffic keeps to, from where the network lies."""
+"""The country in which a network lies, and the side of the road that its traffic keeps to."""
 
+from functools import cache
 from importlib.resources import files
 
 import tzfpy
@@ -11,11 +12,28 @@ _KEEP_LEFT = frozenset(
 )
 
 
-def driving_side(lon: float, lat: float) -> str:
-    """`left` or `right`. Time zones give the country without a download."""
-    zone = tzfpy.get_tz(lon, lat)
-    if zone == "Asia/Bangkok" and (lon > 105.7 or (lon > 102 and lat > 18.5)):
-        return "right"  # northern Vietnam keeps Bangkok's time
+@cache
+def _countries() -> dict[str, str]:
+    """By time zone."""
     table = files("tzdata.zoneinfo").joinpath("zone.tab").read_text(encoding="utf-8")
     rows = (line.split("\t") for line in table.splitlines() if not line.startswith("#"))
-    return "left" if any(row[2] == zone and row[0] in _KEEP_LEFT for row in rows) else "right"
+    return {row[2]: row[0] for row in rows}
+
+
+def time_zone(lon: float, lat: float) -> str:
+    """As in `Europe/London`; empty at sea."""
+    zone = tzfpy.get_tz((lon + 180) % 360 - 180, lat)
+    return zone if zone in _countries() else ""
+
+
+def country_at(lon: float, lat: float) -> str:
+    """Its ISO code, or empty. Time zones give the country without a download."""
+    zone = time_zone(lon, lat)
+    if zone == "Asia/Bangkok" and (lon > 105.7 or (lon > 102 and lat > 18.5)):
+        return "VN"  # its north keeps Bangkok's time
+    return _countries().get(zone, "")
+
+
+def driving_side(lon: float, lat: float) -> str:
+    """`left` or `right`."""
+    return "left" if country_at(lon, lat) in _KEEP_LEFT else "right"

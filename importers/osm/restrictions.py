@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from geotraffic.importers.osm.access import barrier_uses
-from geotraffic.importers.osm.conditions import peak_value
 from geotraffic.importers.osm.extract import Restriction, Tags
+from geotraffic.importers.osm.keys import MODE_KEYS, value_for
 from geotraffic.importers.osm.streets import Road, Streets
 from geotraffic.model.uses import BUS, CAR, CARPOOL, EVERYONE, TRUCK
 
@@ -28,30 +28,36 @@ _BENDS = {"left_turn": math.pi / 2, "right_turn": -math.pi / 2, "straight_on": 0
 
 def connect_roads(streets: Streets) -> None:
     """Open every turn but those through a barrier. Only a dead end allows turning back."""
+    barriers = set()
     for road in streets.roads:
         tags = streets.extract.node_tags.get(road.head)
         passing = EVERYONE if tags is None else barrier_uses(tags)
         served = 0
+        if passing != EVERYONE:
+            barriers.add(road.head)
         for onto in streets.onward(road):
             road.exits[onto] = passing
             served |= passing & onto.traits.uses
         leaves = road.head in streets.gateways or road.head in streets.cut
         if road.traits.uses & ~served and not leaves and (back := streets.reversal(road)):
             road.exits[back] = EVERYONE & ~served
+    streets.counts["closed_barriers"] = len(barriers)
 
 
 def _rules(tags: Tags) -> Iterator[tuple[str, int]]:
     """A relation's rules, such as `no_left_turn`, each with the classes that it binds."""
-    exempt = 0
-    for name in tags.get("except", "").replace(",", ";").split(";"):
-        exempt |= _VEHICLES.get(name.strip(), 0)
     vehicle = tags.get("type", "").partition(":")[2] or "vehicle"  # as in type=restriction:hgv
-    keys = {"restriction": _VEHICLES.get(vehicle, 0)}
-    keys |= {f"restriction:{name}": uses for name, uses in _VEHICLES.items()}
-    for key, uses in keys.items():
-        rule = peak_value(tags, key) or ""
-        if rule.startswith(("no_", "only_")) and not rule.endswith("on_red") and uses & ~exempt:
-            yield rule, uses & ~exempt
+    keys = {f"restriction:{name}": uses for name, uses in reversed(_VEHICLES.items())}
+    keys["restriction"] = _VEHICLES.get(vehicle, 0)
+    bound: dict[str, int] = defaultdict(int)
+    for use in MODE_KEYS:
+        exempt = value_for(tags, "except", use).replace(",", ";").split(";")
+        if not any(use & _VEHICLES.get(name.strip(), 0) for name in exempt):
+            values = (value_for(tags, key, use) for key, uses in keys.items() if use & uses)
+            bound[next(filter(None, values), "")] |= use
+    for rule, uses in bound.items():
+        if rule.startswith(("no_", "only_")) and not rule.endswith("on_red"):
+            yield rule, uses
 
 
 def _paths(streets: Streets, restriction: Restriction, first: list[Road]) -> Iterator[_Path]:

@@ -1,39 +1,64 @@
 """Speed limits as they are tagged."""
 
 import re
+from typing import NamedTuple
 
 from geotraffic.importers.osm.extract import Tags
 from geotraffic.model.units import KM_PER_MILE as _MPH
 
 _NUMBER = re.compile(r"(\d{1,3}(?:[.,]\d+)?)\s*(mph|knots|km/h|kmh|kph|)")
-_ZONE = re.compile(r"([a-z]{2})(?:-\w+)?:(?:zone:?)?(\w+)")
+_ZONE = re.compile(r"(?:([a-z]{2})(-\w+)?:)?(?:zone:?)?(\w+)")
 _PER_UNIT = {"mph": _MPH, "knots": 1.852}
 
-# The limit that a zone such as `RO:urban` implies: the usual one, then countries that differ.
-_IMPLIED: dict[str, tuple[float, dict[str, float]]] = {
-    "living_street": (20, {"de": 7, "at": 7, "nl": 15}),
-    "bicycle_road": (30, {}),
-    "urban": (50, {"ru": 60, "by": 60, "kz": 60, "za": 60, "gb": 30 * _MPH, "us": 25 * _MPH}),
-    "rural": (90, {"de": 100, "at": 100, "gb": 60 * _MPH, "us": 55 * _MPH}
-              | dict.fromkeys(["ch", "dk", "fi", "fr", "nl", "no"], 80) | {"se": 70}),
-    "trunk": (100, {}),
-    "expressway": (110, {}),
-    "motorway": (130, {"gb": 70 * _MPH, "pl": 140} | dict.fromkeys(["ru", "se", "no"], 110)
-                 | dict.fromkeys(["be", "ch", "es", "fi", "ie", "pt"], 120)),
-    "nsl_restricted": (30 * _MPH, {}),
-    "nsl_single": (60 * _MPH, {}),
-    "nsl_dual": (70 * _MPH, {}),
+# The limit that a zone such as `RO:urban` implies: the usual one, and by limit the countries and
+# regions that are known to have it.
+_IMPLIED: dict[str, tuple[float, dict[float, str]]] = {
+    "urban": (50, {
+        25 * _MPH: "us", 20 * _MPH: "gb-wls", 30 * _MPH: "gb", 30: "be-bru", 40: "ar ph",
+        50: "at au be bg ca ch cz de dk ee es fi fr gr hr hu ie it lt lu lv nl no nz pl pt ro rs "
+            "se si sk tr ua",
+        60: "by kz ru za jp",
+    }),
+    "rural": (90, {
+        55 * _MPH: "us", 60 * _MPH: "gb", 60: "jp", 70: "be-bru be-vlg se",
+        80: "ca-on ch dk fi fr nl no ph rs",
+        90: "be-wal bg by cz ee es gr hr hu it lt lu lv pl pt ro ru si sk tr ua",
+        100: "at au de nz za", 110: "ar",
+    }),
+    "trunk": (100, {90: "es", 100: "at ch nl pt ro", 110: "cz fr hr hu it si ua", 120: "be pl"}),
+    "motorway": (130, {
+        70 * _MPH: "gb", 100: "jp ph", 110: "by no ru se", 120: "be ch es fi ie pt za",
+        130: "at cz dk fr gr hr hu it lt lu nl ro rs si sk ua", 140: "bg pl",
+    }),
+    "living_street": (20, {7: "at de", 15: "nl", 20: "be by ch cz fr hu lv pl ru sk ua"}),
+    "nsl_restricted": (30 * _MPH, {20 * _MPH: "gb-wls", 30 * _MPH: "gb"}),
+    "nsl_single": (60 * _MPH, {60 * _MPH: "gb"}),
+    "nsl_dual": (70 * _MPH, {70 * _MPH: "gb"}),
+    "bicycle_road": (30, {30: "at be de"}),
+    "school": (30, {30: "be"}),
+    "urban_motorway": (80, {80: "cz"}),
 }  # fmt: skip
+_SYNONYMS = {
+    **dict.fromkeys(["expressway", "motorroad"], "trunk"),
+    **{"cyclestreet": "bicycle_road", "urban_trunk": "urban_motorway"},
+}
 _WALKING = 7.0
 _UNLIMITED = {"motorway": 130.0}
 _UNLIMITED_ELSEWHERE = 100.0
 
 
-def parse_speed(text: str) -> float | None:
-    """A limit in km/h, or None. Of several, the lowest counts.
+class Speed(NamedTuple):
+    """In km/h, and whether it is assumed."""
 
-    >>> [parse_speed(text) for text in ("50;80", "RO:urban", "fast")]
-    [50.0, 50, None]
+    kmh: float
+    assumed: bool = False
+
+
+def parse_speed(text: str) -> Speed | None:
+    """A limit, or None. Of several, the lowest counts.
+
+    >>> [parse_speed(text).kmh for text in ("50;80", "RO:urban", "BE-VLG:rural")]
+    [50.0, 50, 70]
     """
     text = text.lower()
     in_mph = text.rstrip().endswith("mph")
@@ -41,31 +66,35 @@ def parse_speed(text: str) -> float | None:
     return min(filter(None, speeds), default=None)
 
 
-def _one_speed(text: str, in_mph: bool) -> float | None:
+def _one_speed(text: str, in_mph: bool) -> Speed | None:
     if number := _NUMBER.fullmatch(text):
         speed = float(number[1].replace(",", ".")) * _PER_UNIT.get(number[2] or in_mph * "mph", 1)
-        return speed if 3 <= speed <= 200 else None
-    if zone := _ZONE.fullmatch(text):
-        country = "gb" if zone[1] == "uk" else zone[1]
-        if zone[2] in _IMPLIED:
-            usual, others = _IMPLIED[zone[2]]
-            return others.get(country, usual)
-        return _one_speed(zone[2], country in ("gb", "us"))
-    return _WALKING if text == "walk" else None
+        return Speed(speed) if 3 <= speed <= 200 else None
+    if text == "walk":
+        return Speed(_WALKING)
+    if not (zone := _ZONE.fullmatch(text)):
+        return None
+    country, kind = "gb" if zone[1] == "uk" else zone[1] or "", _SYNONYMS.get(zone[3], zone[3])
+    if kind not in _IMPLIED:
+        return _one_speed(kind, country in ("gb", "us")) if kind != text else None
+    usual, known = _IMPLIED[kind]
+    for area in (country + (zone[2] or ""), country):
+        for speed, areas in known.items():
+            if area in areas.split():
+                return Speed(speed)
+    return Speed(usual, assumed=True)
 
 
-def free_speed(tags: Tags, direction: str) -> tuple[float | None, bool]:
-    """A way's speed in one direction, or None if it is not tagged, and whether it is assumed."""
-    keys = (
-        f"maxspeed:{direction}",
-        "maxspeed",
-        "maxspeed:type",
-        "zone:maxspeed",
-        "source:maxspeed",
-    )
-    for key in keys:
+def free_speed(tags: Tags, direction: str) -> Speed | None:
+    """A way's speed for cars in one direction, or None if it is not tagged."""
+    keys = [
+        key
+        for stem in ("maxspeed:motorcar", "maxspeed", "maxspeed:lanes", "maxspeed:type")
+        for key in (f"{stem}:{direction}", stem)
+    ]
+    for key in (*keys, "zone:maxspeed", "source:maxspeed", "zone:traffic"):
         if tags.get(key) == "none":
-            return _UNLIMITED.get(tags["highway"], _UNLIMITED_ELSEWHERE), True
+            return Speed(_UNLIMITED.get(tags["highway"], _UNLIMITED_ELSEWHERE), assumed=True)
         if key in tags and (speed := parse_speed(tags[key])):
-            return speed, False
-    return None, True
+            return speed
+    return None

@@ -1,30 +1,24 @@
-"""Import passes that turn ways into roads, and find where the network ends."""
+"""Import passes that turn ways into roads."""
 
-import re
 from collections import Counter
 from collections.abc import Iterator
 from itertools import groupby, pairwise
 
 import numpy as np
-import shapely
 from scipy import sparse
 
 from geotraffic.importers.osm.access import barrier_uses
-from geotraffic.importers.osm.carriageways import Carriageway, carriageways
+from geotraffic.importers.osm.carriageways import Carriageway, car_rank, carriageways
 from geotraffic.importers.osm.controls import is_control
 from geotraffic.importers.osm.extract import Way
+from geotraffic.importers.osm.keys import is_read
 from geotraffic.importers.osm.streets import Road, Streets
-from geotraffic.model.facilities import FACILITIES
-from geotraffic.model.geometry import Plane, ground_steps
-from geotraffic.model.uses import CAR, EVERYONE
+from geotraffic.model.geometry import ground_steps
+from geotraffic.model.uses import EVERYONE
 
 _Directions = tuple[Carriageway | None, Carriageway | None]
 
-_TELLING = re.compile(  # the keys that can bear on a carriageway
-    "way|junction|lanes|turn|maxspeed|access|vehicle|motorcar|bus|psv|hov|hgv"
-)
 _ISLAND_SHARE = 0.1  # a piece smaller than this share of the largest is left out
-_EDGE_MARGIN = 60.0  # metres from the boundary within which a dead end may be a cut
 
 
 def split_ways(streets: Streets, drive_on: str) -> None:
@@ -35,11 +29,14 @@ def split_ways(streets: Streets, drive_on: str) -> None:
         return
     drawn = [node for _, nodes, _ in runs for node in nodes]
     breaks = {node for node, count in Counter(drawn).items() if count > 1}
+    breaks.update(streets.cut)
     breaks.update(node for restriction in extract.restrictions for node in restriction.via_nodes)
     breaks.update(
         node
         for node, tags in extract.node_tags.items()
-        if is_control(tags) or barrier_uses(tags) != EVERYONE
+        if is_control(tags)
+        or tags.get("railway") == "level_crossing"
+        or barrier_uses(tags) != EVERYONE
     )
     steps = ground_steps(np.array([extract.points[node] for node in drawn]))
     distance = np.concatenate([[0], np.cumsum(steps)]).tolist()
@@ -67,9 +64,9 @@ def _open_runs(streets: Streets, drive_on: str) -> Iterator[tuple[Way, list[int]
     points = streets.extract.points
     known: dict[tuple[tuple[str, str], ...], _Directions] = {}
     for way in streets.extract.ways:
-        key = tuple(item for item in way.tags.items() if _TELLING.search(item[0]))
+        key = tuple(item for item in way.tags.items() if is_read(item[0]))
         if key not in known:
-            known[key] = carriageways(way.tags, drive_on)
+            known[key] = carriageways(dict(key), drive_on)
         if known[key] == (None, None):
             streets.counts["closed_ways"] += 1
             streets.extract.other_ends.update((way.nodes[0], way.nodes[-1]))
@@ -79,8 +76,8 @@ def _open_runs(streets: Streets, drive_on: str) -> Iterator[tuple[Way, list[int]
         streets.counts["clipped_ways"] += len(runs) > 1
         for index, run in enumerate(runs):
             if run[0] in points:
-                streets.cut.update(run[:1] if index else ())
-                streets.cut.update(run[-1:] if index < len(runs) - 1 else ())
+                for end in run[: index > 0] + run[-1:] * (index < len(runs) - 1):
+                    streets.cut[end] = max(streets.cut.get(end, 0), *map(car_rank, known[key]))
                 if len(run) > 1:
                     yield way, run, known[key]
 
@@ -109,26 +106,3 @@ def drop_islands(streets: Streets) -> None:
     streets.counts["islands"] = int((~kept).sum())
     streets.counts["separate_networks"] = int(kept.sum()) if kept.sum() > 1 else 0
     streets.remove({streets.roads[index] for index in np.flatnonzero(~kept[piece])})
-
-
-def find_gateways(streets: Streets) -> None:
-    """Mark the dead ends at which a main road leaves the extract."""
-    extract, nodes = streets.extract, streets.nodes()
-    points = np.array([extract.points[node] for node in nodes])
-    plane = Plane.around(points, 4326)
-    covered = shapely.convex_hull(shapely.multipoints(points))
-    if extract.boundary is not None:
-        covered = covered.intersection(extract.boundary)
-    interior = shapely.transform(covered, plane.metres).buffer(-_EDGE_MARGIN)
-    inside = shapely.contains_xy(interior, *plane.metres(points).T).tolist()
-    for node, is_inside in zip(nodes, inside, strict=True):
-        arms = streets.arms(node)
-        if len(arms) != 1 and streets.leaving[node] and streets.entering[node]:
-            continue
-        rank = max(FACILITIES[r.traits.facility_type].rank * (r.traits.uses & CAR) for r in arms)
-        stops_dead = rank > FACILITIES["tertiary"].rank or arms[0].twin is None
-        leaves = node in streets.cut or not is_inside
-        if rank >= FACILITIES["tertiary_link"].rank and (
-            leaves or (stops_dead and node not in extract.other_ends)
-        ):
-            streets.gateways.add(node)

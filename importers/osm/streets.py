@@ -30,6 +30,10 @@ class Road:
     twin: "Road | None" = None
     """The other direction."""
     sign: str = ""
+    meter: int | None = None
+    """The node of a signal that meters it."""
+    pockets: tuple[float, float] | None = None
+    """Metres of turning pocket at its end, on the left and the right; NaN for none."""
     copy_of: "Road | None" = None
     exits: "dict[Road, int]" = field(default_factory=dict)
     """The roads that it leads into, each with the classes that may take it."""
@@ -48,8 +52,8 @@ class Streets:
         self.roads: list[Road] = []
         self.leaving: dict[int, list[Road]] = defaultdict(list)
         self.entering: dict[int, list[Road]] = defaultdict(list)
-        self.cut: set[int] = set()
-        """Nodes at which a way was clipped."""
+        self.cut: dict[int, int] = {}
+        """By node at which a way was clipped: the highest rank among such ways that cars use."""
         self.gateways: set[int] = set()
         self.control: dict[int, str] = {}
         """By node: its `ctrl_type`, where the data gives one."""
@@ -75,6 +79,8 @@ class Streets:
 
     def merge(self, node: int, into: int) -> None:
         """Move the ends of roads from one node to another."""
+        if node in self.gateways:
+            self.gateways.add(into)
         for road in self.leaving.pop(node, []):
             road.tail = into
             self.leaving[into].append(road)
@@ -131,7 +137,9 @@ class Streets:
         one, other = (self.onward(road) for road in entering)
         return bool(one and other) and not (len(one) == len(other) == 1 and one != other)
 
-    def ahead(self, first: Iterable[Road], limit: float) -> Iterator[tuple[float, Road]]:
+    def ahead(
+        self, first: Iterable[Road], limit: float, *, past_junctions: bool = True
+    ) -> Iterator[tuple[float, Road]]:
         """Roads that end within `limit` metres when driving on from `first`, nearest first."""
         queue = [(road.length, index, road) for index, road in enumerate(first)]
         heapq.heapify(queue)
@@ -139,10 +147,25 @@ class Streets:
         while queue and queue[0][0] <= limit:
             distance, _, road = heapq.heappop(queue)
             yield distance, road
+            if not past_junctions and self.is_junction(road.head):
+                continue
             for other in self.onward(road):
                 if other not in seen:
                     seen.add(other)
                     heapq.heappush(queue, (distance + other.length, len(seen), other))
+
+    def behind(self, last: Iterable[Road], limit: float) -> Iterator[int]:
+        """Nodes from which one drives to the end of `last` within `limit` metres."""
+        pending = [(road.length, road) for road in last]
+        seen = {road for _, road in pending}
+        while pending:
+            distance, road = pending.pop()
+            if distance <= limit:
+                yield road.tail
+                before = [r for r in self.entering[road.tail] if r not in seen]
+                before = [r for r in before if road in self.onward(r)]
+                seen.update(before)
+                pending += [(distance + other.length, other) for other in before]
 
     def is_near(self, node: int, limit: float, wanted: Callable[[int], bool]) -> bool:
         """Whether a wanted node lies within `limit` metres along the streets, in any direction."""

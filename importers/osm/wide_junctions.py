@@ -53,10 +53,10 @@ def _crosses_median(streets: Streets, stretch: _Stretch) -> bool:
     )
 
 
-def _joins(streets: Streets, stretch: _Stretch, members: set[int]) -> bool:
+def _joins(streets: Streets, stretch: _Stretch, members: set[int], lit: set[int]) -> bool:
     """Whether the fork at the end of a stretch belongs to the junction at its start."""
     fork = stretch.nodes[-1]
-    is_lit = streets.control.get(fork) == "signal"
+    is_lit = fork in lit
     if not is_lit and any(road.traits.ring for road in streets.arms(fork)):
         return False
     if stretch.length <= (_BOTH_LIT if is_lit else _TOUCHING) or _crosses_median(streets, stretch):
@@ -65,10 +65,10 @@ def _joins(streets: Streets, stretch: _Stretch, members: set[int]) -> bool:
     return len(corners) > 1 and streets.is_junction(fork)
 
 
-def find_wide_junctions(streets: Streets) -> None:
-    """Gather the nodes that share a controller, joining the closest first."""
+def gathered(streets: Streets, lit: set[int]) -> Iterator[set[int]]:
+    """The sets of nodes that share a controller with `lit` nodes. The closest join first."""
     points = streets.extract.points
-    group = {node: {node} for node, control in streets.control.items() if control == "signal"}
+    group = {node: {node} for node in sorted(lit)}
     growing = True
     while growing:
         growing = False
@@ -76,17 +76,18 @@ def find_wide_junctions(streets: Streets) -> None:
         for stretch in sorted(stretches, key=lambda stretch: stretch.length):
             ours, fork = group[stretch.nodes[0]], stretch.nodes[-1]
             theirs = group.get(fork, {fork})
-            if theirs is not ours and _joins(streets, stretch, ours):
+            if theirs is not ours and _joins(streets, stretch, ours, lit):
                 width = max(ELLIPSOID.inv(*points[a], *points[b])[2] for a in ours for b in theirs)
                 if width <= _WIDEST:
                     ours |= theirs
                     group.update(dict.fromkeys(theirs, ours))
                     growing = True
     for node, forks in group.items():
-        if len(forks) > 1 and node == min(forks):
+        if len(forks) == 1:
+            yield forks
+        elif node == min(forks):
             inner = [s for fork in forks for s in _stretches(streets, fork) if s.nodes[-1] in forks]
-            streets.wide_junctions.append(forks.union(*(stretch.nodes for stretch in inner)))
-            streets.control.update(dict.fromkeys(streets.wide_junctions[-1], "signal"))
+            yield forks.union(*(stretch.nodes for stretch in inner))
 
 
 def merge_wide_junctions(streets: Streets) -> None:

@@ -1,6 +1,8 @@
 """Small OpenStreetMap files, drawn in metres."""
 
 import math
+import xml.etree.ElementTree as ET
+from itertools import zip_longest
 from xml.sax.saxutils import quoteattr
 
 from geotraffic.importers.sources import read_source
@@ -94,3 +96,58 @@ def bans(study, use="car"):
 
 def counted(study, topic):
     return study.notes.loc[study.notes["topic"] == topic, "count"].sum()
+
+
+def plain(tags):
+    """Keywords as OSM's keys."""
+    return {key.replace("__", ":").rstrip("_"): value for key, value in tags.items() if value}
+
+
+def overpass_elements(sketch, out):
+    """A sketch as Overpass lists it in JSON, after `out body` or `out geom`."""
+    places = {
+        number: dict(zip(("lon", "lat"), (round(x, 7) for x in sketch.degrees(point)), strict=True))
+        for point, number in sketch.ids.items()
+    }
+    bare = [{"type": "node", "id": number, **place} for number, place in places.items()]
+    found = [
+        node | {"tags": plain(sketch.node_tags[point])}
+        for node, point in zip(bare, sketch.ids, strict=True)
+        if sketch.node_tags[point] or "geom" not in out
+    ]
+    for number, (nodes, tags) in enumerate(sketch.ways, 1):
+        found.append({"type": "way", "id": number, "tags": plain(tags)})
+        found[-1] |= {} if "without ids" in out else {"nodes": nodes}
+        found[-1] |= {"geometry": [places[node] for node in nodes]} if "geom" in out else {}
+    for number, (members, tags) in enumerate(sketch.relations, 1):
+        members = [dict(zip(("type", "ref", "role"), own, strict=True)) for own in members]
+        found.append({"type": "relation", "id": number, "members": members, "tags": plain(tags)})
+    return found + bare * (out == "skel again")
+
+
+def overpass_xml(elements):
+    """Those elements as Overpass writes them in XML."""
+    root = ET.Element("osm", version="0.6", generator="Overpass API")
+
+    def add(parent, name, values):
+        simple = {key: str(v) for key, v in values.items() if not isinstance(v, dict | list)}
+        return ET.SubElement(parent, name, simple)
+
+    for own in elements:
+        item = add(root, own["type"], {key: v for key, v in own.items() if key != "type"})
+        for ref, place in zip_longest(own.get("nodes", []), own.get("geometry", [])):
+            add(item, "nd", ({"ref": ref} if ref else {}) | (place or {}))
+        for member in own.get("members", []):
+            add(item, "member", member)
+        for key, value in own.get("tags", {}).items():
+            add(item, "tag", {"k": key, "v": value})
+    return ET.tostring(root, "unicode")
+
+
+def controls(study):
+    kinds = study.nodes["ctrl_type"]
+    return sorted(kinds[kinds != "none"])
+
+
+def note(study, topic):
+    return " ".join(study.notes.loc[study.notes["topic"] == topic, "note"])

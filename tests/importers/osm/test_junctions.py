@@ -4,15 +4,10 @@ import pytest
 
 import geotraffic as gt
 
-from support.sketch import LONDON, Sketch, bans, counted, crossroads, turns
+from support.sketch import LONDON, Sketch, bans, controls, counted, crossroads, turns
 
 STOP_LINES = [(0, -15), (15, 0), (0, 15), (-15, 0)]
 CORNERS = [(8, -8), (8, 8), (-8, 8), (-8, -8)]
-
-
-def controls(study):
-    kinds = study.nodes["ctrl_type"]
-    return sorted(kinds[kinds != "none"])
 
 
 @pytest.mark.parametrize("lit", [[(0, 0)], STOP_LINES, STOP_LINES[:1], [(0, 0), *STOP_LINES]])

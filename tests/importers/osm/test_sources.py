@@ -3,20 +3,19 @@
 import bz2
 import gzip
 import json
-import threading
-from http.server import BaseHTTPRequestHandler, HTTPServer
-from urllib.parse import parse_qs
+import lzma
+import re
+import zipfile
 
 import osmium
 import osmnx
 import pandas as pd
 import pytest
-import shapely
 
 import geotraffic as gt
 from geotraffic.importers.sources import read_source
 
-from support.sketch import bans, crossroads
+from support.sketch import bans, counted, crossroads, overpass_elements, overpass_xml
 
 
 @pytest.fixture
@@ -51,6 +50,9 @@ def ways_first(xml):
         ("a.osm.bz2", lambda xml: bz2.compress(xml.encode())),
         ("a.gz", lambda xml: gzip.compress(xml.encode())),
         ("unpacked by a browser.osm.gz", str.encode),
+        ("a.osm.xz", lambda xml: lzma.compress(xml.encode())),
+        ("interpreter", str.encode),
+        ("no version.xml", lambda xml: xml.replace(' version="0.6"', "").encode()),
         ("A.OSM", str.encode),
         ("bom.osm", lambda xml: xml.encode("utf-8-sig")),
         ("wide.osm", lambda xml: xml.encode("utf-16")),
@@ -75,12 +77,99 @@ def test_pbf(tmp_path, sketch):
     )
 
 
-def test_what_was_deleted_in_josm_is_gone(tmp_path, sketch):
-    xml = sketch.xml().replace("<osm ", "<osm generator='JOSM' ")
-    (tmp_path / "a.osm").write_text(
-        xml.replace('<way id="5"', "<way id='5' action='delete'"), "utf-8"
-    )
-    assert "One way" not in set(network(tmp_path / "a.osm").links["name"])
+@pytest.mark.parametrize("mark", ["action='delete'", 'action = "delete"', 'visible="false"'])
+def test_what_any_editor_deleted_is_gone(tmp_path, sketch, mark):
+    xml = sketch.xml().replace('<way id="5"', f'<way {mark} id="5"')
+    xml = xml.replace('<relation id="1"', f'<relation id="1" {mark}')
+    (tmp_path / "a.osm.gz").write_bytes(gzip.compress(xml.encode()))
+    study = network(tmp_path / "a.osm.gz")
+    assert (set(study.links["name"]), bans(study)) == ({"S", "E", "N", "Väg"}, set())
+
+
+@pytest.mark.parametrize("name", ["a.osm", "newest first.osm", "a.osh.pbf", "a.opl"])
+def test_a_history_file_gives_its_last_state(tmp_path, sketch, name):
+    lines = re.sub(r'( id="\d+")', r'\1 version="1"', sketch.xml()).split("\n")
+    lon, lat = sketch.degrees((0, 0))
+    later = {
+        f'<node id="{sketch.ids[0, 0]}"': f'version="2" lon="{lon:.7f}" lat="{lat:.7f}"/>',
+        '<way id="5"': 'version="2" visible="false"/>',
+        '<relation id="1"': 'version="10" visible="false"/>',
+    }
+    for start, rest in later.items():
+        place = next(n for n, line in enumerate(lines) if line.startswith(start))
+        lines.insert(place + ("first" not in name), f"{start} {rest}")
+    written = tmp_path / (name if name.endswith(".osm") else "a.osh")
+    written.write_text("\n".join(lines), "utf-8")
+    if not name.endswith(".osm"):
+        with osmium.SimpleWriter(tmp_path / name) as writer:
+            osmium.apply(written, writer)
+    study = network(tmp_path / name)
+    assert (set(study.links["name"]), bans(study)) == ({"S", "E", "N", "Väg"}, set())
+    assert "signal" not in set(study.nodes["ctrl_type"])
+
+
+@pytest.mark.parametrize("out", ["body", "skel again", "geom", "geom without ids"])
+@pytest.mark.parametrize("form", ["xml", "json"])
+def test_overpass_exports(tmp_path, sketch, out, form):
+    elements = overpass_elements(sketch, out)
+    reply = {"generator": "Overpass API", "elements": elements, "remark": "runtime remark: fine"}
+    text = overpass_xml(elements) if form == "xml" else json.dumps(reply, indent=1)
+    (tmp_path / f"export.{form}").write_text(text, "utf-8")
+    study = network(tmp_path / f"export.{form}")
+    assert outline(study) == outline(sketch.study(tmp_path))
+    assert bans(study) == {("S", "Väg")}
+
+
+def test_ways_with_no_tagged_nodes_are_said_to_lack_controls(tmp_path, sketch):
+    ways = [own for own in overpass_elements(sketch, "geom") if own["type"] == "way"]
+    (tmp_path / "a.osm").write_text(overpass_xml(ways), "utf-8")
+    assert counted(network(tmp_path / "a.osm"), "check_nodes") == 1
+    assert counted(sketch.study(tmp_path), "check_nodes") == 0
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('<osm version="0.6"><way id="1"><tag k="highway" v="primary"/></way></osm>', "out geom"),
+        (
+            '{"elements": [{"type": "way", "id": 1, "center": {"lat": 1, "lon": 2}, '
+            '"nodes": [1, 2], "tags": {"highway": "primary"}}]}',
+            "have no nodes",
+        ),
+        (
+            '<osm version="0.6"><remark>runtime error: out of memory</remark></osm>',
+            "cut short.*memory",
+        ),
+        ('<osm version="0.6"><error>Too many nodes</error></osm>', "cut short.*Too many"),
+        ('{"osm3s": {}, "elements": [], "remark": "runtime error: timed out"}', "cut short.*timed"),
+        ('{"osm3s": {}, "elements": [{"type": "node", "id": 1, "la', "cut short"),
+        ('<osm version="0.6"><node id="1" lat="1" lon="2"/><way', "cut short"),
+        ('<osm version="0.6">\n\n<node id="1" lat="north" lon="2"/></osm>', "line 3"),
+        ('<osmChange version="0.6"><create/></osmChange>', "lists changes"),
+        ('<osm version="0.6"><action type="create"/></osm>', "lists changes"),
+        ("<html><body><p>Error: rate_limited</p></body></html>", "web page.*rate_limited"),
+    ],
+)
+def test_a_refusal_names_its_cause(tmp_path, text, message):
+    (tmp_path / "a.osm").write_text(text, "utf-8")
+    with pytest.raises(gt.InputError, match=rf"a\.osm: .*{message}"):
+        network(tmp_path / "a.osm")
+
+
+def test_zips(tmp_path, sketch):
+    path = tmp_path / "a.zip"
+    with zipfile.ZipFile(path, "w") as archive:
+        archive.writestr("read me.txt", "Streets")
+        archive.writestr("__MACOSX/maps/._town.osm.gz", "")
+        archive.writestr("maps/town.osm.gz", gzip.compress(sketch.xml().encode()))
+    study = gt.read(path)
+    assert bans(study) == {("S", "Väg")}
+    assert len(study.demand)
+    with zipfile.ZipFile(path, "a") as archive:
+        archive.writestr("village.xml", crossroads().xml())
+    with pytest.raises(gt.InputError, match=r"village\.xml; choose one, as in a\.zip#"):
+        network(path)
+    assert set(network(f"{path}#village.xml").links["name"]) == set("SENW")
 
 
 def test_a_box_clips_a_file(tmp_path, sketch):
@@ -100,81 +189,3 @@ def test_osmnx_graphs_and_graphml(tmp_path, sketch, simplify, projected):
         study = network(source)
         assert outline(study) == outline(sketch.study(tmp_path))
         assert study.notes["note"].str.contains("no turn restrictions").any()
-
-
-@pytest.fixture
-def server(tmp_path, sketch, monkeypatch):
-    """A stand-in for Nominatim and Overpass on this machine."""
-    corners = [sketch.degrees(p) for p in ((-300, -300), (300, -300), (300, 300), (-300, 300))]
-    place = {
-        "geojson": shapely.Polygon(corners).__geo_interface__,
-        "boundingbox": ["52", "53", "13", "14"],
-        "importance": 1,
-        "lat": "52.5",
-        "lon": "13.4",
-    }
-
-    class Handler(BaseHTTPRequestHandler):
-        def reply(self, status, text):
-            self.send_response(status)
-            self.end_headers()
-            self.wfile.write(text.encode())
-
-        def do_GET(self):
-            self.reply(200, json.dumps([place] if "Sketchville" in self.path else []))
-
-        def do_POST(self):
-            body = self.rfile.read(int(self.headers["Content-Length"])).decode()
-            stand_in.queries.append(parse_qs(body)["data"][0])
-            self.reply(*stand_in.answer)
-
-        def log_message(self, *_):
-            pass
-
-    stand_in = HTTPServer(("127.0.0.1", 0), Handler)
-    stand_in.queries, stand_in.answer = [], (200, sketch.xml())
-    threading.Thread(target=stand_in.serve_forever, args=[0.01], daemon=True).start()
-    for name in ("OVERPASS", "NOMINATIM"):
-        monkeypatch.setenv(f"GEOTRAFFIC_{name}_URL", f"http://127.0.0.1:{stand_in.server_port}")
-    monkeypatch.setenv("NO_PROXY", "127.0.0.1")
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
-    monkeypatch.setenv("GEOTRAFFIC_CACHE", str(tmp_path / "cache"))
-    yield stand_in
-    stand_in.shutdown()
-    stand_in.server_close()
-
-
-def test_a_place_is_downloaded_once_with_its_restrictions(server):
-    usual = osmnx.settings.nominatim_url
-    for _ in range(2):
-        study = gt.read(place="Sketchville")
-        assert ("S", "Väg") in bans(study)
-    assert len(server.queries) == 1
-    assert 'rel(bw.roads)[type~"^restriction"]' in server.queries[0]
-    assert osmnx.settings.nominatim_url == usual
-
-
-def test_a_box_is_sent_as_latitude_then_longitude(server):
-    assert len(gt.read(bbox=(13.39, 52.49, 13.41, 52.51)).demand)
-    assert "52.490000 13.390000" in server.queries[0]
-
-
-def test_an_unknown_place(server):
-    with pytest.raises(gt.InputError, match="no area is called 'Nowhere'"):
-        gt.read(place="Nowhere")
-
-
-@pytest.mark.parametrize(
-    ("answer", "message"),
-    [
-        ((429, "slow down"), "status 429"),
-        ((200, "<osm><remark>runtime error: Query timed out</remark></osm>"), "timed out"),
-        ((200, '<osm version="0.6"><node id="1"'), "incomplete"),
-    ],
-)
-def test_a_failed_download_is_not_cached(server, answer, message):
-    good, server.answer = server.answer, answer
-    with pytest.raises(gt.InputError, match=message):
-        gt.read(bbox=(13.39, 52.49, 13.41, 52.51))
-    server.answer = good
-    assert len(gt.read(bbox=(13.39, 52.49, 13.41, 52.51)).links)

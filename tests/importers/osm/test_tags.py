@@ -3,7 +3,6 @@
 import pytest
 
 import geotraffic as gt
-from geotraffic.importers.osm.conditions import in_peak
 from geotraffic.importers.osm.region import driving_side
 
 from support.sketch import BERLIN, LONDON, Sketch
@@ -174,25 +173,6 @@ def test_defaults_are_recorded(tmp_path):
     row = directions(tmp_path, lanes="plenty")["east"]
     assert row.assumed == "lanes,free_speed,capacity"
     assert row.length == pytest.approx(300, rel=0.005)
-
-
-@pytest.mark.parametrize(
-    ("condition", "applies"),
-    [
-        ("(Mo-Fr 07:00-09:00)", True),
-        ("(16:00-18:30)", True),
-        ("(22:00-06:00)", False),
-        ("(22:00-09:00)", True),
-        ("(Su 00:00-24:00; Mo-Fr 10:00-12:00)", False),
-        ("(00:00-24:00)", True),
-        ("Mo-Sa", True),
-        ("wet", False),
-        ("(weight>7.5)", False),
-        ("(2020 Mar 02-2020 May 10)", False),
-    ],
-)
-def test_conditions(condition, applies):
-    assert in_peak(condition) is applies
 
 
 @pytest.mark.parametrize(

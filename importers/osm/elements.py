@@ -1,0 +1,216 @@
+"""OSM data that osmium would misread, as the plain XML that it reads rightly.
+
+That is Overpass's JSON and its ways with their own geometry, files with an object's several
+versions, and an editor's file with what its user deleted.
+"""
+
+import json
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+from xml.parsers import expat
+from xml.sax.saxutils import quoteattr
+
+import osmium
+
+from geotraffic.model.errors import InputError
+
+_KINDS = ("node", "way", "relation")
+_Point = tuple[float, float]
+_CONTROL_CHARACTERS = dict.fromkeys([*range(32), 0xFFFE, 0xFFFF, *range(0xD800, 0xE000)], " ")
+_LONGEST_TEXT = 255
+
+
+@dataclass(slots=True)
+class Element:
+    """One version of a node, a way or a relation."""
+
+    kind: str
+    id: int
+    version: int | None = None
+    deleted: bool = False
+    point: _Point | None = None
+    tags: dict[str, str] = field(default_factory=dict)
+    nodes: list[tuple[int | None, _Point | None]] = field(default_factory=list)
+    """A way's nodes, each with its id, its position or both."""
+    members: list[tuple[str, int, str]] = field(default_factory=list)
+    """Kind, id and role."""
+
+
+def refuse_if_cut_short(remark: str) -> None:
+    """Overpass reports running out of time or memory inside an otherwise good reply."""
+    said = " ".join(remark.split())[:200]
+    if said and not said.startswith("runtime remark"):
+        raise InputError(
+            f"the server's reply was cut short, and is incomplete ({said}); "
+            "ask again for a smaller area, or with a longer timeout"
+        )
+
+
+def _point(values: Mapping[str, Any] | None) -> _Point | None:
+    if not values or values.get("lon") is None or values.get("lat") is None:
+        return None
+    lon, lat = float(values["lon"]), float(values["lat"])
+    if not (math.isfinite(lon + lat) and abs(lon) <= 180 and abs(lat) <= 90):
+        raise ValueError(f"{lon}, {lat} is no longitude and latitude")
+    return lon, lat
+
+
+def _element(kind: str, values: Mapping[str, Any]) -> Element:
+    version = values.get("version")
+    return Element(
+        kind,
+        int(values["id"]),
+        None if version is None else int(version),
+        values.get("action") == "delete" or values.get("visible") in ("false", False),
+        _point(values) if kind == "node" else None,
+    )
+
+
+def json_elements(data: bytes) -> Iterator[Element]:
+    """From the JSON of Overpass or of OSM's own API."""
+    reply = json.loads(data)
+    refuse_if_cut_short(str(reply.get("remark") or ""))
+    for values in reply["elements"]:
+        refuse_if_cut_short(str(values.get("error") or ""))
+        if values.get("type") not in _KINDS:
+            continue
+        element = _element(values["type"], values)
+        element.tags = {key: str(value) for key, value in (values.get("tags") or {}).items()}
+        refs, points = values.get("nodes") or [], list(map(_point, values.get("geometry") or []))
+        refs = [int(ref) for ref in refs] or [None] * len(points)
+        element.nodes = list(zip(refs, points or [None] * len(refs), strict=True))
+        element.members = [
+            (member["type"], int(member["ref"]), str(member.get("role", "")))
+            for member in values.get("members") or []
+        ]
+        yield element
+
+
+def xml_elements(data: bytes) -> list[Element]:
+    """From XML. A line that is at fault is named."""
+    found: list[Element] = []
+    within: list[str] = []
+    remark: list[str] = []
+
+    def start(name: str, values: dict[str, str]) -> None:
+        parent = within[-1] if within else ""
+        within.append(name)
+        if name == "action" and parent == "osm":
+            raise InputError("it lists changes to OSM, and not the map; give an extract")
+        if name in _KINDS and len(within) == 2:
+            found.append(_element(name, values))
+        elif parent not in _KINDS or len(within) != 3:
+            return
+        elif name == "tag":
+            found[-1].tags[values["k"]] = values["v"]
+        elif name == "nd":
+            found[-1].nodes.append(
+                (int(values["ref"]) if "ref" in values else None, _point(values))
+            )
+        elif name == "member":
+            found[-1].members.append((values["type"], int(values["ref"]), values.get("role", "")))
+
+    def text(words: str) -> None:
+        if within[-1:] in (["remark"], ["error"]):
+            remark.append(words)
+
+    def end(_: str) -> None:
+        if within.pop() in ("remark", "error"):
+            refuse_if_cut_short("".join(remark))
+            remark.clear()
+
+    def entity(*_: object) -> None:
+        raise ValueError("it declares XML entities")
+
+    parser = expat.ParserCreate()
+    parser.StartElementHandler, parser.EndElementHandler = start, end
+    parser.CharacterDataHandler, parser.EntityDeclHandler = text, entity
+    try:
+        parser.Parse(data, True)
+    except InputError:
+        raise
+    except KeyError as error:
+        raise ValueError(f"line {parser.CurrentLineNumber} lacks {error}") from None
+    except (ValueError, LookupError) as error:
+        raise ValueError(f"line {parser.CurrentLineNumber}: {error}") from None
+    except expat.ExpatError as error:
+        raise ValueError(str(error)) from None
+    return found
+
+
+def osmium_elements(source: Any) -> Iterator[Element]:
+    """From any file that osmium reads."""
+    kinds = {kind[0]: kind for kind in _KINDS}
+
+    def place(at: Any) -> _Point | None:
+        return (at.lon, at.lat) if at.valid() else None
+
+    item: Any
+    for item in osmium.FileProcessor(source, osmium.osm.OBJECT & ~osmium.osm.AREA):
+        element = Element(kinds[item.type_str()], item.id, item.version or None, not item.visible)
+        element.tags = {tag.k: tag.v for tag in item.tags}
+        if item.is_node():
+            element.point = place(item.location)
+        elif item.is_way():
+            element.nodes = [(node.ref, place(node.location)) for node in item.nodes]
+        else:
+            element.members = [(kinds[own.type], own.ref, own.role) for own in item.members]
+        yield element
+
+
+def latest(elements: Iterable[Element]) -> list[Element]:
+    """The last state of each object that still exists, with every way's nodes as objects."""
+    found: dict[tuple[str, int], Element] = {}
+    for new in elements:
+        old = found.get((new.kind, new.id))
+        if old and old.version and new.version and old.version != new.version:
+            new = max(old, new, key=lambda element: element.version or 0)
+        elif old:  # Overpass prints an object again, with less or more of it
+            new.tags, new.nodes = new.tags or old.tags, _fuller(new.nodes, old.nodes)
+            new.point, new.members = new.point or old.point, new.members or old.members
+            new.deleted |= old.deleted
+        found[new.kind, new.id] = new
+
+    nodes = {number: own for (kind, number), own in found.items() if kind == "node"}
+    ways = [own for own in found.values() if own.kind == "way" and not own.deleted]
+    numbers = {own.point: number for number, own in nodes.items() if own.point}
+    fresh = max([0, *nodes, *(ref or 0 for way in ways for ref, _ in way.nodes)])
+    for way in ways:
+        for place, (ref, point) in enumerate(way.nodes):
+            if ref is None:  # ways that come without their nodes' ids meet where they touch
+                fresh += 1
+                ref = numbers.setdefault(point, fresh) if point else fresh
+                way.nodes[place] = ref, point
+            if point:
+                node = nodes.setdefault(ref, Element("node", ref))
+                node.point = node.point or point
+    relations = [own for own in found.values() if own.kind == "relation"]
+    placed = [nodes[number] for number in sorted(nodes) if nodes[number].point]
+    return [own for own in (*placed, *ways, *relations) if not own.deleted]
+
+
+def _fuller(one: list[Any], other: list[Any]) -> list[Any]:
+    return max(one, other, key=lambda nodes: sum((ref is not None) + bool(p) for ref, p in nodes))
+
+
+def plain_osm(elements: Iterable[Element]) -> bytes:
+    """As XML."""
+
+    def quoted(text: str) -> str:
+        return quoteattr(text[:_LONGEST_TEXT].translate(_CONTROL_CHARACTERS))
+
+    lines = ['<osm version="0.6">']
+    for own in elements:
+        place = ' lon="{:.7f}" lat="{:.7f}"'.format(*own.point) if own.point else ""
+        lines.append(f'<{own.kind} id="{own.id}"{place}>')
+        lines += [f'<nd ref="{ref}"/>' for ref, _ in own.nodes if own.kind == "way"]
+        lines += [
+            f'<member type="{kind}" ref="{ref}" role={quoted(role)}/>'
+            for kind, ref, role in own.members
+            if own.kind == "relation" and kind in _KINDS
+        ]
+        lines += [f"<tag k={quoted(key)} v={quoted(value)}/>" for key, value in own.tags.items()]
+        lines.append(f"</{own.kind}>")
+    return "\n".join([*lines, "</osm>"]).encode()

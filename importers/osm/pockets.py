@@ -1,0 +1,102 @@
+"""Turning lanes at junctions: pockets, and the lane in the middle of a two-way road."""
+
+import math
+from statistics import fmean
+
+import numpy as np
+import pandas as pd
+
+from geotraffic.importers.osm.lanes import OTHER
+from geotraffic.importers.osm.streets import Road, Streets, same_street
+from geotraffic.model.arrays import Floats, Ints
+from geotraffic.model.facilities import FACILITIES
+from geotraffic.model.uses import CAR
+
+_SIDES = ("left", "right")
+_LONGEST = 400.0  # metres; a longer turning lane counts as full length
+
+
+def _turning_lanes(arrows: str, side: str, drive_on: str) -> int:
+    """How many lanes lead only to one side."""
+    lanes = arrows.replace("reverse", OTHER[drive_on]).split("|")
+    return sum(all(side in a and "merge" not in a for a in lane.split(";")) for lane in lanes)
+
+
+def _width(road: Road) -> int:
+    traits = road.traits
+    return max(traits.lanes + traits.centre_lane, traits.turn_lanes.count("|") + 1)
+
+
+def _before(streets: Streets, road: Road) -> Road | None:
+    """The road that runs on into this one."""
+    feeding = [other for other in streets.entering[road.tail] if road in other.exits]
+    feeding = [other for other in feeding if other.tail != road.head]
+    own = feeding if len(feeding) < 2 else [r for r in feeding if same_street(r, road)]
+    return own[0] if len(own) == 1 else None
+
+
+def measure_pockets(streets: Streets, drive_on: str) -> None:
+    """Follow each turning lane back to where the road widens for it."""
+    for road in streets.roads:
+        if road.traits.turn_lanes and not FACILITIES[road.traits.facility_type].freeway:
+            road.pockets = _pockets(streets, road, drive_on)
+
+
+def _pockets(streets: Streets, road: Road, drive_on: str) -> tuple[float, float]:
+    """Where the arrows do not show on which side a lane begins, it is the opposed turn's."""
+    remaining = {side: _turning_lanes(road.traits.turn_lanes, side, drive_on) for side in _SIDES}
+    lengths: dict[str, list[float]] = {side: [] for side in _SIDES}
+    distance, width = road.length, _width(road)
+    while distance < _LONGEST and streets.control.get(road.tail) != "signal":
+        if (before := _before(streets, road)) is None:
+            break
+        is_junction, arrows = streets.is_junction(road.tail), before.traits.turn_lanes
+        for side in (OTHER[drive_on], drive_on):
+            runs_on = _turning_lanes(arrows, side, drive_on) if arrows and not is_junction else 0
+            runs_on = max(runs_on, before.traits.centre_lane and side != drive_on)
+            begun = max(min(remaining[side] - runs_on, width - _width(before)), 0)
+            lengths[side] += [distance] * begun
+            remaining[side], width = remaining[side] - begun, width - begun
+        if is_junction:
+            break
+        road, distance = before, distance + max(before.length, 1)
+    left, right = (
+        fmean(lengths[s]) if lengths[s] and not remaining[s] else math.nan for s in _SIDES
+    )
+    return left, right
+
+
+def pocket_lengths(roads: list[Road], inbound: Ints, kinds: pd.Series) -> Floats:
+    """By movement, from its approach's row and its `type`: metres, or NaN at full length."""
+    sides = np.full((len(roads), 2), np.nan)
+    for row, road in enumerate(roads):
+        if road.pockets:
+            sides[row] = road.pockets
+    lengths = np.full(len(inbound), np.nan)
+    rows = np.flatnonzero(~np.isnan(sides).all(axis=1)[inbound])
+    for column, side in enumerate(_SIDES):
+        own = rows[(kinds.iloc[rows] == side).to_numpy()]
+        lengths[own] = sides[inbound[own], column]
+    return np.asarray(np.maximum(lengths.round(1), 1))
+
+
+def centre_lanes(
+    roads: list[Road], inbound: Ints, kinds: pd.Series, uses: Ints, drive_on: str
+) -> dict[int, str]:
+    """By row of a road whose centre lane serves a turn at its end: its arrows with that lane."""
+    opposed, found = OTHER[drive_on], {}
+    has_lane = np.array([road.traits.centre_lane for road in roads])[inbound] & (uses & CAR > 0)
+    for row, turns in kinds[has_lane].groupby(inbound[has_lane]):
+        traits, made = roads[row].traits, set(turns)
+        has_own = _turning_lanes(traits.turn_lanes, opposed, drive_on)
+        if opposed not in made or not made & {"thru", drive_on} or has_own:
+            continue
+        ahead = ["through"] if "thru" in made else []
+        usual = [ahead or [drive_on]] * (traits.lanes - 1) + [
+            ahead + [drive_on] * (drive_on in made)
+        ]
+        from_middle = traits.turn_lanes.split("|")[:: 1 if drive_on == "right" else -1]
+        marked = [[a for a in lane.split(";") if opposed not in a] for lane in from_middle]
+        lanes = [[opposed], *(marked if traits.turn_lanes else usual)]
+        found[row] = "|".join(map(";".join, lanes[:: 1 if drive_on == "right" else -1]))
+    return found
