@@ -15,7 +15,7 @@ from geotraffic.importers.gis.lines import Conventions
 from geotraffic.importers.gis.modes import MODE_WORDS, admitted, mode_names
 from geotraffic.importers.gis.side_tables import SideTables
 from geotraffic.importers.options import SECONDS_PER, Options
-from geotraffic.importers.tables.layers import layer_shapes
+from geotraffic.importers.tables.layers import layer_shapes, with_plain_cells
 from geotraffic.importers.tables.table import Table
 from geotraffic.model.errors import InputError
 from geotraffic.model.limits import within_limit
@@ -96,12 +96,12 @@ class Project:
         shapes = (
             layer_shapes(self._path, name).reindex(keys).set_axis(frame.index) if drawn else None
         )
-        return Table(frame, f"{self._path.name}, {name}", self._options, geometry=shapes)
+        return Table(with_plain_cells(frame), name, self._options, geometry=shapes)
 
     def links(self) -> Table:
         """The links, each of which may run both ways."""
         table = self._table("links", *_COLUMNS.values(), drawn=True)
-        table.preferred |= _COLUMNS
+        table.preferred |= _COLUMNS | {"toll": ""}  # each assignment there names its own costs
         if "b" in table.frame and not table.candidates("vdf_alpha"):
             table.preferred["vdf_alpha"] = "b"
         return table

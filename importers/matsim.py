@@ -106,7 +106,7 @@ class _Document:
 
     def table(self, tag: str, needed: tuple[str, ...], options: Options) -> Table:
         """The elements with one tag."""
-        rows, name = self.rows[tag], f"{self._path.name}, {tag}s"
+        rows, name = self.rows[tag], f"{tag}s"
         if not rows:
             raise InputError(f"{self._path.name}: it has no <{tag}>; give a MATSim network")
         keys = list(dict.fromkeys([*needed, *(key for row in rows for key in row)]))
@@ -128,7 +128,8 @@ def read_matsim(path: Path, options: Options) -> tuple[Table, pd.DataFrame]:
     if not seconds >= 1:
         raise InputError(f"{path.name}: capperiod is {period[:40]!r}; write it as 01:00:00")
     frame["capacity"] = links.numbers("capacity") * 3600 / seconds
-    frame["modes"] = frame["modes"].fillna("car")
+    modes = frame["modes"].fillna("car").astype("str")
+    frame["modes"] = modes.mask(modes.str.contains("artificial"), "artificial")  # of timetables
     for label in {"type", "highway"} & set(frame):
         frame[label] = frame[label].astype("str").str.removeprefix("highway.")
     bans = _bans(links) if _BANS in frame else pd.DataFrame(columns=["ib_link_id", "ob_link_id"])

@@ -118,7 +118,7 @@ def _columns(path: Path, text: Sections, options: Options) -> tuple[list[Heading
     With no such line they are in the standard order, as are any after a start in that order.
     """
     lines = [text.header.get("ORIGINAL HEADER", ""), *text.comments]
-    if text.rows and {h.name for h in headings(text.rows[0][1], LINK_NAMES)} >= set(_ENDS):
+    if text.rows and sum(h.name in LINK_NAMES for h in headings(text.rows[0][1], LINK_NAMES)) > 2:
         lines.append(text.rows.pop(0)[1])
     listed = [headings(line, LINK_NAMES) for line in lines]
     stated = {own.name: unit_named(own.unit) for line in listed for own in line if own.unit}

@@ -41,7 +41,7 @@ def with_streets_open(study: Study, options: Options, undecided: Flags) -> Study
     options.note(
         "closed_centroids",
         "Zones' nodes are centroids, which no route crosses. through_centroids = true opens them.",
-        (on_street & is_centroid & ~opened).sum(),
+        (on_street & has_branches & is_centroid & ~opened).sum(),
     )
     options.note(
         "replaced_centroids",

@@ -231,6 +231,7 @@ def _link_ids(table: Table, row: Ints, reverse: Flags, shared: Flags) -> pd.Seri
         ids = table.ids(label, optional=True)
     elif table.feature_ids is not None:
         ids, label = table.feature_ids, table.choose("link_id", str(table.feature_ids.name))
+        table.used.add(str(label))
     else:
         table.options.note(NUMBERED, f"{table.name} has no ids, so its links were numbered.")
         return pd.Series(np.arange(1, len(row) + 1))

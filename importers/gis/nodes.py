@@ -86,6 +86,7 @@ def with_node_table(study: Study, table: Table) -> Study:
         return values.set_axis(rows).reindex(nodes.index)
 
     same = ["node_id", "ctrl_type", "opt_control"]
+    table.used.update(table.candidates("x") + table.candidates("y"))
     if label := table.find("ctrl_type"):
         nodes["ctrl_type"] = spread(controls_in(table, label)).fillna(nodes["ctrl_type"])
     for name in ("name", "node_type", "assumed", *_NUMBERS):

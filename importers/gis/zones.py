@@ -8,6 +8,7 @@ import pandas as pd
 import shapely
 
 from geotraffic.demand.connectors import with_centroids_within
+from geotraffic.importers.tables.fields import FIELDS, plain
 from geotraffic.importers.tables.reader import shapes_of
 from geotraffic.importers.tables.table import Table
 from geotraffic.model.errors import InputError
@@ -136,8 +137,27 @@ def with_external_stations(study: Study, table: Table) -> Study:
     return study.replace(nodes=nodes)
 
 
+def _areas(nodes: pd.DataFrame, trips: Table) -> pd.Series | None:
+    """By node: the zone that it lies in, if the trips' ids are of those zones and not of nodes."""
+    names = (c for c in nodes if plain(c.removeprefix("source_")) in FIELDS["zone_id"][:4])
+    label = next((c for c in names if nodes[c].notna().any()), None)
+    if label is None:
+        return None
+    area = as_ids(nodes[label])
+    named = {str(own) for end in ("o_zone_id", "d_zone_id") for own in trips.ids(end).unique()}
+    texts = area.astype("str")
+    own_nodes = set(texts[texts == nodes["node_id"].astype("str")])
+    if not named <= set(texts) or len(named & own_nodes) > len(named) / 2:
+        return None
+    return (area.astype("Int64") if area.dtype.kind == "i" else area).where(texts.isin(named))
+
+
 def with_trips(study: Study, trips: Table) -> Study:
-    """Take a trip table. In a network with no zones, its ids are those of centroid nodes."""
+    """Take a trip table. With no zones, its ids are of nodes, or of the zones that they lie in."""
+    if not len(study.zones) and (areas := _areas(study.nodes, trips)) is not None:
+        study = study.replace(nodes=study.nodes.assign(zone_id=areas), zones=None)
+        text = "No node is a centroid, so a zone's trips start and end at any of its nodes."
+        trips.options.note("replaced_zones", text)
     if not len(study.zones):
         for end in ("o_zone_id", "d_zone_id"):
             trips.rows_in(end, study.nodes["node_id"], "node, and no --zones were given")
@@ -147,7 +167,7 @@ def with_trips(study: Study, trips: Table) -> Study:
         rows = np.union1d(*ends)
         study = _marked(study, pd.DataFrame({"zone_id": study.nodes["node_id"].array[rows]}), rows)
         trips.options.note(
-            "zones_are_nodes", "Zones were taken to be the nodes with the same ids.", len(rows)
+            "replaced_zones", "Zones were taken to be the nodes with the same ids.", len(rows)
         )
     ids = study.zones["zone_id"]
     by_end = {end: ids.array[trips.rows_in(end, ids, "zone")] for end in ("o_zone_id", "d_zone_id")}

@@ -101,7 +101,13 @@ class Folder:
         if files:
             self.options.note("unused_files", f"Files that are not used: {some_of(files)}.")
         for name, table in self._tables.items():
-            keys = (f"{name}_id", f"{name.removeprefix('signal_')}_id", "parent_link_id")
+            keys = (
+                f"{name}_id",
+                f"{name.removeprefix('signal_')}_id",
+                "parent_link_id",
+                "parent_node_id",
+                "lane_num",
+            )
             table.used.update(filter(None, map(table.named, keys)))
         listed = [f"{own.name}: {own.unused()}" for own in self._tables.values() if own.unused()]
         if listed:

@@ -93,8 +93,8 @@ def read_gmns(
     study = with_node_table(Study(nodes=found, links=links, settings=settings), nodes)
     if is_ours and (zones := folder.table("zone")):
         study = study.replace(zones=_own_zones(folder, zones, crs))
-    elif not len(study.zones) and tables.zones is None and tables.demand is not None:
-        study, tables = _with_zones(study, folder, nodes, tables)
+    elif zone_ids(nodes) is None and tables.zones is None and tables.demand is not None:
+        tables = replace(tables, zones=_drawn_zones(folder, crs))
     if movements := folder.table("movement"):
         study = with_listed_movements(study, folder, movements)
         if not is_ours:  # our own movements have their pockets' lengths
@@ -129,29 +129,16 @@ def _with_lone_centroids(nodes: Table, rows: Ints) -> Ints:
     return np.append(rows, np.flatnonzero(is_lone))
 
 
-def _with_zones(
-    study: Study, folder: Folder, nodes: Table, tables: SideTables
-) -> tuple[Study, SideTables]:
-    """Zones for a network with no centroids: each one's nodes, or else its shape in `zone.csv`.
-
-    Neither is needed if each zone has a node with its own id.
-    """
-    zone, ids = zone_ids(nodes), nodes.ids(nodes.need("node_id"))
-    if zone is not None and zone.notna().any():
-        if not zone.dropna().isin(zone[zone.astype("str") == ids.astype("str")]).all():
-            spread = zone.array[rows_of(study.nodes["node_id"], ids)]
-            study = study.replace(nodes=study.nodes.assign(zone_id=spread), zones=None)
-        return study, tables
+def _drawn_zones(folder: Folder, crs: Any) -> Table | None:
+    """The zones of `zone.csv`, if each has a shape."""
     table = folder.table("zone")
-    if table and (label := table.named("boundary") or table.named("geometry")):
-        shapes = gpd.GeoSeries(wkt_shapes(table, label), table.frame.index, crs=study.nodes.crs)
-        if shapes.notna().all():
-            zones = Table(
-                table.frame.drop(columns=label), table.name, table.options, geometry=shapes
-            )
-            table.used.update(table.frame)  # as a side table, it gets a note of its own
-            return study, replace(tables, zones=zones)
-    return study, tables
+    if not table or not (label := table.named("boundary") or table.named("geometry")):
+        return None
+    shapes = gpd.GeoSeries(wkt_shapes(table, label), table.frame.index, crs=crs)
+    if shapes.isna().any() or shapes.is_empty.any():
+        return None
+    table.used.update(table.frame)  # as a side table, it gets a note of its own
+    return Table(table.frame.drop(columns=label), table.name, table.options, geometry=shapes)
 
 
 def _values(table: Table, field: str) -> Floats | None:
@@ -195,13 +182,18 @@ def _is_for_all_lanes(table: Table) -> bool:
     capacity, lanes = _values(table, "capacity"), _values(table, "lanes")
     if capacity is None or lanes is None:
         return False
-    wide = (lanes > 1) & (capacity > 0) & (capacity <= FULLEST_LANE * lanes)
-    narrow = (lanes == 1) & (capacity > 0)
-    if not wide.any() or np.median(capacity[wide]) <= FULLEST_LANE:
+    real = (lanes >= 1) & (capacity > 0) & (capacity <= FULLEST_LANE * lanes)
+    if not table.named("osm_way_id") and not (capacity[real] > FULLEST_LANE).any():
         return False
-    return bool(
-        np.median(capacity[narrow]) <= FULLEST_LANE if narrow.any() else table.named("osm_way_id")
+    label = table.find("facility_type")
+    classes = table.texts(label).to_numpy()[real] if label else np.zeros(real.sum())
+    logs = pd.DataFrame(
+        {"link": np.log(capacity[real]), "lane": np.log(capacity[real] / lanes[real])}
     )
+    spread = (logs - logs.groupby(classes).transform("mean")).abs().sum()
+    if spread["link"] + spread["lane"] > 1e-6:  # some class has links of several widths
+        return bool(spread["lane"] < 0.5 * spread["link"])
+    return bool((capacity[real] > FULLEST_LANE).any() and table.named("osm_way_id"))
 
 
 def _two_way(table: Table, tail: Ints, head: Ints) -> Flags:

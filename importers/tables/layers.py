@@ -116,13 +116,34 @@ def _table(frame: pd.DataFrame, path: Path, options: Options) -> Table:
     ids, frame = pd.Series(frame.index, rows, name=key), frame.set_axis(rows)
     geometry = frame.geometry if isinstance(frame, gpd.GeoDataFrame) else None
     cells = pd.DataFrame(frame.drop(columns=[] if geometry is None else ["geometry"]))
+    cells = with_plain_cells(cells)
     table = Table(cells, path.name, options, geometry=geometry, usual_mark=None)
     if key and not table.named(key):
+        table.feature_ids = ids
         if plain(key) not in _AUTOMATIC_KEYS or plain(key) in map(plain, options.fields.values()):
             cells.insert(0, key, ids)
-        else:
-            table.feature_ids = ids
     return table
+
+
+def with_plain_cells(frame: pd.DataFrame) -> pd.DataFrame:
+    """The frame with text in place of any lists, mappings and binary values."""
+
+    def text(cell: Any) -> Any:
+        if isinstance(cell, bytes):
+            return cell.hex()
+        if isinstance(cell, list | tuple | set | np.ndarray):
+            return ",".join(map(str, cell))
+        return str(cell) if isinstance(cell, dict) else cell
+
+    frame = frame.copy(deep=False)
+    for place in np.flatnonzero(frame.dtypes == np.dtype(object)):
+        if pd.api.types.infer_dtype(cells := frame.iloc[:, place]) in (
+            "mixed",
+            "mixed-integer",
+            "bytes",
+        ):
+            frame.isetitem(place, cells.map(text).astype(object))
+    return frame
 
 
 def _geojson(path: Path, options: Options) -> pd.DataFrame:

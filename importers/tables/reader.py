@@ -10,7 +10,7 @@ import pandas as pd
 from geotraffic.importers.archives import unpacked
 from geotraffic.importers.contents import first_text, is_sqlite, other_format
 from geotraffic.importers.options import Options
-from geotraffic.importers.tables.layers import placed, read_layer
+from geotraffic.importers.tables.layers import placed, read_layer, with_plain_cells
 from geotraffic.importers.tables.sheets import read_csv, read_excel
 from geotraffic.importers.tables.table import Table
 from geotraffic.model.errors import InputError
@@ -42,7 +42,7 @@ def read_table(source: Any, options: Options, shape: str = "") -> Table:
         frame = source.rename(columns=str).set_axis(range(1, len(source) + 1))
         geometry = frame.geometry if isinstance(frame, gpd.GeoDataFrame) else None
         cells = pd.DataFrame(frame.drop(columns=[] if geometry is None else [geometry.name]))
-        return Table(cells, "the table", options, geometry=geometry)
+        return Table(with_plain_cells(cells), "the table", options, geometry=geometry)
     path, part = file_and_part(source)
     suffix = path.suffix.lower()
     if suffix == ".zip":

@@ -19,7 +19,7 @@ from geotraffic.model.units import some_of
 _WHOLE = re.compile(r"-?(?:0|[1-9]\d{0,17})(?:[.,]0{1,2}|[.,]0{4,})?")
 _UNIT = re.compile(r"(?<=\d) ?(km/h|mph|km|mi|ft|m)$")
 _NO_COLUMN = ("", "none")  # as in `--field toll=none`
-_LABELS = re.compile(r"name|label|notes?|comments?|description|geometry|wkt.*|(osm|ogc).*id")
+_LABELS = re.compile(r"name|label|notes?|(opt)?comments?|description|geometry|wkt.*|(osm|ogc).*id")
 _TELLING = re.compile(
     "cap|speed|spd|lane|toll|cost|time|vdf|dir|way|mode|use|access|ban|phb|prohib|clos|status|open"
     "|truck|trk|hov|bus|len|dist|ctrl|control|signal|period|factor|vol|trip|zone"
@@ -46,7 +46,7 @@ class Table:
         self.chosen: dict[str, str] = {}
         """By field: the column that was taken for it."""
         self.preferred: dict[str, str] = {}
-        """By field: the column that the file's format keeps it in."""
+        """By field: the column that the file's format keeps it in; empty for none."""
         self.used: set[str] = set()
         """The columns whose values have been taken."""
         self.feature_ids: pd.Series | None = None
@@ -86,7 +86,7 @@ class Table:
             self.options.fields_found.add(field)
             return []
         if field in self.preferred:
-            return [self.preferred[field]]
+            return list(filter(None, [self.preferred[field]]))
         taken = {label for other, label in self.chosen.items() if other != field}
         # A name may be followed by its unit, as in "Length (km)".
         bare = {

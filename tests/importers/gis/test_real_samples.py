@@ -63,3 +63,20 @@ def test_arlington(data):
     assert len(study.links) == 10
     assert study.links.set_index("link_id")["turn_lanes"][52] == "left|through|through|right"
     assert gt.assign(study).summary["converged"]
+
+
+def test_anaheim_plus_meets_its_reference_volumes(data):
+    links = gt.assign(gt.read(data / "gmns" / "anaheim-plus")).links
+    error = np.sqrt(np.mean((links["volume"] - links["ref_volume"]) ** 2))
+    assert error < 0.01 * links["ref_volume"].mean()
+
+
+def test_path4gmns_sioux_falls_has_the_best_known_flows(data):
+    links = gt.assign(gt.read(data / "gmns" / "path4gmns-sioux-falls"), gap=1e-9).links
+    best = np.loadtxt(data / "tntp" / "SiouxFalls_flow.tntp", skiprows=1, usecols=2)
+    assert links["volume"].to_numpy() == pytest.approx(best, abs=0.5)
+
+
+def test_cambridge_has_no_cars_on_its_paths(data):
+    study = gt.read(data / "gmns" / "cambridge-multimodal", unit={"free_speed": "km/h"})
+    assert study.links["allowed_us"].str.contains("auto").all()

@@ -112,11 +112,18 @@ def test_excel(tmp_path):
 def test_omx_goes_by_its_lookup(tmp_path):
     with openmatrix.open_file(str(tmp_path / "od.omx"), "w") as file:
         file["am"] = np.array([[0, 0.25, 0], [0, 0, 1234.5], [20, 0, 0]])
-    with pytest.raises(gt.InputError, match="lookup"):
-        trips(tmp_path / "od.omx")
+    assert trips(tmp_path / "od.omx") == {(1, 2): 0.25, (2, 3): 1234.5, (3, 1): 20}
+    with pytest.raises(gt.InputError, match=r"no lookup of zone ids.*not numbered 1 to 3"):
+        read_trips(tmp_path / "od.omx", Options(), pd.Series([1, 2, 7]))
     with openmatrix.open_file(str(tmp_path / "od.omx"), "a") as file:
         file.create_mapping("taz", [3, 1, 2])
     assert trips(tmp_path / "od.omx") == TRIPS
+    with openmatrix.open_file(str(tmp_path / "od.omx"), "w") as file:
+        file["am"] = np.array([[0, 5.0], [0, 0]])
+        file.create_mapping("index", [0, 1])
+        file.create_mapping("centroid", [9, 4])
+    frame = read_trips(tmp_path / "od.omx", Options(), pd.Series([4, 9])).frame
+    assert frame[["o_zone_id", "d_zone_id", "volume"]].values.tolist() == [[9, 4, 5]]
 
 
 def test_a_column_for_each_class(tmp_path):
