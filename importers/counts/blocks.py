@@ -2,11 +2,11 @@
 
 import re
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from geotraffic.importers.counts.clock import stamp
+from geotraffic.importers.counts.clock import stamps
 from geotraffic.importers.counts.columns import DESCRIPTORS, Roles, roles_of
 from geotraffic.importers.counts.headers import Header, headers_of, is_figure
 from geotraffic.importers.counts.titles import (
@@ -141,9 +141,14 @@ def _has_times(roles: Roles) -> bool:
 def _filled(columns: list[Cells]) -> list[Cells]:
     if not all("" in cells.texts for cells in columns) or not columns:
         return columns
-    has_text = np.any([cells.spread(map(bool, cells.texts)) for cells in columns], axis=0)
-    source = np.maximum.accumulate(np.where(has_text, np.arange(len(has_text)), 0))
+    source = _source_rows(columns)
     return [cells.rows(source) for cells in columns]
+
+
+def _source_rows(columns: list[Cells]) -> Ints:
+    """By row: the nearest, of it and those above, that has something in the columns."""
+    has_text = np.any([cells.spread(map(bool, cells.texts)) for cells in columns], axis=0)
+    return np.maximum.accumulate(np.where(has_text, np.arange(len(has_text)), 0))
 
 
 def _kinds_of_row(
@@ -151,9 +156,11 @@ def _kinds_of_row(
 ) -> tuple[Flags, Flags]:
     """By row: whether it holds counts, and whether it holds anything else."""
 
-    def anywhere(places: Sequence[int], test: Callable[[str], object] = bool) -> Flags:
-        found = np.zeros(len(figures), dtype=bool)
-        for cells in (columns[place] for place in places):
+    def anywhere(
+        places: Sequence[int], test: Callable[[str], object] = bool, rows: Any = slice(None)
+    ) -> Flags:
+        found = np.zeros(len(figures[rows]), dtype=bool)
+        for cells in (columns[place].rows(rows) for place in places):
             if any(marks := list(map(test, cells.texts))):
                 found |= cells.spread(map(bool, marks))
         return found
@@ -164,33 +171,33 @@ def _kinds_of_row(
     beside = [n for n in range(len(columns)) if n not in (*measures, *described, *times)]
     leading = [n for n in beside if n < min(measures)]
     totals = anywhere(leading, lambda text: is_total(text) or _TOTALS.match(text))
-    is_count = anywhere(measures)
+    is_count = figures > 0
+    wordy = np.flatnonzero(~is_count)
     if times:
+        is_count[wordy] = anywhere(measures, bool, wordy) & ~anywhere([0], is_title_key, wordy)
         own = columns[times[0]]
-        is_timed = own.spread(
-            bool(text) and (is_figure(text) or bool(stamp(text))) for text in own.texts
-        )
+        is_read = stamps(tuple(own.texts)).is_read > 0
+        for code in np.flatnonzero(~is_read):
+            is_read[code] = is_figure(own.texts[code])
+        is_timed = is_read[own.codes]
         if described and "" in own.texts:
-            (own,) = _filled([own])
-            is_timed |= anywhere(described) & own.spread(bool(stamp(text)) for text in own.texts)
+            is_timed |= anywhere(described) & is_timed[_source_rows([own])]
         is_count &= is_timed & ~totals
-        if not figures.all():
-            is_count &= (figures > 0) | ~anywhere([0], is_title_key)
     else:
-        is_count &= (figures > 0) & ~anywhere([*leading, *described], _DERIVED.search)
+        is_count &= ~anywhere([*leading, *described], _DERIVED.search)
         if len(measures) > 4:
             is_count &= (figures > 2) | ~anywhere([0], is_title_key)
         is_count &= ~totals if (is_count & ~totals).any() else True
     others = np.flatnonzero(~is_count)
     is_other = np.zeros(len(figures), dtype=bool)
-    for own in (cells.rows(others) for cells in columns):
-        is_other[others] |= own.spread(map(bool, own.texts))
+    is_other[others] = anywhere(range(len(columns)), bool, others)
     if times:  # an interval that was left blank
         own = columns[times[0]].rows(others)
-        is_blank = own.spread(
-            bool((s := stamp(t)) and s.start is not None and not s.is_nominal) for t in own.texts
+        found = stamps.__wrapped__(tuple(own.texts))
+        is_blank = ((found.start >= 0) & (found.is_nominal == 0))[own.codes] & (
+            figures[others] == 0
         )
-        is_other[others] &= ~is_blank | (figures[others] > 0) | anywhere([0], is_title_key)[others]
+        is_other[others] &= ~is_blank | anywhere([0], is_title_key, others)
     return is_count, is_other
 
 

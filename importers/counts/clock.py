@@ -3,9 +3,13 @@
 import calendar
 import datetime as dt
 import functools
+import itertools
 import re
 from typing import NamedTuple
 
+import numpy as np
+
+from geotraffic.model.arrays import Ints
 from geotraffic.model.modelled_hour import DAYS
 
 HOUR, DAY = 60, 1440  # minutes
@@ -74,6 +78,34 @@ def stamp(text: str) -> Stamp | None:
     if not (text := text.strip(" ,*")):
         return found if named or written else None
     return _with_times(found, text)
+
+
+class Stamps(NamedTuple):
+    """The same, by cell of a column. What a cell does not say is -1."""
+
+    is_read: Ints
+    month_first: Ints
+    day_first: Ints
+    weekday: Ints
+    start: Ints
+    end: Ints
+    has_half: Ints
+    is_nominal: Ints
+    order: Ints
+
+
+@functools.lru_cache(maxsize=4)
+def stamps(texts: tuple[str, ...]) -> Stamps:
+    """Read a column's distinct cells. The arrays are shared, and must not be changed."""
+    numbers = np.fromiter(itertools.chain.from_iterable(map(_numbers, texts)), np.int64)
+    return Stamps(*numbers.reshape(-1, len(Stamps._fields)).T)
+
+
+@functools.lru_cache(maxsize=1 << 16)
+def _numbers(text: str) -> tuple[int, ...]:
+    own = (found := stamp(text)) or Stamp()
+    days, rest = own.days or (-1,), own[1:]
+    return found is not None, days[0], days[-1], *(-1 if part is None else part for part in rest)
 
 
 def is_clock(text: str) -> bool:

@@ -15,6 +15,7 @@ from geotraffic.importers.tables.grids import Grid
 
 _MOST_ROWS = 5  # of one header
 _FIGURE = re.compile(r"[-+]?\d[\d.,' ]*")
+_ANY_FIGURE = re.compile(rf"\n{_FIGURE.pattern}\n")
 _PEAK_LABEL = re.compile(r"(am|pm|md|midday)(?:[ _]peak)?[ _-]+(.+)|(.+?)[ _-]+(am|pm|md)", re.I)
 _NUMBERED_HOUR = re.compile(r"(?:h|hr|hour)[ _]?(\d\d?)", re.IGNORECASE)
 FIELD_ROLES = "count date start end mode approach turn bearing hours node_id name x y".split()
@@ -51,9 +52,8 @@ def headers_of(grid: Grid, options: Options) -> Iterator[Header]:
     """Every header that has figures below it, from the top."""
     has_figure = np.zeros(grid.height, dtype=bool)
     for cells in grid.columns:
-        figures = [is_figure(text) for text in cells.texts]
-        if any(figures):
-            has_figure |= cells.spread(figures)
+        if _ANY_FIGURE.search("\n".join(["", *cells.texts, ""])):
+            has_figure |= cells.spread(map(is_figure, cells.texts))
     worded, floor = np.flatnonzero(~has_figure), 0
     labels = np.zeros(len(worded), dtype=np.int32)
     for cells in grid.columns:

@@ -14,6 +14,7 @@ from geotraffic.importers.counts.clock import DAY, HOUR
 from geotraffic.importers.counts.groups import grouped
 from geotraffic.importers.counts.periods import Periods
 from geotraffic.importers.counts.remarks import Remarks
+from geotraffic.importers.counts.runs import Run
 from geotraffic.model.arrays import Flags, Floats, Ints
 from geotraffic.model.errors import InputError
 from geotraffic.model.modelled_hour import DAYS, ModelledHour
@@ -37,10 +38,18 @@ class Survey(NamedTuple):
     part: Ints
     periods: Periods
     """In order of time."""
-    series: Ints
-    """By count, as are the next two."""
-    period: Ints
-    value: Any
+    runs: list[Run]
+
+    @property
+    def has_counts(self) -> Flags:
+        """By series: whether it has a figure at any time."""
+        found = np.zeros(len(self.place) + 1, dtype=bool)
+        for run in self.runs:
+            keys = np.flatnonzero(np.bincount(run.key))
+            for series, values in zip(run.series, run.values, strict=True):
+                is_figure = values >= 0
+                found[series[keys if is_figure.all() else run.key[is_figure]]] = True
+        return found[:-1]
 
 
 class PeakHour(NamedTuple):
@@ -88,14 +97,16 @@ def peak_hour(survey: Survey, at: ModelledHour, remarks: Remarks) -> PeakHour:
     if not is_met.any():
         raise InputError(f"no count covers the hour that --at names; {intervals.span()}")
 
-    rows = np.flatnonzero((weight > 0)[intervals.of_count])
-    interval, series, value = intervals.of_count[rows], survey.series[rows], survey.value[rows]
+    cells = []
+    for run, own in zip(survey.runs, intervals.of_rows, strict=True):
+        series, row, value = run.rows(kept := weight[own] > 0).cells()
+        cells.append((own[kept][row], series, value))
+    interval, series, value = map(np.concatenate, zip(*cells, strict=True))
     missing, size = np.isnan(value), len(survey.place)
     total = np.bincount(series, weight[interval] * np.where(missing, 0, value), size)
     lost = np.bincount(series, missing * weight[interval] * intervals.length[interval], size)
     observed = np.bincount(intervals.visit_place, minutes, places)[survey.place] - lost
-    has_counts = np.zeros(size, dtype=bool)
-    has_counts[survey.series[~np.isnan(survey.value)]] = True
+    has_counts = survey.has_counts
     gaps = np.unique(survey.place[(lost > 0) & has_counts & (survey.part != NO_VEHICLES)])
     remarks.add("check_count_gaps", (f"{survey.names[n]} lacks figures in the hour" for n in gaps))
     hours = np.where(intervals.is_timed, 1.0, intervals.own_length / HOUR)
@@ -118,10 +129,12 @@ class _Intervals:
 
     def __init__(self, survey: Survey, at: ModelledHour, remarks: Remarks) -> None:
         self.names, self.at, places = survey.names, at, len(survey.names)
-        place = survey.place.astype(np.int32)[survey.series]
-        self.of_count, first = grouped(len(place), place, survey.period)
-        self.place = place[first].astype(np.int64)
-        self.day, self.start, self.length = (own[survey.period[first]] for own in survey.periods)
+        place = np.concatenate([survey.place[r.series.max(axis=0)][r.key] for r in survey.runs])
+        period = np.concatenate([run.period for run in survey.runs])
+        interval, first = grouped(len(place), place, period)
+        self.of_rows = np.split(interval, np.cumsum([len(run.key) for run in survey.runs])[:-1])
+        self.place, period = place[first], period[first]
+        self.day, self.start, self.length = (own[period] for own in survey.periods)
         self.volume, self.has_vehicles = self._volumes(survey, len(first))
         self.visit, first = grouped(len(first), self.place, self.day)
         self.visit_place, self.visit_day = self.place[first], self.day[first]
@@ -142,29 +155,36 @@ class _Intervals:
         self.is_rolling = (np.bincount(place[1:], follows & (gap < 0), places) > 0) & ~is_short
         # Hours that stand apart: the peaks that someone has already found.
         self.is_summary = (np.bincount(place[1:], follows & (gap <= 0), places) == 0) & ~is_short
+        self.has_hours = (self.is_summary | self.is_rolling).any()
         self.is_single = self.is_summary & (np.bincount(place, minlength=places) == 1)
         own = own[self.is_timed[self.place[own]]]
         self.by_start = own[np.argsort(self.start[own].astype(np.int16), kind="stable")]
         self.sorted_starts = self.start[self.by_start]
         self.longest = int(self.length[own].max(initial=0))
-        self.candidates = np.unique(self.sorted_starts).tolist()
-        self.covers = {start: self._cover(start) for start in self.candidates}
+        starts = np.flatnonzero(np.bincount(self.sorted_starts)).tolist()
+        self.covers = {start: self._cover(start) for start in starts}
         self.best_cover = np.zeros(places)
         for minutes, _ in self.covers.values():
             np.maximum.at(self.best_cover, self.visit_place, minutes)
 
     def _volumes(self, survey: Survey, size: int) -> tuple[Floats, Flags]:
-        parts, part = np.unique(survey.part, return_inverse=True)
-        missing = np.isnan(survey.value)
-        cell = self.of_count if len(parts) == 1 else size * part[survey.series] + self.of_count
-        values = np.where(missing, 0, survey.value) if missing.any() else survey.value
-        sums = np.bincount(cell, values, size * len(parts)).reshape(-1, size)
-        seen = np.zeros(size * len(parts), dtype=bool)
-        seen[cell[~missing] if missing.any() else cell] = True
-        by_part = dict.fromkeys(range(NO_VEHICLES), np.zeros(size)) | dict(
-            zip(parts.tolist(), sums, strict=True)
-        )
-        return vehicles(by_part)[0], seen.reshape(-1, size)[parts <= VEHICLES].any(axis=0)
+        """By interval: its motor vehicles, and whether any were counted."""
+        sums: dict[int, Any] = {}
+        seen = np.zeros(size, dtype=bool)
+        for run, interval in zip(survey.runs, self.of_rows, strict=True):
+            parts = np.where(run.series < 0, NO_VEHICLES, survey.part[run.series])
+            for part in np.setdiff1d(parts, NO_VEHICLES).tolist():
+                total, has = np.zeros(len(interval), np.float32), np.zeros(len(interval), bool)
+                for by_key, values in zip(parts == part, run.values, strict=True):
+                    if by_key.any():
+                        own = values >= 0 if by_key.all() else (values >= 0) & by_key[run.key]
+                        np.add(total, values, out=total, where=own)
+                        has |= own
+                if part not in sums:
+                    sums[part] = np.zeros(size)
+                np.add.at(sums[part], interval, total.astype(float))
+                seen[interval[has & (part <= VEHICLES)]] = True
+        return np.zeros(size) + vehicles([sums.get(n, 0) for n in range(NO_VEHICLES)])[0], seen
 
     def _on_the_days(self, remarks: Remarks) -> Flags:
         """By visit: whether it is on a day that is modelled."""
@@ -214,6 +234,8 @@ class _Intervals:
         """The minutes of the hour from `start` that each of some intervals stands for."""
         begin, length, place = self.start[rows], self.length[rows], self.place[rows]
         shared = np.maximum(np.minimum(begin + length, start + HOUR) - np.maximum(begin, start), 0)
+        if not self.has_hours:
+            return shared.astype(float)
         shared = np.where(self.is_summary[place], HOUR * (shared >= _QUARTER), shared)
         return np.where(self.is_rolling[place], HOUR * (begin == start), shared).astype(float)
 

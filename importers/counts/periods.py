@@ -1,15 +1,14 @@
 """The day, start and length of each interval in a block of counts."""
 
 import datetime as dt
-import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 import pandas as pd
 
 from geotraffic.importers.counts.blocks import Block
-from geotraffic.importers.counts.clock import DAY, HOUR, Stamp, minutes_in, ordinal, stamp
+from geotraffic.importers.counts.clock import DAY, HOUR, Stamp, Stamps, minutes_in, ordinal, stamps
 from geotraffic.importers.counts.groups import grouped
 from geotraffic.importers.counts.labels import words_of
 from geotraffic.importers.counts.remarks import Remarks
@@ -24,7 +23,8 @@ NONE = -1
 """A start or a length that the sheet does not give."""
 UNDATED = -100_000
 """Days with no date count up from this. Those known only as weekdays are 1 to 7."""
-_NOON = DAY // 2
+_NOON, _ONE = 12 * HOUR, 13 * HOUR
+_SAMPLE = 500  # cells in which to look for the order of month and day
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()
 _TIME_ROLES = ("date", "year", "month", "day", "start", "minute", "end", "hours", "length")
 
@@ -48,19 +48,16 @@ class Calendar(NamedTuple):
 
 def date_order(blocks: Iterable[Block]) -> int | None:
     """The order of month and day that some blocks' dates prove."""
-    orders = set()
+    orders = set[int]()
     for block in blocks:
-        texts = [block.facts.get("date", ""), block.facts.get("last date", "")]
+        titled = block.facts.get("date", ""), block.facts.get("last date", "")
+        orders.update(stamps.__wrapped__(titled).order.tolist())
         for column in block.roles.get("date") or block.roles.get("start", ()):
-            own = block.grid.columns[column].texts
-            texts += [t for t in own if t[1:3].strip("0123456789:")] if _has_order(own) else []
-        orders |= {found.order for text in texts if (found := stamp(text))}
-    orders.discard(None)
+            texts = block.grid.columns[column].texts
+            some = tuple(texts[:: len(texts) // _SAMPLE + 1])
+            orders.update(stamps.__wrapped__(some).order.tolist())
+    orders.discard(NONE)
     return orders.pop() if len(orders) == 1 else None
-
-
-def _has_order(texts: Sequence[str]) -> bool:
-    return any(re.search(r"(?<![\d-])\d\d?[-/.]\d\d?[-/.]\d\d", text) for text in texts[:500])
 
 
 def periods_of(
@@ -97,23 +94,24 @@ def periods_of(
 
 def column_times(block: Block, at: ModelledHour) -> list[tuple[int, int] | None]:
     """By column of counts: its own start and length, if the times run across."""
-    stamps = [own.when and _moved(own.when, at) for own in block.header.measures]
-    starts = sorted({own.start for own in stamps if own and own.start is not None})
+    times = [own.when for own in block.header.measures]
+    starts = sorted({own.start for own in times if own and own.start is not None})
     step = min([HOUR, *np.diff(starts).tolist()])
     shift = step if starts[-1:] == [DAY] else 0  # hours numbered from 1 to 24
-    return [
-        None
-        if own is None or own.start is None
-        else (own.start - shift, step if own.end is None else _rounded(own.end - own.start))
-        for own in stamps
-    ]
+
+    def period(own: Stamp | None) -> tuple[int, int] | None:
+        if own is None or own.start is None:
+            return None
+        start = int(_moved(own.start, at)) if own.is_nominal else (own.start - shift) % DAY
+        return start, step if own.end is None else _rounded(own.end - own.start)
+
+    return list(map(period, times))
 
 
-def _moved(when: Stamp, at: ModelledHour) -> Stamp:
-    """A peak that is only named lies where `--at` puts it."""
-    if when.is_nominal and at.start is not None and abs(at.start / 60 - (when.start or 0)) <= 120:
-        return when._replace(start=at.start // 60, end=at.start // 60 + HOUR)
-    return when
+def _moved(start: Any, at: ModelledHour) -> Any:
+    """A peak that is only named lies where `--at` puts it, if that is near."""
+    wanted = start if at.start is None else at.start // 60
+    return np.where(abs(wanted - start) <= 2 * HOUR, wanted, start)
 
 
 def _rounded(length: Any) -> Any:
@@ -131,11 +129,9 @@ class _Reading:
         self.stamps = {
             role: self._stamps(role) for role in ("date", "start", "end") if role in columns
         }
-        clocks = self.stamps.get("start") or self.stamps.get("end") or []
-        self.is_unmarked = bool(clocks) and not any(
-            own.has_half or own.days or not HOUR <= (own.start or 0) < _NOON + HOUR
-            for own in clocks
-        )
+        own = self.stamps.get("start") or self.stamps.get("end")
+        self.is_unmarked = own is not None and not (own.has_half | (own.day_first > 0)).any()
+        self.is_unmarked &= own is not None and HOUR <= own.start.min() <= own.start.max() < _ONE
         self.has_days = True
 
     def _label(self, role: str) -> str:
@@ -148,17 +144,21 @@ class _Reading:
         label = self._label(role) or "the time"
         raise InputError(f"{self.block.grid.name} row {row + 1}: {label} is {shown}; {remedy}")
 
-    def _stamps(self, role: str) -> list[Stamp]:
-        texts = self.columns[role].texts
-        if role != "date" and all(text.isdecimal() and len(text) < 6 for text in texts):
-            minutes = _counted_minutes(self._label(role), np.array(list(map(int, texts))))
-            found = [Stamp(start=own) if 0 <= own <= DAY else None for own in minutes.tolist()]
-        else:
-            found = list(map(stamp, texts))
-        for text in (text for text, own in zip(texts, found, strict=True) if own is None):
+    def _stamps(self, role: str) -> Stamps:
+        """By combination."""
+        cells = self.columns[role]
+        found = stamps(tuple(cells.texts))
+        if role != "date" and all(text.isdecimal() and len(text) < 6 for text in cells.texts):
+            start = _counted_minutes(self._label(role), np.array(list(map(int, cells.texts))))
+            none = np.full(len(start), NONE)
+            is_read = (start >= 0) & (start <= DAY)
+            found = Stamps(is_read, none, none, none, start, none, none + 1, none + 1, none)
+        for code in np.flatnonzero(found.is_read == 0):
             example = "2025-05-06" if role == "date" else "07:15"
-            self._refuse(role, text, f"write it as {example}")
-        return [_moved(own, self.calendar.at) if own.is_nominal else own for own in found if own]
+            self._refuse(role, cells.texts[code], f"write it as {example}")
+        start = np.where(found.is_nominal, _moved(found.start, self.calendar.at), found.start)
+        found = found._replace(start=start, end=np.where(found.is_nominal, start + HOUR, found.end))
+        return Stamps(*(own[cells.codes] for own in found))
 
     def _of(self, role: str, values: Iterable[int | None], otherwise: int = NONE) -> Ints:
         return self.columns[role].spread((otherwise if v is None else v for v in values), np.int64)
@@ -179,14 +179,12 @@ class _Reading:
         role = next((own for own in ("start", "end") if own in self.stamps), None)
         is_end = role == "end"
         if role:
-            stamps = self.stamps[role]
-            start = self._of(role, (own.start for own in stamps), 0)
+            start, end = self.stamps[role].start.clip(0), self.stamps[role].end
             if "minute" in self.columns and not (start % HOUR).any():
                 start = start + self._whole("minute") % HOUR
-            end = self._of(role, (own.end for own in stamps))
             is_end = (is_end or (start.max() == DAY and start.min() > 0)) and bool((end < 0).all())
             if role == "start" and "end" in self.stamps:
-                end, is_end = self._of("end", (own.start for own in self.stamps["end"]), 0), False
+                end, is_end = self.stamps["end"].start.clip(0), False
                 end += _NOON * ((end < start) & self.is_unmarked)
             length = np.where(end < 0, NONE, _rounded((end - start - 1) % DAY + 1))
         if "hours" in self.columns:
@@ -202,37 +200,35 @@ class _Reading:
 
     def days(self, remarks: Remarks) -> Ints:
         """Each one's day, by the columns or else by the title."""
-        for role in ("date", "start", "end"):
-            if any(own.days for own in self.stamps.get(role, ())):
-                order = self._order(self.stamps[role], remarks)
-                days = (own.days[-order] if own.days else UNDATED for own in self.stamps[role])
-                return self._of(role, days)
+        for own in self.stamps.values():
+            if (own.day_first > 0).any():
+                return self._dates(own, remarks)
         if {"year", "month", "day"} <= self.columns.keys():
             parts = zip(*(self._whole(r).tolist() for r in ("year", "month", "day")), strict=True)
             return np.array([ordinal(*own) or UNDATED for own in parts])
         for role in (own for own in ("date", "day", "start") if own in self.columns):
-            named = [own and own.weekday for own in map(stamp, self.columns[role].texts)]
-            if None not in named:
-                return self._of(role, named) + 1
+            cells = self.columns[role]
+            if (named := stamps(tuple(cells.texts)).weekday).min() >= 0:
+                return named[cells.codes] + 1
             if role == "day":
                 return UNDATED + self.columns[role].codes.astype(np.int64)
         self.has_days = False
-        stated = stamp(self.block.facts.get("date", ""))
-        day = stated.days[-self._order([stated], remarks)] if stated and stated.days else UNDATED
-        return np.full(len(self.rows), day)
+        stated = stamps.__wrapped__((self.block.facts.get("date", ""),))
+        return np.repeat(self._dates(stated, remarks), len(self.rows))
 
-    def _order(self, stamps: list[Stamp], remarks: Remarks) -> int:
-        doubtful = list({own.days: own for own in stamps if len(own.days) == 2}.values())
-        if not doubtful:
-            return 0
+    def _dates(self, own: Stamps, remarks: Remarks) -> Ints:
+        is_doubtful = own.month_first != own.day_first
+        order = is_doubtful.any() and self._order(Stamps(*(n[is_doubtful] for n in own)), remarks)
+        return np.where(own.day_first > 0, own.day_first if order else own.month_first, UNDATED)
+
+    def _order(self, doubtful: Stamps, remarks: Remarks) -> int:
         for proved in (date_order([self.block]), self.calendar.order):
             if proved is not None:
                 return proved
-        days = np.array([own.days for own in doubtful])
+        days = np.column_stack([doubtful.month_first, doubtful.day_first])
         at, weekdays = self.calendar.at, (days - 1) % 7
-        named = [NONE if own.weekday is None else own.weekday for own in doubtful]
         for fits in (
-            (weekdays == np.array(named)[:, None]).all(axis=0),
+            (weekdays == doubtful.weekday[:, None]).all(axis=0),
             np.ptp(days, axis=0) < 0.2 * np.ptp(days, axis=0).max(),
             (days == (at.day.toordinal() if at.day else 0)).any(axis=0),
         ):

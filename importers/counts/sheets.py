@@ -13,7 +13,7 @@ from geotraffic.importers.counts.clock import HOUR
 from geotraffic.importers.counts.groups import grouped
 from geotraffic.importers.counts.legs import Roads, arm_name
 from geotraffic.importers.counts.links import PLACE, located
-from geotraffic.importers.counts.peak_hour import PeakHour, day_names, peak_hour
+from geotraffic.importers.counts.peak_hour import VEHICLES, PeakHour, day_names, peak_hour
 from geotraffic.importers.counts.remarks import Remarks
 from geotraffic.importers.counts.sites import Junctions, matches, positions, site_name
 from geotraffic.importers.counts.storing import Placed, own_texts, side_by_side
@@ -51,7 +51,7 @@ def placed_sheets(
     if not places:
         return None
     survey, series = merged(tallies, places, found, remarks)
-    if not np.isfinite(survey.value).any():
+    if not survey.has_counts[survey.part <= VEHICLES].any():
         return None
     hour = peak_hour(survey, modelled_hour(study.settings.at), remarks)
     by_place = defaultdict(list)

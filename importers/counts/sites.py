@@ -231,4 +231,4 @@ def _last_resort(site: Any, junctions: Junctions, is_only: bool, remarks: Remark
     if names_streets:
         return Match(-1, "no junction has its streets")
     is_numbered = site.node_id or site.site_id
-    return Match(-1, "no junction has its id" if is_numbered else "it has no id, position or streets")
+    return Match(-1, "no junction has its id" if is_numbered else "it has no id, point or street")

@@ -1,10 +1,9 @@
 """Many blocks' tallies as one survey: the same traffic at the same place is one series."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from geotraffic.importers.counts import peak_hour
 from geotraffic.importers.counts.groups import grouped
@@ -13,7 +12,9 @@ from geotraffic.importers.counts.legs import arm_name
 from geotraffic.importers.counts.peak_hour import Survey
 from geotraffic.importers.counts.periods import Periods
 from geotraffic.importers.counts.remarks import Remarks
+from geotraffic.importers.counts.runs import BLANK, Run
 from geotraffic.importers.counts.tallies import Tally
+from geotraffic.model.arrays import Ints
 
 _PARTS = {
     (LIGHT, False): peak_hour.LIGHTS,
@@ -53,9 +54,9 @@ def merged(
     series: list[Series] = []
     every = Periods(*map(np.concatenate, zip(*(own.periods for own in tallies), strict=True)))
     period_of, first = grouped(len(every.day), *every)
-    parts, begin = [], 0
+    runs, begin = list[Run](), 0
     for n, (tally, place_of) in enumerate(zip(tallies, found, strict=True)):
-        number = np.full(len(tally.says), -1, dtype=np.int32)
+        number = np.full(len(tally.says), -1)
         for row in np.flatnonzero((place_of >= 0) & [own != Meaning() for own in tally.says]):
             place, said = int(place_of[row]), tally.says[row]
             entry, leaving = (arms.get((place, own), Arm()) for own in (said.entry, said.exit))
@@ -63,19 +64,33 @@ def merged(
             number[row] = numbers.setdefault((place, said), len(series))
             if number[row] == len(series):
                 series.append(Series(place, said, n, int(tally.key[row])))
-        period = period_of[begin : (begin := begin + len(tally.periods.day))].astype(np.int32)
-        part = number[tally.series], period[tally.period], tally.value
-        parts.append(part if (number >= 0).all() else tuple(own[part[0] >= 0] for own in part))
-    counts = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
+        period = period_of[begin : (begin := begin + len(tally.periods.day))]
+        for run in tally.runs:
+            runs += _by_place(run._replace(period=period[run.period]), number, place_of)
     survey = Survey(
         [place.name for place in places],
         np.array([place.node >= 0 for place in places]),
         np.array([own.place for own in series], dtype=np.int64),
         np.array([part_of(own.says) for own in series], dtype=np.int64),
         Periods(*(own[first] for own in every)),
-        *counts,
+        runs,
     )
     return _without_repeats(survey, series, remarks), series
+
+
+def _by_place(run: Run, number: Ints, place: Ints) -> Iterator[Run]:
+    """With each series' `number` in the survey, in runs whose rows each have one `place`."""
+    places, series = place[run.series], number[run.series]
+    distinct, which = np.unique(places, axis=0, return_inverse=True)
+    for n in range(len(distinct)):
+        own = run._replace(series=series)
+        if len(distinct) > 1:
+            own = own._replace(series=series[which == n], values=run.values[which == n])
+        own = own.rows((own.series >= 0).any(axis=0)[own.key])
+        for column in np.flatnonzero((own.series < 0).any(axis=1)):
+            own.values[column, own.series[column, own.key] < 0] = BLANK
+        if len(own.key):
+            yield own
 
 
 def part_of(said: Meaning) -> int:
@@ -114,22 +129,26 @@ def _is_same(arm: Arm, other: Arm) -> bool:
 
 def _without_repeats(survey: Survey, series: Sequence[Series], remarks: Remarks) -> Survey:
     """Of several counts of one series in one period, the first."""
-    cell = survey.series * np.int64(len(survey.periods.day)) + survey.period
-    span = len(series) * len(survey.periods.day)
-    if span < 32 * len(cell) + 1000:
-        seen = np.zeros(span, dtype=bool)
-        seen[cell] = True
-        if np.count_nonzero(seen) == len(cell):
-            return survey
-    group, first = pd.factorize(cell)[0], np.flatnonzero(~pd.Series(cell).duplicated())
-    earlier = survey.value[first[group]]
-    again = first[group] != np.arange(len(cell))
-    differs = again & (np.nan_to_num(earlier) != np.nan_to_num(survey.value))
-    for own in (series[n] for n in np.unique(survey.series[differs])[:100]):
-        turn = f"{arm_name(own.says.entry)} {own.says.turn}".strip()
-        remarks.add("check_count_repeats", f"{survey.names[own.place]} {turn}")
-    same = np.unique(survey.place[survey.series[again & ~differs]])
+    every = np.concatenate([[-1], *(run.series.ravel() for run in survey.runs)])
+    is_shared = np.append(np.bincount(every + 1, minlength=len(series) + 1)[1:] > 1, False)
+    runs, doubtful = [], []
+    for run in survey.runs:
+        repeats = len(grouped(len(run.key), run.key, run.period)[1]) < len(run.key)
+        if repeats or is_shared[run.series].any():
+            own, row, value = run.cells()
+            doubtful.append((own, run.period[row], value))
+        else:
+            runs.append(run)
+    if not doubtful:
+        return survey
+    number, period, value = map(np.concatenate, zip(*doubtful, strict=True))
+    group, first = grouped(len(value), number, period)
+    again = first[group] != np.arange(len(value))
+    differs = again & (np.nan_to_num(value[first[group]]) != np.nan_to_num(value))
+    for place, said, *_ in (series[n] for n in np.unique(number[differs])[:100]):
+        turn = f"{arm_name(said.entry)} {said.turn}".strip()
+        remarks.add("check_count_repeats", f"{survey.names[place]} {turn}")
+    same = np.unique(survey.place[number[again & ~differs]])
     remarks.add("unused_count_repeats", (survey.names[n] for n in same))
-    return survey._replace(
-        series=survey.series[first], period=survey.period[first], value=survey.value[first]
-    )
+    single = Run(number[first], period[first], np.arange(len(series))[None], value[None, first])
+    return survey._replace(runs=[*runs, single])

@@ -13,6 +13,7 @@ from geotraffic.importers.counts.groups import grouped
 from geotraffic.importers.counts.labels import Meaning
 from geotraffic.importers.counts.periods import NONE, Calendar, Periods, column_times, periods_of
 from geotraffic.importers.counts.remarks import Remarks
+from geotraffic.importers.counts.runs import BLANK, Run
 from geotraffic.importers.counts.traffic import row_labels, traffic_of
 from geotraffic.importers.counts.units import hours_named, is_rate
 from geotraffic.importers.options import Options
@@ -47,11 +48,7 @@ class Tally(NamedTuple):
     says: list[Meaning]
     """By series."""
     periods: Periods
-    series: Ints
-    """By count, as are the next two."""
-    period: Ints
-    value: Any
-    """NaN where it is marked as missing."""
+    runs: list[Run]
 
 
 def tally(
@@ -83,12 +80,12 @@ def tally(
         if any(says) and (when or not any(times)):
             used.add(measure.column)
             is_hourly = options.units.get("count") == "veh/h" or is_rate(labels[measure.column])
-            counts.add(says, *_values(block, measure.column, options), when, is_hourly)
+            counts.add(says, _values(block, measure.column, options), when, is_hourly)
     for kind in (kind for kind in FACTORS if kind in roles and at_junctions):
         if (counts.periods[0].length == HOUR).all() and not any(times):
             used.add(column := roles[kind][0])
             factors = [own._replace(kind=kind) for own in rows.says]
-            counts.add(list(factors), _factors(block, column, kind, options), None, None, False)
+            counts.add(list(factors), _factors(block, column, kind, options), None, False)
 
     spare = [n for n in range(len(labels)) if n not in used and any(block.cells(n).texts)]
     remarks.add("unused_count_columns", (labels[n] or f"column {n + 1}" for n in spare))
@@ -104,46 +101,46 @@ def tally(
         named(block, sites, len(site_row)).set_axis(block.rows[site_row] + 1),
         _constant(block, dict(sorted((own | site_cells).items())), key, key_row),
         site[key_row],
-        np.tile(np.arange(len(key_row)), len(counts.parts)),
+        np.tile(np.arange(len(key_row)), len(counts.says) // len(key_row)),
         counts.says,
         Periods(*map(np.concatenate, zip(*counts.periods, strict=True))),
-        *(np.concatenate(arrays) for arrays in zip(*counts.parts, strict=True)),
+        counts.runs(),
     )
 
 
 class _Counts:
-    """A block's columns, laid end to end. `key` and `period` are by row, and `label` by key."""
+    """A block's columns of counts. `key` and `period` are by row, and `label` by key."""
 
     def __init__(self, key: Ints, period: Ints, label: Ints, periods: Periods) -> None:
-        self.key, self.period, self.label = key.astype(np.int32), period.astype(np.int32), label
+        self.key, self.period, self.label = key, period, label
         self.periods, self.says = [periods], list[Meaning]()
-        self.parts: list[tuple[Any, ...]] = []
+        self._columns: dict[int, list[tuple[Ints, Any]]] = {}
 
     def add(
-        self,
-        says: list[Meaning | None],
-        values: Any,
-        kept: Any,
-        when: tuple[int, int] | None,
-        is_hourly: bool,
+        self, says: list[Meaning | None], values: Any, when: tuple[int, int] | None, is_hourly: bool
     ) -> None:
-        periods, period = self.periods[0], self.period
+        """Take a column, with what it says by label, and its own time if it has one."""
+        periods = self.periods[0]
         if when:
-            period = period + len(periods.day) * len(self.periods)
             periods = Periods(periods.day, *(np.full(len(periods.day), own) for own in when))
             self.periods.append(periods)
         if is_hourly:
-            values = values * (periods.length / HOUR).astype(np.float32)[self.period]
-        if not all(says):
-            is_used = np.array(list(map(bool, says)))[self.label][self.key]
-            kept = is_used if kept is None else is_used & kept
-        part = self.key + len(self.says), period, values
-        self.parts.append(part if kept is None else tuple(array[kept] for array in part))
+            values = np.where(values > 0, values * periods.length[self.period] / HOUR, values)
+        series = len(self.says) + np.arange(len(self.label))
+        self._columns.setdefault(len(self.periods) - 1 if when else 0, []).append((series, values))
         self.says += [says[label] or Meaning() for label in self.label.tolist()]
 
+    def runs(self) -> list[Run]:
+        """One for each time that the columns have."""
+        size = len(self.periods[0].day)
+        return [
+            Run(self.key, self.period + n * size, *map(np.array, zip(*columns, strict=True)))
+            for n, columns in self._columns.items()
+        ]
 
-def _values(block: Block, column: int, options: Options) -> tuple[Any, Any]:
-    """By row: its count; and which rows have one, or None if all do."""
+
+def _values(block: Block, column: int, options: Options) -> Any:
+    """By row: its count."""
     cells = block.cells(column)
     values = np.array([float(text) if text.isdecimal() else np.nan for text in cells.texts])
     blank = np.array([text in _BLANK for text in cells.texts])
@@ -153,7 +150,7 @@ def _values(block: Block, column: int, options: Options) -> tuple[Any, Any]:
         table, label = _distinct(block, column, cells, odd, options)
         values[odd] = table.numbers(label)
         table.require(~(values[odd] >= _MOST), label, "no count is so high, so correct it")
-    return values.astype(np.float32)[cells.codes], ~blank[cells.codes] if blank.any() else None
+    return np.where(blank, BLANK, values).astype(np.float32).take(cells.codes)
 
 
 def _factors(block: Block, column: int, kind: str, options: Options) -> Any:

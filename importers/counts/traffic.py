@@ -132,9 +132,7 @@ def traffic_of(
             is_whole = is_turn or not by_turn or said.kind in (PEDESTRIAN, BICYCLE)
             is_used = said.kind != OTHER and said.entry != Arm() and is_whole
         # People on a crossing are in one class's table, and again in the table of all classes.
-        again = not said.kind or (
-            said.kind in (PEDESTRIAN, BICYCLE) and not (heading.kind or row.kind)
-        )
+        again = not said.kind or (said.kind == PEDESTRIAN and not (heading.kind or row.kind))
         entry, leaving = (_titled(arm, block) for arm in (said.entry, said.exit))
         said = said._replace(entry=entry, exit=leaving, is_total=said.is_total or again)
         return said._replace(is_known=True) if is_used else None

@@ -3,11 +3,12 @@
 import contextlib
 import datetime as dt
 import io
+import itertools
 import re
 import warnings
 import zipfile
 import zlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -22,8 +23,10 @@ from geotraffic.importers.tables.sheets import delimited
 from geotraffic.model.errors import InputError
 
 _HEAD = 200_000  # characters in which to look for the delimiter
+_LARGE = 20_000_000  # bytes
 _WIDEST = 16_384  # columns, as in a spreadsheet
-_AS_TEXT = re.compile(r'="(.*)"|\'(.*)', re.DOTALL)
+_AS_TEXT = re.compile(r'^(?:="(.*)"|\'(.*))$', re.DOTALL)  # as a spreadsheet guards text
+_PADDING = "\x1a\ufeff \t\r\n\xa0"
 _FIRST_REAL_YEAR = 1905  # earlier dates are a spreadsheet's way to hold a time of day
 _BROKEN = (
     *(zipfile.BadZipFile, zlib.error, EOFError, OSError, SyntaxError, NotImplementedError),
@@ -41,16 +44,18 @@ class Cells(NamedTuple):
     def rows(self, rows: Any) -> "Cells":
         """Some of the rows, with only the texts that they use."""
         codes = self.codes[rows]
+        if isinstance(rows, slice) and len(codes) == len(self.codes):
+            return self
         used = np.zeros(len(self.texts), dtype=bool)
         used[codes] = True
         if used.all():
             return Cells(codes, self.texts)
-        texts = [self.texts[code] for code in np.flatnonzero(used)]
-        return Cells((np.cumsum(used) - 1).astype(codes.dtype)[codes], texts)
+        texts = list(itertools.compress(self.texts, used.tolist()))
+        return Cells((np.cumsum(used) - 1).astype(codes.dtype).take(codes), texts)
 
     def spread(self, values: Any, dtype: Any = bool) -> NDArray[Any]:
         """By row, of values that are given by text."""
-        return np.fromiter(values, dtype, len(self.texts))[self.codes]
+        return np.fromiter(values, dtype, len(self.texts)).take(self.codes)
 
     def text(self, row: int) -> str:
         """One cell."""
@@ -83,6 +88,9 @@ def csv_grid(path: Path, options: Options) -> Grid:
     hint = re.match(r'"?sep=(.)"?\n', text)
     delimiter, rows = delimited(text[:_HEAD], hint[1] if hint else None)
     data = text.encode()
+    # Categories are quickest, but for a column of a small file whose cells nearly all differ.
+    sample = itertools.zip_longest(*rows) if len(data) < _LARGE else iter(())
+    varied = {n for n, cells in enumerate(sample) if len(set(cells)) > 0.9 * len(cells)}
 
     def parsed(width: int) -> pd.DataFrame:
         if width > _WIDEST:
@@ -93,7 +101,7 @@ def csv_grid(path: Path, options: Options) -> Grid:
                 sep=r"\s+" if delimiter == " " else delimiter,
                 names=range(width),
                 index_col=False,
-                dtype="category",
+                dtype={n: object if n in varied else "category" for n in range(width)},
                 na_filter=False,
                 skip_blank_lines=False,
                 skipinitialspace=True,
@@ -111,8 +119,10 @@ def csv_grid(path: Path, options: Options) -> Grid:
         reason = str(error).rpartition("error: ")[2].strip()
         raise InputError(f"{path.name}: {reason}; look for a stray quote or delimiter") from None
     columns = [
-        _trimmed(cells.cat.codes.to_numpy(), cells.cat.categories.tolist())
-        for _, cells in frame.items()
+        _trimmed(np.arange(len(cells)), cells.tolist())
+        if n in varied
+        else _trimmed(cells.cat.codes.to_numpy(), cells.cat.categories.tolist())
+        for n, cells in frame.items()
     ]
     return Grid(path.name, "", columns, "." if delimiter == "," else None)
 
@@ -163,16 +173,14 @@ def _column(cells: pd.Series, *above: str) -> Cells:
 
 def _trimmed(codes: NDArray[Any], texts: Sequence[str]) -> Cells:
     """Texts that differ only in their padding become one. A code of -1 is an empty cell."""
-    same, distinct = pd.factorize(np.array([*_bare(texts), ""], dtype=object))
-    return Cells(same.astype(np.min_scalar_type(-len(same)))[codes], distinct.tolist())
-
-
-def _bare(texts: Iterable[str]) -> Iterable[str]:
-    for text in texts:
-        text = text.strip("\x1a\ufeff \t\r\n\xa0")
-        if text[:1] in "='" and (found := _AS_TEXT.fullmatch(text)):
-            text = (found[1] or found[2] or "").strip()
-        yield text
+    texts = list(map(str.strip, texts, itertools.repeat(_PADDING)))
+    if re.search("\n[=']", "\n" + "\n".join(texts)):
+        texts = [_AS_TEXT.sub(r"\1\2", text).strip() for text in texts]
+    same, distinct = pd.factorize(np.array([*texts, ""], dtype=object))
+    cells = Cells(same.astype(np.min_scalar_type(-len(same))).take(codes), distinct.tolist())
+    return (
+        cells if "" in texts or codes.min(initial=0) < 0 else cells._replace(texts=cells.texts[:-1])
+    )
 
 
 def _text(value: Any) -> str:
