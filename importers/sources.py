@@ -15,6 +15,7 @@ from geotraffic.importers.archives import unpacked
 from geotraffic.importers.contents import first_text, is_sqlite, other_format, xml_root
 from geotraffic.importers.geopackage import is_study, read_geopackage
 from geotraffic.importers.gis.counts import with_own_counts
+from geotraffic.importers.gis.ends import end_labels
 from geotraffic.importers.gis.lines import Conventions, line_network
 from geotraffic.importers.gis.modes import lists_our_classes, motor_roads
 from geotraffic.importers.gis.nodes import with_own_turns
@@ -38,8 +39,8 @@ from geotraffic.importers.tables.reader import (
     table_within,
 )
 from geotraffic.importers.tables.table import Table
-from geotraffic.importers.tntp import read_tntp
-from geotraffic.importers.tntp_files import tntp_files, tntp_kind
+from geotraffic.importers.tntp.files import tntp_files, tntp_kind
+from geotraffic.importers.tntp.network import read_tntp
 from geotraffic.importers.utdf.network import read_utdf
 from geotraffic.importers.utdf.placing import has_points
 from geotraffic.importers.utdf.sections import is_utdf
@@ -190,6 +191,11 @@ class _Reading:
             table = with_wkt_lines(read_table(f"{path}#{part}" if part else path, self.options))
             if table.geometry is not None:
                 return self.lines(table, name)
+            if end_labels(table):
+                raise InputError(
+                    "its links have no lines; give it a column of WKT, or call it link.csv and put "
+                    "a node.csv with node_id, x_coord and y_coord beside it"
+                )
         is_broken = suffix in (".xml", ".gz", ".bz2") and not xml_root(first_text(path))
         reason = "it is cut short or damaged" if is_broken else "this kind of file cannot be read"
         raise InputError(f"{reason}; give {_KINDS}")
@@ -276,21 +282,23 @@ class _Reading:
                 text = f"The network in {found[0].name} is read, and not those in {others}."
                 self.options.note("unused_folders", text)
             return self._gmns(found[0], title)
+        within = sorted(p for p in folder.rglob("*") if p.is_file())
+        has_layer = any(p.suffix.lower() in (".shp", ".gpkg", ".gdbtable") for p in within)
+        searched = [] if has_layer and part is None else inner
         for files in (
             [p for own in inner for p in sorted(own.glob("*.[cC][sS][vV]")) if is_utdf(p)],
             [p for own in inner for p in own.glob(aequilibrae.DATABASE)],
-            [p for own in inner for p in tntp_files(own, "net")],
-            [p for own in inner for p in sorted(own.glob("*.xml*")) if matsim.is_matsim(p)],
+            [p for own in searched for p in tntp_files(own, "net")],
+            [p for own in searched for p in sorted(own.glob("*.xml*")) if matsim.is_matsim(p)],
         ):
             files = [p for p in files if part in (None, p.name, p.stem)]
             if len(files) == 1:
                 return self._file(files[0], None, title)
-            if files and not any(folder.rglob("*.[sS][hH][pP]")):
+            if files and not has_layer:
                 listed = some_of([p.name for p in files])
                 raise InputError(f"it holds the networks {listed}; name one as in {name}#NAME")
-        files = sorted(p for p in folder.rglob("*") if p.is_file())
-        if not any(p.suffix.lower() in (*LAYER_SUFFIXES, ".gdbtable") for p in files):
-            for file in files:
+        if not has_layer and not any(p.suffix.lower() in LAYER_SUFFIXES for p in within):
+            for file in within:
                 if other := other_format(file):
                     raise InputError(f"{file.name}: {other}")
         table = table_within(folder, name, part, self.options, "Line")

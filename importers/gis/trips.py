@@ -12,7 +12,7 @@ from geotraffic.importers.tables.fields import plain
 from geotraffic.importers.tables.reader import file_and_part, read_table
 from geotraffic.importers.tables.sheets import is_total
 from geotraffic.importers.tables.table import Table
-from geotraffic.importers.tntp_files import tntp_kind, trip_table
+from geotraffic.importers.tntp.files import tntp_kind, trip_table
 from geotraffic.model.errors import InputError
 from geotraffic.model.settings import SHARE_SLACK
 from geotraffic.model.uses import MODES, PERSON, USES

@@ -84,8 +84,6 @@ def lengths(
             elif unit == (stated or usual) and np.median(miss) < _SKETCHED:
                 found.append((score + 2, unit, label, values, "" if stated else "usual"))
         unfit.append(label)
-        if given and not label.lower().startswith("shape"):
-            break
     if not found:
         if unfit:
             table.used.add(unfit[0])

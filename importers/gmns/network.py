@@ -33,6 +33,8 @@ from geotraffic.model.tables import rows_of
 from geotraffic.model.uses import BUS, CAR, CARPOOL
 
 _LONGEST_IN_MILES = 50  # the median link's length, above which it can only be in metres or feet
+_CONFIG = """dataset_name short_length long_length speed crs geometry_field_format currency
+version_number id_type""".split()
 _UNDIRECTED = ("0", "false", "f", "no", "n")
 _DIRECTED = ("", "1", "true", "t", "yes", "y")
 
@@ -50,7 +52,8 @@ def read_gmns(
     """
     options, is_ours = folder.options, bool(folder.stored)
     config = folder.table("config")
-    stated = {c.lower(): config.texts(c).iloc[0] for c in config.frame} if config else {}
+    labels = {key: config.named(key) for key in _CONFIG} if config else {}
+    stated = {key: config.texts(c).iloc[0] for key, c in labels.items() if config and c}
     nodes, table = folder.need("node"), folder.need("link")
     dialect = Dialect(folder, table, given)
     own_trips = dialect.trips() if tables.demand is None else None
@@ -68,8 +71,8 @@ def read_gmns(
     else:
         table, uses = dialect.without_blocked(*motor_roads(table, folder.legend))
     ids, points = _node_places(nodes)
-    labels = end_labels(table) or (table.need("from_node_id"), table.need("to_node_id"))
-    tail, head = (table.rows_in(label, ids, "node") for label in labels)
+    ends = end_labels(table) or (table.need("from_node_id"), table.need("to_node_id"))
+    tail, head = (table.rows_in(label, ids, "node") for label in ends)
     crs = options.crs or _crs(folder, stated.get("crs", ""), table, points, tail, head)
     table.geometry = _lines(folder, table, points[tail], points[head], crs)
     if label := table.named("geometry"):
@@ -156,6 +159,9 @@ def _units(table: Table, stated: Mapping[str, str], dialect: Dialect, ours: bool
     units = {"capacity": "per_lane", "lanes": "each_way"}
     if table.named("osm_way_id") or table.named("vdf_length_mi"):  # osm2gmns, and GMNS Plus
         units |= {"length": "m", "free_speed": "km/h"}
+        if not stated.get("speed") and "free_speed" not in list(table.options.units):
+            text = "free_speed is in km/h, as osm2gmns and GMNS Plus have it."
+            table.options.note("speed_unit", f"{text} --unit free_speed=mph overrides that.")
     for field, key, known in (
         ("length", "long_length", METRES_PER),
         ("free_speed", "speed", KMH_PER),
@@ -239,7 +245,9 @@ def _own_zones(folder: Folder, table: Table, crs: Any) -> gpd.GeoDataFrame:
 
 def _crs(folder: Folder, stated: str, links: Table, points: Floats, tail: Ints, head: Ints) -> Any:
     try:
-        crs = pyproj.CRS.from_user_input(re.sub(r"^(\d+)(\.0+)?$", r"EPSG:\1", stated))
+        crs = pyproj.CRS.from_user_input(
+            re.sub(r"^(\d\d?)[,. ]?(\d{3})(\.0+)?$", r"EPSG:\1\2", stated)
+        )
         if crs.is_geographic or crs.is_projected:
             return crs
     except (pyproj.exceptions.CRSError, ValueError):

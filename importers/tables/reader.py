@@ -62,6 +62,7 @@ def read_table(source: Any, options: Options, shape: str = "") -> Table:
 def table_within(folder: Path, name: str, part: str | None, options: Options, shape: str) -> Table:
     """The one layer in an unpacked zip that has the name `part`, or else that has a `shape`."""
     files = [p for p in sorted(folder.rglob("*")) if p.suffix.lower() in LAYER_SUFFIXES[:-1]]
+    files = [p for p in files if p.suffix.lower() != ".sqlite"] or files
     files = files or sorted(p for p in folder.rglob("*") if p.suffix.lower() in (".csv", ".xlsx"))
     if len(files) == 1 and files[0].suffix.lower() in _DATABASES:
         return read_layer(files[0], part, options, shape)

@@ -24,7 +24,8 @@ from geotraffic.model.errors import InputError
 _SAMPLE = 200  # rows in which to look for the header
 _TITLE_ROWS = 30
 _LARGE = 1_000_000  # characters, above which numbers are parsed as they are read
-_KNOWN = {name for names in FIELDS.values() for name in names} | {"longlength", "datasetname"}
+_GMNS_KEYS = {"longlength", "datasetname", "modetype", "agenttype", "vot", "pce", "demandfile"}
+_KNOWN = {name for names in FIELDS.values() for name in names} | _GMNS_KEYS
 _NUMBER = re.compile(r"[-+]?[\d.,\s]+")
 _TOTAL = re.compile(
     r"((grand|row|column|col|sub)[ -]?)?(totals?|sum|summe|gesamt|totaal|totale|suma)\b.*", re.I

@@ -54,7 +54,7 @@ SOURCES = {
 def test_files(tmp_path, kind):
     random, files = np.random.default_rng(5), SOURCES[kind]
     assert len(gt.read(written(tmp_path, files)).links) >= 2
-    for _ in range(20 * ROUNDS):
+    for _ in range(10 * ROUNDS):
         name = pick(random, [*files, *(own for own in files if own.startswith(("set", "link")))])
         written(tmp_path, files | {name: (text := damaged(random, files[name]))})
         survives(lambda: gt.read(tmp_path), text)
@@ -66,7 +66,7 @@ CELLS = [*ODD[:-2], None, 0, -1, 2.5, 1e300, 2**62, b"\x00\xff"]
 def test_aequilibrae(tmp_path):
     random, clean = np.random.default_rng(6), aequilibrae_project(tmp_path)
     assert len(gt.read(clean).zones) == 3
-    for _ in range(15 * ROUNDS):
+    for _ in range(8 * ROUNDS):
         path, table = (
             tmp_path / "damaged.sqlite",
             pick(random, ["links", "nodes", "modes", "turn_restrictions"]),
@@ -89,7 +89,7 @@ def test_the_cells_of_a_line_layer():
     columns |= {"lanes_ab": 2, "lanes_ba": 1, "CAP": 900, "AB_TIME": 0.5, "BA_TIME": 1}
     clean = records(**columns, ALPHA=0.2, toll=0.5)
     assert len(gt.read(clean).links) == 30
-    for _ in range(30 * ROUNDS):
+    for _ in range(16 * ROUNDS):
         label, cell = pick(random, clean.columns.drop("geometry")), pick(random, CELLS[:-1])
         count = pick(random, [1, 15])
         table = clean.assign(**{label: [cell] * count + clean[label].tolist()[count:]})

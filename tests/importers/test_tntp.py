@@ -81,6 +81,7 @@ STANDARD = "~ init_node term_node capacity length free_flow_time b power speed t
             "2 1 4 2 0.5 3 1000",
         ),
         ("~ Tail Head Length Speed limit Capacity Free Flow Time B Power", "1 2 3 50 1000 4 0.5 2"),
+        ("~ O\xa0D\xa0length\xa0capacity time b power", "1 2 3 1000 4 0.5 2"),
         ("A B fftt cap dist alpha beta", "1 2 4 1000 3 0.5 2"),
         (STANDARD.replace("toll link_type", "critical_speed lanes"), "1 2 1000 3 4 0.5 2 0 35 2"),
     ],
@@ -90,6 +91,13 @@ def test_columns_go_by_name(tmp_path, columns, row):
     link = gt.assign(study).links.iloc[0]
     assert link[["length", "travel_time", "toll"]].tolist() == pytest.approx([3000, 240 * 3, 0])
     assert ("critical_speed" in said(study, "unused")) == ("critical" in columns)
+
+
+def test_columns_in_doubt_are_not_read_in_silence(tmp_path):
+    study = read(tmp_path, network("~ von nach Kapazitaet Laenge Zeit", "1 2 1000 3 4"))
+    assert "taken to be init_node, term_node, capacity" in said(study, "check")
+    with pytest.raises(gt.InputError, match="names 7 columns, but its first link has 6"):
+        read(tmp_path, network("~ from to jam density capacity length time", "1 2 9 1000 3 4"))
 
 
 def test_a_column_of_an_unknown_name_is_asked_for(tmp_path):

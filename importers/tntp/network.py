@@ -13,13 +13,8 @@ import shapely
 from geotraffic.demand.connectors import with_centroids_beside
 from geotraffic.importers.gis.classes import note_unused_codes
 from geotraffic.importers.gis.units import believable_time_unit, hourly
-from geotraffic.importers.options import KMH_PER, METRES_PER, Options, seconds_in, unit_named
-from geotraffic.importers.tables.fields import plain
-from geotraffic.importers.tntp_files import (
-    LINK_NAMES,
-    Heading,
-    Sections,
-    headings,
+from geotraffic.importers.options import KMH_PER, METRES_PER, Options, seconds_in
+from geotraffic.importers.tntp.files import (
     number_at,
     partners,
     sections,
@@ -27,7 +22,8 @@ from geotraffic.importers.tntp_files import (
     trip_table,
     whole_number,
 )
-from geotraffic.importers.tntp_positions import positions
+from geotraffic.importers.tntp.links import ENDS, link_table
+from geotraffic.importers.tntp.positions import positions
 from geotraffic.model.arrays import Flags, Floats, Ints
 from geotraffic.model.errors import InputError
 from geotraffic.model.facilities import CONNECTOR
@@ -38,18 +34,6 @@ from geotraffic.model.study import Study
 from geotraffic.model.units import some_of
 from geotraffic.model.uses import USES
 
-_STANDARD = tuple(LINK_NAMES)[:10]
-_ENDS = ["init_node", "term_node"]
-_FIELDS = {
-    "from_node_id": "init_node",
-    "to_node_id": "term_node",
-    "time": "free_flow_time",
-    "vdf_alpha": "b",
-    "vdf_beta": "power",
-    "free_speed": "speed",
-    "facility_type": "link_type",
-    **{name: name for name in ("capacity", "length", "toll", "lanes", "link_id")},
-}
 _WORDS = {"m": "metres", "ft": "feet", "km": "kilometres", "mi": "miles"}
 _WORDS |= {"s": "seconds", "min": "minutes", "h": "hours"}
 _USUAL_SPEED = 50.0
@@ -62,8 +46,8 @@ def read_tntp(path: Path, options: Options, *, with_trips: bool = True) -> Study
     if count is None:
         raise InputError(f"{path}: the header needs a line <NUMBER OF ZONES>; add it")
     within_limit(path, count, "zones")
-    table, stated = _link_table(path, text, options)
-    ends = table[_ENDS].to_numpy(dtype=np.int64)
+    table, stated = link_table(path, text, options)
+    ends = table[ENDS].to_numpy(dtype=np.int64)
     trips = _trips_file(path, options) if with_trips else None
     demand = None if trips is None else trip_table(trips)
     zones = _zones(count, ends, demand, trips)
@@ -110,91 +94,6 @@ def read_tntp(path: Path, options: Options, *, with_trips: bool = True) -> Study
     )
     crossed = np.flatnonzero(np.isin(node_id, zones) & (node_id >= first_through))
     return with_centroids_beside(study, crossed) if len(crossed) and first_through > 1 else study
-
-
-def _columns(path: Path, text: Sections, options: Options) -> tuple[list[Heading], dict[str, str]]:
-    """The columns, as the last line that names both ends has them; and the units that any states.
-
-    With no such line they are in the standard order, as are any after a start in that order.
-    """
-    lines = [text.header.get("ORIGINAL HEADER", ""), *text.comments]
-    if text.rows and sum(h.name in LINK_NAMES for h in headings(text.rows[0][1], LINK_NAMES)) > 2:
-        lines.append(text.rows.pop(0)[1])
-    listed = [headings(line, LINK_NAMES) for line in lines]
-    stated = {own.name: unit_named(own.unit) for line in listed for own in line if own.unit}
-    columns: list[Heading] = []
-    for line in listed:
-        is_headed = {own.name for own in line} >= set(_ENDS)
-        if [own.label.lower() for own in line[:2]] == ["a", "b"]:
-            line[:2] = (
-                Heading(name, own.label, "") for name, own in zip(_ENDS, line, strict=False)
-            )
-        elif not is_headed or sum(own.name in LINK_NAMES for own in line) <= len(line) / 2:
-            continue
-        columns = line
-    if tuple(own.name for own in columns) == _STANDARD[: len(columns)]:
-        columns += [Heading(name, name, "") for name in _STANDARD[len(columns) :]]
-    for field, name in _FIELDS.items():
-        if (wanted := options.fields.get(field)) is not None:
-            labels = [plain(own.label) for own in columns]
-            if plain(wanted) in (*labels, "", "none"):
-                options.fields_found.add(field)
-                columns = [
-                    own._replace(name=name if label == plain(wanted) else f"_{label}")
-                    if label == plain(wanted) or own.name == name
-                    else own
-                    for own, label in zip(columns, labels, strict=True)
-                ]
-    names = [own.name for own in columns]
-    timed = "free_flow_time" if "speed" not in names else "speed"
-    for name in (*_ENDS, "capacity", "length", timed):
-        if name not in names:
-            field = next(field for field, own in _FIELDS.items() if own == name)
-            raise InputError(
-                f"{path}: none of its columns ({some_of([own.label for own in columns])}) is "
-                f"known as {name}; give --field {field}=COLUMN"
-            )
-    return columns, stated
-
-
-def _link_table(
-    path: Path, text: Sections, options: Options
-) -> tuple[pd.DataFrame, dict[str, str]]:
-    """The links, indexed by line, and the units that the file states.
-
-    A column that is not known keeps its text, and its label after an underscore.
-    """
-    columns, stated = _columns(path, text, options)
-    names: list[str] = []
-    for place, own in enumerate(columns):
-        name = own.name if own.name in LINK_NAMES and own.name not in names else f"_{own.label}"
-        names.append(f"{name} (column {place + 1})" if name in names else name)
-    expected = whole_number(path, text.header, "NUMBER OF LINKS")
-    within_limit(path, max(expected or 0, len(text.rows)), "links")
-    if not text.rows or expected not in (None, len(text.rows)):
-        raise InputError(
-            f"{path}: it has {len(text.rows)} links, but its header says {expected or 'nothing'}; "
-            "get the whole file, or correct the header"
-        )
-    rows = [line.replace(";", " ").split() for _, line in text.rows]
-    lines = [number for number, _ in text.rows]
-    width = max(map(len, rows))
-    least = max(width, max(names.index(n) for n in _STANDARD[:5] if n in names) + 1)
-    is_standard = tuple(names[: len(_STANDARD)]) == _STANDARD
-    for number, cells in zip(lines, rows, strict=True):
-        if len(cells) < (min(least, 7) if is_standard else least):
-            wanted = ", ".join(own.label for own in columns[:least])
-            raise InputError(f"{path} line {number}: a link needs {wanted}; add them")
-        cells += ["0"] * (width - len(cells))
-    names += [f"_column {place + 1}" for place in range(len(names), width)]
-    table = pd.DataFrame(rows, lines, names[:width], dtype=object)
-    for name in (name for name in table if name in LINK_NAMES and name != "link_type"):
-        numbered = zip(lines, table[name].tolist(), strict=True)
-        values = np.array([number_at(path, line, name, cell) for line, cell in numbered])
-        if name in (*_ENDS, "link_id") and (odd := (values % 1 > 0) | (values >= 2**53)).any():
-            raise InputError(f"{path} line {lines[odd.argmax()]}: give a whole number as {name}")
-        table[name] = values
-    return table, stated
 
 
 def _trips_file(path: Path, options: Options) -> Path | None:
@@ -332,4 +231,5 @@ def _note_unused(path: Path, table: pd.DataFrame, options: Options) -> None:
     ]
     if labels:
         text = f"Columns of {path.name} that are not used: {some_of(labels)}."
+        text += " --field time=none takes speeds in place of times." * ("speed" in labels)
         options.note("unused_link_columns", text)

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from geotraffic.importers.gis.units import are_degrees
 from geotraffic.importers.options import Options
-from geotraffic.importers.tntp_files import (
+from geotraffic.importers.tntp.files import (
     NODE_NAMES,
     headings,
     number_at,

@@ -114,7 +114,7 @@ def sections(path: Path) -> Sections:
     small_enough(path)
     found = Sections({}, [], [])
     for number, line in enumerate(read_text(path, words_matter=False).split("\n"), 1):
-        line = line.strip()
+        line = (line if line.isascii() else re.sub(r"[^\S\t]", " ", line)).strip()
         if line.startswith("<"):
             key, _, value = line[1:].partition(">")
             found.header[" ".join(key.upper().split())] = value.strip()
