@@ -36,6 +36,7 @@ ATTRIBUTION = "© OpenStreetMap contributors, ODbL"
 
 _COUNTED = {
     "closed_ways": "Private, closed or reversible ways were left out.",
+    "closed_to_some": "Ways are closed to some classes, by access tags or by limits of size.",
     "closed_barriers": "Barriers, such as bollards and locked gates, stop some or all traffic.",
     "closed_through_routes": "Links that trucks or buses may use only for access were closed to "
     "them, as they lead nowhere but through.",
@@ -135,7 +136,7 @@ def _settle_conditions(extract: Extract, clock: Clock) -> list[Note]:
             "check_conditions",
             conditions.unjudged.total(),
             f"Conditions cannot be judged for {clock}: {listed(conditions.unjudged)}. "
-            "Their tags were left aside, unless they hold for most of the year."
+            "The plain tags apply, but in a season that takes most of the year."
             + " A date in --at settles seasons."
             * (clock.hour.day is None),
         ),

@@ -75,6 +75,8 @@ def json_elements(data: bytes) -> Iterator[Element]:
     for values in reply["elements"]:
         refuse_if_cut_short(str(values.get("error") or ""))
         if values.get("type") not in _KINDS:
+            if values.keys() & {"lat", "nodes", "members"}:
+                raise ValueError(f"{values.get('type')!r:.40} is no node, way or relation")
             continue
         element = _element(values["type"], values)
         element.tags = {key: str(value) for key, value in (values.get("tags") or {}).items()}

@@ -1,6 +1,7 @@
 """Reading OpenStreetMap files: PBF, XML or Overpass's JSON, which may be compressed or zipped."""
 
 import re
+import struct
 import zipfile
 from collections.abc import Iterator
 from itertools import islice
@@ -28,6 +29,7 @@ _IRREGULAR = re.compile(
     rb"action\s*=\s*.delete|visible\s*=\s*.false|<(?:remark|error|action)\b|<nd\b[^>]*\blat\s*="
 )
 _OBJECT = re.compile(rb"<([nwr])(?:ode|ay|elation)\s[^>]*?\bid\s*=\s*.(-?\d{1,17})")
+_WKB, _WKB_HEADER = osmium.geom.WKBFactory(), 9
 _CHUNK = 1 << 24
 _MOST_BYTES = 1_000_000_000  # that are held in memory
 _FAULTS = (*formats.DAMAGE, osmium.InvalidLocationError, zipfile.BadZipFile, MemoryError)
@@ -193,6 +195,15 @@ def _read(source: Any) -> Extract:
     return extract
 
 
+def _line(way: Any) -> list[tuple[float, float]]:
+    """A way's positions in one call, which is quicker than by node; empty if any is missing."""
+    try:
+        wkb = _WKB.create_linestring(way, osmium.geom.use_nodes.ALL)
+    except (osmium.InvalidLocationError, RuntimeError):
+        return []
+    return list(struct.iter_unpack("=dd", bytes.fromhex(wkb)[_WKB_HEADER:]))
+
+
 def _add_way(extract: Extract, way: Any) -> None:
     highway = way.tags.get("highway")
     if highway in _PATHS:
@@ -202,11 +213,12 @@ def _add_way(extract: Extract, way: Any) -> None:
         extract.ways += [Way(way.id, [], tags)] * is_road(tags)
         return
     if is_road(tags):
-        refs, points = [], extract.points
-        for node in way.nodes:
-            refs.append(ref := node.ref)
-            if ref not in points and (location := node.location).valid():
-                points[ref] = location.lon, location.lat
+        refs = [node.ref for node in way.nodes]
+        if line := _line(way):
+            extract.points.update(zip(refs, line, strict=True))
+        else:
+            placed = ((node.ref, at) for node in way.nodes if (at := node.location).valid())
+            extract.points.update((ref, (at.lon, at.lat)) for ref, at in placed)
         extract.ways.append(Way(way.id, refs, tags))
     elif highway:
         extract.other_ends.update((way.nodes[0].ref, way.nodes[len(way.nodes) - 1].ref))
@@ -214,7 +226,7 @@ def _add_way(extract: Extract, way: Any) -> None:
         if tags.get("motorcar", tags.get("motor_vehicle")) != "no":
             extract.unread.setdefault("route=ferry", []).append(way.nodes[0].ref)
     else:
-        outline = [(at.lon, at.lat) for node in way.nodes if (at := node.location).valid()]
+        outline = _line(way) or [(n.lon, n.lat) for n in way.nodes if n.location.valid()]
         if found := premises.premises(tags, outline):
             extract.premises.append(found)
 

@@ -61,9 +61,7 @@ def _ending(streets: Streets, node: int) -> Road | None:
 
 def _at_edge(streets: Streets, ends: list[int]) -> list[bool]:
     extract = streets.extract
-    drawn = {node for road in streets.roads if road.forward or not road.twin for node in road.nodes}
-    flat = np.fromiter(chain.from_iterable(map(extract.points.__getitem__, drawn)), float)
-    points = flat.reshape(-1, 2)
+    points = np.fromiter(chain.from_iterable(extract.points.values()), float).reshape(-1, 2)
     plane = Plane.around(points, 4326)
     covered = shapely.convex_hull(shapely.linestrings(points))
     if extract.boundary is not None:

@@ -32,6 +32,8 @@ _BICYCLE_LANES = re.compile("(bicycle|cycleway):lanes")
 def is_read(key: str) -> bool:
     """Whether a key can bear on the network."""
     plain = key.partition("@")[0]
+    if plain.startswith("source") and plain != "source:maxspeed":
+        return False
     return _WORDS.issuperset(plain.split(":")) or bool(_BICYCLE_LANES.match(plain))
 
 

@@ -13,7 +13,7 @@ from geotraffic.importers.osm.carriageways import Carriageway
 from geotraffic.importers.osm.priority import usual_control
 from geotraffic.importers.osm.streets import Road, Streets
 from geotraffic.junctions.movements import movement_table
-from geotraffic.model.arrays import Floats
+from geotraffic.model.arrays import Floats, equal_to
 from geotraffic.model.facilities import FACILITIES
 from geotraffic.model.geometry import Lines, Plane, line_lengths
 from geotraffic.model.uses import CAR, use_texts
@@ -59,6 +59,8 @@ def usual_controls(streets: Streets) -> dict[int, str]:
 
 def _junction_name(streets: Streets, node: int) -> str:
     roads = streets.entering[node] + streets.leaving[node]
+    if len(names := {road.name for road in roads} - {""}) < 2:
+        return "".join(names)
     ranked = sorted((-FACILITIES[r.traits.facility_type].rank, r.name) for r in roads if r.name)
     return " & ".join(list(dict.fromkeys(name for _, name in ranked))[:2])
 
@@ -78,14 +80,18 @@ def road_layers(streets: Streets, drive_on: str) -> tuple[gpd.GeoDataFrame, gpd.
     roads = streets.roads
     row: dict[Road | None, int] = {road: index for index, road in enumerate(roads)}
     geometry, inside = _lines(streets)
-    traits = pd.DataFrame([road.traits for road in roads], columns=Carriageway._fields)
+    kinds: dict[Carriageway, int] = {}
+    kind = [kinds.setdefault(road.traits, len(kinds)) for road in roads]
+    traits = pd.DataFrame(list(kinds), columns=Carriageway._fields).take(kind)
+    traits = traits.reset_index(drop=True)
+    unreserved = [name for name in ("bus_lanes", "carpool_lanes") if not traits[name].any()]
     links = gpd.GeoDataFrame(
         {
             "link_id": np.arange(1, len(roads) + 1),
             "from_node_id": [road.tail for road in roads],
             "to_node_id": [road.head for road in roads],
             "name": [road.name for road in roads],
-            **traits.drop(columns=["uses", "ring", "local", "centre_lane"]),
+            **traits.drop(columns=["uses", "ring", "local", "centre_lane", *unreserved]),
             "length": line_lengths(geometry, _CRS).round(2),
             "allowed_uses": use_texts(traits["uses"].to_numpy()),
             "sign": [road.sign for road in roads],
@@ -102,7 +108,7 @@ def road_layers(streets: Streets, drive_on: str) -> tuple[gpd.GeoDataFrame, gpd.
     link_uses, local_only = traits["uses"].to_numpy(), traits["local"].to_numpy() & CAR > 0
     uses &= link_uses[inbound] & link_uses[outbound]
     movements = movement_table(links, inbound, outbound, drive_on, inside)
-    turning = np.where(turns_round, _TURNING_ROUND, _U_TURN * (movements["type"] == "uturn"))
+    turning = np.where(turns_round, _TURNING_ROUND, _U_TURN * equal_to(movements["type"], "uturn"))
     if widened := pockets.centre_lanes(roads, inbound, movements["type"], uses, drive_on):
         links.loc[list(widened), "turn_lanes"] = list(widened.values())
     return links, movements.assign(

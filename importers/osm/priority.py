@@ -58,12 +58,12 @@ def place_roundabouts(streets: Streets) -> None:
     """Entries give way to the ring, unless signals or the ring's own signs say otherwise."""
     for node in dict.fromkeys(road.head for road in streets.roads if road.traits.ring):
         entering, control = streets.entering[node], streets.control.get(node, "yield")
-        if control not in ("yield", "stop") or not streets.is_junction(node):
+        if control not in _STRICTNESS or not streets.is_junction(node):
             continue
         if any(road.sign for road in entering if road.traits.ring):
             continue
         for road in entering:
-            road.sign = "" if road.traits.ring else road.sign or control
+            road.sign = "" if road.traits.ring else road.sign or control.removeprefix("4_")
         streets.control[node] = "roundabout" if control == "yield" else "stop"
 
 

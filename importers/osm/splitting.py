@@ -71,6 +71,8 @@ def _open_runs(streets: Streets, drive_on: str) -> Iterator[tuple[Way, list[int]
             streets.counts["closed_ways"] += 1
             streets.extract.other_ends.update((way.nodes[0], way.nodes[-1]))
             continue
+        if any(side and side.uses != EVERYONE for side in known[key]):
+            streets.counts["closed_to_some"] += 1
         nodes = [node for node, _ in groupby(way.nodes)]
         runs = [list(run) for _, run in groupby(nodes, points.__contains__)]
         streets.counts["clipped_ways"] += len(runs) > 1
@@ -105,4 +107,7 @@ def drop_islands(streets: Streets) -> None:
     kept[count.argmax()] = True
     streets.counts["islands"] = int((~kept).sum())
     streets.counts["separate_networks"] = int(kept.sum()) if kept.sum() > 1 else 0
-    streets.remove({streets.roads[index] for index in np.flatnonzero(~kept[piece])})
+    dropped = {streets.roads[index] for index in np.flatnonzero(~kept[piece])}
+    streets.remove(dropped)
+    for node in {node for road in dropped for node in road.nodes}:
+        del streets.extract.points[node]

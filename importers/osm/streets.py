@@ -134,6 +134,8 @@ class Streets:
         entering = self.entering[node]
         if len(entering) != 2:
             return len(entering) > 2 and bool(self.leaving[node])
+        if entering[0].twin and entering[1].twin and len(self.leaving[node]) == 2:
+            return False
         one, other = (self.onward(road) for road in entering)
         return bool(one and other) and not (len(one) == len(other) == 1 and one != other)
 

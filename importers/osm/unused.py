@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable
 from functools import cache
+from itertools import chain
 
 from geotraffic.importers.osm.access import ACCESS_VALUES, BARRIERS, FLOWS
 from geotraffic.importers.osm.lanes import parse_lanes
@@ -50,6 +51,10 @@ def _reader(key: str) -> Callable[[str], object] | None:
     return next((read for keys, read in _READERS.items() if re.fullmatch(keys, key)), None)
 
 
+def _may_matter(key: str) -> bool:
+    return bool(key in _UNUSED_VALUES or _reader(key) or _UNUSED_KEYS.fullmatch(key))
+
+
 def listed(counts: Counter[str]) -> str:
     """The commonest, as in `a (3), b (1)`."""
     named = [f"{name[:_LONGEST_NAME]} ({n:,})" for name, n in counts.most_common(_MOST_NAMED)]
@@ -61,13 +66,16 @@ def unused_notes(streets: Streets) -> list[Note]:
     """One for tags that are not used, and one for values that cannot be read."""
     extract = streets.extract
     kept = {road.way for road in streets.roads}
-    ways = [way for way in extract.ways if way.id in kept]
-    drawn = {node for way in ways for node in way.nodes}
-    tagged = [way.tags for way in ways]
+    drawn = extract.points.keys()
+    tagged = [way.tags for way in extract.ways if way.id in kept]
     tagged += [tags for node, tags in extract.node_tags.items() if node in drawn]
-    unused = Counter({name: len(set(ends) & drawn) for name, ends in extract.unread.items()})
+    unused = Counter(
+        {name: sum(n in drawn for n in set(ends)) for name, ends in extract.unread.items()}
+    )
     unreadable: Counter[str] = Counter()
-    for (key, value), count in Counter(tag for tags in tagged for tag in tags.items()).items():
+    keys = set(filter(_may_matter, set(chain.from_iterable(tagged))))
+    found = Counter((key, tags[key]) for tags in tagged for key in tags if key in keys)
+    for (key, value), count in found.items():
         if value in _UNUSED_VALUES.get(key, "").split():
             unused[f"{key}={value}"] += count
         elif (read := _reader(key)) and value and not read(value.strip().lower()):

@@ -142,6 +142,7 @@ def signed(study):
         ((14, -14), "stop", ["roundabout"] * 3 + ["stop"], {("Ring", "stop")}),
         ((30, 0), "stop", ["roundabout"] * 3 + ["stop"], {("Arm 0", "stop")}),
         ((30, 0), "give_way", ["roundabout"] * 4, {("Arm 0", "yield")}),
+        ((20, 0), "stop", ["roundabout"] * 3 + ["stop"], {("Arm 0", "stop")}),
         ((20, 0), "give_way", ["roundabout"] * 4, {("Arm 0", "yield")}),
     ],
 )

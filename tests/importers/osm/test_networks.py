@@ -152,6 +152,12 @@ def test_tolls_are_marked_and_their_price_asked(tmp_path, way, node, tolled):
     assert ("toll:hgv" in note(study, "unused_tags")) == (not tolled)
 
 
+def test_ways_that_are_closed_to_some_are_counted(tmp_path):
+    sketch = crossroads()
+    sketch.ways[0][1]["maxweight"], sketch.ways[1][1]["maxweight"] = "7.5", "44"
+    assert counted(sketch.study(tmp_path), "closed_to_some") == 1
+
+
 def test_unused_tags_and_unknown_values_are_named_once(tmp_path):
     sketch = crossroads(maxspeed__hgv="30", lit="yes", surface="asphalt")
     assert not note(crossroads(lit="yes", maxspeed="30").study(tmp_path), "unused_tags")

@@ -145,6 +145,7 @@ def test_ways_with_no_tagged_nodes_are_said_to_lack_controls(tmp_path, sketch):
         ('{"osm3s": {}, "elements": [{"type": "node", "id": 1, "la', "cut short"),
         ('<osm version="0.6"><node id="1" lat="1" lon="2"/><way', "cut short"),
         ('<osm version="0.6">\n\n<node id="1" lat="north" lon="2"/></osm>', "line 3"),
+        ('{"osm3s": {}, "elements": [{"type": "Node", "lat": 1}]}', "'Node' is no node"),
         ('<osmChange version="0.6"><create/></osmChange>', "lists changes"),
         ('<osm version="0.6"><action type="create"/></osm>', "lists changes"),
         ("<html><body><p>Error: rate_limited</p></body></html>", "web page.*rate_limited"),
