@@ -42,10 +42,11 @@ def headline(
 def _calibration(fits: Mapping[str, Any]) -> str:
     which = "left_out" if "left_out" in fits["after"] else "fitted"
     old, new = (fits[when][which]["rmse_percent"] for when in ("before", "after"))
+    move = f"{'falls' if new < old else 'rises'} from {old:.1f}% to"
     return (
         f"On the {counted(fits['after'][which]['counts'], 'count')} that were "
         f"{which.replace('_', ' ')}, "
-        f"the error {'falls' if new <= old else 'rises'} from {old:.1f}% to {new:.1f}% RMSE."
+        f"the error {'stays at' if round(new, 1) == round(old, 1) else move} {new:.1f}% RMSE."
     )
 
 

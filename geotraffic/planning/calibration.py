@@ -13,10 +13,10 @@ from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.junctions.counted import counts_only
 from geotraffic.junctions.movements import with_movements
 from geotraffic.model import progress
-from geotraffic.model.arrays import Flags
-from geotraffic.model.counts import counted_rows, modelled_hours
+from geotraffic.model.arrays import Flags, Floats, Ints
+from geotraffic.model.counts import counted_rows, fit, modelled_hours
 from geotraffic.model.errors import InputError
-from geotraffic.model.study import Study
+from geotraffic.model.study import Note, Study, noted
 from geotraffic.model.tables import rows_of
 from geotraffic.model.uses import MODES, USES
 from geotraffic.planning.assignment import solved, with_trips
@@ -25,6 +25,8 @@ from geotraffic.signals.timing_tables import assumed_signals
 
 _ROUNDS = 14
 _ROUGH_GAP = 1e-4
+_UNDONE = 1.5  # times the error of the last round, beyond which the final timings undid the fit
+_KEPT = "No change to the demand fitted the counts better, so it is as it was."
 
 
 class Calibration(NamedTuple):
@@ -37,7 +39,7 @@ class Calibration(NamedTuple):
 
 
 def calibrated(study: Study, holdout: float, seed: int, gap: float) -> Calibration:
-    """Fit to all but a share of the counted roads and junctions."""
+    """Fit to all but a share of the counted roads and junctions, and never end further off."""
     if not len(study.counts):
         raise InputError("there are no counts to fit; give --counts")
     if counts_only(study) and not len((study := with_trips(with_movements(study))).demand):
@@ -49,13 +51,41 @@ def calibrated(study: Study, holdout: float, seed: int, gap: float) -> Calibrati
         raise InputError("no trip leaves its zone, so there is nothing to fit; check the demand")
     before = solution(study, equilibrium, gap).counts
     held_out = _held_out(study, equilibrium, holdout, seed)
-    counted = (study.counts["count"] / modelled_hours(study)).to_numpy()[~held_out]
-    covered = [
-        rows[np.flatnonzero(~held_out)]
-        for rows in counted_rows(study, equilibrium.network.topology)
-    ]
 
-    pairs, modes = equilibrium.pairs, equilibrium.modes
+    def error(own: Study, flows: Equilibrium) -> float:
+        return fit(solution(own, flows, gap).counts[~held_out])["rmse_percent"]
+
+    first = fit(before[~held_out])["rmse_percent"]
+    fitted, expected = _fitted(study, equilibrium, ~held_out, _ROUNDS, retime=True)
+    fitted, equilibrium = solved(fitted, gap, start=equilibrium, reassume=True)
+    reached = error(fitted, equilibrium)
+    if reached > min(first, _UNDONE * expected + 1):
+        # Assumed signals got new stages, or the steps overshot. Fit again with the timings held.
+        again, flows = solved(fitted if reached <= first else study, max(gap, _ROUGH_GAP))
+        again = _fitted(again, flows, ~held_out, _ROUNDS // 2, retime=False)[0]
+        again, flows = solved(again, gap, start=flows)
+        if (second := error(again, flows)) < reached:
+            fitted, equilibrium, reached = again, flows, second
+    if reached > first:
+        fitted, equilibrium = solved(study, gap)
+        before = solution(fitted, equilibrium, gap).counts
+        fitted = fitted.replace(notes=noted(fitted.notes, [Note("check_calibration", None, _KEPT)]))
+    return Calibration(fitted, equilibrium, before, held_out)
+
+
+def _fitted(
+    study: Study, equilibrium: Equilibrium, used: Flags, rounds: int, *, retime: bool
+) -> tuple[Study, float]:
+    """The study with trips that fit the `used` counts, and their %RMSE. It moves `equilibrium`.
+
+    With `retime`, assumed signals follow the flows, and the last round holds; without, the best.
+    """
+    hours = modelled_hours(study)[used]
+    counted = study.counts["count"].to_numpy()[used] / hours
+    covered = [
+        rows[np.flatnonzero(used)] for rows in counted_rows(study, equilibrium.network.topology)
+    ]
+    pairs = equilibrium.pairs
     prior, destination = (
         np.concatenate([getattr(b, name) for b in pairs]) for name in ("demand", "destination")
     )
@@ -65,19 +95,33 @@ def calibrated(study: Study, holdout: float, seed: int, gap: float) -> Calibrati
     terms = shared_terms(
         origin, destination, np.nan_to_num(equilibrium.pair_times(), posinf=0.0), is_gateway
     )
-    eta = np.zeros(len(prior))
+    eta, tried = np.zeros(len(prior)), list[tuple[float, Floats]]()
     baseline = Baseline(equilibrium, assumed_signals(study, equilibrium.network.layout))
+    cuts = np.cumsum([len(batch.demand) for batch in pairs])[:-1]
     with progress.task("Fitting the demand") as update:
-        for done in range(_ROUNDS):
+        for done in range(rounds + 1):
+            shares = _shares(equilibrium, *covered)
+            misfit = np.sqrt(np.mean(((shares @ (prior * np.exp(eta)) - counted) * hours) ** 2))
+            tried.append((float(100 * misfit / max(np.mean(counted * hours), 1e-9)), eta))
+            if done == rounds:
+                break
             # Routes respond to each step, so later steps are shorter, or the two would chase.
-            step = likeliest(_shares(equilibrium, *covered), counted, prior, terms, eta) - eta
-            eta += step * min(0.7, 3 / (done + 1))
-            cuts = np.cumsum([len(batch.demand) for batch in pairs])[:-1]
+            step = likeliest(shares, counted, prior, terms, eta) - eta
+            eta = eta + step * min(0.7, 3 / (done + 1))
             equilibrium.set_demand(np.split(prior * np.exp(eta), cuts))
-            baseline.retime()
+            if retime:
+                baseline.retime()
             equilibrium.solve(_ROUGH_GAP, max_sweeps=10)
-            update((done + 1) / _ROUNDS, "")
+            update((done + 1) / rounds, "")
+    error, eta = tried[-1] if retime else min(tried, key=lambda own: own[0])
+    return _scaled(study, equilibrium, origin, destination, eta), error
 
+
+def _scaled(
+    study: Study, equilibrium: Equilibrium, origin: Ints, destination: Ints, eta: Floats
+) -> Study:
+    """The study with each pair's trips multiplied by exp(η)."""
+    pairs, modes = equilibrium.pairs, equilibrium.modes
     use = np.concatenate([np.full(len(batch.demand), batch.use) for batch in pairs])
     factor = pd.Series(np.exp(eta), pd.MultiIndex.from_arrays([use, origin, destination]))
     demand, zones = study.demand, study.zones["zone_id"]
@@ -91,11 +135,10 @@ def calibrated(study: Study, holdout: float, seed: int, gap: float) -> Calibrati
         fitted = vehicles * np.append(np.exp(eta), 0)[modes.pair]
         scale[modes.travellers.row] = fitted.sum(axis=1) / vehicles.sum(axis=1)
         demand = demand.assign(**{f"time_{mode}": np.nan for mode in MODES})
-    study = study.replace(
+    return study.replace(
         demand=demand.assign(volume=demand["volume"] * scale),
         settings={"demand_source": "calibrated"},
     )
-    return Calibration(*solved(study, gap, start=equilibrium, reassume=True), before, held_out)
 
 
 def _held_out(study: Study, equilibrium: Equilibrium, share: float, seed: int) -> Flags:
