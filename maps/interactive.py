@@ -17,7 +17,7 @@ from geotraffic.maps.payload import as_script, degrees, map_data
 from geotraffic.maps.signals import Signals
 from geotraffic.model.solution import Solution
 
-_SCRIPTS = ("shapes.js", "canvas.js", "tooltips.js", "search.js", "page.js")
+_SCRIPTS = ("shapes.js", "canvas.js", "counts.js", "tooltips.js", "search.js", "page.js")
 
 
 def asset(name: str) -> str:

@@ -12,6 +12,7 @@ import shapely
 
 from geotraffic.maps.corridor import meter_table
 from geotraffic.maps.corridor_labels import corridor_labels
+from geotraffic.maps.counts import approach_labels, counted_links, hourly_counts, site_table
 from geotraffic.maps.junction_table import junction_table
 from geotraffic.maps.peak import slice_tables
 from geotraffic.maps.scales import UNITS
@@ -198,6 +199,7 @@ def map_data(
             "place": meters["place"].tolist(),
             "storage": _whole(meters["storage"]),
         },
+        "counts": _counts(after, links.index, turns.index, to_degrees),
         "lanes": links.index.get_indexer(lanes.index).tolist(),
         "selection": selected
         and {"ids": selected, "volume": _whole(links["selected_volume"].fillna(0))},
@@ -255,6 +257,27 @@ def _delays(table: pd.DataFrame, grade: str) -> dict[str, Sequence[Any]]:
         "delay": _whole(table["delay"]),
         "vc": _percent(table["vc_ratio"]),
         "los": _letters(table[grade]),
+    }
+
+
+def _counts(
+    result: Solution, links: pd.Index, turns: pd.Index, to_degrees: _ToDegrees
+) -> dict[str, Any]:
+    sites, counts = site_table(result.study), hourly_counts(result)
+    sites = sites[shapely.get_num_coordinates(sites.geometry.array) > 0]
+    texts = ["name", "problem", "matched_by", "when", "approaches", "file"]
+    on_turns = counts[counts["mvmt_id"].notna()].groupby("key")["hourly"].mean()
+    return {
+        "sites": {
+            **_shapes(sites, to_degrees),
+            **sites[texts].to_dict("list"),
+            "volume": _whole(sites["volume"]),
+            "factor": _whole(100 * sites["peak_hour_factor"]),
+            "heavy": _whole(1000 * sites["heavy_share"]),
+        },
+        "approaches": approach_labels(sites, links),
+        "links": counted_links(counts, links),
+        "turns": _whole(on_turns.reindex(turns)) if len(on_turns) else [],
     }
 
 

@@ -12,6 +12,7 @@ from geotraffic.costs.level_of_service import GRADES
 from geotraffic.levers import LEVERS
 from geotraffic.maps.charts import convergence_chart, counts_chart, rising_demand_chart
 from geotraffic.maps.corridor import people_sections
+from geotraffic.maps.counts import site_table
 from geotraffic.maps.headline import headline, hours_name
 from geotraffic.maps.interactive import asset
 from geotraffic.maps.junction_sheets import JunctionSheets
@@ -79,6 +80,7 @@ def report_html(
         convergence=convergence_chart(after.convergence) if len(after.convergence) > 2 else "",
         fits=(fits := _fits(observed)),
         scatter=counts_chart(observed.counts) if fits else "",
+        count_sites=site_table(observed.study).to_dict("records"),
         is_actuated=(after.study.controllers["operation"] != "pretimed").any(),
         sources=data_or_assumed(before or after),
         assumptions=assumptions((before or after).study),

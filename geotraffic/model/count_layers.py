@@ -30,7 +30,7 @@ _SITES = Layer(
         Column("node_id", "id", "The node that it was matched to; empty if it was left out"),
         Column("matched_by", "text", "Such as `id`, `position` or `streets`", default=""),
         Column("problem", "text", "Why it was left out", default=""),
-        Column("approaches", "text", "The link of each, as in `NB: 41, SB: 21`", default=""),
+        Column("approaches", "text", "As in `NB = link 41, SB = link 21`", default=""),
         Column("days", "text", "The day of its counts, or those whose mean they are", default=""),
         Column("start", "real", "Of its modelled hour, from midnight", "s"),
         Column("volume", "real", "Motor vehicles counted in that hour", "veh/h"),

@@ -23,7 +23,7 @@ def roles_of(header: Header, samples: Sequence[Sequence[str]], options: Options)
     measures = {own.column for own in header.measures}
     roles: Roles = {}
     for column, label in enumerate(header.labels):
-        cells = [c for c in samples[column] if c and (stamp(c) or not SUMMARY.search(c))]
+        cells = [c for c in samples[column] if c and not _sums_up(c)]
         if column not in measures and cells:
             role = _confirmed(header.roles.get(column), label, cells)
             follows = any(column - own in (1, 2) for own in roles.get("start", ()))
@@ -44,6 +44,10 @@ def roles_of(header: Header, samples: Sequence[Sequence[str]], options: Options)
     if not roles.keys() & {"start", "end"} and any(own and own.start for own in dates):
         roles["start"] = roles["date"]
     return roles
+
+
+def _sums_up(cell: str) -> bool:
+    return bool(SUMMARY.search(cell)) and not (stamp(cell) or is_figure(cell.rstrip("% ")))
 
 
 def _mostly(test: Callable[[str], object], cells: Sequence[str]) -> bool:

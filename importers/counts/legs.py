@@ -208,6 +208,11 @@ class _Crossing:
                 legs.append((bearing + ((back - bearing + 180) % 360 - 180) / 2, one, other))
         legs += [(bearing, link, -1) for link, bearing in entering.items()]
         legs += [(bearing, -1, link) for link, bearing in leaving.items()]
+        # A connector may stand for a driveway, but only on a side that has no road.
+        is_road = [not topology.is_connector[max(links)] for _, *links in legs]
+        sides = [leg[0] for leg in itertools.compress(legs, is_road)]
+        is_apart = [all(apart(leg[0], side) > _ASKEW for side in sides) for leg in legs]
+        legs = [leg for leg, *reasons in zip(legs, is_road, is_apart, strict=True) if any(reasons)]
         return [
             Leg(
                 bearing % 360,

@@ -238,7 +238,9 @@ def _site_layer(
             row |= {
                 "node_id": study.nodes["node_id"].iloc[site.node],
                 "matched_by": site.by,
-                "approaches": ", ".join(f"{arm_name(a)}: {links.iloc[link]}" for a, link in legs),
+                "approaches": ", ".join(
+                    f"{arm_name(a)} = link {links.iloc[link]}" for a, link in legs
+                ),
                 "days": day_names(hour.days[n]),
                 "start": 60 * hour.starts[n] if hour.starts[n] >= 0 else np.nan,
                 "volume": own.total.volume / hour.hours[n],

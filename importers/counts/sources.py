@@ -44,6 +44,12 @@ def with_counts(study: Study, source: Any, options: Options) -> Study:
         raise InputError(_why_none(name, remarks))
     if len(study.counts):
         remarks.add("replaced_counts", f"the study's {counted(len(study.counts), 'count')}")
+    if (
+        study.settings.at
+        and "osm_way_id" not in study.links
+        and not any(b.has_times for b, _ in blocks)
+    ):
+        options.note("unused_count_hours", "The counts have no times of day, so --at picks none.")
     remarks.into(options)
     sites = sheets.sites if sheets else None
     return with_placed(sheets.study if sheets else study, parts, count_sites=sites)

@@ -84,6 +84,7 @@ def likeness(words: list[str], streets: Iterable[Street]) -> float:
         clashes = own.kind and after[0] in _KINDS and after[0] != own.kind and end not in begins
         # A side that is given for another street, as the E in "E Main St", is no street itself.
         is_side = own.core[0] in _SIDES and len(own.core) == 1 and after[0] != own.kind
+        is_side &= not {before, after[0]} <= _BETWEEN
         if is_whole and not clashes and not is_side:
             score = len(own.core) + 0.5 * (after[0] == own.kind)
             score += 0.25 * (own.side in (before, *after[:2]))

@@ -88,10 +88,17 @@ def tally(
             counts.add(list(factors), _factors(block, column, kind, options), None, False)
 
     spare = [n for n in range(len(labels)) if n not in used and any(block.cells(n).texts)]
-    remarks.add("unused_count_columns", (labels[n] or f"column {n + 1}" for n in spare))
+    heading = block.facts.get("heading mode", "")
+    measures = {own.column for own in block.header.measures}
+    for n in (n for n in spare if not set(block.cells(n).texts) <= {"", "0"}):
+        of = (
+            f" of {heading}"
+            if heading and n in measures and "total" not in labels[n].lower()
+            else ""
+        )
+        remarks.add("unused_count_columns", f"{labels[n] or f'column {n + 1}'}{of}")
     idle = (text for text, *says in zip(rows.texts, *traffic, strict=True) if not any(says))
     remarks.add("unused_count_rows", [*block.passed_over, *idle])
-    measures = {own.column for own in block.header.measures}
     own = {n: block.cells(n) for n in (*spare, *roles.get("date", ())) if n not in measures}
     sites = {column: cells.rows(site_row) for column, cells in site_cells.items()}
     named = places.junction_sites if at_junctions else places.link_sites

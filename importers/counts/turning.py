@@ -11,6 +11,7 @@ from geotraffic.importers.counts.legs import NEW_U_TURN, Laying, Roads, Turn, ar
 from geotraffic.importers.counts.peak_hour import NO_VEHICLES, VEHICLES, vehicles
 from geotraffic.importers.counts.remarks import Remarks
 from geotraffic.importers.counts.survey import part_of
+from geotraffic.model.units import some_of
 
 Way = tuple[int, int]
 """A movement as its inbound and its outbound link."""
@@ -78,7 +79,7 @@ def junction_count(
         return round(next(found, np.nan), 4)
 
     flows: dict[int | Way, Flow] = {}
-    approaches, factors, lost = {}, {}, []
+    approaches, factors, lost = {}, {}, {}
     for turn, flow in turns.items():
         if np.isnan(flow.heavy):
             flow = turns[turn] = flow._replace(heavy=flow.volume * given("heavy_share", turn))
@@ -93,9 +94,10 @@ def junction_count(
             approaches[leg.inbound] = flow
         elif flow.volume:
             to = turn.name or f"to {arm_name(turn.exit, is_exit=True)}"
-            lost.append(f"{arm_name(turn.entry)} {to} ({flow.volume / hours:,.0f} veh/h)")
+            lost[f"{arm_name(turn.entry)} {to}".strip()] = flow.volume / hours
     if lost and (flows or approaches):
-        remarks.add("unused_count_turns", f"{name}: {' and '.join(lost)}")
+        which = some_of(sorted(lost, key=lost.__getitem__, reverse=True), 3)
+        remarks.add("unused_count_turns", f"{name} ({sum(lost.values()):,.0f} veh/h: {which})")
     figures = {
         "peak_hour_factor": factors,
         "heavy_share": {key: own.heavy / own.volume for key, own in flows.items() if own.volume},

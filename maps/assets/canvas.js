@@ -260,6 +260,7 @@ const TrafficCanvas = L.Canvas.extend({
         if (isLabelled(view, i)) drawLabel(pen, view, i, at);
       }
     }
+    if (countsOnShow()) drawCounts(pen, view, bounds, visible);
     const places = changePoints(view);
     for (const i of changesOnShow(view, bounds).reverse()) {
       const at = places[i], number = changeNumbers[i];
@@ -286,6 +287,11 @@ function featureAt(point) {
     (junctionsOnShow() &&
       nearest("junction", junctions.within(view, around).filter((i) => junctionRadius(view, i)),
         (i) => from(junctions, i) - junctionRadius(view, i) + 1)) ||
+    (countsOnShow() &&
+      nearest("site", sites.within(view, around), (i) => {
+        const line = sites.points(view, i);
+        return Math.min(distanceTo(point, line), Math.abs(distanceTo(point, line.slice(-1)) - siteRadius(view)));
+      })) ||
     (shown.overlays.has("meters") &&
       nearest("meter", meters.within(view, around), (i) => from(meters, i) - meterRadius(view, i) + 3)) ||
     nearest("change", changesOnShow(view, around), (i) => from(changes, i) - changeRadius(view, i)) ||

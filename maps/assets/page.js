@@ -73,6 +73,7 @@ const OVERLAYS = {
   ...(changeNumbers.includes(0) ? { "Retimed signals": "retimed" } : {}),
   ...(meters.size ? { "On-ramps and meters": "meters" } : {}),
   ...(data.lanes.length ? { "Reserved lanes": "lanes" } : {}),
+  ...(sites.size || data.counts.links.link.length ? { Counts: "counts" } : {}),
   "Street names": "names",
   ...(data.links.rank.includes(0) ? { "Zone connectors": "connectors" } : {}),
 };
@@ -112,6 +113,11 @@ function redraw() {
     const colour = data.colours.lane[pools], dashes = `repeating-linear-gradient(90deg, ${colour} 0 6px, #fff 0 9px)`;
     if (lanesOnShow().some((k) => ((result().lanes.uses[k] >> 1) & 1) === pools)) keyRow(marks, "gt-lane", dashes, label);
   });
+  if (countsOnShow()) {
+    if (data.counts.sites.problem.includes("")) keyRow(marks, "gt-ring gt-counted", "", "counted junction");
+    if (data.counts.sites.problem.some(Boolean)) keyRow(marks, "gt-ring gt-unmatched", "", "count left out");
+    if (data.counts.links.link.length) keyRow(marks, "gt-square", COUNTED, "counted link");
+  }
   if (shown.overlays.has("changes")) keyRow(marks, "gt-ring", "#1b1f24", "change, by rank");
   if (shown.overlays.has("retimed")) keyRow(marks, "gt-ring", "", "retimed signal");
   if (shown.slice) keyRow(marks, "gt-lane", QUEUE, "longest queue");

@@ -77,6 +77,7 @@ const CARDS = {
     const title = isConnector(i) ? "Zone connector" : streetName(name[i]);
     return card(title, `${kind}, ${heading(i)}, link ${id[i]}`, [
       ["Volume", figure("links", "volume", i, number("veh/h"))],
+      ...linkCountRows(i),
       data.selection && ["Via selected link", number("veh/h")(data.selection.volume[i])],
       shown.slice && ["Mean queue", number("veh")(shown.slice.queue[i]) + (shown.slice.overflows.includes(i) ? (data.pointQueues ? ", outgrows the link" : ", fills the link") : "")],
       ["Speed", figure("links", "speed", i, speed)],
@@ -87,6 +88,7 @@ const CARDS = {
       data.results.some((r) => r.links.open[i] >= 0 && r.links.open[i] < 15) && ["Open to", figure("links", "open", i, users)],
     ]);
   },
+  site: siteCard,
   lane: (k) => card(streetName(data.links.name[data.lanes[k]]), `Reserved lane, ${heading(data.lanes[k])}`, [
     ["Open to", figure("lanes", "uses", k, (uses) => (uses ? users(uses) : ""))],
     ["Volume", figure("lanes", "volume", k, number("veh/h"))],
@@ -128,6 +130,7 @@ const CARDS = {
     const route = `${streetName(from[i])} → ${streetName(to[i])}`;
     return banned[i] ? card(`${title}: banned`, route, []) : card(title, route, [
       ["Volume", figure("turns", "volume", i, number("veh/h"))],
+      ["Counted", number("veh/h")(data.counts.turns[i] ?? -1)],
       ["Delay", figure("turns", "delay", i, number("s"))],
       ["v/c", figure("turns", "vc", i, ratio)],
       ["Level of service", figure("turns", "los", i, letter)],

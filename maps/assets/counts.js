@@ -1,0 +1,57 @@
+// Counts: each sheet's position and its junction, the approaches as matched, and counted links.
+
+const COUNTED = "#1f4fd8", APPROACH_ZOOM = 15.5;
+const sites = new Shapes(data.counts.sites);
+const countsOnShow = () => shown.overlays.has("counts");
+const siteRadius = (view) => 7 + 4 * Math.min(view.grow, 1.5);
+const hasProblem = (i) => Boolean(data.counts.sites.problem[i]);
+
+// The point so many pixels back from a link's end, or halfway along it if that is nearer.
+function alongLink(view, i, pixels, offset) {
+  const line = links.points(view, i, data.side * offset);
+  const length = line.slice(1).reduce((sum, to, k) => sum + Math.hypot(to.x - line[k].x, to.y - line[k].y), 0);
+  return tail(line, Math.min(pixels / (length || 1), 0.5))[0];
+}
+
+function drawCounts(pen, view, bounds, visible) {
+  const inView = new Set(visible);
+  for (const i of data.counts.links.link.filter((own) => inView.has(own))) {
+    drawMark(pen, alongLink(view, i, Infinity, linkWidth(view, i) / 2), 2 + 1.5 * view.grow, false, COUNTED, "#fff", 1);
+  }
+  for (const i of sites.within(view, bounds)) {
+    const line = sites.points(view, i), colour = hasProblem(i) ? BANNED : COUNTED;
+    if (hasProblem(i)) pen.setLineDash([3, 5]);
+    drawMark(pen, line.at(-1), siteRadius(view), true, null, colour, 2);
+    pen.setLineDash([]);
+    if (hasProblem(i) || distanceTo(L.point(line[0]), line.slice(-1)) > 4) {
+      stroke(pen, line, colour, 1.5);
+      drawMark(pen, line[0], 3, true, colour, "#fff", 1);
+    }
+  }
+  Object.assign(pen, { font: "bold 11px system-ui, sans-serif", textAlign: "center", textBaseline: "middle" });
+  for (const [i, label] of view.zoom >= APPROACH_ZOOM ? data.counts.approaches : []) {
+    if (!inView.has(i)) continue;
+    const { x, y } = alongLink(view, i, 45 * view.grow, linkWidth(view, i) + 4 + pen.measureText(label).width / 2);
+    Object.assign(pen, { strokeStyle: "#f7f7f5", lineWidth: 3, fillStyle: COUNTED });
+    pen.strokeText(label, x, y);
+    pen.fillText(label, x, y);
+  }
+}
+
+function siteCard(i) {
+  const { name, problem, matched_by, when, approaches, file, volume, factor, heavy } = data.counts.sites;
+  return card(name[i], problem[i] ? "Count, left out" : `Count, matched by ${matched_by[i]}`, [
+    ["Because", problem[i]],
+    ["Hour", when[i]],
+    ["Counted", number("veh/h")(volume[i])],
+    ["Peak-hour factor", ratio(factor[i])],
+    ["Heavy vehicles", heavy[i] < 0 ? "" : `${(heavy[i] / 10).toFixed(1)}%`],
+    ["Approaches", approaches[i]],
+    ["Sheet", file[i]],
+  ]);
+}
+
+function linkCountRows(i) {
+  const { link, volume, both } = data.counts.links;
+  return [...link.keys()].filter((k) => link[k] === i).map((k) => [both[k] ? "Counted, both ways" : "Counted", number("veh/h")(volume[k])]);
+}

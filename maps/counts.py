@@ -1,0 +1,66 @@
+"""Counts on the map and in the report: where each was matched, and what was counted there."""
+
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from geotraffic.model.counts import modelled_hours
+from geotraffic.model.solution import Solution
+from geotraffic.model.study import Study
+from geotraffic.model.tables import rows_of
+from geotraffic.model.units import clock_time
+
+
+def site_table(study: Study) -> gpd.GeoDataFrame:
+    """The counted junctions, each as a line from its sheet's position to its node.
+
+    `when` is its day and hour in words. A site that was left out is a point, or has no shape.
+    """
+    sites = study.count_sites
+    node = rows_of(sites["node_id"], study.nodes["node_id"])
+    shapes = np.array(sites.geometry.array, dtype=object)
+    joined = (node >= 0) & (shapely.get_type_id(shapes) == 0) & ~shapely.is_empty(shapes)
+    shapes[joined] = shapely.shortest_line(shapes[joined], study.nodes.geometry.array[node[joined]])
+    hours = [
+        "" if np.isnan(start) else f"{clock_time(start)}–{clock_time(start + 3600)}"
+        for start in sites["start"]
+    ]
+    when = [", ".join(filter(None, own)) for own in zip(hours, sites["days"], strict=True)]
+    return sites.assign(when=when).set_geometry(gpd.GeoSeries(shapes, crs=sites.crs))
+
+
+def approach_labels(sites: pd.DataFrame, links: pd.Index) -> list[tuple[int, str]]:
+    """Each matched approach's place among the `links`, which are ids as text, and its name."""
+    named = [own.partition(" = link ") for text in sites["approaches"] for own in text.split(", ") if own]
+    rows = links.get_indexer([link for _, _, link in named]).tolist()
+    return [(row, own[0]) for row, own in zip(rows, named, strict=True) if row >= 0]
+
+
+def hourly_counts(result: Solution) -> pd.DataFrame:
+    """The counts in vehicles of the modelled hour. A turn's `key` is its two links' ids, and a
+    link's is its own."""
+    study = result.study
+    counts = study.counts.assign(hourly=study.counts["count"] / modelled_hours(study))
+    ends = (
+        study.movements["ib_link_id"].astype("str")
+        + "\n"
+        + study.movements["ob_link_id"].astype("str")
+    )
+    turn = np.append(ends.to_numpy(dtype=object), "")[
+        rows_of(counts["mvmt_id"], study.movements["mvmt_id"])
+    ]
+    return counts.assign(key=np.where(turn == "", counts["link_id"].astype("str"), turn))
+
+
+def counted_links(counts: pd.DataFrame, links: pd.Index) -> dict[str, list[Any]]:
+    """The counted links' places among the `links`, with their mean hourly counts."""
+    own = counts[counts["key"].isin(links)].assign(both=counts["reverse_link_id"].notna())
+    means = own.groupby(["key", "both"], as_index=False)["hourly"].mean()
+    return {
+        "link": links.get_indexer(means["key"]).tolist(),
+        "volume": means["hourly"].round().astype(int).tolist(),
+        "both": means["both"].tolist(),
+    }
