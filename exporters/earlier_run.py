@@ -60,7 +60,7 @@ def leftovers(folder: Path, written: Collection[str], inputs: Collection[Path]) 
             digests |= json.loads(as_written.stored(folder / name, "files"))
         except (TypeError, ValueError):
             continue
-    stale, kept = [], []
+    stale, kept = list[Path](), list[Path]()
     for name in (*_MAIN, *_OTHERS, _CHECKPOINT, f"{_CHECKPOINT}.part"):
         file = folder / name
         if name in written or not file.is_file() or file.is_symlink():

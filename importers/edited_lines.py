@@ -20,11 +20,14 @@ TURN_ENDS = ("ob_link_id", "ib_link_id")
 """The columns of `movements` that name a link by its start, and by its end."""
 REACH = 15.0
 """Metres from a drawn end to the node that it joins."""
+SNAPPED = 2.0
+"""Metres from a line or a node, for an end that was put on it."""
 TOUCH = 0.5
 """Metres within which two points are one."""
 
 _ARROW_REACH = 13.0  # metres from a turning arrow's tip to the end of its link
 _ALIKE = 0.005  # of a length
+_ROUNDING = 0.006  # metres
 
 
 class Changes(NamedTuple):
@@ -82,7 +85,7 @@ def changes(
     """Compare the links with the file's record of them, or failing that with their turns."""
     named = np.column_stack([rows_of(links[end], nodes["node_id"]) for end in ENDS])
     drawing = Drawing.of(nodes, links, named[:, 0], named[:, 1])
-    parent = links["link_id"].copy()
+    parent = links["link_id"].copy() if written is None else _former_ids(links, written)
 
     def compared() -> tuple[Flags, Flags, Flags, Flags, Floats, Floats]:
         if written is None:
@@ -105,7 +108,23 @@ def changes(
     )
 
 
-def _differ(one: pd.Series, other: pd.Series) -> Flags:
+def _former_ids(links: gpd.GeoDataFrame, written: AsWritten) -> pd.Series:
+    """A link with an unknown id was renumbered, if the one that ran between its nodes is gone."""
+    ids, was = links["link_id"], written.ids
+    is_unknown = (rows_of(ids, was["link_id"]) < 0) & (ids.notna() & ~ids.duplicated()).to_numpy()
+    if not is_unknown.any():
+        return ids.copy()
+    now, before = (
+        own[ENDS[0]].astype("str") + "\n" + own[ENDS[1]].astype("str") for own in (links, was)
+    )
+    is_gone = ~before.isin(before[was["link_id"].astype("str").isin(ids.astype("str"))])
+    gone = before[is_gone].drop_duplicates()
+    former = now.map(pd.Series(was["link_id"][gone.index].to_numpy(object), gone))
+    return as_ids(ids.astype(object).mask(is_unknown & former.notna() & ~now.duplicated(), former))
+
+
+def differ(one: pd.Series, other: pd.Series) -> Flags:
+    """By place: whether two columns of ids differ."""
     if one.dtype != other.dtype:
         one, other = one.astype("str"), other.astype("str")
     return np.asarray(one.to_numpy(object, na_value="") != other.to_numpy(object, na_value=""))
@@ -129,7 +148,7 @@ def _against_record(
         was_drawn = np.where(is_same, drawing.length, scale * was_drawn)
         slack += (abs(scale - 1) + 0.02) * written.gaps[row]
     moved = (shift > TOUCH) & ~is_new[:, None]
-    renamed = np.column_stack([_differ(links[end], written.ids[end].iloc[row]) for end in ENDS])
+    renamed = np.column_stack([differ(links[end], written.ids[end].iloc[row]) for end in ENDS])
     renamed &= ~is_new[:, None]
     left = ~moved & ~is_new[:, None] & (renamed | (drawing.gaps > written.gaps[row] + slack))
     return moved, left, renamed, is_new, was_drawn, np.where(is_new, np.nan, written.length[row])
@@ -149,12 +168,12 @@ def _against_arrows(
             has_arrow[:, side] = (rows >= 0) & ~np.isnan(away)
             stayed[:, side] = has_arrow[:, side] & (away <= _ARROW_REACH)
             was = movements["node_id"].iloc[turn]
-            renamed[:, side] = (rows >= 0) & _differ(links[ENDS[side]], was)
+            renamed[:, side] = (rows >= 0) & differ(links[ENDS[side]], was)
     is_away = drawing.gaps > TOUCH
-    on_node = np.zeros_like(stayed)
-    if is_away.any():
-        on_node[is_away] = KDTree(drawing.points).query(drawing.ends[is_away])[0] <= REACH
+    to_node = np.full(stayed.shape, np.inf)
+    to_node[is_away] = KDTree(drawing.points).query(drawing.ends[is_away])[0]
     is_whole = alike(numbers(links, "length"), drawing.length)[:, None]
+    on_node = to_node <= np.where(is_whole, SNAPPED, REACH)
     is_pasted = parent.duplicated(keep=False).to_numpy()[:, None]
     stayed |= (is_whole | ~has_arrow) & ~on_node & ~is_pasted
     stayed |= ~has_arrow & (drawing.gaps <= REACH)
@@ -186,9 +205,11 @@ def _once_straight(links: gpd.GeoDataFrame, drawing: Drawing) -> tuple[Floats, F
     straight = np.linalg.norm(drawing.ends[:, 1] - drawing.ends[:, 0], axis=1)
     is_whole = alike(length, drawing.length)
     rows = np.flatnonzero(~is_whole & alike(length, straight))
-    if len(rows) and is_whole.mean() >= 0.5:
+    if len(rows):
+        lines = line_lengths(links.geometry.array, links.crs)
         chords = shapely.linestrings(drawing.plane.native(drawing.ends[rows]))
-        is_bent[rows] = np.isclose(line_lengths(chords, links.crs), length[rows], atol=0.006)
+        is_bent[rows] = np.abs(line_lengths(chords, links.crs) - length[rows]) < _ROUNDING
+        is_bent &= np.mean(np.abs(lines - length) < _ROUNDING) > 0.5
     return np.where(is_bent, straight, np.nan), np.where(is_bent, length, np.nan)
 
 

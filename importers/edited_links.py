@@ -8,7 +8,17 @@ import pandas as pd
 import shapely
 from shapely.ops import substring
 
-from geotraffic.importers.edited_lines import ENDS, REACH, TOUCH, Changes, alike, changes, numbers
+from geotraffic.importers.edited_lines import (
+    ENDS,
+    REACH,
+    SNAPPED,
+    TOUCH,
+    Changes,
+    alike,
+    changes,
+    differ,
+    numbers,
+)
 from geotraffic.model.arrays import Flags, Floats
 from geotraffic.model.as_written import AsWritten
 from geotraffic.model.drawing import measured
@@ -19,7 +29,6 @@ from geotraffic.model.study import Note
 from geotraffic.model.tables import as_ids, new_ids, stacked
 from geotraffic.model.units import some_of
 
-_ON = 2.0  # metres from a line or a node, for an end that was snapped to it
 _SAME_CUT = 5.0  # metres between the cuts of a street's two directions
 _SHARED = ("length", "free_time", "toll", "hold", "max_hold", "capacity_cost")
 _AT_THE_END = ("turn_lanes", "sign", "approach_grade", "platoon_length")
@@ -33,7 +42,7 @@ class Rejoined(NamedTuple):
     parent: pd.Series
     """By link: the id that it had in the file, or that the link had from which it was cut."""
     pieces: dict[str, list[int]]
-    """By such an id: the rows that it was cut into, in order."""
+    """By such an id: the rows that it was cut into, in order, or the row that was renumbered."""
     joined: Flags
     """By link, then by start and end: whether that is new at its node."""
     edited: Flags
@@ -50,7 +59,8 @@ def listing(topic: str, text: str, ids: Any) -> Note:
 def with_new_ids(ids: pd.Series, spare: Any, taken: pd.Series) -> pd.Series:
     """`ids`, with ids that are not `taken` in the `spare` rows."""
     ids = as_ids(ids).copy()
-    ids[spare] = new_ids(as_ids(taken), int(np.sum(spare))).array
+    fresh = new_ids(taken, int(np.sum(spare)))
+    ids[spare] = fresh.astype("int64" if pd.api.types.is_integer_dtype(ids) else "str").array
     return as_ids(ids)
 
 
@@ -66,6 +76,7 @@ def rejoined(
     is_loose = found.moved | found.left | found.cut | found.renamed | (found.named < 0)
     is_pasted = links["link_id"].duplicated(keep=False) | links["link_id"].isna()
     edited = is_loose.any(axis=1) | found.reshaped | found.is_new | is_pasted.to_numpy()
+    edited |= differ(found.parent, links["link_id"])
     if not edited.any():
         return Rejoined(nodes, links, found.parent, {}, is_loose, edited, [])
     joining = _Joining(nodes, links, found)
@@ -120,7 +131,7 @@ class _Joining:
         for node in np.setdiff1d(named[self.moved & counts], named[~self.moved & counts]):
             own = (named == node) & counts
             ends = self.ends[own]
-            if np.ptp(ends, axis=0).max() <= _ON and self._away(ends[0]).min() > REACH:
+            if np.ptp(ends, axis=0).max() <= SNAPPED and self._away(ends[0]).min() > REACH:
                 self.points[node], self.moved[own] = ends[0], False
                 followed.append(int(node))
         return followed
@@ -128,7 +139,7 @@ class _Joining:
     def _snapped(self, point: Floats) -> int | None:
         """A node at that very place, or one near it that no link names."""
         away = self._away(point)
-        away[away > np.where(self.is_bare, REACH, _ON)] = np.inf
+        away[away > np.where(self.is_bare, REACH, SNAPPED)] = np.inf
         return int(away.argmin()) if np.isfinite(away.min()) else None
 
     def _restore(self, row: int, side: int) -> None:
@@ -152,9 +163,9 @@ class _Joining:
         point, own, other = self.ends[row, side], self.node[row, side], self.node[row, 1 - side]
         away = self._away(point)
         is_settled = side == 1 or not self.moved[row, 1]
-        if other >= 0 and is_settled and away[other] > _ON:
+        if other >= 0 and is_settled and away[other] > SNAPPED:
             away[other] = np.inf  # a short link is no loop
-        if own >= 0 and away[own] <= REACH and not away.min() < min(_ON, away[own] - TOUCH):
+        if own >= 0 and away[own] <= REACH and not away.min() < min(SNAPPED, away[own] - TOUCH):
             return int(own)
         return int(away.argmin()) if away.min() <= REACH else self._made(point)
 
@@ -165,7 +176,7 @@ class _Joining:
         if not len(points):
             return links
         lines = shapely.transform(links.geometry.array, plane.metres)
-        point, row = shapely.STRtree(lines).query(points, "dwithin", _ON)
+        point, row = shapely.STRtree(lines).query(points, "dwithin", SNAPPED)
         along = pd.Series(shapely.line_locate_point(lines[row], points[point]), row)
         is_inside = (along > _SAME_CUT) & (along < self.found.drawing.length[row] - _SAME_CUT)
         is_road = links.get("facility_type", pd.Series("", links.index)).to_numpy() != CONNECTOR
@@ -244,10 +255,12 @@ class _Joining:
                 ("drawn_nodes_restored", _RESTORED, node_id.iloc[self.restored]),
             )
         ]
-        pieces = {str(found.parent.iloc[own[0]]): own for own in found.chains}
+        is_renumbered = differ(found.parent, self.links["link_id"])
+        heirs = [*np.flatnonzero(is_renumbered & ~is_piece)[:, None].tolist(), *found.chains]
+        pieces = {str(found.parent.iloc[own[0]]): own for own in heirs}
         joined |= is_new[:, None]
         edited = joined.any(axis=1) | (self.left | found.moved).any(axis=1) | found.reshaped
-        return Rejoined(nodes, links, found.parent, pieces, joined, edited, notes)
+        return Rejoined(nodes, links, found.parent, pieces, joined, edited | is_renumbered, notes)
 
 
 _DRAWN = "New links were joined to the nodes at their ends, and each runs one way"

@@ -8,6 +8,7 @@ from scipy.spatial import KDTree
 
 from geotraffic.importers.edited_lines import REACH, numbers
 from geotraffic.importers.edited_links import listing
+from geotraffic.model.arrays import Flags, Ints
 from geotraffic.model.as_written import AsWritten
 from geotraffic.model.geometry import Plane
 from geotraffic.model.schema import LAYERS
@@ -151,7 +152,7 @@ def _retime_controllers(tables: Tables, signals: pd.DataFrame) -> None:
         tables["controllers"] = heads.assign(cycle=cycle)
 
 
-def _renumber(tables: Tables, signal: np.ndarray, is_edited: np.ndarray) -> Note:
+def _renumber(tables: Tables, signal: Ints, is_edited: Flags) -> Note:
     """Close the gap that a deleted stage leaves, and take it out of the movements' lists."""
     stages, movements, ids = tables["stages"], tables["movements"], tables["signals"]["node_id"]
     old = pd.Series(numbers(stages, "stage"))

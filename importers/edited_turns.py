@@ -8,7 +8,7 @@ import shapely
 from geotraffic.importers.edited_lines import ENDS, TURN_ENDS
 from geotraffic.importers.edited_links import Rejoined, listing, with_new_ids
 from geotraffic.junctions.movements import meeting_links, movement_table
-from geotraffic.model.arrays import Flags, Ints
+from geotraffic.model.arrays import Flags, Floats, Ints
 from geotraffic.model.drawing import measured
 from geotraffic.model.geometry import Plane
 from geotraffic.model.study import Note
@@ -40,7 +40,7 @@ class Turns:
         is_lost = self.is_edited & ~self._meet()
         for side in (0, 1):
             self._follow_arrows(side, is_lost)
-        self.kept = self._meet() | ~self.is_edited
+        self.kept: Flags = self._meet() | ~self.is_edited
 
     def _node(self, side: int) -> Ints:
         return np.asarray(np.append(self.end[:, side], -1)[self.link[:, side]])
@@ -48,7 +48,7 @@ class Turns:
     def _meet(self) -> Flags:
         return np.asarray((self._node(0) == self._node(1)) & (self._node(0) >= 0))
 
-    def _away(self, turns: Ints, side: int, links: Ints) -> np.ndarray:
+    def _away(self, turns: Ints | int, side: int, links: Ints) -> Floats:
         lines = shapely.transform(self.network.links.geometry.array[links], self.plane.metres)
         with np.errstate(invalid="ignore"):
             return np.asarray(shapely.distance(self.tips[turns, side], lines))
@@ -62,13 +62,13 @@ class Turns:
         """Heirs are links at the same junction that have no such turn of their own."""
         is_there = (self._node(side) == self.was_at) & (self.was_at >= 0)
         is_free = ~np.isin(np.arange(len(self.end)), self.link[is_there | ~is_lost, side])
-        known = pd.concat([self.movements[column] for column in TURN_ENDS]).drop_duplicates()
-        is_new = rows_of(self.network.links["link_id"], known.dropna()) < 0
+        known = pd.concat([self.movements[column].astype("str") for column in TURN_ENDS])
+        is_new = ~self.network.links["link_id"].astype("str").isin(known).to_numpy()
         free = np.flatnonzero(is_free)
         at_node = pd.Series(free).groupby(self.end[free, side]).indices
         for turn in np.flatnonzero(is_lost & ~is_there & np.isin(self.was_at, list(at_node))):
             rivals = free[at_node[self.was_at[turn]]]
-            away = self._away(turn, side, rivals)
+            away = self._away(int(turn), side, rivals)
             if away.min() <= _BESIDE:
                 heir = rivals[away.argmin()]
                 if self.link[turn, side] < 0 and is_new[heir]:
@@ -79,7 +79,7 @@ class Turns:
         """Those that are still possible, and then the new ones, with ids that are not `taken`."""
         nodes, links = self.network.nodes, self.network.links
         pairs = pd.DataFrame(self.link)
-        kept = self.kept & ~(self.is_edited & pairs.duplicated().to_numpy())
+        kept: Flags = self.kept & ~(self.is_edited & pairs.duplicated().to_numpy())
         dropped = self.movements["mvmt_id"][~kept]
         movements, link = self.movements[kept].reset_index(drop=True), self.link[kept]
         is_edited, node = self.is_edited[kept], self.end[link[:, 1], 1]

@@ -46,7 +46,9 @@ def mend(tables: Tables, written: AsWritten | None, drive_on: str) -> list[Note]
     ]
     if "count_id" in (counts := tables.get("counts", pd.DataFrame())):
         ids = as_ids(counts["count_id"])
-        tables["counts"] = counts.assign(count_id=with_new_ids(ids, ids.isna(), ids))
+        tables["counts"] = counts.assign(
+            count_id=with_new_ids(ids, ids.isna() | ids.duplicated(), ids)
+        )
     return notes
 
 

@@ -66,8 +66,9 @@ def read(
     Parameters
     ----------
     source
-        An OSM file, a study or result GeoPackage, a line layer, a GMNS folder, GraphML, a
-        ``*_net.tntp`` file, an OSMnx graph or a GeoDataFrame of lines.
+        An OSM file, a study or result GeoPackage, a line layer, a GMNS folder, a UTDF file, a
+        SUMO scenario, an AequilibraE project, a MATSim or TNTP network, GraphML, an OSMnx graph
+        or a GeoDataFrame of lines.
     place
         A place to download from OpenStreetMap, in place of a source.
     bbox

@@ -54,7 +54,11 @@ class OptionWatch:
             ("--encoding", options.encoding, has_text),
             ("--decimal", options.decimal, has_text or bool(tables)),
             ("--hours", named["hours"], has_trips),
-            ("--at", named["at"], is_osm or tables.counts is not None),
+            (
+                "--at",
+                named["at"],
+                is_osm or tables.counts is not None or "unused_periods" in options.notes,
+            ),
         ):
             unused += [flag] * bool(given and not is_used)
         text = f"This source has no use for {', '.join(unused)}."

@@ -35,7 +35,7 @@ class Source:
         Path | None,
         Argument(
             help="An OSM file, a study, a line layer, a GMNS folder, Synchro's UTDF .csv, "
-            ".graphml or *_net.tntp.",
+            "SUMO's .sumocfg, an AequilibraE project, a MATSim or TNTP network, or .graphml.",
             readable=False,
         ),
     ] = None

@@ -11,10 +11,15 @@ from geotraffic.model.study import Study
 
 LOG = logging.getLogger("geotraffic")
 
-_STATES = ("unused", "closed", "check", "sumo_", "utdf_", "typed ", "volumes_left_out")
-_STATES += ("lanes_assumed", "phases_assumed", "no_timing", "starts_differ")
-_EVENTS = ("replaced", "unused_option", "unused_edit", "drawn", "orphaned", "renamed_columns")
-_EVENTS += ("stretched_greens", "summed_cycles", "staged_controllers", "fitted_splits", "restaged")
+_STATES = (
+    *("unused", "closed", "check", "sumo_", "utdf_", "typed ", "volumes_left_out"),
+    *("lanes_assumed", "phases_assumed", "no_timing", "starts_differ"),
+)
+"""How the topics start that stay true of a study."""
+_EVENTS = (
+    *("replaced", "unused_option", "unused_edit", "drawn", "orphaned", "renamed_columns"),
+    *("stretched_greens", "summed_cycles", "staged_controllers", "fitted_splits", "restaged"),
+)
 """What one run did is no news to the next, which reads its file."""
 
 

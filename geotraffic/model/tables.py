@@ -81,6 +81,9 @@ def _column(name: str, table: pd.DataFrame, column: Column) -> pd.Series:
     else:
         # A missing column restricts nobody, whereas an empty cell is a ban.
         blank = ALL_USES if column.name == "allowed_uses" and not column.default else np.nan
+        if len(table) > 1:  # one row is typed, and then repeated
+            one = _column(name, pd.DataFrame({column.name: [blank]}), column)
+            return pd.Series(one.array.repeat(len(table)), table.index, copy=False)
         values = pd.Series(blank, index=table.index)
     if column.required:
         require(name, table, values.notna(), column.name, "fill it in")
@@ -96,8 +99,10 @@ def as_ids(values: pd.Series) -> pd.Series:
     if values.isna().all():
         values = pd.Series(np.nan, index=values.index)
     values = values.infer_objects()
-    if pd.api.types.is_float_dtype(values) and (values.dropna() % 1 == 0).all():
-        values = values.astype("Int64")
+    if pd.api.types.is_float_dtype(values):
+        filled = values.dropna()
+        if (filled.abs() < 2**63).all() and (filled % 1 == 0).all():
+            values = values.astype("Int64")
     if pd.api.types.is_integer_dtype(values):
         return values.astype("Int64" if values.hasnans else "int64")
     return values.astype("str").replace("", np.nan)
@@ -156,6 +161,7 @@ def first_rows_of(wanted: Sequence[Ints], keys: Sequence[Ints]) -> Ints:
 def new_ids(ids: pd.Series, count: int) -> pd.Series:
     """`count` ids of the same type as `ids` that are not among them."""
     numbers = pd.to_numeric(ids, errors="coerce").dropna()
+    numbers = numbers[numbers.abs() < 2**62]
     first = max(int(numbers.max()), 0) + 1 if len(numbers) else 1
     fresh = pd.Series(np.arange(first, first + count))
     return fresh if pd.api.types.is_integer_dtype(ids) else fresh.astype("str")

@@ -121,7 +121,7 @@ class Traffic:
 
     def vehicles(self, begin: float, end: float) -> list[Vehicle]:
         """Those that depart from `begin` until `end`, in order."""
-        config, found = self._config, []
+        config, found = self._config, list[Vehicle | None]()
         clock = config.number("begin", 0), config.number("end", least=-1)
         scale, due = config.number("scale", 1.0), 0.5
         for source in self._moving:

@@ -258,6 +258,13 @@ def test_new_ids_keep_bans_timings_and_counts(gis, today):
     assert study.counts["link_id"].tolist() == [4500]
 
 
+def test_renumbering_every_link_is_no_news(recent, today, caplog):
+    recent.sql("UPDATE links SET link_id = link_id + 1000")
+    study = recent.read()
+    assert (turns(study), study.counts["link_id"].tolist()) == (turns(today), [1045])
+    assert not caplog.records
+
+
 def test_a_pasted_node_gets_an_id_of_its_own(gis):
     gis.replace("nodes", 9, {"geometry": shape((1200, 800))}, {})
     gis.replace("links", None, {"geometry": shape(9, (1195, 803))})
