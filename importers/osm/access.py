@@ -82,7 +82,7 @@ def _admitted(tags: Tags, direction: str, unless_tagged: int) -> Admitted:
     uses = local = 0
     for use, modes in MODE_KEYS.items():
         key, values = _deciding(tags, use, direction)
-        eased = tags.get(own_key(key, LOCAL), "no") not in CLOSED
+        eased = any(tags.get(own_key(own, LOCAL), "no") not in CLOSED for own in (key, *modes[:-1]))
         if not values:
             uses |= use & unless_tagged
         elif values - CLOSED - _LOCAL or values & set(modes):

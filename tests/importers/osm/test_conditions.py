@@ -117,6 +117,7 @@ def test_what_cannot_be_judged(text, holds):
             TRUCK,
             TRUCK,
         ),
+        ({"vehicle": "psv", "hgv:conditional": f"yes {PEAK} AND delivery"}, "local", TRUCK, 0),
         ({"opening_hours": "10:00-18:00", "bus": "yes"}, "uses", BUS, EVERYONE),
     ],
 )
