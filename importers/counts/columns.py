@@ -5,14 +5,23 @@ from collections.abc import Callable, Sequence
 
 from geotraffic.importers.counts.clock import is_clock, minutes_in, stamp
 from geotraffic.importers.counts.headers import Header, is_figure
-from geotraffic.importers.counts.labels import Arm, Meaning, as_exit, fhwa_class, meaning
-from geotraffic.importers.counts.titles import PLACE_NAMES, ROLES, SUMMARY, position_in
+from geotraffic.importers.counts.labels import (
+    HEAVY,
+    LIGHT,
+    Arm,
+    Meaning,
+    as_exit,
+    fhwa_class,
+    meaning,
+)
+from geotraffic.importers.counts.titles import PLACE_NAMES, ROLES, SITE_FACTS, SUMMARY, position_in
 from geotraffic.importers.options import Options
 from geotraffic.importers.tables.fields import plain
 
 DESCRIPTORS = ("approach", "bearing", "exit", "turn", "mode")
 """The roles of columns that say which traffic a row counts."""
 _SEVERAL = (*DESCRIPTORS, "street", "lane")
+_FLAGS = dict.fromkeys(["true", "yes", "y"], "heavy") | dict.fromkeys(["false", "no", "n"], "light")
 _VAGUE = ("interval", "period", "bin", "peak", "peakhour")  # which may just be numbered
 
 Roles = dict[str, list[int]]
@@ -36,7 +45,14 @@ def roles_of(header: Header, samples: Sequence[Sequence[str]], options: Options)
         is_chosen = name == plain(options.fields.get(role, "?"))
         return not is_chosen, is_nominal, names.index(name) if name in names else len(names)
 
-    roles.pop("", None)
+    spare = roles.pop("", [])
+    if not roles.keys() & {*SITE_FACTS, "position"} and any(
+        own.says.turn for own in header.measures
+    ):
+        # A bare "No" or "ID" is the junction's, unless it numbers the intervals.
+        for column in (n for n in spare if plain(header.labels[n]) in ("no", "id", "int")):
+            if "start" not in roles or len(samples[column]) < len(samples[roles["start"][0]]):
+                roles["site_id"] = [column]
     for role, columns in roles.items():
         if role not in _SEVERAL:
             roles[role] = [min((rank(role, column), column) for column in columns)[1]]
@@ -68,6 +84,8 @@ def _confirmed(role: str | None, label: str, cells: Sequence[str]) -> str | None
         if name in _VAGUE and all(len(cell) < 3 and is_figure(cell) for cell in cells):
             return None
         return role if any(is_figure(cell) or stamp(cell) for cell in cells) else None
+    if role is None and _is_flag(label, cells):
+        return "mode"
     if role == "date":
         return role if _mostly(stamp, cells) else None
     if role == "position":
@@ -75,6 +93,12 @@ def _confirmed(role: str | None, label: str, cells: Sequence[str]) -> str | None
     if role is None or role in DESCRIPTORS:
         return _describing(role, label, cells)
     return role
+
+
+def _is_flag(label: str, cells: Sequence[str]) -> bool:
+    """Whether a column says of each row if its vehicles are heavy."""
+    is_heavy = meaning(re.sub("(?i)^is[ _]", "", label)).kind == HEAVY
+    return is_heavy and all(cell.lower() in _FLAGS for cell in cells if cell)
 
 
 def _is_date(cell: str) -> bool:
@@ -90,11 +114,17 @@ def _describing(role: str | None, label: str, cells: Sequence[str]) -> str | Non
         return role if any(own.kind for own in said) else None
     if role:
         return role if any(own.says_something for own in said) else None
-    if plain(label) in PLACE_NAMES or not all(own.is_known for own in said):
+    if plain(label) in PLACE_NAMES:
         return None
-    if any(own.entry.is_stated or own.turn or own.exit.is_placed for own in said):
+    is_directed = any(own.entry.is_stated or own.turn or own.exit.is_placed for own in said)
+    if is_directed and all(own.is_known for own in said):
         return "bearing"
-    return "mode" if len(cells) > 1 and _mostly(lambda cell: meaning(cell).kind, cells) else None
+    classes = {meaning(cell).kind for cell in cells if meaning(cell).is_known}
+    return (
+        "mode"
+        if LIGHT in classes and _mostly(lambda own: meaning(own).kind, cells) and len(cells) > 1
+        else None
+    )
 
 
 def described(role: str, label: str, cells: Sequence[str]) -> list[Meaning]:
@@ -104,7 +134,10 @@ def described(role: str, label: str, cells: Sequence[str]) -> list[Meaning]:
     is_numbered = bool(re.search(r"(?i)arm|leg", label)) and role in ("approach", "exit")
     is_fhwa = bool(re.search(r"(?i)fhwa|veh", label)) and role == "mode"
 
+    is_flag = _is_flag(label, cells)
+
     def says(cell: str) -> Meaning:
+        cell = _FLAGS.get(cell.lower(), cell) if is_flag else cell
         if cell.isdecimal() and len(cell) < 3 and is_numbered:
             cell = f"arm {cell}"
         if role == "exit":

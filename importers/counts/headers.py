@@ -65,12 +65,19 @@ def headers_of(grid: Grid, options: Options) -> Iterator[Header]:
         is_upper = not has_figure[row:following].any() or not lead or "lane" in lead.lower()
         header = None if is_upper else _header(grid, row, floor, options)
         below = slice(row + 1, min(following, row + 5000))
-        if header and any(
-            any(map(is_figure, grid.columns[own.column].rows(below).texts))
-            for own in header.measures
-        ):
-            yield header
+        if header is None:
+            continue
+        texts = {own: grid.columns[own.column].rows(below).texts for own in header.measures}
+        if any(is_figure(text) for own in texts.values() for text in own):
+            yield header._replace(measures=[own for own in texts if not _is_flag(texts[own])])
             floor = row + 1
+
+
+def _is_flag(cells: list[str]) -> bool:
+    """Whether a column says yes or no, as one named "Heavy" may, and so holds no counts."""
+    return not any(map(is_figure, cells)) and any(
+        cell.lower() in ("true", "false", "yes", "no") for cell in cells
+    )
 
 
 def _named_role(label: str, options: Options) -> str | None:

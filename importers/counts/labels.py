@@ -55,7 +55,10 @@ _FILLERS = {
     *"and of on in the only red app int grand class type vph h hr per number no".split(),
     *"groups group printed crossing direction dir".split(),
 }
-_OF_CLASSES = {*"single unit goods work axle axles rigid or more road school duty tire".split()}
+_OF_CLASSES = {
+    *"single unit goods work axle axles rigid or more road school duty tire box".split(),
+    *"commercial lourds porteurs articules".split(),
+}
 _SPELLINGS = [
     (re.compile(pattern), word)
     for pattern, word in {
@@ -66,7 +69,18 @@ _SPELLINGS = [
         r"\b(motor (cycle|bike)s?|m c|m cycles?|two wheeled motor)\b": "motorcycle",
         r"\b(pedal cycles?|p c|p cycles?)\b": "bicycle",
         r"\b(light|pick ?up) trucks?\b": "pickup",
-        r"\b(cross|x) walk": "crosswalk",
+        r"\b(cross?|x) ?walk": "crosswalk",
+        r"\bnon motori[sz]ed\b": "bicycle",
+        # Canadian cities publish in French too.
+        r"\bcamions? legers?\b": "pickup",
+        r"\bcamions?\b": "truck",
+        r"\bmotos?\b": "motorcycle",
+        r"\bvelos?\b": "bicycle",
+        r"\bpietons?\b": "ped",
+        r"\bapproche nord\b": "from north",
+        r"\bapproche sud\b": "from south",
+        r"\bapproche est\b": "from east",
+        r"\bapproche ouest\b": "from west",
     }.items()
 ]
 _PARTS = re.compile(r"[()\[\]:;,|\n]|\s[-–]\s")

@@ -4,22 +4,19 @@ import functools
 import itertools
 import math
 from collections import deque
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from geotraffic.importers.counts.labels import INITIALS, TURN_ANGLES, Arm, meaning
-from geotraffic.importers.counts.sites import REACH, Junctions
+from geotraffic.importers.counts.roads import Roads
 from geotraffic.importers.counts.streets import same_street
-from geotraffic.model.arrays import starts
-from geotraffic.model.geometry import Lines
 
-_SIGHT = 60.0  # metres of a link that set its bearing
 _ASKEW = 68.0  # degrees by which a leg or a turn may be off its name
 _PAIRED = 40.0  # degrees between the two carriageways of one leg
-_MOST_NODES, _MOST_TRIALS = 16, 20_000
+_MOST_TRIALS = 20_000
 _UNPLACED, _LOST = 3.0, 6.0  # the costs of an arm with no leg, and of losing all its traffic
 _CLOSE = 0.08  # a difference in cost within which two ways to lay the arms are as good
 _WORTH_A_NODE = 0.01  # of the traffic
@@ -72,76 +69,6 @@ def arm_name(arm: Arm, *, is_exit: bool = False) -> str:
     if arm.letter or arm.bearing is None:
         return f"arm {arm.letter}" if arm.letter else arm.street.title()
     return INITIALS[round(arm.bearing / 45 + 4 * (not is_exit)) % 8].upper() + "B"
-
-
-class Roads:
-    """The links and movements around any node. Copies and reserved lanes count as their street."""
-
-    def __init__(self, junctions: Junctions) -> None:
-        self.junctions, self.topology = junctions, junctions.topology
-        study, topology = junctions.study, junctions.topology
-        own = np.flatnonzero(topology.street == np.arange(len(topology.tail)))
-        self._by_end = [
-            (own[np.argsort(end[own], kind="stable")], starts(np.sort(end[own]), len(study.nodes)))
-            for end in (topology.head, topology.tail)
-        ]
-        self.inbound, self.outbound = (
-            topology.street[topology.inbound],
-            topology.street[topology.outbound],
-        )
-        is_copy = (self.inbound != topology.inbound) | (self.outbound != topology.outbound)
-        self._movements = np.lexsort((is_copy, topology.movement_uses == 0, self.inbound))
-        self._first = starts(np.sort(self.inbound), len(topology.tail))
-        self.types, self.codes = (study.movements[c].to_numpy() for c in ("type", "mvmt_code"))
-        self.streets = study.links["name"].to_numpy()
-
-    def links_at(self, node: int, end: int) -> list[int]:
-        """Those that enter a node for an `end` of 0, or else those that leave it."""
-        links, first = self._by_end[end]
-        return list(links[first[node] : first[node + 1]].tolist())
-
-    def movements_from(self, link: int) -> list[int]:
-        """The open ones first."""
-        return list(self._movements[self._first[link] : self._first[link + 1]].tolist())
-
-    def bearings(self, links: list[int], end: int) -> list[float]:
-        """From the junction outwards, of links that enter it or leave it. A turn's code holds."""
-        if not links:
-            return []
-        lines = Lines(self.junctions.study.links.geometry.array[links], self.junctions.plane)
-        along = lines.after_start if end else lines.before_end
-        found = (np.degrees(np.arctan2(*(along(_SIGHT) - along(0)).T)) % 360).tolist()
-        return list(found)
-
-    def coded_bearing(self, link: int) -> float | None:
-        """The bearing that the codes of a link's movements, such as NBL, give its leg."""
-        arms = (meaning(self.codes[row]).entry for row in self.movements_from(link))
-        return next((arm.bearing for arm in arms if arm.bearing is not None), None)
-
-    def is_one_way_at(self, node: int) -> bool:
-        """Whether a node has a link with no reverse, as a divided road or a slip lane does."""
-        ends = (self.topology.tail, self.topology.head)
-        return set(ends[0][self.links_at(node, 0)]) != set(ends[1][self.links_at(node, 1)])
-
-    def around(self, nodes: list[int], taken: set[int]) -> Iterator[int]:
-        """The nodes that join these within reach, from the nearest, but for those `taken`."""
-        points, own = self.junctions.points, list(nodes)
-        while len(own) < len(nodes) + _MOST_NODES:
-            beyond = {
-                int(far[link])
-                for node in own
-                for end, far in enumerate((self.topology.tail, self.topology.head))
-                for link in self.links_at(node, end)
-                if not self.topology.is_connector[link]
-            }
-            gaps = {
-                node: float(np.hypot(*(points[nodes] - points[node]).T).min())
-                for node in sorted(beyond - taken - set(own))
-            }
-            if min(gaps.values(), default=np.inf) > REACH:
-                return
-            own.append(min(gaps, key=gaps.__getitem__))
-            yield own[-1]
 
 
 def laid(
@@ -323,7 +250,7 @@ class _Crossing:
         return cost + 0.5 * (backwards > 1)
 
     def laying(self) -> Laying:
-        """The best way to lay the arms. If they have no bearings and it is in doubt, none."""
+        """The best way to lay the arms. If it is in doubt, those with no bearing are left off."""
         choices = [self._choices(arm) for arm in self.arms]
         if math.prod(map(len, choices)) > _MOST_TRIALS:
             choices = [own[:-1] or own for own in choices]
@@ -342,6 +269,7 @@ class _Crossing:
             cost < least + _CLOSE and carrying(self._routes(own)) != carrying(routes)
             for cost, own in trials
         )
-        if is_doubtful and all(arm.bearing is None for arm in self.arms):
-            return Laying(self.nodes, {}, {}, True)
+        if is_doubtful:
+            legs = {arm: leg for arm, leg in legs.items() if arm.bearing is not None}
+            routes = self._routes(legs)
         return Laying(self.nodes, legs, routes, is_doubtful)

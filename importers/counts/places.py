@@ -1,99 +1,92 @@
-"""The cells and titles that say where a block's counts were made."""
+"""The places on the network at which some tallies were counted."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from geotraffic.importers.counts.blocks import Block
-from geotraffic.importers.counts.clock import stamp
 from geotraffic.importers.counts.groups import grouped
-from geotraffic.importers.counts.labels import meaning
-from geotraffic.importers.counts.titles import PLACE_FIELDS, PLACE_NAMES, SITE_FACTS, position_in
+from geotraffic.importers.counts.labels import INITIALS
+from geotraffic.importers.counts.links import located
+from geotraffic.importers.counts.remarks import Remarks
+from geotraffic.importers.counts.sites import Junctions, matches, positions, site_name
+from geotraffic.importers.counts.survey import Place
+from geotraffic.importers.counts.tallies import Tally
 from geotraffic.importers.options import Options
-from geotraffic.importers.tables.fields import FIELDS, plain
-from geotraffic.importers.tables.grids import Cells
-
-_ROW_IDS = ("id", "no", "objectid")
-_TIMES = ("start", "minute", "end", "hours", "length")
-
-
-def texts_of(cells: Cells) -> Any:
-    """By row: its text."""
-    return np.array(cells.texts, dtype=object)[cells.codes]
+from geotraffic.importers.tables.table import Table
+from geotraffic.model.arrays import Ints
+from geotraffic.model.study import Study
+from geotraffic.model.topology import link_names
 
 
-def junction_columns(block: Block) -> list[int]:
-    """The columns that name or place a junction."""
-    return [column for role in (*SITE_FACTS, "position") for column in block.roles.get(role, ())]
+def matched_sites(
+    tallies: Sequence[Tally], junctions: Junctions, options: Options, remarks: Remarks
+) -> pd.DataFrame:
+    """The sites of the tallies at junctions, in order, each with its point and its match."""
+    if not tallies:
+        return pd.DataFrame({"node": []})
+    sites = pd.concat([own.sites for own in tallies], ignore_index=True)
+    same = sites.groupby(list(sites), sort=False).ngroup().to_numpy()
+    distinct = sites.drop_duplicates()
+    points = positions(distinct, junctions, options)
+    found = pd.DataFrame(matches(distinct, points, junctions, remarks))
+    found[["east", "north"]] = points
+    found["label"] = list(map(site_name, distinct.itertuples()))
+    return pd.concat([sites, found.iloc[same].reset_index(drop=True)], axis=1)
 
 
-def link_columns(block: Block, options: Options) -> list[int]:
-    """The columns that put a row on a link, or on a turn by its ids."""
-    chosen = {plain(options.fields[field]) for field in PLACE_FIELDS if field in options.fields}
-    taken = {own.column for own in block.header.measures}
-    taken |= {column for role in _TIMES for column in block.roles.get(role, ())}
-    names = {n: plain(label) for n, label in enumerate(block.header.labels) if n not in taken}
-    found = [n for n, name in names.items() if name in (*PLACE_NAMES, *chosen, "mvmtid")]
-    points = [n for role in ("x", "y", "position") for n in block.roles.get(role, ())]
-    sure = points + [n for n in found if names[n] not in _ROW_IDS or names[n] in chosen]
-    ways = [n for n, name in names.items() if name in FIELDS["bearing"]]
-    stations = () if "lane" in block.roles else block.roles.get("site_id", ())
-    return sorted({*(sure or found), *ways, *block.roles.get("bearing", ()), *stations})
+def places_of(
+    tallies: Sequence[Tally], sites: pd.DataFrame, study: Study, options: Options, remarks: Remarks
+) -> tuple[list[Place], list[Any]]:
+    """The places on the network; and by tally, the place of each series or -1."""
+    numbers: dict[Any, int] = {}
+    places: list[Place] = []
+
+    def number(key: Any, place: Place) -> int:
+        if max(place[1:]) < 0:
+            return -1
+        if numbers.setdefault(key, len(places)) == len(places):
+            places.append(place)
+        return numbers[key]
+
+    by_site = [number(own.node, Place(own.label, own.node)) for own in sites.itertuples()]
+    lost = sites[sites["node"] < 0].itertuples()
+    remarks.add("unused_count_places", (f"{own.label} ({own.by})" for own in lost))
+    found, begin = [], 0
+    for tally in tallies:
+        site = tally.site[tally.key]
+        if tally.at_junctions:
+            found.append(np.array(by_site[begin : (begin := begin + len(tally.sites))])[site])
+            continue
+        keys, own, group = _on_links(tally, study, options, remarks)
+        found.append(np.array(list(map(number, keys, own)))[group])
+    return places, found
 
 
-def is_located(block: Block, options: Options) -> bool:
-    """Whether a block of link counts has columns of its own that say where they are."""
-    aids = *block.roles.get("bearing", ()), *block.roles.get("site_id", ())
-    return any(column not in aids for column in link_columns(block, options))
+def _on_links(
+    tally: Tally, study: Study, options: Options, remarks: Remarks
+) -> tuple[list[Any], list[Place], Ints]:
+    """What tells each of a tally's links or turns from others, and its place; and by series, which.
 
-
-def is_plain(block: Block, options: Options) -> bool:
-    """Whether a block of link counts is a table with one whole count in each row."""
-    measures, roles = block.header.measures, block.roles
-    if roles.keys() & {"mode", "lane", "end", "length"} or not is_located(block, options):
-        return False
-    if not block.has_times:
-        return any(not (own.says.says_something or own.says.is_total) for own in measures) or (
-            len(measures) == 1 and not measures[0].says.entry.is_placed
+    A column for each direction makes two places of one site.
+    """
+    site = tally.site[tally.key]
+    leg = np.array([-1 if s.entry.bearing is None else s.entry.bearing // 45 for s in tally.says])
+    group, first = grouped(len(site), site, leg.astype(np.int64))
+    frame = tally.sites.iloc[site[first]]
+    if (leg >= 0).any():
+        frame = frame.assign(
+            bearing=[f"from {INITIALS[int(n)]}" * (n >= 0) for n in leg[first].tolist()]
         )
-    if "start" not in roles:  # the times run across
-        return "count" in options.fields or any(
-            own.when is None and not own.says.is_total for own in measures
-        )
-    columns = [block.cells(column).codes for column in link_columns(block, options)]
-    repeats = len(grouped(len(block.rows), *columns)[1]) < len(block.rows)
-    first = stamp(block.grid.columns[roles["start"][0]].text(block.rows[0]))
-    return not (repeats or len(measures) > 1 or (first and first.end) or "length" in block.facts)
-
-
-def junction_sites(block: Block, columns: dict[int, Cells], size: int) -> pd.DataFrame:
-    """What names and places each of `size` junctions, by its rows or else by the title."""
-    facts = block.facts if size == 1 else {}  # with several, the title is that of the survey
-    sites = pd.DataFrame({fact: [facts.get(fact, "")] * size for fact in SITE_FACTS}, dtype=object)
-    for role in (role for role in ("position", *SITE_FACTS) if role in block.roles):
-        texts = [texts_of(columns[column]) for column in block.roles[role]]
-        if role == "position":
-            label = block.header.labels[block.roles[role][0]]
-            sites[["x", "y"]] = [position_in(text, label) or ("", "") for text in texts[0]]
-        else:
-            sites[role] = [" & ".join(filter(None, own)) for own in zip(*texts, strict=True)]
-    file = block.grid.name.partition("#")[0]
-    arms = [own.says.entry for own in block.header.measures]
-    arms += [meaning(text).entry for key, text in facts.items() if key.startswith("arm ")]
-    streets = " & ".join(dict.fromkeys(arm.street for arm in arms if arm.street))
-    hints = facts.get("hint", ""), block.grid.sheet, streets, file.rpartition(".")[0]
-    return sites.assign(hints=[hints if size == 1 else ()] * size, file=file)
-
-
-def link_sites(block: Block, columns: dict[int, Cells], size: int) -> pd.DataFrame:
-    """The cells that place each of `size` links or turns, under the user's labels."""
-    labels = dict(enumerate(block.header.labels))
-    labels |= {block.roles[role][0]: role for role in ("x", "y", "bearing") if role in block.roles}
-    frame = pd.DataFrame({labels[n]: texts_of(own) for n, own in columns.items()}, range(size))
-    for column in block.roles.get("position", ()):
-        texts = frame.pop(labels[column])
-        frame[["x", "y"]] = [position_in(text, labels[column]) or ("", "") for text in texts]
-    if "x" not in frame:
-        frame = frame.assign(**{axis: block.facts[axis] for axis in "xy" if axis in block.facts})
-    return frame.astype(object)
+    table = Table(frame.mask(frame == "").astype(object), tally.name, options)
+    rows = located(table, study, remarks).to_numpy()
+    links = np.append(link_names(study.links).to_numpy(), "")
+    turns = np.append(("movement " + study.movements["mvmt_id"].astype("str")).to_numpy(), "")
+    names = links[rows[:, 0]] + turns[rows[:, 2]]
+    keys = list(map(tuple, np.column_stack([rows, frame.to_numpy()]).tolist()))
+    return (
+        keys,
+        [Place(name, -1, *row) for name, row in zip(names, rows.tolist(), strict=True)],
+        group,
+    )

@@ -7,7 +7,7 @@ from geotraffic.model.units import some_of
 
 _LEADS = {
     "unused_count_files": "No table of counts was found in",
-    "unused_count_tables": "Tables that repeat or sum up the counts were passed over",
+    "unused_count_tables": "Tables with no times or no turns, such as summaries, are not used",
     "unused_count_columns": "Columns of the counts that are not used",
     "unused_count_rows": "Rows of the counts that are not used",
     "unused_count_repeats": "Repeated intervals, and totals of shorter ones, are not added, at",

@@ -144,6 +144,8 @@ def positions(sites: pd.DataFrame, junctions: Junctions, options: Options) -> Fl
 def site_name(site: Any) -> str:
     """What to call a row of sites."""
     known = site.name or site.street or next(iter(site.hints), "")
+    if not known and "&" in "".join(site.hints[2:3]):
+        known = site.hints[2].title()
     number = site.node_id or site.site_id
     if known or number:
         return str(known or f"{'node' if site.node_id else 'site'} {number}")

@@ -1,18 +1,19 @@
 """Counts from a file, a folder or a table."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from geotraffic.importers.counts.blocks import Block, blocks_of
 from geotraffic.importers.counts.files import CountFile, count_files
 from geotraffic.importers.counts.headers import FIELD_ROLES
+from geotraffic.importers.counts.labels import HEAVY, PEDESTRIAN
 from geotraffic.importers.counts.periods import Calendar, date_order
-from geotraffic.importers.counts.places import is_located, is_plain
 from geotraffic.importers.counts.plain import plain_counts
 from geotraffic.importers.counts.remarks import Remarks
 from geotraffic.importers.counts.sheets import placed_sheets
+from geotraffic.importers.counts.site_columns import is_located, is_plain
 from geotraffic.importers.counts.storing import Placed, with_placed
 from geotraffic.importers.counts.tallies import tally
-from geotraffic.importers.counts.traffic import counts_turns
+from geotraffic.importers.counts.traffic import scope_of
 from geotraffic.importers.options import Options
 from geotraffic.importers.tables.fields import plain
 from geotraffic.importers.tables.reader import read_table
@@ -27,7 +28,7 @@ def with_counts(study: Study, source: Any, options: Options) -> Study:
     """The study with a source's counts in place of its own."""
     study, remarks = with_movements(study), Remarks()
     parts: list[Placed] = []
-    blocks: list[tuple[Block, bool]] = []
+    blocks: list[_Wanted] = []
     with count_files(source, study, options, remarks) as files:
         for file in files:
             own = _sheet_blocks(file, options, remarks)
@@ -35,7 +36,7 @@ def with_counts(study: Study, source: Any, options: Options) -> Study:
             parts += [] if own else _plain(file, study, options, remarks)
     name = files[0].name if len(files) == 1 else source
     usual_order = int(study.settings.drive_on == "left")
-    order = date_order(block for block, _ in blocks)
+    order = date_order(block for block, *_ in blocks)
     calendar = Calendar(modelled_hour(study.settings.at), order, usual_order)
     tallies = [tally(*own, calendar, options, remarks) for own in blocks]
     sheets = placed_sheets(study, tallies, options, remarks) if tallies else None
@@ -47,7 +48,7 @@ def with_counts(study: Study, source: Any, options: Options) -> Study:
     if (
         study.settings.at
         and "osm_way_id" not in study.links
-        and not any(b.has_times for b, _ in blocks)
+        and not any(b.has_times for b, *_ in blocks)
     ):
         options.note("unused_count_hours", "The counts have no times of day, so --at picks none.")
     remarks.into(options)
@@ -55,25 +56,36 @@ def with_counts(study: Study, source: Any, options: Options) -> Study:
     return with_placed(sheets.study if sheets else study, parts, count_sites=sites)
 
 
-def _sheet_blocks(file: CountFile, options: Options, remarks: Remarks) -> list[tuple[Block, bool]]:
-    """A file's blocks, each with whether it is at junctions. None if it is a plain table."""
-    every = [(own, counts_turns(own)) for own in blocks_of(file.grids, options)]
-    has_turns = any(at_junctions for _, at_junctions in every)
-    wanted = [
-        (block, at_junctions)
-        for block, at_junctions in every
-        if at_junctions
-        or (not has_turns and "x" in block.facts)
-        or (is_located(block, options) and not is_plain(block, options))
-    ]
-    if any(block.has_times for block, _ in wanted):
-        wanted = [own for own in wanted if own[0].has_times]
+class _Wanted(NamedTuple):
+    block: Block
+    at_junctions: bool
+    by_turn: bool
+
+
+def _sheet_blocks(file: CountFile, options: Options, remarks: Remarks) -> list[_Wanted]:
+    """The blocks to read of a count sheet. A plain table has none."""
+    every = [(block, scope_of(block)) for block in blocks_of(file.grids, options)]
+    by_turn = any(scope.turns for _, scope in every)
+    wanted = []
+    for block, scope in every:
+        has_place = is_located(block, options)
+        adds_to_turns = by_turn and any(
+            own.says.entry.is_placed and own.says.kind in (HEAVY, PEDESTRIAN)
+            for own in block.header.measures
+        )
+        is_whole = "node_id" in block.roles and not by_turn
+        if scope.turns or (scope.legs and (adds_to_turns or scope.on_foot or is_whole)):
+            wanted.append(_Wanted(block, True, by_turn))
+        elif not is_plain(block, options) and (has_place or ("x" in block.facts and not by_turn)):
+            wanted.append(_Wanted(block, False, False))
+    if any(own.block.has_times for own in wanted):
+        wanted = [own for own in wanted if own.block.has_times]
     if wanted:
-        used = {block.place for block, _ in wanted}
+        used = {block.place for block, *_ in wanted}
         remarks.add("unused_count_tables", (b.place for b, _ in every if b.place not in used))
         sheets = {block.grid.name for block, _ in every}
         remarks.add("unused_count_files", (g.name for g in file.grids if g.name not in sheets))
-    labels = {plain(label) for block, _ in wanted for label in block.header.labels}
+    labels = {plain(label) for block, *_ in wanted for label in block.header.labels}
     options.fields_found.update(
         r for r in FIELD_ROLES if plain(options.fields.get(r, "?")) in labels - {""}
     )

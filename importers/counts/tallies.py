@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from geotraffic.importers.counts import places
+from geotraffic.importers.counts import site_columns
 from geotraffic.importers.counts.blocks import Block
 from geotraffic.importers.counts.clock import DAY, HOUR
 from geotraffic.importers.counts.columns import DESCRIPTORS
@@ -52,12 +52,19 @@ class Tally(NamedTuple):
 
 
 def tally(
-    block: Block, at_junctions: bool, calendar: Calendar, options: Options, remarks: Remarks
+    block: Block,
+    at_junctions: bool,
+    by_turn: bool,
+    calendar: Calendar,
+    options: Options,
+    remarks: Remarks,
 ) -> Tally:
-    """Read a block."""
+    """Read a block of a file, which may count `by_turn` at junctions."""
     size, roles, labels = len(block.rows), block.roles, block.header.labels
     placing = (
-        places.junction_columns(block) if at_junctions else places.link_columns(block, options)
+        site_columns.junction_columns(block)
+        if at_junctions
+        else site_columns.link_columns(block, options)
     )
     site_cells = dict(zip(placing, block.filled(placing), strict=True))
     site, site_row = grouped(size, *(cells.codes for cells in site_cells.values()))
@@ -69,9 +76,9 @@ def tally(
     key, key_row = grouped(size, site, *(cells.codes for _, cells in labelling.values()))
     code, periods = periods_of(block, site, key, calendar, remarks)
     _refuse_repeats(block, key, code)
+    _refuse_second_clock(block)
     rows = row_labels(block, labelling, key_row, remarks)
-    traffic = traffic_of(block, rows.says, at_junctions, remarks)
-    _refuse_unlabelled(block, traffic)
+    traffic = traffic_of(block, rows.says, at_junctions, by_turn, remarks)
 
     counts = _Counts(key, code, rows.codes, _with_lengths(block, periods, options, remarks))
     used = {*placing, *labelling, *(column for role in _TIMES for column in roles.get(role, ()))}
@@ -81,6 +88,7 @@ def tally(
             used.add(measure.column)
             is_hourly = options.units.get("count") == "veh/h" or is_rate(labels[measure.column])
             counts.add(says, _values(block, measure.column, options), when, is_hourly)
+    _refuse_unlabelled(block, counts.says)
     for kind in (kind for kind in FACTORS if kind in roles and at_junctions):
         if (counts.periods[0].length == HOUR).all() and not any(times):
             used.add(column := roles[kind][0])
@@ -101,7 +109,7 @@ def tally(
     remarks.add("unused_count_rows", [*block.passed_over, *idle])
     own = {n: block.cells(n) for n in (*spare, *roles.get("date", ())) if n not in measures}
     sites = {column: cells.rows(site_row) for column, cells in site_cells.items()}
-    named = places.junction_sites if at_junctions else places.link_sites
+    named = site_columns.junction_sites if at_junctions else site_columns.link_sites
     return Tally(
         block.grid.name,
         at_junctions,
@@ -203,11 +211,20 @@ def _refuse_repeats(block: Block, key: Ints, period: Ints) -> None:
         )
 
 
-def _refuse_unlabelled(block: Block, traffic: list[list[Meaning | None]]) -> None:
-    said = [own for column in traffic for own in column if own]
-    has_turns = any(own.turn or own.exit.is_placed or own.kind for own in said)
-    by_ids = not any(own.entry.is_placed for own in said)
-    if not said or ("turn" in block.roles and not has_turns and not by_ids):
+def _refuse_second_clock(block: Block) -> None:
+    """Tables that stand side by side must have the same times."""
+    labels = block.header.labels
+    for first in block.roles.get("start", ()):
+        for other in (n for n, own in enumerate(labels) if own and own == labels[first]):
+            if other != first and set(block.cells(other).texts) - {"", *block.cells(first).texts}:
+                raise InputError(
+                    f"{block.place}: two tables with their own {labels[first]} stand side by side; "
+                    "move one below the other"
+                )
+
+
+def _refuse_unlabelled(block: Block, said: list[Meaning]) -> None:
+    if all(own == Meaning() for own in said):
         raise InputError(
             f"{block.place}: no count of vehicles below it has both an approach and a turn; label "
             "them as NBL, or as Northbound and Left, or give --field approach=COLUMN and --field "
@@ -233,7 +250,7 @@ def _with_lengths(block: Block, periods: Periods, options: Options, remarks: Rem
 def _constant(block: Block, columns: dict[int, Cells], key: Ints, rows: Ints) -> pd.DataFrame:
     return pd.DataFrame(
         {
-            block.header.labels[column]: places.texts_of(cells.rows(rows))
+            block.header.labels[column]: site_columns.texts_of(cells.rows(rows))
             for column, cells in columns.items()
             if block.header.labels[column] and (cells.codes[rows][key] == cells.codes).all()
         },

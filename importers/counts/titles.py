@@ -12,9 +12,9 @@ _NAMES = {
     "site_id": "intersection_id intersection_no intersection_number int_no int_number junction_id "
     "junction_no junction_number site_id site_no site_number site_code site_ref location_id "
     "signal_id signal_no station_id station count_point_id sensor_id detector_id intersection_uid "
-    "centreline_id px",
+    "centreline_id px id_intersection device_id",
     "name": "intersection intersection_name junction junction_name site site_name location "
-    "location_name site_location study_name name",
+    "location_name site_location study_name name nom_intersection",
     "street": "n_s_street e_w_street n_s e_w north_south east_west north_south_street "
     "east_west_street street_1 street_2 main_street cross_street major_street minor_street "
     "primary_street secondary_street on_street at_street side_street major minor",
@@ -37,7 +37,7 @@ _NAMES = {
     "time_ending hour_ending interval_ending end_time_in_min end_min end_minutes end_s end_h",
     "hours": "hours period_hours",
     "length": "bin_size bin_length interval_length interval_minutes interval_min duration "
-    "duration_min minutes count_interval",
+    "duration_min minutes count_interval bin_duration",
     "approach": "approach from from_arm from_leg leg arm entry origin entry_arm entry_leg "
     "from_direction entry_direction approach_leg approach_name entrance",
     "bearing": "direction dir bound heading bearing travel_direction direction_of_travel "

@@ -7,6 +7,7 @@ from geotraffic.importers.counts.columns import DESCRIPTORS, described
 from geotraffic.importers.counts.groups import grouped
 from geotraffic.importers.counts.labels import (
     BICYCLE,
+    HEAVY,
     LIGHT,
     OTHER,
     PEDESTRIAN,
@@ -23,6 +24,8 @@ from geotraffic.model.arrays import Ints
 
 _BY_IDS = (*FIELDS["ib_link_id"], *FIELDS["from_node_id"], "mvmtid")
 _SAMPLE = 200
+APPROACH_HEAVY = "approach heavy"
+"""The kind of a series of a whole approach's heavy vehicles, beside counts of its turns."""
 
 
 class RowLabels(NamedTuple):
@@ -34,12 +37,22 @@ class RowLabels(NamedTuple):
     texts: list[str]
 
 
-def counts_turns(block: Block) -> bool:
-    """Whether a block counts by approach at junctions, and not by link or by ids."""
+class Scope(NamedTuple):
+    """What a block counts, if it does not name its links or turns by their ids."""
+
+    turns: bool = False
+    legs: bool = False
+    """Whether it counts by direction."""
+    on_foot: bool = False
+    """Whether it has no motor vehicles."""
+
+
+def scope_of(block: Block) -> Scope:
+    """Look at a block's labels."""
     taken = {column for columns in block.roles.values() for column in columns}
     taken |= {own.column for own in block.header.measures}
     if any(plain(own) in _BY_IDS for n, own in enumerate(block.header.labels) if n not in taken):
-        return False
+        return Scope()
     heading = heading_of(block)
     columns = [own.says | heading for own in block.header.measures]
     rows = [
@@ -49,13 +62,12 @@ def counts_turns(block: Block) -> bool:
         for said in described(role, block.header.labels[n], block.cells(n).texts[:_SAMPLE])
     ]
     if "turn" in block.roles or any(own.turn or own.exit.is_placed for own in columns + rows):
-        return True
-    by_column, by_row = (any(own.entry.is_placed for own in part) for part in (columns, rows))
+        return Scope(turns=True)
     is_matrix = any(own.says.entry.is_placed for own in block.header.measures) and (
         heading.entry.is_placed or "approach" in block.roles
     )
     on_foot = all(own.kind in (PEDESTRIAN, BICYCLE, OTHER) for own in columns)
-    return is_matrix or ((by_column or by_row) and (on_foot or "node_id" in block.roles))
+    return Scope(is_matrix, any(own.entry.is_placed for own in columns + rows), on_foot)
 
 
 def heading_of(block: Block) -> Meaning:
@@ -106,19 +118,19 @@ def _classed(said: Meaning, has_cars: bool, remarks: Remarks) -> Meaning:
 
 
 def traffic_of(
-    block: Block, rows: list[Meaning], at_junctions: bool, remarks: Remarks
+    block: Block, rows: list[Meaning], at_junctions: bool, by_turn: bool, remarks: Remarks
 ) -> list[list[Meaning | None]]:
-    """By column of counts and by each of `rows`: all that is said of it. None if it is not used."""
+    """By column of counts and by each of `rows`: all that is said of it. None if it is not used.
+
+    Where the file counts `by_turn`, a whole approach's vehicles are only a total.
+    """
     heading = _classed(heading_of(block), False, remarks)
     columns = [own.says for own in block.header.measures]
 
-    def has_turns() -> bool:
-        return any(own.turn or own.exit != Arm() for own in (*columns, *rows, heading))
-
-    if at_junctions and not has_turns() and any(own.entry != Arm() for own in (*rows, heading)):
+    has_turns = any(own.turn or own.exit != Arm() for own in (*columns, *rows, heading))
+    if at_junctions and not has_turns and any(own.entry != Arm() for own in (*rows, heading)):
         # A matrix, whose columns are the arms by which traffic leaves.
         columns = [own._replace(entry=Arm(), exit=own.entry) for own in columns]
-    by_turn = has_turns()
 
     def whole(column: Meaning, row: Meaning) -> Meaning | None:
         if row.kind and not column.says_something:  # "Total" is just the name of the count
@@ -129,7 +141,10 @@ def traffic_of(
             is_used = said.kind not in (OTHER, PEDESTRIAN, BICYCLE)
         else:
             is_turn = bool(said.turn) or said.exit != Arm()
-            is_whole = is_turn or not by_turn or said.kind in (PEDESTRIAN, BICYCLE)
+            is_apart = not has_turns or (column.kind == HEAVY and not column.is_total)
+            if by_turn and not is_turn and said.kind == HEAVY and is_apart:
+                said = said._replace(kind=APPROACH_HEAVY)
+            is_whole = is_turn or not by_turn or said.kind in (PEDESTRIAN, BICYCLE, APPROACH_HEAVY)
             is_used = said.kind != OTHER and said.entry != Arm() and is_whole
         # People on a crossing are in one class's table, and again in the table of all classes.
         again = not said.kind or (said.kind == PEDESTRIAN and not (heading.kind or row.kind))

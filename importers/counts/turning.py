@@ -7,10 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from geotraffic.importers.counts.labels import BICYCLE, PEDESTRIAN, Arm, Meaning
-from geotraffic.importers.counts.legs import NEW_U_TURN, Laying, Roads, Turn, arm_name, laid
+from geotraffic.importers.counts.legs import NEW_U_TURN, Laying, Turn, arm_name, laid
 from geotraffic.importers.counts.peak_hour import NO_VEHICLES, VEHICLES, vehicles
 from geotraffic.importers.counts.remarks import Remarks
+from geotraffic.importers.counts.roads import Roads
 from geotraffic.importers.counts.survey import part_of
+from geotraffic.importers.counts.traffic import APPROACH_HEAVY
 from geotraffic.model.units import some_of
 
 Way = tuple[int, int]
@@ -78,11 +80,18 @@ def junction_count(
         found = (v for key in keys for _, said, v in by_turn.get(key, ()) if said.kind == kind)
         return round(next(found, np.nan), 4)
 
+    def heavy_share(turn: Turn) -> float:
+        """Of a turn with no classes: its approach's, or one that the sheet gives."""
+        own = [c for c in counted if c[1].kind == APPROACH_HEAVY and c[1].entry == turn.entry]
+        heavy = max(sum(v for _, said, v in own if said.is_total == total) for total in (0, 1))
+        sent = sum(volume for other, volume in volumes.items() if other.entry == turn.entry)
+        return min(heavy / max(sent, 1), 1) if own else given("heavy_share", turn)
+
     flows: dict[int | Way, Flow] = {}
     approaches, factors, lost = {}, {}, {}
     for turn, flow in turns.items():
         if np.isnan(flow.heavy):
-            flow = turns[turn] = flow._replace(heavy=flow.volume * given("heavy_share", turn))
+            flow = turns[turn] = flow._replace(heavy=flow.volume * heavy_share(turn))
         route, leg = laying.routes.get(turn), laying.legs.get(turn.entry)
         if route and (flow.volume or NEW_U_TURN not in route.movements):
             for movement in route.movements:

@@ -121,7 +121,7 @@ def csv_grid(path: Path, options: Options) -> Grid:
     columns = [
         _trimmed(np.arange(len(cells)), cells.tolist())
         if n in varied
-        else _trimmed(cells.cat.codes.to_numpy(), cells.cat.categories.tolist())
+        else _trimmed(cells.cat.codes.to_numpy(), cells.cat.categories.astype("str").tolist())
         for n, cells in frame.items()
     ]
     return Grid(path.name, "", columns, "." if delimiter == "," else None)
