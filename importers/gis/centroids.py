@@ -15,6 +15,7 @@ from geotraffic.model.uses import CAR
 
 CENTROID = "centroid"
 """The `node_type` of a node that its source calls one."""
+_SAMPLED = 20  # zones to and from which every zone must have a route, if there are no trips
 
 
 def with_streets_open(study: Study, options: Options, undecided: Flags) -> Study:
@@ -105,7 +106,7 @@ def _in_the_way(study: Study, topology: Topology, closed: Flags, may_open: Flags
 
 
 def _trip_ends(study: Study, topology: Topology) -> tuple[Ints, Ints]:
-    """A node at each end of every pair of zones with trips, or of every pair if none has any."""
+    """A node at each end of every pair of zones with trips; with none, of a sample of pairs."""
     node = np.full(len(study.zones), -1)
     node[topology.zone[topology.zone >= 0]] = np.flatnonzero(topology.zone >= 0)
     trips = study.demand[study.demand["volume"] > 0]
@@ -114,6 +115,8 @@ def _trip_ends(study: Study, topology: Topology) -> tuple[Ints, Ints]:
             node[rows_of(trips[end], study.zones["zone_id"])] for end in ("o_zone_id", "d_zone_id")
         )
     else:
-        origin, destination = np.repeat(node, len(node)), np.tile(node, len(node))
+        some = node[:: max(len(node) // _SAMPLED, 1)]
+        each, other = np.repeat(node, len(some)), np.tile(some, len(node))
+        origin, destination = np.append(each, other), np.append(other, each)
     travels = (origin >= 0) & (destination >= 0) & (origin != destination)
     return origin[travels], destination[travels]

@@ -30,7 +30,9 @@ MODE_WORDS = {word: uses for uses, words in _WORDS.items() for word in words.spl
 """The classes that each name of a mode admits."""
 
 _FLAGS = ("yes", "y", "true", "1", "no", "n", "false", "0")
-_CAR_LETTERS = "cap"  # car, auto and passenger, from the likeliest
+_CAR_LETTERS = {"c": 0, "a": 0.5, "p": 0.5}
+"""Letters for a car, an auto and a passenger, with the share of links that must have each."""
+_REPEAT = re.compile(r"(\w).{0,60}\1")  # as in a word, and never in a set of modes
 _LETTERS = {"t": BUS, "w": 0, "b": 0}
 _NO_ROAD = re.compile(
     r"(foot|walk|cycle|bike|bicycle|bridle|rail|tram|shared.?use|multi.?use).?(way|path|trail)"
@@ -89,9 +91,10 @@ def lists_our_classes(table: Table) -> Ints | None:
 
 def _stated_uses(table: Table, own: Mapping[str, int], lettered: bool) -> Ints:
     """By record: the classes that its modes admit, or -1 if it names none."""
-    for label in table.candidates("allowed_uses"):
+    for label in table.candidates("allowed_uses") if len(table) else ():
         with table.looking():
             codes, texts = pd.factorize(table.texts(label) if lettered else table.codes(label))
+            typed = table.texts(label).unique()
         lists = [list(text) if lettered else mode_names(text) for text in texts]
         legend = dict(own) if lettered else MODE_WORDS | dict(own)
         names = {name for listed in lists for name in listed}
@@ -99,7 +102,8 @@ def _stated_uses(table: Table, own: Mapping[str, int], lettered: bool) -> Ints:
             legend = {name: uses for name, uses in legend.items() if name not in _FLAGS}
         if not any(len(name) > 1 or name in {*own, *_FLAGS} for name in names & legend.keys()):
             lists = [list("".join(listed)) for listed in lists]
-            legend = _letters(lists, codes) if plain(label) != "mode" else {}
+            is_lettered = plain(label) != "mode" and not any(map(_REPEAT.search, typed))
+            legend = _letters(lists, codes) if is_lettered else {}
             names = {name for listed in lists for name in listed}
         if names & legend.keys():
             table.used.add(label)
@@ -110,9 +114,8 @@ def _stated_uses(table: Table, own: Mapping[str, int], lettered: bool) -> Ints:
 
 def _letters(lists: list[list[str]], codes: Ints) -> dict[str, int]:
     """The legend of modes that are letters, as in AequilibraE and Emme, if one is for cars."""
-    for letter in _CAR_LETTERS:
-        has_it = np.array([letter in listed for listed in lists])[codes]
-        if has_it.any() and all(len(set(listed)) > len(listed) / 2 for listed in lists if listed):
+    for letter, least in _CAR_LETTERS.items():
+        if np.array([letter in listed for listed in lists])[codes].mean() > least:
             return _LETTERS | {letter: EVERYONE}
     return {}
 

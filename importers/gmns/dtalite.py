@@ -165,8 +165,11 @@ class Dialect:
             links[name] = links.get(name, np.nan)
         if "capacity" not in table.options.fields and (label := self._column("vdf_cap")):
             hours = self.period.hours if self.period.hours > 0 else self._given.get("hours", 1)
-            whole = table.numbers(label).to_numpy()[row] / float(hours)
-            links["lanes"], each = per_lane(table, whole, "per_link", links["lanes"].to_numpy())
+            unit = table.options.units.get("capacity", "per_link")
+            given = table.numbers(label).to_numpy()[row] / (
+                1 if unit == "per_day" else float(hours)
+            )
+            links["lanes"], each = per_lane(table, given, unit, links["lanes"].to_numpy())
             links["capacity"] = np.where(each > 0, each, links["capacity"])
             table.choose("capacity", label)
         if label := self._column("vdf_plf"):  # the peak's flow is the mean over this

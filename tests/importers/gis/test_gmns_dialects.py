@@ -140,6 +140,8 @@ def test_osm2gmns_gives_metres_kmh_and_whole_capacities(tmp_path):
 
 def test_the_users_units_outrank_the_folders(tmp_path):
     unit = {"length": "mi", "free_speed": "mph", "time": "s", "lanes": "total"}
+    given = {"unit": {"capacity": "per_lane"}}
+    assert set(read(tmp_path, None, given, VDF_cap1=700).links["capacity"]) == {700}
     links = read(tmp_path, None, {"unit": unit}, length=2, vdf_fftt=90, directed=0).links
     row = links.set_index("link_id").loc[2, ["length", "free_speed", "free_time", "lanes"]]
     assert row.tolist() == pytest.approx([3218.688, 96.56064, 90, 1])

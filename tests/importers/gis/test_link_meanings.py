@@ -38,6 +38,8 @@ def test_paths_are_left_out_and_named(column, cells):
     "columns",
     [
         {"MODE": [1, 2, 3]},
+        {"USES": ["commercial", "residential", "retail"]},
+        {"modes": ["dhs", "dhsb", "a"]},
         {"modes": ["xyz", "x", "q"]},
         {"TYPE": ["St", "Ave", "Path"]},
         {"highway": ["primary", "primary", "pedestrian"], "modes": "car"},
