@@ -11,6 +11,7 @@ import pandas as pd
 
 from geotraffic.exporters.styles import is_ours
 from geotraffic.model import as_written
+from geotraffic.model.notices import LOG
 
 # The registers that name a layer, and the column in which they do.
 _REGISTERS = {
@@ -98,7 +99,17 @@ def _cell(value: Any, kind: str) -> Any:
 
 def copy_own_things(source: Path, path: Path, ours: Collection[str]) -> None:
     """Copy every table and view that is not one of `ours`, and every style that we did not make."""
+    try:
+        _copy(source, path, ours)
+    except sqlite3.Error as error:
+        if getattr(error, "sqlite_errorname", "").startswith(("SQLITE_FULL", "SQLITE_IOERR")):
+            raise
+        LOG.warning("Your own layers and styles stay in %s alone (%s).", source.name, error)
+
+
+def _copy(source: Path, path: Path, ours: Collection[str]) -> None:
     with as_written.opened(source) as old, closing(sqlite3.connect(path)) as new, new:
+        new.execute("BEGIN")
         objects = old.execute(
             "SELECT type, name, tbl_name, sql FROM sqlite_master WHERE sql IS NOT NULL"
         ).fetchall()
@@ -114,6 +125,8 @@ def copy_own_things(source: Path, path: Path, ours: Collection[str]) -> None:
         shapes = dict(old.execute("SELECT table_name, column_name FROM gpkg_geometry_columns"))
         indexes = [f"rtree_{name}_{shapes[name]}" for name in own if name in shapes]
         for name in (name for name in own + indexes if name in made):
+            if _types(new, name):
+                continue  # a virtual table has made it
             new.execute(made[name])
             if made[name].split()[1].upper() != "VIEW":
                 _copy_rows(old, new, name)
@@ -125,6 +138,8 @@ def copy_own_things(source: Path, path: Path, ours: Collection[str]) -> None:
                     _copy_rows(old, new, register, column, name)
         if own:
             _copy_rows(old, new, "gpkg_spatial_ref_sys")
+        if "gpkg_data_column_constraints" in made:
+            _copy_rows(old, new, "gpkg_data_column_constraints")
         for kind, _, table, sql in objects:
             if kind in ("index", "trigger") and table in own:
                 new.execute(sql)

@@ -9,7 +9,7 @@ import pyogrio
 from pyogrio.errors import DataLayerError, DataSourceError
 from shapely.errors import GEOSException
 
-from geotraffic.importers.edits import mend
+from geotraffic.importers.edits import mend, with_note_on_missing_turns
 from geotraffic.importers.migration import from_format_1, lost_parts
 from geotraffic.importers.tables.layers import read_frame
 from geotraffic.model.as_written import recalled
@@ -18,7 +18,7 @@ from geotraffic.model.outputs import OUTPUT_LAYERS
 from geotraffic.model.own_columns import with_distinct_columns
 from geotraffic.model.schema import FORMAT_VERSION, LAYERS
 from geotraffic.model.solution import Solution, StoredSolution
-from geotraffic.model.study import Study, noted, unchecked
+from geotraffic.model.study import Note, Study, noted, unchecked
 from geotraffic.model.tables import conform, rows_of, stacked
 from geotraffic.signals.timing_tables import assumed_nodes
 
@@ -90,18 +90,26 @@ def _read(path: Path) -> tuple[Study, dict[str, pd.DataFrame], str]:
             f"1 to {FORMAT_VERSION}; {remedy}"
         )
     stored = _study_layers(path, list(LAYERS), ["nodes", "links"])
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        named = {name.lower() for name, _ in pyogrio.list_layers(path)}
     stored, renamed = from_format_1(stored) if version == "1" else (stored, [])
+    taken = sorted(named & {*LAYERS, *(() if summary else OUTPUT_LAYERS)} - stored.keys())
+    text = (
+        f"Your layers have names that we use, and are not copied until renamed: {', '.join(taken)}."
+    )
     tables = {
         name: table.drop(columns=[c.name for c in LAYERS[name].results if summary], errors="ignore")
         for name, table in stored.items()
     }
     earlier = conform("notes", LAYERS["notes"], tables.pop("notes", None), None)
-    notes = [*renamed, lost_parts(stored)]
+    notes = [*renamed, lost_parts(stored), Note("unused_edited_layers", len(taken), text)]
     notes += mend(tables, recalled(path), settings.get("drive_on", "right").strip().lower())
     study = with_distinct_columns(Study(settings=settings, notes=noted(None, notes), **tables))
+    study = with_note_on_missing_turns(study)
     inherited = earlier[~earlier["topic"].isin(study.notes["topic"])]
-    if (is_told := inherited["topic"] == "assumed_timing").any():
-        count = len(assumed_nodes(study))
+    has_idle = (study.notes["topic"] == "unused_timings").any()
+    if has_idle or len(study.signals) < len(stored.get("signals", ())):
+        count, is_told = len(assumed_nodes(study)), inherited["topic"] == "assumed_timing"
         inherited = inherited.assign(count=inherited["count"].mask(is_told, count))
         inherited = inherited[~is_told | (count > 0)]
     study = unchecked(

@@ -36,7 +36,8 @@ def require(name: str, table: pd.DataFrame, good: Any, column: str, remedy: str)
 
 def conform(name: str, layer: Layer, table: pd.DataFrame | None, crs: Any) -> pd.DataFrame:
     """A copy of `table` with the schema's columns first, typed, checked and filled in."""
-    if table is None or not (len(table) or len(table.columns)):
+    known = {"geometry", *(column.name for column in layer.columns)}
+    if table is None or not (len(table) or set(table.columns) - known):
         return _empty(name, layer, crs).copy()
     return _conformed(name, layer, table.reset_index(drop=True), crs)
 
@@ -48,9 +49,10 @@ def _empty(name: str, layer: Layer, crs: Any) -> pd.DataFrame:
 
 def in_schema_case(layer: Layer, table: pd.DataFrame) -> pd.DataFrame:
     """The table, with the first label that is a column of the layer but for its case as that."""
-    lacking = {column.name for column in layer.columns} - set(table.columns)
-    first = {str(label).lower(): label for label in table.columns[::-1]}
-    return table.rename(columns={first[name]: name for name in lacking & first.keys()})
+    lacking = {column.name for column in layer.columns} - set(table.columns.tolist())
+    first = {str(label).lower(): label for label in reversed(table.columns.tolist())}
+    renamed = {first[name]: name for name in lacking & first.keys()}
+    return table.rename(columns=renamed) if renamed else table
 
 
 def _conformed(name: str, layer: Layer, table: pd.DataFrame, crs: Any) -> pd.DataFrame:

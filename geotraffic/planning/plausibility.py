@@ -10,7 +10,7 @@ from scipy.sparse import csgraph
 from scipy.spatial import KDTree
 
 from geotraffic.junctions.counted import has_fixed_flows
-from geotraffic.model.arrays import Flags, Floats
+from geotraffic.model.arrays import Flags, Floats, Ints
 from geotraffic.model.counts import modelled_hours
 from geotraffic.model.drawing import Drawing
 from geotraffic.model.schema import LAYERS
@@ -23,6 +23,7 @@ from geotraffic.planning.stranded import COINCIDE, adjacency, gap_between, stran
 
 TOPIC = "check: "
 """Starts the topic of each finding's note."""
+IMPOSSIBLE_VOLUME = "Impossible volume"
 MOST_PER_LANE = 2700
 """Vehicles an hour."""
 
@@ -218,26 +219,26 @@ def _overloads(roads: _Roads) -> Iterator[Finding]:
     hourly = counts["count"].to_numpy() / modelled_hours(study)
     lanes = (study.links["lanes"] + study.links["lanes_reserved"]).to_numpy(float)
     most = np.append(np.maximum(roads.capacity, MOST_PER_LANE * lanes), 0)
+    limit = (most[link] + most[reverse])[link >= 0]
+    yield _above("Count above capacity", link[link >= 0], hourly[link >= 0], limit)
     by_turn = pd.Series(hourly[turn >= 0]).groupby(turn[turn >= 0]).mean()
     approach = by_turn.groupby(topology.inbound[by_turn.index]).sum()
-    arrows = study.links["turn_lanes"].iloc[approach.index].str.count(r"\|").to_numpy() + 1
-    limit = np.append(
-        (most[link] + most[reverse])[link >= 0],
-        np.maximum(most[approach.index], MOST_PER_LANE * arrows),
-    )
-    volume, rows = (
-        np.append(hourly[link >= 0], approach),
-        np.append(link[link >= 0], approach.index),
-    )
-    over = np.flatnonzero(volume > limit)
-    over = over[np.unique(rows[over], return_index=True)[1]]
-    details = [
-        f"It has {a:,.0f} veh/h; its lanes can take {b:,.0f}. Check the period of the count."
-        for a, b in zip(volume[over], limit[over], strict=True)
-    ]
-    yield Finding("Count above capacity", "links", rows[over], details)
+    rows = approach.index.to_numpy()
+    arrows = study.links["turn_lanes"].iloc[rows].str.count(r"\|").to_numpy() + 1
+    limit = np.maximum(most[rows], MOST_PER_LANE * arrows)
+    yield _above(IMPOSSIBLE_VOLUME, rows, approach.to_numpy(), limit)
     if len(study.demand) and study.settings.demand_source != "synthetic":
         yield _crowded_zones(roads)
+
+
+def _above(problem: str, links: Ints, volume: Floats, limit: Floats) -> Finding:
+    over = np.flatnonzero(volume > limit)
+    over = over[np.unique(links[over], return_index=True)[1]]
+    details = [
+        f"It is counted at {a:,.0f} veh/h, and its lanes can take {b:,.0f}. Check the period."
+        for a, b in zip(volume[over], limit[over], strict=True)
+    ]
+    return Finding(problem, "links", links[over], details)
 
 
 def _crowded_zones(roads: _Roads) -> Finding:

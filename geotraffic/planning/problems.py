@@ -1,7 +1,6 @@
 """What looks wrong in a study that can nonetheless be solved. Each finder is one named check."""
 
 from collections.abc import Iterator
-from itertools import chain
 from typing import Any
 
 import geopandas as gpd
@@ -19,7 +18,7 @@ from geotraffic.model.study import Study
 from geotraffic.model.tables import rows_of
 from geotraffic.model.topology import Topology
 from geotraffic.model.units import counted
-from geotraffic.planning.plausibility import MOST_PER_LANE, Finding, findings
+from geotraffic.planning.plausibility import IMPOSSIBLE_VOLUME, MOST_PER_LANE, Finding, findings
 from geotraffic.signals.timing_tables import stage_masks
 
 _MOST_AT_SIGNAL = 2200  # veh/h a lane
@@ -31,10 +30,16 @@ def problems(study: Study) -> gpd.GeoDataFrame:
     study = with_movements(study)
     network = Network(study, Topology.of(study))
     finders = _impossible_counts, _signal_faults, _dead_links, _placeholders
+    own = [finding for finder in finders for finding in finder(network)]
+    # The turn itself says more than the approach that it overloads.
+    has_turn = any(finding.problem == IMPOSSIBLE_VOLUME and len(finding.rows) for finding in own)
+    shared = [
+        finding
+        for finding in findings(study, network.topology)
+        if not (has_turn and finding.problem == IMPOSSIBLE_VOLUME)
+    ]
     parts = []
-    for problem, layer, rows, detail in chain(
-        findings(study, network.topology), *(finder(network) for finder in finders)
-    ):
+    for problem, layer, rows, detail in shared + own:
         found = getattr(study, layer).iloc[np.asarray(rows)]
         columns = {
             "problem": problem,
@@ -97,7 +102,7 @@ def _impossible_counts(network: Network) -> Iterator[Finding]:
                 f"{counted(lanes, 'lane')}, of {total[row.node_id]:,.0f} veh/h at the junction. "
                 "Correct the count."
             )
-    yield Finding("Impossible volume", "movements", np.array(rows, dtype=np.int64), details)
+    yield Finding(IMPOSSIBLE_VOLUME, "movements", np.array(rows, dtype=np.int64), details)
 
 
 def _placeholders(network: Network) -> Iterator[Finding]:

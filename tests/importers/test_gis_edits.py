@@ -265,6 +265,12 @@ def test_renumbering_every_link_is_no_news(recent, today, caplog):
     assert not caplog.records
 
 
+def test_deleted_turns_are_banned_or_said_to_be_back(recent, today, caplog):
+    recent.sql("DELETE FROM movements WHERE node_id = 1 OR (ib_link_id = 25 AND ob_link_id = 58)")
+    assert turns(today) - turns(recent.read()) == {(2, 5, 8)}
+    assert "Turns were added where none was listed" in caplog.text
+
+
 def test_a_pasted_node_gets_an_id_of_its_own(gis):
     gis.replace("nodes", 9, {"geometry": shape((1200, 800))}, {})
     gis.replace("links", None, {"geometry": shape(9, (1195, 803))})
@@ -438,6 +444,12 @@ def test_own_layers_styles_and_types_come_back(recent, tmp_path):
         )
         assert styles == [("Lanes", 0), ("Mine", 1)]
         assert ask("SELECT * FROM qgis_projects") == [("mine", b"\x01")]
+
+
+def test_a_layer_that_cannot_come_back_is_named(recent, caplog):
+    pyogrio.write_dataframe(pd.DataFrame({"what": ["mine"]}), recent.path, layer="changes")
+    recent.read()
+    assert "not copied until renamed: changes." in caplog.text
 
 
 def test_columns_that_differ_by_case_are_both_kept(today, tmp_path):
