@@ -85,7 +85,8 @@ def open_ways(
         return forward, backward & ~forward
     # Where a flag says that both ways are open, an empty cell is only a figure that is not known.
     stated = (table.texts(flag) != "").to_numpy()[record] if flag else np.zeros(len(record), bool)
-    closed, labels = np.zeros(len(record), dtype=bool), []
+    closed = np.zeros(len(record), dtype=bool)
+    labels: list[str] = []
     for figure in figures:
         there, back = (
             np.where(stated & np.isnan(own[record]), np.nan, np.nan_to_num(own[record]))

@@ -108,7 +108,7 @@ def _stated_uses(table: Table, own: Mapping[str, int], lettered: bool) -> Ints:
         if names & legend.keys():
             table.used.add(label)
             table.choose("allowed_uses", label)
-            return _masks(lists, legend, set(own))[codes]
+            return np.asarray(_masks(lists, legend, set(own))[codes])
     return np.full(len(table), -1)
 
 
