@@ -40,8 +40,7 @@ def approach_labels(sites: pd.DataFrame, links: pd.Index) -> list[tuple[int, str
 
 
 def hourly_counts(result: Solution) -> pd.DataFrame:
-    """The counts in vehicles of the modelled hour. A turn's `key` is its two links' ids, and a
-    link's is its own."""
+    """The counts in vehicles an hour, with a `key` of their link's id or their turn's two."""
     study = result.study
     counts = study.counts.assign(hourly=study.counts["count"] / modelled_hours(study))
     ends = (

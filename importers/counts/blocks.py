@@ -108,14 +108,14 @@ def _sheet_blocks(grid: Grid, options: Options, stated: list[Facts]) -> Iterator
         cuts = np.searchsorted(rows, others).tolist()
         begun = reached = 0
         # A title applies from the next row of counts, and so is taken up on passing one.
-        for row, cut in zip([*others.tolist(), None], [*cuts, len(rows)], strict=True):
+        for row, cut in zip([*others.tolist(), -1], [*cuts, len(rows)], strict=True):
             if cut > reached and pending:
                 if reached > begun:
                     own = body.start + rows[begun:reached]
                     yield Block(grid, header, roles, own, facts, passed_over)
                 begun, facts, pending = reached, _updated(facts, pending), {}
             reached = cut
-            if row is None:
+            if row < 0:
                 break
             label = next(filter(None, grid.row(body.start + row)))
             if figures[row] and not is_title_key(label):
@@ -152,7 +152,7 @@ def _source_rows(columns: list[Cells]) -> Ints:
 
 
 def _kinds_of_row(
-    header: Header, roles: Roles, columns: list[Cells], figures: Ints
+    header: Header, roles: Roles, columns: list[Cells], figures: Any
 ) -> tuple[Flags, Flags]:
     """By row: whether it holds counts, and whether it holds anything else."""
 

@@ -63,8 +63,8 @@ def stamp(text: str) -> Stamp | None:
         return Stamp(start=start, end=start + HOUR, has_half=True, is_nominal=True)
     if (serial := _SERIAL.fullmatch(text)) and text != "0":
         whole = int(serial[1])
-        start = round(DAY * float("0." + serial[2][1:])) if serial[2] else None
-        return Stamp((_EPOCH.toordinal() + whole,) if whole else (), start=start)
+        minute = round(DAY * float("0." + serial[2][1:])) if serial[2] else None
+        return Stamp((_EPOCH.toordinal() + whole,) if whole else (), start=minute)
     found = Stamp()
     if named := _WEEKDAY.search(text):
         found = Stamp(weekday=[day[:3] for day in DAYS].index(named[1]))
@@ -152,8 +152,8 @@ def _times(text: str) -> tuple[int, int | None, bool] | None:
     if not (found := _TIMES.fullmatch(text)):
         return None
     first, last = found.groups()[:4], found.groups()[4:]
-    start = _minute(*first[:3], first[3] or last[3])
-    end = _minute(*last[:3], last[3] or first[3]) if last[0] else None
+    start = _minute(first[:3], first[3] or last[3])
+    end = _minute(last[:3], last[3] or first[3]) if last[0] else None
     if start is None or (last[0] and end is None):
         return None
     if end is not None and end < start and last[3] and not first[3]:  # 11:45-12:00 PM
@@ -170,10 +170,10 @@ def _with_times(found: Stamp, text: str) -> Stamp | None:
     return times and Stamp(found.days, found.weekday, *times, False, found.order)
 
 
-def _minute(hour: str, minute: str | None, second: str | None, half: str | None) -> int | None:
-    hours, minutes = int(hour), int(minute or 0)
+def _minute(parts: tuple[str | None, ...], half: str | None) -> int | None:
+    hours, minutes, seconds = (int(part or 0) for part in parts)
     if minutes >= HOUR or HOUR * hours + minutes > DAY:
         return None
     if half and hours <= 12:
         hours = hours % 12 + 12 * (half == "p")
-    return HOUR * hours + minutes + (int(second or 0) >= 30)
+    return HOUR * hours + minutes + (seconds >= 30)

@@ -142,7 +142,8 @@ def _header(grid: Grid, bottom: int, floor: int, options: Options) -> Header | N
             roles[column] = role
     corner = " ".join([*leaves[:first], *(cell for own in uppers.values() for cell in own)])
     lettered = bool(re.search(r"(?i)\b(from|to|arm|origin|destination|o.?d)\b", corner + leaves[0]))
-    spans = _spans(list(uppers.values()), first, lettered)
+    grouped = (n for n in range(first, len(leaves)) if not meaning(leaves[n]).is_total)
+    spans = _spans(list(uppers.values()), first, next(grouped, first), lettered)
     measures = []
     for column, label in enumerate(labels):
         when, rest = _time_of(label)
@@ -154,7 +155,9 @@ def _header(grid: Grid, bottom: int, floor: int, options: Options) -> Header | N
             continue
         for outer, own_time in spans.get(column, ()):
             said, when = said | outer, when or own_time
-        stands_alone = leaves[column] and (role or _is_measure(label) or said.is_known)
+        stands_alone = (leaves[column] or said.turn) and (
+            role or _is_measure(label) or said.is_known
+        )
         if stands_alone and (said.kind != OTHER or said.entry.is_placed):
             measures.append(Measure(column, said, when))
     measures = _without_rivals(measures, labels, roles, options)
@@ -165,7 +168,8 @@ def _header(grid: Grid, bottom: int, floor: int, options: Options) -> Header | N
 
 
 def _leaves(cells: list[str]) -> list[str]:
-    """Between L and R, an S is straight on."""
+    """A dash is no label. Between L and R, an S is straight on."""
+    cells = [cell if cell.strip("-–—") else "" for cell in cells]
     sides = {"l", "r"} <= {cell.lower() for cell in cells}
     return ["Thru" if sides and cell.lower() in ("s", "st") else cell for cell in cells]
 
@@ -208,12 +212,12 @@ def _upper_rows(grid: Grid, bottom: int, floor: int, first: int) -> dict[int, li
 
 
 def _spans(
-    uppers: list[list[str]], first: int, lettered: bool
+    uppers: list[list[str]], first: int, first_group: int, lettered: bool
 ) -> dict[int, list[tuple[Meaning, Stamp | None]]]:
     """By column: what the labels above it say, from the nearest.
 
-    A label reaches to the next in its row or in a higher one. If the first is not above the first
-    column of counts, they are all centred.
+    A label reaches to the next in its row or in a higher one. If the first is not above the column
+    `first_group`, they are all centred.
     """
     spans: dict[int, list[tuple[Meaning, Stamp | None]]] = {}
     edges: set[int] = set()
@@ -221,8 +225,8 @@ def _spans(
         lead = next((role for cell in cells[:first] if (role := role_of(cell))), None)
         places = [n for n in range(first, len(cells)) if cells[n]]
         gaps = np.diff(places)
-        offset = places[0] - first
-        is_centred = len(gaps) and offset < gaps.min() and not edges.intersection(places)
+        offset = places[0] - first_group
+        is_centred = len(gaps) and 0 < offset < gaps.min() and not edges.intersection(places)
         starts = {n - offset * bool(is_centred): cells[n] for n in places}
         current = None
         for column in range(first, len(cells)):

@@ -15,6 +15,7 @@ from geotraffic.importers.counts.roads import Roads
 from geotraffic.importers.counts.streets import same_street
 
 _ASKEW = 68.0  # degrees by which a leg or a turn may be off its name
+_BESIDE = 15.0  # degrees between two links into a junction that are one approach
 _PAIRED = 40.0  # degrees between the two carriageways of one leg
 _MOST_TRIALS = 20_000
 _UNPLACED, _LOST = 3.0, 6.0  # the costs of an arm with no leg, and of losing all its traffic
@@ -141,19 +142,20 @@ class _Crossing:
         is_apart = [all(apart(leg[0], side) > _ASKEW for side in sides) for leg in legs]
         legs = [leg for leg, *reasons in zip(legs, is_road, is_apart, strict=True) if any(reasons)]
         return [
-            Leg(
-                bearing % 360,
-                *links,
-                tuple(roads.streets[n] for n in links if n >= 0 and roads.streets[n]),
-            )
-            for bearing, *links in legs
+            Leg(bearing % 360, one, other, tuple(filter(None, roads.names_of([one, other]))))
+            for bearing, one, other in legs
         ]
 
     def _paths(self, entry: Leg) -> dict[Leg, tuple[int, ...]]:
         """By leg that can be reached: the fewest open movements that lead there."""
         roads, exits = self.roads, {leg.outbound: leg for leg in self.legs}
         found: dict[int, tuple[int, ...]] = {}
-        queue = deque([(entry.inbound, tuple[int, ...]())] if entry.inbound >= 0 else [])
+        # A turn may have a channel of its own, which enters beside the approach.
+        beside = [
+            leg for leg in self.legs if leg != entry and apart(leg.bearing, entry.bearing) < _BESIDE
+        ]
+        starts = [leg.inbound for leg in (entry, *beside) if min(leg.inbound, entry.inbound) >= 0]
+        queue = deque((link, tuple[int, ...]()) for link in starts)
         listed = set()
         while queue:
             link, path = queue.popleft()
@@ -262,8 +264,8 @@ class _Crossing:
         least, legs = min(trials, key=lambda trial: trial[0], default=(0, {}))
         routes = self._routes(legs)
 
-        def carrying(own: Mapping[Turn, Route]) -> dict[Turn, Route]:
-            return {turn: route for turn, route in own.items() if self.turns[turn]}
+        def carrying(own: Mapping[Turn, Route]) -> dict[Turn, tuple[int, ...]]:
+            return {turn: route.movements for turn, route in own.items() if self.turns[turn]}
 
         is_doubtful = any(
             cost < least + _CLOSE and carrying(self._routes(own)) != carrying(routes)

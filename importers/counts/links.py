@@ -75,24 +75,22 @@ def _by_id_or_point(table: Table, study: Study, topology: Topology) -> tuple[Int
     named = [c for c in table.candidates("link_id") if shapes is None or "link" in c.lower()]
     if not named and shapes is None:
         if table.candidates("from_node_id") and table.candidates("to_node_id"):
-            return *np.full((2, len(table)), -1), "no such link or node"
+            return np.full(len(table), -1), np.full(len(table), -1), "no such link or node"
         raise InputError(
             f"{table.name}: a count needs a link_id, from_node and to_node, or x and y; add them. "
             "Turning counts need labels such as NBL, or Northbound and Left"
         )
     plane = Plane.around(shapely.get_coordinates(study.nodes.geometry.array), study.nodes.crs)
     if not named:
-        link, bearing = (
-            _nearest(study, topology, plane, shapes, bearing := _bearings(table, True)),
-            bearing,
-        )
+        bearing = _bearings(table, is_strict=True)
+        link = _nearest(study, topology, plane, shapes, bearing)
         reverse = np.where(np.isnan(bearing) & (link >= 0), reverses(topology)[link], -1)
         return link, reverse, f"no road within {_REACH:g} m runs that way"
     link = rows_of(table.ids(table.choose("link_id", named[0]) or "", optional=True), ids)
     # A two-way record became an id and its mirror. A count on the id alone covers both.
     mirror = rows_of(-ids.iloc[link] if ids.dtype.kind == "i" else ids.iloc[link] + "_r", ids)
     both = (link >= 0) & (mirror >= 0) & (mirror != link) & ~np.isin(mirror, link)
-    bearing = _bearings(table, False)
+    bearing = _bearings(table, is_strict=False)
     lines = Lines(study.links.geometry.array[link], plane)
     heading = 90 - np.degrees(direction(lines.before_end(0) - lines.after_start(0)))
     along = np.cos(np.radians(heading - bearing))
@@ -121,7 +119,7 @@ def _shapes(table: Table, study: Study) -> Any:
     return shapes.reindex(table.frame.index)
 
 
-def _bearings(table: Table, is_strict: bool) -> Floats:
+def _bearings(table: Table, *, is_strict: bool) -> Floats:
     """By row: the way that its traffic goes, in degrees, or NaN for both."""
     if not (labels := table.candidates("bearing")):
         return np.full(len(table), np.nan)

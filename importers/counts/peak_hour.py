@@ -93,7 +93,7 @@ def peak_hour(survey: Survey, at: ModelledHour, remarks: Remarks) -> PeakHour:
     weight, minutes = intervals.weights(start, remarks)
     places = len(survey.names)
     is_met = np.bincount(intervals.visit_place, minutes, places) > 0
-    remarks.add("unused_count_times", (survey.names[n] for n in np.flatnonzero(~is_met)))
+    remarks.add("unused_count_times", (survey.names[n] for n in np.flatnonzero(~is_met).tolist()))
     if not is_met.any():
         raise InputError(f"no count covers the hour that --at names; {intervals.span()}")
 
@@ -198,9 +198,8 @@ class _Intervals:
 
         kept = narrowed(np.ones(len(day), dtype=bool), np.bincount(self.visit, self.volume) > 0)[0]
         if at.day:
-            return kept & (
-                (day == at.day.toordinal()) | (day <= _WEEK) & (~is_known | (weekday == at.weekday))
-            )
+            may_be = ~is_known | ((day <= _WEEK) & (weekday == at.weekday))
+            return np.asarray(kept & (may_be | (day == at.day.toordinal())))
         lacking = np.zeros(len(day), dtype=bool)
         if at.weekday is not None:
             kept, lacking = narrowed(kept, ~is_known | (weekday == at.weekday))
@@ -235,9 +234,9 @@ class _Intervals:
         begin, length, place = self.start[rows], self.length[rows], self.place[rows]
         shared = np.maximum(np.minimum(begin + length, start + HOUR) - np.maximum(begin, start), 0)
         if not self.has_hours:
-            return shared.astype(float)
+            return np.asarray(shared, dtype=float)
         shared = np.where(self.is_summary[place], HOUR * (shared >= _QUARTER), shared)
-        return np.where(self.is_rolling[place], HOUR * (begin == start), shared).astype(float)
+        return np.asarray(np.where(self.is_rolling[place], HOUR * (begin == start), shared), float)
 
     def _cover(self, start: int) -> tuple[Floats, Floats]:
         """By visit: the minutes of an hour that were counted, and their vehicles."""
@@ -246,11 +245,12 @@ class _Intervals:
         shared, visit, visits = self._overlap(rows, start), self.visit[rows], len(self.visit_day)
         volume = np.bincount(visit, self.volume[rows] * shared / self.length[rows], visits)
         is_dead = (volume == 0) & self.is_junction[self.visit_place]  # a counter that was off
-        return np.where(is_dead, 0, np.bincount(visit, shared, visits)), volume
+        return np.where(is_dead, 0, np.bincount(visit, shared, visits)), volume.astype(float)
 
     def _met(self, minutes: Floats) -> Flags:
         """By visit: whether it has as much of an hour as its place has of any."""
-        return (minutes > 0) & (minutes >= np.minimum(self.best_cover, HOUR)[self.visit_place])
+        most = np.minimum(self.best_cover, HOUR)[self.visit_place]
+        return np.asarray((minutes > 0) & (minutes >= most))
 
     def busiest_start(self, peak: str) -> int:
         """Junctions decide, if any has times, and places with intervals before those with peaks."""
@@ -278,7 +278,7 @@ class _Intervals:
         weight, visits = as_it_is.astype(float), len(self.visit_day)
         whole = np.bincount(self.visit, as_it_is * self.has_vehicles * self.length, visits)
         if start is None:
-            return weight * (whole > 0)[self.visit], whole
+            return weight * (whole > 0)[self.visit], whole.astype(float)
         minutes, volume = self._cover(start)
         met = self._met(minutes)
         # A place with a gap in this hour is scaled up, if half of it was counted.

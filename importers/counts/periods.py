@@ -52,7 +52,7 @@ def date_order(blocks: Iterable[Block]) -> int | None:
     for block in blocks:
         titled = block.facts.get("date", ""), block.facts.get("last date", "")
         orders.update(stamps.__wrapped__(titled).order.tolist())
-        for column in block.roles.get("date") or block.roles.get("start", ()):
+        for column in block.roles.get("date") or block.roles.get("start") or []:
             texts = block.grid.columns[column].texts
             some = tuple(texts[:: len(texts) // _SAMPLE + 1])
             orders.update(stamps.__wrapped__(some).order.tolist())
@@ -151,7 +151,7 @@ class _Reading:
         if role != "date" and all(text.isdecimal() and len(text) < 6 for text in cells.texts):
             start = _counted_minutes(self._label(role), np.array(list(map(int, cells.texts))))
             none = np.full(len(start), NONE)
-            is_read = (start >= 0) & (start <= DAY)
+            is_read = ((start >= 0) & (start <= DAY)).astype(np.int64)
             found = Stamps(is_read, none, none, none, start, none, none + 1, none + 1, none)
         for code in np.flatnonzero(found.is_read == 0):
             example = "2025-05-06" if role == "date" else "07:15"
@@ -209,7 +209,7 @@ class _Reading:
         for role in (own for own in ("date", "day", "start") if own in self.columns):
             cells = self.columns[role]
             if (named := stamps(tuple(cells.texts)).weekday).min() >= 0:
-                return named[cells.codes] + 1
+                return np.asarray(named[cells.codes] + 1)
             if role == "day":
                 return UNDATED + self.columns[role].codes.astype(np.int64)
         self.has_days = False

@@ -20,10 +20,12 @@ _OTHER_NAMES = ("vol", "counts", "vph", "vehicle_count", "number_of_vehicles", "
 
 def plain_counts(study: Study, table: Table, remarks: Remarks) -> Placed:
     """A table's counts. Rows with no figure are passed over."""
+    if not len(table):
+        raise InputError(f"{table.name}: it has no counts; save it again with its rows")
     label = table.find("count") or table.find("volume", _OTHER_NAMES) or table.need("count")
     empty = table.numbers(label).isna()
     if empty.all():
-        raise InputError(f"{table.name}: it has no counts; save it again with its rows")
+        raise InputError(f"{table.name}: it has no counts in {label}; fill them in")
     if empty.any():
         remarks.add("unused_count_rows", f"{table.rows_named(empty)} (no count)")
     table = table.where(~empty)

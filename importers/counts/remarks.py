@@ -24,6 +24,7 @@ _LEADS = {
     "check_count_dates": "Dates could have the month or the day first; write them as 2025-05-06 if "
     "this is wrong",
     "check_count_clock": "Check the times of the counts",
+    "check_count_blanks": "Empty cells are read as 0, although other zeros are written, in",
     "check_count_gaps": "The counts have gaps",
     "check_count_days": "These were not counted on the same kind of day as was asked for",
     "check_count_matches": "Check these matches on the map",
@@ -41,7 +42,8 @@ class Remarks:
     def add(self, topic: str, items: str | Iterable[str]) -> None:
         """Name some things in a note. Each is named once."""
         for item in [items] if isinstance(items, str) else items:
-            self._items.setdefault(topic, {})[" ".join(item.split())[:200]] = None
+            shown = "".join(own if own.isprintable() else " " for own in item[:200])
+            self._items.setdefault(topic, {})[" ".join(shown.split())] = None
 
     def listed(self, topic: str) -> str:
         """The first few items of a note."""

@@ -39,6 +39,10 @@ class Roads:
         links, first = self._by_end[end]
         return list(links[first[node] : first[node + 1]].tolist())
 
+    def names_of(self, links: list[int]) -> list[str]:
+        """The streets of some links, but for any that is -1."""
+        return [self.streets[link] for link in links if link >= 0]
+
     def movements_from(self, link: int) -> list[int]:
         """The open ones first."""
         return list(self._movements[self._first[link] : self._first[link + 1]].tolist())

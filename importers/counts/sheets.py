@@ -66,12 +66,12 @@ def placed_sheets(
         elif flow := flow_of(own):
             rows.append((*place, flow.volume, hour.hours[n], flow.first))
     study, u_turns = _with_u_turns(study, laid, places, remarks)
-    for n, own in laid.items():
-        ways = [(-1, -1, u_turns.get(key, key)) for key in own.flows]
-        ways += [(link, -1, -1) for link in own.approaches]
-        flows = [*own.flows.values(), *own.approaches.values()]
+    for n, count in laid.items():
+        ways = [(-1, -1, u_turns.get(key, key)) for key in count.flows]
+        ways += [(link, -1, -1) for link in count.approaches]
+        flows = [*count.flows.values(), *count.approaches.values()]
         rows += [(*w, f.volume, hour.hours[n], f.first) for w, f in zip(ways, flows, strict=True)]
-        if own.laying.is_doubtful and flows:
+        if count.laying.is_doubtful and flows:
             remarks.add("check_count_matches", f"the approaches of {places[n].name} fit two ways")
     counts = pd.DataFrame(rows, columns=[*PLACE, "count", "hours", "first"])
     layer = site_layer(sites, places, laid, hour, junctions, remarks)
@@ -103,7 +103,8 @@ def _with_u_turns(
     if not ways:
         return study, {}
     remarks.add("replaced_count_u_turns", (places[n].name for n in ways.values()))
-    added = movement_table(study.links, *np.transpose(list(ways)), study.settings.drive_on)
+    inbound, outbound = np.transpose(list(ways))
+    added = movement_table(study.links, inbound, outbound, study.settings.drive_on)
     added = added.assign(mvmt_id=new_ids(study.movements["mvmt_id"], len(ways)), type="uturn")
     rows = {way: len(study.movements) + n for n, way in enumerate(ways)}
     return study.replace(movements=stacked(study.movements, added)), rows

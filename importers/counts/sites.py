@@ -94,8 +94,10 @@ class Junctions:
 
     def by_id(self, text: str) -> int:
         """The node with an id, or -1. A dead end is no junction."""
-        number = re.fullmatch(r"0*(\d+?)(?:\.0+)?", text)
-        node = self._ids.get(text, self._ids.get(number[1], -1) if number else -1)
+        is_number = re.fullmatch(r"\d{1,15}(?:\.\d+)?(?:[eE]\+?\d\d?)?", text)
+        node = self._ids.get(text, -1)
+        if node < 0 and is_number and float(text).is_integer():
+            node = self._ids.get(str(int(float(text))), -1)
         return node if self._is_passed[node] else -1
 
     def by_position(self, point: Floats) -> int:
@@ -218,7 +220,7 @@ def _last_resort(site: Any, junctions: Junctions, is_only: bool, remarks: Remark
     names = (site.name, site.street, *site.hints[:1])
     names_streets = any("&" in tokens(own) or "at" in tokens(own) for own in names)
     texts = [site.site_id, site.name, *site.hints[1:]]
-    numbers = [found[1] if (found := _NUMBERED.fullmatch(text)) else text for text in texts]
+    numbers = [number[1] if (number := _NUMBERED.fullmatch(text)) else text for text in texts]
     nodes = [junctions.by_id(text) for text in numbers if text and not site.node_id]
     found = [Match(node, "number") for node in nodes if node >= 0 and junctions.is_junction[node]]
     every = np.flatnonzero(junctions.is_junction)

@@ -86,7 +86,7 @@ def _by_place(run: Run, number: Ints, place: Ints) -> Iterator[Run]:
         own = run._replace(series=series)
         if len(distinct) > 1:
             own = own._replace(series=series[which == n], values=run.values[which == n])
-        own = own.rows((own.series >= 0).any(axis=0)[own.key])
+        own = own.rows(own.series.max(axis=0)[own.key] >= 0)
         for column in np.flatnonzero((own.series < 0).any(axis=1)):
             own.values[column, own.series[column, own.key] < 0] = BLANK
         if len(own.key):

@@ -89,6 +89,9 @@ def tally(
             is_hourly = options.units.get("count") == "veh/h" or is_rate(labels[measure.column])
             counts.add(says, _values(block, measure.column, options), when, is_hourly)
     _refuse_unlabelled(block, counts.says)
+    cells = [block.cells(n).texts for n in used & {own.column for own in block.header.measures}]
+    if any("0" in own for own in cells) and any("" in own and len(own) > 2 for own in cells):
+        remarks.add("check_count_blanks", block.grid.name)
     for kind in (kind for kind in FACTORS if kind in roles and at_junctions):
         if (counts.periods[0].length == HOUR).all() and not any(times):
             used.add(column := roles[kind][0])

@@ -112,9 +112,7 @@ def junction_count(
         "heavy_share": {key: own.heavy / own.volume for key, own in flows.items() if own.volume},
         **_crossings(roads, laying, counted, hours),
     }
-    total = Flow(
-        *np.sum([own[:2] for own in turns.values()] or [[0, 0]], axis=0).tolist(), counted[0][0]
-    )
+    total = Flow(sum(volumes.values()), sum(own.heavy for own in turns.values()), counted[0][0])
     return JunctionCount(
         laying,
         flows,

@@ -134,6 +134,17 @@ def test_a_divided_road_is_one_junction_of_two_nodes(read):
     assert "unused_count_turns" not in notes(study)
 
 
+def test_a_turn_may_have_a_channel_beside_its_approach(read):
+    points = {1: (0, 0), 2: (0, 200), 3: (200, 0), 4: (0, -200), 5: (20, -200)}
+    roads = [(2, 1, "", True), (3, 1, "", True), (4, 1, "", True), (5, 1, "", False)]
+    study = with_movements(network(points, roads, {1: "signal"}))
+    moves = study.movements.set_index(["ib_link_id", "ob_link_id"])
+    study = study.replace(movements=moves.drop([(4001, 1003), (5001, 1002)]).reset_index())
+    study = read(sheet({"NBT": 9, "NBR": 4}, node=1), study)
+    assert by_turn(study) == {(4001, 1002): 9, (5001, 1003): 4}
+    assert "check_count_matches" not in notes(study)
+
+
 def test_turns_go_round_a_roundabout(read):
     ring = {1: (0, 20), 2: (-20, 0), 3: (0, -20), 4: (20, 0)}
     points = ring | {n + 4: (10 * x, 10 * y) for n, (x, y) in ring.items()}
