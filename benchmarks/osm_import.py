@@ -4,11 +4,13 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from statistics import median
 
 from measuring import data_folder, header, row
 
-ROUNDS = 3
+ROUNDS = 5
 OUTSIDE = ("importers", "exporters", "maps")  # packages that lie beside `geotraffic`
 MEASURE = """
 import sys, time
@@ -37,19 +39,22 @@ def seconds(package: Path) -> list[float]:
     """Of processor time, for the network and for the whole study, after a small import."""
     small, porto = (data_folder() / "osm" / f"{city}.osm.pbf" for city in ("harrisburg", "porto"))
     command = [sys.executable, "-c", MEASURE, str(package), str(small), str(porto)]
-    return list(map(float, subprocess.check_output(command, text=True).split()))
+    return list(map(float, subprocess.run(command, capture_output=True, check=True).stdout.split()))
 
 
 def main() -> None:
-    """Print the least of a few runs of each, taken in turn."""
+    """Print the medians of a few rounds. In each the two run at once, under the same load."""
     with tempfile.TemporaryDirectory() as scratch:
         theirs = laid_out(Path(sys.argv[1]), Path(scratch).resolve() / "theirs")
         ours = laid_out(Path(__file__).parents[1], Path(scratch).resolve() / "ours")
-        runs = [(seconds(theirs), seconds(ours)) for _ in range(ROUNDS)]
+        with ThreadPoolExecutor(2) as pool:
+            runs = [list(pool.map(seconds, (theirs, ours))) for _ in range(ROUNDS)]
     header("Importing Porto", "That copy, s", "This one, s", "Ratio")
     for step, label in enumerate(("Network", "Network and synthetic demand")):
-        before, now = (min(run[side][step] for run in runs) for side in (0, 1))
-        row(label, f"{before:.2f}", f"{now:.2f}", f"{now / before:.2f}")
+        before, now = (median(run[side][step] for run in runs) for side in (0, 1))
+        ratios = [run[1][step] / run[0][step] for run in runs]
+        spread = f"{median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f})"
+        row(label, f"{before:.2f}", f"{now:.2f}", spread)
 
 
 if __name__ == "__main__":

@@ -97,7 +97,8 @@ def with_zones(study: Study) -> Zoning:
 
 def _cells(centres: Floats, points: Floats) -> list[Any]:
     """The area nearest to each centre."""
-    outline = shapely.convex_hull(shapely.multipoints(points)).buffer(25, quad_segs=2)
+    through_all = shapely.linestrings(np.vstack([points, points[:1]]))  # quicker than points
+    outline = shapely.convex_hull(through_all).buffer(25, quad_segs=2)
     if len(centres) < 2:
         return [outline] * len(centres)
     cells = shapely.voronoi_polygons(shapely.multipoints(centres), extend_to=outline, ordered=True)

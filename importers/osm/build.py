@@ -117,6 +117,7 @@ def build_study(extract: Extract, settings: Mapping[str, Any]) -> Study:
         nodes=nodes,
         links=links,
         movements=movements,
+        reserved_lanes=layers.reserved_layer(streets, links),
         notes=noted(None, notes),
         settings={"attribution": ATTRIBUTION, **settings, "drive_on": drive_on},
     )

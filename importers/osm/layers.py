@@ -1,6 +1,7 @@
 """From the finished street graph to a study's nodes, links and movements."""
 
 from itertools import chain
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -16,7 +17,7 @@ from geotraffic.junctions.movements import movement_table
 from geotraffic.model.arrays import Floats, equal_to
 from geotraffic.model.facilities import FACILITIES
 from geotraffic.model.geometry import Lines, Plane, line_lengths
-from geotraffic.model.uses import CAR, use_texts
+from geotraffic.model.uses import BUS, CAR, CARPOOL, use_texts
 
 _CRS = "EPSG:4326"
 
@@ -84,14 +85,15 @@ def road_layers(streets: Streets, drive_on: str) -> tuple[gpd.GeoDataFrame, gpd.
     kind = [kinds.setdefault(road.traits, len(kinds)) for road in roads]
     traits = pd.DataFrame(list(kinds), columns=Carriageway._fields).take(kind)
     traits = traits.reset_index(drop=True)
-    unreserved = [name for name in ("bus_lanes", "carpool_lanes") if not traits[name].any()]
+    reserved = traits.pop("bus_lanes") + traits.pop("carpool_lanes")
     links = gpd.GeoDataFrame(
         {
             "link_id": np.arange(1, len(roads) + 1),
             "from_node_id": [road.tail for road in roads],
             "to_node_id": [road.head for road in roads],
             "name": [road.name for road in roads],
-            **traits.drop(columns=["uses", "ring", "local", "centre_lane", *unreserved]),
+            **traits.drop(columns=["uses", "ring", "local", "centre_lane"]),
+            "lanes_reserved": reserved * [not road.copy_of for road in roads],
             "length": line_lengths(geometry, _CRS).round(2),
             "allowed_uses": use_texts(traits["uses"].to_numpy()),
             "sign": [road.sign for road in roads],
@@ -119,7 +121,16 @@ def road_layers(streets: Streets, drive_on: str) -> tuple[gpd.GeoDataFrame, gpd.
     )
 
 
-def _lines(streets: Streets) -> tuple[shapely.Geometry, tuple[Floats, Floats]]:
+def reserved_layer(streets: Streets, links: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    """The lanes for buses, and those that they share with carpools."""
+    rows = np.flatnonzero(links["lanes_reserved"])
+    uses = [BUS | CARPOOL * (streets.roads[row].traits.carpool_lanes > 0) for row in rows]
+    own = links.iloc[rows][["link_id", "lanes_reserved", "geometry"]].reset_index(drop=True)
+    own["allowed_uses"] = use_texts(np.array(uses, dtype=np.int64))
+    return own.rename(columns={"lanes_reserved": "lanes"})
+
+
+def _lines(streets: Streets) -> tuple[Any, tuple[Floats, Floats]]:
     """The roads' lines, drawn on to the centres of merged junctions, and by how many metres."""
     points, centres = streets.extract.points, streets.centres
     drawn = [node for road in streets.roads for node in road.nodes]
@@ -133,6 +144,9 @@ def _lines(streets: Streets) -> tuple[shapely.Geometry, tuple[Floats, Floats]]:
     places = np.concatenate([end[enters], (end - count)[leaves]])
     flat = np.insert(flat, places, np.reshape(added, (-1, 2)), axis=0)
     owner = np.repeat(np.arange(len(count)), count + leaves + enters)
-    geometry = shapely.linestrings(flat, indices=owner)
-    lines = Lines(geometry, Plane.around(flat, _CRS))
-    return geometry, (lines.first_step * leaves, lines.last_step * enters)
+    geometry = np.asarray(shapely.linestrings(flat, indices=owner))
+    lead, trail = np.zeros((2, len(count)))
+    if (wide := leaves | enters).any():
+        lines = Lines(geometry[wide], Plane.around(flat[::100], _CRS))
+        lead[wide], trail[wide] = lines.first_step, lines.last_step
+    return geometry, (lead * leaves, trail * enters)

@@ -5,6 +5,7 @@ from geotraffic.importers.osm.extract import Tags
 from geotraffic.importers.osm.streets import Road, Streets
 from geotraffic.model.facilities import FACILITIES
 
+_FREEWAYS = frozenset(name for name, facility in FACILITIES.items() if facility.freeway)
 _STRICTNESS = ("yield", "stop", "4_stop")
 
 
@@ -91,7 +92,7 @@ def usual_control(streets: Streets, node: int) -> str:
     if not streets.is_junction(node):
         return "none"
     entering, leaving = streets.entering[node], streets.leaving[node]
-    if any(FACILITIES[road.traits.facility_type].freeway for road in entering + leaving):
+    if not _FREEWAYS.isdisjoint([road.traits.facility_type for road in entering + leaving]):
         one_way = all(road.twin is None for road in entering)
         return "merge" if one_way else "yield"
     if len(leaving) == 1 and leaving[0].twin is None:

@@ -62,26 +62,32 @@ def split_ways(streets: Streets, drive_on: str) -> None:
 def _open_runs(streets: Streets, drive_on: str) -> Iterator[tuple[Way, list[int], _Directions]]:
     """The stretches of each open way whose nodes are all in the extract."""
     points = streets.extract.points
+    read = set(filter(is_read, set[str]().union(*(way.tags for way in streets.extract.ways))))
     known: dict[tuple[tuple[str, str], ...], _Directions] = {}
     for way in streets.extract.ways:
-        key = tuple(item for item in way.tags.items() if is_read(item[0]))
-        if key not in known:
-            known[key] = carriageways(dict(key), drive_on)
-        if known[key] == (None, None):
+        key = tuple([item for item in way.tags.items() if item[0] in read])
+        if (sides := known.get(key)) is None:
+            sides = known[key] = carriageways(dict(key), drive_on)
+        along, against = sides
+        if not along and not against:
             streets.counts["closed_ways"] += 1
             streets.extract.other_ends.update((way.nodes[0], way.nodes[-1]))
             continue
-        if any(side and side.uses != EVERYONE for side in known[key]):
+        if (along and along.uses != EVERYONE) or (against and against.uses != EVERYONE):
             streets.counts["closed_to_some"] += 1
+        distinct = set(way.nodes)
+        if len(distinct) == len(way.nodes) > 1 and points.keys() >= distinct:
+            yield way, way.nodes, sides
+            continue
         nodes = [node for node, _ in groupby(way.nodes)]
         runs = [list(run) for _, run in groupby(nodes, points.__contains__)]
         streets.counts["clipped_ways"] += len(runs) > 1
         for index, run in enumerate(runs):
             if run[0] in points:
                 for end in run[: index > 0] + run[-1:] * (index < len(runs) - 1):
-                    streets.cut[end] = max(streets.cut.get(end, 0), *map(car_rank, known[key]))
+                    streets.cut[end] = max(streets.cut.get(end, 0), *map(car_rank, sides))
                 if len(run) > 1:
-                    yield way, run, known[key]
+                    yield way, run, sides
 
 
 def _pieces(nodes: list[int], breaks: set[int]) -> Iterator[tuple[int, int]]:

@@ -126,7 +126,7 @@ class Streets:
 
     def onward(self, road: Road) -> list[Road]:
         """The roads that lead on from a road without turning back."""
-        back = self.reversal(road)
+        back = road.twin or self.reversal(road)
         return [other for other in self.leaving[road.head] if other is not back]
 
     def is_junction(self, node: int) -> bool:
