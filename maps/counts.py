@@ -34,7 +34,9 @@ def site_table(study: Study) -> gpd.GeoDataFrame:
 
 def approach_labels(sites: pd.DataFrame, links: pd.Index) -> list[tuple[int, str]]:
     """Each matched approach's place among the `links`, which are ids as text, and its name."""
-    named = [own.partition(" = link ") for text in sites["approaches"] for own in text.split(", ") if own]
+    named = [
+        own.partition(" = link ") for text in sites["approaches"] for own in text.split(", ") if own
+    ]
     rows = links.get_indexer([link for _, _, link in named]).tolist()
     return [(row, own[0]) for row, own in zip(rows, named, strict=True) if row >= 0]
 

@@ -26,6 +26,7 @@ from geotraffic.signals.timing_tables import assumed_signals
 _ROUNDS = 14
 _ROUGH_GAP = 1e-4
 _UNDONE = 1.5  # times the error of the last round, beyond which the final timings undid the fit
+_NO_GAIN = 1e-6  # points of %RMSE
 _KEPT = "No change to the demand fitted the counts better, so it is as it was."
 
 
@@ -66,7 +67,7 @@ def calibrated(study: Study, holdout: float, seed: int, gap: float) -> Calibrati
         again, flows = solved(again, gap, start=flows)
         if (second := error(again, flows)) < reached:
             fitted, equilibrium, reached = again, flows, second
-    if reached > first:
+    if reached > first - _NO_GAIN:
         fitted, equilibrium = solved(study, gap)
         before = solution(fitted, equilibrium, gap).counts
         fitted = fitted.replace(notes=noted(fitted.notes, [Note("check_calibration", None, _KEPT)]))
@@ -85,7 +86,7 @@ def _fitted(
     covered = [
         rows[np.flatnonzero(used)] for rows in counted_rows(study, equilibrium.network.topology)
     ]
-    pairs = equilibrium.pairs
+    pairs, modes = equilibrium.pairs, equilibrium.modes
     prior, destination = (
         np.concatenate([getattr(b, name) for b in pairs]) for name in ("demand", "destination")
     )
@@ -114,16 +115,13 @@ def _fitted(
             equilibrium.solve(_ROUGH_GAP, max_sweeps=10)
             update((done + 1) / rounds, "")
     error, eta = tried[-1] if retime else min(tried, key=lambda own: own[0])
-    return _scaled(study, equilibrium, origin, destination, eta), error
-
-
-def _scaled(
-    study: Study, equilibrium: Equilibrium, origin: Ints, destination: Ints, eta: Floats
-) -> Study:
-    """The study with each pair's trips multiplied by exp(η)."""
-    pairs, modes = equilibrium.pairs, equilibrium.modes
     use = np.concatenate([np.full(len(batch.demand), batch.use) for batch in pairs])
-    factor = pd.Series(np.exp(eta), pd.MultiIndex.from_arrays([use, origin, destination]))
+    return _scaled(study, modes, [use, origin, destination], eta), error
+
+
+def _scaled(study: Study, modes: Any, pairs: list[Ints], eta: Floats) -> Study:
+    """With the trips of the `pairs`, by class, origin and destination, multiplied by exp(η)."""
+    factor = pd.Series(np.exp(eta), pd.MultiIndex.from_arrays(pairs))
     demand, zones = study.demand, study.zones["zone_id"]
     keys = [
         rows_of(demand["mode"], pd.Series(USES)),

@@ -13,8 +13,8 @@ from geotraffic.model.arrays import Ints
 from geotraffic.model.modelled_hour import DAYS
 
 HOUR, DAY = 60, 1440  # minutes
-_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()
-_MONTH = rf"(?P<month>(?:{'|'.join(_MONTHS)})[a-z]*)\.?"
+MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()
+_MONTH = rf"(?P<month>(?:{'|'.join(MONTHS)})[a-z]*)\.?"
 _YEAR = r"(?P<year>\d{4}|\d\d(?![:\d]))"
 _DATES = [
     re.compile(pattern)
@@ -135,7 +135,7 @@ def _days(parts: dict[str, str]) -> tuple[tuple[int, ...], int | None]:
     year = int(parts["year"])
     if "first" not in parts:
         month = parts["month"]
-        number = int(month) if month.isdecimal() else _MONTHS.index(month[:3]) + 1
+        number = int(month) if month.isdecimal() else MONTHS.index(month[:3]) + 1
         day = ordinal(year, number, int(parts["day"]))
         return (day,) if day else (), None
     first, second = int(parts["first"]), int(parts["second"])

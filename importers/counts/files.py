@@ -77,8 +77,10 @@ def _layer(source: Any, study: Study, options: Options) -> CountFile:
     """Whatever else the table reader takes. A layer's points become the columns x and y."""
     table = read_table(source, options, "Point")
     frame = table.frame
-    if table.geometry is not None:
-        shapes: Any = shapes_of(table, study.nodes)
+    shapes = None
+    with contextlib.suppress(InputError):  # ids may place it without its shapes
+        shapes = None if table.geometry is None else shapes_of(table, study.nodes)
+    if shapes is not None:
         points = shapely.centroid(shapes.array)
         points[shapely.is_empty(points)] = None
         frame = frame.assign(x_coord=shapely.get_x(points), y_coord=shapely.get_y(points))

@@ -8,7 +8,16 @@ import numpy as np
 import pandas as pd
 
 from geotraffic.importers.counts.blocks import Block
-from geotraffic.importers.counts.clock import DAY, HOUR, Stamp, Stamps, minutes_in, ordinal, stamps
+from geotraffic.importers.counts.clock import (
+    DAY,
+    HOUR,
+    MONTHS,
+    Stamp,
+    Stamps,
+    minutes_in,
+    ordinal,
+    stamps,
+)
 from geotraffic.importers.counts.groups import grouped
 from geotraffic.importers.counts.labels import words_of
 from geotraffic.importers.counts.remarks import Remarks
@@ -25,7 +34,6 @@ UNDATED = -100_000
 """Days with no date count up from this. Those known only as weekdays are 1 to 7."""
 _NOON, _ONE = 12 * HOUR, 13 * HOUR
 _SAMPLE = 500  # cells in which to look for the order of month and day
-_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()
 _TIME_ROLES = ("date", "year", "month", "day", "start", "minute", "end", "hours", "length")
 
 
@@ -165,8 +173,8 @@ class _Reading:
 
     def _whole(self, role: str) -> Ints:
         def number(text: str) -> int:
-            if role == "month" and text[:3].lower() in _MONTHS:
-                return _MONTHS.index(text[:3].lower()) + 1
+            if role == "month" and text[:3].lower() in MONTHS:
+                return MONTHS.index(text[:3].lower()) + 1
             if not (text.isdecimal() and len(text) < 5):
                 self._refuse(role, text, "give a whole number")
             return int(text)

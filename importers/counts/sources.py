@@ -31,7 +31,7 @@ def with_counts(study: Study, source: Any, options: Options) -> Study:
     blocks: list[_Wanted] = []
     with count_files(source, study, options, remarks) as files:
         for file in files:
-            own = _sheet_blocks(file, options, remarks)
+            own = _sheet_blocks(file, study, options, remarks)
             blocks += own
             parts += [] if own else _plain(file, study, options, remarks)
     name = files[0].name if len(files) == 1 else source
@@ -62,9 +62,13 @@ class _Wanted(NamedTuple):
     by_turn: bool
 
 
-def _sheet_blocks(file: CountFile, options: Options, remarks: Remarks) -> list[_Wanted]:
+def _sheet_blocks(
+    file: CountFile, study: Study, options: Options, remarks: Remarks
+) -> list[_Wanted]:
     """The blocks to read of a count sheet. A plain table has none."""
-    every = [(block, scope_of(block)) for block in blocks_of(file.grids, options)]
+    ids = study.nodes["node_id"]
+    node_ids = set() if ids.dtype.kind == "i" else set(ids)
+    every = [(block, scope_of(block, node_ids)) for block in blocks_of(file.grids, options)]
     by_turn = any(scope.turns for _, scope in every)
     wanted = []
     for block, scope in every:

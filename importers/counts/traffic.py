@@ -1,5 +1,6 @@
 """Which traffic each cell of a block counts, from its column, its row and its heading."""
 
+from collections.abc import Set
 from typing import NamedTuple
 
 from geotraffic.importers.counts.blocks import Block
@@ -22,7 +23,6 @@ from geotraffic.importers.tables.fields import FIELDS, plain
 from geotraffic.importers.tables.grids import Cells
 from geotraffic.model.arrays import Ints
 
-_BY_IDS = (*FIELDS["ib_link_id"], *FIELDS["from_node_id"], "mvmtid")
 _SAMPLE = 200
 APPROACH_HEAVY = "approach heavy"
 """The kind of a series of a whole approach's heavy vehicles, beside counts of its turns."""
@@ -47,11 +47,20 @@ class Scope(NamedTuple):
     """Whether it has no motor vehicles."""
 
 
-def scope_of(block: Block) -> Scope:
-    """Look at a block's labels."""
-    taken = {column for columns in block.roles.values() for column in columns}
-    taken |= {own.column for own in block.header.measures}
-    if any(plain(own) in _BY_IDS for n, own in enumerate(block.header.labels) if n not in taken):
+def _is_by_ids(block: Block, node_ids: Set[str]) -> bool:
+    """Whether it has columns of links or of nodes. A "from" and a "to" may be arms or times."""
+    taken = {own.column for own in block.header.measures}
+    for role, columns in block.roles.items():
+        is_end = role in ("approach", "exit")
+        taken |= {n for n in columns if not (is_end and set(block.cells(n).texts) <= node_ids)}
+    names = {plain(own) for n, own in enumerate(block.header.labels) if n not in taken}
+    pairs = ("from_node_id", "to_node_id"), ("ib_link_id", "ob_link_id")
+    return "mvmtid" in names or any(all(names & set(FIELDS[f]) for f in own) for own in pairs)
+
+
+def scope_of(block: Block, node_ids: Set[str]) -> Scope:
+    """Look at a block's labels. `node_ids` are those of the network that are text."""
+    if _is_by_ids(block, node_ids):
         return Scope()
     heading = heading_of(block)
     columns = [own.says | heading for own in block.header.measures]

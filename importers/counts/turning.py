@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geotraffic.importers.counts.labels import BICYCLE, PEDESTRIAN, Arm, Meaning
-from geotraffic.importers.counts.legs import NEW_U_TURN, Laying, Turn, arm_name, laid
+from geotraffic.importers.counts.legs import NEW_U_TURN, Laying, Route, Turn, arm_name, laid
 from geotraffic.importers.counts.peak_hour import NO_VEHICLES, VEHICLES, vehicles
 from geotraffic.importers.counts.remarks import Remarks
 from geotraffic.importers.counts.roads import Roads
@@ -123,6 +123,11 @@ def junction_count(
     )
 
 
+def _side(name: str, route: Route, roads: Roads) -> str:
+    """A turn's hand, by its name or else by the network's."""
+    return name.rpartition(" ")[2] or str(roads.types[route.movements[0]])
+
+
 def _crossings(
     roads: Roads, laying: Laying, counted: Sequence[tuple[int, Meaning, float]], hours: float
 ) -> Mapping[str, dict[int | Way, float]]:
@@ -130,14 +135,15 @@ def _crossings(
     the kerbside turn from their approach."""
     sums: dict[tuple[str, Arm], list[float]] = defaultdict(lambda: [0.0, 0.0])
     for _, said, volume in counted:
-        goes_on = said.turn in ("", "thru") and said.exit == Arm()
-        if said.kind == PEDESTRIAN or (said.kind == BICYCLE and goes_on):
+        taken = laying.routes.get(Turn(said.entry, said.exit, said.turn))
+        way = said.turn or ("thru" if said.exit == Arm() else taken and _side("", taken, roads))
+        if said.kind == PEDESTRIAN or (said.kind == BICYCLE and way == "thru"):
             sums[said.kind, said.entry][said.is_total] += volume / hours
     arm_of = {leg: arm for arm, leg in laying.legs.items()}
     kerbside = roads.junctions.study.settings.drive_on
     figures: dict[str, dict[int | Way, float]] = {"pedestrians": {}, "bicycles": {}}
     for turn, route in laying.routes.items():
-        side = turn.name.rpartition(" ")[2] or roads.types[route.movements[0]]
+        side = _side(turn.name, route, roads)
         walking = sums.get((PEDESTRIAN, arm_of.get(route.exit, Arm())))
         if walking and side in ("left", "right") and route.entry != route.exit:
             figures["pedestrians"][route.movements[-1]] = max(walking)

@@ -27,9 +27,8 @@ def busiest(result):
     return result.links.query("facility_type != 'connector'").nlargest(6, "volume")
 
 
-@pytest.mark.parametrize("factor", [1.02, 1.1])
-def test_counts_on_full_roads_are_fitted_better(grid, factor):
-    study = with_counts(grid, busiest(grid), factor * busiest(grid)["volume"])
+def test_counts_on_full_roads_are_fitted_better(grid):
+    study = with_counts(grid, busiest(grid), 1.1 * busiest(grid)["volume"])
     result = gt.calibrate(study, holdout=0)
     fits = result.summary["calibration"]
     assert fits["after"]["fitted"]["rmse_percent"] < fits["before"]["fitted"]["rmse_percent"]

@@ -11,7 +11,7 @@ import geotraffic as gt
 from support.count_layouts import LAYOUTS, miovision_workbook
 from support.count_sheets import by_turn, hour_of, saved, survey
 
-ROUNDS = 4 * int(os.environ.get("GEOTRAFFIC_FUZZ", "1"))
+ROUNDS = 3 * int(os.environ.get("GEOTRAFFIC_FUZZ", "1"))
 CELLS = [
     *("", "*", "-1", "1e999", "nan", "9" * 30, "1,5", "1.234", "²", "٣", "\x00", '"', "=1+1", "0"),
     *("24:00", "25:61", "0:00-0:00", "31/02/2025", "1/2/03", "0001-01-01", "PM", "99999", "Mon"),

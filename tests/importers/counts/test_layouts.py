@@ -5,11 +5,24 @@ from support.count_layouts import (
     PEOPLE,
     WITH_CLASSES,
     WITH_PEOPLE,
+    arm_to_arm,
     exit_of,
     five_minutes,
+    long_by_class,
+    miovision_stacked,
     miovision_workbook,
 )
-from support.count_sheets import MOVES, by_turn, hour_of, links_of, motors, notes, saved, survey
+from support.count_sheets import (
+    BOUNDS,
+    MOVES,
+    by_turn,
+    hour_of,
+    links_of,
+    motors,
+    notes,
+    saved,
+    survey,
+)
 
 COUNTS = survey()
 PEAK = range(450, 510, 15)
@@ -30,6 +43,12 @@ def test_every_layout_gives_the_same_hour(read, tmp_path, layout, suffix):
     factors = by_turn(study, "peak_hour_factor").values()
     tolerance = 0.01 if layout is five_minutes else 1e-6  # its busiest quarter may start at :50
     assert list(factors) == pytest.approx([site["volume"] / 4 / busiest] * len(factors), tolerance)
+
+    if layout in (miovision_stacked, arm_to_arm, long_by_class):
+        riding = by_turn(study, "bicycles")
+        for bound in BOUNDS:
+            ahead = sum(COUNTS["bikes", bound, "T", start] for start in PEAK)
+            assert riding[links_of(bound, "R")] == ahead
 
     shares, people = by_turn(study, "heavy_share"), by_turn(study, "pedestrians")
     for move in MOVES:

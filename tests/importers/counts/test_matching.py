@@ -239,6 +239,14 @@ def test_what_matches_nothing_is_named(read):
             read(table)
 
 
+def test_from_and_to_are_nodes_if_the_network_has_such_ids(read):
+    nodes = gpd.GeoDataFrame({"node_id": ["A", "B"]}, geometry=shapely.points([[0, 0], [99, 0]]))
+    links = pd.DataFrame({"link_id": [7], "from_node_id": "A", "to_node_id": "B"})
+    table = pd.DataFrame({"from": ["A"], "to": "B", "count": 5})
+    assert read(table, gt.Study(nodes=nodes, links=links)).counts["link_id"].tolist() == [7]
+    assert by_turn(read(sheet(INTID=1, Source="City"))) == EXPECTED
+
+
 def test_the_only_junction_takes_a_sheet_that_its_streets_do_not_deny(read):
     table = sheet(Site="Ash St at Elm St")
     study = read(table, crossroads(1, streets=dict.fromkeys(BOUNDS, "")))

@@ -84,6 +84,8 @@ EAST = {"x": [POINTS[101][0] + 200], "y": [POINTS[101][1] + 8]}
         ({"from_node": [102], "to_node": [101], "volume": [5]}, 100),
         ({"link_id": [1], "count": [5]}, 400),
         ({"link_id": [1, -1], "count": [5, 5]}, 300),
+        ({"link_id": [1], "direction": ["Westbound"], "count": [5]}, 100),
+        ({"link_id": [1, 1], "dir": ["E", "W"], "count": [5, 5]}, 300),
         ({"A": [101], "B": [102], "AADT": [5]}, 3000),
         ({"A": [101], "B": [102], "count": [5], "hours": [0.25]}, 75),
         ({**EAST, "count": [5]}, 400),
