@@ -32,7 +32,7 @@ class Turns:
         """By movement: the rows of the links that it enters and leaves, or -1."""
         self.heirs: dict[str, int] = {}
         """By the id of a link that is no more: the row of a new one in its place."""
-        self.is_edited = np.append(network.edited, True)[self.link].any(axis=1)
+        self.is_edited = np.asarray(np.append(network.edited, True)[self.link].any(axis=1))
         for side in (0, 1):
             self._follow_pieces(side)
         self.is_renumbered = self.was_at < 0
