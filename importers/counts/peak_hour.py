@@ -134,7 +134,7 @@ class _Intervals:
         interval, first = grouped(len(place), place, period)
         self.of_rows = np.split(interval, np.cumsum([len(run.key) for run in survey.runs])[:-1])
         self.place, period = place[first], period[first]
-        self.day, self.start, self.length = (own[period] for own in survey.periods)
+        self.day, self.start, self.length = (own.astype("i4")[period] for own in survey.periods)
         self.volume, self.has_vehicles = self._volumes(survey, len(first))
         self.visit, first = grouped(len(first), self.place, self.day)
         self.visit_place, self.visit_day = self.place[first], self.day[first]

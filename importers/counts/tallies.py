@@ -80,7 +80,8 @@ def tally(
     rows = row_labels(block, labelling, key_row, remarks)
     traffic = traffic_of(block, rows.says, at_junctions, by_turn, remarks)
 
-    counts = _Counts(key, code, rows.codes, _with_lengths(block, periods, options, remarks))
+    periods = _with_lengths(block, periods, options, remarks)
+    counts = _Counts(key, code, rows.codes, periods, len(traffic) + len(FACTORS))
     used = {*placing, *labelling, *(column for role in _TIMES for column in roles.get(role, ()))}
     times = column_times(block, calendar.at)
     for measure, says, when in zip(block.header.measures, traffic, times, strict=True):
@@ -93,7 +94,7 @@ def tally(
     if any("0" in own for own in cells) and any("" in own and len(own) > 2 for own in cells):
         remarks.add("check_count_blanks", block.grid.name)
     for kind in (kind for kind in FACTORS if kind in roles and at_junctions):
-        if (counts.periods[0].length == HOUR).all() and not any(times):
+        if (periods.length == HOUR).all() and not any(times):
             used.add(column := roles[kind][0])
             factors = [own._replace(kind=kind) for own in rows.says]
             counts.add(list(factors), _factors(block, column, kind, options), None, False)
@@ -127,12 +128,17 @@ def tally(
 
 
 class _Counts:
-    """A block's columns of counts. `key` and `period` are by row, and `label` by key."""
+    """A block's columns of counts. `key` and `period` are by row, and `label` by key.
 
-    def __init__(self, key: Ints, period: Ints, label: Ints, periods: Periods) -> None:
+    Either each column has its own time, or none does.
+    """
+
+    def __init__(
+        self, key: Ints, period: Ints, label: Ints, periods: Periods, columns: int
+    ) -> None:
         self.key, self.period, self.label = key, period, label
         self.periods, self.says = [periods], list[Meaning]()
-        self._columns: dict[int, list[tuple[Ints, Any]]] = {}
+        self._values = np.empty((columns, len(key)), dtype=np.float32)
 
     def add(
         self, says: list[Meaning | None], values: Any, when: tuple[int, int] | None, is_hourly: bool
@@ -144,16 +150,18 @@ class _Counts:
             self.periods.append(periods)
         if is_hourly:
             values = np.where(values > 0, values * periods.length[self.period] / HOUR, values)
-        series = len(self.says) + np.arange(len(self.label))
-        self._columns.setdefault(len(self.periods) - 1 if when else 0, []).append((series, values))
+        self._values[len(self.says) // len(self.label)] = values
         self.says += [says[label] or Meaning() for label in self.label.tolist()]
 
     def runs(self) -> list[Run]:
         """One for each time that the columns have."""
+        series = np.arange(len(self.says)).reshape(-1, len(self.label))
+        if len(self.periods) == 1:
+            return [Run(self.key, self.period, series, self._values[: len(series)])]
         size = len(self.periods[0].day)
         return [
-            Run(self.key, self.period + n * size, *map(np.array, zip(*columns, strict=True)))
-            for n, columns in self._columns.items()
+            Run(self.key, self.period + (n + 1) * size, own[None], self._values[n, None])
+            for n, own in enumerate(series)
         ]
 
 
