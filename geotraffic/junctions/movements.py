@@ -7,9 +7,9 @@ import shapely
 
 from geotraffic.model.arrays import Floats, Ints, equal_to, ranges, starts
 from geotraffic.model.geometry import Lines, Plane, direction, turn_angle
-from geotraffic.model.schema import ALL_USES, TURN_TYPES
-from geotraffic.model.study import Study
-from geotraffic.model.tables import new_ids, stacked
+from geotraffic.model.schema import ALL_USES, LAYERS, TURN_TYPES
+from geotraffic.model.study import Study, unchecked
+from geotraffic.model.tables import conform, new_ids, stacked
 from geotraffic.model.topology import Topology
 
 _STRAIGHT = np.radians(45)
@@ -126,4 +126,9 @@ def with_movements(
     added = movement_table(
         study.links, inbound[wanted], outbound[wanted], study.settings.drive_on
     ).assign(mvmt_id=new_ids(study.movements["mvmt_id"], int(wanted.sum())))
-    return study.replace(movements=stacked(study.movements, added))
+    added = conform("movements", LAYERS["movements"], added, study.links.crs)
+    movements = stacked(study.movements, added)
+    # These rows are sound, so only timings or a change of type call for checking the whole table.
+    if len(study.signals) or not movements.dtypes.equals(study.movements.dtypes):
+        return study.replace(movements=movements)
+    return unchecked(study, movements=movements)

@@ -116,7 +116,8 @@ def _refuse_other_content(kind: str | None, head: bytes) -> None:
         )
     if kind is None and re.search(rb"(?i)<html", head):
         raise InputError(
-            f"it is a web page and not OSM data ({formats.page_text(head)}); download it again"
+            f"it is a web page and not OpenStreetMap data ({formats.page_text(head)}); "
+            "download it again"
         )
 
 
