@@ -94,6 +94,8 @@ def peak_hour(survey: Survey, at: ModelledHour, remarks: Remarks) -> PeakHour:
     places = len(survey.names)
     is_met = np.bincount(intervals.visit_place, minutes, places) > 0
     remarks.add("unused_count_times", (survey.names[n] for n in np.flatnonzero(~is_met).tolist()))
+    if not is_met.any() and not intervals.volume.any():
+        raise InputError(f"every count at {survey.names[0]} is 0; give a sheet that is filled in")
     if not is_met.any():
         raise InputError(f"no count covers the hour that --at names; {intervals.span()}")
 
@@ -158,10 +160,10 @@ class _Intervals:
         self.has_hours = (self.is_summary | self.is_rolling).any()
         self.is_single = self.is_summary & (np.bincount(place, minlength=places) == 1)
         own = own[self.is_timed[self.place[own]]]
-        self.by_start = own[np.argsort(self.start[own].astype(np.int16), kind="stable")]
-        self.sorted_starts = self.start[self.by_start]
+        own = own[np.argsort(self.start[own].astype(np.int16), kind="stable")]
+        self.by_start = [part[own] for part in (self.start, self.length, self.visit, self.volume)]
         self.longest = int(self.length[own].max(initial=0))
-        starts = np.flatnonzero(np.bincount(self.sorted_starts)).tolist()
+        starts = np.flatnonzero(np.bincount(self.by_start[0])).tolist()
         self.covers = {start: self._cover(start) for start in starts}
         self.best_cover = np.zeros(places)
         for minutes, _ in self.covers.values():
@@ -229,21 +231,22 @@ class _Intervals:
             places = np.unique(self.place[own[rows][holds]])
             remarks.add("unused_count_repeats", (self.names[n] for n in places))
 
-    def _overlap(self, rows: Ints, start: int) -> Floats:
+    def _overlap(self, begin: Ints, length: Ints, visit: Ints, start: int) -> Floats:
         """The minutes of the hour from `start` that each of some intervals stands for."""
-        begin, length, place = self.start[rows], self.length[rows], self.place[rows]
         shared = np.maximum(np.minimum(begin + length, start + HOUR) - np.maximum(begin, start), 0)
         if not self.has_hours:
             return np.asarray(shared, dtype=float)
+        place = self.visit_place[visit]
         shared = np.where(self.is_summary[place], HOUR * (shared >= _QUARTER), shared)
         return np.asarray(np.where(self.is_rolling[place], HOUR * (begin == start), shared), float)
 
     def _cover(self, start: int) -> tuple[Floats, Floats]:
         """By visit: the minutes of an hour that were counted, and their vehicles."""
-        low, high = np.searchsorted(self.sorted_starts, [start - self.longest + 1, start + HOUR])
-        rows = self.by_start[low:high]
-        shared, visit, visits = self._overlap(rows, start), self.visit[rows], len(self.visit_day)
-        volume = np.bincount(visit, self.volume[rows] * shared / self.length[rows], visits)
+        ends = np.array([start - self.longest + 1, start + HOUR], self.start.dtype)
+        rows = slice(*np.searchsorted(self.by_start[0], ends))
+        begin, length, visit, count = (part[rows] for part in self.by_start)
+        shared, visits = self._overlap(begin, length, visit, start), len(self.visit_day)
+        volume = np.bincount(visit, count * shared / length, visits)
         is_dead = (volume == 0) & self.is_junction[self.visit_place]  # a counter that was off
         return np.where(is_dead, 0, np.bincount(visit, shared, visits)), volume.astype(float)
 
@@ -293,7 +296,8 @@ class _Intervals:
             remarks,
         )
         rows = np.flatnonzero(self.is_used & met[self.visit])
-        weight[rows] = self._overlap(rows, start) / self.length[rows]
+        length = self.length[rows]
+        weight[rows] = self._overlap(self.start[rows], length, self.visit[rows], start) / length
         return weight * ((whole > 0) | met)[self.visit], whole + minutes * met
 
     def _note_holes(self, rate: Floats, remarks: Remarks) -> None:

@@ -66,6 +66,7 @@ def test_columns_may_be_named(read):
     ("rows", "message"),
     [
         ([[1, "7:00", 5, 1], [1, "7:15", "five", 1]], "a.csv row 3: NBT is 'five'"),
+        ([[1, "7:00", 0, 0], [1, "7:15", 0, 0]], "every count at node 1 is 0"),
         ([[1, "7:00", 5, 1], [1, "7:15", -5, 1]], "a.csv row 3: NBT is '-5'"),
         (
             [[1, "7:00", 5, 1], [1, "7:75", 5, 1], [1, "7:30", 5, 1]],
