@@ -106,8 +106,8 @@ def on_stretch(streets: Streets, first: list[Road], limit: float) -> Iterator[Ro
 def guards_crossing(streets: Streets, node: int, tags: Tags) -> bool:
     """Whether a lit crossing lies just ahead of a head."""
     marks = streets.extract.node_tags
-    ahead = on_stretch(streets, facing_roads(streets, node, tags), BEFORE_CROSSING)
-    return any(is_lit_crossing(marks.get(road.head, {})) for road in ahead)
+    ahead = streets.ahead(facing_roads(streets, node, tags), BEFORE_CROSSING, past_junctions=False)
+    return any(is_lit_crossing(marks.get(road.head, {})) for _, road in ahead)
 
 
 def is_signed(streets: Streets, road: Road) -> bool:

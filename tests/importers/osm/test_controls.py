@@ -69,6 +69,17 @@ def test_each_side_of_an_island_stops_for_its_crossing(tmp_path):
     assert controls(sketch.study(tmp_path)) == ["ped_signal"] * 2
 
 
+def test_a_crossing_where_a_bus_lane_rejoins_is_no_junction(tmp_path):
+    sketch = Sketch()
+    sketch.way("Main", (-200, 0), (-30, 0), (-10, 0), (0, 0), (200, 0), oneway="yes")
+    sketch.way("Main", (-30, 0), (-10, -3), (0, 0), oneway="yes", highway="busway")
+    for point, tags in {(-10, 0): EAST, (-10, -3): EAST, (0, 0): LIT}.items():
+        sketch.node(point, **tags)
+    assert [kind for kind in controls(sketch.study(tmp_path)) if "signal" in kind] == [
+        "ped_signal"
+    ] * 2
+
+
 def test_signals_at_a_level_crossing_are_dark(tmp_path):
     study = high_street({90: EAST, 100: {"railway": "level_crossing"}, 110: WEST}).study(tmp_path)
     assert (controls(study), counted(study, "dark_signals")) == (["yield"], 2)
