@@ -22,7 +22,7 @@ from geotraffic.importers.tables.layers import text_of
 from geotraffic.importers.tables.sheets import delimited
 from geotraffic.model.errors import InputError
 
-_HEAD = 200_000  # characters in which to look for the delimiter
+_HEAD = 200_000  # bytes in which to look for the delimiter
 _LARGE = 20_000_000  # bytes
 _WIDEST = 16_384  # columns, as in a spreadsheet
 _AS_TEXT = re.compile(r'^(?:="(.*)"|\'(.*))$', re.DOTALL)  # as a spreadsheet guards text
@@ -84,10 +84,10 @@ class Grid(NamedTuple):
 
 def csv_grid(path: Path, options: Options) -> Grid:
     """The cells of a delimited file."""
-    text = text_of(path, options)
+    data = _utf8(path, options)
+    text = data[:_HEAD].decode(errors="ignore").replace("\r\n", "\n").replace("\r", "\n")
     hint = re.match(r'"?sep=(.)"?\n', text)
-    delimiter, rows = delimited(text[:_HEAD], hint[1] if hint else None)
-    data = text.encode()
+    delimiter, rows = delimited(text, hint[1] if hint else None)
     # Categories are quickest, but for a column of a small file whose cells nearly all differ.
     sample = itertools.zip_longest(*rows) if len(data) < _LARGE else iter(())
     varied = {n for n, cells in enumerate(sample) if len(set(cells)) > 0.9 * len(cells)}
@@ -112,7 +112,7 @@ def csv_grid(path: Path, options: Options) -> Grid:
         try:
             frame = parsed(max([1, *map(len, rows)]))
         except (pd.errors.ParserError, pd.errors.ParserWarning):  # a later row is wider
-            frame = parsed(max(line.count(delimiter) for line in text.split("\n")) + 1)
+            frame = parsed(max(line.count(delimiter.encode()) for line in data.splitlines()) + 1)
     except pd.errors.EmptyDataError:
         frame = pd.DataFrame()
     except (ValueError, pd.errors.ParserWarning) as error:
@@ -125,6 +125,15 @@ def csv_grid(path: Path, options: Options) -> Grid:
         for n, cells in frame.items()
     ]
     return Grid(path.name, "", columns, "." if delimiter == "," else None)
+
+
+def _utf8(path: Path, options: Options) -> bytes:
+    """A file's text. One that is plain ASCII is spared the decoding, which is slow if it is big."""
+    with contextlib.suppress(OSError):  # which `text_of` reports
+        data = path.read_bytes()
+        if data.isascii() and b"\0" not in data[:_HEAD] and not options.encoding:
+            return data
+    return text_of(path, options).encode()
 
 
 def workbook_grids(path: Path, sheet: str | None) -> list[Grid]:
