@@ -60,8 +60,10 @@ class Traffic(NamedTuple):
     lock_ups: Records
     log: Floats
     """Empty if none is wanted."""
+    blocking: bool
+    """If not, a full lane holds up only those who are on its own link."""
     overflow_price: float
-    """Unless it is infinite, a full lane blocks nobody, and to enter it costs so many seconds."""
+    """The seconds that are charged for joining a queue that reaches into the junction behind."""
 
 
 @lean_kernel
@@ -150,13 +152,13 @@ def _try_to_leave(own: int, roads: Roads, traffic: Traffic, agenda: Agenda) -> N
         ahead = segments[np.uint64(step.segment)]
         suited = step.preferred if vehicle.insists else step.lanes, step.preferred
         is_bay = not roads.passages[np.uint64(step.passage)].lanes and step.passage > 0
-        is_pocket = lane.passage == lane.segment + WITHIN
-        blocks = traffic.overflow_price == np.inf or is_bay or is_pocket
-        spill = passage.spill if blocks else np.inf
+        is_pocket = lane.passage == lane.segment + WITHIN and segment.storage < np.inf
+        spill = passage.spill if traffic.blocking or is_bay or is_pocket else np.inf
         chosen, retry = _lane_ahead(ahead, suited, spill, time, lanes, traffic.waves)
         if chosen >= 0:
-            if spill == np.inf and passage.segment >= 0:
+            if traffic.overflow_price and passage.segment >= 0 and not (is_bay or is_pocket):
                 is_full = lanes[np.uint64(chosen)].used >= ahead.storage + passage.spill / 2
+                is_full |= lane.state == FOR_STORAGE
                 ahead.lost += traffic.overflow_price * is_full
             break
         if not lane.released:

@@ -34,8 +34,9 @@ class Scenario:
     clock: float
     """Time 0, in seconds from midnight."""
     duration: float
-    overflow_price: float = np.inf
-    """As `Traffic` has it."""
+    blocking: bool = True
+    overflow_price: float = 0.0
+    """Both are as `Traffic` has them."""
 
     @classmethod
     def of(cls, equilibrium: Equilibrium, seeds: Sequence[int]) -> "Scenario":
@@ -62,9 +63,13 @@ class Scenario:
             duration,
         )
 
-    def run(self, programmes: Programmes, seed: int, *, log: bool = False) -> Tally:
-        """One run, and all that it found."""
+    def run(
+        self, programmes: Programmes, seed: int, *, log: bool = False, plan: Setting | None = None
+    ) -> Tally:
+        """One run, under the programmes' own timing or a `plan`, and all that it found."""
         roads, signals, traffic, agenda = self._state(programmes, seed, log)
+        if plan is not None:
+            _set(signals, plan.heads, plan.stages)
         unfinished, lock_ups = drive(roads, signals, traffic, agenda, self.clock)
         lost = roads.segments["lost"].copy()
         return Tally(lost, unfinished, traffic.lock_ups[:lock_ups], traffic.log)
@@ -122,7 +127,8 @@ class Scenario:
         routes = self.route_start[: None if vehicles["other_routes"].any() else 0]
         traffic = Traffic(
             *(vehicles, self.steps, routes, np.empty(self.plan.waves, WAVE)),
-            *(np.zeros(_MOST_LOCK_UPS, LOCK_UP), np.full(size.sum(), np.nan), self.overflow_price),
+            *(np.zeros(_MOST_LOCK_UPS, LOCK_UP), np.full(size.sum(), np.nan)),
+            *(self.blocking, self.overflow_price),
         )
         slots = int(self.duration * SLOTS_A_SECOND)
         agenda = Agenda(
@@ -171,6 +177,13 @@ def _words(arrays: tuple[Records, ...]) -> tuple[Ints, ...]:
 
 
 @lean_kernel
+def _set(signals: Signals, heads: Records, stages: Records) -> None:
+    for number in range(len(signals.controllers)):
+        signals.controllers[number].programme = heads[number].programme
+        put(signals.timing, heads[number], stages[number])
+
+
+@lean_kernel
 def _try(
     trials: Setting,
     start: tuple[Ints, ...],
@@ -189,10 +202,7 @@ def _try(
             empty, used = start[part], state[part]
             for word in range(len(empty)):
                 used[word] = empty[word]
-        for number in range(len(signals.controllers)):
-            head = trials.heads[trial, number]
-            signals.controllers[number].programme = head.programme
-            put(signals.timing, head, trials.stages[trial, number])
+        _set(signals, trials.heads[trial], trials.stages[trial])
         drive(roads, signals, traffic, agenda, clock)
         for segment in range(len(area)):
             lost[trial, area[segment]] += roads.segments[segment].lost

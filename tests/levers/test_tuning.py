@@ -6,6 +6,8 @@ import pytest
 import geotraffic as gt
 from geotraffic.exporters.sumo.original import SIGNALS_FILE, write_signals
 from geotraffic.levers.evaluator import simulated
+from geotraffic.levers.signals.tuning.bench import Bench
+from geotraffic.levers.signals.tuning.spillback import worst_groups
 from geotraffic.levers.workers import Workers
 
 from support.controllers import eight_phases, phased
@@ -123,3 +125,21 @@ def test_a_scenarios_plan_is_safe_and_gains_in_sumo(control, tmp_path):
     assert max(sumo["after"]["lost_hours"]) < 0.8 * min(sumo["before"]["lost_hours"])
     gt.write(plan, tmp_path / "out")
     assert "In SUMO, lost time falls" in (tmp_path / "out" / "report.html").read_text("utf-8")
+
+
+def test_a_long_street_near_capacity_is_tuned_in_groups(monkeypatch):
+    """Twelve signals are too many to try with real blocking all at once."""
+    groups, cut_out = [], Bench.cut_out
+    monkeypatch.setattr(Bench, "cut_out", lambda *own: groups.append(own[2]) or cut_out(*own))
+    gaps = [400] * 5 + [35] + [400] * 5
+    study = street(gaps, [800, 800], [(50, 50)] * 12, [0, 55] * 6, side=650, two_way=True)
+    assert lost(tuned(study, 600).after.study) < 0.25 * lost(study)
+    assert groups
+    assert all(np.ptp(group) == len(group) - 1 for group in groups)
+
+
+def test_groups_grow_from_the_worst_signal_and_pass_over_locked_and_quiet_ones():
+    lost = np.array([1, 9, 30, 50, 99, 20, 8, 7, 1, 0, 0, 0, 1, 5.0])
+    beside = [[n for n in (own - 1, own + 1) if 0 <= n < 13] for own in range(13)]
+    free = [own for own in range(13) if own != 4]
+    assert worst_groups(lost, beside, free) == [[3, 2, 1, 0], [5, 6, 7, 8]]

@@ -1,6 +1,7 @@
 """Where settings are tried: one equilibrium's traffic, on the workers, within an effort."""
 
 from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import replace
 from itertools import cycle, islice
 from typing import NamedTuple
@@ -11,11 +12,15 @@ from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.levers.lever import Brief
 from geotraffic.model.arrays import Floats, Ints
 from geotraffic.simulation.areas import find_areas
+from geotraffic.simulation.cut_out import controllers_on, cut_out
 from geotraffic.simulation.programmes import Programmes, Setting
 from geotraffic.simulation.scenario import Scenario
 
 Edit = Mapping[int, Setting]
 """New settings for some controllers."""
+
+IDLE_STEPS = 20_000
+"""As much work as a run with no traffic."""
 
 _FEW = 10  # controllers
 _OVERFLOW_PRICE = 60.0  # seconds
@@ -29,7 +34,7 @@ class Effort:
     """A number of runs and a time. Whichever is used up first ends the search."""
 
     def __init__(self, runs: int, brief: Brief) -> None:
-        self.runs, self.made, self._brief, self._seconds = runs, 0, brief, brief.seconds_left()
+        self.runs, self.made, self._brief, self._seconds = runs, 0.0, brief, brief.seconds_left()
 
     def used(self) -> float:
         """From 0 to 1."""
@@ -42,6 +47,7 @@ class _Shared(NamedTuple):
     scenario: Scenario
     programmes: Programmes
     area: Ints
+    areas: int
 
 
 class Bench:
@@ -63,12 +69,31 @@ class Bench:
         self.is_large = len(programmes.junctions) > _FEW
         """Then a change is judged by the time lost around it, and not in the whole network."""
         if self.is_large:
-            scenario = replace(scenario, overflow_price=_OVERFLOW_PRICE)
+            scenario = replace(scenario, blocking=False, overflow_price=_OVERFLOW_PRICE)
         area, self.neighbours = find_areas(scenario, programmes)
         self.steps = int(scenario.step_counts(first).sum())
         """The work of one run."""
-        self._shared, self._workers = _Shared(scenario, programmes, area), brief.workers
+        self._running = np.arange(len(programmes.junctions))
+        self._shared = _Shared(scenario, programmes, area, len(self._running) + 1)
+        self._share, self._workers = 1.0, brief.workers  # of a whole run's work
         self._seeds = cycle(scenario.fleets)
+
+    def cut_out(self, plan: Setting, group: list[int], effort: Effort) -> "Bench":
+        """One for a group and its neighbours alone, with real blocking and a plan's arrivals."""
+        scenario, programmes, area, areas = self._shared
+        around = [*group, *(other for number in group for other in self.neighbours[number])]
+        links = np.zeros(len(scenario.plan.links.widths), bool)
+        links[scenario.plan.roads.segments["link"][np.isin(area, around)]] = True
+        seeds, bench = list(scenario.fleets), copy(self)
+        logs = self._workers.map(_log, self._shared, [(plan, seed) for seed in seeds])
+        effort.made += len(seeds)
+        part = cut_out(scenario, links, dict(zip(seeds, logs, strict=True)))
+        bench._running = controllers_on(scenario, programmes, links)
+        own = programmes._replace(junctions=programmes.junctions[bench._running])
+        bench._shared = _Shared(replace(part, blocking=True), own, area, areas)
+        bench.steps, bench.is_large = int(part.step_counts(seeds[0]).sum()), False
+        bench._share = (bench.steps + IDLE_STEPS) / (self.steps + IDLE_STEPS)
+        return bench
 
     def losses(self, plan: Setting, edits: Sequence[Edit], seeds: int, effort: Effort) -> Floats:
         """By seed, edit of the plan, and area: the person-seconds lost. The seeds are the next."""
@@ -76,17 +101,21 @@ class Bench:
         for trial, edit in enumerate(edits):
             for controller, own in edit.items():
                 trials.heads[trial, controller], trials.stages[trial, controller] = own
+        trials = Setting(*(np.take(part, self._running, axis=1) for part in trials))
         parts = np.array_split(np.arange(len(edits)), min(-(-_JOBS // seeds), len(edits)))
         jobs = [
             (Setting(trials.heads[part], trials.stages[part]), seed)
             for seed in islice(self._seeds, seeds)
             for part in parts
         ]
-        effort.made += seeds * len(edits)
+        effort.made += seeds * len(edits) * self._share
         lost = self._workers.map(_losses, self._shared, jobs)
         return np.concatenate(lost).reshape(seeds, len(edits), -1)
 
 
 def _losses(shared: _Shared, job: tuple[Setting, int]) -> Floats:
-    scenario, programmes, area = shared
-    return scenario.losses(programmes, *job, area, len(programmes.junctions) + 1)
+    return shared.scenario.losses(shared.programmes, *job, shared.area, shared.areas)
+
+
+def _log(shared: _Shared, job: tuple[Setting, int]) -> Floats:
+    return shared.scenario.run(shared.programmes, job[1], log=True, plan=job[0]).log

@@ -39,15 +39,17 @@ class Climb:
         self, plan: Setting, moves: Moves, freedom: Freedom, random: np.random.Generator
     ) -> None:
         self.plan, self._moves, self._freedom, self._random = plan, moves, freedom, random
-        self._free = list(moves.orders.choices)
+        self.free = self._tried = list(moves.orders.choices)
+        """The controllers that may change."""
         self._cycles = np.array([moves.cycle(plan.of(n)) for n in range(len(plan.heads))])
         self._lost = np.ones(len(plan.heads) + 1)
         self._rested = np.ones(len(plan.heads))
 
-    def rise(self, bench: Bench, effort: Effort, until: float) -> None:
-        """Go on until a share of the effort is used."""
-        while effort.used() < until:
-            if len(self._free) > 1 and not bench.is_large and self._random.random() < _TOGETHER:
+    def rise(self, bench: Bench, effort: Effort, until: float, controllers: list[int]) -> None:
+        """Change some controllers, until a share of the effort is used."""
+        self._tried = controllers
+        while self._tried and effort.used() < until:
+            if len(self._tried) > 1 and not bench.is_large and self._random.random() < _TOGETHER:
                 groups = {-1: [self._together(bench) for _ in range(_TRIED)]}
             else:
                 groups = {
@@ -76,10 +78,10 @@ class Climb:
     def _chosen(self, bench: Bench) -> list[int]:
         """Those with much loss and a long rest come first."""
         self._rested += 1
-        claim = np.sqrt(self._lost[self._free] + 1) * self._rested[self._free]
+        claim = np.sqrt(self._lost[self._tried] + 1) * self._rested[self._tried]
         order = np.argsort(self._random.exponential(size=len(claim)) / claim)
         chosen, barred = [], set()
-        for number in (self._free[place] for place in order):
+        for number in (self._tried[place] for place in order):
             if number not in barred:
                 chosen.append(number)
                 barred.update(bench.neighbours[number])
@@ -164,7 +166,7 @@ class Climb:
     def _together(self, bench: Bench) -> Edit:
         """Another cycle for all that share one, or one shift for several neighbours."""
         moves, offset = self._moves, self.plan.heads["offset"]
-        timed = [number for number in self._free if not np.isnan(offset[number])]
+        timed = [number for number in self._tried if not np.isnan(offset[number])]
         if not timed:
             return {}
         group, edit = [timed[self._random.integers(len(timed))]], {}

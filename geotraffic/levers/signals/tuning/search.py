@@ -10,10 +10,11 @@ from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.levers.evaluator import DECIDING, simulated
 from geotraffic.levers.lever import Brief
 from geotraffic.levers.signals.limits import Limits
-from geotraffic.levers.signals.tuning.bench import Bench, Effort
+from geotraffic.levers.signals.tuning.bench import IDLE_STEPS, Bench, Effort
 from geotraffic.levers.signals.tuning.climb import Climb, Freedom
 from geotraffic.levers.signals.tuning.moves import Moves
 from geotraffic.levers.signals.tuning.orders import find_orders
+from geotraffic.levers.signals.tuning.spillback import improve
 from geotraffic.levers.signals.tuning.tables import resolved
 from geotraffic.model import progress
 from geotraffic.signals.timing import ACTUATED, PRETIMED, Timing
@@ -22,7 +23,6 @@ from geotraffic.simulation.programmes import Setting
 # Unless the settings give a number of runs: how many a controller gets, and the most steps of
 # vehicles over segments in all. The second pair is for signals alone, with a time limit.
 _USUAL, _THOROUGH = (1000, 6e8), (20_000, math.inf)
-_IDLE_STEPS = 20_000  # as much work as a run with no traffic
 _STEPS_A_SECOND = 2e7  # about
 _SWEEP = 25  # runs for each of up to `_AT_ONCE` controllers, in which each has one round
 _AT_ONCE = 8
@@ -55,7 +55,8 @@ def tuned(
                 [*starts, search.best_setting.copy()], freedom, (1 + 2 * first) / 3
             )
             search.settle(climb, 1.0)
-    return search.best, {"simulations": search.effort.made}
+    finished = search.effort.made >= search.effort.runs or (brief.thorough and not brief.stop.asked)
+    return search.best, {"simulations": round(search.effort.made), "finished": finished}
 
 
 def usual_runs(controllers: int, steps: int, brief: Brief) -> int:
@@ -77,7 +78,7 @@ class _Search:
         self._moves = Moves(self._orders, limits, settings.min_cycle, self._random)
         self._min_cycle, self._turn, self._routes = settings.min_cycle, 0, plan
         self._bench = Bench(plan, self._orders.programmes, brief, 0)
-        steps = self._bench.steps + _IDLE_STEPS
+        steps = self._bench.steps + IDLE_STEPS
         runs = settings.search.simulations or usual_runs(len(limits.signals), steps, brief)
         self.effort = Effort(max(runs // (4 if brief.revisit else 1), 1), brief)
         affordable = min(self.effort.runs, brief.seconds_left() * _STEPS_A_SECOND / steps)
@@ -153,7 +154,7 @@ class _Search:
             begun = self.effort.used()
             each = (until - begun) / math.ceil(math.log2(len(climbs))) / len(climbs)
             for done, climb in enumerate(climbs, 1):
-                climb.rise(self._bench, self.effort, begun + done * each)
+                climb.rise(self._bench, self.effort, begun + done * each, climb.free)
                 self._update(self.effort.used(), "")
             climbs = self._ranked(climbs)[: -(-len(climbs) // 2)]
         return climbs[0]
@@ -170,7 +171,8 @@ class _Search:
         for turn in range(1, _TURNS + 2):
             self._routes = resolved(self._base, self._orders, climb.plan, self._routes)
             self._routes.solve(_GAP, _SWEEPS)
-            hours = simulated(self._routes, DECIDING, self._brief.workers).hours.mean()
+            found = simulated(self._routes, DECIDING, self._brief.workers)
+            hours = found.hours.mean()
             hours += (
                 sum(self._moves.pedestrian_wait(climb.plan.of(n)) for n in self._orders.choices)
                 / 3600
@@ -183,4 +185,8 @@ class _Search:
             traffic, self._turn = self._base.copy(), self._turn + 1
             traffic.pairs, traffic.routes = self._routes.pairs, self._routes.routes
             self._bench = Bench(traffic, self._orders.programmes, self._brief, self._turn)
-            climb.rise(self._bench, self.effort, begun + (until - begun) * turn / _TURNS)
+            end = begun + (until - begun) * turn / _TURNS
+            if self._bench.is_large:
+                improve(climb, self._bench, self.effort, end, 3600 * found.lost_hours.mean())
+            else:
+                climb.rise(self._bench, self.effort, end, climb.free)
