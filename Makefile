@@ -38,6 +38,8 @@ bench: install
 	$(BIN)/python benchmarks/cities.py
 	$(BIN)/python benchmarks/solver.py
 	$(BIN)/python benchmarks/agency.py
+	$(BIN)/python benchmarks/counts.py
+	$(BIN)/python benchmarks/plausibility.py
 	$(BIN)/python benchmarks/signals.py
 	$(BIN)/python benchmarks/controllers.py
 	$(BIN)/python benchmarks/design.py
