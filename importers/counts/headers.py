@@ -168,10 +168,15 @@ def _header(grid: Grid, bottom: int, floor: int, options: Options) -> Header | N
 
 
 def _leaves(cells: list[str]) -> list[str]:
-    """A dash is no label. Between L and R, an S is straight on."""
+    """A dash is no label. Among L and R, an S is straight on, and so is an NB if no other is."""
     cells = [cell if cell.strip("-–—") else "" for cell in cells]
     sides = {"l", "r"} <= {cell.lower() for cell in cells}
-    return ["Thru" if sides and cell.lower() in ("s", "st") else cell for cell in cells]
+    cells = ["Thru" if sides and cell.lower() in ("s", "st") else cell for cell in cells]
+    bounds = [n for n, cell in enumerate(cells) if cell.lower() in ("nb", "sb", "eb", "wb")]
+    if bounds and {meaning(cell).turn for cell in cells} - {"", "uturn"} == {"left", "right"}:
+        for column in bounds:
+            cells[column] += " Thru"
+    return cells
 
 
 def _without_rivals(

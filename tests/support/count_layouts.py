@@ -311,6 +311,18 @@ def class_above_turn(c):
     ]
 
 
+def through_by_bound(c):
+    return [
+        ["Latitude", LAT, "Longitude", LON],
+        spread([f"{FROM[b]} Approach" for b in BOUNDS], 3),
+        ["Period Start", *(label for b in BOUNDS for label in ("R", b, "L"))],
+        *(
+            [clock(s, "{i}:{m:02} {p}"), *(motors(c, b, t, s) for b in BOUNDS for t in "RTL")]
+            for s in STARTS
+        ),
+    ]
+
+
 WITH_CLASSES = [
     *(miovision_stacked, miovision_workbook, petra, five_minutes, toronto_by_leg, toronto_by_bound),
     *(arm_to_arm, arms_by_row, long_by_class, class_above_turn),
@@ -319,4 +331,5 @@ WITH_PEOPLE = [miovision_stacked, miovision_workbook, petra, toronto_by_leg, tor
 LAYOUTS = [
     *WITH_CLASSES,
     *(synchro, with_lanes_row, centred_labels, matrices, long_by_travel, times_across),
+    through_by_bound,
 ]
