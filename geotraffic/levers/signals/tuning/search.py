@@ -171,14 +171,15 @@ class _Search:
         for turn in range(1, _TURNS + 2):
             self._routes = resolved(self._base, self._orders, climb.plan, self._routes)
             self._routes.solve(_GAP, _SWEEPS)
-            found = simulated(self._routes, DECIDING, self._brief.workers)
+            judged = self._afresh() if self._bench.is_large else self._routes
+            found = simulated(judged, DECIDING, self._brief.workers)
             hours = found.hours.mean()
             hours += (
                 sum(self._moves.pedestrian_wait(climb.plan.of(n)) for n in self._orders.choices)
                 / 3600
             )
             if hours < self._least:
-                self.best, self.best_setting, self._least = self._routes, climb.plan.copy(), hours
+                self.best, self.best_setting, self._least = judged, climb.plan.copy(), hours
             self._update(self.effort.used(), f"{self._least:,.0f} hours")
             if turn > _TURNS or self.effort.used() >= until:
                 return
@@ -190,3 +191,11 @@ class _Search:
                 improve(climb, self._bench, self.effort, end, 3600 * found.lost_hours.mean())
             else:
                 climb.rise(self._bench, self.effort, end, climb.free)
+
+    def _afresh(self) -> Equilibrium:
+        """The routes that a user gets for the plan. Of a city's many equilibria, only some jam."""
+        routes = self._routes
+        fresh = Equilibrium(routes.network, routes.costs.timing)
+        fresh.start(routes.pairs, modes=routes.modes)
+        fresh.solve(self._brief.gap)
+        return fresh
