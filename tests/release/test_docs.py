@@ -8,6 +8,7 @@ import runpy
 import shlex
 import shutil
 import tomllib
+from itertools import product
 from pathlib import Path
 
 import pytest
@@ -42,7 +43,8 @@ def city(tmp_path, monkeypatch):
         sketch.way(f"Avenue {at}", *((at, y) for y in places), highway=kind)
     for end in ((-300, 300), (1400, 750)):
         sketch.way("Exit", end, (min(max(end[0], 0), 1050), end[1]), highway="primary")
-    sketch.node((300, 300), highway="traffic_signals")
+    for crossing in product((300, 750), repeat=2):
+        sketch.node(crossing, highway="traffic_signals")
     import osmium
 
     with osmium.SimpleWriter(tmp_path / "city.osm.pbf") as writer:
@@ -68,6 +70,9 @@ def test_every_command_runs(page, city, request, monkeypatch):
             )
             for inner in Path(folder).glob("**/"):
                 inner.chmod(0o755)
+        Path("tntp").mkdir()
+        for file in request.getfixturevalue("data").glob("tntp/EMA*"):
+            shutil.copyfile(file, Path("tntp", file.name))
     if "grand-avenue.csv" in "".join(blocks(page, "sh")):
         source = request.getfixturevalue("data") / "utdf" / "grand-avenue.csv"
         shutil.copyfile(source, source.name)
