@@ -45,6 +45,7 @@ _HESITATION = 0.2  # seconds by which the follow-up time exceeds the headway
 _CAR, _BAY, _ACROSS = 5.0, 8.0, 11.5
 _BAY_SHARE = 0.45  # of that path
 _LONGEST_SPILL = 30.0  # metres
+_KEEP_CLEAR = 40.0  # metres of storage ahead, with which drivers keep a junction clear
 
 
 class Plan(NamedTuple):
@@ -156,6 +157,8 @@ class _Movements:
         given = self.column("turn_speed") / 3.6
         speed = np.where(np.isnan(given), np.minimum(turning, limit), given)
         own["time"], own["spill"] = self.length / speed, np.minimum(self.length, _LONGEST_SPILL)
+        wanting = np.where(self._is_given, np.inf, np.maximum(_KEEP_CLEAR - after["storage"], 0))
+        own["spill"] = np.minimum(own["spill"], wanting)
         looks = np.isin(control, (YIELD, ROUNDABOUT))
         stops = np.isin(control, (STOP, ALL_STOP)) | (rate > 0)
         slowest = np.where(stops, 0, np.where(looks, np.minimum(speed, _LOOKING), speed))
