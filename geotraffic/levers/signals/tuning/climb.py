@@ -39,7 +39,7 @@ class Climb:
         self, plan: Setting, moves: Moves, freedom: Freedom, random: np.random.Generator
     ) -> None:
         self.plan, self._moves, self._freedom, self._random = plan, moves, freedom, random
-        self.free = self._tried = list(moves.orders.choices)
+        self.free = list(moves.orders.choices)
         """The controllers that may change."""
         self._cycles = np.array([moves.cycle(plan.of(n)) for n in range(len(plan.heads))])
         self._lost = np.ones(len(plan.heads) + 1)
@@ -47,14 +47,13 @@ class Climb:
 
     def rise(self, bench: Bench, effort: Effort, until: float, controllers: list[int]) -> None:
         """Change some controllers, until a share of the effort is used."""
-        self._tried = controllers
-        while self._tried and effort.used() < until:
-            if len(self._tried) > 1 and not bench.is_large and self._random.random() < _TOGETHER:
-                groups = {-1: [self._together(bench) for _ in range(_TRIED)]}
+        while controllers and effort.used() < until:
+            if len(controllers) > 1 and not bench.is_large and self._random.random() < _TOGETHER:
+                groups = {-1: [self._together(controllers, bench) for _ in range(_TRIED)]}
             else:
                 groups = {
                     number: [self._alone(number, bench) for _ in range(_TRIED)]
-                    for number in self._chosen(bench)
+                    for number in self._chosen(controllers, bench)
                 }
             self._round(groups, bench, effort)
 
@@ -75,13 +74,13 @@ class Climb:
         offset = self.plan.heads["offset"]
         return [other for other in bench.neighbours[number] if not np.isnan(offset[other])]
 
-    def _chosen(self, bench: Bench) -> list[int]:
+    def _chosen(self, controllers: list[int], bench: Bench) -> list[int]:
         """Those with much loss and a long rest come first."""
         self._rested += 1
-        claim = np.sqrt(self._lost[self._tried] + 1) * self._rested[self._tried]
+        claim = np.sqrt(self._lost[controllers] + 1) * self._rested[controllers]
         order = np.argsort(self._random.exponential(size=len(claim)) / claim)
         chosen, barred = [], set()
-        for number in (self._tried[place] for place in order):
+        for number in (controllers[place] for place in order):
             if number not in barred:
                 chosen.append(number)
                 barred.update(bench.neighbours[number])
@@ -163,10 +162,10 @@ class Climb:
         own.heads["offset"] = 0
         return moves.shifted(own, float(self._random.integers(int(wanted))))
 
-    def _together(self, bench: Bench) -> Edit:
+    def _together(self, controllers: list[int], bench: Bench) -> Edit:
         """Another cycle for all that share one, or one shift for several neighbours."""
         moves, offset = self._moves, self.plan.heads["offset"]
-        timed = [number for number in self._tried if not np.isnan(offset[number])]
+        timed = [number for number in controllers if not np.isnan(offset[number])]
         if not timed:
             return {}
         group, edit = [timed[self._random.integers(len(timed))]], {}
