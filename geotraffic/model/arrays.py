@@ -55,7 +55,7 @@ def _compiled(function: Callable[..., Any], *, cache: bool = True, **options: bo
     compiled = numba.njit(**_OPTIONS | options)(function)
     with suppress(RuntimeError):
         if cache:
-            compiled._cache = KernelCache(function)
+            compiled._cache = KernelCache(function, _OPTIONS | options)
     return compiled
 
 
