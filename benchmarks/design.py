@@ -9,7 +9,7 @@ from measuring import STATIC, data_folder, header, row, timed
 
 import geotraffic as gt
 from geotraffic.costs.objective import Objective
-from geotraffic.levers.design.bench import Bench, State
+from geotraffic.levers.design.evaluator import DesignEvaluator, State
 from geotraffic.levers.design.sites import find_sites, traffic_at
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
@@ -92,13 +92,13 @@ def _trial_seconds(result: gt.Result) -> tuple[float, float]:
     """The processor time of a trial, as the mean of 20 busy sites, and that of an anchor."""
     today = result._equilibrium
     sites = find_sites(today, ("turns", "lanes"))
-    bench = Bench(today, sites, Objective(), 1e-05)
+    evaluator = DesignEvaluator(today, sites, Objective(), 1e-05)
     busy = np.flatnonzero(traffic_at(today, sites)[0] > 50)
     began = time.process_time()
-    bench.anchor(State())
+    evaluator.incumbent(State())
     anchored = time.process_time()
     for site in np.random.default_rng(0).choice(busy, 20).tolist():
-        bench.trial((State(), ((site, 1),)))
+        evaluator.trial((State(), ((site, 1),)))
     return (time.process_time() - anchored) / 20, anchored - began
 
 

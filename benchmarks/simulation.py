@@ -64,9 +64,11 @@ def simulate(
 
 def lost_on_approaches(layout: Layout, by_link: Floats) -> Floats:
     """By junction: the time lost on its approaches, each followed back to the signal behind it."""
-    feeders, lost = layout.feeders, np.zeros(len(layout.node))
-    for index, approach in enumerate(feeders.approaches):
-        onward = feeders.joins[feeders.join_start[index] : feeders.join_start[index + 1], 1]
+    upstream_links, lost = layout.upstream_links, np.zeros(len(layout.node))
+    for index, approach in enumerate(upstream_links.approaches):
+        onward = upstream_links.joins[
+            upstream_links.join_start[index] : upstream_links.join_start[index + 1], 1
+        ]
         street = [approach["entry"], *(onward - len(layout.turns))]
         lost[approach["junction"]] += by_link[street].sum()
     return lost

@@ -10,7 +10,7 @@ from geotraffic.exporters.sumo.meters import Meter, meter_program
 from geotraffic.exporters.sumo.nema import InexpressibleError, Nema
 from geotraffic.exporters.sumo.network import Roads, classes
 from geotraffic.exporters.sumo.programs import Light, static_program
-from geotraffic.junctions.turns import FREE, FREE_BYPASS, MAJOR, MERGE, NEAR, SIGNAL
+from geotraffic.junctions.turns import FREE, FREE_BYPASS, KERBSIDE, MAJOR, MERGE, SIGNAL
 from geotraffic.model.controllers import Controller, controllers_of
 from geotraffic.model.uses import EVERYONE
 from geotraffic.signals.timing import is_phased
@@ -110,7 +110,7 @@ class Connections:
             if turn["control"] == SIGNAL and not turn["bypass"]:
                 light = Light(
                     *(junction, twin, approach, exit_, lane),
-                    kerbside=turn["kind"] == NEAR,
+                    kerbside=turn["kind"] == KERBSIDE,
                     merges=(twin, onto) in self._reached,
                     on_red=turn["on_red"],
                 )

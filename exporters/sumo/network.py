@@ -13,7 +13,7 @@ from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.exporters.sumo.drivers import Driver
 from geotraffic.exporters.sumo.georeference import Frame
 from geotraffic.exporters.sumo.meters import METER_AT, meters_of
-from geotraffic.junctions.turns import FREE, MAJOR, MERGE, NEAR, ROUNDABOUT, STOP, THRU, YIELD
+from geotraffic.junctions.turns import FREE, KERBSIDE, MAJOR, MERGE, ROUNDABOUT, STOP, THRU, YIELD
 from geotraffic.model.facilities import facility_values
 from geotraffic.model.geometry import free_times
 from geotraffic.simulation.sections import Section, link_sections, setbacks
@@ -54,7 +54,7 @@ class Roads:
         self._lanes = np.array(study.links["lanes"] + study.links["lanes_reserved"])
         laid_out = turns[~np.isin(turns["control"], (FREE, MAJOR, MERGE))]
         np.maximum.at(self._lanes, laid_out["approach"], np.frexp(laid_out["lanes"])[1])
-        onward, busy = laid_out[laid_out["kind"] != NEAR], self._lanes.copy()
+        onward, busy = laid_out[laid_out["kind"] != KERBSIDE], self._lanes.copy()
         busy[onward["approach"]] = 0
         np.maximum.at(busy, onward["approach"], np.frexp(onward["lanes"])[1])
         at_kerb = study.links["lanes_reserved"] * ~facility_values(

@@ -21,7 +21,7 @@ from geotraffic.junctions.counted import counts_only
 from geotraffic.levers import stopwatch
 from geotraffic.levers.checkpoint import Checkpoint, fingerprint
 from geotraffic.levers.evaluator import why_not
-from geotraffic.levers.lever import Brief
+from geotraffic.levers.lever import SearchOptions
 from geotraffic.levers.signals.lever import METHODS
 from geotraffic.levers.workers import workers_at
 from geotraffic.model.counts import fit
@@ -203,19 +203,19 @@ def plan(
     deadline = stopwatch.now() + (math.inf if time_limit is None else time_limit)
     weights, kept = Objective.parse(objective), Checkpoint()
     if checkpoint is not None:
-        options = sorted(named), signal_method, tuple(weights), gap, seed, signal_control
-        problem = fingerprint(study, *options)
+        asked = sorted(named), signal_method, tuple(weights), gap, seed, signal_control
+        problem = fingerprint(study, *asked)
         kept = Checkpoint(Path(checkpoint), problem, resume=resume)
         study = unchecked(study, _inputs=(*study._inputs, Path(checkpoint).resolve()))
     with workers_at(scheduler) as workers, stoppable() as stop:
-        brief = Brief(
+        options = SearchOptions(
             weights, gap, deadline, seed, signal_method, chosen, implied, workers, kept, stop
         )
         thorough = is_timed and chosen == ("signals",)
-        brief = replace(brief, thorough=thorough, signal_control=signal_control or "")
+        options = replace(options, thorough=thorough, signal_control=signal_control or "")
         before, after, changes, findings, leads = search(
             study,
-            brief,
+            options,
             stress_test=joint if stress_test is None else stress_test,
         )
     announce(before[0], study)

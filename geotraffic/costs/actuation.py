@@ -8,7 +8,7 @@ leaves goes to the phases after it, and in the end to the coordinated ones.
 import numpy as np
 
 from geotraffic.costs.service import Service
-from geotraffic.junctions.turns import NEAR, THRU
+from geotraffic.junctions.turns import KERBSIDE, THRU
 from geotraffic.model.arrays import Floats, Ints, Record, Records, inner_kernel
 from geotraffic.signals.timing import COORDINATED, MAX_RECALL, PED_RECALL, Timing
 from geotraffic.signals.windows import green_time, in_place
@@ -27,7 +27,7 @@ _RATIO, _FLOW, _SATURATION, _BEGIN, _GREEN, _CALLED, _MEAN_BEGIN, _MEAN_GREEN, _
 @inner_kernel
 def _called_phase(turn: Record, protected: int, permitted: int, shown: Records) -> int:
     """The phase that a turn's detector calls: the longest of its own, but not an overlap."""
-    stages = permitted if not protected or (turn.kind == NEAR and permitted) else protected
+    stages = permitted if not protected or (turn.kind == KERBSIDE and permitted) else protected
     best = -1
     for stage in range(len(shown)):
         if stages >> stage & 1 and (best < 0 or shown[stage].green > shown[best].green):

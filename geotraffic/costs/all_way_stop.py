@@ -3,7 +3,7 @@
 import numpy as np
 
 from geotraffic.junctions.lanes import lane_count
-from geotraffic.junctions.turns import ALL_STOP, FAR, NEAR
+from geotraffic.junctions.turns import ALL_STOP, KERBSIDE, OPPOSED
 from geotraffic.model.arrays import Floats, Records, inner_kernel
 
 _Counts = tuple[float, float, float, float]  # for 0, 1, 2, and 3 or more lanes with a vehicle
@@ -65,8 +65,8 @@ def all_way_capacities(turns: Records, flow: Floats, capacity: Floats, service: 
                 approach = turn.approach
                 base, table = _departure_headway(t, turns, flow, capacity)
             headway = base + _HEAVY * turn.heavy_share
-            headway += _FAR_TURN[table] * (turn.kind <= FAR) + _NEAR_TURN[table] * (
-                turn.kind == NEAR
+            headway += _FAR_TURN[table] * (turn.kind <= OPPOSED) + _NEAR_TURN[table] * (
+                turn.kind == KERBSIDE
             )
             capacity[t], service[t].fixed = 3600 / headway, headway - _MOVE_UP[table]
 

@@ -16,9 +16,9 @@ from geotraffic.costs.resources import BREAKDOWN, CONSTANT, HCM1994, QUEUE, eval
 from geotraffic.costs.service import Service, load_lanes, serve_turn, time_queues
 from geotraffic.costs.unsignalised import STOPPING, serve_unsignalised
 from geotraffic.junctions.conflicts import Conflicts
-from geotraffic.junctions.feeders import Feeders
 from geotraffic.junctions.lanes import lane_count, span
 from geotraffic.junctions.turns import FREE, MERGE, ROUNDABOUT, SIGNAL, YIELD
+from geotraffic.junctions.upstream_links import UpstreamLinks
 from geotraffic.model.arrays import Floats, Ints, Records, inner_kernel, kernel, lean_kernel
 from geotraffic.signals.timing import PRETIMED, Timing
 from geotraffic.signals.windows import programme
@@ -68,14 +68,18 @@ def see_flows(model: Junctions) -> None:
 
 
 @lean_kernel
-def filter_arrivals(model: Junctions, feeders: Feeders) -> None:
+def filter_arrivals(model: Junctions, upstream_links: UpstreamLinks) -> None:
     """The HCM's I = 1 − 0.91·X^2.68, from the mean v/c of the turns that feed each approach."""
     arcs, served = model.arcs, model.service.served
     for junction in range(len(model.start) - 1):
         changed = False
-        for index in range(feeders.approach_start[junction], feeders.approach_start[junction + 1]):
-            approach, total, load = feeders.approaches[index], _TRICKLE, 0.0
-            for t in feeders.source[feeders.source_start[index] : feeders.source_start[index + 1]]:
+        for index in range(
+            upstream_links.approach_start[junction], upstream_links.approach_start[junction + 1]
+        ):
+            approach, total, load = upstream_links.approaches[index], _TRICKLE, 0.0
+            for t in upstream_links.source[
+                upstream_links.source_start[index] : upstream_links.source_start[index + 1]
+            ]:
                 total += arcs[t].flow
                 load += arcs[t].flow * min(model.resources[arcs[t].resource].load, 1.0)
             near = approach.distance <= _FILTERED_WITHIN

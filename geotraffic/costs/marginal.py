@@ -97,30 +97,38 @@ def _nudge_turns(it: Priced, wanted: Flags, step: float, found: Marginals) -> No
 @lean_kernel
 def _nudge_streets(it: Priced, step: float, external: Floats) -> None:
     """Traffic that joins a street dilutes its platoons."""
-    platoons, feeders, arcs = it.platoons, it.platoons.feeders, it.model.arcs
-    for index, approach in enumerate(feeders.approaches):
+    platoons, upstream_links, arcs = it.platoons, it.platoons.upstream_links, it.model.arcs
+    for index, approach in enumerate(upstream_links.approaches):
         if not it.prices[index, 0]:
             continue
         size, edges = (
             platoons.size[approach.upstream],
-            platoons.edges[feeders.approach_start[approach.upstream]],
+            platoons.edges[upstream_links.approach_start[approach.upstream]],
         )
         worth = 0.0  # of the share
-        for source in feeders.source[feeders.source_start[index] : feeders.source_start[index + 1]]:
-            leaving = platoons.leaving[feeders.row[arcs[source].resource]]
+        for source in upstream_links.source[
+            upstream_links.source_start[index] : upstream_links.source_start[index + 1]
+        ]:
+            leaving = platoons.leaving[upstream_links.row[arcs[source].resource]]
             for part in range(size):
                 width = (edges[part + 1] - edges[part]) / edges[size]
                 worth += arcs[source].flow * (leaving[part] - 1) * it.prices[index, part] * width
-        entry = len(feeders.row) + approach.entry
-        for join in range(feeders.join_start[index] - 1, feeders.join_start[index + 1]):
+        entry = len(upstream_links.row) + approach.entry
+        for join in range(
+            upstream_links.join_start[index] - 1, upstream_links.join_start[index + 1]
+        ):
             for side in range(2):
-                arc = feeders.joins[join, side] if join >= feeders.join_start[index] else entry
+                arc = (
+                    upstream_links.joins[join, side]
+                    if join >= upstream_links.join_start[index]
+                    else entry
+                )
                 # Each link is nudged once: where it is entered.
-                if side or arc < len(feeders.row):
+                if side or arc < len(upstream_links.row):
                     flow = arcs[arc].flow
                     arcs[arc].flow = flow + step
-                    rise = platoon_share(feeders, arcs, index)
+                    rise = platoon_share(upstream_links, arcs, index)
                     arcs[arc].flow = flow - step
-                    rise -= platoon_share(feeders, arcs, index)
+                    rise -= platoon_share(upstream_links, arcs, index)
                     arcs[arc].flow = flow
                     external[arc] += worth * rise / (2 * step)

@@ -115,12 +115,16 @@ class NetworkCosts:
             seen_flow=self.background[:count].copy(),
             overflow_hours=analysis_hours(study),
             signal_curve=_SIGNAL_CURVES[study.settings.signal_delay],
-            storage=layout.feeders.storage,
+            storage=layout.upstream_links.storage,
             spillback_wait=float(study.settings.spillback_wait),
             flow_rate=np.zeros(count),
             service=Service.of(layout.turns, timing),
         )
-        self._settings, self._feeders, self._layout = study.settings, layout.feeders, layout
+        self._settings, self._upstream_links, self._layout = (
+            study.settings,
+            layout.upstream_links,
+            layout,
+        )
         self._walks: tuple[tuple[object, ...], Records] | None = None
         update_junctions(self.junctions, np.flatnonzero(np.diff(timing.start) == 0))
         self.retime(timing)
@@ -164,7 +168,7 @@ class NetworkCosts:
         turns = self.junctions.resources[: self.first_link]
         turns["progression"] = turns["stop_factor"] = 1
         update_junctions(self.junctions, np.flatnonzero(np.diff(timing.start)))
-        self.platoons: Platoons = Platoons.of(self._feeders, timing, self._settings)
+        self.platoons: Platoons = Platoons.of(self._upstream_links, timing, self._settings)
         self.coordinated = bool(np.isfinite(timing.offset).any())
         if self.coordinated:
             slice_cycles(self.platoons, self.timing)
@@ -174,7 +178,7 @@ class NetworkCosts:
     def _settle_platoons(self) -> None:
         """Bring the arrivals at signals into line with the present flows."""
         if self._settings.upstream_filtering:
-            filter_arrivals(self.junctions, self._feeders)
+            filter_arrivals(self.junctions, self._upstream_links)
         if self.coordinated:
             self.platoons.stale[:] = True
             settle(self.platoons, self.traffic, _SETTLED)

@@ -12,10 +12,10 @@ import numpy as np
 from geotraffic.costs.profiles import cyclic_queue, delayed, departures, disperse, mean_rate
 from geotraffic.costs.resources import evaluate
 from geotraffic.costs.service import Service
-from geotraffic.junctions.feeders import Feeders
+from geotraffic.junctions.upstream_links import UpstreamLinks
 from geotraffic.model.arrays import Flags, Floats, Ints, Records, inner_kernel, lean_kernel
 from geotraffic.model.settings import Settings
-from geotraffic.signals.timing import Timing, cycle_of, in_step, is_phased
+from geotraffic.signals.timing import Timing, are_coordinated, cycle_of, is_phased
 from geotraffic.signals.windows import green_start
 
 _SLICE = 2.0  # seconds, about; longer in cycles that would need more than _SLICES
@@ -30,12 +30,12 @@ ARRIVALS, SERVICE, QUEUES, LEAVING, SENT, EVEN, PRICES, RECTANGLE = range(8)
 class Platoons(NamedTuple):
     """The profiles. A signal has the row of its first approach in `edges`."""
 
-    feeders: Feeders
+    upstream_links: UpstreamLinks
     size: Ints
     """By junction: its number of slices; 0 if it runs free."""
     edges: Floats
     leaving: Floats
-    """By `feeders.row`: the profile that leaves the turn's lane group."""
+    """By `upstream_links.row`: the profile that leaves the turn's lane group."""
     stale: Flags
     """By approach: whether what it is sent has changed."""
     scratch: Floats
@@ -45,17 +45,17 @@ class Platoons(NamedTuple):
     """The share of that time which is spread out."""
 
     @classmethod
-    def of(cls, feeders: Feeders, timing: Timing, settings: Settings) -> "Platoons":
+    def of(cls, upstream_links: UpstreamLinks, timing: Timing, settings: Settings) -> "Platoons":
         """With no profiles yet, and no room for any if every signal runs free."""
-        count = len(feeders.approaches)
+        count = len(upstream_links.approaches)
         width = _SLICES + 4 * np.diff(timing.start)[~is_phased(timing)].max(initial=0) + 1
         width = width if np.isfinite(timing.offset).any() else 1
         scratch = np.ones((RECTANGLE + 1, width))
         return cls(
-            feeders,
+            upstream_links,
             np.zeros(len(timing.offset), dtype=np.int64),
             np.zeros((count, width)),
-            np.ones((feeders.row.max(initial=-1) + 1, width)),
+            np.ones((upstream_links.row.max(initial=-1) + 1, width)),
             np.zeros(count, dtype=bool),
             scratch,
             1 / settings.platoon_speed,
@@ -85,20 +85,20 @@ def slice_cycle(platoons: Platoons, timing: Timing, junction: int) -> None:
     Further on than the second signal, the difference between the two cycles is averaged out.
     Stages begin and end with slices. Phases do not, as their greens can follow the traffic.
     """
-    feeders = platoons.feeders
-    row, end = feeders.approach_start[junction], feeders.approach_start[junction + 1]
+    upstream_links = platoons.upstream_links
+    row, end = upstream_links.approach_start[junction], upstream_links.approach_start[junction + 1]
     platoons.size[junction] = 0
     if row == end or np.isnan(timing.offset[junction]):
         return
     cycle, laps, size = cycle_of(timing, junction), 1, 0
-    for approach in feeders.approaches[row:end]:
-        if in_step(timing, approach.upstream, junction):
+    for approach in upstream_links.approaches[row:end]:
+        if are_coordinated(timing, approach.upstream, junction):
             behind = approach.upstream
             longest = cycle_of(timing, behind)
-            for further in feeders.approaches[
-                feeders.approach_start[behind] : feeders.approach_start[behind + 1]
+            for further in upstream_links.approaches[
+                upstream_links.approach_start[behind] : upstream_links.approach_start[behind + 1]
             ]:
-                if in_step(timing, further.upstream, behind):
+                if are_coordinated(timing, further.upstream, behind):
                     longest = max(longest, cycle_of(timing, further.upstream))
             laps = 2 if longest > 1.5 * cycle else laps
     longest, first = max(_SLICE, laps * cycle / _SLICES), timing.start[junction]
@@ -119,18 +119,25 @@ def slice_cycle(platoons: Platoons, timing: Timing, junction: int) -> None:
 
 
 @inner_kernel
-def platoon_share(feeders: Feeders, arcs: Records, index: int) -> float:
+def platoon_share(upstream_links: UpstreamLinks, arcs: Records, index: int) -> float:
     """The share of an approach's traffic that each car an hour from the signal behind makes up.
 
     Whoever joins the street on the way arrives evenly.
     """
     sent = 0.0
-    for source in feeders.source[feeders.source_start[index] : feeders.source_start[index + 1]]:
+    for source in upstream_links.source[
+        upstream_links.source_start[index] : upstream_links.source_start[index + 1]
+    ]:
         sent += arcs[source].flow
-    flow = max(arcs[len(feeders.row) + feeders.approaches[index].entry].flow, sent - 1)
+    flow = max(
+        arcs[len(upstream_links.row) + upstream_links.approaches[index].entry].flow, sent - 1
+    )
     share = 1 / np.sqrt(flow * flow + _STRAY * _STRAY)
-    for join in range(feeders.join_start[index], feeders.join_start[index + 1]):
-        through, onward = arcs[feeders.joins[join, 0]].flow, arcs[feeders.joins[join, 1]].flow
+    for join in range(upstream_links.join_start[index], upstream_links.join_start[index + 1]):
+        through, onward = (
+            arcs[upstream_links.joins[join, 0]].flow,
+            arcs[upstream_links.joins[join, 1]].flow,
+        )
         share *= min((through + _STRAY) / (onward + _STRAY), 1.0)
     return float(share)
 
@@ -142,11 +149,13 @@ def send(platoons: Platoons, traffic: Traffic, index: int) -> float:
     Returns the seconds by which that is delayed at the approach, in the approach's own cycle.
     A rectangular platoon has two slices of its own, whose edges go into the row RECTANGLE.
     """
-    feeders, timing, arcs = platoons.feeders, traffic.timing, traffic.arcs
-    approach = feeders.approaches[index]
-    size, row = platoons.size[approach.upstream], feeders.approach_start[approach.upstream]
+    upstream_links, timing, arcs = platoons.upstream_links, traffic.timing, traffic.arcs
+    approach = upstream_links.approaches[index]
+    size, row = platoons.size[approach.upstream], upstream_links.approach_start[approach.upstream]
     edges, sent = platoons.edges[row, : size + 1], platoons.scratch[SENT, :size]
-    sources = feeders.source[feeders.source_start[index] : feeders.source_start[index + 1]]
+    sources = upstream_links.source[
+        upstream_links.source_start[index] : upstream_links.source_start[index + 1]
+    ]
     lag = timing.offset[approach.upstream] - timing.offset[approach.junction]
     if approach.platoon_length > 0:
         box, cycle = platoons.scratch[RECTANGLE], cycle_of(timing, approach.upstream)
@@ -157,10 +166,10 @@ def send(platoons: Platoons, traffic: Traffic, index: int) -> float:
             + released(traffic, approach.upstream, busiest(arcs, sources))
             + approach.time * platoons.pace
         )
-    share = platoon_share(feeders, arcs, index)
+    share = platoon_share(upstream_links, arcs, index)
     sent[:] = 1.0
     for source in sources:
-        leaving = platoons.leaving[feeders.row[arcs[source].resource]]
+        leaving = platoons.leaving[upstream_links.row[arcs[source].resource]]
         for part in range(size):
             sent[part] += share * arcs[source].flow * (leaving[part] - 1)
     time = approach.time * platoons.pace
@@ -188,9 +197,12 @@ def released(traffic: Traffic, junction: int, turn: int) -> float:
 @inner_kernel
 def arrive(platoons: Platoons, traffic: Traffic, index: int) -> None:
     """Put an approach's arrivals into the row ARRIVALS."""
-    feeders = platoons.feeders
-    junction, upstream = feeders.approaches[index].junction, feeders.approaches[index].upstream
-    if in_step(traffic.timing, upstream, junction):
+    upstream_links = platoons.upstream_links
+    junction, upstream = (
+        upstream_links.approaches[index].junction,
+        upstream_links.approaches[index].upstream,
+    )
+    if are_coordinated(traffic.timing, upstream, junction):
         receive(platoons, index, send(platoons, traffic, index))
     else:
         platoons.scratch[ARRIVALS, : platoons.size[junction]] = 1.0
@@ -199,7 +211,10 @@ def arrive(platoons: Platoons, traffic: Traffic, index: int) -> None:
 @inner_kernel
 def receive(platoons: Platoons, index: int, lag: float) -> None:
     """Turn the row SENT into the row ARRIVALS."""
-    approach, rows = platoons.feeders.approaches[index], platoons.feeders.approach_start
+    approach, rows = (
+        platoons.upstream_links.approaches[index],
+        platoons.upstream_links.approach_start,
+    )
     sent, size = platoons.size[approach.upstream], platoons.size[approach.junction]
     edges = platoons.edges[rows[approach.upstream], : sent + 1]
     if approach.platoon_length > 0:
@@ -220,9 +235,9 @@ def queue_up(platoons: Platoons, traffic: Traffic, index: int, group: int) -> tu
     Returns its mean arrival rate, and the wait and stops that even arrivals would have.
     """
     _, turns, arcs, resources, signals = traffic
-    approach, scratch = platoons.feeders.approaches[index], platoons.scratch
+    approach, scratch = platoons.upstream_links.approaches[index], platoons.scratch
     junction = approach.junction
-    size, row = platoons.size[junction], platoons.feeders.approach_start[junction]
+    size, row = platoons.size[junction], platoons.upstream_links.approach_start[junction]
     edges, service = platoons.edges[row, : size + 1], scratch[SERVICE, :size]
     lead = signals.served[group].lead
     pieces, own = signals.served[lead].pieces, signals.served[lead].row
@@ -242,9 +257,9 @@ def queue_up(platoons: Platoons, traffic: Traffic, index: int, group: int) -> tu
 @inner_kernel
 def update_approach(platoons: Platoons, traffic: Traffic, index: int, tolerance: float) -> None:
     """Work out an approach afresh, and mark those that it feeds if its departures have moved."""
-    feeders, arcs, scratch = platoons.feeders, traffic.arcs, platoons.scratch
-    approach = feeders.approaches[index]
-    size, row = platoons.size[approach.junction], feeders.approach_start[approach.junction]
+    upstream_links, arcs, scratch = platoons.upstream_links, traffic.arcs, platoons.scratch
+    approach = upstream_links.approaches[index]
+    size, row = platoons.size[approach.junction], upstream_links.approach_start[approach.junction]
     platoons.stale[index] = False
     if not size:
         return
@@ -253,11 +268,13 @@ def update_approach(platoons: Platoons, traffic: Traffic, index: int, tolerance:
         if arcs[group].resource != group:
             continue
         rate = queue_up(platoons, traffic, index, group)[0]
-        leaving = platoons.leaving[feeders.row[group], :size]
+        leaving = platoons.leaving[upstream_links.row[group], :size]
         change = departures(platoons.edges[row], scratch[ARRIVALS], rate, scratch[QUEUES], leaving)
         for t in range(group, approach.end):
             if arcs[t].resource == group and change * arcs[t].flow > tolerance:
-                for fed in feeders.fed[feeders.fed_start[t] : feeders.fed_start[t + 1]]:
+                for fed in upstream_links.fed[
+                    upstream_links.fed_start[t] : upstream_links.fed_start[t + 1]
+                ]:
                     platoons.stale[fed] = True
 
 
@@ -266,7 +283,7 @@ def settle(platoons: Platoons, traffic: Traffic, tolerance: float) -> None:
     """Pass on the changes at stale approaches, until none is above `tolerance` vehicles an hour."""
     for _ in range(_MOST_PASSES):
         settled = True
-        for index in platoons.feeders.order:
+        for index in platoons.upstream_links.order:
             if platoons.stale[index]:
                 update_approach(platoons, traffic, index, tolerance)
                 settled = False

@@ -11,7 +11,7 @@ import numpy as np
 from geotraffic.costs.capacity import gap_capacity
 from geotraffic.junctions.conflicts import Conflicts
 from geotraffic.junctions.lanes import lane_count
-from geotraffic.junctions.turns import FREE_BYPASS, NEAR, SIGNAL, THRU, UTURN
+from geotraffic.junctions.turns import FREE_BYPASS, KERBSIDE, SIGNAL, THRU, UTURN
 from geotraffic.model.arrays import Floats, Record, Records, inner_kernel
 from geotraffic.signals.timing import Timing
 from geotraffic.signals.windows import (
@@ -159,7 +159,7 @@ def _unoccupied(turn: Record, green: float, cycle: float, opposing: float) -> fl
     bunching = cycle / max(green, 1.0)
     people = min(turn.pedestrians * bunching, 5000.0)
     occupied = people / 2000 if people <= 1000 else 0.4 + people / 10000
-    if turn.kind != NEAR:
+    if turn.kind != KERBSIDE:
         occupied *= np.exp(-5 * opposing / 3600)
     elif turn.bicycles:
         cyclists = 0.02 + min(turn.bicycles * bunching, 1900.0) / 2700
@@ -240,7 +240,7 @@ def serve_turn(
         rival, stages = conflicts.rival[c], _priority(c, turns, conflicts, timing)
         if stages & during:
             opposing, opposed = opposing + flow[rival], True
-        if (stages & during and turns[rival].kind != NEAR) or on_red:
+        if (stages & during and turns[rival].kind != KERBSIDE) or on_red:
             begins, blocking = _blocking(shown, stages, served[rival].blocking)
             for stage in range(len(shown)):
                 if begins >> stage & 1:
@@ -251,7 +251,7 @@ def serve_turn(
 
     clear = _unoccupied(turn, served[t].green, cycle, opposing) if with_pedestrians else 1.0
     # People cross with a kerbside turn's only green; but never against an arrow of its own.
-    arrow = clear if turn.kind == NEAR and not permitted else 1.0
+    arrow = clear if turn.kind == KERBSIDE and not permitted else 1.0
     service.saturation[t] = turn.saturation_flow * (arrow if served[t].alone else clear)
     in_gaps = clear
     if opposed:
@@ -269,7 +269,7 @@ def serve_turn(
                 rival, stages = conflicts.rival[c], _priority(c, turns, conflicts, timing)
                 if seen == RED and light(shown, stages, 0, turns[rival].lost_time, time, cycle):
                     crossing += flow[rival] / lane_count(turns[rival].lanes)
-                elif seen == RED or not stages & during or turns[rival].kind == NEAR:
+                elif seen == RED or not stages & during or turns[rival].kind == KERBSIDE:
                     continue
                 begins, blocking = _blocking(shown, stages, served[rival].blocking)
                 for stage in range(len(shown)):

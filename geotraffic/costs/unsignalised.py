@@ -8,10 +8,10 @@ from geotraffic.junctions.conflicts import Conflicts, through_lanes
 from geotraffic.junctions.lanes import lane_count
 from geotraffic.junctions.turns import (
     ALL_STOP,
-    FAR,
     FREE,
+    KERBSIDE,
     MAJOR,
-    NEAR,
+    OPPOSED,
     ROUNDABOUT,
     STOP,
     THRU,
@@ -84,7 +84,7 @@ def _waits_for_gaps(turn: Record) -> bool:
 def _rank(turn: Record) -> int:
     if turn.control == MAJOR and not turn.bypass:
         return _MAJOR_UTURN if turn.kind == UTURN else _MAJOR_FAR
-    if turn.kind == NEAR or turn.bypass:
+    if turn.kind == KERBSIDE or turn.bypass:
         return _MINOR_NEAR
     return _MINOR_THRU if turn.kind == THRU else _MINOR_FAR
 
@@ -114,7 +114,7 @@ def _potential_capacity(
     rank = _rank(turn)
     critical = GAPS[rank, lanes - 1, 0] + turn.heavy_share * (1.0 if lanes == 1 else 2.0)
     critical += _PER_GRADE[rank] * turn.grade - _THREE_LEGS * (
-        three_legs and turn.kind == FAR and rank == _MINOR_FAR
+        three_legs and turn.kind == OPPOSED and rank == _MINOR_FAR
     )
     follow_up = GAPS[rank, lanes - 1, 1] + turn.heavy_share * (0.9 if lanes == 1 else 1.0)
     return gap_capacity(opposing, max(critical, follow_up), follow_up)

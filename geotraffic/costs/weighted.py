@@ -32,7 +32,7 @@ from geotraffic.costs.platoons import (
 from geotraffic.costs.profiles import add_arrival_prices, delayed, departures, disperse
 from geotraffic.costs.resources import evaluate
 from geotraffic.model.arrays import Floats, inner_kernel, lean_kernel
-from geotraffic.signals.timing import in_step
+from geotraffic.signals.timing import are_coordinated
 
 _NUDGE = 1e-6
 _PRICE_PASSES = 50
@@ -89,7 +89,7 @@ def local_cost(it: Priced, junction: int) -> float:
     A trial is undone by putting the junction's timing or flows back, and calling this again.
     """
     model, platoons, traffic, weights, _ = it
-    feeders, controllers = platoons.feeders, model.timing.controllers
+    upstream_links, controllers = platoons.upstream_links, model.timing.controllers
     update_junction(model, junction)
     total, master = 0.0, controllers[junction].master
     if not np.isnan(model.timing.offset[junction]):
@@ -101,14 +101,16 @@ def local_cost(it: Priced, junction: int) -> float:
             member = master
             while member >= 0:
                 for own in range(
-                    feeders.approach_start[member], feeders.approach_start[member + 1]
+                    upstream_links.approach_start[member], upstream_links.approach_start[member + 1]
                 ):
                     update_approach(platoons, traffic, own, np.inf)
                 member = controllers[member].next
     member = master
     while member >= 0:
-        for index in feeders.ahead[feeders.ahead_start[member] : feeders.ahead_start[member + 1]]:
-            ahead = feeders.approaches[index].junction
+        for index in upstream_links.ahead[
+            upstream_links.ahead_start[member] : upstream_links.ahead_start[member + 1]
+        ]:
+            ahead = upstream_links.approaches[index].junction
             linked = platoons.size[ahead] and not np.isnan(model.timing.offset[member])
             if linked and controllers[ahead].master != master:
                 arrive(platoons, traffic, index)
@@ -122,9 +124,9 @@ def local_cost(it: Priced, junction: int) -> float:
 def approach_cost(it: Priced, index: int) -> float:
     """What the row ARRIVALS costs at an approach, and by its prices further on."""
     _, platoons, traffic, weights, _ = it
-    approach, scratch = platoons.feeders.approaches[index], platoons.scratch
+    approach, scratch = platoons.upstream_links.approaches[index], platoons.scratch
     size = platoons.size[approach.junction]
-    edges = platoons.edges[platoons.feeders.approach_start[approach.junction], : size + 1]
+    edges = platoons.edges[platoons.upstream_links.approach_start[approach.junction], : size + 1]
     total = 0.0
     for group in range(approach.first, approach.end):
         if traffic.arcs[group].resource == group:
@@ -140,15 +142,19 @@ def approach_cost(it: Priced, index: int) -> float:
 @inner_kernel
 def keep_change(it: Priced, junction: int) -> None:
     """Pass on a controller's last trial to the profiles downstream and the prices around it."""
-    feeders = it.platoons.feeders
+    upstream_links = it.platoons.upstream_links
     while junction >= 0 and it.platoons.size[junction]:
-        ahead = feeders.ahead[feeders.ahead_start[junction] : feeders.ahead_start[junction + 1]]
+        ahead = upstream_links.ahead[
+            upstream_links.ahead_start[junction] : upstream_links.ahead_start[junction + 1]
+        ]
         for index in ahead:
             update_approach(it.platoons, it.traffic, index, _NOTICED)
         settle(it.platoons, it.traffic, _NOTICED)
         for index in ahead:
             _set_price(it, index)
-        for index in range(feeders.approach_start[junction], feeders.approach_start[junction + 1]):
+        for index in range(
+            upstream_links.approach_start[junction], upstream_links.approach_start[junction + 1]
+        ):
             _set_price(it, index)
         junction = it.model.timing.controllers[junction].next
 
@@ -158,7 +164,7 @@ def set_prices(it: Priced) -> None:
     """Work the prices out, against the flow of traffic."""
     for _ in range(_PRICE_PASSES):
         moved = highest = 0.0
-        for index in it.platoons.feeders.order[::-1]:
+        for index in it.platoons.upstream_links.order[::-1]:
             change, price = _set_price(it, index)
             moved, highest = max(moved, change), max(highest, price)
         if moved <= _PRICES_SETTLED * highest:
@@ -168,15 +174,17 @@ def set_prices(it: Priced) -> None:
 @inner_kernel
 def _leaving_prices(it: Priced, index: int, group: int) -> bool:
     """Put into the row LEAVING the price of a lane group's departures. Says if they have any."""
-    feeders, arcs = it.platoons.feeders, it.traffic.arcs
-    approach = feeders.approaches[index]
+    upstream_links, arcs = it.platoons.upstream_links, it.traffic.arcs
+    approach = upstream_links.approaches[index]
     leaving, found = it.platoons.scratch[LEAVING, : it.platoons.size[approach.junction]], False
     leaving[:] = 0.0
     for t in range(group, approach.end):
         if arcs[t].resource == group and arcs[t].flow > 0:
-            for fed in feeders.fed[feeders.fed_start[t] : feeders.fed_start[t + 1]]:
+            for fed in upstream_links.fed[
+                upstream_links.fed_start[t] : upstream_links.fed_start[t + 1]
+            ]:
                 if it.prices[fed, 0]:
-                    share, found = arcs[t].flow * platoon_share(feeders, arcs, fed), True
+                    share, found = arcs[t].flow * platoon_share(upstream_links, arcs, fed), True
                     for part in range(len(leaving)):
                         leaving[part] += share * it.prices[fed, part]
     return found
@@ -186,9 +194,12 @@ def _leaving_prices(it: Priced, index: int, group: int) -> bool:
 def _set_price(it: Priced, index: int) -> tuple[float, float]:
     """Price one approach's street. Returns the largest change, and the largest price."""
     _, platoons, traffic, weights, prices = it
-    approach, rows = platoons.feeders.approaches[index], platoons.feeders.approach_start
+    approach, rows = (
+        platoons.upstream_links.approaches[index],
+        platoons.upstream_links.approach_start,
+    )
     if (
-        not in_step(traffic.timing, approach.upstream, approach.junction)
+        not are_coordinated(traffic.timing, approach.upstream, approach.junction)
         or approach.platoon_length > 0
     ):
         prices[index, :] = 0.0

@@ -11,8 +11,8 @@ from geotraffic.dynamics.clock import BINS
 from geotraffic.dynamics.loading import ARRIVED, CARS, LEFT, WAITED
 from geotraffic.dynamics.traffic import Traffic
 from geotraffic.equilibrium.results import graded_speeds
-from geotraffic.junctions.feeders import QUEUE_SPACING
 from geotraffic.junctions.ramps import storage
+from geotraffic.junctions.upstream_links import QUEUE_SPACING
 from geotraffic.model.arrays import Floats, Ints
 from geotraffic.model.geometry import link_headings
 from geotraffic.model.study import Study
@@ -47,7 +47,7 @@ def _room(study: Study, traffic: Traffic) -> Floats:
     """By link: the cars that fit on it, or back to the signal behind, or on its ramp."""
     lanes = study.links["lanes"].to_numpy()
     room = np.maximum(study.links["length"].to_numpy() * lanes / QUEUE_SPACING, 1)
-    street, road = traffic.static.network.layout.feeders.storage, _roads(traffic)
+    street, road = traffic.static.network.layout.upstream_links.storage, _roads(traffic)
     np.maximum.at(room, road, np.nan_to_num(street, posinf=0) * lanes[road])
     ramps = rows_of(study.ramp_meters["link_id"], study.links["link_id"])
     room[ramps] = storage(study, ramps)

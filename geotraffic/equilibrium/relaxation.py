@@ -72,18 +72,20 @@ def relax(model: Junctions, pace: Pace, tolerance: float) -> float:
 @kernel
 def relax_platoons(platoons: Platoons, traffic: Traffic, pace: Pace, tolerance: float) -> float:
     """Likewise, step the progression of every lane group whose platoons lag."""
-    feeders, arcs, resources = platoons.feeders, traffic.arcs, traffic.resources
+    upstream_links, arcs, resources = platoons.upstream_links, traffic.arcs, traffic.resources
     held, moved = np.empty((len(traffic.turns), 2)), 0.0
     for t in range(len(traffic.turns)):
-        if feeders.row[t] >= 0 and abs(arcs[t].flow - pace.platoon_flow[t]) > tolerance:
+        if upstream_links.row[t] >= 0 and abs(arcs[t].flow - pace.platoon_flow[t]) > tolerance:
             pace.platoon_flow[t] = arcs[t].flow
-            platoons.stale[feeders.approach[t]] = True
-            for fed in feeders.fed[feeders.fed_start[t] : feeders.fed_start[t + 1]]:
+            platoons.stale[upstream_links.approach[t]] = True
+            for fed in upstream_links.fed[
+                upstream_links.fed_start[t] : upstream_links.fed_start[t + 1]
+            ]:
                 platoons.stale[fed] = True
-    for index in feeders.order:
+    for index in upstream_links.order:
         if not platoons.stale[index]:
             continue
-        first, end = feeders.approaches[index].first, feeders.approaches[index].end
+        first, end = upstream_links.approaches[index].first, upstream_links.approaches[index].end
         for t in range(first, end):
             held[t, 0], held[t, 1] = resources[t].progression, resources[t].stop_factor
         update_approach(platoons, traffic, index, tolerance)

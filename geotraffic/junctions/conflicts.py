@@ -10,11 +10,11 @@ import numpy as np
 
 from geotraffic.junctions.turns import (
     ALL_STOP,
-    FAR,
     FREE,
+    KERBSIDE,
     MAJOR,
     MERGE,
-    NEAR,
+    OPPOSED,
     ROUNDABOUT,
     SIGNAL,
     STOP,
@@ -89,7 +89,7 @@ def _signal_share(turn: Record, other: Record) -> float:
         return _NO_RIVAL
     if not _gives_way(turn, other):
         return 0.0
-    joins_kerb_lane = turn.exit == other.exit and (turn.kind == NEAR or turn.kind == THRU)
+    joins_kerb_lane = turn.exit == other.exit and (turn.kind == KERBSIDE or turn.kind == THRU)
     return 1.0 / other.approach_lanes if joins_kerb_lane else 1.0
 
 
@@ -99,7 +99,7 @@ def _major_share(turn: Record, other: Record) -> float:
     if not _meet(turn, other):
         return _NO_RIVAL
     if _is_minor(other):
-        return 0.0 if turn.kind == UTURN and other.kind == NEAR else _NO_RIVAL
+        return 0.0 if turn.kind == UTURN and other.kind == KERBSIDE else _NO_RIVAL
     if not _gives_way(turn, other):
         return _NO_RIVAL
     if turn.kind == UTURN:
@@ -115,19 +115,19 @@ def _minor_share(turn: Record, other: Record, turns: Records) -> float:
     if not _gives_way(turn, other):
         return _NO_RIVAL
     if _is_minor(other):
-        return 0.0 if other.kind == NEAR else 0.5 if other.kind == THRU else 1.0
-    if other.control == MAJOR and other.kind <= FAR:  # it stands in the way as it waits
-        return 2.0 if turn.kind != NEAR else _NO_RIVAL if other.kind == UTURN else 1.0
-    if turn.exit != other.exit or through_lanes(other) == 1 or other.kind == NEAR:
+        return 0.0 if other.kind == KERBSIDE else 0.5 if other.kind == THRU else 1.0
+    if other.control == MAJOR and other.kind <= OPPOSED:  # it stands in the way as it waits
+        return 2.0 if turn.kind != KERBSIDE else _NO_RIVAL if other.kind == UTURN else 1.0
+    if turn.exit != other.exit or through_lanes(other) == 1 or other.kind == KERBSIDE:
         return 1.0
-    return 0.4 if through_lanes(other) == 3 and turn.kind <= FAR else 0.5
+    return 0.4 if through_lanes(other) == 3 and turn.kind <= OPPOSED else 0.5
 
 
 @kernel
 def _seems_to_go_ahead(turn: Record, other: Record, turns: Records) -> bool:
     """Whether `other` turns into `turn`'s road from a lane of through traffic that `turn` meets."""
     beside = (turn.entry_angle - other.exit_angle) % _CIRCLE < SAME_LEG
-    if _is_minor(other) or other.kind != NEAR or not beside:
+    if _is_minor(other) or other.kind != KERBSIDE or not beside:
         return False
     for ahead in turns:
         if ahead.approach == other.approach and ahead.kind == THRU and ahead.lanes & other.lanes:
@@ -156,7 +156,7 @@ def _holds_up(turn: Record, other: Record) -> bool:
     """Whether `other` queues behind a turn off a major road, in its lane or past its pocket."""
     if turn.control != MAJOR or other.control != FREE or turn.approach != other.approach:
         return False
-    if turn.kind > FAR or other.kind <= FAR or other.bypass:
+    if turn.kind > OPPOSED or other.kind <= OPPOSED or other.bypass:
         return False
     return bool(turn.lanes & other.lanes or (turn.pocket < np.inf and other.kind == THRU))
 

@@ -125,8 +125,10 @@ def _other_flows(study: Study, topology: Topology, layout: Layout) -> Counted:
         [np.bincount(layout.movement_turn + 1, by_movement, turns + 1)[1:], by_link]
     )
     # Between two counted signals, a street carries on what entered it.
-    feeders = layout.feeders
-    entry = np.repeat(turns + feeders.approaches["entry"], np.diff(feeders.join_start))
-    for arcs in feeders.joins.T:
+    upstream_links = layout.upstream_links
+    entry = np.repeat(
+        turns + upstream_links.approaches["entry"], np.diff(upstream_links.join_start)
+    )
+    for arcs in upstream_links.joins.T:
         by_arc[arcs] = np.where(by_arc[arcs] > 0, by_arc[arcs], by_arc[entry])
     return Counted(by_movement, {0: by_arc.astype(float)})

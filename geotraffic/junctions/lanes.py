@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from geotraffic.junctions.turns import FAR, NEAR, THRU, UTURN
+from geotraffic.junctions.turns import KERBSIDE, OPPOSED, THRU, UTURN
 from geotraffic.model.arrays import Flags, Ints, Records, kernel
 
 MAX_LANES = 12
@@ -15,12 +15,12 @@ ARROW_KINDS = 6
 
 _RIGHT_HAND = {
     "reverse": UTURN,
-    "sharp_left": FAR,
-    "left": FAR,
+    "sharp_left": OPPOSED,
+    "left": OPPOSED,
     "slight_left": _SLIGHT_FAR,
     "slight_right": _SLIGHT_NEAR,
-    "right": NEAR,
-    "sharp_right": NEAR,
+    "right": KERBSIDE,
+    "sharp_right": KERBSIDE,
 }
 
 
@@ -116,9 +116,9 @@ def _usual_lanes(turns: Records) -> None:
     count = turns[0].approach_lanes
     far = near = ahead = 0
     for turn in turns:
-        if turn.kind == FAR:
+        if turn.kind == OPPOSED:
             far = max(far, turn.exit_lanes)
-        elif turn.kind == NEAR:
+        elif turn.kind == KERBSIDE:
             near = max(near, turn.exit_lanes)
         elif turn.kind == THRU:
             ahead = min(count, max(ahead, turn.exit_lanes))
@@ -131,9 +131,9 @@ def _usual_lanes(turns: Records) -> None:
     for turn in turns:
         if turn.kind == THRU:
             turn.lanes = span(far_lanes, count - near_lanes)
-        elif turn.kind == NEAR:
+        elif turn.kind == KERBSIDE:
             turn.lanes = span(count - max(near_lanes, 1), count)
-        elif turn.kind == FAR:
+        elif turn.kind == OPPOSED:
             turn.lanes = span(0, max(far_lanes, 1))
         else:
             turn.lanes = 1
@@ -147,9 +147,9 @@ def _follow_arrows(turns: Records, arrows: Ints) -> None:
         everything |= lanes
     for turn in turns:
         turn.lanes = arrows[turn.kind]
-        if turn.lanes == 0 and turn.kind == FAR:
+        if turn.lanes == 0 and turn.kind == OPPOSED:
             turn.lanes = arrows[_SLIGHT_FAR]
-        elif turn.lanes == 0 and turn.kind == NEAR:
+        elif turn.lanes == 0 and turn.kind == KERBSIDE:
             turn.lanes = arrows[_SLIGHT_NEAR]
         elif turn.lanes == 0 and turn.kind == THRU:
             turn.lanes = arrows[_SLIGHT_FAR] | arrows[_SLIGHT_NEAR]
@@ -160,5 +160,5 @@ def _follow_arrows(turns: Records, arrows: Ints) -> None:
         if turn.lanes == 0 and turn.kind == THRU:
             turn.lanes = unclaimed if unclaimed else everything
         elif turn.lanes == 0:
-            outer = (everything + 1) >> 1 if turn.kind == NEAR else 1
+            outer = (everything + 1) >> 1 if turn.kind == KERBSIDE else 1
             turn.lanes = unclaimed if unclaimed & outer and turn.kind != UTURN else outer

@@ -7,21 +7,21 @@ import shapely
 
 from geotraffic.junctions.conflicts import Conflicts, find_conflicts
 from geotraffic.junctions.crosswalks import Crosswalks, find_crosswalks
-from geotraffic.junctions.feeders import Feeders, find_feeders
 from geotraffic.junctions.lanes import ARROW_KINDS, MAX_LANES, allot_lanes, read_arrows, set_apart
 from geotraffic.junctions.priority import turn_controls
 from geotraffic.junctions.saturation import saturation_flows
 from geotraffic.junctions.turns import (
     FREE,
     FREE_BYPASS,
+    KERBSIDE,
     MAJOR,
     MERGE,
-    NEAR,
     NO_BYPASS,
     TURN,
     UTURN,
     YIELD_BYPASS,
 )
+from geotraffic.junctions.upstream_links import UpstreamLinks, find_upstream_links
 from geotraffic.model.arrays import (
     Flags,
     Floats,
@@ -61,7 +61,7 @@ class Layout(NamedTuple):
     movement_turn: Ints
     """By movement: its turn, or -1. The movements of a link and of its copies share turns."""
     legs: Legs | None
-    feeders: Feeders
+    upstream_links: UpstreamLinks
     crosswalks: Crosswalks | None
 
 
@@ -121,9 +121,9 @@ def junction_layout(study: Study, topology: Topology, legs: Legs | None = None) 
     # Waiting to turn off a major road holds up nobody else, as in the HCM.
     alone = np.flatnonzero(np.isin(turns["control"], (FREE, MAJOR)))
     turns["group"][alone], turns["lanes"][alone] = alone, 1
-    feeders = find_feeders(study, topology, nodes, start, turns, movement_turn)
+    upstream_links = find_upstream_links(study, topology, nodes, start, turns, movement_turn)
     crosswalks = find_crosswalks(study, topology, nodes, junction, turns, movement)
-    return Layout(nodes, start, turns, conflicts, movement_turn, legs, feeders, crosswalks)
+    return Layout(nodes, start, turns, conflicts, movement_turn, legs, upstream_links, crosswalks)
 
 
 def _describe(turns: Records, movement: Ints, study: Study, legs: Legs) -> None:
@@ -147,7 +147,7 @@ def _describe(turns: Records, movement: Ints, study: Study, legs: Legs) -> None:
     turns["filtering"] = movements["upstream_filter"].to_numpy()[movement]
     turns["peaking"] = 1 / np.nan_to_num(movements["peak_hour_factor"].to_numpy()[movement], nan=1)
     turns["grade"] = np.nan_to_num(study.links["approach_grade"].to_numpy()[turns["approach"]])
-    turns["on_red"] = (movements["turn_on_red"].to_numpy()[movement] > 0) & (kind == NEAR)
+    turns["on_red"] = (movements["turn_on_red"].to_numpy()[movement] > 0) & (kind == KERBSIDE)
     channels = {"": NO_BYPASS, "free": FREE_BYPASS, "yield": YIELD_BYPASS}
     turns["bypass"] = looked_up(movements["bypass"], channels)[movement]
     pocket = movements["pocket_length"].to_numpy()[movement]

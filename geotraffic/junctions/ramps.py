@@ -9,7 +9,7 @@ import shapely
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from geotraffic.junctions.feeders import QUEUE_SPACING
+from geotraffic.junctions.upstream_links import QUEUE_SPACING
 from geotraffic.model.arrays import Flags, Floats, Ints
 from geotraffic.model.facilities import facility_values
 from geotraffic.model.geometry import link_headings

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from geotraffic.junctions.turns import NEAR, SIGNAL, THRU
+from geotraffic.junctions.turns import KERBSIDE, SIGNAL, THRU
 from geotraffic.model.arrays import Floats, Ints, Records
 from geotraffic.model.schema import SATURATION_FACTORS
 from geotraffic.model.study import Study
@@ -38,7 +38,7 @@ def saturation_flows(turns: Records, movement: Ints, study: Study) -> Floats:
         settings.signal_delay == "hcm1994"
     )
     usual: Floats = np.nan_to_num(base, nan=settings.saturation_flow)
-    usual *= _TURN_FACTOR[kind] - (kind == NEAR) * crossing / 2100
+    usual *= _TURN_FACTOR[kind] - (kind == KERBSIDE) * crossing / 2100
     usual *= np.nanprod(study.links[list(SATURATION_FACTORS)].to_numpy(), axis=1)[turns["approach"]]
     at_signal = np.flatnonzero(turns["control"] == SIGNAL)
     usual[at_signal] *= _signal_factors(turns[at_signal], movement[at_signal], study)

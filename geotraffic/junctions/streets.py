@@ -16,7 +16,7 @@ _MOST_LINKS = 200
 
 
 class Onward(NamedTuple):
-    """By approach, as `Feeders` numbers them."""
+    """By approach, as `UpstreamLinks` numbers them."""
 
     turn: Ints
     """The turn that stays on the street, or the busiest where the street ends."""
@@ -32,7 +32,7 @@ def follow_streets(study: Study, layout: Layout, flow: Floats) -> Onward:
 
     `flow` is by turn.
     """
-    topology, turns, approaches = Topology.of(study), layout.turns, layout.feeders.approaches
+    topology, turns, approaches = Topology.of(study), layout.turns, layout.upstream_links.approaches
     inbound, outbound = topology.original[topology.inbound], topology.original[topology.outbound]
     turn, size = layout.movement_turn, len(study.links)
     name, _ = distinct(study.links["name"])

@@ -7,7 +7,7 @@ in, so all of this reads as right-hand traffic: a far turn crosses the opposing 
 import numpy as np
 
 # A turn's kind, from the middle of the road to the kerb.
-UTURN, FAR, THRU, NEAR = range(4)
+UTURN, OPPOSED, THRU, KERBSIDE = range(4)
 
 # A turn's control.
 FREE, MAJOR, YIELD, STOP, ALL_STOP, ROUNDABOUT, MERGE, SIGNAL = range(8)

@@ -10,7 +10,7 @@ from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.equilibrium.trips import study_trips
 from geotraffic.equilibrium.warm_start import start_from
 from geotraffic.levers.evaluator import DECIDING, decides
-from geotraffic.levers.lever import Brief
+from geotraffic.levers.lever import SearchOptions
 from geotraffic.levers.local_gain import LocalSimulation
 from geotraffic.model.arrays import Ints
 from geotraffic.model.study import unchecked
@@ -52,21 +52,21 @@ class Confirmation:
     """The tests of one plan's changes. `total` gives an equilibrium's objective."""
 
     def __init__(
-        self, plan: Equilibrium, total: Callable[[Equilibrium], float], brief: Brief
+        self, plan: Equilibrium, total: Callable[[Equilibrium], float], options: SearchOptions
     ) -> None:
-        self._plan, self._total, self._brief = plan, total, brief
+        self._plan, self._total, self._options = plan, total, options
         self._drawn: dict[int, Equilibrium] = {}
         self._simulation = LocalSimulation(plan, DECIDING)
 
     def by_size(self, hours: float) -> Verdict:
         """The test that needs no solve, of the person-hours that a change saves."""
         settings = self._plan.network.study.settings
-        is_rough = self._brief.plausible_demand is not None and settings.least_saving is None
+        is_rough = self._options.plausible_demand is not None and settings.least_saving is None
         if (
             settings.confirm_gains
             and is_rough
             and hours < _SMALLEST
-            and not self._brief.objective.fuel
+            and not self._options.objective.fuel
         ):
             return Verdict(f"It saves under {_SMALLEST} h, which is too little to tell from noise")
         return Verdict()
@@ -76,7 +76,7 @@ class Confirmation:
 
         One to turns or lanes is simulated around its `nodes`.
         """
-        plan, gap = self._plan, self._brief.gap
+        plan, gap = self._plan, self._options.gap
         if not plan.network.study.settings.confirm_gains:
             return Verdict()
         gain = self._total(without) - self._total(plan)
@@ -87,7 +87,7 @@ class Confirmation:
             return Verdict(f"Two equilibria of one design differ by {spread / 3600:.1f} h")
         if why := self._at_other_demands(warm):
             return Verdict(why)
-        if nodes is None or not decides(plan, self._brief) or plan.modes:
+        if nodes is None or not decides(plan, self._options) or plan.modes:
             return Verdict()
         hours = self._simulation.gains(warm, nodes)
         mean, error = float(hours.mean()), hours.std(ddof=1) / len(hours) ** 0.5
@@ -104,9 +104,9 @@ class Confirmation:
 
     def _at_other_demands(self, without: Equilibrium) -> str:
         """A jam makes the gains too skewed for a standard error, so their signs are counted."""
-        if (draw := self._brief.plausible_demand) is None:
+        if (draw := self._options.plausible_demand) is None:
             return ""
-        gains, gap = [], self._brief.gap
+        gains, gap = [], self._options.gap
         for seed in _DRAWS:
             if seed not in self._drawn:
                 self._drawn[seed] = resolved(self._plan, self._plan, gap, draw(seed))

@@ -7,7 +7,7 @@ import numpy as np
 
 from geotraffic.costs.objective import Objective
 from geotraffic.equilibrium.solver import Equilibrium
-from geotraffic.levers.lever import Brief
+from geotraffic.levers.lever import SearchOptions
 from geotraffic.levers.workers import Workers
 from geotraffic.model.arrays import Floats, Ints
 from geotraffic.model.settings import Settings
@@ -58,9 +58,9 @@ def why_not(settings: Settings, signal_method: str, objective: Objective) -> str
     return next((remedy for remedy, is_needed in remedies.items() if is_needed), "")
 
 
-def decides(equilibrium: Equilibrium, brief: Brief) -> bool:
+def decides(equilibrium: Equilibrium, options: SearchOptions) -> bool:
     """Whether the simulation judges a plan. With no signals, the static model does."""
-    obstacle = why_not(equilibrium.network.study.settings, brief.signal_method, brief.objective)
+    obstacle = why_not(equilibrium.network.study.settings, options.signal_method, options.objective)
     return not obstacle and len(equilibrium.costs.timing.green) > 0
 
 

@@ -12,7 +12,7 @@ from geotraffic.equilibrium.sensitivity import sensitivity
 from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.equilibrium.system_optimum import SystemOptimum
 from geotraffic.levers.controls import Controls
-from geotraffic.levers.lever import Brief
+from geotraffic.levers.lever import SearchOptions
 from geotraffic.model.arrays import Floats
 from geotraffic.model.progress import Update, unwatched
 
@@ -51,23 +51,29 @@ class Hybrid:
     """One search, with its allowance of trials."""
 
     def __init__(
-        self, controls: Controls, brief: Brief, today: Equilibrium, update: Update = unwatched
+        self,
+        controls: Controls,
+        options: SearchOptions,
+        today: Equilibrium,
+        update: Update = unwatched,
     ) -> None:
-        self._controls, self._brief, self._update = controls, brief, update
-        size, self.gap = work_of(today), trial_gap(today, brief.gap)
+        self._controls, self._options, self._update = controls, options, update
+        size, self.gap = work_of(today), trial_gap(today, options.gap)
         usual = max(int(_WORK / (size + _TRIAL_WORK)), _FEWEST_TRIALS)
         self._allowed = _MOST_TRIALS if size < _TINIEST else usual
-        self._made, self._searching = 0, brief.share(_SEARCHING)
+        self._made, self._searching = 0, options.share(_SEARCHING)
 
     def cost(self, equilibrium: Equilibrium) -> float:
         """What the search minimises. An equilibrium that was not reached cannot be trusted."""
-        if equilibrium.gaps[-1] > 10 * self._brief.gap:
+        if equilibrium.gaps[-1] > 10 * self._options.gap:
             return np.inf
         return self.paid(equilibrium)
 
     def paid(self, equilibrium: Equilibrium) -> float:
         """The objective, with the controls' own cost."""
-        return equilibrium.total(self._brief.objective) + self._controls.own_cost(equilibrium.costs)
+        return equilibrium.total(self._options.objective) + self._controls.own_cost(
+            equilibrium.costs
+        )
 
     def solved(self, near: Equilibrium, values: Floats) -> Equilibrium:
         """The equilibrium with other values, from the routes of one that is `near`."""
@@ -81,7 +87,7 @@ class Hybrid:
     def search(self, starts: Iterable[Equilibrium]) -> Equilibrium:
         """The best plan found from the best `starts`, and from random ones if trials are left."""
         ranked = sorted(starts, key=self.cost)
-        best, random = self.descend(ranked[0]), np.random.default_rng(self._brief.seed)
+        best, random = self.descend(ranked[0]), np.random.default_rng(self._options.seed)
         for index in range(1, len(ranked) + _STARTS):
             if not self._may_try(0.4):
                 break
@@ -102,7 +108,7 @@ class Hybrid:
         while size and self._may_try(0.9):
             if weights is None:
                 reach = _LOOK_AHEAD * size / controls.widest
-                weights = sensitivity(best, self._brief.objective, reach, rounds=2).weights
+                weights = sensitivity(best, self._options.objective, reach, rounds=2).weights
             values, probe = controls.get(best.costs), best.costs.copy()
             promise = controls.respond(probe, weights, size)
             chosen, found = promise > 0, None
@@ -123,11 +129,11 @@ class Hybrid:
         The lower has the best controls for drivers who take the routes that they are told. The
         upper is the equilibrium with those same controls.
         """
-        controls, objective = self._controls, self._brief.objective
+        controls, objective = self._controls, self._options.objective
         told = SystemOptimum(plan, objective)
         size, rounds = controls.widest, _BOUND_ROUNDS * self._allowed // _FEWEST_TRIALS
         for _ in range(rounds):
-            if not size or self._brief.seconds_left() <= 0:
+            if not size or self._options.seconds_left() <= 0:
                 break
             before = told.total(objective)
             told.solve(self.gap, 2)
@@ -141,7 +147,7 @@ class Hybrid:
 
     def optimality(self, plan: Equilibrium) -> dict[str, float]:
         """How near a plan is to Tan's conditions (§4.2). Both figures are 0 where they hold."""
-        objective = self._brief.objective
+        objective = self._options.objective
         found = sensitivity(plan, objective, rounds=self._allowed // 4)
         promise = self._controls.respond(plan.costs.copy(), found.weights, 1).sum()
         return {
@@ -154,7 +160,7 @@ class Hybrid:
         controls = self._controls
         if not self._may_try(1):
             return best
-        weights = sensitivity(best, self._brief.objective, rounds=2).weights
+        weights = sensitivity(best, self._options.objective, rounds=2).weights
         promise = controls.respond(best.costs.copy(), weights, 1)
         places = [p for p in np.argsort(-promise, kind="stable").tolist() if p in controls.places]
         # Where trials are few, spend them on the smallest moves, which are the likeliest to pay.
@@ -174,7 +180,7 @@ class Hybrid:
         return trial if self.cost(trial) < self.cost(best) - self._noise(best) else None
 
     def _noise(self, equilibrium: Equilibrium) -> float:
-        return _NOISE * self.gap * equilibrium.total(self._brief.objective)
+        return _NOISE * self.gap * equilibrium.total(self._options.objective)
 
     def _may_try(self, share: float) -> bool:
         return self._made < share * self._allowed and self._searching.seconds_left() > 0

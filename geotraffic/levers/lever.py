@@ -34,7 +34,7 @@ class Stop:
 
 
 @dataclass(frozen=True)
-class Brief:
+class SearchOptions:
     """What a lever is to minimise, and how hard it may search."""
 
     objective: Objective
@@ -105,10 +105,10 @@ def no_changes(study: Study) -> gpd.GeoDataFrame:
     return conform("changes", CHANGES, None, study.nodes.crs)
 
 
-def least_saving(today: Equilibrium, brief: Brief) -> float:
+def least_saving(today: Equilibrium, options: SearchOptions) -> float:
     """What a change to the roads must save of the objective."""
     hours = today.network.study.settings.least_saving
-    return _LEAST_SHARE * today.total(brief.objective) if hours is None else 3600 * hours
+    return _LEAST_SHARE * today.total(options.objective) if hours is None else 3600 * hours
 
 
 def require_trips(study: Study) -> None:
@@ -134,5 +134,5 @@ def reviewed(study: Study, layer: str, settled: Rows | None) -> Flags:
     return free
 
 
-Lever = Callable[[Study, Equilibrium, Brief], Proposal]
+Lever = Callable[[Study, Equilibrium, SearchOptions], Proposal]
 """Takes a study with its solved equilibrium, and leaves both as they are."""

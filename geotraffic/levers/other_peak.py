@@ -6,7 +6,7 @@ import shapely
 
 from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.levers.confirmation import Verdict, resolved
-from geotraffic.levers.lever import Brief, least_saving
+from geotraffic.levers.lever import SearchOptions, least_saving
 from geotraffic.levers.signals.limits import Limits, unlocked_signals
 from geotraffic.levers.signals.local_search import improve
 from geotraffic.model.arrays import Floats, Ints, equal_to
@@ -64,7 +64,7 @@ def _twins(study: Study, topology: Topology, trips: Floats) -> Ints:
     return twin
 
 
-def in_other_peak(today: Equilibrium, brief: Brief) -> Equilibrium | None:
+def in_other_peak(today: Equilibrium, options: SearchOptions) -> Equilibrium | None:
     """The same streets with those trips, and the signals that are not locked retimed for them.
 
     There is none if it is not to be tested, or if none of its trips has a route.
@@ -83,13 +83,13 @@ def in_other_peak(today: Equilibrium, brief: Brief) -> Equilibrium | None:
         layout,
         other.costs.timing,
         unlocked_signals(study, layout),
-        brief.objective.time,
+        options.objective.time,
     )
     for _ in range(_ROUNDS if len(limits.signals) else 0):
-        weights = brief.objective.weights(other.costs, other.vehicles())
+        weights = options.objective.weights(other.costs, other.vehicles())
         improve(other.costs, weights, limits, passes=1)
         other.solve(_ROUGH_GAP)
-    return resolved(other, other, brief.gap)
+    return resolved(other, other, options.gap)
 
 
 def described(other: Equilibrium | None) -> dict[str, str | float]:
@@ -107,7 +107,7 @@ def described(other: Equilibrium | None) -> dict[str, str | float]:
 def with_harm(
     verdict: Verdict,
     other: Equilibrium,
-    brief: Brief,
+    options: SearchOptions,
     *,
     gain: float,
     hours: float,
@@ -119,7 +119,7 @@ def with_harm(
     A change that `is_signed` can be limited to some hours. Any other that does harm is a lead.
     """
     study, verdict = other.network.study, verdict._replace(hours_saved_other_peak=hours)
-    if gain < -max(least_saving(other, brief), brief.gap * other.total(brief.objective)):
+    if gain < -max(least_saving(other, options), options.gap * other.total(options.objective)):
         why = (
             f"It adds {abs(hours):.1f} h in the other peak"
             if hours < 0

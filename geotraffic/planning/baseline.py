@@ -4,7 +4,7 @@ import numpy as np
 
 from geotraffic.equilibrium.network import Network
 from geotraffic.equilibrium.solver import Equilibrium
-from geotraffic.levers.signals.limits import Limits, keyable, overlong
+from geotraffic.levers.signals.limits import Limits, overlong, rounded
 from geotraffic.levers.signals.policies import ROUGH_GAP, ROUNDS, SETTLED, webster
 from geotraffic.model import progress
 from geotraffic.model.arrays import Floats, Ints
@@ -70,7 +70,7 @@ class Baseline:
     def finish(self) -> None:
         """Round to whole seconds, and give the groups their offsets. Typed offsets stay."""
         costs = self._equilibrium.costs
-        timing = keyable(costs.timing, _limits(self._equilibrium, self._signals))
+        timing = rounded(costs.timing, _limits(self._equilibrium, self._signals))
         timing.offset[self._signals] = self._typed_offset % cycles(timing)[self._signals]
         costs.retime(timing)
         if len(free := self._grouped[np.isnan(timing.offset[self._grouped])]):

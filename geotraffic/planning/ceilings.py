@@ -4,7 +4,7 @@ import numpy as np
 
 from geotraffic.costs.network_costs import NetworkCosts
 from geotraffic.equilibrium.solver import Equilibrium
-from geotraffic.junctions.turns import FAR, SIGNAL, THRU
+from geotraffic.junctions.turns import OPPOSED, SIGNAL, THRU
 from geotraffic.model.arrays import Floats
 from geotraffic.model.facilities import facility_values
 
@@ -18,7 +18,9 @@ def usual_ceilings(equilibrium: Equilibrium, level: float) -> Floats:
     """By resource: the highest v/c. All but those of connectors go with `level`."""
     network, costs = equilibrium.network, equilibrium.costs
     turns, kind = network.layout.turns, network.study.links["facility_type"]
-    in_gaps = (turns["control"] == SIGNAL) & (turns["kind"] == FAR) & (costs.timing.permitted > 0)
+    in_gaps = (
+        (turns["control"] == SIGNAL) & (turns["kind"] == OPPOSED) & (costs.timing.permitted > 0)
+    )
     resource = costs.junctions.arcs["resource"][: len(turns)]
     has_gaps = np.isin(np.arange(len(turns)), resource[in_gaps])
     of_turns = np.select(

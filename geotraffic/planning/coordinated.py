@@ -8,8 +8,8 @@ from geotraffic.costs.flow_ratios import critical_vc_ratios
 from geotraffic.costs.network_costs import NetworkCosts
 from geotraffic.costs.objective import Objective
 from geotraffic.equilibrium.network import Network
-from geotraffic.junctions.turns import FAR, THRU
-from geotraffic.levers.signals.limits import Limits, keyable
+from geotraffic.junctions.turns import OPPOSED, THRU
+from geotraffic.levers.signals.limits import Limits, rounded
 from geotraffic.levers.signals.offsets import Streets, best_offsets
 from geotraffic.levers.signals.policies import webster
 from geotraffic.model.arrays import Floats, Ints
@@ -31,11 +31,11 @@ class CityTiming:
     """Times some signals of a network as its engineers would, without optimising them."""
 
     def __init__(self, network: Network, limits: Limits) -> None:
-        turns, approaches = network.layout.turns, network.layout.feeders.approaches
+        turns, approaches = network.layout.turns, network.layout.upstream_links.approaches
         self._typical = typical_volumes(network.study, network.topology)
         self._approach = turns["approach"]
         pull = self._typical[turns["exit"]] * np.where(turns["kind"] == THRU, _AHEAD, 1)
-        pull = pull * (turns["kind"] >= FAR) * (self._typical[self._approach] > 0)
+        pull = pull * (turns["kind"] >= OPPOSED) * (self._typical[self._approach] > 0)
         self._share = pull / np.maximum(self._by_approach(pull), 1e-9)
 
         size = len(limits.shortest)
@@ -62,7 +62,7 @@ class CityTiming:
         cycle = np.clip(np.where(shares, common, wanted.round()), limits.shortest, limits.longest)
 
         held = limits._replace(shortest=cycle, longest=cycle)
-        timing = keyable(costs.timing._replace(green=self._splits(costs, held)), held)
+        timing = rounded(costs.timing._replace(green=self._splits(costs, held)), held)
         return timing, np.flatnonzero(shares)
 
     def _splits(self, costs: NetworkCosts, held: Limits) -> Floats:
@@ -94,8 +94,8 @@ def progression(costs: NetworkCosts, signals: Ints) -> Floats:
     is_fixed = np.isfinite(timing.offset)
     is_fixed[signals], timing.offset[signals] = False, 0
     probe.retime(timing, settled=False)
-    flow, feeders = probe.junctions.arcs["flow"].copy(), probe.platoons.feeders
-    distance = np.append(feeders.approaches["distance"], np.inf)[feeders.approach]
+    flow, upstream_links = probe.junctions.arcs["flow"].copy(), probe.platoons.upstream_links
+    distance = np.append(upstream_links.approaches["distance"], np.inf)[upstream_links.approach]
     flow[: probe.first_link] *= 1 + (_SHORT_BLOCK / np.maximum(distance, 25)) ** 2
     weights = Objective().weights(probe, {0: flow})
     streets = Streets.of(probe, weights, _GRAIN, even=True)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.levers.confirmation import NO_TIME, Confirmation, Verdict, resolved
-from geotraffic.levers.lever import Brief, Proposal
+from geotraffic.levers.lever import Proposal, SearchOptions
 from geotraffic.levers.other_peak import during, in_other_peak, with_harm
 from geotraffic.model.errors import InputError
 from geotraffic.model.study import Study
@@ -15,33 +15,37 @@ from geotraffic.planning.assignment import solved
 from geotraffic.planning.undoing import undone
 
 
-def vetted(proposal: Proposal, today: Study, brief: Brief) -> Proposal:
+def vetted(proposal: Proposal, today: Study, options: SearchOptions) -> Proposal:
     """The proposal, less the changes that are only leads.
 
     A meter is switched off outside its peak, so only a lane is tested in the other one.
     """
     settings, changes = today.settings, proposal.changes
-    if not len(changes) or brief.stop.asked or not (settings.confirm_gains or settings.both_peaks):
+    if (
+        not len(changes)
+        or options.stop.asked
+        or not (settings.confirm_gains or settings.both_peaks)
+    ):
         return proposal
-    study, plan = solved(proposal.study, brief.gap)
-    tests = Confirmation(plan, lambda own: own.total(brief.objective), brief)
-    other = in_other_peak(plan, brief) if (changes["lever"] == "reserved").any() else None
+    study, plan = solved(proposal.study, options.gap)
+    tests = Confirmation(plan, lambda own: own.total(options.objective), options)
+    other = in_other_peak(plan, options) if (changes["lever"] == "reserved").any() else None
 
     def verdict_on(change: pd.Series) -> Verdict:
-        if brief.seconds_left() <= 0:
+        if options.seconds_left() <= 0:
             return Verdict(NO_TIME)
         try:
-            without = solved(undone(study, today, change), brief.gap)[1]
+            without = solved(undone(study, today, change), options.gap)[1]
         except InputError:  # another change rests on it
             return Verdict()
         verdict = tests.by_size(without.person_hours - plan.person_hours)
         verdict = verdict if verdict.why else tests.verdict(without)
         if verdict.why or other is None or change["lever"] != "reserved":
             return verdict
-        later = resolved(_timed_as(without, other), other, brief.gap)
-        gain = later.total(brief.objective) - other.total(brief.objective)
+        later = resolved(_timed_as(without, other), other, options.gap)
+        gain = later.total(options.objective) - other.total(options.objective)
         hours = later.person_hours - other.person_hours
-        return with_harm(verdict, other, brief, gain=gain, hours=hours, is_signed=True)
+        return with_harm(verdict, other, options, gain=gain, hours=hours, is_signed=True)
 
     order = changes["hours_saved"].sort_values(ascending=False, kind="stable").index
     verdicts = pd.DataFrame([verdict_on(changes.loc[row]) for row in order], order).sort_index()

@@ -10,7 +10,7 @@ from geotraffic.equilibrium.results import link_volumes
 from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.equilibrium.threads import in_parallel
 from geotraffic.levers.evaluator import REPORTING, decides, simulated
-from geotraffic.levers.lever import Brief
+from geotraffic.levers.lever import SearchOptions
 from geotraffic.levers.workers import Workers
 from geotraffic.model import progress
 from geotraffic.model.arrays import Floats
@@ -49,9 +49,9 @@ def plausible_demand(side: Solved, seed: int) -> pd.DataFrame:
     return side[0].demand.assign(volume=side[0].demand["volume"] * plausible_growth(*side, seed))
 
 
-def gain_range(before: Solved, after: Solved, brief: Brief) -> dict[str, Any]:
+def gain_range(before: Solved, after: Solved, options: SearchOptions) -> dict[str, Any]:
     """Today's and the plan's person-hours by draw, in the model that judged the plan."""
-    is_simulated = decides(before[1], brief)
+    is_simulated = decides(before[1], options)
 
     def hours(side: Solved, growth: Floats, seed: int) -> float:
         demand = side[0].demand.assign(volume=side[0].demand["volume"] * growth)
@@ -67,7 +67,7 @@ def gain_range(before: Solved, after: Solved, brief: Brief) -> dict[str, Any]:
 
     found: list[tuple[float, float, float]] = []
     with progress.task("Testing at plausible demands") as update:
-        while len(found) < (_MOST_DRAWS if brief.seconds_left() > 0 else _FEWEST_DRAWS):
+        while len(found) < (_MOST_DRAWS if options.seconds_left() > 0 else _FEWEST_DRAWS):
             found += in_parallel(drawn, range(len(found), len(found) + _FEWEST_DRAWS))
             update(len(found) / _MOST_DRAWS, f"demand {len(found)}")
     trips, today, planned = map(list, zip(*found, strict=True))

@@ -9,7 +9,7 @@ from geotraffic.equilibrium.system_optimum import SystemOptimum
 from geotraffic.equilibrium.totals import totals
 from geotraffic.equilibrium.warm_start import start_from
 from geotraffic.levers.hybrid import is_small
-from geotraffic.levers.lever import Brief
+from geotraffic.levers.lever import SearchOptions
 from geotraffic.model.uses import USES
 from geotraffic.planning.assignment import Solved
 
@@ -26,18 +26,18 @@ _KEPT = (
 _NOTICED = 1.0  # seconds on a trip
 
 
-def four_ways(before: Solved, after: Solved, brief: Brief) -> dict[str, dict[str, Any]]:
+def four_ways(before: Solved, after: Solved, options: SearchOptions) -> dict[str, dict[str, Any]]:
     """Today; the best routes on today's roads; the plan with today's modes; and in the end."""
     today, plan = before[1], after[1]
-    best = SystemOptimum(today, brief.objective)
+    best = SystemOptimum(today, options.objective)
     for _ in range(_SMALL_ROUNDS if is_small(today) else _ROUNDS):
-        if best.solve(max(_OPTIMUM_GAP, brief.gap), _SWEEPS) or brief.seconds_left() <= 0:
+        if best.solve(max(_OPTIMUM_GAP, options.gap), _SWEEPS) or options.seconds_left() <= 0:
             break
     opening = plan
     if today.modes and plan is not today:
         opening = Equilibrium(plan.network, plan.costs.timing)
         start_from(plan, opening, today.pairs, today.modes.fixed())
-        opening.solve(brief.gap)
+        opening.solve(options.gap)
     cases = {
         "today": before,
         "best": (before[0], best),
@@ -45,7 +45,7 @@ def four_ways(before: Solved, after: Solved, brief: Brief) -> dict[str, dict[str
         "eventual": after,
     }
     return {
-        name: {key: value for key, value in totals(*solved, brief.gap).items() if key in _KEPT}
+        name: {key: value for key, value in totals(*solved, options.gap).items() if key in _KEPT}
         for name, solved in cases.items()
     }
 

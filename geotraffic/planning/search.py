@@ -13,7 +13,7 @@ from geotraffic.junctions.ramps import with_ramps
 from geotraffic.levers import LEVERS, STEPS, stopwatch
 from geotraffic.levers.design.detours import residential_volumes
 from geotraffic.levers.evaluator import DECIDING, decides, simulated
-from geotraffic.levers.lever import Brief, Proposal, Rows, least_saving, no_changes
+from geotraffic.levers.lever import Proposal, Rows, SearchOptions, least_saving, no_changes
 from geotraffic.model.errors import InputError
 from geotraffic.model.study import Study, unchecked
 from geotraffic.planning.appraisal import appraised
@@ -70,11 +70,11 @@ def levers_that_apply(study: Study) -> list[str]:
 class _Search:
     """The plan so far. A step's changes stay only if a solve from nothing confirms the gain."""
 
-    def __init__(self, study: Study, brief: Brief) -> None:
+    def __init__(self, study: Study, options: SearchOptions) -> None:
         began = stopwatch.now()
-        self.before = self.after = solved(study, brief.gap, reassume=True)
+        self.before = self.after = solved(study, options.gap, reassume=True)
         self._confirming = stopwatch.now() - began  # about as long as a step's last solve takes
-        self.changes, self.saved = no_changes(self.before[0]), dict.fromkeys(brief.levers, 0.0)
+        self.changes, self.saved = no_changes(self.before[0]), dict.fromkeys(options.levers, 0.0)
         self.findings: dict[str, Any] = {}
         self.refused: list[str] = []
         """The levers of which some changes did worse in the simulation."""
@@ -86,70 +86,74 @@ class _Search:
         is_rough = is_uncertain(self.before[0]) and self.before[1].pairs
         self._draw = cache(partial(plausible_demand, self.before)) if is_rough else None
 
-    def take(self, name: str, brief: Brief, share: float) -> None:
+    def take(self, name: str, options: SearchOptions, share: float) -> None:
         """Run one step for a share of the time that is left."""
-        (study, today), seconds = self.after, share * brief.seconds_left()
-        brief = brief.lasting(max(seconds - self._confirming, seconds / 2))
-        brief = replace(brief, checkpoint=brief.checkpoint.about(name + "+" * brief.revisit, study))
+        (study, today), seconds = self.after, share * options.seconds_left()
+        options = options.lasting(max(seconds - self._confirming, seconds / 2))
+        options = replace(
+            options, checkpoint=options.checkpoint.about(name + "+" * options.revisit, study)
+        )
         self.outdated.discard(name)
-        brief = replace(brief, plausible_demand=self._draw)
+        options = replace(options, plausible_demand=self._draw)
         if name == "design":
             self.undesigned = self.undesigned or self.after
-            brief = replace(brief, residential=residential_volumes(self.undesigned[1]))
-        if brief.revisit:
-            brief = replace(brief, settled=self._settled())
-        limited = self._limited(study) if brief.revisit else study
+            options = replace(options, residential=residential_volumes(self.undesigned[1]))
+        if options.revisit:
+            options = replace(options, settled=self._settled())
+        limited = self._limited(study) if options.revisit else study
         if name == "corridor":
-            proposal = STEPS[name].search(limited, today, brief.share(1 - _VETTING))
-            proposal = vetted(proposal, study, brief)
+            proposal = STEPS[name].search(limited, today, options.share(1 - _VETTING))
+            proposal = vetted(proposal, study, options)
         else:
-            proposal = STEPS[name].search(limited, today, brief)
+            proposal = STEPS[name].search(limited, today, options)
         self.leads = with_leads(self.leads, proposal.leads)
         first = self.findings.setdefault(name, proposal.findings)
-        if brief.revisit:
+        if options.revisit:
             earlier = dict(first)
             first |= proposal.findings | first | {"revisited": True}
             for total in {"trials", "untested", "diverted_street_km"} & proposal.findings.keys():
                 first[total] = earlier.get(total, 0) + proposal.findings[total]
         if not len(proposal.changes):
             return
-        changed, fresh = solved(unchecked(proposal.study, settings=study.settings), brief.gap)
-        gain = today.total(brief.objective) - fresh.total(brief.objective) - proposal.outlay
-        if proposal.imposed or self._stands(proposal, fresh, gain, brief):
+        changed, fresh = solved(unchecked(proposal.study, settings=study.settings), options.gap)
+        gain = today.total(options.objective) - fresh.total(options.objective) - proposal.outlay
+        if proposal.imposed or self._stands(proposal, fresh, gain, options):
             shares = proposal.shares or {name: 1.0}
             for lever, part in shares.items():
                 hours = today.person_hours - fresh.person_hours
                 self.saved[lever] += hours * part / sum(shares.values())
             self.after, self.changes = (changed, fresh), with_more(self.changes, proposal.changes)
-            if not brief.revisit or gain > least_saving(today, brief):
+            if not options.revisit or gain > least_saving(today, options):
                 self.outdated |= self.findings.keys() - {name}
         elif name in ("design", "corridor"):
             streets = proposal.changes[proposal.changes["lever"] != "signals"]
             self.leads = with_leads(self.leads, streets.assign(why=_REFUSED))
 
-    def _stands(self, proposal: Proposal, fresh: Equilibrium, gain: float, brief: Brief) -> bool:
+    def _stands(
+        self, proposal: Proposal, fresh: Equilibrium, gain: float, options: SearchOptions
+    ) -> bool:
         """A step must gain in the model that made it, and must not lose in the simulation.
 
         There a change of mode, or the cost of a change, cannot be weighed.
         """
         if not proposal.tuned and (gain <= 0 or fresh.modes or proposal.outlay):
             return gain > 0
-        if not decides(fresh, brief):
+        if not decides(fresh, options):
             return True
         today, hours = (
-            simulated(own, DECIDING, brief.workers).hours for own in (self.before[1], fresh)
+            simulated(own, DECIDING, options.workers).hours for own in (self.before[1], fresh)
         )
         so_far = today
         if self.after is not self.before:
-            so_far = simulated(self.after[1], DECIDING, brief.workers).hours
+            so_far = simulated(self.after[1], DECIDING, options.workers).hours
         noise = 0 if proposal.tuned else _DOUBT * (so_far - hours).std(ddof=1) / len(hours) ** 0.5
         stands = hours.mean() < min(today.mean(), so_far.mean() + noise)
         self.refused += [] if stands else proposal.changes["lever"].unique().tolist()
         return bool(stands)
 
-    def has_time(self, brief: Brief) -> bool:
+    def has_time(self, options: SearchOptions) -> bool:
         """Whether a further search could get anywhere."""
-        return brief.seconds_left() > _FEWEST_SOLVES * self._confirming
+        return options.seconds_left() > _FEWEST_SOLVES * self._confirming
 
     def _settled(self) -> Rows:
         """Timings and capacities may be tuned again, but a choice for a place stands.
@@ -175,19 +179,19 @@ class _Search:
         return unchecked(study, settings=settings.updated(limits))
 
 
-def search(study: Study, brief: Brief, *, stress_test: bool = False) -> Outcome:
+def search(study: Study, options: SearchOptions, *, stress_test: bool = False) -> Outcome:
     """Take each step in turn; then again those that others have outdated, signals last."""
-    steps = {name: step for name, step in STEPS.items() if set(step.levers) & set(brief.levers)}
+    steps = {name: step for name, step in STEPS.items() if set(step.levers) & set(options.levers)}
     for step in steps.values():
         step.check(study)
-    study = with_people(study) if "reserved" in brief.levers else study
-    study = with_ramps(study) if "ramps" in brief.levers else study
-    searching = brief.share(1 - _TESTING * (stress_test or is_uncertain(study)))
-    plan = _Search(study, brief)
+    study = with_people(study) if "reserved" in options.levers else study
+    study = with_ramps(study) if "ramps" in options.levers else study
+    searching = options.share(1 - _TESTING * (stress_test or is_uncertain(study)))
+    plan = _Search(study, options)
 
     # A policy's plan is imposed, and a lever that was only implied is not the user's concern.
-    again = [name for name, step in steps.items() if not set(step.levers) <= set(brief.implied)]
-    again = [name for name in again if name != "signals" or brief.signal_method == "hybrid"]
+    again = [name for name, step in steps.items() if not set(step.levers) <= set(options.implied)]
+    again = [name for name in again if name != "signals" or options.signal_method == "hybrid"]
     efforts = [step.effort for step in steps.values()] + [_REVISITING] * (len(again) > 1)
     for done, name in enumerate(steps):
         share = efforts[done] / sum(efforts[done:])
@@ -199,22 +203,24 @@ def search(study: Study, brief: Brief, *, stress_test: bool = False) -> Outcome:
                 plan.take(name, replace(searching, revisit=revisit), 1 / len(waiting))
 
     before, after, findings = plan.before, plan.after, plan.findings
-    finished = not brief.stop.asked and all(own.get("finished", True) for own in findings.values())
+    finished = not options.stop.asked and all(
+        own.get("finished", True) for own in findings.values()
+    )
     changes = ranked(plan.changes, plan.saved.get("signals", 0.0))
-    if decides(before[1], brief):
-        findings["simulation"] = simulated_gain(before[1], after[1], plan.refused, brief.workers)
+    if decides(before[1], options):
+        findings["simulation"] = simulated_gain(before[1], after[1], plan.refused, options.workers)
     if len(changes):
         findings["winners"] = winners(before[1], after[1])
-    if len(changes) and is_uncertain(before[0]) and before[1].pairs and not brief.stop.asked:
+    if len(changes) and is_uncertain(before[0]) and before[1].pairs and not options.stop.asked:
         findings["plausible_demands"] = gain_range(
-            before, after, brief.share(1 - 0.5 * stress_test)
+            before, after, options.share(1 - 0.5 * stress_test)
         )
     corridor = {"ramps", "reserved"}
-    if before[1].modes or corridor & set(changes["lever"] if stress_test else brief.levers):
-        findings["four_ways"] = four_ways(before, after, brief.share(0.2 if stress_test else 1))
-    if stress_test and len(changes) and before[1].pairs and not brief.stop.asked:
+    if before[1].modes or corridor & set(changes["lever"] if stress_test else options.levers):
+        findings["four_ways"] = four_ways(before, after, options.share(0.2 if stress_test else 1))
+    if stress_test and len(changes) and before[1].pairs and not options.stop.asked:
         changes, findings["stress_test"] = stress_tested(
-            before, after, changes, brief, (plan.undesigned or before)[0]
+            before, after, changes, options, (plan.undesigned or before)[0]
         )
     changes, findings["appraisal"] = appraised(before, after, changes, findings)
     changes = changes.drop(columns=["_links", "_movements"], errors="ignore")

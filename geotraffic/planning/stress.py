@@ -10,7 +10,7 @@ import numpy as np
 
 from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.equilibrium.threads import in_parallel
-from geotraffic.levers.lever import Brief, least_saving
+from geotraffic.levers.lever import SearchOptions, least_saving
 from geotraffic.model import progress
 from geotraffic.model.errors import InputError
 from geotraffic.model.outputs import TEST_PERCENTS
@@ -25,7 +25,11 @@ _BATCH = 2  # changes between two looks at the clock
 
 
 def stress_tested(
-    before: Solved, after: Solved, changes: gpd.GeoDataFrame, brief: Brief, undesigned: Study
+    before: Solved,
+    after: Solved,
+    changes: gpd.GeoDataFrame,
+    options: SearchOptions,
+    undesigned: Study,
 ) -> tuple[gpd.GeoDataFrame, dict[str, Any]]:
     """The changes with what they save at each demand, and the totals there.
 
@@ -34,7 +38,7 @@ def stress_tested(
     """
 
     def at(
-        job: tuple[Study, Equilibrium, int], gap: float = brief.gap, sweeps: int = _SWEEPS
+        job: tuple[Study, Equilibrium, int], gap: float = options.gap, sweeps: int = _SWEEPS
     ) -> Equilibrium:
         study, near, percent = job
         demand = study.demand.assign(volume=study.demand["volume"] * percent / 100)
@@ -45,13 +49,13 @@ def stress_tested(
         row, plan = changes.iloc[job[0]], plans[job[1]]
         try:
             study = undone(after[0], undesigned if row["lever"] == "turns" else before[0], row)
-            other = at((study, plan, job[1]), _LOOSER * brief.gap, _UNDO_SWEEPS)
+            other = at((study, plan, job[1]), _LOOSER * options.gap, _UNDO_SWEEPS)
         except InputError:  # a later change rests on it
             return np.nan, np.nan
         if max(other.gaps[-1], plan.gaps[-1]) > _LOOSEST:
             return np.nan, np.nan
-        return other.person_hours - plan.person_hours, other.total(brief.objective) - plan.total(
-            brief.objective
+        return other.person_hours - plan.person_hours, other.total(options.objective) - plan.total(
+            options.objective
         )
 
     is_signal = (changes["lever"] == "signals").to_numpy()
@@ -65,7 +69,7 @@ def stress_tested(
             dict(zip(TEST_PERCENTS, own, strict=True)) for own in (solutions[:2], solutions[2:])
         )
         for first in range(0, len(tests), _BATCH):
-            if brief.seconds_left() > 0 or not first:
+            if options.seconds_left() > 0 or not first:
                 rows = tests[first : first + _BATCH]
                 found = in_parallel(
                     undoing, [(row, percent) for row in rows for percent in TEST_PERCENTS]
@@ -73,7 +77,7 @@ def stress_tested(
                 saved[rows] = np.reshape(found, (len(rows), -1, 2))
                 update(first / len(tests), f"change {first + 1}")
     saved[is_signal] = saved[tests[0]]
-    noise = [_NOISE * least_saving(plan, brief) for plan in plans.values()]
+    noise = [_NOISE * least_saving(plan, options) for plan in plans.values()]
     labels = np.array([f"{percent}%" for percent in TEST_PERCENTS])
     harm = [" and ".join(labels[own]) for own in saved[:, :, 1] < np.negative(noise)]
     hours = np.where(is_signal[:, None], np.nan, saved[:, :, 0])

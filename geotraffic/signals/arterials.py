@@ -13,7 +13,7 @@ from geotraffic.junctions.streets import follow_streets
 from geotraffic.model.arrays import Flags, Floats, Ints
 from geotraffic.model.errors import InputError
 from geotraffic.model.study import Study
-from geotraffic.signals.timing import Timing, cycles, in_step
+from geotraffic.signals.timing import Timing, are_coordinated, cycles
 from geotraffic.signals.windows import turn_windows
 
 _SHOWN = 6
@@ -99,7 +99,7 @@ def find_corridors(study: Study, layout: Layout, flow: Floats, timing: Timing) -
 
 def coordinated_parts(timing: Timing, run: Run) -> list[Run]:
     """The stretches of a run in which each signal is coordinated with the next."""
-    linked = [in_step(timing, *pair) for pair in pairwise(run.junctions.tolist())]
+    linked = [are_coordinated(timing, *pair) for pair in pairwise(run.junctions.tolist())]
     return [run.part(first, end + 1) for first, end in _spells(np.array(linked, dtype=bool))]
 
 
@@ -116,8 +116,8 @@ class _Streets:
     def __init__(self, study: Study, layout: Layout, flow: Floats) -> None:
         self._layout, self._flow, self._speed = layout, flow, study.settings.platoon_speed
         self.onward = follow_streets(study, layout, flow)
-        self._junction = layout.feeders.approaches["junction"]
-        self._names = study.links["name"].to_numpy()[layout.feeders.approaches["link"]]
+        self._junction = layout.upstream_links.approaches["junction"]
+        self._names = study.links["name"].to_numpy()[layout.upstream_links.approaches["link"]]
         self._leaving = np.flatnonzero(self.onward.approach >= 0)
         ends = self._junction[self._leaving], self._junction[self.onward.approach[self._leaving]]
         self._pairs = list(zip(ends[0].tolist(), ends[1].tolist(), strict=True))
@@ -128,11 +128,11 @@ class _Streets:
 
         An unnamed one does if it keeps its name, or brings the next signal enough of its traffic.
         """
-        feeders, (through, ahead, _, _) = self._layout.feeders, self.onward
+        upstream_links, (through, ahead, _, _) = self._layout.upstream_links, self.onward
         if named:
             return (ahead >= 0) & np.isin(self._names[ahead], named)
-        turns = np.flatnonzero(feeders.row >= 0)
-        arriving = np.bincount(feeders.approach[turns], self._flow[turns], len(ahead))
+        turns = np.flatnonzero(upstream_links.row >= 0)
+        arriving = np.bincount(upstream_links.approach[turns], self._flow[turns], len(ahead))
         keeps_name = (self._names == self._names[ahead]) & (self._names != "")
         carried_on = self._flow[through] >= _CARRIED_ON * arriving[ahead]
         return np.asarray((ahead >= 0) & (keeps_name | carried_on))
@@ -140,7 +140,7 @@ class _Streets:
     def coordinated(self, timing: Timing) -> Flags:
         """By approach: whether its signal is coordinated with the next."""
         flags = np.zeros(len(self._junction), dtype=bool)
-        flags[self._leaving] = [in_step(timing, *pair) for pair in self._pairs]
+        flags[self._leaving] = [are_coordinated(timing, *pair) for pair in self._pairs]
         return flags
 
     def arterials(self, joined: Flags, longest: int = _LONGEST_DRAWN) -> list[Arterial]:
@@ -221,7 +221,7 @@ def bands(timing: Timing, run: Run) -> list[tuple[float, float]]:
 
     Each is a start on the common clock and a length. There are none unless all are coordinated.
     """
-    linked = all(in_step(timing, *pair) for pair in pairwise(run.junctions.tolist()))
+    linked = all(are_coordinated(timing, *pair) for pair in pairwise(run.junctions.tolist()))
     return _clear_spells(_greens(timing, run)) if linked else []
 
 

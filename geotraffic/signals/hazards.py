@@ -10,7 +10,7 @@ import numpy as np
 
 from geotraffic.junctions.conflicts import Conflicts
 from geotraffic.junctions.layout import Layout
-from geotraffic.junctions.turns import FAR, THRU
+from geotraffic.junctions.turns import OPPOSED, THRU
 from geotraffic.model.arrays import Flags, Floats, Ints, Records, kernel, lean_kernel
 from geotraffic.signals.timing import Timing, cycle_of, cycles, is_phased, stage_junctions
 from geotraffic.signals.windows import SHOWN, programme
@@ -89,12 +89,14 @@ def _find(
         for t in range(start[junction], start[junction + 1]):
             own = 0 if turns[t].bypass else timing.protected[t] | timing.permitted[t]
             used, through = used | own, through | own * (turns[t].kind == THRU)
-            turning |= timing.protected[t] * (turns[t].kind <= FAR)
+            turning |= timing.protected[t] * (turns[t].kind <= OPPOSED)
             for c in range(conflicts.start[t], conflicts.start[t + 1]):
                 rival = conflicts.rival[c]
                 theirs = timing.protected[rival] | timing.permitted[rival]
                 waits = (
-                    turns[t].kind <= FAR and turns[rival].kind == THRU and conflicts.share[c] > 0
+                    turns[t].kind <= OPPOSED
+                    and turns[rival].kind == THRU
+                    and conflicts.share[c] > 0
                 )
                 for one in range(end - first):
                     if waits and (own & timing.permitted[t]) >> one & 1:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from geotraffic.junctions.layout import Layout
-from geotraffic.junctions.turns import FAR, THRU
+from geotraffic.junctions.turns import OPPOSED, THRU
 from geotraffic.model.arrays import Ints
 from geotraffic.model.errors import InputError
 from geotraffic.model.geometry import turn_angle
@@ -31,7 +31,7 @@ def serve_new_turns(study: Study, layout: Layout, timing: Timing) -> Ints:
             oncoming = (
                 np.abs(turn_angle(turns["entry_angle"][rivals], turns["entry_angle"][turn])) > 2
             )
-            oncoming &= turns["kind"][turn] <= FAR
+            oncoming &= turns["kind"][turn] <= OPPOSED
             stages &= ~np.bitwise_or.reduce(green[rivals[~oncoming]])
             disputed = np.bitwise_or.reduce(green[rivals[oncoming]])
             timing.protected[turn], timing.permitted[turn] = stages & ~disputed, stages & disputed

@@ -8,7 +8,7 @@ import numpy as np
 
 from geotraffic.junctions.crosswalks import Crosswalks
 from geotraffic.junctions.layout import Layout
-from geotraffic.junctions.turns import FAR, NEAR, THRU
+from geotraffic.junctions.turns import KERBSIDE, OPPOSED, THRU
 from geotraffic.model.arrays import Flags, Floats, Ints, Records
 from geotraffic.model.settings import Settings
 from geotraffic.signals.timing import PRETIMED, Timing, cycles, stage_junctions
@@ -94,12 +94,12 @@ def _crossing_stages(crosswalks: Crosswalks, turns: Records, timing: Timing) -> 
             np.bincount(leg, flags & green, len(at)) > 0
             for leg, flags in (
                 (exit_, kind == THRU),
-                (exit_, kind == NEAR),
-                (entry, kind == NEAR),
-                (exit_, (kind == FAR) & (timing.protected[own] >> place & 1 > 0)),
+                (exit_, kind == KERBSIDE),
+                (entry, kind == KERBSIDE),
+                (exit_, (kind == OPPOSED) & (timing.protected[own] >> place & 1 > 0)),
             )
         )
-        crossing |= np.bincount(entry, green & (kind != NEAR), len(at)) > 0
+        crossing |= np.bincount(entry, green & (kind != KERBSIDE), len(at)) > 0
         moving = np.bincount(at[entry], green, len(timing.offset))[at]
         ahead = np.bincount(at[entry], green & (kind == THRU), len(timing.offset))[at] > 0
         stage = np.minimum(timing.start[at] + place, len(timing.green) - 1)

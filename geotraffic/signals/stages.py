@@ -10,7 +10,7 @@ import numpy as np
 from geotraffic.junctions.crosswalks import SAME_LEG
 from geotraffic.junctions.lanes import lane_count
 from geotraffic.junctions.layout import Layout
-from geotraffic.junctions.turns import FAR, NEAR, THRU
+from geotraffic.junctions.turns import KERBSIDE, OPPOSED, THRU
 from geotraffic.model.arrays import Flags, Floats
 from geotraffic.model.facilities import facility_values
 from geotraffic.model.geometry import turn_angle
@@ -121,7 +121,8 @@ class Signal:
         """Whether all that two approaches dispute are far turns across oncoming traffic."""
         theirs = self._turns_of([other])
         return all(
-            self._apart(one, other) >= _OPPOSED and min(self._kind[turn], self._kind[rival]) <= FAR
+            self._apart(one, other) >= _OPPOSED
+            and min(self._kind[turn], self._kind[rival]) <= OPPOSED
             for turn in self._turns_of([one])
             for rival in self._meets[turn] & theirs
         )
@@ -163,7 +164,7 @@ class Signal:
         if len(approaches) == 1:
             return [self._turns_of(approaches), green]
         turning = set().union(*(self._own_lanes(turn) for turn in heavy))
-        if not self._clash({turn for turn in turning if self._kind[turn] >= FAR}):
+        if not self._clash({turn for turn in turning if self._kind[turn] >= OPPOSED}):
             return [turning, green]
         # Turners share lanes with traffic going ahead, so each approach runs alone.
         return [self._turns_of([approach]) for approach in group]
@@ -172,7 +173,7 @@ class Signal:
         """Near turns with lanes of their own that can run beside the stage's traffic."""
         extra: set[int] = set()
         for turn, kind in enumerate(self._kind):
-            alone = kind == NEAR and self._own_lanes(turn) == {turn}
+            alone = kind == KERBSIDE and self._own_lanes(turn) == {turn}
             if alone and not self._meets[turn] & (green | extra):
                 extra.add(turn)
         return extra
@@ -232,7 +233,7 @@ class Signal:
             stage
             for stage, green in enumerate(plan)
             if not any(
-                self._kind[turn] != NEAR
+                self._kind[turn] != KERBSIDE
                 if self._approach[turn] in leg.approaches
                 else self._kind[turn] == THRU and self._exit[turn] in leg.exits
                 for turn in green

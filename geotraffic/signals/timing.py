@@ -166,7 +166,7 @@ def cycle_of(timing: Timing, junction: int) -> float:
 
 
 @lean_kernel
-def in_step(timing: Timing, one: int, other: int) -> bool:
+def are_coordinated(timing: Timing, one: int, other: int) -> bool:
     """Whether two signals have offsets, and equal cycles or one of half the other. -1 is none."""
     if one < 0 or np.isnan(timing.offset[one] + timing.offset[other]):
         return False

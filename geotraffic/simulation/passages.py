@@ -9,12 +9,12 @@ from geotraffic.equilibrium.network import Network
 from geotraffic.junctions.lanes import MAX_LANES
 from geotraffic.junctions.turns import (
     ALL_STOP,
-    FAR,
     FREE,
     FREE_BYPASS,
+    KERBSIDE,
     MAJOR,
     MERGE,
-    NEAR,
+    OPPOSED,
     ROUNDABOUT,
     SIGNAL,
     STOP,
@@ -31,7 +31,7 @@ from geotraffic.signals.windows import ending_clearances
 from geotraffic.simulation.roads import Car, Links, link_segments, with_lanes
 from geotraffic.simulation.state import PASSAGE, RIVAL, SEGMENT, WITHIN, Roads
 
-_TURNING = {UTURN: 4.0, FAR: 7.0, THRU: np.inf, NEAR: 5.5}  # m/s
+_TURNING = {UTURN: 4.0, OPPOSED: 7.0, THRU: np.inf, KERBSIDE: 5.5}  # m/s
 _START_UP = 2.0  # seconds
 _LOOKING = 6.0  # m/s, at a give-way line
 # Critical gaps and follow-up times in seconds, beside the HCM's for two-way stops.
@@ -74,7 +74,7 @@ def laid_out(network: Network, timing: Timing, car: Car, spacing: float) -> Plan
     moves = _Movements(network, links, is_open[first], keys)
     own = moves.passages(timing, car)
     rivals = moves.rivals(timing, own)
-    is_opposed = (moves.turns["kind"] <= FAR) & (own["permitted"] > 0)
+    is_opposed = (moves.turns["kind"] <= OPPOSED) & (own["permitted"] > 0)
     room = moves.waiting_room(own)
     waits = np.flatnonzero(is_opposed & np.array([*map(bool, rivals)], bool) & (room >= _CAR))
     bays, beyond = _bays(own, waits, room[waits], segments)
@@ -187,7 +187,7 @@ class _Movements:
         """The metres within the junction in which each can wait for a gap, clear of its lane."""
         others = np.zeros((len(self._links.segments), MAX_LANES), np.int64)
         uses = own["lanes"][:, None] >> np.arange(MAX_LANES) & 1
-        np.add.at(others, own["segment"], uses * (self.turns["kind"] > FAR)[:, None])
+        np.add.at(others, own["segment"], uses * (self.turns["kind"] > OPPOSED)[:, None])
         is_shared = (others[own["segment"]] * uses).any(axis=1)
         return np.where(self._is_given, self.length - _ACROSS, _BAY * ~is_shared)
 
@@ -220,7 +220,7 @@ class _Movements:
         """By movement: the critical gap and the follow-up time of a real driver."""
         turns = self.turns
         control, kind = turns["control"], turns["kind"]
-        minor = np.array([4, 4, 3, 1])[np.where(turns["bypass"] > 0, NEAR, kind)]
+        minor = np.array([4, 4, 3, 1])[np.where(turns["bypass"] > 0, KERBSIDE, kind)]
         gaps = GAPS[np.where(control == MAJOR, np.where(kind == UTURN, 2, 0), minor), 0].copy()
         gaps[control == SIGNAL] = _OPPOSED
         gaps[(control == SIGNAL) & turns["on_red"]] = _ON_RED
@@ -274,7 +274,8 @@ class _Movements:
                     )
                     for n in by_turn.get(rival, ())
                     # The HCM also counts half of those who turn off before a minor road.
-                    if share >= 1 or (share > 0 and (kinds[n] != NEAR or exits[n] == exits[number]))
+                    if share >= 1
+                    or (share > 0 and (kinds[n] != KERBSIDE or exits[n] == exits[number]))
                 ]
             if own["signalled"][number] and not own["on_red"][number]:
                 first, permitted = (
@@ -298,7 +299,7 @@ def _lost(speed: Floats, slowest: Floats, rate: float) -> Floats:
 def _take_turns(turn: Records, others: Records) -> Flags:
     """At an all-way stop: the turns of other approaches, but for facing ones that pass by."""
     facing = np.cos(others["entry_angle"] - turn["entry_angle"]) < -0.7
-    passes = facing & ((others["kind"] > FAR) == (turn["kind"] > FAR))
+    passes = facing & ((others["kind"] > OPPOSED) == (turn["kind"] > OPPOSED))
     return np.asarray((others["approach"] != turn["approach"]) & ~passes)
 
 
@@ -323,7 +324,7 @@ def _bays(own: Records, waits: Ints, room: Floats, segments: Records) -> tuple[R
     bays["lane_count"] = np.bitwise_count(beyond["lanes"])
     bays["storage"] = room
     bays["time"] = np.clip(_BAY_SHARE * beyond["time"], 0.1, 0.5 * beyond["headway"])
-    bays["speed"], bays["wave_time"] = _TURNING[FAR], 0.4 * beyond["headway"]
+    bays["speed"], bays["wave_time"] = _TURNING[OPPOSED], 0.4 * beyond["headway"]
     beyond["time"] = np.maximum(beyond["time"] - bays["time"], 0)
     beyond["lanes"], beyond["braking"], beyond["on_red"] = 0, 0, True
     beyond["spill"] *= 1 - _BAY_SHARE

@@ -6,7 +6,7 @@ import pandas as pd
 from geotraffic.importers.gmns.folder import Folder
 from geotraffic.importers.tables.table import Table
 from geotraffic.junctions.lanes import read_arrows
-from geotraffic.junctions.turns import FAR, NEAR, THRU
+from geotraffic.junctions.turns import KERBSIDE, OPPOSED, THRU
 from geotraffic.model.arrays import Flags
 from geotraffic.model.study import Study
 from geotraffic.model.tables import rows_of
@@ -37,7 +37,7 @@ def with_pockets(study: Study, folder: Folder, metres: float) -> Study:
     approach = rows_of(movements["ib_link_id"], links["link_id"])
     lengths, used = movements["pocket_length"], np.zeros(len(table), dtype=bool)
     for side, adds in _sides(folder, table, links["lanes"].to_numpy()[link]).items():
-        kind = NEAR if side == study.settings.drive_on else FAR
+        kind = KERBSIDE if side == study.settings.drive_on else OPPOSED
         own = [
             _has_own_lane(text, kind, study.settings.drive_on)
             for text in links["turn_lanes"].array[link]
@@ -53,7 +53,7 @@ def with_pockets(study: Study, folder: Folder, metres: float) -> Study:
 
 def _has_own_lane(turn_lanes: str, kind: int, drive_on: str) -> bool:
     arrows = read_arrows(turn_lanes, drive_on)
-    return bool(arrows[kind] & ~(arrows[THRU] | arrows[FAR + NEAR - kind]))
+    return bool(arrows[kind] & ~(arrows[THRU] | arrows[OPPOSED + KERBSIDE - kind]))
 
 
 def _sides(folder: Folder, table: Table, lanes: np.ndarray) -> dict[str, Flags]:

@@ -12,11 +12,11 @@ import shapely
 import geotraffic as gt
 from geotraffic.costs.objective import Objective
 from geotraffic.costs.route_bias import turn_biases
-from geotraffic.levers.design.bench import Bench, Outcome, State
+from geotraffic.levers.design.evaluator import DesignEvaluator, State, Trial
 from geotraffic.levers.design.pruning import Pruned
 from geotraffic.levers.design.sites import Approach, Street, Turn, find_sites, moved
 from geotraffic.levers.design.vetting import with_phasing_first
-from geotraffic.levers.lever import Brief
+from geotraffic.levers.lever import SearchOptions
 from geotraffic.model.topology import Topology
 from geotraffic.planning.assignment import solved
 from geotraffic.planning.undoing import undone
@@ -50,23 +50,23 @@ def avenue(places=(0, 300), sides=None, changed=None, signals="", **settings):
     return network(points, links, [("W", "E", 900), ("E", "W", 100)], None, controls, **settings)
 
 
-def bench_of(study):
+def evaluator_of(study):
     today = solved(study, 1e-5)[1]
-    return Bench(today, find_sites(today, ("turns", "lanes")), Objective(), 1e-5)
+    return DesignEvaluator(today, find_sites(today, ("turns", "lanes")), Objective(), 1e-5)
 
 
 def streets(study):
     """The two end nodes of each stretch that has a lane to move."""
-    ids, sites = study.nodes["node_id"], bench_of(study).sites
+    ids, sites = study.nodes["node_id"], evaluator_of(study).sites
     ends = ([own.nodes[0], own.nodes[-1]] for own in sites if isinstance(own, Street))
     return sorted("".join(sorted(ids[own])) for own in ends)
 
 
-def move(bench, kind, link, choice):
+def move(evaluator, kind, link, choice):
     """The change of one kind, at the site of a link, for which `choice` names the alternative."""
-    network = bench.today.network
+    network = evaluator.today.network
     row = network.study.links["link_id"].tolist().index(link)
-    for index, site in enumerate(bench.sites):
+    for index, site in enumerate(evaluator.sites):
         match site:
             case Street() if kind is Street and row in site.forward + site.backward:
                 return index, site.shifts.index(choice if row in site.forward else -choice) + 1
@@ -77,8 +77,8 @@ def move(bench, kind, link, choice):
     raise LookupError(link)
 
 
-def is_allowed(bench, *moves):
-    return np.isfinite(bench.trial((State(), moves)).total)
+def is_allowed(evaluator, *moves):
+    return np.isfinite(evaluator.trial((State(), moves)).total)
 
 
 def test_a_lane_does_not_cross_a_median():
@@ -127,7 +127,7 @@ def test_lanes_that_are_not_known_or_have_rails_stay(fault):
     changed = study.replace(**tables[fault])
     assert "01" in streets(study) and "01" not in streets(changed)
     with pytest.raises(LookupError):
-        move(bench_of(changed), Approach, "0-1", (1, 0))
+        move(evaluator_of(changed), Approach, "0-1", (1, 0))
 
 
 def track(points):
@@ -140,7 +140,10 @@ def line(route, mode="bus"):
 
 def test_no_bus_line_is_broken():
     study = avenue(signals="01", one_way=True, min_lane_length=100)
-    free, served = bench_of(study), bench_of(study.replace(transit_lines=line("W-0 0-1 1-n1")))
+    free, served = (
+        evaluator_of(study),
+        evaluator_of(study.replace(transit_lines=line("W-0 0-1 1-n1"))),
+    )
     for change in ((Turn, "0-1", "ban"), (Street, "1-0", np.inf)):
         assert move(free, *change)
         with pytest.raises((LookupError, ValueError)):
@@ -153,10 +156,10 @@ def test_the_way_round_a_gyratory_is_not_banned(side, bans):
     points = {"A": (0, 0), "B": (side, 0), "C": (side, side), "D": (0, side)}
     points |= {"W": (-200, 0), "E": (side + 200, side)}
     links = [(*ends, {}) for ends in ("AB", "BC", "CD", "DA", "WA", "CE")]
-    bench = bench_of(network(points, links, [("W", "E", 100)]))
-    assert sum(isinstance(site, Turn) for site in bench.sites) == bans
+    evaluator = evaluator_of(network(points, links, [("W", "E", 100)]))
+    assert sum(isinstance(site, Turn) for site in evaluator.sites) == bans
     named = [(a, b, {"name": "The Circus"}) for a, b, _ in links]
-    assert not bench_of(network(points, named, [("W", "E", 100)])).sites
+    assert not evaluator_of(network(points, named, [("W", "E", 100)])).sites
 
 
 def test_an_arrow_with_no_such_turn_is_left_alone():
@@ -164,33 +167,38 @@ def test_an_arrow_with_no_such_turn_is_left_alone():
         roads = {"S": {"lanes": 3, "turn_lanes": arrows}, "N": {"lanes": 3}}
         tee = junction("signal", {"SN": 500}, {"S": -90, "E": 0, "N": 90}, approach=roads)
         row = tee.links["link_id"].tolist().index("S-X")
-        return any(isinstance(own, Approach) and own.link == row for own in bench_of(tee).sites)
+        return any(isinstance(own, Approach) and own.link == row for own in evaluator_of(tee).sites)
 
     assert repaints("through|through|right") and not repaints("left|through|through;right")
 
 
 def test_every_lane_has_one_to_receive_it():
     marked = {"turn_lanes": "left;through|through;right"}
-    plain = bench_of(avenue(signals="01", min_lane_length=100))
+    plain = evaluator_of(avenue(signals="01", min_lane_length=100))
     assert is_allowed(plain, move(plain, Street, "0-1", 1))  # the lanes that end become left-only
-    bench = bench_of(avenue(signals="01", min_lane_length=100, changed={"E-1": marked}))
-    eastwards = move(bench, Street, "0-1", 1)
-    assert not is_allowed(bench, eastwards)  # two lanes from E would go ahead into one
-    assert is_allowed(bench, eastwards, move(bench, Approach, "E-1", (1, 0)))
+    evaluator = evaluator_of(avenue(signals="01", min_lane_length=100, changed={"E-1": marked}))
+    eastwards = move(evaluator, Street, "0-1", 1)
+    assert not is_allowed(evaluator, eastwards)  # two lanes from E would go ahead into one
+    assert is_allowed(evaluator, eastwards, move(evaluator, Approach, "E-1", (1, 0)))
 
 
 def test_changes_that_are_each_sound_may_not_be_so_together():
-    bench = bench_of(blocks(0, lanes=2, control="signal", max_detour=1e6))
-    ban, left_only = move(bench, Turn, "01-11", "ban"), move(bench, Approach, "01-11", (1, 0))
-    assert is_allowed(bench, ban) and is_allowed(bench, left_only)
-    assert not is_allowed(bench, left_only, ban)  # a whole lane would lead nowhere
+    evaluator = evaluator_of(blocks(0, lanes=2, control="signal", max_detour=1e6))
+    ban, left_only = (
+        move(evaluator, Turn, "01-11", "ban"),
+        move(evaluator, Approach, "01-11", (1, 0)),
+    )
+    assert is_allowed(evaluator, ban) and is_allowed(evaluator, left_only)
+    assert not is_allowed(evaluator, left_only, ban)  # a whole lane would lead nowhere
 
 
 def test_two_lanes_do_not_turn_in_gaps():
     def allowed(stages):
         wide = {arm: {"lanes": 3} for arm in "SNW"}
-        bench = bench_of(timed(junction("signal", {"SW": 500, "NS": 300}, approach=wide), stages))
-        return is_allowed(bench, move(bench, Approach, "S-X", (2, 0)))
+        evaluator = evaluator_of(
+            timed(junction("signal", {"SW": 500, "NS": 300}, approach=wide), stages)
+        )
+        return is_allowed(evaluator, move(evaluator, Approach, "S-X", (2, 0)))
 
     assert not allowed([(30, 5, "SN NS", "SW"), (20, 5, "EW", "")])
     assert allowed([(30, 5, "SN SW", ""), (20, 5, "NS", ""), (20, 5, "EW", "")])
@@ -254,13 +262,15 @@ def test_a_protected_turn_may_use_gaps_only_where_that_is_safe():
     _, change, moves = rephased(study)
     assert (change["from"], moves["permitted_stages"]["SW"]) == ("protected", "2")
     with pytest.raises(ValueError, match="not in"):
-        move(bench_of(study.replace(context=track([(-5, -99), (-5, 99)]))), Turn, "S-X", "permit")
+        move(
+            evaluator_of(study.replace(context=track([(-5, -99), (-5, 99)]))), Turn, "S-X", "permit"
+        )
     for column, value in (("free_speed", 80), ("lanes", 3)):
         risky = study.links.assign(
             **{column: study.links[column].mask(study.links["link_id"].isin(["N-X", "X-S"]), value)}
         )
         with pytest.raises((LookupError, ValueError)):
-            move(bench_of(study.replace(links=risky)), Turn, "S-X", "permit")
+            move(evaluator_of(study.replace(links=risky)), Turn, "S-X", "permit")
 
 
 @pytest.mark.parametrize(("arrow", "expected"), [(0.6, "protect"), (0.4, "ban")])
@@ -269,16 +279,18 @@ def test_phasing_that_saves_half_as_much_goes_before_a_ban(arrow, expected):
 
     def trial(job):
         state = State(moved(job[0].design, *job[1]))
-        return Outcome(costs[state.design], state, total=costs[state.design])
+        return Trial(costs[state.design], state, total=costs[state.design])
 
-    bench = SimpleNamespace(
+    evaluator = SimpleNamespace(
         sites=[Turn((0,), (0,), ("ban", "protect"))],
         trial=trial,
         anchor=lambda state: trial((state, ())),
     )
     best = Pruned(State(((0, 1),)), {}, True, {})
-    state, beaten = with_phasing_first(bench, Brief(Objective(), 1e-5, np.inf, 0), best, 1)
-    assert bench.sites[0].options[state.design[0][1] - 1] == expected
+    state, beaten = with_phasing_first(
+        evaluator, SearchOptions(Objective(), 1e-5, np.inf, 0), best, 1
+    )
+    assert evaluator.sites[0].options[state.design[0][1] - 1] == expected
     assert len(beaten) == (expected == "ban")
 
 

@@ -13,7 +13,7 @@ from geotraffic.costs.objective import Objective
 from geotraffic.levers.confirmation import NO_TIME, Confirmation
 from geotraffic.levers.design.vetting import Vetting
 from geotraffic.levers.evaluator import DECIDING, simulated
-from geotraffic.levers.lever import Brief
+from geotraffic.levers.lever import SearchOptions
 from geotraffic.levers.local_gain import LocalSimulation
 from geotraffic.levers.other_peak import other_trips
 from geotraffic.levers.workers import Workers
@@ -25,7 +25,7 @@ from support.enumeration import few_turns
 from support.freeways import freeway
 from support.studies import junction, network, timed
 
-BRIEF = Brief(Objective(), 1e-6, math.inf, 0)
+OPTIONS = SearchOptions(Objective(), 1e-6, math.inf, 0)
 
 
 def hours(study):
@@ -120,9 +120,9 @@ def test_a_ban_that_harms_the_other_peak_is_for_stated_hours(at, stated, words):
 def test_a_gain_must_hold_under_plausible_demands(volumes, why):
     """Braess's ban pays from 258 to 889 veh/h."""
     study, draws = braess(), iter(volumes)
-    brief = replace(BRIEF, plausible_demand=lambda _: study.demand.assign(volume=next(draws)))
+    options = replace(OPTIONS, plausible_demand=lambda _: study.demand.assign(volume=next(draws)))
     plan, without = (solved(own, 1e-6)[1] for own in (banned(study), study))
-    tests = Confirmation(plan, lambda own: own.total(Objective()), brief)
+    tests = Confirmation(plan, lambda own: own.total(Objective()), options)
     assert tests.verdict(without).why == why
     assert tests.by_size(0.1).why and not tests.by_size(0.3).why
 
@@ -143,7 +143,7 @@ def test_a_gain_must_be_clear_of_the_simulations_seeds():
         return solved(timed(study, [(green, 5, "SN", ""), (50 - green, 5, "EW", "")]), 1e-6)[1]
 
     best, node = crossing(33), np.array([0])
-    tests = Confirmation(best, lambda own: own.total(Objective()), BRIEF)
+    tests = Confirmation(best, lambda own: own.total(Objective()), OPTIONS)
     clear, faint = (tests.verdict(crossing(green), node) for green in (24, 32.9))
     assert (clear.why, faint.why[:20]) == ("", "In the simulation it")
     whole = [simulated(own, DECIDING, Workers()).lost_hours for own in (crossing(24), best)]
@@ -154,7 +154,7 @@ def test_a_gain_must_be_clear_of_the_simulations_seeds():
 def test_a_change_that_there_is_no_time_to_test_is_a_lead(monkeypatch):
     start = Vetting.__init__
     monkeypatch.setattr(
-        Vetting, "__init__", lambda it, bench, brief: start(it, bench, brief.lasting(0))
+        Vetting, "__init__", lambda it, evaluator, options: start(it, evaluator, options.lasting(0))
     )
     plan = gt.plan(braess(), levers="turns")
     assert (len(plan.changes), plan.leads["why"].tolist()) == (0, [NO_TIME])

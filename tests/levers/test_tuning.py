@@ -6,7 +6,7 @@ import pytest
 import geotraffic as gt
 from geotraffic.exporters.sumo.original import SIGNALS_FILE, write_signals
 from geotraffic.levers.evaluator import simulated
-from geotraffic.levers.signals.tuning.bench import Bench
+from geotraffic.levers.signals.tuning.evaluator import TuningEvaluator
 from geotraffic.levers.signals.tuning.spillback import worst_groups
 from geotraffic.levers.workers import Workers
 
@@ -97,7 +97,7 @@ def test_only_a_time_limit_that_was_given_makes_the_tuning_thorough(monkeypatch)
     seen = []
     monkeypatch.setattr(
         "geotraffic.levers.signals.tuning.search.usual_runs",
-        lambda _, __, brief: seen.append(brief.thorough) or 1,
+        lambda _, __, options: seen.append(options.thorough) or 1,
     )
     result = gt.assign(street([], [500], [(30, 30)], [0], side=120))
     study = counted(result.study, result.movements["volume"])
@@ -129,8 +129,10 @@ def test_a_scenarios_plan_is_safe_and_gains_in_sumo(control, tmp_path):
 
 def test_a_long_street_near_capacity_is_tuned_in_groups(monkeypatch):
     """Twelve signals are too many to try with real blocking all at once."""
-    groups, cut_out = [], Bench.cut_out
-    monkeypatch.setattr(Bench, "cut_out", lambda *own: groups.append(own[2]) or cut_out(*own))
+    groups, cut_out = [], TuningEvaluator.cut_out
+    monkeypatch.setattr(
+        TuningEvaluator, "cut_out", lambda *own: groups.append(own[2]) or cut_out(*own)
+    )
     gaps = [400] * 5 + [35] + [400] * 5
     study = street(gaps, [800, 800], [(50, 50)] * 12, [0, 55] * 6, side=650, two_way=True)
     assert lost(tuned(study, 600).after.study) < 0.25 * lost(study)

@@ -9,7 +9,7 @@ import geotraffic as gt
 from geotraffic.costs.objective import Objective
 from geotraffic.junctions.ramps import with_ramps
 from geotraffic.levers import LEVERS, STEPS
-from geotraffic.levers.lever import Brief
+from geotraffic.levers.lever import SearchOptions
 from geotraffic.planning.search import _Search, levers_that_apply
 
 from support.freeways import freeway
@@ -94,13 +94,13 @@ def test_a_meter_that_only_delays_at_a_lower_demand_is_marked(tmp_path):
 @pytest.mark.parametrize(("step", "places"), [("corridor", "ramps"), ("design", "sites")])
 def test_a_second_turn_leaves_alone_what_the_first_has_changed(step, places, town):
     study = with_ramps(freeway(3500, [800], 90, capacity_drop=0.1)) if places == "ramps" else town
-    brief = Brief(Objective.parse("time"), 1e-5, math.inf, 0, levers=tuple(LEVERS))
-    search = _Search(study.replace(settings={"review_bans": True}), brief)
+    options = SearchOptions(Objective.parse("time"), 1e-5, math.inf, 0, levers=tuple(LEVERS))
+    search = _Search(study.replace(settings={"review_bans": True}), options)
     for name in ("signals", step):
-        search.take(name, brief, 1)
+        search.take(name, options, 1)
     made = (search.changes["lever"] != "signals").sum()
     free, left = (
-        STEPS[step].search(*search.after, replace(brief.lasting(0), settled=own)).findings[places]
+        STEPS[step].search(*search.after, replace(options.lasting(0), settled=own)).findings[places]
         for own in ({}, search._settled())
     )
     assert made and left <= free - made

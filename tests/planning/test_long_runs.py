@@ -15,7 +15,7 @@ import geotraffic as gt
 from geotraffic.levers import stopwatch
 from geotraffic.levers.checkpoint import Checkpoint
 from geotraffic.levers.design.annealing import Annealing
-from geotraffic.levers.design.bench import Bench
+from geotraffic.levers.design.evaluator import DesignEvaluator
 from geotraffic.levers.signals import lever as signals
 
 from support.enumeration import SEARCH_ALONE
@@ -61,7 +61,7 @@ def test_a_cluster_gives_the_same_plan_and_survives_losing_a_worker(study, whole
     monkeypatch.setattr(
         distributed.Client, "scatter", lambda *a, **k: sent.append(1) or scatter(*a, **k)
     )
-    monkeypatch.setattr(Bench, "built", counted(Bench.built, local := []))
+    monkeypatch.setattr(DesignEvaluator, "built", counted(DesignEvaluator.built, local := []))
     options = {"host": "127.0.0.1", "dashboard_address": None, "memory_limit": 0}
     with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
         nanny = cluster.workers[0]

@@ -11,7 +11,7 @@ from geotraffic.equilibrium.routes import Routes, quickest_routes, route_pairs
 from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.levers.capacity.controls import Budgeted
 from geotraffic.levers.controls import Bounded
-from geotraffic.levers.lever import Brief
+from geotraffic.levers.lever import SearchOptions
 from geotraffic.model.arrays import Floats
 from geotraffic.model.errors import InputError
 
@@ -20,10 +20,12 @@ _ROUNDS = 60
 _GAP = 1e-6
 
 
-def by_constraints(start: Equilibrium, controls: Bounded, brief: Brief) -> tuple[Floats, int]:
+def by_constraints(
+    start: Equilibrium, controls: Bounded, options: SearchOptions
+) -> tuple[Floats, int]:
     """The capacities, and the number of constraints that it took."""
-    problem = _Problem(start, controls, brief)
-    while len(problem.cuts) < _ROUNDS and brief.seconds_left() > 0:
+    problem = _Problem(start, controls, options)
+    while len(problem.cuts) < _ROUNDS and options.seconds_left() > 0:
         problem.minimise()
         if not problem.add_constraint():
             break
@@ -33,8 +35,8 @@ def by_constraints(start: Equilibrium, controls: Bounded, brief: Brief) -> tuple
 class _Problem:
     """A point is each capacity's share of its range, and then each route's share of its pair."""
 
-    def __init__(self, start: Equilibrium, controls: Bounded, brief: Brief) -> None:
-        self._trial, self._controls, self._objective = start.copy(), controls, brief.objective
+    def __init__(self, start: Equilibrium, controls: Bounded, options: SearchOptions) -> None:
+        self._trial, self._controls, self._objective = start.copy(), controls, options.objective
         self._routes: dict[tuple[int, int, tuple[int, ...]], int] = {}  # by batch, pair and edges
         self._loads: list[Floats] = []  # by route and edge, if the pair's trips all took it
         self.cuts: list[list[int]] = []

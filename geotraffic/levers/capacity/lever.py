@@ -10,7 +10,7 @@ from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.levers.capacity.constraints import by_constraints
 from geotraffic.levers.capacity.controls import capacities, priced_links
 from geotraffic.levers.hybrid import Hybrid
-from geotraffic.levers.lever import Brief, Proposal
+from geotraffic.levers.lever import Proposal, SearchOptions
 from geotraffic.model import progress
 from geotraffic.model.arrays import Floats, Ints
 from geotraffic.model.study import Study
@@ -19,28 +19,28 @@ from geotraffic.model.topology import link_names
 _DIGITS = 5
 
 
-def widen(study: Study, today: Equilibrium, brief: Brief) -> Proposal:
+def widen(study: Study, today: Equilibrium, options: SearchOptions) -> Proposal:
     """Choose the capacities of the links that have a `capacity_cost`."""
     controls, rows, links = capacities(today), priced_links(study), study.links
     present = links["capacity"].to_numpy()[rows]
     allowed = controls.within(np.clip(present, controls.lower, controls.upper))
     findings: dict[str, Any] = {"method": study.settings.capacity_method}
     with progress.task("Choosing capacities") as update:
-        hybrid = Hybrid(controls, brief, today, update)
+        hybrid = Hybrid(controls, options, today, update)
         plan = hybrid.solved(today, allowed)
         if study.settings.capacity_method == "constraints":
-            values, findings["constraints"] = by_constraints(plan, controls, brief)
+            values, findings["constraints"] = by_constraints(plan, controls, options)
         else:
             values = controls.get(hybrid.search([plan]).costs)
         values = np.maximum(_rounded_down(controls.within(values)), controls.lower)
         values = np.where(np.isclose(values, present, rtol=10.0 ** (1 - _DIGITS)), present, values)
         plan = hybrid.solved(plan, values)
-        if brief.seconds_left() > 0:
+        if options.seconds_left() > 0:
             bounds = (hybrid.paid(own) / 3600 for own in hybrid.bounds(plan))
             findings["bounds"] = dict(zip(("lower", "upper"), bounds, strict=True))
         changed, lost = np.flatnonzero(values != present), np.full(len(rows), np.nan)
         for index in changed:
-            if brief.seconds_left() > 0:
+            if options.seconds_left() > 0:
                 undone = hybrid.solved(plan, np.where(rows == rows[index], present, values))
                 lost[index] = undone.person_hours - plan.person_hours
     price = (links["capacity_cost"] * links["lanes"]).to_numpy()[rows]

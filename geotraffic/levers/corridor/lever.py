@@ -13,18 +13,18 @@ from geotraffic.levers.corridor.shortlist import find_leads
 from geotraffic.levers.corridor.sites import Ramp, Scheme, Segment, find_sites, with_scheme
 from geotraffic.levers.corridor.trials import Outcome, Trials
 from geotraffic.levers.corridor.wording import lane_row, ramp_row
-from geotraffic.levers.lever import Brief, Proposal, least_saving, no_changes
+from geotraffic.levers.lever import Proposal, SearchOptions, least_saving, no_changes
 from geotraffic.model import progress
 from geotraffic.model.study import Study
 from geotraffic.model.uses import BUS, CARPOOL
 
 
-def manage_corridors(study: Study, today: Equilibrium, brief: Brief) -> Proposal:
+def manage_corridors(study: Study, today: Equilibrium, options: SearchOptions) -> Proposal:
     """Choose meters and reserved lanes. The signals stay as they are."""
     uses = sum(1 << use for use in today.vehicles())
     wanted = uses & (BUS | CARPOOL) or study.settings.review_reserved
-    levers = tuple(own for own in brief.levers if wanted or own != "reserved")
-    sites = find_sites(study, levers, brief.settled)
+    levers = tuple(own for own in options.levers if wanted or own != "reserved")
+    sites = find_sites(study, levers, options.settled)
     findings: dict[str, Any] = {
         "ramps": sum(isinstance(site, Ramp) for site in sites),
         "roads": len({site.road for site in sites if isinstance(site, Segment)}),
@@ -34,12 +34,12 @@ def manage_corridors(study: Study, today: Equilibrium, brief: Brief) -> Proposal
         "finished": not sites or not today.pairs,
     }
     nothing = Proposal(study, no_changes(study), findings)
-    if findings["finished"] or brief.seconds_left() <= 0:
+    if findings["finished"] or options.seconds_left() <= 0:
         return nothing
-    trials = Trials(study, today, sites, brief.objective, brief.gap)
+    trials = Trials(study, today, sites, options.objective, options.gap)
     with progress.task("Searching meters and reserved lanes") as update:
-        moves = Moves(study, sites, find_leads(trials, brief.share(0.3)), uses)
-        search = SchemeSearch(trials, moves, brief, least_saving(today, brief), update)
+        moves = Moves(study, sites, find_leads(trials, options.share(0.3)), uses)
+        search = SchemeSearch(trials, moves, options, least_saving(today, options), update)
         best = search.best() if moves.places else ()
         findings |= {"shortlisted": len(search.shortlist), "trials": len(search.tried)}
         changes = moves.changes(best)

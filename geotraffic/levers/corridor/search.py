@@ -9,7 +9,7 @@ from geotraffic.levers.corridor.moves import Moves, Place
 from geotraffic.levers.corridor.sites import Scheme
 from geotraffic.levers.corridor.trials import Outcome, Trials
 from geotraffic.levers.hybrid import work_of
-from geotraffic.levers.lever import Brief
+from geotraffic.levers.lever import SearchOptions
 from geotraffic.model.progress import Update
 
 _WORK, _FEWEST_TRIALS = 1e8, 80  # edges of routes over all trials, so that a search is repeatable
@@ -23,16 +23,16 @@ class SchemeSearch:
     """A change must save `least` of the objective. No scheme is solved twice."""
 
     def __init__(
-        self, trials: Trials, moves: Moves, brief: Brief, least: float, update: Update
+        self, trials: Trials, moves: Moves, options: SearchOptions, least: float, update: Update
     ) -> None:
         self._trials, self._moves, self._least, self._update = trials, moves, least, update
-        self._whole, self._brief = brief, brief.share(_SEARCHING)
+        self._whole, self._options = options, options.share(_SEARCHING)
         self._settings = trials.study.settings.search
         usual = max(int(_WORK / work_of(trials.today)), _FEWEST_TRIALS)
         self._allowed = min(self._settings.trials, usual)
         self.shortlist = moves.places[: max(self._allowed // _TRIALS_A_PLACE, 1)]
         self.tried: dict[Scheme, Outcome] = {}
-        self._stored = brief.checkpoint.get() or {}
+        self._stored = options.checkpoint.get() or {}
         self.finished = True
 
     def best(self) -> Scheme:
@@ -56,7 +56,7 @@ class SchemeSearch:
 
     def outcomes(self, schemes: list[Scheme]) -> list[Outcome | None]:
         """Solve some more, beyond the allowance of trials, if there is time."""
-        self._brief, self._allowed = self._whole, len(self.tried) + len(schemes)
+        self._options, self._allowed = self._whole, len(self.tried) + len(schemes)
         self._solve(schemes)
         return [self.tried.get(scheme) for scheme in schemes]
 
@@ -110,13 +110,13 @@ class SchemeSearch:
         for first in range(0, len(new), size):
             keys = {scheme: json.dumps(scheme) for scheme in new[first : first + size]}
             if missing := [scheme for scheme, key in keys.items() if key not in self._stored]:
-                if self._brief.seconds_left() <= 0:
+                if self._options.seconds_left() <= 0:
                     self.finished = False
                     return
-                found = self._brief.workers.map(Trials.outcome, self._trials, missing)
+                found = self._options.workers.map(Trials.outcome, self._trials, missing)
                 self._stored |= {
                     keys[own]: list(it) for own, it in zip(missing, found, strict=True)
                 }
-                self._brief.checkpoint.put(self._stored)
+                self._options.checkpoint.put(self._stored)
             self.tried |= {scheme: Outcome(*self._stored[key]) for scheme, key in keys.items()}
             self._update(len(self.tried) / self._allowed, f"trial {len(self.tried)}")

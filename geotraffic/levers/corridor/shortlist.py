@@ -13,7 +13,7 @@ from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.equilibrium.system_optimum import SystemOptimum
 from geotraffic.levers.corridor.sites import Choice, Ramp, Segment
 from geotraffic.levers.corridor.trials import Trials
-from geotraffic.levers.lever import Brief
+from geotraffic.levers.lever import SearchOptions
 from geotraffic.model.arrays import Floats
 from geotraffic.model.uses import EVERYONE, USES
 
@@ -34,7 +34,7 @@ class Leads(NamedTuple):
     """A ramp's, in the optimum."""
 
 
-def find_leads(trials: Trials, brief: Brief) -> Leads:
+def find_leads(trials: Trials, options: SearchOptions) -> Leads:
     """Compare the two. A rough optimum is enough."""
     sites, today = trials.sites, trials.today
     parted = tuple(
@@ -45,7 +45,7 @@ def find_leads(trials: Trials, brief: Brief) -> Leads:
     ideal.solve(_ROUGH_GAP, _SWEEPS)
     ideal = SystemOptimum(ideal, trials.objective)
     for _ in range(_SWEEPS):
-        if brief.seconds_left() > 0:
+        if options.seconds_left() > 0:
             ideal.advance(0.1 * _ROUGH_GAP)
 
     (cars, people, time), (ideal_cars, _, ideal_time) = _by_road(today), _by_road(ideal)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from geotraffic.levers.design.bench import Bench, Outcome, State
+from geotraffic.levers.design.evaluator import DesignEvaluator, State, Trial
 from geotraffic.levers.design.screening import batches, estimates
 from geotraffic.levers.design.sites import Design, Move, moved, traffic_at
 from geotraffic.levers.workers import Workers
@@ -66,13 +66,18 @@ class Annealing:
     """One search. Each change is charged `toll`, so that trifles do not pile up."""
 
     def __init__(
-        self, bench: Bench, workers: Workers, seed: int, toll: float, stored: dict[str, Any] | None
+        self,
+        evaluator: DesignEvaluator,
+        workers: Workers,
+        seed: int,
+        toll: float,
+        stored: dict[str, Any] | None,
     ) -> None:
-        self._bench, self._workers, self._seed, self._toll = bench, workers, seed, toll
-        self._settings = bench.today.network.study.settings.search
+        self._evaluator, self._workers, self._seed, self._toll = evaluator, workers, seed, toll
+        self._settings = evaluator.today.network.study.settings.search
         self.moves = [
             (site, choice)
-            for site, own in enumerate(bench.sites)
+            for site, own in enumerate(evaluator.sites)
             for choice in range(own.alternatives + 1)
         ]
         self._number = {move: number for number, move in enumerate(self.moves)}
@@ -109,7 +114,7 @@ class Annealing:
             return False
         state, now = memory.state, self._cost(memory.state)
         outcomes = self._workers.map(
-            Bench.trial, self._bench, [(state, (move,)) for move in chosen]
+            DesignEvaluator.trial, self._evaluator, [(state, (move,)) for move in chosen]
         )
         gains = np.array([now - own.cost - self._toll * len(own.state.design) for own in outcomes])
         self._learn(chosen, gains)
@@ -141,15 +146,15 @@ class Annealing:
         return True
 
     def _cost(self, state: State) -> float:
-        return self._bench.anchor(state).cost + self._toll * len(state.design)
+        return self._evaluator.incumbent(state).cost + self._toll * len(state.design)
 
     def _open_moves(self) -> tuple[Ints, Floats]:
         """The moves that could matter now, and the v/c at each."""
         design = dict(self.memory.state.design)
-        chosen = np.zeros(len(self._bench.sites), dtype=np.int64)
+        chosen = np.zeros(len(self._evaluator.sites), dtype=np.int64)
         chosen[list(design)] = list(design.values())
         flow, load = traffic_at(
-            self._bench.anchor(self.memory.state).equilibrium, self._bench.sites
+            self._evaluator.incumbent(self.memory.state).equilibrium, self._evaluator.sites
         )
         matters = (flow >= _IN_USE) | (chosen > 0)
         allowed = (self._choice != chosen[self._site]) & matters[self._site]
@@ -165,8 +170,10 @@ class Annealing:
         """A move that has had a trial keeps half of its measurement."""
         memory, changed = self.memory, dict(self.memory.state.design)
         moves = [self.moves[number] for number in self._open_moves()[0]]
-        sets = batches(self._bench, [move for move in moves if move[1] or move[0] not in changed])
-        found = self._workers.map(estimates, self._bench, [(memory.state, own) for own in sets])
+        sets = batches(
+            self._evaluator, [move for move in moves if move[1] or move[0] not in changed]
+        )
+        found = self._workers.map(estimates, self._evaluator, [(memory.state, own) for own in sets])
         for own, savings in zip(sets, found, strict=True):
             for move, saving in zip(own, savings, strict=True):
                 number = self._number[move]
@@ -212,15 +219,15 @@ class Annealing:
                 memory.history[number] += gain
                 memory.history[back] -= gain
 
-    def _accept(self, passed: list[tuple[Move, Outcome, float]]) -> None:
+    def _accept(self, passed: list[tuple[Move, Trial, float]]) -> None:
         """Take the best move, and with it the other gains that are elsewhere, if they add up."""
         if not passed:
             return
         memory = self.memory
         taken = passed[:1]
-        nodes = set(self._bench.sites[passed[0][0][0]].nodes)
+        nodes = set(self._evaluator.sites[passed[0][0][0]].nodes)
         for move, outcome, gain in passed[1:]:
-            if gain > 0 and nodes.isdisjoint(own := self._bench.sites[move[0]].nodes):
+            if gain > 0 and nodes.isdisjoint(own := self._evaluator.sites[move[0]].nodes):
                 taken.append((move, outcome, gain))
                 nodes.update(own)
         before = memory.state
@@ -233,7 +240,7 @@ class Annealing:
             return
         for (site, _), _, gain in taken:
             memory.expected[self._number[site, dict(before.design).get(site, 0)]] = -float(gain)
-        longest = min(self._settings.tabu_length, len(self._bench.sites) // 3)
+        longest = min(self._settings.tabu_length, len(self._evaluator.sites) // 3)
         memory.tabu = (
             [*memory.tabu, *(move[0] for move, _, _ in taken)][-longest:] if longest else []
         )

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geotraffic.equilibrium.solver import Equilibrium
-from geotraffic.junctions.turns import FAR, MERGE, SIGNAL, THRU
+from geotraffic.junctions.turns import MERGE, OPPOSED, SIGNAL, THRU
 from geotraffic.model.arrays import Ints, equal_to
 
 
@@ -29,7 +29,7 @@ class LaneFaults(NamedTuple):
         lanes, size = network.study.links["lanes"].to_numpy(), len(topology.tail)
         width = np.bitwise_count(turns["marked_lanes"]).astype(np.int64)
         width[turns["control"] == MERGE] = 1
-        in_gaps = (turns["kind"] <= FAR) & (timing.permitted > 0)
+        in_gaps = (turns["kind"] <= OPPOSED) & (timing.permitted > 0)
         in_gaps |= (turns["kind"] != THRU) & (turns["control"] != SIGNAL)
         unreceived, abreast = (
             np.append(np.maximum(own, 0), 0)[layout.movement_turn]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from geotraffic.junctions.layout import Layout
-from geotraffic.junctions.turns import FAR, THRU
+from geotraffic.junctions.turns import OPPOSED, THRU
 from geotraffic.model.arrays import Ints
 from geotraffic.model.controllers import MAX_PHASES
 from geotraffic.model.geometry import turn_angle
@@ -45,7 +45,7 @@ def _oncoming(layout: Layout, turn: int) -> Ints:
     """The turns that it would wait for."""
     rivals, angle = _rivals(layout, turn), layout.turns["entry_angle"]
     facing = np.abs(turn_angle(angle[rivals], angle[turn])) > _ONCOMING
-    return np.asarray(rivals[facing & (layout.turns["kind"][rivals] > FAR)])
+    return np.asarray(rivals[facing & (layout.turns["kind"][rivals] > OPPOSED)])
 
 
 def with_gaps(layout: Layout, timing: Timing, turn: int) -> Timing | None:
@@ -114,7 +114,7 @@ def _has_room_in_ring(
         return False
     barrier = (1 << stage + phase["barrier_after"] + 1) - (1 << stage - phase["barrier_before"])
     green, others = timing.protected | timing.permitted, barrier & ~(1 << stage)
-    turn = beside[layout.turns["kind"][beside] == FAR]
+    turn = beside[layout.turns["kind"][beside] == OPPOSED]
     rivals = np.concatenate([_rivals(layout, own) for own in turn])
     return bool(
         others and not (timing.protected[rivals] & others).any() and (green[beside] & others).any()

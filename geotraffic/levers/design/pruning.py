@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from geotraffic.levers.design.annealing import together
-from geotraffic.levers.design.bench import Bench, Outcome, State
+from geotraffic.levers.design.evaluator import DesignEvaluator, State, Trial
 from geotraffic.levers.design.sites import Move
-from geotraffic.levers.lever import Brief
+from geotraffic.levers.lever import SearchOptions
 
 _BATCH = 16  # trials between two looks at the clock
 _NOISE = 1e-3  # of the objective: how far two equilibria of much the same design may differ
@@ -21,13 +21,13 @@ class Pruned(NamedTuple):
     """It lacks a change that there was never time to undo."""
     measured: bool
     """Whether there was time to undo each in this very state."""
-    undone: dict[Move, Outcome]
+    undone: dict[Move, Trial]
     """The trials that did so."""
 
 
 def pruned(
-    bench: Bench,
-    brief: Brief,
+    evaluator: DesignEvaluator,
+    options: SearchOptions,
     state: State,
     worth: dict[Move, float],
     least: float,
@@ -40,9 +40,9 @@ def pruned(
     needed: set[Move] = set()
     hours: dict[Move, float] = {}
     while True:
-        cost, undone = bench.anchor(state).cost, _undone(bench, brief, state)
+        cost, undone = evaluator.incumbent(state).cost, _undone(evaluator, options, state)
         worth |= {own: outcome.cost - cost for own, outcome in undone.items() if own not in needed}
-        now = bench.anchor(state).equilibrium.person_hours
+        now = evaluator.incumbent(state).equilibrium.person_hours
         hours |= {own: outcome.hours - now for own, outcome in undone.items()}
         ranked = sorted(set(state.design) - needed, key=lambda change: (worth[change], change))
         excess = 0 if most is None else len(state.design) - most
@@ -51,13 +51,13 @@ def pruned(
             measured = len(undone) == len(state.design)
             return Pruned(state if excess <= 0 else State(), hours, measured, undone)
         # Two changes may stand in for each other, so only half go before the rest are tried again.
-        weak = weak[: (len(weak) + 1) // 2] if brief.seconds_left() > 0 else weak
+        weak = weak[: (len(weak) + 1) // 2] if options.seconds_left() > 0 else weak
         while weak:
             fewer = together(
                 state,
                 [((own[0], 0), undone[own].state if own in undone else state) for own in weak],
             )
-            lost = bench.anchor(fewer).cost - cost
+            lost = evaluator.incumbent(fewer).cost - cost
             if lost < (np.inf if excess > 0 else least * len(weak) + _NOISE * cost):
                 state = fewer
                 break
@@ -65,14 +65,14 @@ def pruned(
             weak = weak[: len(weak) // 2]
 
 
-def _undone(bench: Bench, brief: Brief, state: State) -> dict[Move, Outcome]:
+def _undone(evaluator: DesignEvaluator, options: SearchOptions, state: State) -> dict[Move, Trial]:
     """A trial without each change, for as many as there is time for."""
-    undone: dict[Move, Outcome] = {}
+    undone: dict[Move, Trial] = {}
     for first in range(0, len(state.design), _BATCH):
-        if brief.seconds_left() > 0:
+        if options.seconds_left() > 0:
             changes = state.design[first : first + _BATCH]
-            found = brief.workers.map(
-                Bench.trial, bench, [(state, ((site, 0),)) for site, _ in changes]
+            found = options.workers.map(
+                DesignEvaluator.trial, evaluator, [(state, ((site, 0),)) for site, _ in changes]
             )
             undone |= dict(zip(changes, found, strict=True))
     return undone

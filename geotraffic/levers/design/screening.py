@@ -11,7 +11,7 @@ import numpy as np
 from geotraffic.equilibrium.analyses import least_costs
 from geotraffic.equilibrium.routes import load_edges, route_costs, route_pairs
 from geotraffic.equilibrium.solver import Equilibrium
-from geotraffic.levers.design.bench import Bench, State, by_new_arc
+from geotraffic.levers.design.evaluator import DesignEvaluator, State, by_new_arc
 from geotraffic.levers.design.sites import Move, Street, Turn, moved
 from geotraffic.levers.signals.local_search import improve, junction_costs
 from geotraffic.model.arrays import Floats, Ints
@@ -21,16 +21,16 @@ _NO_ROUTE = 1e6  # seconds
 _REACH = 16.0
 
 
-def batches(bench: Bench, moves: Sequence[Move]) -> list[tuple[Move, ...]]:
+def batches(evaluator: DesignEvaluator, moves: Sequence[Move]) -> list[tuple[Move, ...]]:
     """Sets of moves that share no junction."""
     sets: list[tuple[list[Move], set[int]]] = []
     for lever in ("turns", "lanes"):
-        own = [move for move in moves if bench.sites[move[0]].lever == lever]
+        own = [move for move in moves if evaluator.sites[move[0]].lever == lever]
         open_sets: list[tuple[list[Move], set[int]]] = [
             ([], set()) for _ in range(_BAN_BATCHES if lever == "turns" else 0)
         ]
         for move in own:
-            nodes = bench.sites[move[0]].nodes
+            nodes = evaluator.sites[move[0]].nodes
             fitting = [one for one in open_sets if one[1].isdisjoint(nodes)]
             if not fitting:
                 open_sets.append(([], set()))
@@ -41,28 +41,30 @@ def batches(bench: Bench, moves: Sequence[Move]) -> list[tuple[Move, ...]]:
     return [tuple(members) for members, _ in sets if members]
 
 
-def estimates(bench: Bench, job: tuple[State, tuple[Move, ...]]) -> list[float]:
+def estimates(evaluator: DesignEvaluator, job: tuple[State, tuple[Move, ...]]) -> list[float]:
     """What each of one batch of moves would save, in the objective's units."""
     state, moves = job
-    present = bench.anchor(state).equilibrium
-    changed = bench.built(state._replace(design=moved(state.design, *moves)), present)
+    present = evaluator.incumbent(state).equilibrium
+    changed = evaluator.built(state._replace(design=moved(state.design, *moves)), present)
     flows = present.costs.junctions.arcs["flow"] - present.costs.background
     changed.costs.set_flows(by_new_arc(flows, present, changed))
     vehicles = {use: by_new_arc(own, present, changed) for use, own in present.vehicles().items()}
-    nodes = bench.nodes(moves)
+    nodes = evaluator.nodes(moves)
     # A turn that is closed is left out on both sides. Its trips are counted by their detour.
     staying = {use: by_new_arc(own, changed, present) for use, own in vehicles.items()}
-    by_node = _retimed_costs(bench, present, staying, nodes) - _retimed_costs(
-        bench, changed, vehicles, nodes
+    by_node = _retimed_costs(evaluator, present, staying, nodes) - _retimed_costs(
+        evaluator, changed, vehicles, nodes
     )
-    weights = bench.objective.weights(changed.costs, vehicles).delay[changed.costs.first_link : -1]
+    weights = evaluator.objective.weights(changed.costs, vehicles).delay[
+        changed.costs.first_link : -1
+    ]
     running = [own.costs.times()[own.costs.first_link : -1] for own in (present, changed)]
     by_link = weights * (running[0] - running[1])
-    by_link, by_movement = _less_detours(bench, present, changed, by_link)
+    by_link, by_movement = _less_detours(evaluator, present, changed, by_link)
 
     found = []
     for index, _ in moves:
-        site = bench.sites[index]
+        site = evaluator.sites[index]
         links = list(site.forward + site.backward) if isinstance(site, Street) else []
         movements = list(site.movements) if isinstance(site, Turn) else []
         found.append(
@@ -76,13 +78,13 @@ def estimates(bench: Bench, job: tuple[State, tuple[Move, ...]]) -> list[float]:
 
 
 def _retimed_costs(
-    bench: Bench, design: Equilibrium, vehicles: dict[int, Floats], nodes: Ints
+    evaluator: DesignEvaluator, design: Equilibrium, vehicles: dict[int, Floats], nodes: Ints
 ) -> Floats:
     """By node: its junction's cost, less what retiming it would save there and downstream."""
-    costs, node, limits = design.costs.copy(), design.network.layout.node, bench.limits(design)
+    costs, node, limits = design.costs.copy(), design.network.layout.node, evaluator.limits(design)
     by_node = np.zeros(len(design.network.study.nodes))
     if len(node):
-        weights = bench.objective.weights(costs, vehicles)
+        weights = evaluator.objective.weights(costs, vehicles)
         by_node[node] = junction_costs(costs, weights, limits)
         touched = limits._replace(signals=limits.signals[np.isin(node[limits.signals], nodes)])
         by_node[node] -= improve(costs, weights, touched, reach=_REACH, passes=1)
@@ -90,7 +92,7 @@ def _retimed_costs(
 
 
 def _less_detours(
-    bench: Bench, present: Equilibrium, changed: Equilibrium, by_link: Floats
+    evaluator: DesignEvaluator, present: Equilibrium, changed: Equilibrium, by_link: Floats
 ) -> tuple[Floats, Floats]:
     """Savings by link and by movement, less the detours of the trips that they turn away."""
     old, new, graph = present.network.topology, changed.network.topology, present.network.graph
@@ -106,7 +108,7 @@ def _less_detours(
     for use in present.edge_flow:
         cost = present.edge_costs(use)
         least = least_costs(present, use, np.where(shut > 0, np.inf, cost))
-        worth = (bench.objective.time or bench.objective.fuel) * present.costs.classes[
+        worth = (evaluator.objective.time or evaluator.objective.fuel) * present.costs.classes[
             use
         ].occupancy
         for batch, routes in zip(present.pairs, present.routes, strict=True):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from geotraffic.equilibrium.solver import Equilibrium
-from geotraffic.junctions.turns import FAR, NEAR, THRU
+from geotraffic.junctions.turns import KERBSIDE, OPPOSED, THRU
 from geotraffic.levers.design.phasing import PERMIT, other_phasing
 from geotraffic.levers.design.rails import on_lines, rails
 from geotraffic.levers.design.rings import round_a_ring
@@ -230,27 +230,29 @@ def _approaches(today: Equilibrium, reviewed: Flags) -> Iterator[Approach]:
     layout, links = today.network.layout, today.network.study.links
     free = reviewed & (links["length"].to_numpy() >= _SHORTEST_APPROACH)
     arrows, lanes = links["turn_lanes"].to_numpy(), links["lanes"].to_numpy()
-    for junction, first, end, link in layout.feeders.approaches[
+    for junction, first, end, link in layout.upstream_links.approaches[
         ["junction", "first", "end", "link"]
     ].tolist():
         turns = layout.turns[first:end]
         marks = set(arrows[link].lower().replace("|", ";").split(";"))
         is_plain = (
-            marks <= _PLAIN_ARROWS and np.bincount(turns["kind"], minlength=4)[FAR:].max() < 2
+            marks <= _PLAIN_ARROWS and np.bincount(turns["kind"], minlength=4)[OPPOSED:].max() < 2
         )
         hands = ("left", "right")[:: 1 if today.network.study.settings.drive_on == "right" else -1]
         # An arrow with no such turn is for something else, such as a U-turn's pocket.
         is_plain &= all(
             kind in turns["kind"]
-            for kind, hand in zip((FAR, NEAR), hands, strict=True)
+            for kind, hand in zip((OPPOSED, KERBSIDE), hands, strict=True)
             if hand in marks
         )
         if not (free[link] and is_plain) or turns["bypass"].any():
             continue
-        pockets = [np.isfinite(turns["pocket"][turns["kind"] == own]).any() for own in (FAR, NEAR)]
+        pockets = [
+            np.isfinite(turns["pocket"][turns["kind"] == own]).any() for own in (OPPOSED, KERBSIDE)
+        ]
         far, ahead, near = (
             int(np.bitwise_or.reduce(turns["lanes"][turns["kind"] == kind]))
-            for kind in (FAR, THRU, NEAR)
+            for kind in (OPPOSED, THRU, KERBSIDE)
         )
         width = (far | ahead | near).bit_length()
         present = ((far & ~ahead).bit_count(), (near & ~ahead).bit_count())
@@ -261,7 +263,7 @@ def _approaches(today: Equilibrium, reviewed: Flags) -> Iterator[Approach]:
             if own_far + own_near < width
             and (own_far, own_near) != present
             and width - own_far - own_near <= lanes[link]
-            and own_far <= turns["exit_lanes"][turns["kind"] == FAR].max(initial=0)
+            and own_far <= turns["exit_lanes"][turns["kind"] == OPPOSED].max(initial=0)
             and width - own_far - own_near
             <= max(ahead.bit_count(), turns["exit_lanes"][turns["kind"] == THRU].max(initial=0))
         ]

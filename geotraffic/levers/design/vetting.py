@@ -6,32 +6,36 @@ import numpy as np
 
 from geotraffic.levers.confirmation import NO_TIME, Confirmation, Verdict
 from geotraffic.levers.design.annealing import together
-from geotraffic.levers.design.bench import Bench, State
+from geotraffic.levers.design.evaluator import DesignEvaluator, State
 from geotraffic.levers.design.pruning import Pruned
 from geotraffic.levers.design.sites import BAN, Move, Turn
-from geotraffic.levers.lever import Brief
+from geotraffic.levers.lever import SearchOptions
 from geotraffic.levers.other_peak import described, in_other_peak, with_harm
 
 _GOOD_ENOUGH = 0.5  # of a ban's gain, with which other phasing takes its place
 
 
-def is_ban(bench: Bench, move: Move) -> bool:
+def is_ban(evaluator: DesignEvaluator, move: Move) -> bool:
     """Whether a change bans a turn."""
-    site = bench.sites[move[0]]
+    site = evaluator.sites[move[0]]
     return isinstance(site, Turn) and site.options[move[1] - 1] == BAN
 
 
 def with_phasing_first(
-    bench: Bench, brief: Brief, best: Pruned, least: float
+    evaluator: DesignEvaluator, options: SearchOptions, best: Pruned, least: float
 ) -> tuple[State, set[Move]]:
     """Other phasing in place of each ban, where it saves enough; and the bans that beat it."""
     state, beaten = best.state, set()
     for ban in best.state.design:
-        if is_ban(bench, ban) and bench.sites[ban[0]].alternatives > 1 and brief.seconds_left() > 0:
-            neither, phased = (bench.trial((state, ((ban[0], choice),))) for choice in (0, 2))
-            gain = neither.total - bench.anchor(state).cost
+        if (
+            is_ban(evaluator, ban)
+            and evaluator.sites[ban[0]].alternatives > 1
+            and options.seconds_left() > 0
+        ):
+            neither, phased = (evaluator.trial((state, ((ban[0], choice),))) for choice in (0, 2))
+            gain = neither.total - evaluator.incumbent(state).cost
             is_enough = neither.total - phased.cost >= max(_GOOD_ENOUGH * gain, least)
-            if is_enough and np.isfinite(bench.anchor(phased.state).cost):
+            if is_enough and np.isfinite(evaluator.incumbent(phased.state).cost):
                 state = phased.state
             else:
                 beaten.add(ban)
@@ -41,35 +45,38 @@ def with_phasing_first(
 class Vetting:
     """The verdicts on one search's changes. Each is undone alone, with its signals retimed."""
 
-    def __init__(self, bench: Bench, brief: Brief) -> None:
-        self._bench, self._brief = bench, brief
+    def __init__(self, evaluator: DesignEvaluator, options: SearchOptions) -> None:
+        self._evaluator, self._options = evaluator, options
         self.verdicts: dict[Move, Verdict] = {}
         self.findings: dict[str, Any] = {}
-        self._other: Bench | None = None
+        self._other: DesignEvaluator | None = None
 
     def judge(self, best: Pruned) -> list[Move]:
         """Test the changes that have no verdict, the strongest first. Returns those that fail.
 
         One that cannot be undone, as another rests on it, gets none.
         """
-        bench, anchor = self._bench, self._bench.anchor(best.state)
-        tests, later = Confirmation(anchor.equilibrium, bench.total, self._brief), None
+        evaluator, incumbent = self._evaluator, self._evaluator.incumbent(best.state)
+        tests, later = Confirmation(incumbent.equilibrium, evaluator.total, self._options), None
         new = [move for move in best.state.design if move not in self.verdicts]
         for move in sorted(new, key=lambda own: -np.nan_to_num(best.hours.get(own, 0))):
             undone = best.undone.get(move)
-            if self._brief.stop.asked or (undone and np.isnan(undone.total)):
+            if self._options.stop.asked or (undone and np.isnan(undone.total)):
                 continue
             verdict = tests.by_size(best.hours[move]) if undone else Verdict()
-            if not verdict.why and (not undone or self._brief.seconds_left() <= 0):
+            if not verdict.why and (not undone or self._options.seconds_left() <= 0):
                 verdict = Verdict(NO_TIME)
             if undone and not verdict.why:
-                if undone.residential > bench.today.network.study.settings.max_residential_increase:
+                if (
+                    undone.residential
+                    > evaluator.today.network.study.settings.max_residential_increase
+                ):
                     why = f"It adds {undone.residential:.0f} veh/h to a residential street"
                     verdict = Verdict(why)
                 else:
-                    without = bench.anchor(undone.state).equilibrium
-                    verdict = tests.verdict(without, bench.nodes([move]))
-            if not verdict.why and (other := self._other_bench()):
+                    without = evaluator.incumbent(undone.state).equilibrium
+                    verdict = tests.verdict(without, evaluator.nodes([move]))
+            if not verdict.why and (other := self._other_evaluator()):
                 later = later or other.trial((State(), best.state.design)).state
                 verdict = self._in_other_peak(other, later, move, verdict)
             self.verdicts[move] = verdict
@@ -78,23 +85,27 @@ class Vetting:
                 self.verdicts[move] = verdict
         return [move for move in best.state.design if self.verdicts.get(move, Verdict()).why]
 
-    def _other_bench(self) -> Bench | None:
-        bench, brief = self._bench, self._brief
+    def _other_evaluator(self) -> DesignEvaluator | None:
+        evaluator, options = self._evaluator, self._options
         if "other_peak" not in self.findings:
-            other = in_other_peak(bench.today, brief)
+            other = in_other_peak(evaluator.today, options)
             self.findings["other_peak"] = described(other)
             if other is not None:
-                self._other = Bench(other, bench.sites, brief.objective, brief.gap)
+                self._other = DesignEvaluator(
+                    other, evaluator.sites, options.objective, options.gap
+                )
         return self._other
 
-    def _in_other_peak(self, other: Bench, state: State, move: Move, verdict: Verdict) -> Verdict:
+    def _in_other_peak(
+        self, other: DesignEvaluator, state: State, move: Move, verdict: Verdict
+    ) -> Verdict:
         """Its signals are retimed both with the change and without it, so that is not its gain."""
         made, undone = (other.trial((state, (own,))) for own in (move, (move[0], 0)))
         site = other.sites[move[0]]
         return with_harm(
             verdict,
             other.today,
-            self._brief,
+            self._options,
             gain=undone.total - made.total,
             hours=undone.hours - made.hours,
             residential=undone.residential,
@@ -106,7 +117,7 @@ class Vetting:
 
         Signals that were retimed only for those go back to their timings, unless that costs more.
         """
-        bench = self._bench
+        evaluator = self._evaluator
         kept = [move for move in best.state.design if move not in failed]
         if not kept:
             return State()
@@ -114,13 +125,15 @@ class Vetting:
             ((own[0], 0), best.undone[own].state if own in best.undone else best.state)
             for own in failed
         ]
-        states = bench.trial((State(), tuple(kept))).state, together(best.state, undone)
-        afresh, cut = (bench.anchor(state).cost for state in states)
+        states = evaluator.trial((State(), tuple(kept))).state, together(best.state, undone)
+        afresh, cut = (evaluator.incumbent(state).cost for state in states)
         if np.isfinite(min(afresh, cut)):
             return states[0] if afresh <= cut + least else states[1]
         state = State()
         for move in sorted(kept, key=lambda own: -np.nan_to_num(best.hours.get(own, 0))):
-            if np.isfinite(bench.anchor(more := bench.trial((state, (move,))).state).cost):
+            if np.isfinite(
+                evaluator.incumbent(more := evaluator.trial((state, (move,))).state).cost
+            ):
                 state = more
             else:
                 self.verdicts[move] = Verdict("It needs another change that is only a lead")

@@ -9,7 +9,7 @@ from geotraffic.costs.network_costs import NetworkCosts
 from geotraffic.costs.weighted import Weights
 from geotraffic.equilibrium.network import Network
 from geotraffic.levers.controls import Bounded
-from geotraffic.levers.signals.limits import Limits, keyable
+from geotraffic.levers.signals.limits import Limits, rounded
 from geotraffic.levers.signals.local_search import improve, own_costs
 from geotraffic.model.arrays import Floats, Ints
 from geotraffic.signals.pedestrians import mean_waits
@@ -70,7 +70,7 @@ class Timings:
             moved.green[members(less, timing.start[place])] -= seconds
             moved.offset[place] += shift
             if (moved.green > 0).all() and (
-                values := _values(keyable(moved, limits))
+                values := _values(rounded(moved, limits))
             ).tobytes() not in seen:
                 seen.add(values.tobytes())
                 yield values
@@ -79,7 +79,7 @@ class Timings:
         """Random splits of the present cycles."""
         timing, own = costs.timing.copy(), stages_of(costs.timing, self._limits.signals)
         timing.green[own] = random.exponential(size=len(own)) + 1e-3
-        spread = keyable(timing, self._limits, cycles(costs.timing))
+        spread = rounded(timing, self._limits, cycles(costs.timing))
         return _values(spread._replace(offset=costs.timing.offset))
 
 

@@ -7,9 +7,9 @@ from scipy.sparse import csgraph
 from geotraffic.costs.network_costs import NetworkCosts
 from geotraffic.costs.weighted import Weights
 from geotraffic.equilibrium.threads import in_parallel
-from geotraffic.levers.lever import Brief
+from geotraffic.levers.lever import SearchOptions
 from geotraffic.levers.signals.cycle_choice import Option, family, few_cycles, further_stakes
-from geotraffic.levers.signals.limits import Limits, keyable
+from geotraffic.levers.signals.limits import Limits, rounded
 from geotraffic.levers.signals.local_search import improve, junction_costs
 from geotraffic.levers.signals.offsets import Streets, best_offsets
 from geotraffic.model.arrays import Floats, Ints
@@ -18,8 +18,8 @@ from geotraffic.signals.timing import (
     COORDINATED,
     PRETIMED,
     Timing,
+    are_coordinated,
     cycles,
-    in_step,
     is_phased,
     mixed,
 )
@@ -31,7 +31,9 @@ _SEQUENCE_ROUNDS = 4
 _ROUGH_PASSES, _FINE_PASSES = 20, 60
 
 
-def coordinate(costs: NetworkCosts, weights: Weights, limits: Limits, brief: Brief) -> None:
+def coordinate(
+    costs: NetworkCosts, weights: Weights, limits: Limits, options: SearchOptions
+) -> None:
     """Retime `costs` in place.
 
     The network is coordinated on each cycle in turn. Every signal then takes the cycle that is
@@ -40,31 +42,31 @@ def coordinate(costs: NetworkCosts, weights: Weights, limits: Limits, brief: Bri
     """
     free = isolated(costs, weights, limits)
     alone = junction_costs(free, weights, limits)
-    options = [Option(0.0, free.timing, alone, sparse.coo_array((1, 1)))]
+    candidates = [Option(0.0, free.timing, alone, sparse.coo_array((1, 1)))]
     behind, ahead, _, _ = street_pairs(costs, limits)
     if len(behind):
 
         def timed(cycle: float) -> NetworkCosts | None:
-            return isolated(free, weights, limits, cycle) if brief.seconds_left() > 0 else None
+            return isolated(free, weights, limits, cycle) if options.seconds_left() > 0 else None
 
         def coordinated(own: tuple[float, ...]) -> Option | None:
-            if brief.seconds_left() <= 0:
+            if options.seconds_left() <= 0:
                 return None
-            return _option({cycle: tried[cycle] for cycle in own}, weights, limits, brief.seed)
+            return _option({cycle: tried[cycle] for cycle in own}, weights, limits, options.seed)
 
         trials = _cycles_to_try(costs.timing, limits)
         tried = {c: own for c, own in zip(trials, in_parallel(timed, trials), strict=True) if own}
         halved = [(c, c / 2) for c in tried if c / 2 in tried and limits.half_cycles]
-        options += filter(None, in_parallel(coordinated, [(cycle,) for cycle in tried] + halved))
+        candidates += filter(None, in_parallel(coordinated, [(cycle,) for cycle in tried] + halved))
     today = np.isfinite(costs.timing.offset) & np.isin(np.arange(len(alone)), limits.signals)
     system = np.flatnonzero(today & is_phased(costs.timing))
     area = _joined(np.append(behind, system[1:]), np.append(ahead, system[:-1]), len(alone))
-    timing, choice = free.timing.copy(), few_cycles(options, limits.cycle_saving, area, today)
+    timing, choice = free.timing.copy(), few_cycles(candidates, limits.cycle_saving, area, today)
     timing.offset[limits.signals] = 0
     for number in np.unique(choice[choice > 0]):
-        timing = mixed(timing, options[number].timing, choice == number)
+        timing = mixed(timing, candidates[number].timing, choice == number)
     costs.retime(timing)
-    refine(costs, weights, limits, brief)
+    refine(costs, weights, limits, options)
 
 
 def on_one_cycle(
@@ -77,15 +79,15 @@ def on_one_cycle(
     return _option({cycle: alone}, weights, limits, seed).timing
 
 
-def refine(costs: NetworkCosts, weights: Weights, limits: Limits, brief: Brief) -> None:
+def refine(costs: NetworkCosts, weights: Weights, limits: Limits, options: SearchOptions) -> None:
     """Improve a coordinated timing in place: offsets, splits, borders, and the groups' cycles."""
     timing = costs.timing.copy()
     timing.offset[limits.signals] = np.nan_to_num(timing.offset[limits.signals])
     costs.retime(timing)
-    random = np.random.default_rng(brief.seed)
+    random = np.random.default_rng(options.seed)
     # Where lead and lag can change, they and the offsets take longer to settle.
     for _ in range(_SEQUENCE_ROUNDS if limits.guards.swappable.any() else 2):
-        if brief.seconds_left() <= 0:
+        if options.seconds_left() <= 0:
             return
         trial = costs.copy()
         trial.retime(_with_offsets(costs, weights, limits, 1.0, random, even=False)[0])
@@ -99,9 +101,9 @@ def refine(costs: NetworkCosts, weights: Weights, limits: Limits, brief: Brief) 
         np.minimum.at(shortest, group, cycle)
         trial = costs.copy()
         trial.retime(
-            keyable(costs.timing, limits, cycle * (1 + seconds / np.maximum(shortest[group], 1)))
+            rounded(costs.timing, limits, cycle * (1 + seconds / np.maximum(shortest[group], 1)))
         )
-        if (cycles(trial.timing) != cycle).any() and brief.seconds_left() > 0:
+        if (cycles(trial.timing) != cycle).any() and options.seconds_left() > 0:
             improve(trial, weights, limits, passes=1, reach=2)
             _keep_better(group, costs, trial, weights, limits)
     improve(costs, weights, limits)
@@ -115,7 +117,7 @@ def isolated(
     if cycle is not None:
         nearest = np.clip(cycle, limits.shortest, limits.longest)
         limits = limits._replace(shortest=nearest, longest=nearest)
-    timing = keyable(costs.timing, limits)
+    timing = rounded(costs.timing, limits)
     timing.offset[limits.signals] = np.nan
     free.retime(timing)
     improve(free, weights, limits, passes=1)
@@ -124,7 +126,7 @@ def isolated(
 
 def street_pairs(costs: NetworkCosts, limits: Limits) -> tuple[Ints, Ints, Floats, Floats]:
     """The signals behind and ahead of each street that has traffic, that traffic, and its time."""
-    approaches, flow = costs.platoons.feeders.approaches, costs.junctions.arcs["flow"]
+    approaches, flow = costs.platoons.upstream_links.approaches, costs.junctions.arcs["flow"]
     total = np.concatenate([[0], np.cumsum(flow[: costs.first_link])])
     volume = total[approaches["end"]] - total[approaches["first"]]
     kept = (approaches["upstream"] >= 0) & (volume > 1e-6)
@@ -138,7 +140,9 @@ def groups(costs: NetworkCosts, limits: Limits) -> Ints:
     """By junction: a number that it shares with those that streets keep in step with it."""
     behind, ahead, _, _ = street_pairs(costs, limits)
     timing, size = costs.timing, len(costs.timing.offset)
-    linked = np.array([in_step(timing, *pair) for pair in zip(behind, ahead, strict=True)], bool)
+    linked = np.array(
+        [are_coordinated(timing, *pair) for pair in zip(behind, ahead, strict=True)], bool
+    )
     return _joined(behind[linked], ahead[linked], size)
 
 
@@ -233,7 +237,7 @@ def _with_offsets(
     grains = np.round(np.nan_to_num(timing.offset) / grain).astype(np.int64)
     grains = best_offsets(streets, grains, fixed, random, _ROUGH_PASSES if even else _FINE_PASSES)
     timing.offset[limits.signals] += (grains * grain - timing.offset)[limits.signals]
-    return keyable(timing, limits), streets, streets.at(grains)
+    return rounded(timing, limits), streets, streets.at(grains)
 
 
 def _keep_better(

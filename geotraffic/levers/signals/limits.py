@@ -125,7 +125,7 @@ def plannable(
     limits = Limits.of(study.settings, layout, timing, unlocked, worth)
     limits.guards.reserve_greens(timing, layout, costs.junctions.service.served["flow_ratio"])
     _refuse_impossible(study, layout, limits, phased)
-    return limits, made_safe(keyable(timing, limits), timing, limits)
+    return limits, made_safe(rounded(timing, limits), timing, limits)
 
 
 def made_safe(timing: Timing, safe: Timing, limits: Limits) -> Timing:
@@ -157,7 +157,7 @@ def _refuse_impossible(study: Study, layout: Layout, limits: Limits, phased: Fla
         )
 
 
-def keyable(timing: Timing, limits: Limits, cycle: Floats | None = None) -> Timing:
+def rounded(timing: Timing, limits: Limits, cycle: Floats | None = None) -> Timing:
     """The nearest timing within the limits. With `cycle`, by junction, it is stretched to that."""
     new, signals, step = timing.copy(), limits.signals, limits.step
     old = cycles(timing)

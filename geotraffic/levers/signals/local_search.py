@@ -8,7 +8,14 @@ from geotraffic.levers.signals.limits import Limits
 from geotraffic.model.arrays import Floats, Ints, Records, inner_kernel, kernel, lean_kernel
 from geotraffic.signals.hazards import hazard
 from geotraffic.signals.splits import bundles, fit_cycle
-from geotraffic.signals.timing import ACTUATED, COORDINATED, Timing, cycle_of, follow, in_step
+from geotraffic.signals.timing import (
+    ACTUATED,
+    COORDINATED,
+    Timing,
+    are_coordinated,
+    cycle_of,
+    follow,
+)
 from geotraffic.signals.windows import SHOWN
 
 # Steps for one bundle, for another, and for the offset. A transfer of green moves either end of
@@ -131,7 +138,7 @@ def _sweep(
         in_system = timing.controllers[junction].operation == COORDINATED
         alone = not in_system or np.isnan(timing.offset[junction])
         for other in neighbours:
-            alone &= not in_step(timing, other, junction)
+            alone &= not are_coordinated(timing, other, junction)
         size = limits.step
         while 2 * size <= min(reach, _LONGEST_MOVE):
             size *= 2
@@ -147,13 +154,17 @@ def _sweep(
 @kernel
 def _neighbours(it: Priced, junction: int) -> list[int]:
     """The signals that send it platoons or get its own."""
-    feeders, controllers = it.platoons.feeders, it.model.timing.controllers
+    upstream_links, controllers = it.platoons.upstream_links, it.model.timing.controllers
     others, member = [junction][:0], junction
     while member >= 0:
-        for index in range(feeders.approach_start[member], feeders.approach_start[member + 1]):
-            others.append(feeders.approaches[index].upstream)
-        for index in feeders.ahead[feeders.ahead_start[member] : feeders.ahead_start[member + 1]]:
-            others.append(feeders.approaches[index].junction)
+        for index in range(
+            upstream_links.approach_start[member], upstream_links.approach_start[member + 1]
+        ):
+            others.append(upstream_links.approaches[index].upstream)
+        for index in upstream_links.ahead[
+            upstream_links.ahead_start[member] : upstream_links.ahead_start[member + 1]
+        ]:
+            others.append(upstream_links.approaches[index].junction)
         member = controllers[member].next
     return [other for other in others if other >= 0 and controllers[other].master != junction]
 

@@ -27,10 +27,10 @@ def with_timed_crossings(study: Study, today: Equilibrium) -> tuple[Study, Equil
     A plan then times those as it does any signal.
     """
     network, timing = today.network, today.costs.timing
-    layout, feeders = network.layout, network.layout.feeders
-    streets = feeders.approaches
+    layout, upstream_links = network.layout, network.layout.upstream_links
+    streets = upstream_links.approaches
     is_linked = (streets["upstream"] >= 0) & (streets["distance"] <= _FARTHEST)
-    passed = feeders.joins[np.repeat(is_linked, np.diff(feeders.join_start)), 0]
+    passed = upstream_links.joins[np.repeat(is_linked, np.diff(upstream_links.join_start)), 0]
     crossings = np.intersect1d(
         np.searchsorted(layout.start, passed, side="right") - 1,
         np.setdiff1d(junctions_with(study, layout, "ped_signal"), timed_junctions(study, layout)),

@@ -8,9 +8,9 @@ from geotraffic.costs.network_costs import NetworkCosts
 from geotraffic.costs.platoons import receive, send
 from geotraffic.costs.weighted import Priced, Weights, approach_cost
 from geotraffic.model.arrays import Flags, Floats, Ints, kernel, starts
-from geotraffic.signals.timing import cycle_of, cycles, in_step
+from geotraffic.signals.timing import are_coordinated, cycle_of, cycles
 
-_WARMTH = 0.25  # the first temperature, over a street's mean range of cost
+_FIRST_TEMPERATURE = 0.25  # the first temperature, over a street's mean range of cost
 
 
 class Streets(NamedTuple):
@@ -35,7 +35,7 @@ class Streets(NamedTuple):
         length = np.zeros(len(probe.platoons.stale), dtype=np.int64)
         cost = np.zeros((len(length), width))
         _tabulate(priced, float(grain), length, cost)
-        approaches, kept = probe.platoons.feeders.approaches, length > 0
+        approaches, kept = probe.platoons.upstream_links.approaches, length > 0
         behind, ahead = (
             probe.timing.controllers["master"][approaches[end]] for end in ("upstream", "junction")
         )
@@ -51,11 +51,11 @@ class Streets(NamedTuple):
 @kernel
 def _tabulate(it: Priced, grain: float, length: Ints, cost: Floats) -> None:
     timing, arcs = it.model.timing, it.model.arcs
-    for index, approach in enumerate(it.platoons.feeders.approaches):
+    for index, approach in enumerate(it.platoons.upstream_links.approaches):
         behind, ahead, flow = approach.upstream, approach.junction, 0.0
         for t in range(approach.first, approach.end):
             flow += arcs[t].flow
-        if flow > 0 and in_step(timing, behind, ahead):
+        if flow > 0 and are_coordinated(timing, behind, ahead):
             cycle = min(cycle_of(timing, behind), cycle_of(timing, ahead))
             length[index] = count = max(round(cycle / grain), 1)
             for lag in range(count):
@@ -88,9 +88,16 @@ def best_offsets(
     best, present = offset, offset.copy()
     for done in range(passes):
         order = np.argsort(-strength * random.lognormal(0, 1 if done else 0.01, len(strength)))
-        warmth = _WARMTH * strength.mean() * max(1 - done / (0.8 * passes), 0) ** 2 * (done > 0)
+        temperature = (
+            _FIRST_TEMPERATURE
+            * strength.mean()
+            * max(1 - done / (0.8 * passes), 0) ** 2
+            * (done > 0)
+        )
         chance = random.random(len(order))
-        _shift_clusters(streets, *at_junction, fixed, order, chance, warmth, done == 0, present)
+        _shift_clusters(
+            streets, *at_junction, fixed, order, chance, temperature, done == 0, present
+        )
         if streets.at(present).sum() < streets.at(best).sum():
             best = present.copy()
     return best
@@ -104,7 +111,7 @@ def _shift_clusters(
     fixed: Flags,
     order: Ints,
     chance: Floats,
-    warmth: float,
+    temperature: float,
     building: bool,
     offset: Ints,
 ) -> None:
@@ -147,7 +154,7 @@ def _shift_clusters(
                         lag += sign
                         lag = 0 if lag == length else length - 1 if lag < 0 else lag
             member = following[member]
-        shift = _drawn(total[:shifts], warmth, chance[joining])
+        shift = _drawn(total[:shifts], temperature, chance[joining])
         member = last = moving
         while member >= 0:
             offset[member] += shift
@@ -157,16 +164,16 @@ def _shift_clusters(
 
 
 @kernel
-def _drawn(cost: Floats, warmth: float, chance: float) -> int:
+def _drawn(cost: Floats, temperature: float, chance: float) -> int:
     """An index, with odds of exp(−cost / warmth)."""
     best = 0
     for index in range(len(cost)):
         best = index if cost[index] < cost[best] else best
-    if warmth <= 0:
+    if temperature <= 0:
         return best
     least, odds = cost[best], 0.0
     for index in range(len(cost)):
-        cost[index] = odds = odds + np.exp((least - cost[index]) / warmth)
+        cost[index] = odds = odds + np.exp((least - cost[index]) / temperature)
     for index in range(len(cost)):
         if cost[index] >= chance * odds:
             return index

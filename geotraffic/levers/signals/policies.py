@@ -8,9 +8,9 @@ from geotraffic.costs.junction_delay import Junctions, update_junction
 from geotraffic.costs.network_costs import NetworkCosts
 from geotraffic.costs.weighted import Weights
 from geotraffic.equilibrium.solver import Equilibrium
-from geotraffic.levers.lever import Brief
+from geotraffic.levers.lever import SearchOptions
 from geotraffic.levers.signals.coordination import isolated
-from geotraffic.levers.signals.limits import Limits, keyable
+from geotraffic.levers.signals.limits import Limits, rounded
 from geotraffic.levers.signals.webster import webster_greens
 from geotraffic.model.arrays import Floats, Ints, kernel
 from geotraffic.signals.splits import bundles
@@ -53,7 +53,11 @@ POLICIES: dict[str, Callable[[NetworkCosts, Weights, Limits], Floats]] = {
 
 
 def alternate(
-    equilibrium: Equilibrium, policy: str, limits: Limits, brief: Brief, rounds: int = ROUNDS
+    equilibrium: Equilibrium,
+    policy: str,
+    limits: Limits,
+    options: SearchOptions,
+    rounds: int = ROUNDS,
 ) -> float:
     """Retime and reassign in turn, in place, with the signals running free. Nothing is rounded.
 
@@ -68,7 +72,7 @@ def alternate(
     fine, junction = limits._replace(step=_FINE * limits.step), stage_junctions(timing)
     pace, last, calm = np.ones(len(timing.offset)), np.zeros(len(junction)), 0
     for _ in range(rounds):
-        weights = brief.objective.weights(costs, equilibrium.vehicles())
+        weights = options.objective.weights(costs, equilibrium.vehicles())
         change = POLICIES[policy](costs, weights, fine) - costs.timing.green
         agreement = np.bincount(junction, change * last, len(pace))
         pace = np.minimum(
@@ -78,13 +82,13 @@ def alternate(
         np.maximum.at(largest, junction, np.abs(change))
         pace = np.minimum(pace, np.maximum(_LONGEST_LEAP / np.maximum(largest, 1e-9), 1))
         calm = calm + 1 if (np.maximum(pace, 1) * largest).max() < SETTLED * limits.step else 0
-        if calm > _CALM_ROUNDS or not largest.any() or brief.seconds_left() <= 0:
+        if calm > _CALM_ROUNDS or not largest.any() or options.seconds_left() <= 0:
             break
         green, last = np.maximum(costs.timing.green + pace[junction] * change, 1e-3), change
         costs.retime(
-            keyable(costs.timing._replace(green=green), fine._replace(step=1e-3 * fine.step))
+            rounded(costs.timing._replace(green=green), fine._replace(step=1e-3 * fine.step))
         )
-        equilibrium.advance(min(ROUGH_GAP, 20 * brief.gap))
+        equilibrium.advance(min(ROUGH_GAP, 20 * options.gap))
     return float(np.abs(change[own]).mean())
 
 

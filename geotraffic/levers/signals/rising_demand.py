@@ -6,7 +6,7 @@ import numpy as np
 
 from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.junctions.turns import SIGNAL
-from geotraffic.levers.lever import Brief
+from geotraffic.levers.lever import SearchOptions
 from geotraffic.levers.signals.limits import Limits
 from geotraffic.levers.signals.policies import POLICIES, ROUGH_GAP, alternate
 from geotraffic.model import progress
@@ -18,29 +18,34 @@ _FULL = 0.99  # a degree of saturation
 _JAMMED = 0.1  # the share of the traffic at signals that meets a full lane group
 
 
-def rising_demand(today: Equilibrium, limits: Limits, brief: Brief) -> dict[str, Any]:
+def rising_demand(today: Equilibrium, limits: Limits, options: SearchOptions) -> dict[str, Any]:
     """By policy: the loads that it carried, their mean trip times, and the load at which it jams.
 
     That is None if it carried them all, or the time ran out.
     """
     with progress.task("Raising the demand"):
-        shared, seconds = (today, limits, brief.for_worker()), brief.seconds_left() / len(POLICIES)
-        found = brief.workers.map(_load, shared, [(policy, seconds) for policy in POLICIES])
+        shared, seconds = (
+            (today, limits, options.for_worker()),
+            options.seconds_left() / len(POLICIES),
+        )
+        found = options.workers.map(_load, shared, [(policy, seconds) for policy in POLICIES])
     return dict(zip(POLICIES, found, strict=True))
 
 
-def _load(shared: tuple[Equilibrium, Limits, Brief], job: tuple[str, float]) -> dict[str, Any]:
-    (today, limits, brief), (policy, seconds) = shared, job
-    brief = brief.lasting(seconds)
+def _load(
+    shared: tuple[Equilibrium, Limits, SearchOptions], job: tuple[str, float]
+) -> dict[str, Any]:
+    (today, limits, options), (policy, seconds) = shared, job
+    options = options.lasting(seconds)
     carried, load, rise, jam, halvings = today, _LIGHTEST, _RISE, None, 0
     loads: list[float] = []
     times = []
-    while load <= _HEAVIEST and halvings <= _HALVINGS and brief.seconds_left() > 0:
+    while load <= _HEAVIEST and halvings <= _HALVINGS and options.seconds_left() > 0:
         trial = carried.copy()
         trial.set_demand([load * batch.demand for batch in today.pairs])
         trial.advance(ROUGH_GAP)
-        alternate(trial, policy, limits, brief, _ROUNDS)
-        trial.solve(max(brief.gap, 0.1 * ROUGH_GAP), 30)
+        alternate(trial, policy, limits, options, _ROUNDS)
+        trial.solve(max(options.gap, 0.1 * ROUGH_GAP), 30)
         if _jammed(trial):
             jam = load
         else:

@@ -15,11 +15,14 @@ _SLICES = 16  # in the green, and in the red
 @kernel
 def sent_profile(platoons: Platoons, traffic: Traffic, index: int) -> tuple[Floats, Floats, float]:
     """The edges and values of what an approach is sent, and the seconds by which it is delayed."""
-    approach, offset = platoons.feeders.approaches[index], traffic.timing.offset
+    approach, offset = platoons.upstream_links.approaches[index], traffic.timing.offset
     lag = send(platoons, traffic, index) - offset[approach.upstream] + offset[approach.junction]
     if approach.platoon_length > 0:
         return platoons.scratch[RECTANGLE, :3].copy(), platoons.scratch[SENT, :2].copy(), lag
-    size, row = platoons.size[approach.upstream], platoons.feeders.approach_start[approach.upstream]
+    size, row = (
+        platoons.size[approach.upstream],
+        platoons.upstream_links.approach_start[approach.upstream],
+    )
     return platoons.edges[row, : size + 1].copy(), platoons.scratch[SENT, :size].copy(), lag
 
 

@@ -74,7 +74,7 @@ class GroupProgram:
         self._offsets: list[
             tuple[int, Sum]
         ] = []  # the signal behind, and its offset less the next's
-        approaches, arcs = costs.platoons.feeders.approaches, costs.junctions.arcs
+        approaches, arcs = costs.platoons.upstream_links.approaches, costs.junctions.arcs
         own = np.flatnonzero(np.isin(approaches["junction"], self._signals))
         spans = [np.arange(*approaches[["first", "end"]][index]) for index in own]
         least = _MINOR * sum(arcs["flow"][turns].sum() for turns in spans)
@@ -184,8 +184,8 @@ class GroupProgram:
 
     def _add_lane_group(self, index: int, turns: Ints, matters: bool) -> None:
         costs, timing = self._costs, self._costs.timing
-        feeders, model = costs.platoons.feeders, costs.junctions
-        junction, behind = feeders.approaches[["junction", "upstream"]][index].tolist()
+        upstream_links, model = costs.platoons.upstream_links, costs.junctions
+        junction, behind = upstream_links.approaches[["junction", "upstream"]][index].tolist()
         turn = int(turns[model.green_share[turns].argmax()])
         record = model.resources[model.arcs["resource"][turn] :][:1]
         worth = np.array([self._weights.delay[turns].sum(), self._weights.stop[turns].sum()])
@@ -193,7 +193,9 @@ class GroupProgram:
         shown, cycle = programmed(timing, junction)
         present = green_time(shown, self._stages(turn), np.nan, cycle) / self._now
         load, effective = float(record["load"][0]), float(record["green_share"][0])
-        sources = feeders.source[feeders.source_start[index] : feeders.source_start[index + 1]]
+        sources = upstream_links.source[
+            upstream_links.source_start[index] : upstream_links.source_start[index + 1]
+        ]
         platooned = matters and behind in self._signals and len(sources) > 0 and effective < 0.98
         tried = present * np.concatenate([load / _SATURATIONS, [] if platooned else _STRETCHES])
         self._add_planes(
@@ -208,7 +210,7 @@ class GroupProgram:
         source = int(sources[model.arcs["flow"][sources].argmax()])
         edges, sent, travel = sent_profile(costs.platoons, costs.traffic, index)
         head = released(costs.traffic, behind, source)
-        if feeders.approaches["platoon_length"][index] > 0:  # its profile begins at its head
+        if upstream_links.approaches["platoon_length"][index] > 0:  # its profile begins at its head
             travel, head = travel - head, 0.0
         (wait, stops), wider = (
             link_performance(edges, sent, head, effective * stretch, load / stretch)

@@ -10,9 +10,9 @@ import numpy as np
 from geotraffic.costs.network_costs import NetworkCosts
 from geotraffic.costs.weighted import Weights
 from geotraffic.equilibrium.threads import in_parallel
-from geotraffic.levers.lever import Brief
+from geotraffic.levers.lever import SearchOptions
 from geotraffic.levers.signals.coordination import isolated, street_pairs
-from geotraffic.levers.signals.limits import Limits, keyable
+from geotraffic.levers.signals.limits import Limits, rounded
 from geotraffic.levers.signals.local_search import improve, junction_costs
 from geotraffic.levers.signals.mitrop.group import GroupProgram
 from geotraffic.model.arrays import Ints
@@ -31,7 +31,7 @@ def mitrop(
     costs: NetworkCosts,
     weights: Weights,
     limits: Limits,
-    brief: Brief,
+    options: SearchOptions,
     runs: Sequence[Run] = (),
     band_worth: float = 0.0,
 ) -> dict[str, Any]:
@@ -40,7 +40,7 @@ def mitrop(
     groups, begun = _groups(free, limits), itertools.count()
 
     def solve(group: Ints) -> tuple[Timing, float | None]:
-        share = brief.share(min(2 / (len(groups) - next(begun)), 1))
+        share = options.share(min(2 / (len(groups) - next(begun)), 1))
         return _solve_group(free, weights, limits._replace(signals=group), share, runs, band_worth)
 
     timing, gaps = free.timing, []
@@ -76,7 +76,7 @@ def _solve_group(
     free: NetworkCosts,
     weights: Weights,
     limits: Limits,
-    brief: Brief,
+    options: SearchOptions,
     runs: Sequence[Run],
     band_worth: float,
 ) -> tuple[Timing, float | None]:
@@ -90,7 +90,7 @@ def _solve_group(
     timing = trial.timing.copy()
     timing.offset[group] = 0
     for done, reach in enumerate(_REACHES):
-        if brief.seconds_left() <= 0:
+        if options.seconds_left() <= 0:
             break
         trial.retime(timing)
         if not done:
@@ -102,10 +102,10 @@ def _solve_group(
                 if len(part) > 1:
                     program.add_band(run.part(part[0], part[-1] + 1), band_worth)
                     bands = True
-        found = program.solve(_GAP, _NODES, brief.seconds_left())
+        found = program.solve(_GAP, _NODES, options.seconds_left())
         if found is None:
             break
-        timing = keyable(found[0], limits)
+        timing = rounded(found[0], limits)
         trial.retime(timing)
         cost = junction_costs(trial, weights, limits)[group].sum()
         if cost < least or bands:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geotraffic.levers.signals.tuning.bench import Bench, Edit, Effort
+from geotraffic.levers.signals.tuning.evaluator import Edit, Effort, TuningEvaluator
 from geotraffic.levers.signals.tuning.moves import Moves
 from geotraffic.model.arrays import Floats
 from geotraffic.signals.timing import ACTUATED, PRETIMED
@@ -45,36 +45,42 @@ class Climb:
         self._lost = np.ones(len(plan.heads) + 1)
         self._rested = np.ones(len(plan.heads))
 
-    def rise(self, bench: Bench, effort: Effort, until: float, controllers: list[int]) -> None:
+    def rise(
+        self, evaluator: TuningEvaluator, effort: Effort, until: float, controllers: list[int]
+    ) -> None:
         """Change some controllers, until a share of the effort is used."""
         while controllers and effort.used() < until:
-            if len(controllers) > 1 and not bench.is_large and self._random.random() < _TOGETHER:
-                groups = {-1: [self._together(controllers, bench) for _ in range(_TRIED)]}
+            if (
+                len(controllers) > 1
+                and not evaluator.is_large
+                and self._random.random() < _TOGETHER
+            ):
+                groups = {-1: [self._together(controllers, evaluator) for _ in range(_TRIED)]}
             else:
                 groups = {
-                    number: [self._alone(number, bench) for _ in range(_TRIED)]
-                    for number in self._chosen(controllers, bench)
+                    number: [self._alone(number, evaluator) for _ in range(_TRIED)]
+                    for number in self._chosen(controllers, evaluator)
                 }
-            self._round(groups, bench, effort)
+            self._round(groups, evaluator, effort)
 
-    def own_cost(self, edit: Edit, bench: Bench) -> float:
+    def own_cost(self, edit: Edit, evaluator: TuningEvaluator) -> float:
         """What the simulation does not count: pedestrians' waits, and signals out of step."""
         total, cycles = 0.0, self._cycles.copy()
         cycles[list(edit)] = [self._moves.cycle(own) for own in edit.values()]
         for number, own in edit.items():
             total += self._moves.pedestrian_wait(own)
-            ratios = cycles[self._partners(number, bench)] / cycles[number]
+            ratios = cycles[self._partners(number, evaluator)] / cycles[number]
             if len(ratios) and own.heads["operation"] != ACTUATED:
-                in_step = np.isin(np.round(ratios, 6), (0.5, 1, 2)).any()
-                total += 0 if in_step else self._freedom.cycle_saving * self._lost[number]
+                fits = np.isin(np.round(ratios, 6), (0.5, 1, 2)).any()
+                total += 0 if fits else self._freedom.cycle_saving * self._lost[number]
         return total
 
-    def _partners(self, number: int, bench: Bench) -> list[int]:
+    def _partners(self, number: int, evaluator: TuningEvaluator) -> list[int]:
         """The neighbours that keep an offset."""
         offset = self.plan.heads["offset"]
-        return [other for other in bench.neighbours[number] if not np.isnan(offset[other])]
+        return [other for other in evaluator.neighbours[number] if not np.isnan(offset[other])]
 
-    def _chosen(self, controllers: list[int], bench: Bench) -> list[int]:
+    def _chosen(self, controllers: list[int], evaluator: TuningEvaluator) -> list[int]:
         """Those with much loss and a long rest come first."""
         self._rested += 1
         claim = np.sqrt(self._lost[controllers] + 1) * self._rested[controllers]
@@ -83,14 +89,16 @@ class Climb:
         for number in (controllers[place] for place in order):
             if number not in barred:
                 chosen.append(number)
-                barred.update(bench.neighbours[number])
-        chosen = chosen if bench.is_large else chosen[:1]
+                barred.update(evaluator.neighbours[number])
+        chosen = chosen if evaluator.is_large else chosen[:1]
         self._rested[chosen] = 0
         return chosen
 
-    def _round(self, groups: dict[int, list[Edit]], bench: Bench, effort: Effort) -> None:
+    def _round(
+        self, groups: dict[int, list[Edit]], evaluator: TuningEvaluator, effort: Effort
+    ) -> None:
         """Each group has edits of one controller, or of several if it is the only group."""
-        gains = self._gains(groups, bench, effort, 1)
+        gains = self._gains(groups, evaluator, effort, 1)
         groups = {
             key: [edits[place] for place in np.argsort(-gains[key][0])[:_FINALISTS]]
             for key, edits in groups.items()
@@ -98,7 +106,7 @@ class Climb:
         }
         if not groups:
             return
-        for key, gain in self._gains(groups, bench, effort, _SEEDS).items():
+        for key, gain in self._gains(groups, evaluator, effort, _SEEDS).items():
             sure = gain.mean(axis=0) - _SURE * gain.std(axis=0, ddof=1) / np.sqrt(_SEEDS)
             if sure.max() > 0:
                 for number, own in groups[key][sure.argmax()].items():
@@ -106,33 +114,33 @@ class Climb:
                     self._cycles[number] = self._moves.cycle(own)
 
     def _gains(
-        self, groups: dict[int, list[Edit]], bench: Bench, effort: Effort, seeds: int
+        self, groups: dict[int, list[Edit]], evaluator: TuningEvaluator, effort: Effort, seeds: int
     ) -> dict[int, Floats]:
         """By group, seed and edit: the person-seconds saved."""
         edits: list[Edit] = [{}]
         for beside in zip(*groups.values(), strict=True):
             edits.append({number: own for edit in beside for number, own in edit.items()})
-        lost = bench.losses(self.plan, edits, seeds, effort)
+        lost = evaluator.losses(self.plan, edits, seeds, effort)
         self._lost, saved, gains = lost[:, 0].mean(axis=0), lost[:, :1] - lost[:, 1:], {}
         for key, own in groups.items():
-            around = [key, *bench.neighbours[key]] if bench.is_large else slice(None)
+            around = [key, *evaluator.neighbours[key]] if evaluator.is_large else slice(None)
             now = {
-                some: self.own_cost({n: self.plan.of(n) for n in some}, bench)
+                some: self.own_cost({n: self.plan.of(n) for n in some}, evaluator)
                 for some in {*map(tuple, own)}
             }
-            price = [self.own_cost(e, bench) - now[tuple(e)] if e else np.inf for e in own]
+            price = [self.own_cost(e, evaluator) - now[tuple(e)] if e else np.inf for e in own]
             gains[key] = np.maximum(saved[:, :, around].sum(axis=2) - price, -1e12)
         return gains
 
-    def _alone(self, number: int, bench: Bench) -> Edit:
+    def _alone(self, number: int, evaluator: TuningEvaluator) -> Edit:
         was = self.plan.of(number)
         for _ in range(_ATTEMPTS):
-            own = self._changed(number, was, bench)
+            own = self._changed(number, was, evaluator)
             if own and any(a.tobytes() != b.tobytes() for a, b in zip(own, was, strict=True)):
                 return {number: own}
         return {}
 
-    def _changed(self, number: int, was: Setting, bench: Bench) -> Setting | None:
+    def _changed(self, number: int, was: Setting, evaluator: TuningEvaluator) -> Setting | None:
         moves, freedom, draw = self._moves, self._freedom, self._random.random()
         operation, cycle = was.heads["operation"], self._cycles[number]
         pretimed = freedom.pretimed and freedom.pretimed.of(number)
@@ -145,7 +153,7 @@ class Climb:
             return moves.reordered(was, moves.orders.choices[number])
         if draw < 0.55:
             return moves.transferred(was)
-        partners = self._partners(number, bench)
+        partners = self._partners(number, evaluator)
         if operation == ACTUATED or (operation == PRETIMED and draw > (0.92 if partners else 0.65)):
             if self._random.random() < 0.6:
                 return moves.stretched(was)
@@ -162,7 +170,7 @@ class Climb:
         own.heads["offset"] = 0
         return moves.shifted(own, float(self._random.integers(int(wanted))))
 
-    def _together(self, controllers: list[int], bench: Bench) -> Edit:
+    def _together(self, controllers: list[int], evaluator: TuningEvaluator) -> Edit:
         """Another cycle for all that share one, or one shift for several neighbours."""
         moves, offset = self._moves, self.plan.heads["offset"]
         timed = [number for number in controllers if not np.isnan(offset[number])]
@@ -181,7 +189,7 @@ class Climb:
                     return {}
         else:
             for _ in range(self._random.integers(1, len(timed) + 1)):
-                near = [n for own in group for n in bench.neighbours[own] if n in timed]
+                near = [n for own in group for n in evaluator.neighbours[own] if n in timed]
                 near = [number for number in near if number not in group]
                 group += [near[self._random.integers(len(near))]] if near else []
             seconds = moves.shift(cycle)

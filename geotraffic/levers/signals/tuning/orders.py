@@ -8,7 +8,7 @@ import numpy as np
 
 from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.junctions.layout import Layout
-from geotraffic.junctions.turns import FAR, THRU
+from geotraffic.junctions.turns import OPPOSED, THRU
 from geotraffic.model.arrays import Flags, Ints
 from geotraffic.model.controllers import Controller, controllers_of
 from geotraffic.model.study import Study
@@ -106,7 +106,7 @@ class _Traps:
             for turn in range(*layout.start[junction : junction + 2]):
                 rivals = conflicts.rival[slice(*conflicts.start[turn : turn + 2])]
                 for rival in (
-                    rivals[turns["kind"][rivals] == THRU] if turns[turn]["kind"] == FAR else ()
+                    rivals[turns["kind"][rivals] == THRU] if turns[turn]["kind"] == OPPOSED else ()
                 ):
                     self._pairs.add(
                         (timing.permitted[turn] & greens[rival], greens[turn], greens[rival])

@@ -8,10 +8,10 @@ import numpy as np
 
 from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.levers.evaluator import DECIDING, afresh, simulated
-from geotraffic.levers.lever import Brief
+from geotraffic.levers.lever import SearchOptions
 from geotraffic.levers.signals.limits import Limits
-from geotraffic.levers.signals.tuning.bench import IDLE_STEPS, Bench, Effort
 from geotraffic.levers.signals.tuning.climb import Climb, Freedom
+from geotraffic.levers.signals.tuning.evaluator import IDLE_STEPS, Effort, TuningEvaluator
 from geotraffic.levers.signals.tuning.moves import Moves
 from geotraffic.levers.signals.tuning.orders import find_orders
 from geotraffic.levers.signals.tuning.spillback import improve
@@ -37,53 +37,55 @@ Proposer = Callable[[float], Timing | None]
 
 
 def tuned(
-    plan: Equilibrium, today: Timing, proposer: Proposer, limits: Limits, brief: Brief
+    plan: Equilibrium, today: Timing, proposer: Proposer, limits: Limits, options: SearchOptions
 ) -> tuple[Equilibrium, dict[str, Any]]:
     """The best plan that was found, at its own equilibrium, and what the summary should say.
 
     `plan` is the analytic one, and its study holds its timing. `today` has the same stages.
     """
     with progress.task("Tuning the signals in the simulation") as update:
-        search = _Search(plan, limits, brief, update)
-        first = _FIXED_FIRST if brief.signal_control == "actuated" else 1.0
+        search = _Search(plan, limits, options, update)
+        first = _FIXED_FIRST if options.signal_control == "actuated" else 1.0
         climb = search.raced(search.starts(today, proposer), search.freedom, _RACE * first)
         search.settle(climb, first)
-        if brief.signal_control == "actuated":
+        if options.signal_control == "actuated":
             freedom = search.freedom._replace(detectors=True, pretimed=search.best_setting.copy())
             starts = [search.actuated(skips=False), search.actuated(skips=True)]
             climb = search.raced(
                 [*starts, search.best_setting.copy()], freedom, (1 + 2 * first) / 3
             )
             search.settle(climb, 1.0)
-    finished = search.effort.made >= search.effort.runs or (brief.thorough and not brief.stop.asked)
+    finished = search.effort.made >= search.effort.runs or (
+        options.thorough and not options.stop.asked
+    )
     return search.best, {"simulations": round(search.effort.made), "finished": finished}
 
 
-def usual_runs(controllers: int, steps: int, brief: Brief) -> int:
+def usual_runs(controllers: int, steps: int, options: SearchOptions) -> int:
     """How many a search makes if nothing stops it, where one takes so many steps."""
-    each, in_all = _THOROUGH if brief.thorough else _USUAL
+    each, in_all = _THOROUGH if options.thorough else _USUAL
     return int(min(each * controllers, in_all / steps))
 
 
 class _Search:
     def __init__(
-        self, plan: Equilibrium, limits: Limits, brief: Brief, update: progress.Update
+        self, plan: Equilibrium, limits: Limits, options: SearchOptions, update: progress.Update
     ) -> None:
         settings = plan.network.study.settings
-        self._base, self._limits, self._brief, self._update = plan, limits, brief, update
+        self._base, self._limits, self._options, self._update = plan, limits, options, update
         self._random, self._orders = (
-            np.random.default_rng(brief.seed),
+            np.random.default_rng(options.seed),
             find_orders(plan, limits.signals),
         )
         self._moves = Moves(self._orders, limits, settings.min_cycle, self._random)
         self._min_cycle, self._turn, self._routes = settings.min_cycle, 0, plan
-        self._bench = Bench(plan, self._orders.programmes, brief, 0)
-        steps = self._bench.steps + IDLE_STEPS
-        runs = settings.search.simulations or usual_runs(len(limits.signals), steps, brief)
-        self.effort = Effort(max(runs // (4 if brief.revisit else 1), 1), brief)
-        affordable = min(self.effort.runs, brief.seconds_left() * _STEPS_A_SECOND / steps)
+        self._evaluator = TuningEvaluator(plan, self._orders.programmes, options, 0)
+        steps = self._evaluator.steps + IDLE_STEPS
+        runs = settings.search.simulations or usual_runs(len(limits.signals), steps, options)
+        self.effort = Effort(max(runs // (4 if options.revisit else 1), 1), options)
+        affordable = min(self.effort.runs, options.seconds_left() * _STEPS_A_SECOND / steps)
         sweeps = affordable / (_SWEEP * min(len(limits.signals), _AT_ONCE))
-        self._runners = 1 if brief.revisit else int(np.clip(sweeps * _RACE / 10, 1, _MOST_STARTS))
+        self._runners = 1 if options.revisit else int(np.clip(sweeps * _RACE / 10, 1, _MOST_STARTS))
         self.freedom = Freedom(limits.half_cycles, limits.cycle_saving)
         self.best_setting = self._own(plan.costs.timing)
         self.best, self._least = plan, math.inf
@@ -94,7 +96,7 @@ class _Search:
         plan = programmes.setting(timing, programmes.junctions)
         for number, choices in self._orders.choices.items():
             own = plan.of(number)
-            if self._brief.signal_control == "fixed":
+            if self._options.signal_control == "fixed":
                 own.heads["operation"] = PRETIMED
             if choices[0] != own.heads["programme"]:
                 own = self._moves.in_order(own, choices[0]) or programmes.setting(
@@ -116,7 +118,7 @@ class _Search:
         sizes = np.diff(self._orders.programmes.timing.start)
         leanest = {n: min(own, key=sizes.item) for n, own in self._orders.choices.items()}
         longest = self._limits.longest[self._limits.signals].min()
-        count = 0 if self._brief.revisit else min(4 + self._runners, 12)
+        count = 0 if self._options.revisit else min(4 + self._runners, 12)
         cycles = np.unique(2 * np.ceil(np.geomspace(self._min_cycle, longest, count) / 2 - 1e-6))
         for cycle in self._random.permutation(np.minimum(cycles, longest)).tolist():
             if (timing := proposer(cycle)) is None:
@@ -154,15 +156,19 @@ class _Search:
             begun = self.effort.used()
             each = (until - begun) / math.ceil(math.log2(len(climbs))) / len(climbs)
             for done, climb in enumerate(climbs, 1):
-                climb.rise(self._bench, self.effort, begun + done * each, climb.free)
+                climb.rise(self._evaluator, self.effort, begun + done * each, climb.free)
                 self._update(self.effort.used(), "")
             climbs = self._ranked(climbs)[: -(-len(climbs) // 2)]
         return climbs[0]
 
     def _ranked(self, climbs: list[Climb]) -> list[Climb]:
         edits = [{n: own.plan.of(n) for n in self._orders.choices} for own in climbs]
-        lost = self._bench.losses(climbs[0].plan, edits, 4, self.effort).sum(axis=2).mean(axis=0)
-        lost += [own.own_cost(edit, self._bench) for own, edit in zip(climbs, edits, strict=True)]
+        lost = (
+            self._evaluator.losses(climbs[0].plan, edits, 4, self.effort).sum(axis=2).mean(axis=0)
+        )
+        lost += [
+            own.own_cost(edit, self._evaluator) for own, edit in zip(climbs, edits, strict=True)
+        ]
         return [climbs[place] for place in np.argsort(lost, kind="stable")]
 
     def settle(self, climb: Climb, until: float) -> None:
@@ -171,8 +177,12 @@ class _Search:
         for turn in range(1, _TURNS + 2):
             self._routes = resolved(self._base, self._orders, climb.plan, self._routes)
             self._routes.solve(_GAP, _SWEEPS)
-            judged = afresh(self._routes, self._brief.gap) if self._bench.is_large else self._routes
-            found = simulated(judged, DECIDING, self._brief.workers)
+            judged = (
+                afresh(self._routes, self._options.gap)
+                if self._evaluator.is_large
+                else self._routes
+            )
+            found = simulated(judged, DECIDING, self._options.workers)
             hours = found.hours.mean() - judged.costs.pedestrian_seconds() / 3600
             hours += (
                 sum(self._moves.pedestrian_wait(climb.plan.of(n)) for n in self._orders.choices)
@@ -185,9 +195,11 @@ class _Search:
                 return
             traffic, self._turn = self._base.copy(), self._turn + 1
             traffic.pairs, traffic.routes = self._routes.pairs, self._routes.routes
-            self._bench = Bench(traffic, self._orders.programmes, self._brief, self._turn)
+            self._evaluator = TuningEvaluator(
+                traffic, self._orders.programmes, self._options, self._turn
+            )
             end = begun + (until - begun) * turn / _TURNS
-            if self._bench.is_large:
-                improve(climb, self._bench, self.effort, end, 3600 * found.lost_hours.mean())
+            if self._evaluator.is_large:
+                improve(climb, self._evaluator, self.effort, end, 3600 * found.lost_hours.mean())
             else:
-                climb.rise(self._bench, self.effort, end, climb.free)
+                climb.rise(self._evaluator, self.effort, end, climb.free)

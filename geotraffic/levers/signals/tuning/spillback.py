@@ -6,8 +6,8 @@ the green that a full link wastes. So those groups are cut out, and tuned with r
 
 import numpy as np
 
-from geotraffic.levers.signals.tuning.bench import Bench, Effort
 from geotraffic.levers.signals.tuning.climb import Climb
+from geotraffic.levers.signals.tuning.evaluator import Effort, TuningEvaluator
 from geotraffic.model.arrays import Floats
 
 _GROUPS, _GROUP_SIZE = 3, 4
@@ -16,20 +16,22 @@ _FOR_BLOCKING = 2.0  # the groups' share of the effort, over blocking's share of
 _MOST_EFFORT = 0.6
 
 
-def improve(climb: Climb, bench: Bench, effort: Effort, until: float, blocked_loss: float) -> None:
+def improve(
+    climb: Climb, evaluator: TuningEvaluator, effort: Effort, until: float, blocked_loss: float
+) -> None:
     """Go on until a share of the effort is used.
 
     `blocked_loss` is the person-seconds that the plan loses with real blocking.
     """
-    lost = bench.losses(climb.plan, [{}], 2, effort).mean(axis=(0, 1))
+    lost = evaluator.losses(climb.plan, [{}], 2, effort).mean(axis=(0, 1))
     share = min(_FOR_BLOCKING * (1 - lost.sum() / max(blocked_loss, 1)), _MOST_EFFORT)
-    groups = worst_groups(lost, bench.neighbours, climb.free) if share > 0 else []
+    groups = worst_groups(lost, evaluator.neighbours, climb.free) if share > 0 else []
     others = sorted(set(climb.free).difference(*groups))
-    climb.rise(bench, effort, until - share * bool(groups) * (until - effort.used()), others)
+    climb.rise(evaluator, effort, until - share * bool(groups) * (until - effort.used()), others)
     losses = np.array([lost[group].sum() for group in groups])
     for done, group in enumerate(groups):
         if effort.used() < until:
-            part, later = bench.cut_out(climb.plan, group, effort), losses[done + 1 :].sum()
+            part, later = evaluator.cut_out(climb.plan, group, effort), losses[done + 1 :].sum()
             left = later / (later + losses[done]) * (until - effort.used())
             climb.rise(part, effort, until - left, group)
 

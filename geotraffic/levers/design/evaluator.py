@@ -39,7 +39,7 @@ _LOOK_AHEAD = 0.3
 
 _REMEMBERED = 3  # anchors
 
-_ANCHORING = threading.Lock()
+_SOLVING = threading.Lock()
 
 Times = tuple[tuple[int, tuple[float, ...], float | None], ...]
 """The signals that were retimed, in order: each one's node row, greens and offset."""
@@ -52,7 +52,7 @@ class State(NamedTuple):
     times: Times = ()
 
 
-class Outcome(NamedTuple):
+class Trial(NamedTuple):
     """A trial's state and objective. That is infinite if it breaks a rule."""
 
     cost: float
@@ -65,7 +65,7 @@ class Outcome(NamedTuple):
     """The most vehicles an hour that a residential street has lost by the trial's moves."""
 
 
-class Anchor(NamedTuple):
+class Incumbent(NamedTuple):
     """A state's equilibrium, from which its neighbours' trials set out."""
 
     equilibrium: Equilibrium
@@ -74,7 +74,7 @@ class Anchor(NamedTuple):
     """By arc: what drivers' rerouting adds to the weight of a second."""
 
 
-class Bench:
+class DesignEvaluator:
     """Today's equilibrium, with optimised signals, and the sites.
 
     `quiet` holds the residential volumes before any change to the streets, if not today's.
@@ -103,12 +103,12 @@ class Bench:
         self._quiet = residential_volumes(today) if quiet is None else quiet
         self._lanes = network.study.links["lanes"].to_numpy()
         self._faults = LaneFaults.of(today, self._lanes)
-        self._anchors: dict[State, Anchor] = {}
+        self._incumbents: dict[State, Incumbent] = {}
 
-    def anchor(self, state: State) -> Anchor:
+    def incumbent(self, state: State) -> Incumbent:
         """Solved from nothing, as the plan will be."""
-        with _ANCHORING:
-            if state not in self._anchors:
+        with _SOLVING:
+            if state not in self._incumbents:
                 equilibrium = self._afresh(self.built(state, self.today))
                 direct = self.objective.weights(equilibrium.costs, equilibrium.vehicles())
                 weights = (
@@ -118,37 +118,37 @@ class Bench:
                 )
                 is_sound = self._allowed(equilibrium) and self._keeps_limits(equilibrium)
                 cost = self.total(equilibrium) if is_sound else np.inf
-                self._anchors[state] = Anchor(equilibrium, cost, weights.delay - direct.delay)
-            found = self._anchors[state] = self._anchors.pop(state)
-            if len(self._anchors) > _REMEMBERED:
-                del self._anchors[next(iter(self._anchors))]
+                self._incumbents[state] = Incumbent(equilibrium, cost, weights.delay - direct.delay)
+            found = self._incumbents[state] = self._incumbents.pop(state)
+            if len(self._incumbents) > _REMEMBERED:
+                del self._incumbents[next(iter(self._incumbents))]
             return found
 
-    def trial(self, job: tuple[State, tuple[Move, ...]]) -> Outcome:
+    def trial(self, job: tuple[State, tuple[Move, ...]]) -> Trial:
         """Make some moves from a state, retime the signals that they affect, and solve.
 
         There may be several equilibria. So a small network is then solved from nothing, as the plan
         will be. In a city, two such solves differ by more than a change saves, so it starts warm.
         """
         state, moves = job
-        anchor, new = self.anchor(state), state._replace(design=moved(state.design, *moves))
-        trial = self.built(new, anchor.equilibrium)
+        incumbent, new = self.incumbent(state), state._replace(design=moved(state.design, *moves))
+        trial = self.built(new, incumbent.equilibrium)
         if not self._allowed(trial):
-            return Outcome(np.inf, new)
+            return Trial(np.inf, new)
         limits = self.limits(trial)
         if len(limits.signals) or not self._small:
-            self._start(trial, anchor.equilibrium)
+            self._start(trial, incumbent.equilibrium)
         if len(limits.signals):
-            retimed = self._retime(trial, anchor, limits, self.nodes(moves))
+            retimed = self._retime(trial, incumbent, limits, self.nodes(moves))
             new = new._replace(times=_with_times(new.times, trial, retimed))
         if self._small:
             trial = self._afresh(Equilibrium(trial.network, trial.costs.timing))
         else:
             trial.solve(self.gap, _SWEEPS)
-        relief = residential_volumes(anchor.equilibrium) - residential_volumes(trial)
+        relief = residential_volumes(incumbent.equilibrium) - residential_volumes(trial)
         total = self.total(trial)
         cost = total if self._keeps_limits(trial) else np.inf
-        return Outcome(cost, new, trial.person_hours, total, float(relief.max()))
+        return Trial(cost, new, trial.person_hours, total, float(relief.max()))
 
     def built(self, state: State, near: Equilibrium) -> Equilibrium:
         """A state's network and signals, with no traffic yet."""
@@ -157,7 +157,7 @@ class Bench:
         network = Network(*edits.for_trial(today.study, today.topology), near.network)
         layout, old = network.layout, self.today.costs.timing
         timing = transferred(old, today.layout, layout)
-        if ((timing.protected | timing.permitted)[layout.feeders.row >= 0] == 0).any():
+        if ((timing.protected | timing.permitted)[layout.upstream_links.row >= 0] == 0).any():
             serve_new_turns(network.study, layout, timing)
         changed = np.intersect1d(self.nodes(state.design), self._unlocked)
         for junction in np.flatnonzero(np.isin(layout.node, changed)).tolist():
@@ -227,10 +227,12 @@ class Bench:
         routes = carried_over(near, trial.network, near.pairs)
         trial.start(near.pairs, routes, modes=near.modes, loaded=True)
 
-    def _retime(self, trial: Equilibrium, anchor: Anchor, limits: Limits, nodes: Ints) -> Ints:
+    def _retime(
+        self, trial: Equilibrium, incumbent: Incumbent, limits: Limits, nodes: Ints
+    ) -> Ints:
         """Retime the signals at `nodes`; let drivers respond; then also those whose flows moved."""
-        costs, layout, near = trial.costs, trial.network.layout, anchor.equilibrium
-        response = by_new_arc(anchor.response, near, trial)
+        costs, layout, near = trial.costs, trial.network.layout, incumbent.equilibrium
+        response = by_new_arc(incumbent.response, near, trial)
 
         def adjust(signals: Ints, reach: float) -> None:
             direct = self.objective.weights(costs, trial.vehicles())
@@ -250,7 +252,7 @@ class Bench:
     def _allowed(self, trial: Equilibrium) -> bool:
         """Nothing is cut off, lanes join up, every turn has a green, and shared lanes have one."""
         layout, topology, timing = trial.network.layout, trial.network.topology, trial.costs.timing
-        if ((timing.protected | timing.permitted)[layout.feeders.row >= 0] == 0).any():
+        if ((timing.protected | timing.permitted)[layout.upstream_links.row >= 0] == 0).any():
             return False
         if not LaneFaults.of(trial, self._lanes).within(self._faults):
             return False

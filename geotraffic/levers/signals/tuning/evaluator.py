@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geotraffic.equilibrium.solver import Equilibrium
-from geotraffic.levers.lever import Brief
+from geotraffic.levers.lever import SearchOptions
 from geotraffic.model.arrays import Floats, Ints
 from geotraffic.simulation.areas import find_areas
 from geotraffic.simulation.cut_out import controllers_on, cut_out
@@ -35,12 +35,17 @@ _HEADWAYS = 0.96, 1.1  # over the usual ones, so that no plan counts on the last
 class Effort:
     """A number of runs and a time. Whichever is used up first ends the search."""
 
-    def __init__(self, runs: int, brief: Brief) -> None:
-        self.runs, self.made, self._brief, self._seconds = runs, 0.0, brief, brief.seconds_left()
+    def __init__(self, runs: int, options: SearchOptions) -> None:
+        self.runs, self.made, self._options, self._seconds = (
+            runs,
+            0.0,
+            options,
+            options.seconds_left(),
+        )
 
     def used(self) -> float:
         """From 0 to 1."""
-        left = self._brief.seconds_left()
+        left = self._options.seconds_left()
         by_time = 0.0 if left == np.inf else 1 - left / self._seconds if left > 0 else 1.0
         return max(self.made / self.runs, by_time)
 
@@ -52,7 +57,7 @@ class _Shared(NamedTuple):
     areas: int
 
 
-class Bench:
+class TuningEvaluator:
     """Each `turn` of a search has seeds of its own.
 
     In a large network, blocking makes a run so chaotic that one signal's part in it is lost. There
@@ -60,9 +65,9 @@ class Bench:
     """
 
     def __init__(
-        self, traffic: Equilibrium, programmes: Programmes, brief: Brief, turn: int
+        self, traffic: Equilibrium, programmes: Programmes, options: SearchOptions, turn: int
     ) -> None:
-        first = _FIRST_SEED * (1 + brief.seed) + _SEEDS * turn
+        first = _FIRST_SEED * (1 + options.seed) + _SEEDS * turn
         scenario = Scenario.of(traffic, range(first, first + _SEEDS))
         order = np.random.default_rng(first).permutation(np.linspace(*_HEADWAYS, _SEEDS))
         for number, vehicles in enumerate(scenario.fleets.values()):
@@ -77,25 +82,25 @@ class Bench:
         """The work of one run."""
         self._running = np.arange(len(programmes.junctions))
         self._shared = _Shared(scenario, programmes, area, len(self._running) + 1)
-        self._share, self._workers = 1.0, brief.workers  # of a whole run's work
+        self._share, self._workers = 1.0, options.workers  # of a whole run's work
         self._seeds = cycle(scenario.fleets)
 
-    def cut_out(self, plan: Setting, group: list[int], effort: Effort) -> "Bench":
+    def cut_out(self, plan: Setting, group: list[int], effort: Effort) -> "TuningEvaluator":
         """One for a group and its neighbours alone, with real blocking and a plan's arrivals."""
         scenario, programmes, area, areas = self._shared
         around = [*group, *(other for number in group for other in self.neighbours[number])]
         links = np.zeros(len(scenario.plan.links.widths), bool)
         links[scenario.plan.roads.segments["link"][np.isin(area, around)]] = True
-        seeds, bench = list(scenario.fleets), copy(self)
+        seeds, evaluator = list(scenario.fleets), copy(self)
         logs = self._workers.map(_log, self._shared, [(plan, seed) for seed in seeds])
         effort.made += len(seeds)
         part = cut_out(scenario, links, dict(zip(seeds, logs, strict=True)))
-        bench._running = controllers_on(scenario, programmes, links)
-        own = programmes._replace(junctions=programmes.junctions[bench._running])
-        bench._shared = _Shared(replace(part, blocking=True), own, area, areas)
-        bench.steps, bench.is_large = int(part.step_counts(seeds[0]).sum()), False
-        bench._share = (bench.steps + IDLE_STEPS) / (self.steps + IDLE_STEPS)
-        return bench
+        evaluator._running = controllers_on(scenario, programmes, links)
+        own = programmes._replace(junctions=programmes.junctions[evaluator._running])
+        evaluator._shared = _Shared(replace(part, blocking=True), own, area, areas)
+        evaluator.steps, evaluator.is_large = int(part.step_counts(seeds[0]).sum()), False
+        evaluator._share = (evaluator.steps + IDLE_STEPS) / (self.steps + IDLE_STEPS)
+        return evaluator
 
     def losses(self, plan: Setting, edits: Sequence[Edit], seeds: int, effort: Effort) -> Floats:
         """By seed, edit of the plan, and area: the person-seconds lost. The seeds are the next."""

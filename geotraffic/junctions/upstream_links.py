@@ -35,7 +35,7 @@ APPROACH = np.dtype(
 )
 
 
-class Feeders(NamedTuple):
+class UpstreamLinks(NamedTuple):
     """An arc is a turn, or a link counted on from the last turn."""
 
     approaches: Records
@@ -67,9 +67,9 @@ class Feeders(NamedTuple):
     """By turn: the cars that each lane holds before its queue reaches the signal behind."""
 
 
-def find_feeders(
+def find_upstream_links(
     study: Study, topology: Topology, node: Ints, start: Ints, turns: Records, movement_turn: Ints
-) -> Feeders:
+) -> UpstreamLinks:
     """Walk back from each approach, along the road that has right of way, to another signal."""
     links, count = study.links, len(turns)
     junction = np.repeat(np.arange(len(node)), np.diff(start))
@@ -110,7 +110,7 @@ def find_feeders(
     storage[at_signal] = np.repeat(np.where(approaches["upstream"] < 0, np.inf, held), end - first)
     joins = joins[np.argsort(joins[:, 0], kind="stable")]
     linked = np.flatnonzero(approaches["upstream"] >= 0)
-    return Feeders(
+    return UpstreamLinks(
         approaches,
         starts(approaches["junction"], len(node)),
         _downstream_order(approaches["before"]),
