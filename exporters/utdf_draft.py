@@ -13,9 +13,9 @@ from geotraffic.model.errors import InputError
 from geotraffic.model.schema import SATURATION_FACTORS
 from geotraffic.model.study import Study, unchecked
 from geotraffic.model.topology import Topology
-from geotraffic.model.units import some_of
 from geotraffic.model.utdf.records import Block, Records
 from geotraffic.model.utdf.streets import node_controllers
+from geotraffic.model.wording import some_of
 
 _LARGEST_INTID = 9999
 _CAR = 1  # its bit among the uses

@@ -12,6 +12,7 @@ from geotraffic.exporters.utdf_draft import Draft
 from geotraffic.model.arrays import Floats
 from geotraffic.model.errors import InputError
 from geotraffic.model.geometry import Plane, direction, fitted_similarity, turn_angle
+from geotraffic.model.units import KMH_PER_MPS
 from geotraffic.model.utdf import records as codes
 from geotraffic.model.utdf.streets import link_columns, node_name, open_links
 
@@ -141,5 +142,5 @@ def _write_links(draft: Draft, node: str, links: dict[tuple[str, str], Any]) -> 
         if not math.isnan(link.free_time):
             block.put("Time", way, link.free_time, typed=True)
         elif changed or block.is_typed("Time", way):
-            block.put("Time", way, f"{3.6 * link.length / link.free_speed:.1f}")
+            block.put("Time", way, f"{KMH_PER_MPS * link.length / link.free_speed:.1f}")
         block.put("Grade", way, block.text("Grade", way) or "0")

@@ -26,7 +26,8 @@ from geotraffic.model.outputs import TEST_PERCENTS
 from geotraffic.model.solution import Solution, StoredSolution
 from geotraffic.model.study import Study
 from geotraffic.model.topology import place_names
-from geotraffic.model.units import FOOT, counted
+from geotraffic.model.units import FOOT
+from geotraffic.model.wording import counted
 from geotraffic.planning.before_after import BEFORE, junctions_of, side_by_side, timings_of
 from geotraffic.planning.timing_sheets import ROW_LABELS, SHOWN_LABELS
 

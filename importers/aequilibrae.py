@@ -14,15 +14,16 @@ from geotraffic.importers.gis.directions import direction_flags
 from geotraffic.importers.gis.lines import Conventions
 from geotraffic.importers.gis.modes import MODE_WORDS, admitted, mode_names
 from geotraffic.importers.gis.side_tables import SideTables
-from geotraffic.importers.options import SECONDS_PER, Options
+from geotraffic.importers.options import Options
 from geotraffic.importers.tables.layers import layer_shapes, with_plain_cells
 from geotraffic.importers.tables.table import Table
 from geotraffic.model.errors import InputError
 from geotraffic.model.limits import within_limit
 from geotraffic.model.study import Study
 from geotraffic.model.tables import rows_of
-from geotraffic.model.units import some_of
+from geotraffic.model.units import SECONDS_PER
 from geotraffic.model.uses import BUS, CAR, TRUCK
+from geotraffic.model.wording import some_of
 
 DATABASE = "project_database.sqlite"
 CONVENTIONS = Conventions(

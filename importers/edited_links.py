@@ -27,7 +27,7 @@ from geotraffic.model.geometry import line_lengths
 from geotraffic.model.schema import ALL_USES
 from geotraffic.model.study import Note
 from geotraffic.model.tables import as_ids, new_ids, stacked
-from geotraffic.model.units import some_of
+from geotraffic.model.wording import some_of
 
 _SAME_CUT = 5.0  # metres between the cuts of a street's two directions
 _SHARED = ("length", "free_time", "toll", "hold", "max_hold", "capacity_cost")

@@ -4,7 +4,7 @@ import pandas as pd
 
 from geotraffic.model.schema import LAYERS
 from geotraffic.model.study import Note
-from geotraffic.model.units import some_of
+from geotraffic.model.wording import some_of
 
 _NEW_LAYERS = (
     "controllers",

@@ -1,7 +1,6 @@
 """What a user says about how to read their files."""
 
 import codecs
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -12,11 +11,13 @@ from geotraffic.importers.tables.fields import FIELDS
 from geotraffic.model.errors import InputError
 from geotraffic.model.facilities import FACILITIES
 from geotraffic.model.study import Note
-from geotraffic.model.units import KM_PER_MILE, MILE
-
-METRES_PER = {"m": 1.0, "km": 1000.0, "ft": 0.3048, "mi": MILE}
-KMH_PER = {"km/h": 1.0, "mph": KM_PER_MILE, "m/s": 3.6}
-SECONDS_PER = {"s": 1.0, "min": 60.0, "h": 3600.0}
+from geotraffic.model.units import (
+    KMH_PER,
+    METRES_PER,
+    SECONDS_PER,
+    seconds_in,
+    unit_named,
+)
 
 _UNITS = {
     "length": tuple(METRES_PER),
@@ -29,38 +30,6 @@ _UNITS = {
     "time": tuple(SECONDS_PER),
     "penalty": tuple(SECONDS_PER),
 }
-_SPELLINGS = {
-    **dict.fromkeys(["meter", "meters", "metre", "metres"], "m"),
-    **dict.fromkeys(["kilometer", "kilometers", "kilometre", "kilometres"], "km"),
-    **dict.fromkeys(["foot", "feet"], "ft"),
-    **dict.fromkeys(["mile", "miles"], "mi"),
-    **dict.fromkeys(["kmh", "kph", "kmph"], "km/h"),
-    **dict.fromkeys(["person", "people"], "persons"),
-    **dict.fromkeys(["sec", "secs", "second", "seconds"], "s"),
-    **dict.fromkeys(["mins", "minute", "minutes"], "min"),
-    **dict.fromkeys(["hr", "hrs", "hour", "hours"], "h"),
-    **{"mps": "m/s", "mi/h": "mph", "km/hr": "km/h"},
-    **dict.fromkeys(["hourly", "vph"], "veh/h"),
-    **dict.fromkeys(["daily", "vpd"], "veh/day"),
-}
-
-
-def unit_named(text: str) -> str:
-    """The short spelling of a unit."""
-    text = str(text).strip().lower()
-    return _SPELLINGS.get(text, text)
-
-
-def seconds_in(unit: str) -> float | None:
-    """The seconds in a unit of time, which may be a multiple of a usual one.
-
-    >>> seconds_in("0.01 h")
-    36.0
-    """
-    parts = re.fullmatch(r"(\d{1,4}(?:\.\d{1,6})?)? *([a-z]+)", unit)
-    if not parts or unit_named(parts[2]) not in SECONDS_PER:
-        return None
-    return float(parts[1] or 1) * SECONDS_PER[unit_named(parts[2])] or None
 
 
 @dataclass

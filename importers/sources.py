@@ -49,7 +49,7 @@ from geotraffic.model import progress
 from geotraffic.model.errors import InputError, naming
 from geotraffic.model.settings import Settings
 from geotraffic.model.study import Study, noted
-from geotraffic.model.units import some_of
+from geotraffic.model.wording import some_of
 
 _IN_FOLDERS = (".csv", ".shp", ".tntp", ".sqlite", ".omx")
 _SHEETS = (".csv", ".tsv", ".txt", ".xlsx")

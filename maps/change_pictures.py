@@ -22,7 +22,7 @@ from geotraffic.model.colours import DETOUR, INK, LANE_COLOURS
 from geotraffic.model.geometry import direction, heading
 from geotraffic.model.solution import Solution
 from geotraffic.model.study import Study
-from geotraffic.model.units import counted
+from geotraffic.model.wording import counted
 
 _MOST_PICTURES = 30
 _BANNED, _CHANGED = "#c4202f", "#2b6cb0"

@@ -9,7 +9,7 @@ import pandas as pd
 from geotraffic.maps.scales import METHOD_NAMES
 from geotraffic.model.arrays import Floats
 from geotraffic.model.colours import GRADE_COLOURS
-from geotraffic.model.units import clock_time
+from geotraffic.model.wording import clock_time
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -11,7 +11,7 @@ from geotraffic.model.counts import modelled_hours
 from geotraffic.model.solution import Solution
 from geotraffic.model.study import Study
 from geotraffic.model.tables import rows_of
-from geotraffic.model.units import clock_time
+from geotraffic.model.wording import clock_time
 
 
 def site_table(study: Study) -> gpd.GeoDataFrame:

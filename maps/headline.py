@@ -9,7 +9,7 @@ import geopandas as gpd
 from geotraffic.maps.scales import METHOD_NAMES
 from geotraffic.maps.simulated import tested
 from geotraffic.model.solution import Solution
-from geotraffic.model.units import clock_time, counted
+from geotraffic.model.wording import clock_time, counted
 
 
 def hours_name(summary: Mapping[str, Any]) -> str:

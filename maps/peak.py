@@ -9,7 +9,7 @@ from geotraffic.maps.charts import cumulative_chart, policies_chart
 from geotraffic.model.solution import PeakSolution, Solution
 from geotraffic.model.tables import rows_of
 from geotraffic.model.topology import Topology
-from geotraffic.model.units import clock_time
+from geotraffic.model.wording import clock_time
 
 _CHARTED = 4
 

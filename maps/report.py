@@ -29,7 +29,7 @@ from geotraffic.model.caveats import assumptions, caveats
 from geotraffic.model.colours import GRADE_COLOURS
 from geotraffic.model.counts import fit
 from geotraffic.model.solution import Solution
-from geotraffic.model.units import counted
+from geotraffic.model.wording import counted
 
 _WORST_JUNCTIONS = 10
 _QUEUED_CAR = 7.62  # metres: the HCM's 25 ft

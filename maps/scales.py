@@ -3,9 +3,7 @@
 import math
 from typing import NamedTuple
 
-from geotraffic.model.units import FOOT, KM_PER_MILE
-
-_GALLON = 3.785411784  # litres
+from geotraffic.model.units import FOOT, KM_PER_MILE, LITRES_PER_GALLON
 
 
 class Units(NamedTuple):
@@ -24,7 +22,14 @@ class Units(NamedTuple):
 UNITS = {
     "metric": Units("km/h", "km", 1.0, (10, 20, 30, 45, 70), "m", 1.0, "litres", 1.0),
     "us": Units(
-        "mph", "mi", 1 / KM_PER_MILE, (5, 10, 20, 30, 45), "ft", 1 / FOOT, "gallons", 1 / _GALLON
+        "mph",
+        "mi",
+        1 / KM_PER_MILE,
+        (5, 10, 20, 30, 45),
+        "ft",
+        1 / FOOT,
+        "gallons",
+        1 / LITRES_PER_GALLON,
     ),
 }
 

@@ -14,6 +14,7 @@ from geotraffic.maps.scales import UNITS
 from geotraffic.maps.signals import Signals
 from geotraffic.model.arrays import Floats
 from geotraffic.model.geometry import Plane, direction
+from geotraffic.model.units import KMH_PER_MPS
 from geotraffic.signals.arterials import (
     Arterial,
     Run,
@@ -72,7 +73,7 @@ def _diagram(sides: Mapping[str, Signals], last: Signals, arterial: Arterial) ->
     )
     units = UNITS[study.settings.units]
     along = (whole.distance if rising else whole.distance[-1] - whole.distance) / 1000
-    speed = 3.6 * whole.distance[-1] / max(whole.time[-1], 1e-9)
+    speed = KMH_PER_MPS * whole.distance[-1] / max(whole.time[-1], 1e-9)
     tick = next((tick for tick in _TICKS if plot.seconds / tick <= 12), plot.seconds)
     names, turns = study.links["name"].to_numpy(), last.layout.turns[whole.turns]
     streets = zip(last.places[whole.junctions], names[turns["approach"]], strict=True)

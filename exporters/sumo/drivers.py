@@ -9,6 +9,7 @@ import numpy as np
 from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.junctions.turns import SIGNAL, THRU
 from geotraffic.model.arrays import Record
+from geotraffic.model.units import KMH_PER_MPS
 
 CAR_SIZE = {"length": "4.5", "minGap": "1.5"}
 HEAVY_SIZE = {"length": "12", "minGap": "2.5", "accel": "1.3", "guiShape": "truck"}
@@ -27,7 +28,8 @@ class Driver:
         study, turns = equilibrium.network.study, equilibrium.network.layout.turns
         signalled = np.flatnonzero(turns["control"] == SIGNAL)
         speed = (
-            np.append(study.links["free_speed"].to_numpy()[turns["approach"][signalled]], 50) / 3.6
+            np.append(study.links["free_speed"].to_numpy()[turns["approach"][signalled]], 50)
+            / KMH_PER_MPS
         )
         flow = np.append(equilibrium.costs.junctions.arcs["flow"][signalled], 1e-9)
         ahead = turns["kind"][signalled] == THRU

@@ -16,6 +16,7 @@ from geotraffic.exporters.sumo.meters import METER_AT, meters_of
 from geotraffic.junctions.turns import FREE, KERBSIDE, MAJOR, MERGE, ROUNDABOUT, STOP, THRU, YIELD
 from geotraffic.model.facilities import facility_values
 from geotraffic.model.geometry import free_times
+from geotraffic.model.units import KMH_PER_MPS
 from geotraffic.simulation.sections import Section, link_sections, setbacks
 
 VEHICLE_CLASSES = ("passenger", "hov", "bus", "truck")
@@ -48,7 +49,10 @@ class Roads:
         self._points, self._shapes = self.frame.points, self.frame.lines
         length, time = study.links["length"].to_numpy(), free_times(study.links)
         self.speeds = np.divide(
-            length, time, out=study.links["free_speed"].to_numpy() / 3.6, where=length * time > 0
+            length,
+            time,
+            out=study.links["free_speed"].to_numpy() / KMH_PER_MPS,
+            where=length * time > 0,
         )
         """By link, in m/s."""
         self._lanes = np.array(study.links["lanes"] + study.links["lanes_reserved"])

@@ -34,6 +34,7 @@ from geotraffic.model.arrays import Floats, Ints, Records
 from geotraffic.model.facilities import facility_values
 from geotraffic.model.settings import Settings
 from geotraffic.model.study import Study
+from geotraffic.model.units import KMH_PER_MPS
 from geotraffic.model.uses import USES
 from geotraffic.signals.pedestrians import mean_waits, stage_walks
 from geotraffic.signals.timing import PRETIMED, Timing, follow_all, stage_junctions
@@ -289,7 +290,7 @@ class NetworkCosts:
         idling[metered] += later
         running = time - idling
         speed = np.divide(
-            3.6 * self._length, running, out=self._free_speed.copy(), where=running > 1e-9
+            KMH_PER_MPS * self._length, running, out=self._free_speed.copy(), where=running > 1e-9
         )
         on_links = engine.running(self._length, speed)
         on_links[metered] += engine.waiting(self._free_speed[metered], 1.0, idling[metered])

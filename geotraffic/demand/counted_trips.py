@@ -15,7 +15,7 @@ from geotraffic.model.geometry import Lines, Plane
 from geotraffic.model.study import Note, Study, noted
 from geotraffic.model.tables import new_ids, stacked
 from geotraffic.model.topology import Topology, link_names
-from geotraffic.model.units import counted
+from geotraffic.model.wording import counted
 
 _ASIDE = 20.0  # metres from a link to its centroid
 

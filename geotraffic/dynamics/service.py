@@ -13,6 +13,7 @@ from geotraffic.costs.network_costs import NetworkCosts
 from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.model.arrays import Floats, Indices, Ints, Records, kernel
 from geotraffic.model.geometry import free_times
+from geotraffic.model.units import KMH_PER_MPS
 
 _LEAST_SPARE = 0.05  # of a queue's capacity, however much of it the background takes
 
@@ -90,7 +91,7 @@ class Capacities:
 def _free_times(static: Equilibrium) -> Floats:
     """By arc. Where queues take up room, all other time is a wait that the simulation finds."""
     study, times = static.network.study, np.zeros(static.costs.idle_arc + 1)
-    crossing = 3.6 * study.movements["crossing_length"] / study.movements["turn_speed"]
+    crossing = KMH_PER_MPS * study.movements["crossing_length"] / study.movements["turn_speed"]
     times[static.costs.turn_arcs(static.network.layout.movement_turn)] = crossing.fillna(0)
     times[static.costs.first_link :] = np.append(free_times(study.links), 0)
     return times

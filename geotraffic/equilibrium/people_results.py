@@ -9,6 +9,7 @@ from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.junctions.line_routes import Lines
 from geotraffic.model.arrays import Floats
 from geotraffic.model.study import Study
+from geotraffic.model.units import KMH_PER_MPS
 from geotraffic.signals.pedestrians import longest_waits
 from geotraffic.signals.timing import cycles, stage_junctions
 
@@ -27,7 +28,9 @@ def line_layer(study: Study, equilibrium: Equilibrium) -> gpd.GeoDataFrame:
     if lines := equilibrium.network.counted.lines:
         length = lines.by_line(study.links["length"].to_numpy()[lines.routes.link])
         length, time = np.where(length > 0, [length, line_times(equilibrium, lines)], np.nan)
-    return study.transit_lines.assign(length=length, travel_time=time, speed=3.6 * length / time)
+    return study.transit_lines.assign(
+        length=length, travel_time=time, speed=KMH_PER_MPS * length / time
+    )
 
 
 def transit_totals(equilibrium: Equilibrium) -> dict[str, Any]:

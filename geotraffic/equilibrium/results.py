@@ -23,6 +23,7 @@ from geotraffic.model.facilities import facility_values
 from geotraffic.model.geometry import free_times
 from geotraffic.model.solution import Solution
 from geotraffic.model.study import Study
+from geotraffic.model.units import KMH_PER_MPS
 from geotraffic.model.uses import USES
 from geotraffic.signals.timing import PRETIMED, stage_junctions
 
@@ -183,7 +184,7 @@ def graded_speeds(
     time = running + _spread_upstream(study, network, ahead, running)[topology.original]
     share = np.divide(free_times(links), time, out=np.ones(len(links)), where=time > 0)
     speed = links["free_speed"].to_numpy().copy()
-    np.divide(3.6 * links["length"].to_numpy(), time, out=speed, where=time > 0)
+    np.divide(KMH_PER_MPS * links["length"].to_numpy(), time, out=speed, where=time > 0)
     grades = np.where(
         facility_values(links["facility_type"], "freeway"),
         level_of_service.by_density(flow / np.maximum(speed, 1e-9), worst),

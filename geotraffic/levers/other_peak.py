@@ -17,7 +17,7 @@ from geotraffic.model.schema import LAYERS
 from geotraffic.model.study import Study
 from geotraffic.model.tables import conform, rows_of
 from geotraffic.model.topology import Topology
-from geotraffic.model.units import clock_time
+from geotraffic.model.wording import clock_time
 
 _ROUNDS, _ROUGH_GAP = 3, 1e-3  # of retiming, between which drivers respond
 _APART = (300, 2000)  # the most metres between a way in and its way out: of any zone, of a gateway

@@ -3,8 +3,8 @@
 from geotraffic.model.settings import Settings
 from geotraffic.model.solution import Solution
 from geotraffic.model.study import Study
-from geotraffic.model.units import clock_time, counted
 from geotraffic.model.uses import split_list
+from geotraffic.model.wording import clock_time, counted
 
 SYNTHETIC = "The demand is synthetic, not observed. Treat the figures as an illustration."
 

@@ -13,8 +13,8 @@ from geotraffic.model.given_routes import given_routes
 from geotraffic.model.schema import ALL_USES, LAYERS
 from geotraffic.model.settings import FASTEST_METER, SHARE_SLACK
 from geotraffic.model.tables import refuse, require, rows_of
-from geotraffic.model.units import clock_time
 from geotraffic.model.uses import MODES, PERSON, split_list, use_masks
+from geotraffic.model.wording import clock_time
 
 Tables = Mapping[str, pd.DataFrame]
 

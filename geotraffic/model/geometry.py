@@ -12,6 +12,7 @@ import shapely
 from numpy.typing import NDArray
 
 from geotraffic.model.arrays import Floats, Ints, starts
+from geotraffic.model.units import KMH_PER_MPS
 
 ELLIPSOID = pyproj.Geod(ellps="WGS84")
 _METRES_PER_DEGREE = 111_195.0
@@ -147,7 +148,7 @@ def free_times(links: pd.DataFrame) -> Floats:
     given, length, speed = (
         links[name].to_numpy() for name in ("free_time", "length", "free_speed")
     )
-    return np.asarray(np.where(np.isnan(given), 3.6 * length / speed, given))
+    return np.asarray(np.where(np.isnan(given), KMH_PER_MPS * length / speed, given))
 
 
 def heading(angle: Floats) -> NDArray[np.str_]:

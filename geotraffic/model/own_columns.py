@@ -6,7 +6,7 @@ import pandas as pd
 
 from geotraffic.model.schema import LAYERS
 from geotraffic.model.study import Note, Study, noted
-from geotraffic.model.units import some_of
+from geotraffic.model.wording import some_of
 
 
 def distinct_names(

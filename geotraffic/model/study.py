@@ -19,7 +19,7 @@ from geotraffic.model.schema import LAYERS
 from geotraffic.model.settings import Settings
 from geotraffic.model.shown_stages import SHOWN_FROM, show_stages
 from geotraffic.model.tables import conform, rows_of, stacked
-from geotraffic.model.units import counted
+from geotraffic.model.wording import counted
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)

@@ -18,7 +18,7 @@ from geotraffic.model.arrays import Ints
 from geotraffic.model.errors import InputError
 from geotraffic.model.study import Note, Study, noted
 from geotraffic.model.topology import Topology
-from geotraffic.model.units import some_of
+from geotraffic.model.wording import some_of
 from geotraffic.planning.baseline import Baseline, design_volumes, with_assumed_timing
 from geotraffic.planning.diversions import with_diversions
 from geotraffic.planning.people import with_base_times

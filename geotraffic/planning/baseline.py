@@ -10,7 +10,7 @@ from geotraffic.model import progress
 from geotraffic.model.arrays import Floats, Ints
 from geotraffic.model.study import Note, Study, noted
 from geotraffic.model.topology import place_names
-from geotraffic.model.units import some_of
+from geotraffic.model.wording import some_of
 from geotraffic.planning.coordinated import CityTiming, progression
 from geotraffic.signals.splits import shortest_cycles
 from geotraffic.signals.stages import Signal, Stage, Streets

@@ -13,7 +13,7 @@ from geotraffic.model.geometry import free_times
 from geotraffic.model.study import Note, Study, noted
 from geotraffic.model.topology import Topology
 from geotraffic.model.transit_layers import GAP
-from geotraffic.model.units import some_of
+from geotraffic.model.wording import some_of
 
 _LONGEST = 600.0  # seconds of a diversion, at the free speed
 _BACK = 3  # links before and after a break at which a diversion may leave and rejoin the route

@@ -17,8 +17,9 @@ from geotraffic.model.schema import LAYERS
 from geotraffic.model.study import Note, Study, noted
 from geotraffic.model.tables import rows_of
 from geotraffic.model.topology import Topology, neighbour_counts
-from geotraffic.model.units import counted
+from geotraffic.model.units import KMH_PER_MPS
 from geotraffic.model.uses import PERSON
+from geotraffic.model.wording import counted
 from geotraffic.planning.stranded import COINCIDE, adjacency, gap_between, stranded_zones
 
 TOPIC = "check: "
@@ -195,7 +196,7 @@ def _speeds(roads: _Roads) -> Iterator[Finding]:
     is_timed = ~np.isnan(time)
     # A link with no time or no length is a device of the model, and has no speed.
     moving = roads.is_road & ~(is_timed & ((time == 0) | (length == 0)))
-    speed = np.where(is_timed & moving, 3.6 * length / np.maximum(time, 1e-9), speed)
+    speed = np.where(is_timed & moving, KMH_PER_MPS * length / np.maximum(time, 1e-9), speed)
     most = np.where(is_timed, _TIMED_SPEED, _SPEEDS[1])
     odd, remedy = moving & ((speed < _SPEEDS[0]) | (speed > most)), ""
     if moving.any() and not _MEAN_SPEEDS[0] <= np.median(speed[moving]) <= _MEAN_SPEEDS[1]:

@@ -17,7 +17,7 @@ from geotraffic.model.schema import LAYERS
 from geotraffic.model.study import Study
 from geotraffic.model.tables import rows_of
 from geotraffic.model.topology import Topology
-from geotraffic.model.units import counted
+from geotraffic.model.wording import counted
 from geotraffic.planning.plausibility import IMPOSSIBLE_VOLUME, MOST_PER_LANE, Finding, findings
 from geotraffic.signals.timing_tables import stage_masks
 

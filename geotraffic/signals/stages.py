@@ -16,6 +16,7 @@ from geotraffic.model.facilities import facility_values
 from geotraffic.model.geometry import turn_angle
 from geotraffic.model.settings import Settings
 from geotraffic.model.study import Study
+from geotraffic.model.units import KMH_PER_MPS
 
 _OPPOSED = np.radians(125)  # approaches this far apart see each other's traffic coming
 _LANE_WIDTH = 3.3
@@ -48,7 +49,7 @@ class Streets(NamedTuple):
         """Read them from the links."""
         links = study.links
         return cls(
-            links["free_speed"].to_numpy() / 3.6,
+            links["free_speed"].to_numpy() / KMH_PER_MPS,
             (links["lanes"] + links["lanes_reserved"]).to_numpy() * _LANE_WIDTH,
             facility_values(links["facility_type"], "walkable"),
         )

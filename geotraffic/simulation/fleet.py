@@ -21,6 +21,7 @@ from geotraffic.model.geometry import free_times
 from geotraffic.model.given_routes import given_routes
 from geotraffic.model.study import Study
 from geotraffic.model.tables import rows_of
+from geotraffic.model.units import KMH_PER_MPS
 from geotraffic.model.uses import USES, split_list
 from geotraffic.simulation.roads import Car
 from geotraffic.simulation.routes import Ways, road_ways
@@ -189,7 +190,7 @@ def _background(network: Network) -> Stream | None:
 def drawn(stream: Stream, study: Study, car: Car, seed: list[int], hours: float = 1) -> Records:
     """A stream's vehicles, for some `hours` unless they are listed. Each `step` is a route."""
     random, settings = np.random.default_rng(seed), study.settings
-    speed = study.links["free_speed"].to_numpy() / 3.6
+    speed = study.links["free_speed"].to_numpy() / KMH_PER_MPS
     total = np.append(0, np.cumsum(stream.flow))
     demand = np.diff(total[stream.pair_start])
     pair = stream.pair
@@ -248,7 +249,10 @@ def _describe(
     vehicles["speed_factor"] = np.maximum(
         own["speed_factor"] + own["speed_deviation"] * scatter, 0.2
     )
-    vehicles["max_speed"], vehicles["speed_loss"] = own["max_speed"] / 3.6, own["speed_loss"] / 3.6
-    short = np.nan_to_num(np.maximum(limit - rows["start_speed"].to_numpy() / 3.6, 0))
+    vehicles["max_speed"], vehicles["speed_loss"] = (
+        own["max_speed"] / KMH_PER_MPS,
+        own["speed_loss"] / KMH_PER_MPS,
+    )
+    short = np.nan_to_num(np.maximum(limit - rows["start_speed"].to_numpy() / KMH_PER_MPS, 0))
     vehicles["start_loss"] = short**2 / (2 * own["acceleration"].to_numpy() * limit)
     vehicles["start_headway"] = _FROM_REST * (rows["start_lane"] == "kerb") * (short > 0)

@@ -25,6 +25,7 @@ from geotraffic.junctions.turns import (
 )
 from geotraffic.model.arrays import Flags, Floats, Indices, Ints, Records, starts
 from geotraffic.model.tables import rows_of
+from geotraffic.model.units import KMH_PER_MPS
 from geotraffic.model.uses import split_list
 from geotraffic.signals.timing import Timing, stage_junctions
 from geotraffic.signals.windows import ending_clearances
@@ -154,7 +155,7 @@ class _Movements:
         limit = np.minimum(before["speed"], after["speed"])
         turning = np.array([_TURNING[kind] for kind in range(4)])[turns["kind"]]
         turning = np.where(control == MERGE, np.inf, turning)
-        given = self.column("turn_speed") / 3.6
+        given = self.column("turn_speed") / KMH_PER_MPS
         speed = np.where(np.isnan(given), np.minimum(turning, limit), given)
         own["time"], own["spill"] = self.length / speed, np.minimum(self.length, _LONGEST_SPILL)
         wanting = np.where(self._is_given, np.inf, np.maximum(_KEEP_CLEAR - after["storage"], 0))
@@ -208,7 +209,9 @@ class _Movements:
     def critical_gaps(self, own: Ints, rival: Ints) -> Floats:
         """Those that some movements need in their rivals' traffic."""
         control = self.turns["control"][own]
-        to_join = _TO_JOIN + _TO_MATCH * np.nan_to_num(self.column("turn_speed"))[rival] / 3.6
+        to_join = (
+            _TO_JOIN + _TO_MATCH * np.nan_to_num(self.column("turn_speed"))[rival] / KMH_PER_MPS
+        )
         given = np.maximum(
             _TO_CROSS,
             to_join * (self._outbound[own] == self._outbound[rival]),

@@ -11,6 +11,7 @@ from geotraffic.model.arrays import Floats, Ints, Records, equal_to, starts
 from geotraffic.model.facilities import facility_values
 from geotraffic.model.geometry import free_times
 from geotraffic.model.tables import rows_of
+from geotraffic.model.units import KMH_PER_MPS
 from geotraffic.simulation.sections import link_sections, setbacks
 from geotraffic.simulation.state import LANE, SEGMENT
 
@@ -61,7 +62,7 @@ def link_segments(network: Network, car: Car) -> Links:
     link = np.repeat(np.arange(len(links)), [len(own) for own in sections])
     flat = [section for own in sections for section in own]
 
-    time, speed = free_times(links), links["free_speed"].to_numpy() / 3.6
+    time, speed = free_times(links), links["free_speed"].to_numpy() / KMH_PER_MPS
     np.divide(length, time, out=speed, where=length * time > 0)
     segments = np.zeros(len(flat) + len(links), SEGMENT)
     road, waiting = segments[: len(flat)], segments[len(flat) :]

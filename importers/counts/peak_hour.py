@@ -18,7 +18,7 @@ from geotraffic.importers.counts.runs import Run
 from geotraffic.model.arrays import Flags, Floats, Ints
 from geotraffic.model.errors import InputError
 from geotraffic.model.modelled_hour import DAYS, ModelledHour
-from geotraffic.model.units import clock_time, counted
+from geotraffic.model.wording import clock_time, counted
 
 LIGHTS, HEAVIES, ALL_LIGHTS, ALL_HEAVIES, VEHICLES, BICYCLES, NO_VEHICLES = range(7)
 """The parts that a series may play in a volume. Those called ALL are totals of a kind."""

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from geotraffic.importers.counts.durations import hours_named
 from geotraffic.importers.counts.links import located
 from geotraffic.importers.counts.remarks import Remarks
 from geotraffic.importers.counts.storing import Placed, own_columns
-from geotraffic.importers.counts.units import hours_named
 from geotraffic.importers.gis.units import FULLEST_LANE
 from geotraffic.importers.options import Options
 from geotraffic.importers.tables.table import Table

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from geotraffic.importers.options import Options
-from geotraffic.model.units import some_of
+from geotraffic.model.wording import some_of
 
 _LEADS = {
     "unused_count_files": "No table of counts was found in",

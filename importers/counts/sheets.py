@@ -26,7 +26,7 @@ from geotraffic.model.modelled_hour import modelled_hour
 from geotraffic.model.study import Study
 from geotraffic.model.tables import new_ids, stacked
 from geotraffic.model.topology import Topology
-from geotraffic.model.units import clock_time, counted
+from geotraffic.model.wording import clock_time, counted
 
 
 class Sheets(NamedTuple):

@@ -21,7 +21,7 @@ from geotraffic.junctions.movements import with_movements
 from geotraffic.model.errors import InputError
 from geotraffic.model.modelled_hour import modelled_hour
 from geotraffic.model.study import Study
-from geotraffic.model.units import counted
+from geotraffic.model.wording import counted
 
 
 def with_counts(study: Study, source: Any, options: Options) -> Study:

@@ -9,13 +9,13 @@ from geotraffic.importers.counts import site_columns
 from geotraffic.importers.counts.blocks import Block
 from geotraffic.importers.counts.clock import DAY, HOUR
 from geotraffic.importers.counts.columns import DESCRIPTORS
+from geotraffic.importers.counts.durations import hours_named, is_rate
 from geotraffic.importers.counts.groups import grouped
 from geotraffic.importers.counts.labels import Meaning
 from geotraffic.importers.counts.periods import NONE, Calendar, Periods, column_times, periods_of
 from geotraffic.importers.counts.remarks import Remarks
 from geotraffic.importers.counts.runs import BLANK, Run
 from geotraffic.importers.counts.traffic import row_labels, traffic_of
-from geotraffic.importers.counts.units import hours_named, is_rate
 from geotraffic.importers.options import Options
 from geotraffic.importers.tables.grids import Cells
 from geotraffic.importers.tables.table import Table

@@ -13,7 +13,7 @@ from geotraffic.importers.counts.remarks import Remarks
 from geotraffic.importers.counts.roads import Roads
 from geotraffic.importers.counts.survey import part_of
 from geotraffic.importers.counts.traffic import APPROACH_HEAVY
-from geotraffic.model.units import some_of
+from geotraffic.model.wording import some_of
 
 Way = tuple[int, int]
 """A movement as its inbound and its outbound link."""

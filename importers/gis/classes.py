@@ -11,7 +11,7 @@ from geotraffic.model.facilities import CONNECTOR, FACILITIES, facility_values
 from geotraffic.model.geometry import Plane
 from geotraffic.model.study import Study
 from geotraffic.model.topology import Topology, neighbour_counts
-from geotraffic.model.units import some_of
+from geotraffic.model.wording import some_of
 
 _WORDS = {
     CONNECTOR: "connector|centroid",

@@ -7,9 +7,9 @@ import numpy as np
 
 from geotraffic.importers.gis import units
 from geotraffic.importers.gis.directions import Sided, sided
-from geotraffic.importers.options import KMH_PER
 from geotraffic.importers.tables.table import Table
 from geotraffic.model.arrays import Flags, Floats, Ints
+from geotraffic.model.units import KMH_PER, KMH_PER_MPS
 
 _YES = ("y", "yes", "true", "t", "toll")
 _NO = ("", "n", "no", "false", "f", "free")
@@ -79,7 +79,7 @@ def speeds(
     table.used.update(table.chosen["time"].split(" and ") if time.paired else [time.label])
     seconds, length = links.of(time) * each, metres[links.row]
     moves = (seconds > 0) & (length > 0)
-    implied = np.where(moves, 3.6 * length / np.where(moves, seconds, 1), np.nan)
+    implied = np.where(moves, KMH_PER_MPS * length / np.where(moves, seconds, 1), np.nan)
     columns["free_speed"] = np.where(
         np.isnan(columns["free_speed"]), implied, columns["free_speed"]
     )

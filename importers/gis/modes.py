@@ -12,8 +12,8 @@ from geotraffic.importers.tables.fields import plain
 from geotraffic.importers.tables.table import Table
 from geotraffic.model.arrays import Flags, Ints
 from geotraffic.model.errors import InputError
-from geotraffic.model.units import some_of
 from geotraffic.model.uses import BUS, CAR, CARPOOL, EVERYONE, TRUCK, USES, named_uses, use_masks
+from geotraffic.model.wording import some_of
 
 _WORDS = {
     EVERYONE: "all any auto autos drive driving road highway vehicle motor motorized motorised "

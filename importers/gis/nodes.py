@@ -8,7 +8,7 @@ import shapely
 from scipy.spatial import KDTree
 
 from geotraffic.importers.gis.centroids import CENTROID
-from geotraffic.importers.options import SECONDS_PER, Options
+from geotraffic.importers.options import Options
 from geotraffic.importers.tables.reader import shapes_of
 from geotraffic.importers.tables.table import Table
 from geotraffic.junctions.movements import with_movements
@@ -19,6 +19,7 @@ from geotraffic.model.schema import CONTROLS, LAYERS
 from geotraffic.model.study import Study
 from geotraffic.model.tables import first_rows_of, rows_of
 from geotraffic.model.topology import Topology, neighbour_counts
+from geotraffic.model.units import SECONDS_PER
 
 _REACH = 30.0  # metres from a point to the node that it stands for
 _CONTROL_WORDS = {  # the first that matches

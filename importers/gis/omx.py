@@ -11,7 +11,7 @@ from geotraffic.importers.options import Options
 from geotraffic.importers.tables.fields import plain
 from geotraffic.model.errors import InputError
 from geotraffic.model.limits import within_limit
-from geotraffic.model.units import some_of
+from geotraffic.model.wording import some_of
 
 
 def is_omx(path: Path) -> bool:

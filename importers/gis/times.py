@@ -10,11 +10,12 @@ from geotraffic.importers.tables.table import Table
 from geotraffic.model.checks import profile_fault
 from geotraffic.model.errors import InputError
 from geotraffic.model.study import Study
+from geotraffic.model.units import SECONDS_PER, unit_in_name
 
 _CLOCK = re.compile(
     r"(?:[\d/-]{8,10}[ T])?(\d{1,2}):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?\s*(?:([ap])\.?m\.?)?"
 )
-_SECONDS_IN = {"s": 1, "min": 60, "h": 3600}
+
 _DAY = 24 * 3600
 
 
@@ -26,14 +27,13 @@ def periods(table: Table) -> dict[str, pd.Series]:
         end = end.mask((end == 0) & (start > 0), _DAY)
     else:
         start, end = (table.numbers(label) for label in labels.values())
-        named = re.search(r"(?<![a-z])(s|min|h)(ec|ute|our)?(ond)?s?\W*$", labels["start"].lower())
-        unit = table.options.units.get("start") or (named and named[1])
+        unit = table.options.units.get("start") or unit_in_name(labels["start"], SECONDS_PER)
         if not unit and (end - start).max() <= 60:
             raise InputError(
                 f"{table.name}: its times may be seconds, minutes or hours; write them as 07:15, "
                 "or give --unit start=s, min or h"
             )
-        start, end = (times * _SECONDS_IN[unit or "s"] for times in (start, end))
+        start, end = (times * SECONDS_PER[unit or "s"] for times in (start, end))
     table.require(
         (end > start) | (start.isna() & end.isna()), labels["end"], "give a time after the start"
     )

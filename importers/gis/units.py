@@ -6,13 +6,21 @@ from collections.abc import Mapping
 import numpy as np
 
 from geotraffic.importers.gis.directions import Sided
-from geotraffic.importers.options import KMH_PER, METRES_PER, SECONDS_PER, seconds_in, unit_named
 from geotraffic.importers.tables.fields import FIELDS
 from geotraffic.importers.tables.layers import in_degrees
 from geotraffic.importers.tables.table import Table
 from geotraffic.model.arrays import Flags, Floats, Ints
 from geotraffic.model.errors import InputError
 from geotraffic.model.geometry import line_lengths, straight_lines
+from geotraffic.model.units import (
+    KMH_PER,
+    KMH_PER_MPS,
+    METRES_PER,
+    SECONDS_PER,
+    seconds_in,
+    unit_in_name,
+    unit_named,
+)
 
 BELIEVABLE_SPEEDS = (8.0, 125.0)
 """Of a network's median link, km/h. No two usual units of time can both give one."""
@@ -25,13 +33,6 @@ _DAILY_OVER_HOURLY = 10
 _USUAL_LANE = 2000  # veh/h
 _MOST_LANES = 6
 _OPEN_SEA = (8, 4.4)  # degrees east or west, and north or south, with no roads round 0°, 0°
-
-
-def unit_in_name(label: str, known: Mapping[str, float]) -> str | None:
-    """The unit that ends a column's name, as in `Length (km)`, `len_ft` and `MILES`."""
-    words = re.findall(r"[a-z]+(?:/[a-z]+)?", label.lower())
-    words = [word for word in words if word not in ("ab", "ba")]
-    return unit if words and (unit := unit_named(words[-1])) in known else None
 
 
 def are_degrees(points: Floats, tail: Ints, head: Ints, length: Floats | None) -> bool:
@@ -111,13 +112,13 @@ def lengths(
 def speed_unit(table: Table, figure: Sided, metres: Floats, declared: Mapping[str, str]) -> str:
     """The unit of a column of speeds. It is never a bare guess."""
     label, speed = figure.label, np.fmax(figure.forward, figure.backward)
-    name, length_unit = label.lower(), declared.get("length")
+    length_unit = declared.get("length")
     if unit := table.options.units.get("free_speed"):
         return unit
     if (unit := table.unit_in(label)) in KMH_PER:
         return str(unit)
-    if re.search("mph|km/?h|kph", name):
-        unit, why = "mph" if "mph" in name else "km/h", "its name"
+    if unit := _speed_unit_in_name(label):
+        why = "its name"
     elif unit := declared.get("free_speed"):
         return unit
     elif timed := _unit_by_times(table, speed, metres):
@@ -135,6 +136,13 @@ def speed_unit(table: Table, figure: Sided, metres: Floats, declared: Mapping[st
     return unit
 
 
+def _speed_unit_in_name(label: str) -> str | None:
+    """The unit that a column's name has as a word, as in `speed_kmph`, or within one: `FFMPH`."""
+    name = label.lower()
+    words = re.findall(r"[a-z]+(?:/[a-z]+)?", name) + re.findall("mph|km/?h|kph", name)
+    return next((unit for unit in map(unit_named, words) if unit in KMH_PER), None)
+
+
 def _unit_by_times(table: Table, speed: Floats, metres: Floats) -> tuple[str, str] | None:
     """The unit of speed that a column of times bears out, and that column."""
     there = [table.named(f"{name}_ab") or table.named(f"ab_{name}") for name in FIELDS["time"]]
@@ -145,7 +153,7 @@ def _unit_by_times(table: Table, speed: Floats, metres: Floats) -> tuple[str, st
         usable = (time > 0) & (speed > 0) & (metres > 0)
         for unit in ("mph", "km/h") if usable.any() else ():
             seconds = np.median(
-                3.6 * metres[usable] / (speed[usable] * KMH_PER[unit]) / time[usable]
+                KMH_PER_MPS * metres[usable] / (speed[usable] * KMH_PER[unit]) / time[usable]
             )
             if any(abs(seconds / each - 1) < 0.1 for each in SECONDS_PER.values()):
                 return unit, label
@@ -155,7 +163,7 @@ def _unit_by_times(table: Table, speed: Floats, metres: Floats) -> tuple[str, st
 def believable_time_unit(metres: Floats, time: Floats) -> str | None:
     """The usual unit in which some times give the speeds of roads."""
     usable = (time > 0) & (metres > 0)
-    speed = np.median(3.6 * metres[usable] / time[usable]) if usable.any() else 0
+    speed = np.median(KMH_PER_MPS * metres[usable] / time[usable]) if usable.any() else 0
     least, most = BELIEVABLE_SPEEDS
     return next((unit for unit, each in SECONDS_PER.items() if least <= speed / each <= most), None)
 

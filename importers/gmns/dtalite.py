@@ -20,8 +20,8 @@ from geotraffic.model.arrays import Ints
 from geotraffic.model.errors import InputError
 from geotraffic.model.facilities import CONNECTOR
 from geotraffic.model.modelled_hour import modelled_hour
-from geotraffic.model.units import clock_time, some_of
 from geotraffic.model.uses import CAR, CARPOOL, EVERYONE, USES
+from geotraffic.model.wording import clock_time, some_of
 
 _CLOCK = r"(\d\d?):?(\d\d)(?::\d\d)?"
 _BY_PERIOD = {

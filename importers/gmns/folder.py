@@ -14,8 +14,8 @@ from geotraffic.importers.tables.table import Table
 from geotraffic.model.arrays import Ints
 from geotraffic.model.errors import InputError
 from geotraffic.model.settings import Settings
-from geotraffic.model.units import some_of
 from geotraffic.model.uses import CAR, EVERYONE
+from geotraffic.model.wording import some_of
 
 _OTHER_NAMES = {"link": ("road_link", "links"), "node": ("nodes",), "demand": ("od",)}
 _EMPTY = ["NaN", "(null)", "NULL"]

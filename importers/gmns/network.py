@@ -23,13 +23,13 @@ from geotraffic.importers.gmns.folder import Folder
 from geotraffic.importers.gmns.movements import with_listed_movements
 from geotraffic.importers.gmns.pockets import with_pockets
 from geotraffic.importers.gmns.signals import with_signal_timing
-from geotraffic.importers.options import KMH_PER, METRES_PER, unit_named
 from geotraffic.importers.tables.layers import wkt_shapes
 from geotraffic.importers.tables.table import Table
 from geotraffic.model.arrays import Flags, Floats, Ints
 from geotraffic.model.settings import Settings
 from geotraffic.model.study import Study
 from geotraffic.model.tables import rows_of
+from geotraffic.model.units import KMH_PER, METRES_PER, unit_named
 from geotraffic.model.uses import BUS, CAR, CARPOOL
 
 _LONGEST_IN_MILES = 50  # the median link's length, above which it can only be in metres or feet

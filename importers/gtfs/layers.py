@@ -14,7 +14,7 @@ from geotraffic.importers.gtfs.streets import AT_STOP
 from geotraffic.model.arrays import Flags
 from geotraffic.model.errors import InputError
 from geotraffic.model.transit_layers import GAP, OUTSIDE
-from geotraffic.model.units import counted
+from geotraffic.model.wording import counted
 
 
 class PlacedLine(NamedTuple):

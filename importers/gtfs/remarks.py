@@ -10,7 +10,7 @@ from geotraffic.importers.gtfs.streets import AT_STOP
 from geotraffic.importers.options import Options
 from geotraffic.model.arrays import Flags
 from geotraffic.model.transit_layers import OUTSIDE
-from geotraffic.model.units import counted, some_of
+from geotraffic.model.wording import counted, some_of
 
 TOPICS = (
     *("transit_service", "transit_placing", "transit_outside", "unused_transit"),

@@ -19,7 +19,7 @@ from geotraffic.importers.tables.table import Table
 from geotraffic.model.arrays import Flags, Floats, Ints, starts
 from geotraffic.model.errors import InputError
 from geotraffic.model.limits import within_limit
-from geotraffic.model.units import counted, some_of
+from geotraffic.model.wording import counted, some_of
 
 _MODES = {
     **dict.fromkeys([3, 11, *range(200, 300), *range(700, 900)], "bus"),

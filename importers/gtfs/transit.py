@@ -21,7 +21,7 @@ from geotraffic.model import progress
 from geotraffic.model.errors import InputError
 from geotraffic.model.modelled_hour import modelled_hour
 from geotraffic.model.study import Study
-from geotraffic.model.units import counted, some_of
+from geotraffic.model.wording import counted, some_of
 from geotraffic.signals.timing_tables import assumed_nodes, without_stages
 
 

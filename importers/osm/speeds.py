@@ -5,10 +5,12 @@ from typing import NamedTuple
 
 from geotraffic.importers.osm.extract import Tags
 from geotraffic.model.units import KM_PER_MILE as _MPH
+from geotraffic.model.units import KMH_PER, KMH_PER_KNOT, unit_in_name, unit_named, unit_pattern
 
-_NUMBER = re.compile(r"(\d{1,3}(?:[.,]\d+)?)\s*(mph|knots|km/h|kmh|kph|)")
+_KMH_PER = KMH_PER | {"knots": KMH_PER_KNOT}
+_NUMBER = re.compile(rf"(\d{{1,3}}(?:[.,]\d+)?)\s*({unit_pattern(*_KMH_PER)}|)")
 _ZONE = re.compile(r"(?:([a-z]{2})(-\w+)?:)?(?:zone:?)?(\w+)")
-_PER_UNIT = {"mph": _MPH, "knots": 1.852}
+
 
 # The limit that a zone such as `RO:urban` implies: the usual one, and by limit the countries and
 # regions that are known to have it.
@@ -61,14 +63,15 @@ def parse_speed(text: str) -> Speed | None:
     [50.0, 50, 70]
     """
     text = text.lower()
-    in_mph = text.rstrip().endswith("mph")
+    in_mph = unit_in_name(text, KMH_PER) == "mph"
     speeds = [_one_speed(part.strip(), in_mph) for part in re.split("[;|]", text)]
     return min(filter(None, speeds), default=None)
 
 
 def _one_speed(text: str, in_mph: bool) -> Speed | None:
     if number := _NUMBER.fullmatch(text):
-        speed = float(number[1].replace(",", ".")) * _PER_UNIT.get(number[2] or in_mph * "mph", 1)
+        unit = unit_named(number[2]) or ("mph" if in_mph else "km/h")
+        speed = float(number[1].replace(",", ".")) * _KMH_PER[unit]
         return Speed(speed) if 3 <= speed <= 200 else None
     if text == "walk":
         return Speed(_WALKING)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from geotraffic.importers.osm.extract import Tags
 from geotraffic.importers.osm.keys import LOCAL, own_key, value_for
+from geotraffic.model.units import FOOT, TONNES_PER, unit_named
 from geotraffic.model.uses import BUS, CAR, CARPOOL, TRUCK
 
 _CAR = {"weight": 1.5, "axleload": 0.8, "height": 1.6, "width": 1.8, "length": 4.5}
@@ -31,9 +32,7 @@ NO_LIMIT = frozenset(["none", "no", "default", "below_default", "unsigned", "no_
 
 _CLEARANCES = ("height", "width")
 _SUFFIXES = {CAR: ("motorcar",), CARPOOL: ("motorcar",), BUS: ("bus", "psv"), TRUCK: ("hgv",)}
-_FOOT = 0.3048
-_UNITS = {"": 1, "t": 1, "kg": 0.001, "st": 0.9072, "lt": 1.016, "m": 1, "cm": 0.01, "ft": _FOOT}
-_UNITS |= dict.fromkeys(["lb", "lbs"], 0.0004536) | dict.fromkeys(["ton", "tons", "tonnes"], 1)
+_UNITS = TONNES_PER | {"": 1.0, "m": 1.0, "cm": 0.01, "ft": FOOT}
 _MEASURE = re.compile(r"([0-9]{1,6}(?:[.,][0-9]{1,3})?) ?([a-z]*)")
 _FEET = re.compile(r"([0-9]{1,3}) ?(?:'|′|ft) ?(?:([0-9]{1,2}(?:\.[0-9])?) ?(?:\"|''|″|in)?)?")
 _THOUSANDS = re.compile(r",(?=[0-9]{3} ?(lb|kg))")
@@ -48,9 +47,9 @@ def parse_measure(text: str) -> float | None:
     found = []
     for part in _THOUSANDS.sub("", text.lower()).split(";"):
         if feet := _FEET.fullmatch(part.strip()):
-            found.append((int(feet[1]) + float(feet[2] or 0) / 12) * _FOOT)
-        elif (number := _MEASURE.fullmatch(part.strip())) and number[2] in _UNITS:
-            found.append(float(number[1].replace(",", ".")) * _UNITS[number[2]])
+            found.append((int(feet[1]) + float(feet[2] or 0) / 12) * FOOT)
+        elif (number := _MEASURE.fullmatch(part.strip())) and unit_named(number[2]) in _UNITS:
+            found.append(float(number[1].replace(",", ".")) * _UNITS[unit_named(number[2])])
     return min(found, default=None)
 
 

@@ -20,6 +20,7 @@ from geotraffic.model.arrays import Floats
 from geotraffic.model.errors import InputError
 from geotraffic.model.facilities import CONNECTOR, FACILITIES
 from geotraffic.model.sumo.discharge import Car, green_lost, headway
+from geotraffic.model.units import KMH_PER_MPS
 from geotraffic.model.uses import CAR, use_texts
 
 _TYPES = {"s": "thru", "l": "left", "L": "left", "r": "right", "R": "right"}
@@ -158,7 +159,7 @@ class Streets:
                     "length": lanes[0].length,
                     "lanes": len(lanes),
                     "lanes_reserved": sum(lane.uses > 0 for lane in edge.lanes) - len(lanes),
-                    "free_speed": round(3.6 * speed, 3),
+                    "free_speed": round(KMH_PER_MPS * speed, 3),
                     "capacity": round(3600 / headway(car, speed, speed)),
                     "allowed_uses": _union(lane.uses for lane in edge.lanes),
                 }
@@ -196,7 +197,7 @@ class Streets:
             "ib_lanes": ",".join(map(str, sorted(leaving))),
             "lane_pairs": ",".join(f"{a}:{b}" for a, b in pairs),
             "crossing_length": round(length, 2),
-            "turn_speed": round(3.6 * turning, 3),
+            "turn_speed": round(KMH_PER_MPS * turning, 3),
             "gives_way_to": ",".join(map(str, self._gives_way_to(turn))),
             "saturation_flow": round(3600 / headway(car, speed, turning), 1),
             "lost_time": green_lost(car, speed, turning),

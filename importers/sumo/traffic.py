@@ -14,6 +14,7 @@ from geotraffic.importers.sumo.streets import Streets
 from geotraffic.importers.sumo.vehicle_types import BUILT_IN, VehicleType, read_type
 from geotraffic.model.sumo.configuration import Configuration
 from geotraffic.model.sumo.documents import Element, parsed_number
+from geotraffic.model.units import KMH_PER_MPS
 from geotraffic.model.uses import EVERYONE, USES
 
 _SEED = 0
@@ -157,7 +158,7 @@ class Traffic:
         usual = self._config.text
         lane = source.get("departLane", usual("default.departlane", "best_prob"))
         speed = source.get("departSpeed", usual("default.departspeed", "avg"))
-        start_speed = 3.6 * parsed_number(speed)
+        start_speed = KMH_PER_MPS * parsed_number(speed)
         if not start_speed >= 0 and speed not in _AT_TRAFFIC_SPEED:
             source.refuse(f"has departSpeed={speed!r}; give metres a second, or a word such as max")
         is_random = (

@@ -11,6 +11,7 @@ import pandas as pd
 from geotraffic.importers.sumo.classes import MOTOR_CLASSES, OLD_NAMES, OTHER_CLASSES
 from geotraffic.model.sumo.discharge import Car
 from geotraffic.model.sumo.documents import Element, parsed_number
+from geotraffic.model.units import KMH_PER_MPS
 
 BUILT_IN = {
     "DEFAULT_VEHTYPE": "passenger",
@@ -65,10 +66,12 @@ def read_type(source: Element, step: float, usual_deviation: float) -> VehicleTy
         acceleration,
         source.number("decel", usual.deceleration, least=_TINY),
         source.number("tau", 1.0, least=_TINY),
-        round(3.6 * source.number("maxSpeed", usual.max_speed / 3.6, least=_TINY), 3),
+        round(
+            KMH_PER_MPS * source.number("maxSpeed", usual.max_speed / KMH_PER_MPS, least=_TINY), 3
+        ),
         factor,
         source.number("speedDev", deviation),
-        round(3.6 * sigma * acceleration / 2 * step, 3),
+        round(KMH_PER_MPS * sigma * acceleration / 2 * step, 3),
         sigma,
         name,
         model or "Krauss",
@@ -98,7 +101,7 @@ def mean_car(counts: Mapping[VehicleType, int], step: float) -> Car:
     values = [
         Car(
             *(own.length + own.min_gap, own.acceleration, own.reaction_time, own.sigma),
-            *(own.speed_deviation, step, own.speed_factor, own.max_speed / 3.6),
+            *(own.speed_deviation, step, own.speed_factor, own.max_speed / KMH_PER_MPS),
         )
         for own in cars
     ]

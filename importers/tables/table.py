@@ -14,10 +14,12 @@ from geotraffic.importers.tables.fields import DBASE_NAME, FIELDS, plain
 from geotraffic.importers.tables.numbers import decimal_marks, parsed
 from geotraffic.model.errors import InputError
 from geotraffic.model.tables import as_ids, rows_of
-from geotraffic.model.units import some_of
+from geotraffic.model.units import KMH_PER, METRES_PER, unit_named, unit_pattern
+from geotraffic.model.wording import some_of
 
 _WHOLE = re.compile(r"-?(?:0|[1-9]\d{0,17})(?:[.,]0{1,2}|[.,]0{4,})?")
-_UNIT = re.compile(r"(?<=\d) ?(km/h|mph|km|mi|ft|m)$")
+# A capital M is left out, since it may mean millions.
+_UNIT = re.compile(rf"(?<=\d) ?(?!M$)((?i:{unit_pattern(*KMH_PER, *METRES_PER)}))$")
 _NO_COLUMN = ("", "none")  # as in `--field toll=none`
 _LABELS = re.compile(r"name|label|notes?|(opt)?comments?|description|geometry|wkt.*|(osm|ogc).*id")
 _TELLING = re.compile(
@@ -186,7 +188,7 @@ class Table:
         if label not in self.frame or self.frame[label].dtype.kind != "O":
             return None
         units = {
-            (found := _UNIT.search(str(cell))) and found[1]
+            (found := _UNIT.search(str(cell))) and unit_named(found[1])
             for cell in self.frame[label].dropna().unique()
         }
         return units.pop() if len(units) == 1 else None

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from geotraffic.importers.options import Options, unit_named
+from geotraffic.importers.options import Options
 from geotraffic.importers.tables.fields import plain
 from geotraffic.importers.tntp.files import (
     LINK_NAMES,
@@ -17,7 +17,8 @@ from geotraffic.importers.tntp.files import (
 )
 from geotraffic.model.errors import InputError
 from geotraffic.model.limits import within_limit
-from geotraffic.model.units import some_of
+from geotraffic.model.units import unit_named
+from geotraffic.model.wording import some_of
 
 _STANDARD = tuple(LINK_NAMES)[:10]
 ENDS = ["init_node", "term_node"]

@@ -13,7 +13,7 @@ import shapely
 from geotraffic.demand.connectors import with_centroids_beside
 from geotraffic.importers.gis.classes import note_unused_codes
 from geotraffic.importers.gis.units import believable_time_unit, hourly
-from geotraffic.importers.options import KMH_PER, METRES_PER, Options, seconds_in
+from geotraffic.importers.options import Options
 from geotraffic.importers.tntp.files import (
     number_at,
     partners,
@@ -31,11 +31,10 @@ from geotraffic.model.geometry import line_lengths, straight_lines
 from geotraffic.model.limits import within_limit
 from geotraffic.model.schema import ALL_USES
 from geotraffic.model.study import Study
-from geotraffic.model.units import some_of
+from geotraffic.model.units import KMH_PER, KMH_PER_MPS, METRES_PER, UNIT_WORDS, seconds_in
 from geotraffic.model.uses import USES
+from geotraffic.model.wording import some_of
 
-_WORDS = {"m": "metres", "ft": "feet", "km": "kilometres", "mi": "miles"}
-_WORDS |= {"s": "seconds", "min": "minutes", "h": "hours"}
 _USUAL_SPEED = 50.0
 
 
@@ -142,7 +141,7 @@ def _units(
     seconds = seconds_in(time_unit)
     is_known = unit in METRES_PER or drawn is not None
     if unit not in METRES_PER:
-        expected = time * (seconds or 60) * _USUAL_SPEED / 3.6 if drawn is None else drawn
+        expected = time * (seconds or 60) * _USUAL_SPEED / KMH_PER_MPS if drawn is None else drawn
         usable = (length > 0) & (expected > 0)
         ratio = np.median(np.log(expected[usable]) - np.log(length[usable])) if usable.any() else 0
         unit = min(METRES_PER, key=lambda own: abs(math.log(METRES_PER[own]) - ratio))
@@ -151,8 +150,8 @@ def _units(
         time_unit = likely or "min"
     options.note(
         "tntp_unit",
-        f"Times are read as {_WORDS.get(time_unit, 'units of ' + time_unit)} and lengths as "
-        f"{_WORDS[unit]}. --unit time=… and --unit length=… override that.",
+        f"Times are read as {UNIT_WORDS.get(time_unit, 'units of ' + time_unit)} and lengths as "
+        f"{UNIT_WORDS[unit]}. --unit time=… and --unit length=… override that.",
     )
     return METRES_PER[unit], seconds_in(time_unit) or 60
 
@@ -177,7 +176,7 @@ def _times(
         )
     speed = table.pop("speed").to_numpy() * KMH_PER[unit]
     length = metres * table["length"].to_numpy()
-    return np.asarray(3.6 * length / np.where(speed > 0, speed, _USUAL_SPEED))
+    return np.asarray(KMH_PER_MPS * length / np.where(speed > 0, speed, _USUAL_SPEED))
 
 
 def _links(
@@ -209,7 +208,9 @@ def _links(
         "allowed_uses": np.where(is_closed, "", ALL_USES),
         "length": length,
         "lanes": np.maximum(lanes, 1),
-        "free_speed": np.where(moves, 3.6 * length / np.where(moves, time, 1), _USUAL_SPEED),
+        "free_speed": np.where(
+            moves, KMH_PER_MPS * length / np.where(moves, time, 1), _USUAL_SPEED
+        ),
         "capacity": np.where(capacity > 0, capacity, 1),
         "free_time": time,
         "vdf_alpha": alpha,

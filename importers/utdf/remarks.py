@@ -3,8 +3,8 @@
 from collections import defaultdict
 
 from geotraffic.model.study import Note
-from geotraffic.model.units import some_of
 from geotraffic.model.utdf.records import Records
+from geotraffic.model.wording import some_of
 
 _TEXTS = {
     "volumes_left_out": "Volumes were left out, as their turns have no lane or no link to enter",

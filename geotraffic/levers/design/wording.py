@@ -14,7 +14,7 @@ from geotraffic.levers.other_peak import during
 from geotraffic.model.arrays import Ints
 from geotraffic.model.geometry import Lines, Plane, direction, heading, link_headings
 from geotraffic.model.topology import place_names
-from geotraffic.model.units import counted
+from geotraffic.model.wording import counted
 
 _LAST_STRETCH = 60.0  # metres
 _MOST_NAMES = 4  # of a detour's streets

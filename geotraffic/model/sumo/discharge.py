@@ -9,9 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geotraffic.model.units import KMH_PER_MPS
+
 _HEADWAY = (-0.076, 0.915, 1.188, 0.648, 1.123, -0.21)
 _GREEN_LOST = (-3.212, -1.33, -5.026, 0.739, 5.271, 0.193)
-_FASTEST = 70 / 3.6  # m/s
+_FASTEST = 70 / KMH_PER_MPS  # m/s
 _WEAKEST = 1.0  # m/s²
 _LEAST_HEADWAY, _MOST_GAINED = 0.5, 3.0  # seconds
 

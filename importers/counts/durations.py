@@ -1,13 +1,14 @@
-"""The period that a column's name gives its counts."""
+"""The duration that a column's name gives its counts."""
 
 import re
 
 from geotraffic.importers.counts.labels import words_of
 from geotraffic.importers.counts.remarks import Remarks
+from geotraffic.model.units import unit_pattern
 
 _HOURLY = {"am", "pm", "peak", "pk", "vph", "hourly", "morning", "evening"}
 _DAILY = re.compile(r".*(adt|awdt|aadf|aawt|daily|day|vpd).*")
-_SPAN = re.compile(r"(?<![\d.])(\d\d?) (?:(h|hrs?|hours?)|min|mins|minutes?)\b")
+_SPAN = re.compile(rf"(?<![\d.])(\d\d?) (?:({unit_pattern('h')})|{unit_pattern('min')})\b")
 
 
 def hours_named(label: str, remarks: Remarks) -> float | None:
