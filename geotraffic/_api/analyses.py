@@ -1,4 +1,4 @@
-"""The analyses."""
+"""The public analyses: each checks its arguments, and hands a study to the packages below."""
 
 import math
 import os
@@ -41,8 +41,8 @@ from geotraffic.planning.search import levers_for, levers_that_apply, search
 
 PathLike = str | os.PathLike[str]
 
-_JOINT_SECONDS = 600
-_STATIC_GAP = 1e-5  # of the equilibrium from which a peak sets out
+_JOINT_SECONDS = 600  # the default time limit of a plan with no levers named
+_STATIC_GAP = 1e-5  # of the equilibrium whose routes a peak begins with
 
 
 def assign(
@@ -54,33 +54,47 @@ def assign(
     start: Result | None = None,
     max_sweeps: int = MAX_SWEEPS,
 ) -> Result:
-    """Find where the traffic goes: the equilibrium, with junction delay.
+    """Assign the demand to the network at equilibrium, with junction delay.
 
-    Signals with no timings get assumed ones, as the setting ``assumed_timing`` says.
+    Signals with no timings get assumed ones, as the setting ``assumed_timing`` says. A network
+    with no zones gets synthetic demand. With turning counts and no trips, the counts are the flows.
 
     Parameters
     ----------
     study
         A study, or a result to solve again.
     gap
-        The relative gap to reach: the share of all travel time that drivers could still save by
-        changing route. ``summary["converged"]`` says whether it was reached.
+        The relative gap to reach, between 0 and 1: the share of all travel cost that drivers could
+        still save by changing route. ``summary["converged"]`` says whether it was reached.
     principle
         ``"user"``: everyone takes their cheapest route. ``"system"``: routes minimise the
         objective. ``"stochastic"``: drivers spread over routes by a logit model.
     objective
-        For ``"system"``: ``"time"`` (the default), ``"fuel"``, or the worth of a person-hour and of
-        a litre, as in ``{"time": 1, "fuel": 0.2}``.
+        For ``"system"``: ``"time"`` (the default), ``"fuel"``, or the weights of a person-hour and
+        of a litre, as in ``{"time": 1, "fuel": 0.2}``.
     start
-        The result of a similar study, whose routes the solver sets out from.
+        For a warm start: the result of a similar study, whose routes the solver begins with.
     max_sweeps
-        The most rounds of searching for quicker routes.
+        The most iterations, each of which searches for quicker routes from every origin.
+
+    Returns
+    -------
+    Result
+        The volumes, delays and levels of service of one hour.
+
+    Raises
+    ------
+    InputError
+        If an option is out of range, or the study cannot be solved as it is.
 
     Examples
     --------
     >>> import geotraffic as gt
-    >>> gt.assign(gt.example("grid"), gap=1e-6).summary["converged"]
-    True
+    >>> result = gt.assign(gt.example("tan-1"), gap=1e-6)
+    >>> round(result.summary["total_vehicle_hours"])
+    840
+    >>> result.links["volume"].round().tolist()
+    [540.0, 480.0, 540.0, 60.0, 60.0]
     """
     _check_gap(gap)
     if max_sweeps < 0:
@@ -118,12 +132,9 @@ def plan(
 ) -> Plan:
     """Recommend changes that save travel time once people have changed route and mode.
 
-    The analytic model proposes them, and a simulation in which queues block decides. Its gain, by
-    seed, is in ``summary["simulation"]``. With made-up or fitted trips, its gain under other
-    plausible demands is in ``summary["plausible_demands"]``.
-
-    A change to the streets stays only if its gain is clear of the noise, and it does no harm in the
-    other peak. The best of the rest are the plan's ``leads``.
+    The analytic model proposes changes, and a simulation with queue spillback decides among them.
+    A street change stays only if its gain exceeds the models' noise and it does no harm in the
+    other peak. The best of the others are the plan's ``leads``.
 
     Ctrl-C ends the search, and gives the best plan so far. The study's settings hold the limits
     on a plan, such as ``max_changes``, and the number of trials, ``search.trials``.
@@ -142,28 +153,52 @@ def plan(
         for today's flows. ``"webster"``, ``"delay-min"`` and ``"p0"`` are local policies, each
         alternated with assignment; their plan is given even if it is worse than today's.
     objective
-        ``"time"``, ``"fuel"``, or the worth of a person-hour and of a litre, as in
+        ``"time"``, ``"fuel"``, or the weights of a person-hour and of a litre, as in
         ``{"time": 1, "fuel": 0.2}``.
     gap
-        The relative gap to which every equilibrium is solved.
+        The relative gap to which every equilibrium is solved, between 0 and 1.
     time_limit
-        Seconds after which no further trial starts. The joint plan has 600 unless you give another.
+        Seconds after which no further trial starts. By default, 600 for the joint plan, and no
+        limit for named levers.
     seed
-        Makes the search repeatable.
+        Seeds the search's random numbers. A search that finishes is repeatable.
     scheduler
         The address of a Dask scheduler, to run the trials on. The plan is the same without one.
-    checkpoint, resume
-        A file in which to keep the search's progress, and whether to carry on from it.
+    checkpoint
+        A file in which to keep the search's progress.
+    resume
+        Whether to carry on from `checkpoint`.
     stress_test
         Whether to test each change at 80% and 120% of the demand. By default, only the joint plan
         does.
     signal_control
         ``"fixed"`` makes every retimed controller pretimed. ``"actuated"`` gives detectors to those
         that gain by them, and tunes minimum and maximum greens and passage times. By default each
-        stays of its kind.
+        controller keeps its type.
     verify
         ``"sumo"`` runs today and the plan in SUMO, with five seeds and for at most ten minutes, and
         gives the outcome in ``summary["sumo"]``.
+
+    Returns
+    -------
+    Plan
+        The changes, with the traffic before and after. Where the simulation ran, its gain by seed
+        is in ``summary["simulation"]``. With synthetic or calibrated trips, the gain under other
+        demands is in ``summary["plausible_demands"]``.
+
+    Raises
+    ------
+    InputError
+        If an option is out of range, or a lever cannot act on the study.
+
+    Examples
+    --------
+    >>> import geotraffic as gt
+    >>> plan = gt.plan(gt.example("tan-2"), levers="signals")
+    >>> [round(side.summary["total_vehicle_hours"]) for side in (plan.before, plan.after)]
+    [923, 881]
+    >>> plan.changes["lever"].tolist()
+    ['signals']
     """
     _check_gap(gap)
     study = _study(study)
@@ -171,41 +206,21 @@ def plan(
     named = split_list(levers) if isinstance(levers, str) else list(levers)
     joint, is_timed = levers == "", time_limit is not None and math.isfinite(time_limit)
     if joint:
-        named, time_limit = (
-            levers_that_apply(study),
-            _JOINT_SECONDS if time_limit is None else time_limit,
-        )
+        named = levers_that_apply(study)
+    if time_limit is None:
+        time_limit = _JOINT_SECONDS if joint else math.inf
     chosen = levers_for(named)
     implied = tuple(lever for lever in chosen if lever not in named)
-    if resume and checkpoint is None:
-        raise InputError("there is nothing to resume from; give the checkpoint too")
-    _check_choice("signal method", signal_method, METHODS)
-    if signal_control is not None:
-        _check_choice("signal control", signal_control, ("fixed", "actuated"))
-        if "signals" not in chosen:
-            raise InputError(
-                "the signal control is the signals lever's to change; add signals to the levers, "
-                "or leave out --signal-control"
-            )
-        if obstacle := why_not(study.settings, signal_method, Objective.parse(objective)):
-            raise InputError(f"the signal control is tuned in the simulation; {obstacle}")
-    if verify is not None:
-        _check_choice("program to verify with", verify, ("sumo",))
-        require_program("sumo", "--verify sumo")
-    if time_limit is not None and not time_limit >= 0:
-        raise InputError(f"the time limit is {time_limit}; give a number of seconds")
-    if seed < 0:
-        raise InputError(f"the seed is {seed}; give 0 or more")
-    if signal_method != "hybrid" and "signals" not in chosen:
-        LOG.warning("--signal-method is not used, as the levers leave signals out.")
+    weights = Objective.parse(objective)
+    _check_signal_options(study, chosen, signal_method, signal_control, weights)
+    _check_run_options(time_limit, seed, checkpoint, resume, verify)
     if counts_only(study) and set(chosen) != {"signals"}:
         study = with_counted_trips(study)
-    deadline = stopwatch.now() + (math.inf if time_limit is None else time_limit)
-    weights, kept = Objective.parse(objective), Checkpoint()
+    deadline = stopwatch.now() + time_limit
+    kept = Checkpoint()
     if checkpoint is not None:
         asked = sorted(named), signal_method, tuple(weights), gap, seed, signal_control
-        problem = fingerprint(study, *asked)
-        kept = Checkpoint(Path(checkpoint), problem, resume=resume)
+        kept = Checkpoint(Path(checkpoint), fingerprint(study, *asked), resume=resume)
         study = unchecked(study, _inputs=(*study._inputs, Path(checkpoint).resolve()))
     with workers_at(scheduler) as workers, stoppable() as stop:
         options = SearchOptions(
@@ -229,6 +244,39 @@ def plan(
     return Plan(today, planned, changes, chosen, findings, leads)
 
 
+def _check_signal_options(
+    study: Study, levers: Sequence[str], method: str, control: str | None, objective: Objective
+) -> None:
+    """Refuse a signal method or a type of control that this plan cannot use."""
+    _check_choice("signal method", method, METHODS)
+    if control is not None:
+        _check_choice("signal control", control, ("fixed", "actuated"))
+        if "signals" not in levers:
+            raise InputError(
+                "the signal control is the signals lever's to change; add signals to the levers, "
+                "or leave out --signal-control"
+            )
+        if obstacle := why_not(study.settings, method, objective):
+            raise InputError(f"the signal control is tuned in the simulation; {obstacle}")
+    if method != "hybrid" and "signals" not in levers:
+        LOG.warning("--signal-method is not used, as the levers leave signals out.")
+
+
+def _check_run_options(
+    time_limit: float, seed: int, checkpoint: PathLike | None, resume: bool, verify: str | None
+) -> None:
+    """Refuse, before the search begins, options that would make it fail or waste it."""
+    if resume and checkpoint is None:
+        raise InputError("there is nothing to resume from; give the checkpoint too")
+    if verify is not None:
+        _check_choice("program to verify with", verify, ("sumo",))
+        require_program("sumo", "--verify sumo")
+    if not time_limit >= 0:
+        raise InputError(f"the time limit is {time_limit}; give a number of seconds")
+    if seed < 0:
+        raise InputError(f"the seed is {seed}; give 0 or more")
+
+
 def peak(
     study: Study | Result,
     *,
@@ -239,30 +287,43 @@ def peak(
     gap: float = 0.02,
     queues: str | None = None,
 ) -> Peak:
-    """Drive the demand through a peak period, to see when queues form and clear.
+    """Load the demand through a peak period, to see when queues form and clear.
 
-    The trips leave by the study's ``profile``, by their own ``start`` and ``end``, or else in a
-    usual peak shape. The settings ``packet_size`` and ``slice_length`` set the detail. A study
+    Trips leave by the study's ``profile``, by their own ``start`` and ``end``, or else by an
+    assumed profile. The settings ``packet_size`` and ``slice_length`` set the detail. A study
     with only turning counts gets synthetic trips that reproduce them.
 
     Parameters
     ----------
+    study
+        A study, or a result.
     principle
         ``"user"``: everyone takes the route that is quickest when they drive it. ``"system"``:
         routes follow local marginal costs, which are given as tolls.
     control
-        ``"fixed"`` keeps the study's greens. ``"equisaturation"``, ``"p0"``, ``"delay-min"`` and
-        ``"hill-climb"`` set them for each slice.
+        ``"fixed"`` keeps the study's greens. The policies ``"equisaturation"``, ``"p0"``,
+        ``"delay-min"`` and ``"hill-climb"`` set them for each time slice.
     by_occupancy
         Whether those policies weigh people rather than vehicles.
     compare_policies
-        Whether to run them all at 60 to 140% of the demand too, and name the best.
+        Whether to run all but ``"hill-climb"`` at 60 to 140% of the demand too, and name the best.
     gap
-        The share of all travel time that drivers could still save by changing route.
+        The relative gap to reach, between 0 and 1: the share of all travel time that drivers
+        could still save by changing route.
     queues
-        ``"physical"`` drives single vehicles under real signals, in queues that block the junctions
-        behind. ``"point"`` stacks each queue at its stop line, as Ghali does. By default, the
-        study's setting, which is physical but in the papers' examples.
+        ``"physical"`` simulates single vehicles, whose queues spill back and block upstream
+        junctions. ``"point"`` stacks each queue at its stop line, as Ghali (1991) does. By default,
+        the setting ``queues``, which is physical except in the papers' examples.
+
+    Returns
+    -------
+    Peak
+        Flows and queues by time slice, and totals for the whole period.
+
+    Raises
+    ------
+    InputError
+        If an option is out of range, or the period has too many packets or slices.
 
     Examples
     --------
@@ -296,15 +357,39 @@ def calibrate(
 ) -> Result:
     """Fit the demand to the study's counts at equilibrium, while staying near the given demand.
 
-    ``summary["calibration"]`` has the fit before and after, on the counts that were fitted and on
-    those that were left out. The result's study holds the new demand.
-
     Parameters
     ----------
+    study
+        A study with counts, or its result.
     holdout
-        The share of the counted roads that is left out of the fit, to test it on.
+        The share of the counted roads and junctions that is left out of the fit, to validate it
+        on. From 0, and below 1.
     seed
-        Chooses those roads.
+        Seeds the random choice of those.
+    gap
+        The relative gap to which the fitted demand is solved, between 0 and 1.
+
+    Returns
+    -------
+    Result
+        Its study holds the new demand. ``summary["calibration"]`` has the fit ``before`` and
+        ``after``, on the counts that were ``fitted`` and on those ``left_out``.
+
+    Raises
+    ------
+    InputError
+        If an option is out of range, or the study has no counts.
+
+    Examples
+    --------
+    The model puts 800 veh/h on a link where 950 were counted.
+
+    >>> import geotraffic as gt
+    >>> import pandas as pd
+    >>> counts = pd.DataFrame({"count_id": [1], "link_id": ["1-4"], "count": [950]})
+    >>> fitted = gt.calibrate(gt.example("tan-2").replace(counts=counts), holdout=0)
+    >>> bool(fitted.counts["geh"].max() < 2)
+    True
     """
     _check_gap(gap)
     if not 0 <= holdout < 1 or seed < 0:
@@ -327,14 +412,63 @@ def calibrate(
 
 
 def compare(before: Result | Study | PathLike, after: Result | Study | PathLike) -> Comparison:
-    """Set two results side by side. Each may be a GeoPackage, and a study is solved first."""
+    """Set two versions of one network side by side, link by link.
+
+    Parameters
+    ----------
+    before, after
+        Each is a result, a study, or the GeoPackage of either. A study is solved first, and a
+        result is taken as it is.
+
+    Returns
+    -------
+    Comparison
+        Each link's volume, speed, v/c and level of service on both sides.
+
+    Raises
+    ------
+    InputError
+        If the two have few links in common, or only one has a coordinate system.
+
+    Examples
+    --------
+    Braess's paradox: closing the middle link saves time.
+
+    >>> import geotraffic as gt
+    >>> study = gt.example("tan-1")
+    >>> uses = study.links["allowed_uses"].mask(study.links["link_id"] == "3-4", "")
+    >>> closed = study.replace(links=study.links.assign(allowed_uses=uses))
+    >>> summary = gt.compare(study, closed).summary
+    >>> [round(summary[side]["total_vehicle_hours"]) for side in ("before", "after")]
+    [840, 800]
+    """
     sides = [side if isinstance(side, Study | Result) else opened(side) for side in (before, after)]
     first, second = (assign(side) if isinstance(side, Study) else side for side in sides)
     return Comparison(link_differences(first, second), first, second)
 
 
 def check(study: Study | Result) -> gpd.GeoDataFrame:
-    """What looks wrong in a study: a point for each problem, with its layer, id and a sentence."""
+    """Find what looks wrong in a study, such as trips with no route or unlikely speeds.
+
+    Parameters
+    ----------
+    study
+        A study, or a result.
+
+    Returns
+    -------
+    geopandas.GeoDataFrame
+        A point for each finding: the kind of ``problem``, the ``layer`` and ``id`` of the row at
+        fault, and a sentence of ``detail``.
+
+    Examples
+    --------
+    >>> import geotraffic as gt
+    >>> study = gt.example("tan-1")
+    >>> wrong_way = study.replace(demand=study.demand.assign(o_zone_id=2, d_zone_id=1))
+    >>> gt.check(wrong_way)["problem"].tolist()
+    ['Trips with no route']
+    """
     return problems(_study(study))
 
 
@@ -347,6 +481,7 @@ def opened(path: PathLike) -> Study | Solution:
 
 
 def _study(study: Study | Result) -> Study:
+    """The study itself, or the one that a result solved."""
     if isinstance(study, Result):
         return study.study
     if not isinstance(study, Study):

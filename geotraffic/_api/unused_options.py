@@ -10,8 +10,8 @@ from geotraffic.importers.options import Options
 from geotraffic.model.study import Note, Study
 
 
-class _Watched(Mapping[str, str]):
-    """A mapping that knows which keys were asked for."""
+class _RecordingMapping(Mapping[str, str]):
+    """A mapping that records which keys were looked up."""
 
     def __init__(self, values: Mapping[str, str]) -> None:
         self._values = dict(values)
@@ -28,24 +28,33 @@ class _Watched(Mapping[str, str]):
         return len(self._values)
 
     def unasked(self) -> list[str]:
+        """The keys that were never looked up."""
         return [key for key in self._values if key not in self.asked]
 
 
 class OptionWatch:
-    """Make it before the read, with the settings that were given as options."""
+    """Tracks which options of `read` are used. Make it before the read, and call `note` after.
+
+    `named` holds the settings that were given as options, and `overlays` the transit feed, other
+    peak and context layers.
+    """
 
     def __init__(
-        self, options: Options, named: Mapping[str, Any], tables: SideTables, more: Sequence[Any]
+        self,
+        options: Options,
+        named: Mapping[str, Any],
+        tables: SideTables,
+        overlays: Sequence[Any],
     ) -> None:
-        self._more = [own for own in more if own is not None]
+        self._overlays = [own for own in overlays if own is not None]
         self._options, self._named, self._tables = options, named, tables
-        options.units = self._units = _Watched(options.units)
-        options.facilities = self._facilities = _Watched(options.facilities)
+        options.units = self._units = _RecordingMapping(options.units)
+        options.facilities = self._facilities = _RecordingMapping(options.facilities)
 
     def note(self, study: Study, *, is_osm: bool) -> Note | None:
-        """One note for all of them, if there are any."""
+        """One note that names all the options that went unused, or None if all were used."""
         options, tables, named = self._options, self._tables, self._named
-        sources = [*vars(tables).values(), *self._more]
+        sources = [*vars(tables).values(), *self._overlays]
         files = [own for own in sources if not isinstance(own, pd.DataFrame | None)]
         has_text = bool(files) or not (is_osm or study._stored_in or len(study.sumo_records))
         unused = [f"--unit {name}" for name in self._units.unasked()]
@@ -55,7 +64,7 @@ class OptionWatch:
         has_trips = len(study.demand) or len(study.zones) or len(study.sumo_records)
         has_clock = is_osm or tables.counts is not None or len(study.transit_lines)
         for flag, given, is_used in (
-            ("--crs", options.crs, is_placed or bool(tables or self._more)),
+            ("--crs", options.crs, is_placed or bool(tables or self._overlays)),
             ("--encoding", options.encoding, has_text),
             ("--decimal", options.decimal, has_text or bool(tables)),
             ("--hours", named["hours"], has_trips),

@@ -13,7 +13,8 @@ from geotraffic.cli.steps import (
     describe,
     finish,
     list_problems,
-    note_unused,
+    note_unused_by_levers,
+    note_unused_sources,
     read_study,
 )
 from geotraffic.cli.terminal import muted, say, watched
@@ -30,7 +31,9 @@ def _version(wanted: bool) -> None:
 
 @app.callback()
 def _main(
-    version: Annotated[bool, typer.Option("--version", callback=_version, is_eager=True)] = False,
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
 ) -> None:
     """What to change on these streets, given that drivers will change their routes in response."""
 
@@ -69,27 +72,33 @@ def plan(
     ] = "hybrid",
     signal_control: Annotated[
         str | None,
-        _signals("Make controllers of one kind. By default each stays.", metavar="fixed|actuated"),
+        _signals("Convert controllers. By default each keeps its type.", metavar="fixed|actuated"),
     ] = None,
     verify: Annotated[
-        str | None, _signals("Also run today and the plan there.", metavar="sumo")
+        str | None, _signals("Also run today and the plan in SUMO.", metavar="sumo")
     ] = None,
     arterial: Annotated[
-        list[str] | None, _signals("Draw its green band. Repeatable.", metavar="STREET")
+        list[str] | None,
+        _signals("Draw this street's time-space diagram. Repeatable.", metavar="STREET"),
     ] = None,
     bandwidth_weight: Annotated[
-        float | None, _signals("For mitrop: the worth of those bands, as in 1.")
+        float | None, _signals("For mitrop: the weight of the arterials' bandwidth, as in 1.")
     ] = None,
     rising_demand: Annotated[
-        bool, _signals("Load three policies until they jam.", "--rising-demand")
+        bool,
+        _signals(
+            "Raise the demand under three signal policies until each jams.", "--rising-demand"
+        ),
     ] = False,
     max_changes: Annotated[int | None, _design("The most changes of turns and lanes.")] = None,
-    least_saving: Annotated[float | None, _design("What each must save.", metavar="HOURS")] = None,
+    least_saving: Annotated[
+        float | None, _design("What each change must save.", metavar="HOURS")
+    ] = None,
     max_detour: Annotated[
-        float | None, _design("The most added to any trip.", metavar="SECONDS")
+        float | None, _design("The most time added to any trip.", metavar="SECONDS")
     ] = None,
     max_residential_increase: Annotated[
-        float | None, _design("The most added to a residential street.", metavar="VEH/H")
+        float | None, _design("The most traffic added to a residential street.", metavar="VEH/H")
     ] = None,
     review_bans: Annotated[
         bool, _design("Today's turn bans may be lifted.", "--review-bans")
@@ -100,7 +109,8 @@ def plan(
         str | None, _design("hybrid or constraints.", metavar="METHOD")
     ] = None,
     capacity_drop: Annotated[
-        float | None, _corridor("What an overloaded merge loses, as in 0.1.", metavar="SHARE")
+        float | None,
+        _corridor("The capacity that an overloaded merge loses, as in 0.1.", metavar="SHARE"),
     ] = None,
     close_ramps: Annotated[bool, _corridor("On-ramps may be closed.", "--close-ramps")] = False,
     review_reserved: Annotated[
@@ -108,9 +118,11 @@ def plan(
     ] = False,
     trials: Annotated[int | None, _long("The most trials of a search; 500 by default.")] = None,
     simulations: Annotated[
-        int | None, _long("Runs that tune the signals; 0 leaves the analytic plan.")
+        int | None, _long("Simulation runs that tune the signals; 0 leaves the analytic plan.")
     ] = None,
-    time_limit: Annotated[float | None, _long("End the search by then.", metavar="SECONDS")] = None,
+    time_limit: Annotated[
+        float | None, _long("Start no trial after this time.", metavar="SECONDS")
+    ] = None,
     seed: Annotated[int, _long("Makes the search repeatable.")] = 0,
     resume: Annotated[bool, _long("Carry on from the checkpoint in DIR.", "--resume")] = False,
     scheduler: Annotated[
@@ -140,7 +152,7 @@ def plan(
     with watched():
         check_folder(source, output, "result.gpkg", "before.gpkg", "utdf.csv")
         study = read_study(source, **settings)
-        note_unused("This command has", profile=source.profile)
+        note_unused_sources(source, "profile")
         if resume and not checkpoint.exists():
             say(f"There is no {checkpoint}, so the search starts afresh.", aside=True)
         with naming(source):
@@ -160,21 +172,9 @@ def plan(
                 verify=verify,
             )
         gt.write(made, output)
-    tried = set(made.levers)
-    for needs, options in (
-        ({"signals"}, {"bandwidth_weight": bandwidth_weight, "rising_demand": rising_demand}),
-        ({"turns", "lanes"}, {"max_changes": max_changes}),
-        ({"turns", "lanes"}, {"max_residential_increase": max_residential_increase}),
-        ({"turns", "lanes", "reserved"}, {"other_peak": source.other_peak}),
-        ({"turns", "lanes", "ramps"}, {"max_detour": max_detour}),
-        ({"turns"}, {"review_bans": review_bans}),
-        ({"lanes"}, {"one_way": one_way}),
-        ({"ramps"}, {"close_ramps": close_ramps}),
-        ({"reserved"}, {"review_reserved": review_reserved}),
-        ({"capacity"}, {"budget": budget, "capacity_method": capacity_method}),
-    ):
-        if not needs & tried:
-            note_unused(f"A plan with no lever {' or '.join(sorted(needs))} has", **options)
+    note_unused_by_levers(
+        made.levers, settings | {"budget": budget, "other_peak": source.other_peak}
+    )
     if made.summary["finished"]:
         checkpoint.unlink(missing_ok=True)
     else:
@@ -202,18 +202,13 @@ def assign(
     skims: Annotated[
         bool, typer.Option("--skims", help="Write zone-to-zone times to skims.csv.")
     ] = False,
-    max_sweeps: Annotated[int, typer.Option(help="The most searches for quicker routes.")] = 500,
+    max_sweeps: Annotated[int, typer.Option(help="The most iterations of the solver.")] = 500,
 ) -> None:
-    """Solve today's traffic."""
+    """Assign today's traffic, at equilibrium."""
     with watched():
         check_folder(source, output, "result.gpkg")
         study = read_study(source)
-        note_unused(
-            "This command has",
-            profile=source.profile,
-            candidates=source.candidates,
-            locks=source.locks,
-        )
+        note_unused_sources(source, "profile", "candidates", "locks")
         with naming(source):
             result = gt.assign(
                 study, gap=gap, principle=principle, objective=objective, max_sweeps=max_sweeps
@@ -241,27 +236,29 @@ def peak(
     queues: Annotated[
         str | None,
         typer.Option(
-            metavar="physical|point", help="Whether they take up room; physical by default."
+            metavar="physical|point", help="Whether queues spill back; physical by default."
         ),
     ] = None,
     by_occupancy: Annotated[
-        bool, typer.Option("--by-occupancy", help="The policies weigh people.")
+        bool, typer.Option("--by-occupancy", help="Signal policies weigh people, not vehicles.")
     ] = False,
     compare_policies: Annotated[
-        bool, typer.Option("--compare-policies", help="Try them all over a range of demand.")
+        bool, typer.Option("--compare-policies", help="Try the policies over a range of demand.")
     ] = False,
     slice_length: Annotated[
-        float | None, typer.Option(metavar="SECONDS", help="900 by default.")
+        float | None,
+        typer.Option(metavar="SECONDS", help="The length of a time slice; 900 by default."),
     ] = None,
     packet_size: Annotated[
-        float | None, typer.Option(metavar="VEHICLES", help="1 by default.")
+        float | None,
+        typer.Option(metavar="VEHICLES", help="The vehicles loaded together; 1 by default."),
     ] = None,
 ) -> None:
     """Solve a peak period with queues, and map it in time."""
     with watched():
         check_folder(source, output, "result.gpkg")
         study = read_study(source, slice_length=slice_length, packet_size=packet_size)
-        note_unused("This command has", candidates=source.candidates, locks=source.locks)
+        note_unused_sources(source, "candidates", "locks")
         with naming(source):
             result = gt.peak(
                 study,
@@ -340,20 +337,19 @@ def check(
 def calibrate(
     source: Source,
     output: OutputFolder,
-    holdout: Annotated[float, typer.Option(help="Share of the counted roads to test on.")] = 0.2,
-    seed: Annotated[int, typer.Option(help="Chooses those roads.")] = 0,
+    holdout: Annotated[
+        float, typer.Option(help="Share of the counted roads kept for validation.")
+    ] = 0.2,
+    seed: Annotated[
+        int, typer.Option(help="Seeds the choice of the roads kept for validation.")
+    ] = 0,
     gap: Gap = 1e-5,
 ) -> None:
     """Fit the demand to counts."""
     with watched():
         check_folder(source, output, "result.gpkg")
         study = read_study(source)
-        note_unused(
-            "This command has",
-            profile=source.profile,
-            candidates=source.candidates,
-            locks=source.locks,
-        )
+        note_unused_sources(source, "profile", "candidates", "locks")
         with naming(source):
             result = gt.calibrate(study, holdout=holdout, seed=seed, gap=gap)
         gt.write(result, output)
@@ -361,7 +357,11 @@ def calibrate(
 
 
 @app.command("compare")
-def compare(before: Path, after: Path, output: OutputFolder) -> None:
+def compare(
+    before: Annotated[Path, typer.Argument(help="A study's or a result's GeoPackage.")],
+    after: Annotated[Path, typer.Argument(help="Another version of the same network.")],
+    output: OutputFolder,
+) -> None:
     """Map and tabulate the difference between two results or studies."""
     with watched():
         check_folder(Source(before, nodes=[after]), output, "difference.gpkg")

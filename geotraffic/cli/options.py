@@ -18,7 +18,7 @@ def _source_option(text: str, metavar: str) -> Any:
 
 
 def panel(name: str) -> Callable[..., Any]:
-    """Makes options that the help lists together."""
+    """A maker of options that `--help` lists together, under the heading `name`."""
     return lambda text, *flag, **more: Option(*flag, help=text, rich_help_panel=name, **more)
 
 
@@ -29,7 +29,7 @@ Gap = Annotated[float, Option(help="The relative gap to reach.")]
 
 @dataclass(frozen=True)
 class Source:
-    """Where a study comes from."""
+    """The argument and options that say where a study comes from; they mirror `read`."""
 
     source: Annotated[
         Path | None,
@@ -39,7 +39,9 @@ class Source:
             readable=False,
         ),
     ] = None
-    place: Annotated[str | None, _source_option("Download a place.", "NAME")] = None
+    place: Annotated[str | None, _source_option("Download a place from OpenStreetMap.", "NAME")] = (
+        None
+    )
     bbox: Annotated[
         str | None, _source_option("Download this box, or clip SOURCE to it.", "W,S,E,N")
     ] = None
@@ -79,13 +81,15 @@ class Source:
     candidates: Annotated[
         Path | None, _source_option("Shapes where turns and lanes may change.", "FILE")
     ] = None
-    locks: Annotated[Path | None, _source_option("Shapes where they may not.", "FILE")] = None
-    field: Annotated[list[str] | None, _source_option("The column of a field.", "NAME=COLUMN")] = (
-        None
-    )
+    locks: Annotated[
+        Path | None, _source_option("Shapes where turns and lanes may not change.", "FILE")
+    ] = None
+    field: Annotated[
+        list[str] | None, _source_option("Which column holds a field.", "NAME=COLUMN")
+    ] = None
     unit: Annotated[list[str] | None, _source_option("The unit of a field.", "NAME=UNIT")] = None
     facility: Annotated[
-        list[str] | None, _source_option("The road class of codes.", "CODES=TYPE")
+        list[str] | None, _source_option("The road class of your codes.", "CODES=TYPE")
     ] = None
     crs: Annotated[str | None, _source_option("The coordinate system.", "EPSG:N")] = None
     encoding: Annotated[str | None, _source_option("The text encoding, if not UTF-8.", "NAME")] = (
@@ -98,10 +102,10 @@ class Source:
     hours: Annotated[float | None, _source_option("Period that the demand covers.", "HOURS")] = None
     at: Annotated[
         str | None,
-        _source_option("The modelled hour, or a sheet's peak.", '"Tue 08:00"|am|pm'),
+        _source_option("The modelled hour, or a count sheet's peak hour.", '"Tue 08:00"|am|pm'),
     ] = None
     units: Annotated[str | None, _source_option("Units of maps and reports.", "metric|us")] = None
-    config: Annotated[Path | None, _source_option("Settings.", "FILE.toml")] = None
+    config: Annotated[Path | None, _source_option("A file of settings.", "FILE.toml")] = None
 
     def files(self) -> list[Path]:
         """Every file that is read."""
@@ -113,7 +117,7 @@ class Source:
         return str(self.source or self.place or self.bbox)
 
     def read(self) -> "gt.Study":
-        """Read the study."""
+        """Read the study, once the options' text is parsed into what `read` takes."""
         try:
             bbox = None if self.bbox is None else [float(edge) for edge in self.bbox.split(",")]
         except ValueError:
@@ -130,7 +134,7 @@ class Source:
 
 
 def takes_source(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command the fields of `Source` as arguments, in place of its first."""
+    """Give a command the fields of `Source` as options, in place of its first parameter."""
 
     @functools.wraps(command)
     def spread(**arguments: Any) -> None:

@@ -1,5 +1,6 @@
 """What the commands do before and after their analysis."""
 
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,29 +14,54 @@ from geotraffic.model.errors import InputError
 if TYPE_CHECKING:
     from geotraffic.model.solution import Solution
 
-_CHOICES = ("fields of", "encoding of", "crs of", "placed")
+_CHOICE_TOPICS = ("fields of", "encoding of", "crs of", "placed")  # of notes that are printed
+_LEVER_OPTIONS = (
+    ({"signals"}, ("bandwidth_weight", "rising_demand")),
+    ({"turns", "lanes"}, ("max_changes",)),
+    ({"turns", "lanes"}, ("max_residential_increase",)),
+    ({"turns", "lanes", "reserved"}, ("other_peak",)),
+    ({"turns", "lanes", "ramps"}, ("max_detour",)),
+    ({"turns"}, ("review_bans",)),
+    ({"lanes"}, ("one_way",)),
+    ({"ramps"}, ("close_ramps",)),
+    ({"reserved"}, ("review_reserved",)),
+    ({"capacity"}, ("budget", "capacity_method")),
+)
+"""Sets of levers, each with the options of `plan` that only they read."""
 
 
 def read_study(source: Source, **settings: object) -> "gt.Study":
-    """Read a study, and say which columns and units were chosen for it."""
+    """Read a study, print the columns and units chosen for it, and apply the settings given."""
     study = source.read()
     if source.source is None or source.source.suffix.lower() != ".gpkg" or len(source.files()) > 1:
         for topic, text in zip(study.notes["topic"], study.notes["note"], strict=True):
-            if (topic.startswith(_CHOICES) or topic.endswith("_unit")) and not was_said(text):
+            if (topic.startswith(_CHOICE_TOPICS) or topic.endswith("_unit")) and not was_said(text):
                 say(text)
     given = {name: value for name, value in settings.items() if value is not None}
     return study.replace(settings=given) if given else study
 
 
-def note_unused(reason: str, **options: object) -> None:
-    """Name those of some options that were given, in vain."""
+def note_unused_sources(source: Source, *names: str) -> None:
+    """Print which of the source options `names`, which this command ignores, were given."""
+    _note_unused("This command has", {name: getattr(source, name) for name in names})
+
+
+def note_unused_by_levers(tried: Sequence[str], options: Mapping[str, object]) -> None:
+    """Print the options of `plan` that were given, but that none of the levers `tried` reads."""
+    for levers, names in _LEVER_OPTIONS:
+        if levers.isdisjoint(tried):
+            subject = f"A plan with no lever {' or '.join(sorted(levers))} has"
+            _note_unused(subject, {name: options[name] for name in names})
+
+
+def _note_unused(subject: str, options: Mapping[str, object]) -> None:
     flags = [f"--{name.replace('_', '-')}" for name, given in options.items() if given]
     if flags:
-        say(f"Note: {reason} no use for {', '.join(flags)}.")
+        say(f"Note: {subject} no use for {', '.join(flags)}.")
 
 
 def describe(study: "gt.Study") -> None:
-    """Say what a study holds, and what was assumed."""
+    """Print a study's size, and what was assumed."""
     from geotraffic.model.caveats import assumptions
 
     say(repr(study).strip("<>"))
@@ -44,21 +70,21 @@ def describe(study: "gt.Study") -> None:
 
 
 def list_problems(study: "gt.Study", found: Any) -> None:
-    """Describe a study, and then its problems and its readers' doubts, each once."""
+    """Print a study's assumptions, then `check`'s findings by kind and the importers' warnings."""
     from geotraffic.planning.plausibility import TOPIC
 
     topics = study.notes["topic"]
-    is_doubt = topics.str.startswith("check")
-    doubts = study.notes["note"][is_doubt & ~topics.str.startswith(TOPIC)]
-    describe(study.replace(notes=study.notes[~is_doubt]))
-    say("Problems:" if len(found) or len(doubts) else "No problems were found.")
+    is_warning = topics.str.startswith("check")
+    warnings = study.notes["note"][is_warning & ~topics.str.startswith(TOPIC)]
+    describe(study.replace(notes=study.notes[~is_warning]))
+    say("Problems:" if len(found) or len(warnings) else "No problems were found.")
     for _, own in found.groupby("problem", sort=False):
         first = own.iloc[0]
         say(
             f"{len(own):>9,}  {first['problem']}. First: {first['layer']} {first['id']}. "
             f"{first['detail']}"
         )
-    for text in doubts:
+    for text in warnings:
         say(f"{'':>9}  {text}")
 
 
@@ -69,7 +95,7 @@ def finish(
     changes: Any = None,
     findings: Any = None,
 ) -> None:
-    """Give the answer and its caveats, and the exit status."""
+    """Print the headline result and its caveats. Exit with status 3 if the gap was not reached."""
     from geotraffic.maps.headline import headline
     from geotraffic.model.caveats import caveats
 
@@ -83,7 +109,7 @@ def finish(
 
 
 def check_folder(source: Source, folder: Path, *names: str) -> None:
-    """Refuse a bad place for the outputs before any work is done."""
+    """Refuse, before any work, an output folder in which `names` would overwrite an input."""
     if folder.is_file() or folder.suffix.lower() == ".gpkg":
         raise InputError(f"{folder}: this command writes several files; give -o a folder")
     from geotraffic.exporters.staging import refuse_overwriting
@@ -93,7 +119,7 @@ def check_folder(source: Source, folder: Path, *names: str) -> None:
 
 
 def check_file(source: Source, file: Path) -> None:
-    """Likewise, for one GeoPackage."""
+    """Refuse, before any work, an output that is no GeoPackage or would overwrite an input."""
     if file.suffix.lower() != ".gpkg":
         raise InputError(f"{file}: a study is a GeoPackage; give -o a name that ends in .gpkg")
     from geotraffic.exporters.staging import refuse_overwriting

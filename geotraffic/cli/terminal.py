@@ -19,7 +19,7 @@ _HALF_THE_KERNELS = 150  # about, with numba's own; how many a run needs is not 
 
 
 def say(text: str, *, aside: bool = False) -> None:
-    """Print one line that may hold users' text, whatever the terminal's encoding."""
+    """Print one line that may hold users' text, in any encoding; to standard error if `aside`."""
     stream = sys.stderr if aside else sys.stdout
     text = re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
     encoding = stream.encoding or "utf-8"
@@ -44,7 +44,7 @@ _NOTICES = _Notices()
 
 
 def was_said(text: str) -> bool:
-    """Whether this command has given a sentence as a notice."""
+    """Whether this command has already printed a sentence as a notice."""
     return any(text in said for said in _NOTICES.said)
 
 
@@ -76,6 +76,7 @@ def watched() -> Iterator[None]:
 
 @contextmanager
 def _progress_bars() -> Iterator[None]:
+    """Draw the tasks of `progress` as bars, if standard error is a terminal."""
     if not sys.stderr.isatty():
         yield
         return

@@ -24,11 +24,84 @@ from geotraffic.model.wording import counted
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Study:
-    """A street network with its controls, zones and demand.
+    """A street network with its controls, zones and demand. It is never changed in place.
 
-    Give it `nodes` and `links`, and any of the other tables, by name. They are checked, and
-    empty cells get their defaults. Zones that centroids name need no table of their own.
-    `settings` is a mapping of the settings that differ from their defaults.
+    `read` and `example` make one from files. To build one from tables, give `nodes`, `links` and
+    any others by name. They are checked, and empty cells get their defaults. Units are metres,
+    km/h, seconds and vehicles an hour. The manual's "Layers and settings" lists every column.
+
+    Parameters
+    ----------
+    settings
+        The settings that differ from their defaults, as in ``{"max_cycle": 90}``.
+    **tables
+        Any of the tables below. Zones that centroids name need no table of their own.
+
+    Attributes
+    ----------
+    nodes : geopandas.GeoDataFrame
+        Junctions, ends of roads and zone centroids, each with its type of control.
+    links : geopandas.GeoDataFrame
+        One direction of a road between two nodes, with its lanes, speed and capacity.
+    movements : geopandas.GeoDataFrame
+        The turns from link to link, banned ones included.
+    zones : geopandas.GeoDataFrame
+        The traffic analysis zones, where trips begin and end.
+    demand : pandas.DataFrame
+        The trip table: vehicles or people in the period, by origin, destination and mode.
+    vehicle_types : pandas.DataFrame
+        The size and driving behaviour of each type in `vehicles`.
+    vehicles : pandas.DataFrame
+        Single vehicles with their departure times and any fixed routes, as from SUMO.
+    profile : pandas.DataFrame
+        How departures spread over a peak period.
+    signals : geopandas.GeoDataFrame
+        Each signalised node's cycle and offset, s, and any controller that runs it.
+    stages : pandas.DataFrame
+        The green and clearance of each signal's stages, s.
+    controllers : pandas.DataFrame
+        Each ring-and-barrier controller's operation, cycle and offset.
+    phases : pandas.DataFrame
+        Their phases, with ring, barrier and intervals, s.
+    ramp_meters : geopandas.GeoDataFrame
+        The on-ramps, with any metering rate, veh/h.
+    reserved_lanes : geopandas.GeoDataFrame
+        Bus and carpool lanes.
+    counts : pandas.DataFrame
+        Link and turning counts, in vehicles over each count's period.
+    count_sites : geopandas.GeoDataFrame
+        The node that each junction of the count sheets was matched to.
+    transit_lines : geopandas.GeoDataFrame
+        Bus and tram lines, with their routes and trips an hour.
+    transit_stops : geopandas.GeoDataFrame
+        Their stops, with dwell times, s.
+    other_peak : pandas.DataFrame
+        The trip table of the other peak, in which a plan tests its street changes.
+    context : geopandas.GeoDataFrame
+        Water, parks, buildings and railways, for the maps alone.
+    utdf_records : pandas.DataFrame
+        The cells of the Synchro file that it came from, kept for the export.
+    sumo_records : pandas.DataFrame
+        The path and signal programs of the SUMO scenario that it came from, kept for the export.
+    notes : pandas.DataFrame
+        What was left out, merged or assumed.
+    settings : Settings
+        The model's parameters and the limits on a plan, as attributes.
+
+    Examples
+    --------
+    >>> import geopandas as gpd
+    >>> import geotraffic as gt
+    >>> import pandas as pd
+    >>> ends = gpd.points_from_xy([0, 500], [0, 0])
+    >>> nodes = gpd.GeoDataFrame({"node_id": [1, 2], "zone_id": [1, 2]}, geometry=ends)
+    >>> links = pd.DataFrame({"link_id": [1], "from_node_id": [1], "to_node_id": [2]})
+    >>> trips = pd.DataFrame({"o_zone_id": [1], "d_zone_id": [2], "volume": [600]})
+    >>> study = gt.Study(nodes=nodes, links=links, demand=trips, settings={"name": "One road"})
+    >>> study
+    <Study 'One road': 1 link, 0 signals, 2 zones, 600 given trips>
+    >>> study.links["length"].tolist()
+    [500.0]
     """
 
     nodes: gpd.GeoDataFrame
@@ -60,7 +133,7 @@ class Study:
     _stored_in: Path | None = None
     """The study's GeoPackage among those, whose other layers and styles go into every output."""
     _inherited: frozenset[str] = frozenset()
-    """The notes that were in that file."""
+    """The text of the notes that were already in that GeoPackage."""
 
     def __init__(
         self, *, settings: Settings | Mapping[str, Any] | None = None, **tables: pd.DataFrame
@@ -72,9 +145,27 @@ class Study:
     def replace(
         self, *, settings: Mapping[str, Any] | None = None, **tables: pd.DataFrame | None
     ) -> "Study":
-        """A new study with some tables or settings changed. A table set to None is emptied.
+        """Make a copy with some tables or settings changed, checked as a new study is.
 
-        >>> wider = study.replace(links=study.links.assign(lanes=2))  # doctest: +SKIP
+        Parameters
+        ----------
+        settings
+            The settings to change. The others keep their values.
+        **tables
+            The tables to replace, by name. One that is None is emptied.
+
+        Returns
+        -------
+        Study
+            The edited copy.
+
+        Examples
+        --------
+        >>> import geotraffic as gt
+        >>> study = gt.example("tan-2")
+        >>> wider = study.replace(links=study.links.assign(lanes=2), settings={"max_cycle": 90})
+        >>> int(study.links["lanes"].max()), int(wider.links["lanes"].max())
+        (1, 2)
         """
         study = object.__new__(Study)
         kept = {name: getattr(self, name).copy(deep=False) for name in LAYERS}
@@ -107,6 +198,7 @@ class Study:
         given: Mapping[str, pd.DataFrame | None],
         tables: dict[str, pd.DataFrame],
     ) -> None:
+        """Check the `given` tables, and set the fields from them and the unchanged `tables`."""
         if unknown := set(given) - set(LAYERS):
             raise TypeError(f"a study has no table {min(unknown)!r}; it has {', '.join(LAYERS)}")
         crs = getattr(given.get("nodes", tables.get("nodes")), "crs", None)
@@ -134,13 +226,14 @@ class Study:
 
 
 def unchecked(study: Study, **parts: Any) -> Study:
-    """Like `replace`, for parts that are known to be sound. It is quick, and copies nothing."""
+    """A copy of a study with some parts replaced, with none of the checks of `Study.replace`."""
     edited = object.__new__(Study)
     vars(edited).update(vars(study) | parts)
     return edited
 
 
 def _name_zones(tables: dict[str, pd.DataFrame], crs: Any) -> None:
+    """If `zones` is empty, give it a row for each zone that a centroid names."""
     if not len(tables["zones"]):
         named = tables["nodes"][["zone_id"]].dropna().drop_duplicates()
         tables["zones"] = conform("zones", LAYERS["zones"], named, crs)
@@ -169,7 +262,7 @@ def _complete_links(links: gpd.GeoDataFrame, nodes: gpd.GeoDataFrame) -> gpd.Geo
 
 
 class Note(NamedTuple):
-    """Something that was left out, merged or assumed."""
+    """A row of `notes`: something that was left out, merged or assumed, and how many times."""
 
     topic: str
     number: int | None
