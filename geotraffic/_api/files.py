@@ -30,8 +30,8 @@ from geotraffic.model.notices import announce
 from geotraffic.model.own_columns import with_distinct_columns
 from geotraffic.model.solution import Solution
 from geotraffic.model.study import Study, noted, unchecked
-from geotraffic.planning.assignment import completed
 from geotraffic.planning.before_after import with_before
+from geotraffic.planning.completion import completed
 from geotraffic.planning.plausibility import with_findings
 
 

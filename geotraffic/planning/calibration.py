@@ -10,7 +10,6 @@ from geotraffic.demand.volume_errors import OWN_VARIANCE, QUIET
 from geotraffic.equilibrium.results import link_volumes, movement_volumes, solution
 from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.junctions.counted import counts_only
-from geotraffic.junctions.movements import with_movements
 from geotraffic.model import progress
 from geotraffic.model.arrays import Flags, Floats, Ints
 from geotraffic.model.counts import counted_rows, fit, modelled_hours
@@ -18,8 +17,9 @@ from geotraffic.model.errors import InputError
 from geotraffic.model.study import Note, Study, noted
 from geotraffic.model.tables import rows_of
 from geotraffic.model.uses import MODES, USES
-from geotraffic.planning.assignment import solved, with_trips
+from geotraffic.planning.assignment import solved
 from geotraffic.planning.baseline import Baseline, is_coordinated
+from geotraffic.planning.completion import with_trips
 from geotraffic.planning.evidence import (
     RoadEvidence,
     count_shares,
@@ -56,7 +56,7 @@ def calibrated(study: Study, holdout: float, seed: int, gap: float) -> Calibrati
     """Fit to all but a share of the counted roads and junctions, and never end further off."""
     if not len(study.counts):
         raise InputError("there are no counts to fit; give --counts")
-    if counts_only(study) and not len((study := with_trips(with_movements(study))).demand):
+    if counts_only(study) and not len((study := with_trips(study)).demand):
         raise InputError(
             "there are no trips to fit; give --demand, or zones with households and jobs"
         )

@@ -2,7 +2,7 @@ import pytest
 
 from geotraffic.importers.gtfs.transit import with_transit
 from geotraffic.importers.options import Options
-from geotraffic.planning.assignment import completed
+from geotraffic.planning.completion import completed
 
 from support.gtfs import town
 

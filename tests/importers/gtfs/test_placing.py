@@ -14,7 +14,7 @@ from geotraffic.importers.sources import read_source
 from geotraffic.junctions.lane_links import with_lane_links
 from geotraffic.model.errors import InputError
 from geotraffic.model.transit_layers import OUTSIDE
-from geotraffic.planning.assignment import completed
+from geotraffic.planning.completion import completed
 
 from support.gtfs import Feed, town, trips_by_route, turns_of, without_shapes
 from support.sketch import LONDON, Sketch
