@@ -15,8 +15,8 @@ from geotraffic.maps.notebook import summary_card
 from geotraffic.model.errors import InputError
 from geotraffic.model.solution import PeakSolution, Solution
 from geotraffic.model.study import Study
-from geotraffic.model.units import counted
 from geotraffic.model.uses import USES
+from geotraffic.model.wording import counted
 from geotraffic.planning.count_advice import count_next
 from geotraffic.planning.uncertainty import is_uncertain, volume_ranges
 
