@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from geotraffic.junctions.line_routes import riders_on_board
 from geotraffic.model.solution import Solution
 from geotraffic.model.topology import place_names
 from geotraffic.model.transit_layers import OUTSIDE
@@ -51,9 +52,8 @@ def _by_line(solution: Solution) -> pd.DataFrame:
     lines, assumed = _named(solution.transit_lines), solution.study.settings.transit
     lines = lines.reindex(columns=[*_KEY, "trips", "riders", "length", "travel_time"])
     lines = lines[(lines["travel_time"] > 0) & (lines["trips"] > 0)]
-    usual = lines["mode"].map({"bus": assumed.bus_riders, "tram": assumed.tram_riders})
     sums = lines.assign(
-        riders=lines["trips"] * lines["riders"].fillna(usual),
+        riders=lines["trips"] * riders_on_board(lines, assumed),
         metres=lines["trips"] * lines["length"],
         seconds=lines["trips"] * lines["travel_time"],
     ).groupby(_KEY)[["trips", "riders", "metres", "seconds"]]

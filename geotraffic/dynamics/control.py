@@ -12,6 +12,7 @@ from geotraffic.dynamics.routing import equilibrate
 from geotraffic.dynamics.sifting import sift
 from geotraffic.dynamics.traffic import Traffic
 from geotraffic.equilibrium.network import Network
+from geotraffic.levers.signals.iteration import retime_and_reassign
 from geotraffic.levers.signals.limits import unlocked_signals
 from geotraffic.model.arrays import Floats, Ints
 from geotraffic.model.progress import Update, unwatched
@@ -65,7 +66,9 @@ def _alternated(
     cars = sum(flow * costs.classes[use].car_equivalent for use, flow in vehicles.items()) + 1e-9
     occupancy = np.asarray(people / cars) if by_people else np.ones(costs.idle_arc + 1)
     rounds = int(np.clip(_WORK / traffic.work, _FEWEST_ROUNDS, _MOST_ROUNDS))
-    for done in range(rounds):
+
+    def retime(done: int) -> bool:
+        nonlocal traffic
         traffic = traffic.copy()
         models = map(traffic.capacities.costs_at, _demands(traffic), traffic.greens)
         wanted = np.array(
@@ -75,10 +78,13 @@ def _alternated(
         traffic.greens = traffic.greens + change * (0.5 if done else 1.0)
         traffic.flows = 0.5 * (traffic.flows + traffic.arriving())
         traffic.serve()
-        update(done / rounds, f"round {done + 1}")
-        if np.abs(change).max() < _SETTLED:
-            break
-        traffic = equilibrate(traffic, gap, 2) if done < rounds - 1 else traffic
+        return bool(np.abs(change).max() < _SETTLED) or done == rounds - 1
+
+    def reassign() -> None:
+        nonlocal traffic
+        traffic = equilibrate(traffic, gap, 2)
+
+    retime_and_reassign(retime, reassign, rounds, update=update)
     return equilibrate(traffic, gap)
 
 

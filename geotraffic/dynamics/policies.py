@@ -1,6 +1,15 @@
 """The three control policies of Ghali's §6.2. Each splits a signal's own cycle for one slice.
 
-A lane group's demand q is its queue at the start of the slice, and all that arrives within it.
+A lane group's demand q is its queue at the start of the slice, and all that arrives within it. Its
+saturation flow is s.
+
+- `equisaturation`: green in proportion to each stage's highest q/s.
+- `p0`: green in proportion to each stage's Σ q, which is his queueing version of P₀.
+- `delay-min`: the stage with the highest Σ s gets the green that clears its q, then the next.
+
+`p0` and `delay-min` also name the steady-state policies of his ch. 3, in
+`levers/signals/policies.py`. Those are other formulas: the one equalises Σ s·d for mean delay d,
+and the other searches the delay model for the best cycle and splits.
 """
 
 import numpy as np
@@ -18,10 +27,9 @@ _TRICKLE = 1e-6
 
 @kernel
 def slice_greens(model: Junctions, signals: Ints, policy: int, occupancy: Floats) -> Floats:
-    """By stage, for a model whose flows are those demands. `occupancy` weights each turn.
+    """By stage: the seconds of green, for a model whose flows are the demands q.
 
-    Equisaturation shares the green by the highest q/s in each stage, and P₀ by the sum of its q.
-    Delay minimisation serves first the stage that discharges fastest.
+    `policy` is a place in `POLICIES`, and `occupancy` weights each turn.
     """
     timing = model.timing
     greens = timing.green.copy()

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from geotraffic.model.arrays import Flags, Floats, Ints, equal_to
+from geotraffic.model.settings import Transit
 from geotraffic.model.study import Study
 from geotraffic.model.tables import first_rows_of, rows_of
 from geotraffic.model.topology import Topology
@@ -100,6 +101,12 @@ def broken_steps(routes: LineRoutes, topology: Topology) -> Flags:
     return np.asarray(~is_open | (~routes.begins & (turn < 0)))
 
 
+def riders_on_board(lines: pd.DataFrame, assumed: Transit) -> Floats:
+    """By line: the people in each vehicle. Where `riders` is empty, the setting for its mode."""
+    usual = np.where(equal_to(lines["mode"], "tram"), assumed.tram_riders, assumed.bus_riders)
+    return np.where(lines["riders"].isna(), usual, lines["riders"])
+
+
 def running_lines(study: Study, topology: Topology) -> Lines | None:
     """The study's lines, if it has any. They skip a link that is gone."""
     table, stops, assumed = study.transit_lines, study.transit_stops, study.settings.transit
@@ -115,11 +122,10 @@ def running_lines(study: Study, topology: Topology) -> Lines | None:
         [routes.line, topology.street[link]],
     )
     dwell = np.bincount(step + 1, stops["dwell"].fillna(assumed.dwell), len(link) + 1)[1:]
-    usual = np.where(equal_to(table["mode"], "tram"), assumed.tram_riders, assumed.bus_riders)
     return Lines(
         routes._replace(link=link),
         np.where(routes.begins, -1, movement),
         dwell.astype(float),
         table["trips"].to_numpy() * (np.bincount(routes.line, minlength=len(table)) > 0),
-        np.where(table["riders"].isna(), usual, table["riders"]),
+        riders_on_board(table, assumed),
     )

@@ -35,7 +35,7 @@ class Verdict(NamedTuple):
     only_during: str = ""
 
 
-def resolved(
+def solved_warm(
     design: Equilibrium, near: Equilibrium, gap: float, demand: pd.DataFrame | None = None
 ) -> Equilibrium:
     """A design's equilibrium from the routes of `near`, with its trips or another `demand`."""
@@ -80,8 +80,8 @@ class Confirmation:
         if not plan.network.study.settings.confirm_gains:
             return Verdict()
         gain = self._total(without) - self._total(plan)
-        warm = resolved(without, plan, 0.3 * gap)
-        pairs = (without, warm), (plan, resolved(plan, without, 0.3 * gap))
+        warm = solved_warm(without, plan, 0.3 * gap)
+        pairs = (without, warm), (plan, solved_warm(plan, without, 0.3 * gap))
         spread = max(abs(self._total(one) - self._total(other)) for one, other in pairs)
         if gain <= _MARGIN * spread:
             return Verdict(f"Two equilibria of one design differ by {spread / 3600:.1f} h")
@@ -109,9 +109,9 @@ class Confirmation:
         gains, gap = [], self._options.gap
         for seed in _DRAWS:
             if seed not in self._drawn:
-                self._drawn[seed] = resolved(self._plan, self._plan, gap, draw(seed))
+                self._drawn[seed] = solved_warm(self._plan, self._plan, gap, draw(seed))
             plan = self._drawn[seed]
-            gains.append(self._total(resolved(without, plan, gap)) - self._total(plan))
+            gains.append(self._total(solved_warm(without, plan, gap)) - self._total(plan))
             if (losses := sum(gain <= 0 for gain in gains)) > _MOST_LOSSES:
                 return f"It saves nothing under {losses} of {len(gains)} other plausible demands"
         if sum(gains) <= 0:

@@ -98,6 +98,8 @@ class Proposal:
     """It was made in the simulation, so a gain there is enough."""
     leads: gpd.GeoDataFrame | None = None
     """Rows like those of `changes`, with `why` they were left out."""
+    fallback: Callable[[], "Proposal"] | None = None
+    """Makes the proposal to take instead, unless the simulation shows that this one gains."""
 
 
 def no_changes(study: Study) -> gpd.GeoDataFrame:

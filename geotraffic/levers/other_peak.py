@@ -1,12 +1,15 @@
 """The other peak: paint and signs last all day, but a signal has a timing plan for each peak."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import shapely
 
 from geotraffic.equilibrium.solver import Equilibrium
-from geotraffic.levers.confirmation import Verdict, resolved
+from geotraffic.levers.confirmation import Verdict, solved_warm
 from geotraffic.levers.lever import SearchOptions, least_saving
+from geotraffic.levers.signals.iteration import retime_and_reassign
 from geotraffic.levers.signals.limits import Limits, unlocked_signals
 from geotraffic.levers.signals.local_search import improve
 from geotraffic.model.arrays import Floats, Ints, equal_to
@@ -75,7 +78,7 @@ def in_other_peak(today: Equilibrium, options: SearchOptions) -> Equilibrium | N
     demand = other_trips(study, today.network.topology)
     if not demand["volume"][demand["o_zone_id"] != demand["d_zone_id"]].any():
         return None
-    other = resolved(today, today, _ROUGH_GAP, demand)
+    other = solved_warm(today, today, _ROUGH_GAP, demand)
     if not any(own.flow.any() for own in other.routes):
         return None
     limits = Limits.of(
@@ -85,11 +88,14 @@ def in_other_peak(today: Equilibrium, options: SearchOptions) -> Equilibrium | N
         unlocked_signals(study, layout),
         options.objective.time,
     )
-    for _ in range(_ROUNDS if len(limits.signals) else 0):
+
+    def retime(done: int) -> None:
         weights = options.objective.weights(other.costs, other.vehicles())
         improve(other.costs, weights, limits, passes=1)
-        other.solve(_ROUGH_GAP)
-    return resolved(other, other, options.gap)
+
+    if len(limits.signals):
+        retime_and_reassign(retime, partial(other.solve, _ROUGH_GAP), _ROUNDS)
+    return solved_warm(other, other, options.gap)
 
 
 def described(other: Equilibrium | None) -> dict[str, str | float]:

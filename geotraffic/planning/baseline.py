@@ -1,9 +1,12 @@
 """Timings for signals that have none, consistent with the flows that they cause."""
 
+from functools import partial
+
 import numpy as np
 
 from geotraffic.equilibrium.network import Network
 from geotraffic.equilibrium.solver import Equilibrium
+from geotraffic.levers.signals.iteration import retime_and_reassign
 from geotraffic.levers.signals.limits import Limits, overlong, rounded
 from geotraffic.levers.signals.policies import ROUGH_GAP, ROUNDS, SETTLED, webster
 from geotraffic.model import progress
@@ -67,6 +70,10 @@ class Baseline:
         timing.offset[self._signals] = np.nan
         costs.retime(timing)
 
+    def follow_flows(self, *, restage: bool) -> None:
+        """Time the signals for the present flows, with new stages or with those that they have."""
+        (self.restage if restage else self.retime)()
+
     def finish(self) -> None:
         """Round to whole seconds, and give the groups their offsets. Typed offsets stay."""
         costs = self._equilibrium.costs
@@ -101,19 +108,17 @@ class Baseline:
         # A city's timings lean on the flows less than Webster's do, and so need few rounds.
         is_city = is_coordinated(self._equilibrium.network.study)
         rounds, restage_in = (_CITY_ROUNDS, _CITY_RESTAGE_IN) if is_city else (ROUNDS, _RESTAGE_IN)
+
+        def retime(done: int) -> bool:
+            may_end = done > _RESTAGE_IN[-1]
+            if may_end and _discrepancy(self._equilibrium, self._signals).max() < SETTLED:
+                return True
+            self.follow_flows(restage=done in restage_in)
+            return False
+
+        reassign = partial(self._equilibrium.advance, _CITY_GAP if is_city else ROUGH_GAP)
         with progress.task("Timing the signals") as update:
-            for done in range(rounds):
-                self._equilibrium.advance(_CITY_GAP if is_city else ROUGH_GAP)
-                if done in restage_in:
-                    self.restage()
-                elif (
-                    done > _RESTAGE_IN[-1]
-                    and _discrepancy(self._equilibrium, self._signals).max() < SETTLED
-                ):
-                    break
-                else:
-                    self.retime()
-                update(done / rounds, f"round {done + 1}")
+            retime_and_reassign(retime, reassign, rounds, reassign_first=True, update=update)
         self.finish()
 
 

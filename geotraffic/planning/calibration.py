@@ -1,5 +1,6 @@
 """Calibration: fitting the demand to counts, and solving the equilibrium again, in turn."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from geotraffic.demand.volume_errors import OWN_VARIANCE, QUIET
 from geotraffic.equilibrium.results import link_volumes, movement_volumes, solution
 from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.junctions.counted import counts_only
+from geotraffic.levers.signals.iteration import retime_and_reassign
 from geotraffic.model import progress
 from geotraffic.model.arrays import Flags, Floats, Ints
 from geotraffic.model.counts import counted_rows, fit, modelled_hours
@@ -92,58 +94,80 @@ def _fitted(
 ) -> tuple[Study, float]:
     """The study with trips that fit the `used` counts, and their %RMSE. It moves `equilibrium`.
 
-    With `retime`, assumed signals and route bias follow, and the last round holds; else the best.
+    With `retime`, assumed timings and the route bias follow the trips.
     """
-    network, rows = equilibrium.network, np.flatnonzero(used)
-    hours = modelled_hours(study)[rows]
-    counted = study.counts["count"].to_numpy()[rows] / hours
-    error = np.sqrt(_ERROR_FLOOR**2 + _ERROR_GROWTH**2 * counted)
-    covered = [own[rows] for own in counted_rows(study, network.topology)]
-    prior, modes = present_trips(equilibrium), equilibrium.modes
-    soft = None
-    if retime and is_from_gravity(study):
-        soft = _soft_counts(study, equilibrium, used, counted, covered)
-    draw, factor = np.zeros(prior.terms.shape[1]), study.links["bias_factor"].to_numpy()
-    tried: list[tuple[float, Floats]] = []
-    baseline = Baseline(equilibrium, assumed_signals(study, network.layout))
+    own = _CountFit(study, equilibrium, used, retime=retime)
+    reassign = partial(equilibrium.solve, _ROUGH_GAP, max_sweeps=10)
     with progress.task("Fitting the demand") as update:
-        for done in range(rounds + 1):
-            shares, trips = count_shares(equilibrium, *covered), prior.drawn(draw)
-            misfit = np.sqrt(np.mean(((shares @ trips - counted) * hours) ** 2))
-            tried.append((float(100 * misfit / max(np.mean(counted * hours), 1e-9)), trips))
-            if done == rounds:
-                break
-            evidence = [Evidence(shares, counted, error)]
-            if soft is not None:
-                evidence.append(RoadEvidence(equilibrium).of(soft, _FULLEST))
-                factor = _drawn_towards(equilibrium, soft, factor) if done else factor
-            # Routes respond to each step, so later steps are shorter, or the two would chase.
-            draw += (likeliest(prior, evidence, draw, _STEPS) - draw) * min(0.7, 3 / (done + 1))
-            set_trips(equilibrium, prior.drawn(draw))
-            if retime:
-                study = _retimed(study, baseline, equilibrium, done)
-            equilibrium.solve(_ROUGH_GAP, max_sweeps=10)
-            update((done + 1) / rounds, "")
-    reached, trips = tried[-1] if retime else min(tried, key=lambda own: own[0])
-    use = np.concatenate([np.full(len(batch.demand), batch.use) for batch in equilibrium.pairs])
-    study = study.replace(
-        links=study.links.assign(bias_factor=factor.round(2)),
-        counts=study.counts.assign(fitted=used.astype(int)),
-    )
-    return _scaled(study, modes, [use, *pair_zones(equilibrium)], trips / prior.trips), reached
+        retime_and_reassign(own.step, reassign, rounds, update=update)
+    return own.result()
 
 
-def _retimed(study: Study, baseline: Baseline, equilibrium: Equilibrium, done: int) -> Study:
-    """Let assumed timings follow. A city's are settled before the last rounds, and stored."""
-    if not is_coordinated(study) or done < _DESIGN_IN:
-        if is_coordinated(study) and done == _RESTAGE_IN:
-            baseline.restage()
-        else:
-            baseline.retime()
-    elif done == _DESIGN_IN:
-        baseline.design(volume := movement_volumes(equilibrium).round())
-        return study.replace(movements=study.movements.assign(design_volume=volume))
-    return study
+class _CountFit:
+    """An equilibrium's trips on their way towards the `used` counts. It changes the equilibrium."""
+
+    def __init__(
+        self, study: Study, equilibrium: Equilibrium, used: Flags, *, retime: bool
+    ) -> None:
+        network, rows = equilibrium.network, np.flatnonzero(used)
+        self._study, self._equilibrium, self._used, self._retime = study, equilibrium, used, retime
+        self._hours = modelled_hours(study)[rows]
+        self._counted = study.counts["count"].to_numpy()[rows] / self._hours
+        self._covered = [own[rows] for own in counted_rows(study, network.topology)]
+        self._prior, self._modes = present_trips(equilibrium), equilibrium.modes
+        self._soft = None
+        if retime and is_from_gravity(study):
+            self._soft = _soft_counts(study, equilibrium, used, self._counted, self._covered)
+        self._draw = np.zeros(self._prior.terms.shape[1])
+        self._bias_factor = study.links["bias_factor"].to_numpy()
+        self._tried: list[tuple[float, Floats]] = []  # each round's %RMSE, and its trips by pair
+        self._baseline = Baseline(equilibrium, assumed_signals(study, network.layout))
+
+    def step(self, done: int) -> None:
+        """Fit the trips on the present routes, after `done` rounds, and let the timings follow."""
+        equilibrium = self._equilibrium
+        error = np.sqrt(_ERROR_FLOOR**2 + _ERROR_GROWTH**2 * self._counted)
+        evidence = [Evidence(self._measure(), self._counted, error)]
+        if self._soft is not None:
+            evidence.append(RoadEvidence(equilibrium).of(self._soft, _FULLEST))
+            if done:
+                self._bias_factor = _drawn_towards(equilibrium, self._soft, self._bias_factor)
+        # Routes respond to each step, so later steps are shorter, or the two would chase.
+        wanted = likeliest(self._prior, evidence, self._draw, _STEPS)
+        self._draw += (wanted - self._draw) * min(0.7, 3 / (done + 1))
+        set_trips(equilibrium, self._prior.drawn(self._draw))
+        if self._retime:
+            self._follow_with_timings(done)
+
+    def result(self) -> tuple[Study, float]:
+        """The study with the last round's trips, or with timings held the best; and their %RMSE."""
+        self._measure()
+        study, equilibrium, tried = self._study, self._equilibrium, self._tried
+        reached, trips = tried[-1] if self._retime else min(tried, key=lambda own: own[0])
+        use = np.concatenate([np.full(len(batch.demand), batch.use) for batch in equilibrium.pairs])
+        study = study.replace(
+            links=study.links.assign(bias_factor=self._bias_factor.round(2)),
+            counts=study.counts.assign(fitted=self._used.astype(int)),
+        )
+        growth = trips / self._prior.trips
+        return _scaled(study, self._modes, [use, *pair_zones(equilibrium)], growth), reached
+
+    def _measure(self) -> Any:
+        """Record the present trips' %RMSE. Returns `count_shares` for the present routes."""
+        shares = count_shares(self._equilibrium, *self._covered)
+        trips, counted, hours = self._prior.drawn(self._draw), self._counted, self._hours
+        misfit = np.sqrt(np.mean(((shares @ trips - counted) * hours) ** 2))
+        self._tried.append((float(100 * misfit / max(np.mean(counted * hours), 1e-9)), trips))
+        return shares
+
+    def _follow_with_timings(self, done: int) -> None:
+        """Assumed timings follow the flows. Coordinated ones are fixed before the last rounds."""
+        study, is_city = self._study, is_coordinated(self._study)
+        if not is_city or done < _DESIGN_IN:
+            self._baseline.follow_flows(restage=is_city and done == _RESTAGE_IN)
+        elif done == _DESIGN_IN:
+            self._baseline.design(volume := movement_volumes(self._equilibrium).round())
+            self._study = study.replace(movements=study.movements.assign(design_volume=volume))
 
 
 def _soft_counts(

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from geotraffic.equilibrium.solver import Equilibrium
-from geotraffic.levers.confirmation import NO_TIME, Confirmation, Verdict, resolved
+from geotraffic.levers.confirmation import NO_TIME, Confirmation, Verdict, solved_warm
 from geotraffic.levers.lever import Proposal, SearchOptions
 from geotraffic.levers.other_peak import during, in_other_peak, with_harm
 from geotraffic.model.errors import InputError
@@ -42,7 +42,7 @@ def vetted(proposal: Proposal, today: Study, options: SearchOptions) -> Proposal
         verdict = verdict if verdict.why else tests.verdict(without)
         if verdict.why or other is None or change["lever"] != "reserved":
             return verdict
-        later = resolved(_timed_as(without, other), other, options.gap)
+        later = solved_warm(_timed_as(without, other), other, options.gap)
         gain = later.total(options.objective) - other.total(options.objective)
         hours = later.person_hours - other.person_hours
         return with_harm(verdict, other, options, gain=gain, hours=hours, is_signed=True)

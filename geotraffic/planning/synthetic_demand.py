@@ -1,5 +1,6 @@
 """Synthetic demand: a gravity model, fitted to what the roads were built for, that keeps moving."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.equilibrium.trips import batched
 from geotraffic.junctions.lane_links import with_lane_links
 from geotraffic.junctions.ramps import with_merges
+from geotraffic.levers.signals.iteration import retime_and_reassign
 from geotraffic.model import progress
 from geotraffic.model.arrays import Floats, Ints
 from geotraffic.model.settings import Settings
@@ -145,14 +147,15 @@ class _PeakHour:
 
     def fit_to_roads(self, baseline: Baseline, update: progress.Update) -> None:
         """Bring the volumes near the typical ones, within capacity. Routes and timings follow."""
-        for done in range(self._effort.rounds):
-            self._equilibrium.advance(_ROUGH_GAP)
-            if done in self._effort.restage_in:
-                baseline.restage()
-            else:
-                baseline.retime()
+        rounds = self._effort.rounds
+
+        def retime(done: int) -> None:
+            baseline.follow_flows(restage=done in self._effort.restage_in)
             self._fit()
-            update((done + 1) / self._effort.rounds, f"{self.trips.sum():,.0f} trips")
+            update((done + 1) / rounds, f"{self.trips.sum():,.0f} trips")
+
+        reassign = partial(self._equilibrium.advance, _ROUGH_GAP)
+        retime_and_reassign(retime, reassign, rounds, reassign_first=True)
 
     def ease_jams(self) -> None:
         """Simulate, and take traffic off the links at which jams begin, until it keeps moving."""

@@ -10,6 +10,7 @@ import pytest
 import geotraffic as gt
 from geotraffic.levers.evaluator import simulated
 from geotraffic.levers.workers import Workers
+from geotraffic.maps.riders_and_walkers import transit_section
 
 from support.studies import blocks, by_turn, junction, linear, network, retimed, timed
 
@@ -45,8 +46,9 @@ def test_a_line_loads_its_streets_stops_and_carries_its_riders():
 
 @pytest.mark.parametrize(("mode", "riders"), [("bus", 25), ("tram", 60)])
 def test_a_line_with_no_load_takes_the_setting(mode, riders):
-    found = gt.assign(with_line(road(), "B-C", mode=mode)).summary["transit"]
-    assert found["person_hours"] == pytest.approx(10 * riders * 40 / 3600)
+    result = gt.assign(with_line(road(), "B-C", mode=mode))
+    assert result.summary["transit"]["person_hours"] == pytest.approx(10 * riders * 40 / 3600)
+    assert transit_section([result])["transit"]["lines"][0]["riders"] == 10 * riders
 
 
 def test_a_line_that_was_not_placed_counts_for_nothing_and_is_reported(tmp_path):

@@ -1,14 +1,17 @@
 """Plans that are made and judged in the simulation."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 import geotraffic as gt
 from geotraffic.exporters.sumo.original import SIGNALS_FILE, write_signals
-from geotraffic.levers.evaluator import simulated
+from geotraffic.levers.evaluator import DECIDING, simulated
 from geotraffic.levers.signals.tuning.evaluator import TuningEvaluator
 from geotraffic.levers.signals.tuning.spillback import worst_groups
 from geotraffic.levers.workers import Workers
+from geotraffic.simulation.scenario import Scenario
 
 from support.controllers import eight_phases, phased
 from support.signal_safety import faults, programs, walk
@@ -138,6 +141,24 @@ def test_a_long_street_near_capacity_is_tuned_in_groups(monkeypatch):
     assert lost(tuned(study, 600).after.study) < 0.25 * lost(study)
     assert groups
     assert all(np.ptp(group) == len(group) - 1 for group in groups)
+
+
+def twelve_signals():
+    return street([300] * 11, [500], [(25, 35)] * 12, [0, 30] * 6, side=150)
+
+
+def test_a_large_plan_that_gains_is_simulated_once_and_left_untuned(monkeypatch):
+    runs, of = [], Scenario.of
+    monkeypatch.setattr(Scenario, "of", lambda *own: runs.append(own[1]) or of(*own))
+    plan = retimed(twelve_signals())
+    assert len(plan.changes) and "simulations" not in plan.summary["signals"]
+    assert runs.count(DECIDING) == 2  # today and the plan
+
+
+def test_a_large_plan_that_simulates_no_better_is_tuned(monkeypatch):
+    alike = SimpleNamespace(hours=np.ones(len(DECIDING)))
+    monkeypatch.setattr("geotraffic.planning.search.simulated", lambda *_: alike)
+    assert retimed(twelve_signals()).summary["signals"]["simulations"] > 0
 
 
 def test_groups_grow_from_the_worst_signal_and_pass_over_locked_and_quiet_ones():

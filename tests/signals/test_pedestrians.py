@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 
 import geotraffic as gt
+from geotraffic.levers.signals.limits import Limits
+from geotraffic.levers.signals.mitrop.group import pedestrian_delay
 
 from support.controllers import eight_phases, phased
 from support.studies import by_turn, junction, retimed, street, timed
@@ -166,3 +168,36 @@ def test_a_locked_crossing_stays_on_demand():
     locked = pd.concat([study.signals, pd.DataFrame({"node_id": ["1"], "locked": [1]})])
     plan = retimed(study.replace(signals=locked))
     assert len(plan.changes) and "1" not in plan.after.study.stages["node_id"].tolist()
+    assert plan.after.study.signals.set_index("node_id")["locked"]["1"] == 1
+    assert "1" not in retimed(plan.after.study).after.study.stages["node_id"].tolist()
+
+
+def test_a_crossing_that_goes_back_on_demand_keeps_its_own_row():
+    study = with_crossing()
+    row = pd.DataFrame({"node_id": ["1"], "owner": ["parks"]})
+    study = study.replace(signals=pd.concat([study.signals, row]))
+    after = retimed(study, signal_method="webster").after.study  # which gives no offsets
+    kept = after.signals.set_index("node_id").loc["1"]
+    assert kept["owner"] == "parks" and np.isnan(kept["cycle"])
+    assert "1" not in after.stages["node_id"].tolist()
+
+
+def limits_of(study, worth=1.0):
+    solved = gt.assign(study)._equilibrium
+    layout, timing = solved.network.layout, solved.costs.timing
+    return Limits.of(study.settings, layout, timing, np.array([0]), worth)
+
+
+@pytest.mark.parametrize("green", [6, 9, 15, 30])
+def test_mitrop_gains_nothing_by_green_beyond_an_exclusive_walk(green):
+    stages = [(40, 5, "SN NS", ""), (30, 5, "WE EW", ""), (8, 2, "", "")]
+    study = with_people(timed(junction("signal", FLOWS), stages), 400)
+    window = min(green, study.settings.walk_time + 4)
+    found = pedestrian_delay(limits_of(study).walks[2], green / 90, 90)
+    assert found == pytest.approx(400 * waited(window, 90), rel=1e-3)
+
+
+def test_a_plans_limits_keep_people_apart_from_their_weight():
+    limits = limits_of(with_people(crossroads(), 400), worth=0.25)
+    assert limits.walks["people"].sum() == pytest.approx(400)
+    assert limits.pedestrian_weights.sum() == pytest.approx(100)

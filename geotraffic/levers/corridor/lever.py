@@ -11,7 +11,7 @@ from geotraffic.levers.corridor.moves import Moves
 from geotraffic.levers.corridor.search import SchemeSearch
 from geotraffic.levers.corridor.shortlist import find_leads
 from geotraffic.levers.corridor.sites import Ramp, Scheme, Segment, find_sites, with_scheme
-from geotraffic.levers.corridor.trials import Outcome, Trials
+from geotraffic.levers.corridor.trials import Trials, TrialTotals
 from geotraffic.levers.corridor.wording import lane_row, ramp_row
 from geotraffic.levers.lever import Proposal, SearchOptions, least_saving, no_changes
 from geotraffic.model import progress
@@ -45,12 +45,15 @@ def manage_corridors(study: Study, today: Equilibrium, options: SearchOptions) -
         changes = moves.changes(best)
         ramps = [index for index, _ in best if isinstance(sites[index], Ramp)]
         undone = (
-            search.outcomes([moves.undone(best, own) for own in (ramps, *changes)]) if best else []
+            search.totals_of([moves.undone(best, own) for own in (ramps, *changes)]) if best else []
         )
     findings["finished"] = search.finished
     if not best:
         return nothing
-    found, (unmetered, *without) = search.tried[best], [own or Outcome(np.nan) for own in undone]
+    found, (unmetered, *without) = (
+        search.tried[best],
+        [own or TrialTotals(np.nan) for own in undone],
+    )
     if ramps and np.isfinite(unmetered.cost):
         findings["diverted_street_km"] = found.street_km - unmetered.street_km
     rows = _rows(trials, best, changes)

@@ -7,7 +7,7 @@ import numpy as np
 
 from geotraffic.levers.corridor.moves import Moves, Place
 from geotraffic.levers.corridor.sites import Scheme
-from geotraffic.levers.corridor.trials import Outcome, Trials
+from geotraffic.levers.corridor.trials import Trials, TrialTotals
 from geotraffic.levers.hybrid import work_of
 from geotraffic.levers.lever import SearchOptions
 from geotraffic.model.progress import Update
@@ -31,7 +31,7 @@ class SchemeSearch:
         usual = max(int(_WORK / work_of(trials.today)), _FEWEST_TRIALS)
         self._allowed = min(self._settings.trials, usual)
         self.shortlist = moves.places[: max(self._allowed // _TRIALS_A_PLACE, 1)]
-        self.tried: dict[Scheme, Outcome] = {}
+        self.tried: dict[Scheme, TrialTotals] = {}
         self._stored = options.checkpoint.get() or {}
         self.finished = True
 
@@ -54,7 +54,7 @@ class SchemeSearch:
             if best == start:
                 return best
 
-    def outcomes(self, schemes: list[Scheme]) -> list[Outcome | None]:
+    def totals_of(self, schemes: list[Scheme]) -> list[TrialTotals | None]:
         """Solve some more, beyond the allowance of trials, if there is time."""
         self._options, self._allowed = self._whole, len(self.tried) + len(schemes)
         self._solve(schemes)
@@ -97,8 +97,8 @@ class SchemeSearch:
         return min(listed, key=self._cost, default=())
 
     def _cost(self, scheme: Scheme) -> float:
-        outcome = self.tried.get(scheme, Outcome(np.inf))
-        return outcome.cost + self._least * len(self._moves.changes(scheme))
+        totals = self.tried.get(scheme, TrialTotals(np.inf))
+        return totals.cost + self._least * len(self._moves.changes(scheme))
 
     def _solve(self, schemes: list[Scheme]) -> None:
         new = [
@@ -113,10 +113,10 @@ class SchemeSearch:
                 if self._options.seconds_left() <= 0:
                     self.finished = False
                     return
-                found = self._options.workers.map(Trials.outcome, self._trials, missing)
+                found = self._options.workers.map(Trials.totals, self._trials, missing)
                 self._stored |= {
                     keys[own]: list(it) for own, it in zip(missing, found, strict=True)
                 }
                 self._options.checkpoint.put(self._stored)
-            self.tried |= {scheme: Outcome(*self._stored[key]) for scheme, key in keys.items()}
+            self.tried |= {scheme: TrialTotals(*self._stored[key]) for scheme, key in keys.items()}
             self._update(len(self.tried) / self._allowed, f"trial {len(self.tried)}")

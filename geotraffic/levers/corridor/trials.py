@@ -23,7 +23,7 @@ _SWEEPS = 80
 _REMEMBERED = 6  # networks, which serve schemes that differ only in their rates
 
 
-class Outcome(NamedTuple):
+class TrialTotals(NamedTuple):
     """A trial's objective, which is infinite if it breaks a rule, and its other totals."""
 
     cost: float
@@ -74,7 +74,7 @@ class Trials:
         trial.solve(self.gap, _SWEEPS)
         return trial
 
-    def outcome(self, scheme: Scheme) -> Outcome:
+    def totals(self, scheme: Scheme) -> TrialTotals:
         """Queues must fit their ramps, no trip or bus line be cut off, and detours be short."""
         trial, served = self.solved(scheme), np.isfinite(self._times)
         network, settings = trial.network, self.study.settings
@@ -88,11 +88,11 @@ class Trials:
             or trial.gaps[-1] > 10 * max(self.gap, self.today.gaps[-1])
             or trial.mode_error > 10 * settings.mode_tolerance
         ):
-            return Outcome(np.inf)
+            return TrialTotals(np.inf)
         kind = links["facility_type"]
         street = ~facility_values(kind, "freeway") & ~kind.isin(RAMP_TYPES).to_numpy()
         flow = np.sum(list(trial.vehicles().values()), axis=0)[trial.costs.first_link : -1]
-        return Outcome(
+        return TrialTotals(
             trial.total(self.objective),
             trial.person_hours,
             trial.total(Objective(0, 1)) / 3600,

@@ -204,7 +204,7 @@ class DesignEvaluator:
         limits = Limits.of(settings, layout, timing, signals, self.objective.time)
         for junction in np.flatnonzero(np.diff(timing.start) > self._stages[layout.node]).tolist():
             leading = leading_stages(layout, timing, junction)
-            limits.walks["weight"][leading] = limits.walks["people"][leading]
+            limits.walks["weight"][leading] = limits.pedestrian_weights[leading]
         return limits
 
     def nodes(self, moves: Sequence[Move]) -> Ints:

@@ -41,10 +41,10 @@ class Timings:
     def own_cost(self, costs: NetworkCosts) -> float:
         """The price of any hazard, and the pedestrians' wait beyond what the objective counts."""
         limits, timing = self._limits, costs.timing
-        total, people = own_costs(timing, limits).sum(), limits.walks["people"]
-        if people.any():
+        total, counted = own_costs(timing, limits).sum(), limits.pedestrian_weights
+        if counted.any():
             own = stages_of(timing, limits.signals)
-            total -= people[own] @ mean_waits(limits.walks, timing)[own]
+            total -= counted[own] @ mean_waits(limits.walks, timing)[own]
         return float(total)
 
     def respond(self, costs: NetworkCosts, weights: Weights, size: int) -> Floats:

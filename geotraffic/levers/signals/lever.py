@@ -9,7 +9,7 @@ import numpy as np
 from geotraffic.equilibrium.network import Network
 from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.levers.controls import Controls
-from geotraffic.levers.evaluator import DECIDING, afresh, decides, simulated
+from geotraffic.levers.evaluator import decides
 from geotraffic.levers.hybrid import Hybrid
 from geotraffic.levers.lever import Proposal, SearchOptions, no_changes
 from geotraffic.levers.signals.changes import proposed
@@ -21,6 +21,7 @@ from geotraffic.levers.signals.coordination import (
     refine,
     unlink_loners,
 )
+from geotraffic.levers.signals.iteration import retime_and_reassign
 from geotraffic.levers.signals.limits import Limits, made_safe, plannable, rounded
 from geotraffic.levers.signals.mid_block import with_timed_crossings, without_lone_crossings
 from geotraffic.levers.signals.mitrop.method import LARGEST_GROUP, mitrop
@@ -50,11 +51,15 @@ def retime_signals(study: Study, today: Equilibrium, options: SearchOptions) -> 
     """
     joined, start = (study, today) if options.revisit else with_timed_crossings(study, today)
     limits, timing = plannable(joined, start.network.layout, start.costs, options.objective.time)
-    proposal = without_lone_crossings(
-        _retimed(joined, today, start, (limits, timing), options), study
-    )
     is_ruled_out = overlong_waits(limits.walks, today.costs.timing)[limits.signals].any()
-    return replace(proposal, imposed=True) if is_ruled_out else proposal
+
+    def finished(proposal: Proposal) -> Proposal:
+        proposal = without_lone_crossings(proposal, study)
+        if fallback := proposal.fallback:
+            proposal = replace(proposal, fallback=lambda: finished(fallback()))
+        return replace(proposal, imposed=True) if is_ruled_out else proposal
+
+    return finished(_retimed(joined, today, start, (limits, timing), options))
 
 
 def _retimed(
@@ -64,30 +69,54 @@ def _retimed(
     rules: tuple[Limits, Timing],
     options: SearchOptions,
 ) -> Proposal:
-    """`start` is today with its crossings timed. `rules` has the limits, and today within them."""
-    limits, timing = rules
-    controls: list[Controls] = [Timings(limits, timing), holds(today.network, today.costs)]
-    stored, whole = options.checkpoint.get(), options
-    tunes = len(limits.signals) > 0 and decides(today, options)
+    """The analytic plan, or that plan tuned in the simulation.
+
+    `start` is today with its crossings timed. `rules` has the limits, and today within them.
+    """
+    (limits, timing), whole = rules, options
     is_asked = options.signal_control or study.settings.search.simulations
+    tunes = len(limits.signals) > 0 and decides(today, options)
     tunes &= bool(is_asked) or not _has_actuated_rings(timing, limits)
     if tunes:
-        whole = (
-            options.share(_BESIDE_OTHERS)
-            if len(options.levers) > 1 and not options.revisit
-            else options
-        )
+        if len(options.levers) > 1 and not options.revisit:
+            whole = options.share(_BESIDE_OTHERS)
         options = whole.share(_ANALYTIC)
-    if not stored:
-        if options.seconds_left() <= 0:
-            return Proposal(study, no_changes(study), {})
+    if not options.checkpoint.get() and options.seconds_left() <= 0:
+        return Proposal(study, no_changes(study), {})
+    plan, findings = _analytic_plan(today, start, rules, options)
+
+    def untuned() -> Proposal:
+        return Proposal(*proposed(study, today, plan), findings, options.signal_method in POLICIES)
+
+    def tuned_if_time() -> Proposal:
+        if whole.seconds_left() <= 0:
+            return untuned()
+        best, more = _tuned(study, today, plan, rules, whole)
+        more = findings | more | {"arterials": _bands(best)}
+        return Proposal(*proposed(best.network.study, today, best), more, tuned=True)
+
+    if not tunes or whole.seconds_left() <= 0:
+        return untuned()
+    if not is_asked and len(limits.signals) > FEW:
+        # A large network's plan is best left untuned, if the simulation confirms its gain.
+        return replace(untuned(), fallback=tuned_if_time)
+    return tuned_if_time()
+
+
+def _analytic_plan(
+    today: Equilibrium, start: Equilibrium, rules: tuple[Limits, Timing], options: SearchOptions
+) -> tuple[Equilibrium, dict[str, Any]]:
+    """The delay model's plan at its equilibrium, and its findings; from the checkpoint if there."""
+    limits, timing = rules
+    controls: list[Controls] = [Timings(limits, timing), holds(today.network, today.costs)]
+    if not (stored := options.checkpoint.get()):
         findings = {"method": options.signal_method, "objective": options.objective._asdict()}
         plan = start.copy()
         if len(limits.signals):
             plan.costs.retime(timing)
             plan = _timed(plan, limits, options, findings)
         if len(held_links(today.network)) and "signals" not in options.implied:
-            plan = _held(plan, options, findings)
+            plan = _with_best_holds(plan, options, findings)
         stored = {
             "findings": findings,
             "values": [own.get(plan.costs).tolist() for own in controls],
@@ -99,24 +128,7 @@ def _retimed(
     for own, values in zip(controls, stored["values"], strict=True):
         own.put(plan.costs, np.array(values, dtype=float))
     plan.solve(_CREDIT_GAP)
-    if tunes and not is_asked and len(limits.signals) > FEW and whole.seconds_left() > 0:
-        tunes = not _holds_up(today, plan, options)
-    if not tunes or whole.seconds_left() <= 0:
-        return Proposal(
-            *proposed(study, today, plan), stored["findings"], options.signal_method in POLICIES
-        )
-    plan, findings = _tuned(study, today, plan, rules, whole)
-    findings = stored["findings"] | findings | {"arterials": _bands(plan)}
-    return Proposal(*proposed(plan.network.study, today, plan), findings, tuned=True)
-
-
-def _holds_up(today: Equilibrium, plan: Equilibrium, options: SearchOptions) -> bool:
-    """Whether the simulation confirms a gain. A large network's plan is then best left untuned."""
-    before, after = (
-        simulated(own, DECIDING, options.workers).hours.mean()
-        for own in (today, afresh(plan, options.gap))
-    )
-    return bool(after < before)
+    return plan, stored["findings"]
 
 
 def _has_actuated_rings(timing: Timing, limits: Limits) -> bool:
@@ -198,25 +210,30 @@ def _planned(
     hybrid = Hybrid(Timings(limits, start.costs.timing), options, start, update)
     if options.revisit:
         return hybrid.search(
-            [_settled(start, options), _coordinated(start, limits, options.share(0.5), (refine,))]
+            [
+                _reassigned(start, options),
+                _coordinated(start, limits, options.share(0.5), (refine,)),
+            ]
         )
     starts = {
-        "today": _settled(start, options),
+        "today": _reassigned(start, options),
         "coordinated": _coordinated(start, limits, options.share(0.5), (coordinate, refine)),
     }
     others = [*POLICIES] * (len(limits.signals) <= _FEW_SIGNALS)
     others += ["mitrop"] * (len(limits.signals) <= LARGEST_GROUP)
     if (start.costs.timing.controllers["operation"][limits.signals] == COORDINATED).any():
-        starts["coordinated"] = _system(start, starts["coordinated"], hybrid, limits, options)
+        starts["coordinated"] = _best_for_system(
+            start, starts["coordinated"], hybrid, limits, options
+        )
         others = []  # they would give each controller a cycle of its own
     for method in others:
         if options.seconds_left() > 0:
             starts[method] = _by_method(start, method, limits, options.share(0.15))[0]
     findings["starts"] = {name: own.total(options.objective) / 3600 for name, own in starts.items()}
-    return _assessed(hybrid, hybrid.search(starts.values()), options, findings)
+    return _with_bounds(hybrid, hybrid.search(starts.values()), options, findings)
 
 
-def _system(
+def _best_for_system(
     start: Equilibrium, found: Equilibrium, hybrid: Hybrid, limits: Limits, options: SearchOptions
 ) -> Equilibrium:
     """For coordinated controllers: the best of a plan, today's cycles, and one cycle for all."""
@@ -246,7 +263,7 @@ def _by_method(
         arterials = _arterials(plan, None) if worth else []
         runs = [run for arterial in arterials for run in arterial.runs]
         found = mitrop(plan.costs, weights, limits, options, runs, worth)
-    return _settled(plan, options), found
+    return _reassigned(plan, options), found
 
 
 def _arterials(plan: Equilibrium, timing: Timing | None) -> list[Arterial]:
@@ -271,41 +288,49 @@ def _coordinated(
             step(
                 plan.costs, options.objective.weights(plan.costs, plan.vehicles()), limits, options
             )
-            plan = _settled(plan, options)
+            plan = _reassigned(plan, options)
     return plan
 
 
-def _settled(plan: Equilibrium, options: SearchOptions) -> Equilibrium:
+def _reassigned(plan: Equilibrium, options: SearchOptions) -> Equilibrium:
     plan = plan.copy()
     plan.solve(options.gap, 60)
     return plan
 
 
-def _held(start: Equilibrium, options: SearchOptions, findings: dict[str, Any]) -> Equilibrium:
+def _with_best_holds(
+    start: Equilibrium, options: SearchOptions, findings: dict[str, Any]
+) -> Equilibrium:
     controls = holds(start.network, start.costs)
     if options.signal_method == "hybrid":
         hybrid = Hybrid(controls, options, start)
-        return _assessed(hybrid, hybrid.search([start]), options, findings)
+        return _with_bounds(hybrid, hybrid.search([start]), options, findings)
     # The other methods take the flows as fixed, so they respond and reassign in turn.
     plan = start.copy()
-    while controls.respond(
-        plan.costs, options.objective.weights(plan.costs, plan.vehicles()), controls.widest
-    ).any():
-        plan = _settled(plan, options)
+
+    def retime(done: int) -> bool:
+        weights = options.objective.weights(plan.costs, plan.vehicles())
+        return not controls.respond(plan.costs, weights, controls.widest).any()
+
+    def reassign() -> None:
+        nonlocal plan
+        plan = _reassigned(plan, options)
+
+    retime_and_reassign(retime, reassign, None)
     return plan
 
 
-def _assessed(
+def _with_bounds(
     hybrid: Hybrid, plan: Equilibrium, options: SearchOptions, findings: dict[str, Any]
 ) -> Equilibrium:
     """Add Tan's bounds and conditions to the findings, given time. The upper is a start too."""
     if options.seconds_left() <= 0 or options.revisit:
         return plan
-    objective, (told, upper) = options.objective, hybrid.bounds(plan)
+    objective, (lower, upper) = options.objective, hybrid.bounds(plan)
     if hybrid.cost(upper) < hybrid.cost(plan):
         plan = hybrid.polished(upper)
     findings["bounds"] = {
-        "lower": told.total(objective) / 3600,
+        "lower": lower.total(objective) / 3600,
         "upper": upper.total(objective) / 3600,
         "plan": plan.total(objective) / 3600,
     }

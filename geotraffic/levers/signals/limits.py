@@ -40,11 +40,18 @@ class Limits(NamedTuple):
     step: float
     """Greens, cycles and offsets are multiples of this."""
     walks: Records
-    """By stage: its pedestrians. A controller's first junction has the weights of all."""
+    """By stage: its pedestrians. A controller's first junction has those of all its junctions."""
     half_cycles: bool
     cycle_saving: float
     """The share of their cost that signals must save by a cycle of their own."""
     guards: Safeguards
+    time_weight: float
+    """What a person's second adds to the objective."""
+
+    @property
+    def pedestrian_weights(self) -> Floats:
+        """By stage: what a second of its pedestrians' mean wait adds to the objective."""
+        return np.asarray(self.time_weight * self.walks["people"])
 
     @classmethod
     def of(
@@ -73,17 +80,17 @@ class Limits(NamedTuple):
         return cls(
             signals[(master[signals] == signals) & ~np.isin(signals, held)],
             *(shortest, longest, step, walks, settings.half_cycles),
-            *(float(settings.cycle_saving), guards),
+            *(float(settings.cycle_saving), guards, float(worth)),
         )
 
 
 def _weighted_walks(settings: Settings, layout: Layout, timing: Timing, worth: float) -> Records:
     """A stage weighs at least the setting `pedestrians`, or a quiet street would get long reds."""
     walks, master = stage_walks(layout, timing, settings), master_stages(timing)
-    walks["people"] = worth * np.bincount(master, walks["people"], len(walks))
+    walks["people"] = np.bincount(master, walks["people"], len(walks))
     walks["has_crosswalk"] = np.bincount(master, walks["has_crosswalk"], len(walks))[master] > 0
     least = np.where(timing.phases["number"], timing.phases["ped_calls"], settings.pedestrians)
-    walks["weight"] = np.maximum(walks["people"], least)
+    walks["weight"] = np.maximum(worth * walks["people"], least)
     return walks
 
 

@@ -3,12 +3,14 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from geotraffic.equilibrium.network import Network
 from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.levers.lever import Proposal
+from geotraffic.model.arrays import Flags
 from geotraffic.model.study import Study
-from geotraffic.model.tables import rows_of
+from geotraffic.model.tables import rows_of, stacked
 from geotraffic.signals.timing_tables import (
     junctions_with,
     read_timing,
@@ -49,10 +51,13 @@ def with_timed_crossings(study: Study, today: Equilibrium) -> tuple[Study, Equil
 
 
 def without_lone_crossings(proposal: Proposal, today: Study) -> Proposal:
-    """A crossing that the plan leaves with no offset goes back to running on demand."""
+    """Put back as it is today each crossing that the plan timed, but left with no offset.
+
+    It then runs on demand again. A crossing that the plan did not time is not touched.
+    """
     study, changes, signals = proposal.study, proposal.changes, proposal.study.signals
     crossings = study.nodes["node_id"][study.nodes["ctrl_type"] == "ped_signal"]
-    is_new = rows_of(signals["node_id"], today.stages["node_id"].drop_duplicates()) < 0
+    is_new = _is_timed(study, signals["node_id"]) & ~_is_timed(today, signals["node_id"])
     is_new &= rows_of(signals["node_id"], crossings) >= 0
     if not is_new.any():
         return proposal
@@ -61,7 +66,16 @@ def without_lone_crossings(proposal: Proposal, today: Study) -> Proposal:
         action=changes["action"].mask(is_joined, "Coordinate the crossing at " + changes["place"])
     )
     is_lone = is_new & (signals["offset"].isna() & signals["controller_id"].isna()).to_numpy()
-    lone = signals["node_id"][is_lone]
-    study = without_stages(study, lone).replace(signals=signals[~is_lone])
+    lone, signals = signals["node_id"][is_lone], signals[~is_lone]
+    if len(as_today := today.signals[rows_of(today.signals["node_id"], lone) >= 0]):
+        signals = stacked(signals, as_today)
+    study = without_stages(study, lone).replace(signals=signals)
     changes = changes[rows_of(changes["node_id"], lone) < 0].reset_index(drop=True)
     return replace(proposal, study=study, changes=changes)
+
+
+def _is_timed(study: Study, node_ids: pd.Series) -> Flags:
+    """By node: whether the study gives it stages or a controller."""
+    controlled = study.signals["node_id"][study.signals["controller_id"].notna()]
+    staged = study.stages["node_id"].drop_duplicates()
+    return np.asarray((rows_of(node_ids, staged) >= 0) | (rows_of(node_ids, controlled) >= 0))

@@ -1,6 +1,16 @@
-"""Ghali's three local policies, each alternated with assignment until the two agree."""
+"""The three steady-state policies of Ghali's ch. 3, each alternated with assignment.
+
+`p0` and `delay-min` also name the time-slice policies of his §6.2, in `dynamics/policies.py`. Those
+are other formulas, which use queues and keep the cycle. These use the delay model, and choose it:
+
+- `p0`: Σ s·d over a stage's lane groups is the same in every stage, for saturation flow s and mean
+  delay d. The time-slice one gives green in proportion to Σ q, the queue and arrivals.
+- `delay-min`: the cycle and splits that minimise the junction's part of the objective, by default
+  its total delay. The time-slice one serves the stages in order of their Σ s.
+"""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -10,6 +20,7 @@ from geotraffic.costs.weighted import Weights
 from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.levers.lever import SearchOptions
 from geotraffic.levers.signals.coordination import isolated
+from geotraffic.levers.signals.iteration import retime_and_reassign
 from geotraffic.levers.signals.limits import Limits, rounded
 from geotraffic.levers.signals.webster import webster_greens
 from geotraffic.model.arrays import Floats, Ints, kernel
@@ -27,17 +38,17 @@ _SLOW_DOWN, _SPEED_UP, _FASTEST = 0.4, 1.3, 200.0
 
 
 def webster(costs: NetworkCosts, weights: Weights | None, limits: Limits) -> Floats:
-    """Webster's cycle, and greens of equal saturation."""
+    """By stage: greens of equal saturation in Webster's cycle, in seconds."""
     return webster_greens(costs.junctions, limits.signals, limits.shortest, limits.longest)
 
 
 def least_delay(costs: NetworkCosts, weights: Weights, limits: Limits) -> Floats:
-    """The cycle and the greens of least delay at each junction."""
+    """By stage: the greens of `delay-min`, which give each isolated junction its least cost."""
     return isolated(costs, weights, limits).timing.green
 
 
 def equal_pressure(costs: NetworkCosts, weights: Weights, limits: Limits) -> Floats:
-    """Smith's P₀, in Webster's cycle: saturation flow × delay is the same in every stage."""
+    """By stage: the greens of Smith's P₀ in Webster's cycle, which equalise the stages' Σ s·d."""
     probe = costs.copy()
     probe.retime(costs.timing._replace(green=webster(costs, weights, limits)))
     _level_pressures(probe.junctions, limits.signals, limits.step)
@@ -61,35 +72,57 @@ def alternate(
 ) -> float:
     """Retime and reassign in turn, in place, with the signals running free. Nothing is rounded.
 
+    Returns how many seconds the greens were from the policy's at the end, on average.
+    """
+    paced = _PacedPolicy(equilibrium, policy, limits, options)
+    reassign = partial(equilibrium.advance, min(ROUGH_GAP, 20 * options.gap))
+    retime_and_reassign(paced.retime, reassign, rounds)
+    own = stages_of(equilibrium.costs.timing, limits.signals)
+    return float(np.abs(paced.change[own]).mean())
+
+
+class _PacedPolicy:
+    """Moves an equilibrium's greens towards a policy's. It takes the signals' offsets away.
+
     Near capacity a small change of green meets the policy for the present flows, and the drivers
     undo it. So a signal's pace grows while its changes keep their direction, and falls when they
-    swing. Returns how far the greens were from the policy's at the end, on average.
+    swing.
     """
-    costs = equilibrium.costs
-    timing, own = costs.timing.copy(), stages_of(costs.timing, limits.signals)
-    timing.offset[limits.signals] = np.nan
-    costs.retime(timing)
-    fine, junction = limits._replace(step=_FINE * limits.step), stage_junctions(timing)
-    pace, last, calm = np.ones(len(timing.offset)), np.zeros(len(junction)), 0
-    for _ in range(rounds):
-        weights = options.objective.weights(costs, equilibrium.vehicles())
-        change = POLICIES[policy](costs, weights, fine) - costs.timing.green
-        agreement = np.bincount(junction, change * last, len(pace))
-        pace = np.minimum(
-            pace * np.select([agreement > 0, agreement < 0], [_SPEED_UP, _SLOW_DOWN], 1), _FASTEST
-        )
-        largest = np.zeros(len(pace))
+
+    def __init__(
+        self, equilibrium: Equilibrium, policy: str, limits: Limits, options: SearchOptions
+    ) -> None:
+        self._equilibrium, self._policy, self._options = equilibrium, POLICIES[policy], options
+        timing = equilibrium.costs.timing.copy()
+        timing.offset[limits.signals] = np.nan
+        equilibrium.costs.retime(timing)
+        self._step, self._fine = limits.step, limits._replace(step=_FINE * limits.step)
+        self._junction = stage_junctions(timing)
+        self._pace, self._calm_rounds = np.ones(len(timing.offset)), 0
+        self.change: Floats = np.zeros(len(self._junction))
+        """By stage: the policy's green less the one in force, in seconds, when last compared."""
+
+    def retime(self, done: int) -> bool:
+        """Take one step, or return True if the greens have settled or the time is up."""
+        costs, options, junction = self._equilibrium.costs, self._options, self._junction
+        weights = options.objective.weights(costs, self._equilibrium.vehicles())
+        last, fine = self.change, self._fine
+        self.change = change = self._policy(costs, weights, fine) - costs.timing.green
+        agreement = np.bincount(junction, change * last, len(self._pace))
+        growth = np.select([agreement > 0, agreement < 0], [_SPEED_UP, _SLOW_DOWN], 1)
+        largest = np.zeros(len(self._pace))
         np.maximum.at(largest, junction, np.abs(change))
-        pace = np.minimum(pace, np.maximum(_LONGEST_LEAP / np.maximum(largest, 1e-9), 1))
-        calm = calm + 1 if (np.maximum(pace, 1) * largest).max() < SETTLED * limits.step else 0
-        if calm > _CALM_ROUNDS or not largest.any() or options.seconds_left() <= 0:
-            break
-        green, last = np.maximum(costs.timing.green + pace[junction] * change, 1e-3), change
+        allowed = np.clip(_LONGEST_LEAP / np.maximum(largest, 1e-9), 1, _FASTEST)
+        self._pace = pace = np.minimum(self._pace * growth, allowed)
+        is_calm = (np.maximum(pace, 1) * largest).max() < SETTLED * self._step
+        self._calm_rounds = self._calm_rounds + 1 if is_calm else 0
+        if self._calm_rounds > _CALM_ROUNDS or not largest.any() or options.seconds_left() <= 0:
+            return True
+        green = np.maximum(costs.timing.green + pace[junction] * change, 1e-3)
         costs.retime(
             rounded(costs.timing._replace(green=green), fine._replace(step=1e-3 * fine.step))
         )
-        equilibrium.advance(min(ROUGH_GAP, 20 * options.gap))
-    return float(np.abs(change[own]).mean())
+        return False
 
 
 @kernel

@@ -7,7 +7,6 @@ are linear: round every loop, the offsets add up to a whole number (the paper's 
 from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import pairwise
-from typing import Any
 
 import networkx as nx
 import numpy as np
@@ -36,9 +35,14 @@ _NUDGE = 1e-3
 _MINOR = 0.003  # of the group's traffic; a lane group with less counts as having even arrivals
 
 
-def _waiting(walk: Record, share: Any, cycle: Any) -> Any:
-    """The seconds that a stage's pedestrians wait in an hour, for its share of the cycle."""
-    return walk["weight"] * (cycle * (1 - share) + walk["lost"]) ** 2 / (2 * cycle)
+def pedestrian_delay(walk: Record, share: float, cycle: float) -> float:
+    """The weighted seconds that a stage's pedestrians wait in an hour, for its share of the cycle.
+
+    A walk of fixed length, such as an exclusive one, gains nothing from a longer green.
+    """
+    red = cycle * (1 - share)
+    wait = max(red, cycle - walk["most"]) if np.isfinite(walk["most"]) else red + walk["lost"]
+    return float(walk["weight"] * wait**2 / (2 * cycle))
 
 
 class GroupProgram:
@@ -66,7 +70,9 @@ class GroupProgram:
                 )
                 program.not_negative(green - max(timing.min_green[stage], limits.step) * self._rate)
                 if (walk := limits.walks[stage])["weight"]:
-                    self._add_planes(green, share, share * _STRETCHES, partial(_waiting, walk))
+                    self._add_planes(
+                        green, share, share * _STRETCHES, partial(pedestrian_delay, walk)
+                    )
             self._close_rings(stages)
 
         self._links = nx.Graph()  # each street's lane group is a node between its two signals

@@ -15,7 +15,7 @@ from geotraffic.levers.signals.tuning.evaluator import IDLE_STEPS, Effort, Tunin
 from geotraffic.levers.signals.tuning.moves import Moves
 from geotraffic.levers.signals.tuning.orders import find_orders
 from geotraffic.levers.signals.tuning.spillback import improve
-from geotraffic.levers.signals.tuning.tables import resolved
+from geotraffic.levers.signals.tuning.tables import equilibrium_under
 from geotraffic.model import progress
 from geotraffic.signals.timing import ACTUATED, PRETIMED, Timing
 from geotraffic.simulation.programmes import Setting
@@ -175,7 +175,7 @@ class _Search:
         """Let drivers respond and improve the plan in turn, and keep the best such pair."""
         begun = self.effort.used()
         for turn in range(1, _TURNS + 2):
-            self._routes = resolved(self._base, self._orders, climb.plan, self._routes)
+            self._routes = equilibrium_under(self._base, self._orders, climb.plan, self._routes)
             self._routes.solve(_GAP, _SWEEPS)
             judged = (
                 afresh(self._routes, self._options.gap)

@@ -22,7 +22,9 @@ from geotraffic.signals.windows import AMBER, ending_clearances
 from geotraffic.simulation.programmes import Setting
 
 
-def resolved(base: Equilibrium, orders: Orders, plan: Setting, routes: Equilibrium) -> Equilibrium:
+def equilibrium_under(
+    base: Equilibrium, orders: Orders, plan: Setting, routes: Equilibrium
+) -> Equilibrium:
     """An equilibrium of the study under a plan, yet to be solved, that starts from some routes."""
     study = _with_plan(base, orders, plan)
     network = Network(study, base.network.topology, base.network)

@@ -1,4 +1,4 @@
-"""A plan's effect on people: Gershwin's four-way table, and who gains and loses."""
+"""A plan's effect on people: Gershwin's comparison of scenarios, and who gains and loses."""
 
 from typing import Any
 
@@ -26,8 +26,14 @@ _KEPT = (
 _NOTICED = 1.0  # seconds on a trip
 
 
-def four_ways(before: Solved, after: Solved, options: SearchOptions) -> dict[str, dict[str, Any]]:
-    """Today; the best routes on today's roads; the plan with today's modes; and in the end."""
+def four_scenarios(
+    before: Solved, after: Solved, options: SearchOptions
+) -> dict[str, dict[str, Any]]:
+    """The totals of four scenarios, by name.
+
+    They are `today`; `best`, the system optimum on today's roads; `opening`, the plan with today's
+    modes; and `eventual`, the plan once people have changed mode.
+    """
     today, plan = before[1], after[1]
     best = SystemOptimum(today, options.objective)
     for _ in range(_SMALL_ROUNDS if is_small(today) else _ROUNDS):
