@@ -8,6 +8,7 @@ from pathlib import Path
 
 import geopandas as gpd
 
+from geotraffic._api.compiling import compile_ahead_when_needed
 from geotraffic._api.outcomes import Comparison, Peak, Plan, Result
 from geotraffic.costs.objective import Objective
 from geotraffic.demand.counted_trips import with_counted_trips
@@ -43,6 +44,8 @@ PathLike = str | os.PathLike[str]
 
 _JOINT_SECONDS = 600  # the default time limit of a plan with no levers named
 _STATIC_GAP = 1e-5  # of the equilibrium whose routes a peak begins with
+
+compile_ahead_when_needed()
 
 
 def assign(

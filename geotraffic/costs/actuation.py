@@ -9,7 +9,8 @@ import numpy as np
 
 from geotraffic.costs.service import Service
 from geotraffic.junctions.turns import KERBSIDE, THRU
-from geotraffic.model.arrays import Floats, Ints, Record, Records, inner_kernel
+from geotraffic.kernels import lean_kernel
+from geotraffic.model.arrays import Floats, Ints, Record, Records
 from geotraffic.signals.timing import COORDINATED, MAX_RECALL, PED_RECALL, Timing
 from geotraffic.signals.windows import green_time, in_place
 
@@ -24,7 +25,7 @@ _CYCLE_PASSES = 4
 _RATIO, _FLOW, _SATURATION, _BEGIN, _GREEN, _CALLED, _MEAN_BEGIN, _MEAN_GREEN, _ROOM = range(9)
 
 
-@inner_kernel
+@lean_kernel
 def _called_phase(turn: Record, protected: int, permitted: int, shown: Records) -> int:
     """The phase that a turn's detector calls: the longest of its own, but not an overlap."""
     stages = permitted if not protected or (turn.kind == KERBSIDE and permitted) else protected
@@ -35,7 +36,7 @@ def _called_phase(turn: Record, protected: int, permitted: int, shown: Records) 
     return -1 if turn.bypass else best
 
 
-@inner_kernel
+@lean_kernel
 def actuate(
     master: int, start: Ints, turns: Records, timing: Timing, service: Service, flow: Floats
 ) -> None:
@@ -94,7 +95,7 @@ def actuate(
         junction = timing.controllers[junction].next
 
 
-@inner_kernel
+@lean_kernel
 def _incremental(phase: Record, load: float) -> float:
     """The HCM's k, which is 0.5 for a green that cannot stretch. `load` is on the longest green."""
     if phase.coordinated or phase.recall == MAX_RECALL:
@@ -104,7 +105,7 @@ def _incremental(phase: Record, load: float) -> float:
     return float(min(max((1 - 2 * least) * (load - 0.5) + least, least), 0.5))
 
 
-@inner_kernel
+@lean_kernel
 def _run(
     timing: Timing, master: int, shown: Records, work: Floats, cycle: float, deviations: float
 ) -> float:
@@ -160,7 +161,7 @@ def _run(
             barrier, time = 0, time - cycle
 
 
-@inner_kernel
+@lean_kernel
 def _follows(timing: Timing, first: int, stage: int) -> bool:
     """Whether a phase's ring has a coordinated phase in the same barrier."""
     phase, found = timing.phases[first + stage], False
@@ -169,7 +170,7 @@ def _follows(timing: Timing, first: int, stage: int) -> bool:
     return found
 
 
-@inner_kernel
+@lean_kernel
 def _wanted(
     phase: Record, work: Floats, stage: int, longest: float, cycle: float, deviations: float
 ) -> tuple[float, float]:

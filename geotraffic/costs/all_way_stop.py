@@ -4,7 +4,8 @@ import numpy as np
 
 from geotraffic.junctions.lanes import lane_count
 from geotraffic.junctions.turns import ALL_STOP, KERBSIDE, OPPOSED
-from geotraffic.model.arrays import Floats, Records, inner_kernel
+from geotraffic.kernels import lean_kernel
+from geotraffic.model.arrays import Floats, Records
 
 _Counts = tuple[float, float, float, float]  # for 0, 1, 2, and 3 or more lanes with a vehicle
 _Side = tuple[_Counts, _Counts, int]  # the chance of each count, the ways to get it, and the lanes
@@ -45,7 +46,7 @@ _SHIFTS = np.array(
 _STATES = np.array([[1, 3, 6, 27, 27], [1, 7, 14, 147, 343]])  # by case: for two lanes, and three
 
 
-@inner_kernel
+@lean_kernel
 def all_way_capacities(turns: Records, flow: Floats, capacity: Floats, service: Records) -> None:
     """Set each stopping turn's capacity, 3600 over its departure headway, and its service time.
 
@@ -71,7 +72,7 @@ def all_way_capacities(turns: Records, flow: Floats, capacity: Floats, service: 
             capacity[t], service[t].fixed = 3600 / headway, headway - _MOVE_UP[table]
 
 
-@inner_kernel
+@lean_kernel
 def _departure_headway(t: int, turns: Records, flow: Floats, capacity: Floats) -> tuple[float, int]:
     """That of a car that goes ahead from turn `t`'s approach, and the table that applies."""
     own = oncoming = left = right = ((1.0, 0.0, 0.0, 0.0), (1.0, 0.0, 0.0, 0.0), 0)
@@ -95,7 +96,7 @@ def _departure_headway(t: int, turns: Records, flow: Floats, capacity: Floats) -
     return _mean_headway(oncoming, left, right, table, states) + more, table
 
 
-@inner_kernel
+@lean_kernel
 def _with_lanes(
     side: _Side, first: int, end: int, turns: Records, flow: Floats, capacity: Floats
 ) -> _Side:
@@ -115,7 +116,7 @@ def _with_lanes(
     return chances, ways, count
 
 
-@inner_kernel
+@lean_kernel
 def _with_lane(counts: _Counts, empty: float, occupied: float) -> _Counts:
     none, one, two, more = counts
     return (
@@ -126,7 +127,7 @@ def _with_lane(counts: _Counts, empty: float, occupied: float) -> _Counts:
     )
 
 
-@inner_kernel
+@lean_kernel
 def _geometry(own: int, oncoming: int, crossing: int, four_legs: bool) -> tuple[int, float]:
     """From the approaches' lanes: the table of headways, and the seconds that all are longer by."""
     if own == 1 and oncoming <= 2 and crossing <= 2:
@@ -138,7 +139,7 @@ def _geometry(own: int, oncoming: int, crossing: int, four_legs: bool) -> tuple[
     return _WIDE if min(oncoming, crossing) <= 1 else _WIDEST, 0.0
 
 
-@inner_kernel
+@lean_kernel
 def _mean_headway(oncoming: _Side, left: _Side, right: _Side, table: int, states: int) -> float:
     """Over all counts of waiting vehicles, with the HCM's adjustment for serial correlation."""
     mean = second = third = fourth = fifth = 0.0  # and the chances of the cases after the first

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from geotraffic.model.arrays import Floats, Records, inner_kernel, lean_kernel
+from geotraffic.kernels import lean_kernel
+from geotraffic.model.arrays import Floats, Records
 
 LEAST_CAPACITY = 40.0
 """Vehicles an hour that push in, or are let in, however heavy the opposing flow."""
@@ -15,7 +16,7 @@ def gap_capacity(opposing: float, critical_gap: float, follow_up: float) -> floa
     return float(3600 * rate * np.exp(-rate * critical_gap) / -np.expm1(-rate * follow_up))
 
 
-@inner_kernel
+@lean_kernel
 def merge_capacity(t: int, turns: Records, flow: Floats) -> float:
     """Turn `t` of one merge. The freeway has the exit's capacity, less what joins it in gaps.
 

@@ -6,7 +6,7 @@ A curve that would blow up at capacity goes on along its tangent from just short
 import numpy as np
 
 from geotraffic.costs.overflow_queue import overflow_queue
-from geotraffic.model.arrays import kernel
+from geotraffic.kernels import lean_kernel
 
 _GREENSHIELDS_LIMIT = 0.95
 _WEBSTER_LIMIT = 0.999
@@ -15,7 +15,7 @@ _BREAKDOWN = 0.05  # of capacity: the overload by which a merge has lost all tha
 _QUEUE_SPREAD = 0.4  # of the room: how far the queue differs from one cycle to the next
 
 
-@kernel
+@lean_kernel
 def bpr_delay(load: float, scale: float, power: float) -> tuple[float, float]:
     """Running time beyond the free time: t₀·α·X^β, with `scale` = t₀·α."""
     if power == 4.0:
@@ -25,7 +25,7 @@ def bpr_delay(load: float, scale: float, power: float) -> tuple[float, float]:
     return rise * load, rise * power
 
 
-@kernel
+@lean_kernel
 def conical_delay(load: float, free_time: float, steepness: float) -> tuple[float, float]:
     """Spiess's t₀·[1 + √(α²(1 − X)² + β²) − α(1 − X) − β], with β = (2α − 1) / (2α − 2)."""
     beta = (2 * steepness - 1) / (2 * steepness - 2)
@@ -34,7 +34,7 @@ def conical_delay(load: float, free_time: float, steepness: float) -> tuple[floa
     return free_time * (1 + root - spare - beta), free_time * steepness * (1 - spare / root)
 
 
-@kernel
+@lean_kernel
 def greenshields_delay(load: float, free_time: float, fullness: float) -> tuple[float, float]:
     """At the speed v₀·(1 + √(1 − q/q_max)) / 2 of Sun's eq. 3.21, where q/q_max = `fullness`·X."""
     share = min(load * fullness, _GREENSHIELDS_LIMIT)
@@ -43,7 +43,7 @@ def greenshields_delay(load: float, free_time: float, fullness: float) -> tuple[
     return free_time * (1 - root) / (1 + root) + slope * (load * fullness - share), slope * fullness
 
 
-@kernel
+@lean_kernel
 def overflow_delay(load: float, scale: float, randomness: float) -> tuple[float, float]:
     """The wait from chance and overload: `scale`·[(X − 1) + √((X − 1)² + `randomness`·X)].
 
@@ -55,7 +55,7 @@ def overflow_delay(load: float, scale: float, randomness: float) -> tuple[float,
     return scale * (over + root), scale * (1 + (over + 0.5 * randomness) / root)
 
 
-@kernel
+@lean_kernel
 def steady_wait(load: float, idle_wait: float, steepest: float) -> tuple[float, float]:
     """w / (1 − X), as in Gershwin's eqs. 8 and 9, until its slope is `steepest`.
 
@@ -66,7 +66,7 @@ def steady_wait(load: float, idle_wait: float, steepest: float) -> tuple[float, 
     return idle_wait / spare + slope * (load + spare - 1), slope
 
 
-@kernel
+@lean_kernel
 def broken_down(load: float, drop: float) -> tuple[float, float]:
     """The load, and its slope, on a capacity that falls by `drop` as X goes from 1 to 1.05."""
     if load <= 1:
@@ -76,7 +76,7 @@ def broken_down(load: float, drop: float) -> tuple[float, float]:
     return load / left, (1 + load * falling / left) / left
 
 
-@kernel
+@lean_kernel
 def uniform_delay(load: float, cycle: float, green_share: float) -> tuple[float, float]:
     """The wait at red of evenly spaced arrivals: d₁ = ½·C·(1 − u)² / (1 − min(1, X)·u)."""
     if green_share >= 1:
@@ -86,7 +86,7 @@ def uniform_delay(load: float, cycle: float, green_share: float) -> tuple[float,
     return delay, delay * green_share / spare if load < 1 else 0.0
 
 
-@kernel
+@lean_kernel
 def spilled_share(load: float, queued: float, slope: float, room: float) -> tuple[float, float]:
     """The share of a cycle's traffic that queues beyond its room, if the share `queued` queues.
 
@@ -102,7 +102,7 @@ def spilled_share(load: float, queued: float, slope: float, room: float) -> tupl
     return spread * often * often, often * (slope + (queued - spread * often) / load)
 
 
-@kernel
+@lean_kernel
 def webster_delay(
     load: float, cycle: float, green_share: float, capacity: float, progression: float
 ) -> tuple[float, float]:
@@ -114,7 +114,7 @@ def webster_delay(
     return 0.9 * (progression * uniform + wait * within) + slope * (load - within), slope
 
 
-@kernel
+@lean_kernel
 def hcm1994_delay(
     load: float, cycle: float, green_share: float, capacity: float, progression: float
 ) -> tuple[float, float]:
@@ -125,7 +125,7 @@ def hcm1994_delay(
     return 0.76 * progression * uniform + load * load * overflow, slope
 
 
-@kernel
+@lean_kernel
 def mitrop_delay(
     load: float, cycle: float, green_share: float, capacity: float, progression: float
 ) -> tuple[float, float]:

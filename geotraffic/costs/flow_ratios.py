@@ -3,8 +3,9 @@
 import numpy as np
 
 from geotraffic.costs.junction_delay import Junctions
-from geotraffic.model.arrays import Floats, Records, inner_kernel, kernel
-from geotraffic.signals.splits import critical
+from geotraffic.kernels import kernel, lean_kernel
+from geotraffic.model.arrays import Floats, Records
+from geotraffic.signals.splits import critical, path_sum
 
 
 @kernel
@@ -16,7 +17,8 @@ def flow_ratios(model: Junctions, junction: int, least: float) -> Floats:
     """
     own = slice(model.timing.start[junction], model.timing.start[junction + 1])
     shown, cycle = model.service.shown[own], model.service.cycle[junction]
-    ratios = np.full(len(shown), least)
+    ratios = np.empty(len(shown))
+    ratios[:] = least
     junction = model.timing.controllers[junction].master
     while junction >= 0:
         _raise_ratios(model, junction, shown, cycle, ratios)
@@ -24,7 +26,7 @@ def flow_ratios(model: Junctions, junction: int, least: float) -> Floats:
     return ratios
 
 
-@inner_kernel
+@lean_kernel
 def _raise_ratios(
     model: Junctions, junction: int, shown: Records, cycle: float, ratios: Floats
 ) -> None:
@@ -48,12 +50,13 @@ def _raise_ratios(
 def critical_vc_ratios(model: Junctions) -> Floats:
     """By junction: X_c = Σy·C / (C − L), Sun's eq. 5-4, over the critical rings. Else NaN."""
     timing = model.timing
-    ratios = np.full(len(timing.start) - 1, np.nan)
+    ratios = np.empty(len(timing.start) - 1)
+    ratios[:] = np.nan
     for junction in range(len(ratios)):
         first, end = timing.start[junction], timing.start[junction + 1]
         if end > first:
             own, cycle = flow_ratios(model, junction, 0.0), model.service.cycle[junction]
             path = critical(timing, junction, own, cycle)
-            lost = (path * timing.clearance[first:end]).sum()
-            ratios[junction] = (path * own).sum() * cycle / max(cycle - lost, 0.25 * cycle)
+            lost = path_sum(path, timing.clearance[first:end])
+            ratios[junction] = path_sum(path, own) * cycle / max(cycle - lost, 0.25 * cycle)
     return ratios

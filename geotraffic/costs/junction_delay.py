@@ -19,7 +19,8 @@ from geotraffic.junctions.conflicts import Conflicts
 from geotraffic.junctions.lanes import lane_count, span
 from geotraffic.junctions.turns import FREE, MERGE, ROUNDABOUT, SIGNAL, YIELD
 from geotraffic.junctions.upstream_links import UpstreamLinks
-from geotraffic.model.arrays import Floats, Ints, Records, inner_kernel, kernel, lean_kernel
+from geotraffic.kernels import by_reference, kernel, lean_kernel
+from geotraffic.model.arrays import Floats, Ints, Records
 from geotraffic.signals.timing import PRETIMED, Timing
 from geotraffic.signals.windows import programme
 
@@ -28,6 +29,7 @@ _FILTERED_WITHIN = 965.0  # metres from the signal behind
 _TRICKLE = 1e-6  # a flow that keeps an empty lane group's mix of turns defined
 
 
+@by_reference
 class Junctions(NamedTuple):
     """All that the junction kernels read and write. Arc and resource `t` belong to turn `t`."""
 
@@ -99,7 +101,7 @@ def update_junctions(model: Junctions, junctions: Ints) -> None:
         update_junction(model, junction)
 
 
-@inner_kernel
+@lean_kernel
 def update_junction(model: Junctions, junction: int) -> None:
     """Set the arcs and resources of one junction from its timing and the flows that it has seen.
 
@@ -126,9 +128,10 @@ def update_junction(model: Junctions, junction: int) -> None:
         junction = timing.controllers[junction].next
 
 
-@inner_kernel
+@lean_kernel
 def _set_capacities(model: Junctions, junction: int) -> None:
-    start, turns, conflicts, timing, arcs, _, lane_capacity, green_share = model[:8]
+    start, turns, conflicts, timing = model.start, model.turns, model.conflicts, model.timing
+    arcs, lane_capacity, green_share = model.arcs, model.lane_capacity, model.green_share
     first, end, flow, service = start[junction], start[junction + 1], model.flow_rate, model.service
     if turns[first].control != SIGNAL:
         serve_unsignalised(first, end, turns, conflicts, flow, lane_capacity, arcs)
@@ -149,9 +152,10 @@ def _set_capacities(model: Junctions, junction: int) -> None:
     shorten_pockets(first, end, turns, service.served, cycle, flow, green_share, lane_capacity)
 
 
-@inner_kernel
+@lean_kernel
 def _set_queues(model: Junctions, junction: int) -> None:
-    start, turns, _, _, arcs, resources, lane_capacity, green_share = model[:8]
+    start, turns, arcs, resources = model.start, model.turns, model.arcs, model.resources
+    lane_capacity, green_share = model.lane_capacity, model.green_share
     first, end, flow, service = start[junction], start[junction + 1], model.flow_rate, model.service
     cycle, hours = service.cycle[junction], model.overflow_hours
     for group in range(first, end):
@@ -183,7 +187,7 @@ def _set_queues(model: Junctions, junction: int) -> None:
                 evaluate(queue)
 
 
-@inner_kernel
+@lean_kernel
 def _share_lanes(
     turns: Records,
     flow: Floats,
@@ -222,12 +226,12 @@ def _share_lanes(
     return count * total / work, count
 
 
-@inner_kernel
+@lean_kernel
 def _within(lanes: int, run: int) -> bool:
     return lanes != 0 and lanes & ~run == 0
 
 
-@inner_kernel
+@lean_kernel
 def _busiest_lanes(
     turns: Records, flow: Floats, lane_capacity: Floats, group: int, end: int, free: int
 ) -> int:
@@ -259,7 +263,7 @@ def junction_delay(model: Junctions, junction: int) -> float:
     return total
 
 
-@inner_kernel
+@lean_kernel
 def turn_stops(turns: Records, arcs: Records, resources: Records, t: int) -> float:
     """The share of a turn's traffic that stops."""
     queue = resources[arcs[t].resource]

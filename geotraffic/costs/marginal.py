@@ -12,12 +12,14 @@ from geotraffic.costs.network_costs import NetworkCosts
 from geotraffic.costs.platoons import platoon_share
 from geotraffic.costs.resources import evaluate
 from geotraffic.costs.weighted import Priced, Weights, local_cost, turns_cost
-from geotraffic.model.arrays import Flags, Floats, inner_kernel, lean_kernel
+from geotraffic.kernels import by_reference, lean_kernel
+from geotraffic.model.arrays import Flags, Floats
 
 _LINK_STEP = 1e-4  # of the link's flow
 WIDE_STEP = 0.5  # cars an hour; enough to round off the kinks of the junction model
 
 
+@by_reference
 class Marginals(NamedTuple):
     """By arc: derivatives against its flow in car equivalents."""
 
@@ -45,7 +47,7 @@ def marginals(
     return found
 
 
-@inner_kernel
+@lean_kernel
 def _record(found: Marginals, arc: int, step: float, back: float, more: float, less: float) -> None:
     """From the rises in the sum for `step` more cars, and for `back` fewer."""
     found.external[arc] = (more - less) / (step + back)

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from geotraffic.model.arrays import kernel
+from geotraffic.kernels import lean_kernel
 
 
-@kernel
+@lean_kernel
 def overflow_queue(load: float, per_cycle: float) -> tuple[float, float]:
     """The steady mean of Q′ = max(0, Q + Poisson(X·K) − K), and its slope against X < 1.
 
@@ -19,7 +19,7 @@ def overflow_queue(load: float, per_cycle: float) -> tuple[float, float]:
     )
 
 
-@kernel
+@lean_kernel
 def _whole(load: float, capacity: int) -> tuple[float, float]:
     """Q = (K·X² − K + 1) / (2(1 − X)) + Σ 1/(1 − z), for z ≠ 1 with z^K = e^(XK(z − 1))."""
     queue = (capacity * load * load - capacity + 1) / (2 * (1 - load))

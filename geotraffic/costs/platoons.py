@@ -13,7 +13,8 @@ from geotraffic.costs.profiles import cyclic_queue, delayed, departures, dispers
 from geotraffic.costs.resources import evaluate
 from geotraffic.costs.service import Service
 from geotraffic.junctions.upstream_links import UpstreamLinks
-from geotraffic.model.arrays import Flags, Floats, Ints, Records, inner_kernel, lean_kernel
+from geotraffic.kernels import by_reference, lean_kernel
+from geotraffic.model.arrays import Flags, Floats, Ints, Records
 from geotraffic.model.settings import Settings
 from geotraffic.signals.timing import Timing, are_coordinated, cycle_of, is_phased
 from geotraffic.signals.windows import green_start
@@ -27,6 +28,7 @@ _MOST_PASSES = 100
 ARRIVALS, SERVICE, QUEUES, LEAVING, SENT, EVEN, PRICES, RECTANGLE = range(8)
 
 
+@by_reference
 class Platoons(NamedTuple):
     """The profiles. A signal has the row of its first approach in `edges`."""
 
@@ -68,6 +70,7 @@ class Platoons(NamedTuple):
         return self._replace(**{name: getattr(self, name).copy() for name in own})
 
 
+@by_reference
 class Traffic(NamedTuple):
     """What the platoons read of the junction model, and the resources that they write."""
 
@@ -78,7 +81,7 @@ class Traffic(NamedTuple):
     service: Service
 
 
-@inner_kernel
+@lean_kernel
 def slice_cycle(platoons: Platoons, timing: Timing, junction: int) -> None:
     """Cut a signal's period into slices. It is two cycles just behind a signal of twice its cycle.
 
@@ -118,7 +121,7 @@ def slice_cycle(platoons: Platoons, timing: Timing, junction: int) -> None:
     platoons.size[junction] = size
 
 
-@inner_kernel
+@lean_kernel
 def platoon_share(upstream_links: UpstreamLinks, arcs: Records, index: int) -> float:
     """The share of an approach's traffic that each car an hour from the signal behind makes up.
 
@@ -142,7 +145,7 @@ def platoon_share(upstream_links: UpstreamLinks, arcs: Records, index: int) -> f
     return float(share)
 
 
-@inner_kernel
+@lean_kernel
 def send(platoons: Platoons, traffic: Traffic, index: int) -> float:
     """Put into the row SENT the dispersed profile of a street, in the slices of its signal behind.
 
@@ -177,7 +180,7 @@ def send(platoons: Platoons, traffic: Traffic, index: int) -> float:
     return float(lag + (1 - platoons.dispersion) * time)
 
 
-@inner_kernel
+@lean_kernel
 def busiest(arcs: Records, turns: Ints) -> int:
     """The turn with the most traffic."""
     best = turns[0]
@@ -194,7 +197,7 @@ def released(traffic: Traffic, junction: int, turn: int) -> float:
     return green_start(shown, timing.protected[turn] | timing.permitted[turn])
 
 
-@inner_kernel
+@lean_kernel
 def arrive(platoons: Platoons, traffic: Traffic, index: int) -> None:
     """Put an approach's arrivals into the row ARRIVALS."""
     upstream_links = platoons.upstream_links
@@ -208,7 +211,7 @@ def arrive(platoons: Platoons, traffic: Traffic, index: int) -> None:
         platoons.scratch[ARRIVALS, : platoons.size[junction]] = 1.0
 
 
-@inner_kernel
+@lean_kernel
 def receive(platoons: Platoons, index: int, lag: float) -> None:
     """Turn the row SENT into the row ARRIVALS."""
     approach, rows = (
@@ -228,13 +231,14 @@ def receive(platoons: Platoons, index: int, lag: float) -> None:
     )
 
 
-@inner_kernel
+@lean_kernel
 def queue_up(platoons: Platoons, traffic: Traffic, index: int, group: int) -> tuple[float, ...]:
     """Work out the rows SERVICE and QUEUES of one lane group, from ARRIVALS, and its factors.
 
     Returns its mean arrival rate, and the wait and stops that even arrivals would have.
     """
-    _, turns, arcs, resources, signals = traffic
+    turns, arcs, resources = traffic.turns, traffic.arcs, traffic.resources
+    signals = traffic.service
     approach, scratch = platoons.upstream_links.approaches[index], platoons.scratch
     junction = approach.junction
     size, row = platoons.size[junction], platoons.upstream_links.approach_start[junction]
@@ -254,7 +258,7 @@ def queue_up(platoons: Platoons, traffic: Traffic, index: int, group: int) -> tu
     return rate, even_wait, even_stops
 
 
-@inner_kernel
+@lean_kernel
 def update_approach(platoons: Platoons, traffic: Traffic, index: int, tolerance: float) -> None:
     """Work out an approach afresh, and mark those that it feeds if its departures have moved."""
     upstream_links, arcs, scratch = platoons.upstream_links, traffic.arcs, platoons.scratch

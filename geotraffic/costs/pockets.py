@@ -7,18 +7,19 @@ import numpy as np
 
 from geotraffic.junctions.lanes import lane_count
 from geotraffic.junctions.turns import THRU
-from geotraffic.model.arrays import Floats, Records, inner_kernel
+from geotraffic.kernels import lean_kernel
+from geotraffic.model.arrays import Floats, Records
 
 _BLOCKED = 0.5  # the share of its green that a lane has left, on average, when it is blocked
 
 
-@inner_kernel
+@lean_kernel
 def _chance_beyond(mean: float, room: float) -> float:
     spread = 0.551 * np.sqrt(mean) + 1e-9
     return float(1 / (1 + np.exp(min((room + 0.5 - mean) / spread, 50.0))))
 
 
-@inner_kernel
+@lean_kernel
 def shorten_pockets(
     first: int,
     end: int,

@@ -4,10 +4,11 @@ import numpy as np
 
 from geotraffic.costs.profiles import cyclic_queue, mean_rate
 from geotraffic.costs.service import Service
-from geotraffic.model.arrays import Record, inner_kernel
+from geotraffic.kernels import lean_kernel
+from geotraffic.model.arrays import Record
 
 
-@inner_kernel
+@lean_kernel
 def fit_polygon(queue: Record, service: Service, lead: int, platoon_ratio: float) -> None:
     """Give a queue the one green share for which d₁ is its polygon's wait.
 

@@ -6,7 +6,8 @@ from 0 to the period. A profile of traffic is its rate over its mean rate, so ev
 
 import numpy as np
 
-from geotraffic.model.arrays import Floats, lean_kernel
+from geotraffic.kernels import lean_kernel
+from geotraffic.model.arrays import Floats
 
 _FULL_STOP = 2.0  # seconds of discharge; to join a shorter queue is part of a stop
 _LIGHTEST, _FULLEST = 1e-6, 0.9999

@@ -19,7 +19,8 @@ from geotraffic.costs.curves import (
     uniform_delay,
     webster_delay,
 )
-from geotraffic.model.arrays import Floats, Record, Records, kernel
+from geotraffic.kernels import kernel
+from geotraffic.model.arrays import Floats, Record, Records
 
 CONSTANT, LINEAR, BPR, CONICAL, AKCELIK, GREENSHIELDS = range(6)
 QUEUE, BREAKDOWN, WEBSTER, HCM1994, MITROP = range(6, 11)

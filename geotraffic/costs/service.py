@@ -12,7 +12,8 @@ from geotraffic.costs.capacity import gap_capacity
 from geotraffic.junctions.conflicts import Conflicts
 from geotraffic.junctions.lanes import lane_count
 from geotraffic.junctions.turns import FREE_BYPASS, KERBSIDE, SIGNAL, THRU, UTURN
-from geotraffic.model.arrays import Floats, Record, Records, inner_kernel
+from geotraffic.kernels import by_reference, lean_kernel
+from geotraffic.model.arrays import Floats, Record, Records
 from geotraffic.signals.timing import Timing
 from geotraffic.signals.windows import (
     PERMITTED,
@@ -48,6 +49,7 @@ SERVED = np.dtype(
 )
 
 
+@by_reference
 class Service(NamedTuple):
     """What the signals show, and what their turns make of it."""
 
@@ -87,7 +89,7 @@ class Service(NamedTuple):
         return Service(*(part.copy() for part in self))
 
 
-@inner_kernel
+@lean_kernel
 def load_lanes(first: int, end: int, turns: Records, served: Records, flow: Floats) -> None:
     """Set the flow ratio of each of a junction's turns: its lane group's, or its own lanes'."""
     for t in range(first, end):
@@ -103,7 +105,7 @@ def load_lanes(first: int, end: int, turns: Records, served: Records, flow: Floa
         served[t].flow_ratio, served[t].alone = max(work / lane_count(lanes), own), alone
 
 
-@inner_kernel
+@lean_kernel
 def time_queues(
     first: int,
     end: int,
@@ -135,7 +137,7 @@ def time_queues(
         served[t].incremental *= _lane_groups(t, end, turns)
 
 
-@inner_kernel
+@lean_kernel
 def _lane_groups(t: int, end: int, turns: Records) -> int:
     """How many of the HCM's lane groups the lanes that a turn is tied to make.
 
@@ -151,7 +153,7 @@ def _lane_groups(t: int, end: int, turns: Records) -> int:
     return max(lane_count(edges) - 1, 1)
 
 
-@inner_kernel
+@lean_kernel
 def _unoccupied(turn: Record, green: float, cycle: float, opposing: float) -> float:
     """The share of its green in which no pedestrian or cyclist is in a turn's way."""
     if turn.kind == THRU or not turn.pedestrians + turn.bicycles:
@@ -167,7 +169,7 @@ def _unoccupied(turn: Record, green: float, cycle: float, opposing: float) -> fl
     return float(1 - occupied * (0.6 if turn.exit_lanes > lane_count(turn.lanes) else 1.0))
 
 
-@inner_kernel
+@lean_kernel
 def _cut(edges: Floats, size: int, time: float, cycle: float) -> int:
     """Add a time to the edges of `size` pieces. Returns the new number of pieces."""
     time, at = since(time, 0.0, cycle), 0
@@ -181,7 +183,7 @@ def _cut(edges: Floats, size: int, time: float, cycle: float) -> int:
     return size + 1
 
 
-@inner_kernel
+@lean_kernel
 def _cut_windows(
     edges: Floats, size: int, shown: Records, stages: int, lost_time: float, cycle: float
 ) -> int:
@@ -195,7 +197,7 @@ def _cut_windows(
     return size
 
 
-@inner_kernel
+@lean_kernel
 def _priority(c: int, turns: Records, conflicts: Conflicts, timing: Timing) -> int:
     """The stages in which a rival goes first."""
     rival = conflicts.rival[c]
@@ -204,14 +206,14 @@ def _priority(c: int, turns: Records, conflicts: Conflicts, timing: Timing) -> i
     return int(timing.protected[rival] | (timing.permitted[rival] if conflicts.share[c] > 0 else 0))
 
 
-@inner_kernel
+@lean_kernel
 def _blocking(shown: Records, stages: int, total: float) -> tuple[int, float]:
     """The stages that open a rival's greens, and how long its queue takes to clear in each."""
     begins = openers(shown, stages)
     return begins, total / max(lane_count(begins), 1)
 
 
-@inner_kernel
+@lean_kernel
 def serve_turn(
     t: int,
     turns: Records,
@@ -292,7 +294,7 @@ def serve_turn(
     return max(turn.saturation_flow * total / cycle, 1.0), min(going / cycle, 1.0)
 
 
-@inner_kernel
+@lean_kernel
 def _sneak(
     edges: Floats,
     rates: Floats,

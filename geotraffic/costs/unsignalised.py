@@ -18,7 +18,8 @@ from geotraffic.junctions.turns import (
     UTURN,
     YIELD,
 )
-from geotraffic.model.arrays import Floats, Record, Records, inner_kernel
+from geotraffic.kernels import lean_kernel
+from geotraffic.model.arrays import Floats, Record, Records
 
 STOPPING = 5.0
 """Seconds lost in braking to the line and pulling away."""
@@ -40,7 +41,7 @@ _THREE_LEGS = 0.7  # seconds less for a turn across the major road from the stem
 _THRU_SATURATION, _NEAR_SATURATION = 1800.0, 1500.0  # of a major road's lane
 
 
-@inner_kernel
+@lean_kernel
 def serve_unsignalised(
     first: int,
     end: int,
@@ -75,12 +76,12 @@ def serve_unsignalised(
             arcs[t].fixed = 3600 / lane_capacity[t]
 
 
-@inner_kernel
+@lean_kernel
 def _waits_for_gaps(turn: Record) -> bool:
     return bool(turn.control == MAJOR or turn.control == YIELD or turn.control == STOP)
 
 
-@inner_kernel
+@lean_kernel
 def _rank(turn: Record) -> int:
     if turn.control == MAJOR and not turn.bypass:
         return _MAJOR_UTURN if turn.kind == UTURN else _MAJOR_FAR
@@ -89,7 +90,7 @@ def _rank(turn: Record) -> int:
     return _MINOR_THRU if turn.kind == THRU else _MINOR_FAR
 
 
-@inner_kernel
+@lean_kernel
 def _major_road(first: int, end: int, turns: Records) -> tuple[int, bool]:
     """Its through lanes each way, up to 3, and whether the minor road is the stem of a T."""
     lanes, stem, three_legs = 1, -1, True
@@ -103,7 +104,7 @@ def _major_road(first: int, end: int, turns: Records) -> tuple[int, bool]:
     return lanes, three_legs
 
 
-@inner_kernel
+@lean_kernel
 def _potential_capacity(
     t: int, turns: Records, conflicts: Conflicts, flow: Floats, lanes: int, three_legs: bool
 ) -> float:
@@ -120,7 +121,7 @@ def _potential_capacity(
     return gap_capacity(opposing, max(critical, follow_up), follow_up)
 
 
-@inner_kernel
+@lean_kernel
 def _impedance(
     t: int, turns: Records, conflicts: Conflicts, flow: Floats, lane_capacity: Floats
 ) -> float:
@@ -144,7 +145,7 @@ def _impedance(
     return kerbside * major * crossing / max(major + crossing - major * crossing, 1e-12)
 
 
-@inner_kernel
+@lean_kernel
 def _held_up(t: int, turns: Records, conflicts: Conflicts, flow: Floats) -> float:
     """How much longer a major road's turn has a queue, for the traffic that it holds up.
 
@@ -164,7 +165,7 @@ def _held_up(t: int, turns: Records, conflicts: Conflicts, flow: Floats) -> floa
     return float((1 + load**places / (1 - load)) ** (1 / places))
 
 
-@inner_kernel
+@lean_kernel
 def _entry_capacity(t: int, turns: Records, conflicts: Conflicts, flow: Floats) -> float:
     """A lane that enters a roundabout or passes it: A·exp(−B·v), for v cars an hour in its way.
 
@@ -192,7 +193,7 @@ def _entry_capacity(t: int, turns: Records, conflicts: Conflicts, flow: Floats) 
     return float(capacity / (1 + turn.heavy_share))
 
 
-@inner_kernel
+@lean_kernel
 def _entry_lanes(t: int, turns: Records) -> int:
     """The lanes of turn `t`'s approach that enter the ring."""
     approach, lanes = turns[t].approach, 0

@@ -31,7 +31,8 @@ from geotraffic.costs.platoons import (
 )
 from geotraffic.costs.profiles import add_arrival_prices, delayed, departures, disperse
 from geotraffic.costs.resources import evaluate
-from geotraffic.model.arrays import Floats, inner_kernel, lean_kernel
+from geotraffic.kernels import by_reference, lean_kernel
+from geotraffic.model.arrays import Floats
 from geotraffic.signals.timing import are_coordinated
 
 _NUDGE = 1e-6
@@ -40,6 +41,7 @@ _PRICES_SETTLED = 1e-4  # of the highest price
 _NOTICED = 5.0  # vehicles an hour in a slice, which a search passes on downstream
 
 
+@by_reference
 class Weights(NamedTuple):
     """The worth of a second on each arc, and of a stop on each turn. They may be negative."""
 
@@ -51,6 +53,7 @@ class Weights(NamedTuple):
         return float((self.delay * costs.times()).sum() + (self.stop * costs.stops()).sum())
 
 
+@by_reference
 class Priced(NamedTuple):
     """All that the kernels here need."""
 
@@ -71,7 +74,7 @@ class Priced(NamedTuple):
         return priced
 
 
-@inner_kernel
+@lean_kernel
 def turns_cost(traffic: Traffic, weights: Weights, first: int, end: int) -> float:
     """The weighted sum over some turns, as they were last worked out."""
     turns, arcs, resources, total = traffic.turns, traffic.arcs, traffic.resources, 0.0
@@ -82,13 +85,13 @@ def turns_cost(traffic: Traffic, weights: Weights, first: int, end: int) -> floa
     return total
 
 
-@inner_kernel
+@lean_kernel
 def local_cost(it: Priced, junction: int) -> float:
     """Work a junction's controller out afresh, and return all of the sum that depends on it.
 
     A trial is undone by putting the junction's timing or flows back, and calling this again.
     """
-    model, platoons, traffic, weights, _ = it
+    model, platoons, traffic, weights = it.model, it.platoons, it.traffic, it.weights
     upstream_links, controllers = platoons.upstream_links, model.timing.controllers
     update_junction(model, junction)
     total, master = 0.0, controllers[junction].master
@@ -120,10 +123,10 @@ def local_cost(it: Priced, junction: int) -> float:
     return total
 
 
-@inner_kernel
+@lean_kernel
 def approach_cost(it: Priced, index: int) -> float:
     """What the row ARRIVALS costs at an approach, and by its prices further on."""
-    _, platoons, traffic, weights, _ = it
+    platoons, traffic, weights = it.platoons, it.traffic, it.weights
     approach, scratch = platoons.upstream_links.approaches[index], platoons.scratch
     size = platoons.size[approach.junction]
     edges = platoons.edges[platoons.upstream_links.approach_start[approach.junction], : size + 1]
@@ -139,7 +142,7 @@ def approach_cost(it: Priced, index: int) -> float:
     return total + turns_cost(traffic, weights, approach.first, approach.end)
 
 
-@inner_kernel
+@lean_kernel
 def keep_change(it: Priced, junction: int) -> None:
     """Pass on a controller's last trial to the profiles downstream and the prices around it."""
     upstream_links = it.platoons.upstream_links
@@ -171,7 +174,7 @@ def set_prices(it: Priced) -> None:
             return
 
 
-@inner_kernel
+@lean_kernel
 def _leaving_prices(it: Priced, index: int, group: int) -> bool:
     """Put into the row LEAVING the price of a lane group's departures. Says if they have any."""
     upstream_links, arcs = it.platoons.upstream_links, it.traffic.arcs
@@ -190,10 +193,10 @@ def _leaving_prices(it: Priced, index: int, group: int) -> bool:
     return found
 
 
-@inner_kernel
+@lean_kernel
 def _set_price(it: Priced, index: int) -> tuple[float, float]:
     """Price one approach's street. Returns the largest change, and the largest price."""
-    _, platoons, traffic, weights, prices = it
+    platoons, traffic, weights, prices = it.platoons, it.traffic, it.weights, it.prices
     approach, rows = (
         platoons.upstream_links.approaches[index],
         platoons.upstream_links.approach_start,

@@ -7,7 +7,8 @@ import numpy as np
 from geotraffic.dynamics.clock import BINS
 from geotraffic.dynamics.loading import ARRIVED, BACKLOG, BUSY, REMAINING, WAITED, Tally, between
 from geotraffic.dynamics.service import Service
-from geotraffic.model.arrays import Floats, Indices, inner_kernel, kernel
+from geotraffic.kernels import kernel, lean_kernel
+from geotraffic.model.arrays import Floats, Indices
 
 _PROBE = 1.0  # vehicles: the weight of a newcomer's wait beside the waits that were met
 
@@ -52,7 +53,7 @@ def experience(tally: Tally, service: Service) -> Experience:
     return Experience(service, wait, external, idle, bin_length)
 
 
-@inner_kernel
+@lean_kernel
 def crossed(seen: Experience, edge: int, time: float, toll_weight: float) -> tuple[float, float]:
     """When one who enters an edge at some time leaves it, and the toll."""
     service, toll = seen.service, 0.0
@@ -68,7 +69,7 @@ def crossed(seen: Experience, edge: int, time: float, toll_weight: float) -> tup
     return time, toll
 
 
-@inner_kernel
+@lean_kernel
 def route_cost(
     seen: Experience, tastes: Tastes, use: int, edges: Indices, departure: float
 ) -> float:
@@ -80,7 +81,7 @@ def route_cost(
     return time - departure + more
 
 
-@inner_kernel
+@lean_kernel
 def add_packet(seen: Experience, edges: Indices, time: float, cars: float) -> None:
     """Guess what a packet more or less on a route does to the waits, until each queue has slack."""
     service, wait, idle = seen.service, seen.wait, seen.idle

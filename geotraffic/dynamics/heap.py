@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from geotraffic.model.arrays import Floats, Indices, inner_kernel
+from geotraffic.kernels import lean_kernel
+from geotraffic.model.arrays import Floats, Indices
 
 
-@inner_kernel
+@lean_kernel
 def sift_up(keys: Floats, items: Indices, place: int, key: float, item: int) -> None:
     """Put an item in, at the free `place` just past the heap's end or above it."""
     while place and keys[np.uint64(place - 1 >> 1)] > key:
@@ -15,7 +16,7 @@ def sift_up(keys: Floats, items: Indices, place: int, key: float, item: int) -> 
     keys[np.uint64(place)], items[np.uint64(place)] = key, item
 
 
-@inner_kernel
+@lean_kernel
 def sift_down(keys: Floats, items: Indices, size: int, key: float, item: int) -> None:
     """Put an item in place of the first."""
     place, below = 0, 1

@@ -16,7 +16,8 @@ from geotraffic.dynamics.heap import sift_down, sift_up
 from geotraffic.dynamics.packets import Itineraries, Packets
 from geotraffic.dynamics.prefetch import prefetch
 from geotraffic.dynamics.service import Service
-from geotraffic.model.arrays import Floats, Indices, Record, Records, inner_kernel, lean_kernel
+from geotraffic.kernels import lean_kernel
+from geotraffic.model.arrays import Floats, Indices, Record, Records
 
 Tally = NDArray[np.float32]
 
@@ -95,7 +96,7 @@ def load(packets: Packets, taken: Itineraries, service: Service, logged: int = 0
     return found
 
 
-@inner_kernel
+@lean_kernel
 def between(table: NDArray[Any], arc: Any, place: float) -> float:
     """A table's value at some number of rows from its top. Each holds at its own middle."""
     place = min(max(place - 0.5, 0.0), len(table) - 1.0)
@@ -107,7 +108,7 @@ def between(table: NDArray[Any], arc: Any, place: float) -> float:
     return float(here + (place - row) * (after - here))
 
 
-@inner_kernel
+@lean_kernel
 def spread(
     tally: Tally, arc: int, figure: int, span: tuple[float, float], rate: float, bin_length: float
 ) -> None:
@@ -120,7 +121,7 @@ def spread(
         )
 
 
-@inner_kernel
+@lean_kernel
 def _count(tally: Tally, row: int, arc: int, packet: Record) -> None:
     tally[np.uint64(row), np.uint64(arc), ARRIVED] += packet.vehicles
     tally[np.uint64(row), np.uint64(arc), CARS] += packet.cars

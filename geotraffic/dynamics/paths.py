@@ -15,15 +15,8 @@ from geotraffic.dynamics.loading import between
 from geotraffic.dynamics.packets import Itineraries, Packets
 from geotraffic.equilibrium.graph import Graph
 from geotraffic.equilibrium.threads import in_parallel
-from geotraffic.model.arrays import (
-    Flags,
-    Floats,
-    Indices,
-    Ints,
-    inner_kernel,
-    lean_kernel,
-    starts,
-)
+from geotraffic.kernels import lean_kernel
+from geotraffic.model.arrays import Flags, Floats, Indices, Ints, starts
 
 
 class Ways(NamedTuple):
@@ -168,7 +161,7 @@ def _offer(
     return len(bounds) - 1
 
 
-@inner_kernel
+@lean_kernel
 def _along(costs: EdgeCosts, use: int, edges: Indices, departure: float) -> float:
     time, more, weight, per_bin = (
         departure,
@@ -183,7 +176,7 @@ def _along(costs: EdgeCosts, use: int, edges: Indices, departure: float) -> floa
     return time - departure + more
 
 
-@inner_kernel
+@lean_kernel
 def _grow(ways: Ways, costs: EdgeCosts, packets: Packets, group: Ints, tree: _Tree) -> None:
     """Search until all the group's destinations are reached."""
     cost, time, reached_by, wanted, keys, items = tree

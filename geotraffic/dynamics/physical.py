@@ -21,7 +21,8 @@ from geotraffic.dynamics.packets import Itineraries, Packets
 from geotraffic.dynamics.service import Service
 from geotraffic.equilibrium.routes import Routes
 from geotraffic.equilibrium.solver import Equilibrium
-from geotraffic.model.arrays import Floats, Ints, lean_kernel
+from geotraffic.kernels import lean_kernel
+from geotraffic.model.arrays import Floats, Ints
 from geotraffic.simulation.fleet import HOUR, drawn, fixed_streams, give_drivers, usual_car
 from geotraffic.simulation.passages import laid_out
 from geotraffic.simulation.programmes import Programmes

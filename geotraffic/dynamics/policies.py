@@ -16,7 +16,8 @@ import numpy as np
 
 from geotraffic.costs.flow_ratios import flow_ratios
 from geotraffic.costs.junction_delay import Junctions
-from geotraffic.model.arrays import Floats, Ints, kernel
+from geotraffic.kernels import kernel
+from geotraffic.model.arrays import Floats, Ints
 from geotraffic.signals.splits import critical, share_cycle
 from geotraffic.signals.timing import cycle_of
 

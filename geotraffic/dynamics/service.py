@@ -11,7 +11,8 @@ import numpy as np
 from geotraffic.costs.curves import uniform_delay
 from geotraffic.costs.network_costs import NetworkCosts
 from geotraffic.equilibrium.solver import Equilibrium
-from geotraffic.model.arrays import Floats, Indices, Ints, Records, kernel
+from geotraffic.kernels import kernel
+from geotraffic.model.arrays import Floats, Indices, Ints, Records
 from geotraffic.model.geometry import free_times
 from geotraffic.model.units import KMH_PER_MPS
 

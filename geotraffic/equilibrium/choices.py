@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from geotraffic.equilibrium.routes import Routes
-from geotraffic.model.arrays import Floats, Indices, Ints, kernel
+from geotraffic.kernels import kernel
+from geotraffic.model.arrays import Floats, Indices, Ints
 
 
 class Choices(NamedTuple):
@@ -65,7 +66,8 @@ def list_choices(
             routes_on[np.uint32(edges[np.uint64(e)])] = 0
         pairs += 1
         option_start[pairs] = option
-    weights = np.full(pairs, car_equivalent)
+    weights = np.empty(pairs)
+    weights[:] = car_equivalent
     return Choices(
         option_start, weights, arc_start, arcs[:listed], fixed, option_flow, option_route
     )

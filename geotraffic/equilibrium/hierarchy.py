@@ -14,7 +14,8 @@ from scipy import sparse
 
 from geotraffic.equilibrium.graph import Graph
 from geotraffic.equilibrium.ordering import by_minimum_degree, by_nested_dissection
-from geotraffic.model.arrays import Flags, Floats, Indices, Ints, kernel, starts
+from geotraffic.kernels import by_reference, kernel, lean_kernel
+from geotraffic.model.arrays import Flags, Floats, Indices, Ints, starts
 
 _LONG_RUN = 12
 _MUCH_WORK = 3e6  # sums in one customisation, beyond which a better order pays for itself
@@ -35,6 +36,7 @@ class Shortcuts(NamedTuple):
     """By shortcut: how many from it on have consecutive heads, as those to a separator do."""
 
 
+@by_reference
 class Search(NamedTuple):
     """The part of the hierarchy that lies between zones, with its vertices numbered afresh."""
 
@@ -51,6 +53,7 @@ class Search(NamedTuple):
     sink: Ints
 
 
+@by_reference
 class Metric(NamedTuple):
     """The hierarchy's numbers for one set of edge costs."""
 
@@ -115,12 +118,13 @@ def _eliminate(edge_start: Ints, edge_head: Ints, edge: Ints) -> tuple[Ints, Int
     size = len(edge_start) - 1
     start, first_up = np.zeros(size + 1, dtype=np.int64), np.zeros(size, dtype=np.int64)
     head = np.empty(4 * len(edge) + size, dtype=np.int32)
-    of_edge = np.full(len(edge), -1)
-    seen_by, place = np.full(size, -1), np.empty(size, dtype=np.int64)
+    of_edge = np.empty(len(edge), dtype=np.int64)
+    seen_by, place = np.empty(size, dtype=np.int64), np.empty(size, dtype=np.int64)
+    seen_by[:] = -1
     for vertex in range(size):
         first = end = start[vertex]
         if first + size > len(head):
-            head = np.concatenate((head, np.empty_like(head)))
+            head = resized(head, 2 * len(head))
         seen_by[vertex] = vertex
         for e in range(edge_start[vertex], edge_start[vertex + 1]):
             if seen_by[edge_head[e]] != vertex:
@@ -143,10 +147,19 @@ def _eliminate(edge_start: Ints, edge_head: Ints, edge: Ints) -> tuple[Ints, Int
             place[head[s]] = s
         for e in range(edge_start[vertex], edge_start[vertex + 1]):
             of_edge[edge[e]] = place[edge_head[e]]
-    return start, first_up, head[: start[size]].copy(), of_edge
+    return start, first_up, resized(head, start[size]), of_edge
 
 
 @kernel
+def resized(values: Indices, size: int) -> Indices:
+    """A copy of some values with another length. Any new places hold no set value."""
+    copy = np.empty(size, dtype=np.int32)
+    for place in range(min(size, len(values))):
+        copy[place] = values[place]
+    return copy
+
+
+@lean_kernel
 def _sort(values: Indices, first: int, end: int) -> None:
     """Shell sort: the runs are short, and numba's own sort is slow to start and to compile."""
     for gap in (132, 57, 23, 10, 4, 1):
@@ -168,7 +181,8 @@ def _runs(start: Ints, head: Indices) -> Indices:
 @kernel
 def _customise(shortcuts: Shortcuts, edge_cost: Floats) -> tuple[Floats, Indices]:
     start, first_up, head, of_edge, run = shortcuts
-    cost = np.full(len(head), np.inf)
+    cost = np.empty(len(head))
+    cost[:] = np.inf
     halves = np.empty((len(head), 2), dtype=np.int32)
     for edge in range(len(of_edge)):
         s = of_edge[edge]

@@ -12,12 +12,14 @@ import numpy as np
 from geotraffic.costs.junction_delay import Junctions, junction_delay, update_junction
 from geotraffic.costs.platoons import Platoons, Traffic, update_approach
 from geotraffic.costs.resources import evaluate
-from geotraffic.model.arrays import Floats, inner_kernel, kernel, lean_kernel
+from geotraffic.kernels import by_reference, kernel, lean_kernel
+from geotraffic.model.arrays import Floats
 
 _SLOWEST, _FASTEST = 0.02, 1.0
 _SLOW_DOWN, _SPEED_UP = 0.6, 1.15
 
 
+@by_reference
 class Pace(NamedTuple):
     """What the relaxation remembers."""
 
@@ -103,6 +105,6 @@ def relax_platoons(platoons: Platoons, traffic: Traffic, pace: Pace, tolerance: 
     return moved
 
 
-@inner_kernel
+@lean_kernel
 def _adapted(share: float, agreement: float) -> float:
     return min(max(share * (_SLOW_DOWN if agreement < 0 else _SPEED_UP), _SLOWEST), _FASTEST)

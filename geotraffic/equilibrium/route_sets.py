@@ -20,7 +20,8 @@ from geotraffic.equilibrium.routes import (
 )
 from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.equilibrium.threads import in_parallel
-from geotraffic.model.arrays import Floats, Ints, kernel
+from geotraffic.kernels import kernel
+from geotraffic.model.arrays import Floats, Ints
 
 _SCATTER = (0.3, 1.0)  # standard deviation of the factors' logarithm, in the first and last draw
 _WORST_ODDS = 7.0  # the log of the odds against a route that is still kept

@@ -6,9 +6,11 @@ import numpy as np
 
 from geotraffic.equilibrium.hierarchy import Metric, Search
 from geotraffic.equilibrium.trees import grow_trees, trace_paths
-from geotraffic.model.arrays import Floats, Indices, Ints, kernel, lean_kernel
+from geotraffic.kernels import by_reference, kernel, lean_kernel
+from geotraffic.model.arrays import Floats, Indices, Ints
 
 
+@by_reference
 class Pairs(NamedTuple):
     """The trips of one class from a batch of origins."""
 
@@ -92,7 +94,7 @@ def mean_costs(routes: Routes, edge_cost: Floats) -> Floats:
 @kernel
 def survey(pairs: Pairs, routes: Routes, search: Search, metric: Metric, worth: float) -> Survey:
     """Measure the excess cost, and find routes that save more than the share `worth` of a trip."""
-    _, origins, column, destination, _ = pairs
+    origins, column, destination = pairs.origins, pairs.column, pairs.destination
     pair_start, flow, sink = routes.pair_start, routes.flow, search.sink
     trees = grow_trees(search, metric.step_cost, origins)
     least, cost = trees.cost, route_costs(routes, metric.edge_cost)
@@ -129,7 +131,7 @@ def renewed(routes: Routes, demand: Floats, new_start: Ints, new_edges: Indices)
             count += 1
             length += edge_start[route + 1] - edge_start[route]
     out = Routes(
-        np.zeros_like(pair_start),
+        np.zeros(len(pair_start), dtype=np.int64),
         np.zeros(count + 1, dtype=np.int64),
         np.empty(length, dtype=np.int32),
         np.empty(count),

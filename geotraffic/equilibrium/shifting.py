@@ -6,7 +6,8 @@ import numpy as np
 
 from geotraffic.costs.resources import evaluate
 from geotraffic.equilibrium.choices import Choices
-from geotraffic.model.arrays import Floats, Ints, Records, lean_kernel
+from geotraffic.kernels import inlined_kernel, lean_kernel
+from geotraffic.model.arrays import Floats, Ints, Records
 
 _MOST_DILUTION = 20.0  # the most that one shift lowers the log of a flow
 _VANISHED = 1e-200
@@ -71,52 +72,19 @@ def shift_pairs(
     `spread`·ln(flow), so that equal costs mean logit shares; otherwise it is 0. A route
     whose excess cost is no more than `trifle` is left alone.
     """
-    option_start, car_equivalent, arc_start, option_arcs, fixed, flow, _ = choices
-    slot, touched, crossings, weight = scratch
-
-    def cost_of(option: int) -> float:
-        total = fixed[option] + (spread * np.log(flow[option]) if spread else 0.0)
-        for a in range(arc_start[option], arc_start[option + 1]):
-            arc = arcs[np.uint32(option_arcs[np.uint64(a)])]
-            total += arc.fixed + resources[np.uint64(arc.resource)].cost
-        return float(total)
-
-    def gather(option: int, sign: float, count: int) -> int:
-        for a in range(arc_start[option], arc_start[option + 1]):
-            arc = arcs[np.uint32(option_arcs[np.uint64(a)])]
-            place = slot[np.uint64(arc.resource)]
-            if place == 0:
-                count += 1
-                slot[arc.resource], touched[count] = count, arc.resource
-                crossings[count], weight[count] = sign, sign * arc.weight
-            else:
-                crossings[place] += sign
-                weight[place] += sign * arc.weight
-        return count
-
-    def load(cars: float, count: int) -> float:
-        """Move `cars` to the quicker route, and return by how much that narrows its lead."""
-        narrowed = 0.0
-        for place in range(1, count + 1):
-            if weight[place] != 0:
-                resource = resources[np.uint64(touched[place])]
-                before = resource.cost
-                resource.load += cars * weight[place]
-                evaluate(resource)
-                narrowed += crossings[place] * (resource.cost - before)
-        return narrowed
-
-    def carry(option: int, vehicles: float, cars: float) -> None:
-        flow[option] += vehicles
-        for a in range(arc_start[option], arc_start[option + 1]):
-            arcs[np.uint32(option_arcs[np.uint64(a)])].flow += cars
-
+    option_start, flow, touched = choices.option_start, choices.flow, scratch.resource
     total_excess = 0.0
     for pair in pairs:
         first, end = option_start[pair], option_start[pair + 1]
-        best, least, spent, trips, reference = first, 0.0, 0.0, flow[first], cost_of(first)
+        best, least, spent, trips, reference = (
+            first,
+            0.0,
+            0.0,
+            flow[first],
+            _cost(choices, arcs, resources, spread, first),
+        )
         for option in range(first + 1, end):
-            cost = cost_of(option) - reference
+            cost = _cost(choices, arcs, resources, spread, option) - reference
             spent, trips = spent + flow[option] * cost, trips + flow[option]
             if cost < least:
                 best, least = option, cost
@@ -128,29 +96,91 @@ def shift_pairs(
             if option == best or flow[option] <= 0:
                 continue
             two = end - first == 2
-            lead = excess[pair] / flow[option] if two else cost_of(option) - cost_of(best)
+            lead = (
+                excess[pair] / flow[option]
+                if two
+                else _cost(choices, arcs, resources, spread, option)
+                - _cost(choices, arcs, resources, spread, best)
+            )
             if lead * flow[option] <= trifle:
                 continue
-            count = gather(best, 1.0, gather(option, -1.0, 0))
+            count = _gather(choices, arcs, scratch, option, -1.0, 0)
+            count = _gather(choices, arcs, scratch, best, 1.0, count)
             slope = 0.0
             for place in range(1, count + 1):
-                slot[touched[place]] = 0
-                slope += crossings[place] * weight[place] * resources[touched[place]].slope
-            size = car_equivalent[pair]
+                scratch.slot[touched[place]] = 0
+                curve = resources[touched[place]]
+                slope += scratch.crossings[place] * scratch.weight[place] * curve.slope
+            size = choices.car_equivalent[pair]
             if spread:
                 moved = _logit_shift(flow[option], flow[best], lead, slope * size, spread)
                 lead -= spread * (np.log1p(moved / flow[best]) - np.log1p(-moved / flow[option]))
                 lead = max(lead, spread)
             else:
                 moved = min(flow[option], lead / (slope * size)) if slope > 0 else flow[option]
-            narrowed = load(moved * size, count)
+            narrowed = _load(resources, scratch, moved * size, count)
             # A curve that steepens ahead makes Newton's step overshoot; come back by secants.
             for _ in range(8):
                 if narrowed <= 1.5 * lead:
                     break
                 back = moved * min(1 - lead / narrowed, 0.7)
-                narrowed += load(-back * size, count)
+                narrowed += _load(resources, scratch, -back * size, count)
                 moved -= back
-            carry(option, -moved, -moved * size)
-            carry(best, moved, moved * size)
+            _carry(choices, arcs, option, -moved, -moved * size)
+            _carry(choices, arcs, best, moved, moved * size)
     return total_excess
+
+
+@inlined_kernel
+def _cost(choices: Choices, arcs: Records, resources: Records, spread: float, option: int) -> float:
+    """An option's seconds on the arcs that set it apart from its pair's others."""
+    total = choices.fixed[option] + (spread * np.log(choices.flow[option]) if spread else 0.0)
+    option_arcs = choices.arcs
+    for a in range(choices.arc_start[option], choices.arc_start[option + 1]):
+        arc = arcs[np.uint32(option_arcs[np.uint64(a)])]
+        total += arc.fixed + resources[np.uint64(arc.resource)].cost
+    return float(total)
+
+
+@inlined_kernel
+def _gather(
+    choices: Choices, arcs: Records, scratch: Scratch, option: int, sign: float, count: int
+) -> int:
+    """Add an option's resources to the `count` in `scratch`, and return their new number."""
+    slot, touched, crossings, weight = scratch
+    option_arcs = choices.arcs
+    for a in range(choices.arc_start[option], choices.arc_start[option + 1]):
+        arc = arcs[np.uint32(option_arcs[np.uint64(a)])]
+        place = slot[np.uint64(arc.resource)]
+        if place == 0:
+            count += 1
+            slot[arc.resource], touched[count] = count, arc.resource
+            crossings[count], weight[count] = sign, sign * arc.weight
+        else:
+            crossings[place] += sign
+            weight[place] += sign * arc.weight
+    return count
+
+
+@inlined_kernel
+def _load(resources: Records, scratch: Scratch, cars: float, count: int) -> float:
+    """Move `cars` an hour to the quicker route. Returns the seconds by which its lead narrows."""
+    _, touched, crossings, weight = scratch
+    narrowed = 0.0
+    for place in range(1, count + 1):
+        if weight[place] != 0:
+            resource = resources[np.uint64(touched[place])]
+            before = resource.cost
+            resource.load += cars * weight[place]
+            evaluate(resource)
+            narrowed += crossings[place] * (resource.cost - before)
+    return narrowed
+
+
+@inlined_kernel
+def _carry(choices: Choices, arcs: Records, option: int, vehicles: float, cars: float) -> None:
+    """Add `vehicles` an hour to an option, and their car equivalents to its arcs."""
+    choices.flow[option] += vehicles
+    option_arcs = choices.arcs
+    for a in range(choices.arc_start[option], choices.arc_start[option + 1]):
+        arcs[np.uint32(option_arcs[np.uint64(a)])].flow += cars

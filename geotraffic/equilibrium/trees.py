@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geotraffic.equilibrium.hierarchy import Metric, Search
-from geotraffic.model.arrays import Flags, Floats, Indices, Ints, kernel, lean_kernel
+from geotraffic.equilibrium.hierarchy import Metric, Search, resized
+from geotraffic.kernels import kernel, lean_kernel
+from geotraffic.model.arrays import Flags, Floats, Indices, Ints
 
 BATCH = 16
 """Origins that share one sweep. Their costs lie side by side, to use vector instructions."""
@@ -35,7 +36,8 @@ def grow_trees(search: Search, step_cost: Floats, origins: Ints) -> Trees:
     """The least cost from each of some zones to everywhere: a sweep up the ranks, then down."""
     up_start, down_start, tail, head = search.up_start, search.down_start, search.tail, search.head
     size, width = len(up_start) - 1, len(origins)
-    cost = np.full((size, width), np.inf)
+    cost = np.empty((size, width))
+    cost.reshape(size * width)[:] = np.inf
     climbed_by = np.empty((size, width), dtype=np.int32)
     reached = np.zeros(size, dtype=np.bool_)
     for k in range(width):
@@ -79,8 +81,11 @@ def trace_paths(
     edges = np.empty(longest + 32 * len(column), dtype=np.int32)
     size = len(trees.cost)
     memory = _Memory(
-        np.empty(longest, np.int32), np.full(size, -1, np.int32), np.empty(size, np.int32)
+        np.empty(longest, dtype=np.int32),
+        np.empty(size, dtype=np.int32),
+        np.empty(size, dtype=np.int32),
     )
+    memory.known_for[:] = -1
     pair = 0
     while True:
         pair = _trace(
@@ -88,7 +93,7 @@ def trace_paths(
         )
         if pair == len(column):
             return start, edges[: start[-1]]
-        edges = np.concatenate((edges, np.empty_like(edges)))
+        edges = resized(edges, 2 * len(edges))
 
 
 @lean_kernel

@@ -13,7 +13,8 @@ from geotraffic.equilibrium.network import Network
 from geotraffic.equilibrium.routes import Pairs, Routes, route_costs, route_pairs
 from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.equilibrium.threads import in_parallel
-from geotraffic.model.arrays import Indices, Ints, kernel, ranges, starts
+from geotraffic.kernels import kernel
+from geotraffic.model.arrays import Indices, Ints, ranges, starts
 from geotraffic.model.tables import rows_of
 
 

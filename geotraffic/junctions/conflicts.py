@@ -22,7 +22,8 @@ from geotraffic.junctions.turns import (
     UTURN,
     YIELD,
 )
-from geotraffic.model.arrays import Floats, Ints, Record, Records, kernel
+from geotraffic.kernels import by_reference, kernel
+from geotraffic.model.arrays import Floats, Ints, Record, Records
 
 _CIRCLE = 2 * np.pi
 SAME_LEG = np.radians(35)
@@ -30,6 +31,7 @@ SAME_LEG = np.radians(35)
 _NO_RIVAL = -1.0
 
 
+@by_reference
 class Conflicts(NamedTuple):
     """For each turn, its rivals: those that it gives way to and, at a signal, all that it meets.
 
@@ -195,8 +197,11 @@ def _free_the_unopposed(turns: Records) -> None:
 def find_conflicts(turns: Records, junction_start: Ints) -> tuple[Ints, Ints, Floats]:
     """The fields of `Conflicts`. It also frees unopposed turns, and gives bypasses their lanes."""
     start = np.zeros(len(turns) + 1, dtype=np.int64)
-    room = int((np.diff(junction_start) ** 2).sum())
-    rival, share = np.empty(room, dtype=np.int64), np.empty(room)
+    pairs = 0
+    for junction in range(len(junction_start) - 1):
+        count = junction_start[junction + 1] - junction_start[junction]
+        pairs += count * count
+    rival, share = np.empty(pairs, dtype=np.int64), np.empty(pairs)
     found = 0
     for junction in range(len(junction_start) - 1):
         first, end = junction_start[junction], junction_start[junction + 1]

@@ -3,7 +3,8 @@
 import numpy as np
 
 from geotraffic.junctions.turns import KERBSIDE, OPPOSED, THRU, UTURN
-from geotraffic.model.arrays import Flags, Ints, Records, kernel
+from geotraffic.kernels import kernel
+from geotraffic.model.arrays import Flags, Ints, Records
 
 MAX_LANES = 12
 ARROWS = {"uturn": "reverse", "left": "left", "thru": "through", "right": "right"}
@@ -86,11 +87,16 @@ def span(first: int, end: int) -> int:
 @kernel
 def allot_lanes(turns: Records, approach_start: Ints, arrows: Ints) -> None:
     """Set each turn's `group`, and its `lanes` unless it has some. `arrows` is by link."""
+    given = np.empty(len(turns), dtype=np.int64)
     for approach in range(len(approach_start) - 1):
         first, end = approach_start[approach], approach_start[approach + 1]
         own = turns[first:end]
-        given = np.array([turn.lanes for turn in own])
-        if arrows[own[0].approach].any():
+        painted = 0
+        for lanes in arrows[own[0].approach]:
+            painted |= lanes
+        for t in range(len(own)):
+            given[t] = own[t].lanes
+        if painted:
             _follow_arrows(own, arrows[own[0].approach])
         else:
             _usual_lanes(own)

@@ -6,6 +6,7 @@ import numpy as np
 
 from geotraffic.junctions.crosswalks import timed_signals
 from geotraffic.junctions.turns import FREE, MERGE, THRU
+from geotraffic.kernels import by_reference
 from geotraffic.model.arrays import Flags, Floats, Ints, Records, equal_to, ranges, starts
 from geotraffic.model.geometry import free_times
 from geotraffic.model.study import Study
@@ -35,6 +36,7 @@ APPROACH = np.dtype(
 )
 
 
+@by_reference
 class UpstreamLinks(NamedTuple):
     """An arc is a turn, or a link counted on from the last turn."""
 

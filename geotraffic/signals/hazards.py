@@ -11,7 +11,8 @@ import numpy as np
 from geotraffic.junctions.conflicts import Conflicts
 from geotraffic.junctions.layout import Layout
 from geotraffic.junctions.turns import OPPOSED, THRU
-from geotraffic.model.arrays import Flags, Floats, Ints, Records, kernel, lean_kernel
+from geotraffic.kernels import by_reference, kernel, lean_kernel
+from geotraffic.model.arrays import Flags, Floats, Ints, Records
 from geotraffic.signals.timing import Timing, cycle_of, cycles, is_phased, stage_junctions
 from geotraffic.signals.windows import SHOWN, programme
 
@@ -19,6 +20,7 @@ _SLACK = 1e-4
 _ROUNDING = 1.0  # seconds
 
 
+@by_reference
 class Safeguards(NamedTuple):
     """What holds in one timing, and must go on holding. All are by stage."""
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from geotraffic.model.arrays import Floats, Ints, kernel, lean_kernel
+from geotraffic.kernels import kernel, lean_kernel
+from geotraffic.model.arrays import Floats, Ints
 from geotraffic.signals.timing import MAX_RECALL, Timing
 
 _SLACK = 1e-6
@@ -153,6 +154,15 @@ def critical(timing: Timing, junction: int, ratios: Floats, cycle: float) -> Flo
                 most = needed
             needed, most = 0.0, most if phases[stage].barrier_after else -1.0
     return flags
+
+
+@lean_kernel
+def path_sum(path: Floats, by_stage: Floats) -> float:
+    """The sum of a value over the stages of a `critical` path."""
+    total = 0.0
+    for stage in range(len(path)):
+        total += path[stage] * by_stage[stage]
+    return total
 
 
 @kernel

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from geotraffic.junctions.layout import Layout
-from geotraffic.model.arrays import Flags, Floats, Ints, Records, lean_kernel, ranges, starts
+from geotraffic.kernels import by_reference, lean_kernel
+from geotraffic.model.arrays import Flags, Floats, Ints, Records, ranges, starts
 from geotraffic.signals.stages import Stage
 
 PRETIMED, ACTUATED, COORDINATED = range(3)
@@ -48,6 +49,7 @@ CONTROLLER = np.dtype(
 )
 
 
+@by_reference
 class Timing(NamedTuple):
     """The stages of every junction in a layout. A junction with no signal has none."""
 

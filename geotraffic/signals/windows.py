@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geotraffic.model.arrays import Floats, Ints, Record, Records, lean_kernel
+from geotraffic.kernels import lean_kernel
+from geotraffic.model.arrays import Floats, Ints, Record, Records
 from geotraffic.signals.timing import Timing
 
 RED, PERMITTED, PROTECTED = range(3)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from geotraffic.model.arrays import inlined_kernel
+from geotraffic.kernels import inlined_kernel
 from geotraffic.simulation.state import Agenda
 
 SLOTS_A_SECOND = 4

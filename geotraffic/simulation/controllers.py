@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geotraffic.model.arrays import Floats, Ints, Record, Records, inlined_kernel, inner_kernel
+from geotraffic.kernels import by_reference, inlined_kernel, lean_kernel
+from geotraffic.model.arrays import Floats, Ints, Record, Records
 from geotraffic.signals.timing import (
     ACTUATED,
     MAX_RECALL,
@@ -57,6 +58,7 @@ PHASE_STATE = np.dtype(
 )
 
 
+@by_reference
 class Signals(NamedTuple):
     """Programmes with the state of their controllers, in a run."""
 
@@ -73,7 +75,7 @@ class Signals(NamedTuple):
     slice_length: float
 
 
-@inner_kernel
+@lean_kernel
 def switch_on(signals: Signals, it: Record, clock: float) -> None:
     """Set a controller at the start of a cycle before time 0, which is `clock` s from midnight.
 
@@ -93,7 +95,7 @@ def switch_on(signals: Signals, it: Record, clock: float) -> None:
         it.leaders |= (timing.position[stage] == 0) << stage - first
 
 
-@inner_kernel
+@lean_kernel
 def _load(signals: Signals, it: Record, time: float) -> None:
     """Work out a controller's programmed greens and its cycle."""
     timing, first = signals.timing, signals.timing.start[it.programme]
@@ -306,7 +308,7 @@ def _end(signals: Signals, it: Record, stage: int, then: int, time: float, roads
             passage.protected_until = time + passage.extension
 
 
-@inner_kernel
+@lean_kernel
 def _detected(signals: Signals, it: Record, stage: int, time: float, roads: Roads) -> float:
     """When a vehicle that needs a stage was last on a detector.
 

@@ -5,7 +5,8 @@ This is SUMO's rule. It sees a link as a whole, so one full lane turns few drive
 
 import numpy as np
 
-from geotraffic.model.arrays import Ints, Record, Records, inner_kernel
+from geotraffic.kernels import lean_kernel
+from geotraffic.model.arrays import Ints, Record, Records
 from geotraffic.simulation.state import Roads
 
 SURVEY = 10
@@ -15,7 +16,7 @@ _MEMORY = 90.0  # seconds: the mean age of the speeds that drivers go by
 _SLOWEST = 0.02  # of the free speed
 
 
-@inner_kernel
+@lean_kernel
 def survey(time: float, roads: Roads, vehicles: Records) -> None:
     """Bring each segment's `slowness` up to date."""
     for segment in roads.segments:
@@ -29,7 +30,7 @@ def survey(time: float, roads: Roads, vehicles: Records) -> None:
         segment.slowness += (standing / max(count, 1) - segment.slowness) * SURVEY / _MEMORY
 
 
-@inner_kernel
+@lean_kernel
 def choose_route(vehicle: Record, route_start: Ints, steps: Records, roads: Roads) -> float:
     """Put a vehicle on the route that looks quickest. Returns the seconds of its detour."""
     least, first, detour = np.inf, 0.0, 0.0

@@ -9,15 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geotraffic.model.arrays import (
-    Floats,
-    Ints,
-    Record,
-    Records,
-    inlined_kernel,
-    inner_kernel,
-    lean_kernel,
-)
+from geotraffic.kernels import by_reference, inlined_kernel, lean_kernel
+from geotraffic.model.arrays import Floats, Ints, Record, Records
 from geotraffic.simulation.agenda import SLOTS_A_SECOND, chance, schedule
 from geotraffic.simulation.controllers import Signals, switch, switch_on
 from geotraffic.simulation.departures import SURVEY, choose_route, survey
@@ -48,6 +41,7 @@ _LONGEST_RING = 200  # lanes
 _SOON = 1e-3
 
 
+@by_reference
 class Traffic(NamedTuple):
     """The vehicles, and what a run writes down of them."""
 
@@ -316,7 +310,7 @@ def _wake(segment: Record, time: float, lanes: Records, agenda: Agenda) -> None:
         segment.waiting = lane.next_waiting
 
 
-@inner_kernel
+@lean_kernel
 def _blocker(own: int, roads: Roads, traffic: Traffic) -> int:
     """A lane that this one waits for, if all that it could enter wait for storage too; or -1."""
     lane = roads.lanes[own]
@@ -333,7 +327,7 @@ def _blocker(own: int, roads: Roads, traffic: Traffic) -> int:
     return found
 
 
-@inner_kernel
+@lean_kernel
 def _watch(time: float, found: int, roads: Roads, traffic: Traffic, agenda: Agenda) -> int:
     """Find rings of lanes that wait for one another. Returns how many have been broken so far.
 
@@ -360,7 +354,7 @@ def _watch(time: float, found: int, roads: Roads, traffic: Traffic, agenda: Agen
     return found
 
 
-@inner_kernel
+@lean_kernel
 def _count_unfinished(end: float, roads: Roads, traffic: Traffic) -> int:
     """Those who are still on their way count with what they have lost so far."""
     count = 0

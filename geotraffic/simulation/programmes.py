@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geotraffic.model.arrays import Floats, Ints, Record, Records, lean_kernel
+from geotraffic.kernels import lean_kernel
+from geotraffic.model.arrays import Floats, Ints, Record, Records
 from geotraffic.signals.timing import Timing
 
 HEAD = np.dtype(

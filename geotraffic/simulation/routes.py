@@ -6,7 +6,8 @@ import numpy as np
 
 from geotraffic.equilibrium.network import Network
 from geotraffic.equilibrium.routes import Routes
-from geotraffic.model.arrays import Floats, Indices, Ints, Records, lean_kernel, ranges, starts
+from geotraffic.kernels import lean_kernel
+from geotraffic.model.arrays import Floats, Indices, Ints, Records, ranges, starts
 from geotraffic.simulation.passages import Plan
 from geotraffic.simulation.state import ENTRY, EXIT, STEP, WITHIN
 

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from geotraffic.equilibrium.solver import Equilibrium
-from geotraffic.model.arrays import Floats, Ints, Records, copied, lean_kernel, ranges
+from geotraffic.kernels import lean_kernel
+from geotraffic.model.arrays import Floats, Ints, Records, copied, ranges
 from geotraffic.signals.windows import SHOWN
 from geotraffic.simulation.agenda import SLOTS_A_SECOND
 from geotraffic.simulation.controllers import PHASE_STATE, RUNNING, Signals
@@ -80,7 +81,7 @@ class Scenario:
         roads, signals, traffic, agenda = self._state(programmes, seed, log)
         if plan is not None:
             _set(signals, plan.heads, plan.stages)
-        unfinished, lock_ups = drive(roads, signals, traffic, agenda, self.clock)
+        unfinished, lock_ups = _drive(roads, signals, traffic, agenda, self.clock)
         lost = roads.segments["lost"].copy()
         return Tally(lost, unfinished, traffic.lock_ups[:lock_ups], traffic.log)
 
@@ -184,6 +185,14 @@ def in_use(flows: list[Stream], fleets: list[list[Records]]) -> tuple[Ways, list
 
 def _words(arrays: tuple[Records, ...]) -> tuple[Ints, ...]:
     return tuple(own.view(np.int64) for own in arrays)
+
+
+@lean_kernel
+def _drive(
+    roads: Roads, signals: Signals, traffic: Traffic, agenda: Agenda, clock: float
+) -> tuple[int, int]:
+    """`drive`, for Python to call. It shares its machine code with `_try`."""
+    return drive(roads, signals, traffic, agenda, clock)
 
 
 @lean_kernel

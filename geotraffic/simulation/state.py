@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geotraffic.kernels import by_reference
 from geotraffic.model.arrays import Floats, Indices, Ints, Records
 
 EXIT, ENTRY, WITHIN = range(3)
@@ -136,6 +137,7 @@ VEHICLE = np.dtype(
 LOCK_UP = np.dtype([("time", np.float64), ("segment", np.int64)], align=True)
 
 
+@by_reference
 class Roads(NamedTuple):
     """Empty roads, or a copy with traffic on it."""
 
@@ -148,6 +150,7 @@ class Roads(NamedTuple):
     signalled: Indices
 
 
+@by_reference
 class Agenda(NamedTuple):
     """Lanes and controllers that are due, in a list for each short slot of time."""
 

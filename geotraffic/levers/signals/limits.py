@@ -6,8 +6,9 @@ import numpy as np
 
 from geotraffic.costs.network_costs import NetworkCosts
 from geotraffic.junctions.layout import Layout, junction_sums
+from geotraffic.kernels import by_reference, lean_kernel
 from geotraffic.levers.signals.wait_limit import with_least_greens, within_wait
-from geotraffic.model.arrays import Flags, Floats, Ints, Records, kernel
+from geotraffic.model.arrays import Flags, Floats, Ints, Records
 from geotraffic.model.errors import InputError
 from geotraffic.model.settings import Settings
 from geotraffic.model.study import Study
@@ -30,6 +31,7 @@ from geotraffic.signals.timing_tables import assumed_signals, signal_values, tim
 _SLACK = 1e-6
 
 
+@by_reference
 class Limits(NamedTuple):
     """The signals that may change, and their bounds."""
 
@@ -177,7 +179,7 @@ def rounded(timing: Timing, limits: Limits, cycle: Floats | None = None) -> Timi
     return new
 
 
-@kernel
+@lean_kernel
 def _fit_cycles(timing: Timing, signals: Ints, cycle: Floats, step: float) -> None:
     for junction in signals:
         fit_cycle(timing, junction, cycle[junction], step)

@@ -4,8 +4,9 @@ import numpy as np
 
 from geotraffic.costs.network_costs import NetworkCosts
 from geotraffic.costs.weighted import Priced, Weights, keep_change, local_cost
+from geotraffic.kernels import kernel, lean_kernel
 from geotraffic.levers.signals.limits import Limits
-from geotraffic.model.arrays import Floats, Ints, Records, inner_kernel, kernel, lean_kernel
+from geotraffic.model.arrays import Floats, Ints, Records
 from geotraffic.signals.hazards import hazard
 from geotraffic.signals.splits import bundles, fit_cycle
 from geotraffic.signals.timing import (
@@ -95,7 +96,7 @@ def _fill_own_costs(timing: Timing, limits: Limits, shown: Records, found: Float
         found[junction] = _own_cost(timing, limits, junction, shown[timing.start[junction] :])
 
 
-@inner_kernel
+@lean_kernel
 def _own_cost(timing: Timing, limits: Limits, junction: int, shown: Records) -> float:
     """The seconds that pedestrians wait in an hour, and a forbidding price on any hazard."""
     cycle, total = cycle_of(timing, junction), 0.0
@@ -106,7 +107,7 @@ def _own_cost(timing: Timing, limits: Limits, junction: int, shown: Records) -> 
     return total + _HAZARD * hazard(timing, limits.guards, junction, shown)
 
 
-@inner_kernel
+@lean_kernel
 def signal_cost(it: Priced, limits: Limits, junction: int) -> float:
     """Work a controller out afresh. Returns all of the weighted sum that depends on it."""
     timing = it.model.timing
@@ -126,9 +127,10 @@ def _sweep(
     saved: Floats,
 ) -> None:
     timing, (regroup, resequence) = it.model.timing, may
+    listed = np.empty(2 * len(it.platoons.stale), dtype=np.int64)
     for junction in signals:
         first = least = signal_cost(it, limits, junction)
-        neighbours = _neighbours(it, junction)
+        neighbours = listed[: _neighbours(it, junction, listed)]
         own = slice(timing.start[junction], timing.start[junction + 1])
         if regroup and timing.controllers[junction].operation != ACTUATED:
             least = _try_cycles(it, limits, junction, neighbours, least)
@@ -151,25 +153,27 @@ def _sweep(
             keep_change(it, junction)
 
 
-@kernel
-def _neighbours(it: Priced, junction: int) -> list[int]:
-    """The signals that send it platoons or get its own."""
+@lean_kernel
+def _neighbours(it: Priced, junction: int, found: Ints) -> int:
+    """Put into `found` the signals that send it platoons or get its own. Returns their number."""
     upstream_links, controllers = it.platoons.upstream_links, it.model.timing.controllers
-    others, member = [junction][:0], junction
+    count, member = 0, junction
     while member >= 0:
         for index in range(
             upstream_links.approach_start[member], upstream_links.approach_start[member + 1]
         ):
-            others.append(upstream_links.approaches[index].upstream)
+            found[count] = other = upstream_links.approaches[index].upstream
+            count += other >= 0 and controllers[other].master != junction
         for index in upstream_links.ahead[
             upstream_links.ahead_start[member] : upstream_links.ahead_start[member + 1]
         ]:
-            others.append(upstream_links.approaches[index].junction)
+            found[count] = other = upstream_links.approaches[index].junction
+            count += controllers[other].master != junction
         member = controllers[member].next
-    return [other for other in others if other >= 0 and controllers[other].master != junction]
+    return count
 
 
-@inner_kernel
+@lean_kernel
 def _try_moves(
     it: Priced,
     limits: Limits,
@@ -226,15 +230,13 @@ def _try_moves(
 
 
 @kernel
-def _try_cycles(
-    it: Priced, limits: Limits, junction: int, neighbours: list[int], least: float
-) -> float:
-    """Try each cycle that would be in step with a neighbour, at offsets all round it."""
+def _try_cycles(it: Priced, limits: Limits, junction: int, neighbours: Ints, least: float) -> float:
+    """Try each cycle that would be coordinated with a neighbour, at offsets all round it."""
     timing = it.model.timing
     own = slice(timing.start[junction], timing.start[junction + 1])
     green = timing.green[own]
     present, best, best_offset = green.copy(), green.copy(), timing.offset[junction]
-    tried = [0.0]
+    tried, count = np.empty(3 * len(neighbours)), 0
     for other in neighbours:
         for factor in (1.0, 0.5, 2.0):
             steps = factor * cycle_of(timing, other) / limits.step
@@ -243,9 +245,11 @@ def _try_cycles(
                 limits.shortest[junction] - _SLACK <= cycle <= limits.longest[junction] + _SLACK
             )
             usable &= limits.half_cycles or factor == 1
-            if not usable or cycle in tried or abs(steps - np.round(steps)) > _SLACK:
+            for earlier in range(count):
+                usable &= tried[earlier] != cycle
+            if not usable or not cycle or abs(steps - np.round(steps)) > _SLACK:
                 continue
-            tried.append(cycle)
+            tried[count], count = cycle, count + 1
             for stage in range(len(green)):
                 green[stage] = present[stage]
             fit_cycle(timing, junction, cycle, limits.step)
@@ -260,7 +264,7 @@ def _try_cycles(
     return least
 
 
-@kernel
+@lean_kernel
 def _try_sequences(it: Priced, limits: Limits, junction: int, least: float) -> float:
     """Try each order of lead and lag in each barrier, at offsets about the present one."""
     timing = it.model.timing
@@ -271,26 +275,31 @@ def _try_sequences(it: Priced, limits: Limits, junction: int, least: float) -> f
     )
     while barrier < end:
         following = barrier + timing.phases[barrier].barrier_after + 1
-        rings = [stage for stage in range(barrier, following) if limits.guards.swappable[stage]]
+        rings = 0
+        for stage in range(barrier, following):
+            rings += limits.guards.swappable[stage]
         best, offset = 0, timing.offset[junction]
         best_offset, target = offset, least - _SEQUENCE_WORTH
-        for swaps in range(1, 1 << len(rings)):
-            _swap(timing, rings, swaps)
+        for swaps in range(1, 1 << rings):
+            _swap(timing, limits, barrier, swaps)
             for shift in range(-_SHIFTS, _SHIFTS + 1):
                 timing.offset[junction] = (offset + np.round(shift * cycle / 36)) % cycle
                 cost = signal_cost(it, limits, junction)
                 if cost < target:
                     least = target = cost
                     best, best_offset = swaps, timing.offset[junction]
-            _swap(timing, rings, swaps)
-        _swap(timing, rings, best)
+            _swap(timing, limits, barrier, swaps)
+        _swap(timing, limits, barrier, best)
         timing.offset[junction], barrier = best_offset, following
     return least
 
 
-@kernel
-def _swap(timing: Timing, rings: list[int], chosen: int) -> None:
-    for place, ring in enumerate(rings):
-        if chosen >> place & 1:
-            timing.position[ring] ^= 1
-            timing.position[ring + 1] ^= 1
+@lean_kernel
+def _swap(timing: Timing, limits: Limits, stage: int, chosen: int) -> None:
+    """Swap lead and lag in some rings. `chosen` has a bit for each that may, from `stage` on."""
+    while chosen:
+        if limits.guards.swappable[stage]:
+            timing.position[stage] ^= chosen & 1
+            timing.position[stage + 1] ^= chosen & 1
+            chosen >>= 1
+        stage += 1

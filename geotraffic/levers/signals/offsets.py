@@ -7,14 +7,16 @@ import numpy as np
 from geotraffic.costs.network_costs import NetworkCosts
 from geotraffic.costs.platoons import receive, send
 from geotraffic.costs.weighted import Priced, Weights, approach_cost
-from geotraffic.model.arrays import Flags, Floats, Ints, kernel, starts
+from geotraffic.kernels import by_reference, kernel, lean_kernel
+from geotraffic.model.arrays import Flags, Floats, Ints, starts
 from geotraffic.signals.timing import are_coordinated, cycle_of, cycles
 
 _FIRST_TEMPERATURE = 0.25  # the first temperature, over a street's mean range of cost
 
 
+@by_reference
 class Streets(NamedTuple):
-    """The link performance functions of the streets between signals that are in step."""
+    """The link performance functions of the streets between signals that are coordinated."""
 
     behind: Ints
     """By street: a junction, or the master of its controller."""
@@ -48,7 +50,7 @@ class Streets(NamedTuple):
         return np.asarray(self.cost[np.arange(len(lag)), lag])
 
 
-@kernel
+@lean_kernel
 def _tabulate(it: Priced, grain: float, length: Ints, cost: Floats) -> None:
     timing, arcs = it.model.timing, it.model.arcs
     for index, approach in enumerate(it.platoons.upstream_links.approaches):
@@ -58,6 +60,7 @@ def _tabulate(it: Priced, grain: float, length: Ints, cost: Floats) -> None:
         if flow > 0 and are_coordinated(timing, behind, ahead):
             cycle = min(cycle_of(timing, behind), cycle_of(timing, ahead))
             length[index] = count = max(round(cycle / grain), 1)
+            total = 0.0
             for lag in range(count):
                 travel = (
                     send(it.platoons, it.traffic, index)
@@ -66,9 +69,9 @@ def _tabulate(it: Priced, grain: float, length: Ints, cost: Floats) -> None:
                 )
                 receive(it.platoons, index, travel + lag * grain)
                 cost[index, lag] = approach_cost(it, index)
-            mean = cost[index, :count].sum() / count
+                total += cost[index, lag]
             for lag in range(count):
-                cost[index, lag] -= mean
+                cost[index, lag] -= total / count
 
 
 def best_offsets(
@@ -116,9 +119,10 @@ def _shift_clusters(
     offset: Ints,
 ) -> None:
     count, width = len(offset), streets.cost.shape[1]
-    cluster, following = np.arange(count), np.full(count, -1)  # a cluster is named for its first
-    size, total, anchor = np.ones(count, np.int64), np.empty(width), -1
-    for junction in range(count):
+    cluster, following = np.empty(count, np.int64), np.empty(count, np.int64)
+    size, total, anchor = np.empty(count, np.int64), np.empty(width), -1
+    for junction in range(count):  # a cluster is named for its first junction
+        cluster[junction], following[junction], size[junction] = junction, -1, 1
         if fixed[junction] and anchor < 0:
             anchor, size[junction] = junction, count  # the largest, so that it never moves
         elif fixed[junction]:
@@ -163,9 +167,9 @@ def _shift_clusters(
         size[still] += size[moving]
 
 
-@kernel
+@lean_kernel
 def _drawn(cost: Floats, temperature: float, chance: float) -> int:
-    """An index, with odds of exp(−cost / warmth)."""
+    """An index, with odds of exp(−cost / temperature)."""
     best = 0
     for index in range(len(cost)):
         best = index if cost[index] < cost[best] else best

@@ -18,12 +18,13 @@ from geotraffic.costs.junction_delay import Junctions, update_junction
 from geotraffic.costs.network_costs import NetworkCosts
 from geotraffic.costs.weighted import Weights
 from geotraffic.equilibrium.solver import Equilibrium
+from geotraffic.kernels import kernel, lean_kernel
 from geotraffic.levers.lever import SearchOptions
 from geotraffic.levers.signals.coordination import isolated
 from geotraffic.levers.signals.iteration import retime_and_reassign
 from geotraffic.levers.signals.limits import Limits, rounded
 from geotraffic.levers.signals.webster import webster_greens
-from geotraffic.model.arrays import Floats, Ints, kernel
+from geotraffic.model.arrays import Floats, Ints
 from geotraffic.signals.splits import bundles
 from geotraffic.signals.timing import follow, stage_junctions, stages_of
 
@@ -162,7 +163,7 @@ def _level_pressures(model: Junctions, signals: Ints, step: float) -> None:
             update_junction(model, junction)
 
 
-@kernel
+@lean_kernel
 def _pressure(model: Junctions, junction: int, stage: int) -> float:
     """The sum of saturation flow × delay over the lane groups that have green in a stage."""
     total, end = 0.0, model.start[junction + 1]

@@ -4,8 +4,9 @@ import numpy as np
 
 from geotraffic.costs.flow_ratios import flow_ratios
 from geotraffic.costs.junction_delay import Junctions, update_junction
-from geotraffic.model.arrays import Floats, Ints, kernel
-from geotraffic.signals.splits import critical, share_cycle
+from geotraffic.kernels import kernel, lean_kernel
+from geotraffic.model.arrays import Floats, Ints
+from geotraffic.signals.splits import critical, path_sum, share_cycle
 from geotraffic.signals.timing import cycle_of, follow
 
 _LIGHTEST = 1e-3  # flow ratio of a stage with no traffic
@@ -23,16 +24,15 @@ def webster_greens(model: Junctions, signals: Ints, shortest: Floats, longest: F
     for junction in signals:
         first, end = timing.start[junction], timing.start[junction + 1]
         green, wanted = timing.green[first:end], np.empty(end - first)
+        on_path, least = np.empty(end - first), np.empty(end - first)
         for _ in range(40):
             ratios = flow_ratios(model, junction, _LIGHTEST)
             path = critical(timing, junction, ratios, cycle_of(timing, junction))
-            cycle = webster_cycle(
-                ratios * path,
-                timing.min_green[first:end] * path,
-                (timing.clearance[first:end] * path).sum(),
-                shortest[junction],
-                longest[junction],
-            )
+            for stage in range(end - first):
+                on_path[stage] = ratios[stage] * path[stage]
+                least[stage] = timing.min_green[first + stage] * path[stage]
+            lost = path_sum(path, timing.clearance[first:end])
+            cycle = webster_cycle(on_path, least, lost, shortest[junction], longest[junction])
             share_cycle(timing, junction, ratios, cycle, 0.0, wanted)
             change = 0.0
             for stage in range(len(green)):
@@ -49,7 +49,7 @@ def webster_greens(model: Junctions, signals: Ints, shortest: Floats, longest: F
     return greens
 
 
-@kernel
+@lean_kernel
 def webster_cycle(
     ratios: Floats, min_green: Floats, lost: float, min_cycle: float, max_cycle: float
 ) -> float:
@@ -58,8 +58,10 @@ def webster_cycle(
     Green that a stage holds only for its minimum carries no traffic, so it counts in the lost
     time L, as a pedestrian stage does.
     """
-    total = ratios.sum()
-    short = max(min_cycle, lost + min_green.sum())
+    total = least = 0.0
+    for stage in range(len(ratios)):
+        total, least = total + ratios[stage], least + min_green[stage]
+    short = max(min_cycle, lost + least)
     long = max(max_cycle, short)
     for _ in range(30):
         cycle = 0.5 * (short + long)

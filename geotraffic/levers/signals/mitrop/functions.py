@@ -5,7 +5,8 @@ import numpy as np
 from geotraffic.costs.platoons import RECTANGLE, SENT, Platoons, Traffic, send
 from geotraffic.costs.profiles import cyclic_queue, delayed, mean_rate
 from geotraffic.costs.resources import evaluate, stopped
-from geotraffic.model.arrays import Floats, Records, kernel
+from geotraffic.kernels import kernel
+from geotraffic.model.arrays import Floats, Records
 
 ARRIVAL_TIMES = 40
 
