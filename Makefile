@@ -4,7 +4,7 @@ VERSIONS ?= 3.11 3.12 3.13
 VENV := .venv
 BIN := $(VENV)/bin
 
-.PHONY: install demo test lint wheels bench
+.PHONY: install demo test docs lint wheels bench
 
 install: $(VENV)/installed
 
@@ -19,11 +19,15 @@ demo: install
 test: install
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
+# The manual as a site. Any warning, such as that of a broken link or anchor, fails it.
+docs: $(VENV)/installed
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env --doctree-dir build/doctrees docs build/docs
+
 # mypy and import-linter do not follow the package mapping, so they read the built wheel.
 lint: $(VENV)/installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	rm -rf build
+	rm -rf build/lib build/bdist.* build/wheel build/unpacked
 	$(BIN)/pip wheel --quiet --no-deps --wheel-dir build/wheel .
 	$(BIN)/python -m zipfile --extract build/wheel/*.whl build/unpacked
 	cd build/unpacked && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache -p geotraffic
