@@ -212,7 +212,7 @@ def entries(public, title):
     return {name.strip(" *") for head in heads for name in head.split(",")}
 
 
-@pytest.mark.parametrize("name", public_names())
+@pytest.mark.parametrize("name", list(public_names()))
 def test_a_public_docstring_is_complete(name):
     public = attrgetter(name)(gt)
     examples = doctest.DocTestParser().get_examples(section(public, "Examples"))
