@@ -61,7 +61,7 @@ def is_aequilibrae(path: Path) -> bool:
 
 
 class Project:
-    """A project's tables."""
+    """An AequilibraE project's tables, with its modes and the settings that they imply."""
 
     def __init__(self, path: Path, options: Options) -> None:
         self._path, self._options, self._names = path, options, _table_names(path)
@@ -79,7 +79,10 @@ class Project:
                 self.settings[f"{name}.car_equivalent"] = pce
 
     def _table(self, name: str, *needed: str, drawn: bool = False) -> Table:
-        """Cells come from SQLite itself, as GDAL makes numbers of the text in a NUMERIC column."""
+        """One table, which must have the `needed` columns, with its shapes if it is `drawn`.
+
+        Cells come from SQLite itself, as GDAL makes numbers of the text in a NUMERIC column.
+        """
         try:
             with _connected(self._path) as database:
                 (count,) = database.execute(f"SELECT count(*) FROM {name}").fetchone()
@@ -112,8 +115,8 @@ class Project:
         nodes = self._table("nodes", "node_id", "is_centroid")
         nodes.frame = nodes.frame.drop(columns="modes", errors="ignore")
         nodes = nodes.where(rows_of(nodes.ids("node_id"), study.nodes["node_id"]) >= 0)
-        listed = given.nodes if isinstance(given.nodes, list | tuple) else [given.nodes]
-        tables = replace(given, nodes=[*([nodes] if len(nodes) else []), *listed])
+
+        tables = replace(given, nodes=[*([nodes] if len(nodes) else []), *given.node_tables])
         if given.zones is None and "zones" in self._names:
             zones = self._table("zones", "zone_id", drawn=True)
             centroids = nodes.ids("node_id")[nodes.codes("is_centroid") == "1"]
@@ -126,7 +129,7 @@ class Project:
         return tables if given.demand is not None else replace(tables, demand=self._trips())
 
     def _trips(self) -> Path | None:
-        """Skims lie in the same folder, so only a file that is called `demand.omx` is taken."""
+        """The project's `demand.omx`, if any. Other matrices may be skims, and are only named."""
         files = sorted((self._path.parent / "matrices").glob("*.[oaOA][meME][xmXM]"))
         chosen = next((file for file in files if file.name.lower() == "demand.omx"), None)
         if others := [file.name for file in files if file != chosen]:

@@ -107,6 +107,7 @@ def _kinds(table: Table, title: str) -> Any:
 
 
 def _kind(text: str) -> str | None:
+    """The kind of context that some words name, or None. A car park is no park."""
     words = re.sub(r"(?<=[a-z])(?=[A-Z])|[\W\d_]+", " ", text).lower()
     if re.search(r"\bcar ?parks?\b", words):
         return None

@@ -30,7 +30,8 @@ def context_table(
 ) -> tuple[gpd.GeoDataFrame, Note]:
     """The layer `context`, from a `kind`, a `name` and a `shape` for each feature.
 
-    Areas are merged by name, or by the square km. The note counts the shapes that had no room.
+    Areas are merged by name, or by the square km. The note counts the shapes that were left out to
+    keep the layer light.
     """
     parts, owner = _within(found["shape"].to_numpy(), frame)
     kinds, names = (found[column].to_numpy(dtype=object)[owner] for column in ("kind", "name"))
@@ -57,7 +58,7 @@ def context_table(
 
 
 def in_drawing_order(context: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
-    """With the lowest kind first, as a GIS draws row by row."""
+    """The context with its lowest kind first, since a GIS draws row by row."""
     height = {kind: place for place, kind in enumerate(KINDS)}
     return context.sort_values(
         "kind", key=lambda kinds: kinds.map(height).fillna(0), kind="stable", ignore_index=True
@@ -65,7 +66,7 @@ def in_drawing_order(context: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
 
 
 def _within(shapes: Any, frame: Any) -> tuple[Any, Ints]:
-    """The valid parts of shapes within a box, and whose each one is."""
+    """The valid single parts of shapes within a box, and by part the index of its shape."""
     shapes, bounds = shapes.copy(), shapely.bounds(shapes)
     dimension, (west, south, east, north) = shapely.get_dimensions(shapes), frame.bounds
     near = ((bounds[:, :2] <= [east, north]) & (bounds[:, 2:] >= [west, south])).all(axis=1)
@@ -81,7 +82,7 @@ def _within(shapes: Any, frame: Any) -> tuple[Any, Ints]:
 
 
 def _simplified(parts: Any, tolerance: float) -> Any:
-    """A house of four corners has nothing to lose, and is passed over."""
+    """The shapes, simplified. Those of four corners or fewer stay as they are."""
     parts, detailed = parts.copy(), np.flatnonzero(shapely.get_num_coordinates(parts) > 5)
     simple = shapely.simplify(parts[detailed], tolerance, preserve_topology=False)
     sound = (shapely.get_type_id(simple) == shapely.get_type_id(parts[detailed])) & (

@@ -9,7 +9,7 @@ import pyogrio
 from pyogrio.errors import DataLayerError, DataSourceError
 from shapely.errors import GEOSException
 
-from geotraffic.importers.edits import mend, with_note_on_missing_turns
+from geotraffic.importers.edits.mending import mend, with_note_on_missing_turns
 from geotraffic.importers.migration import from_format_1, lost_parts, with_earlier_settings
 from geotraffic.importers.tables.layers import read_frame
 from geotraffic.model.as_written import recalled
@@ -24,6 +24,7 @@ from geotraffic.signals.timing_tables import assumed_nodes
 
 
 def _layers(path: Path, wanted: list[str]) -> dict[str, pd.DataFrame]:
+    """By name: those of the `wanted` layers that a file has, in any case."""
     try:
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
             present = {name.lower(): name for name, _ in pyogrio.list_layers(path)}
@@ -75,9 +76,33 @@ def read_solution(path: Path) -> Study | Solution:
 
 
 def _read(path: Path) -> tuple[Study, dict[str, pd.DataFrame], str]:
+    """The study, mended after any edits; its layers as stored; and a result's summary as JSON."""
     # The version comes first, as a later format may have other layers.
     settings = _settings(_study_layers(path, ["settings"], ["settings"])["settings"])
     version, summary = settings.pop("format_version", ""), settings.pop("summary", "")
+    _require_known_version(path, version)
+    stored = _study_layers(path, list(LAYERS), ["nodes", "links"])
+    stored, renamed = from_format_1(stored) if version == "1" else (stored, [])
+    tables = {
+        name: table.drop(columns=[c.name for c in LAYERS[name].results if summary], errors="ignore")
+        for name, table in stored.items()
+    }
+    earlier = conform("notes", LAYERS["notes"], tables.pop("notes", None), None)
+    notes = [*renamed, lost_parts(stored), _name_clashes(path, stored, is_result=bool(summary))]
+    notes += mend(tables, recalled(path), settings.get("drive_on", "right").strip().lower())
+    study = Study(settings=with_earlier_settings(settings), notes=noted(None, notes), **tables)
+    study = with_note_on_missing_turns(with_distinct_columns(study))
+    inherited = _inherited_notes(earlier, study, len(stored.get("signals", ())))
+    study = unchecked(
+        study.replace(notes=stacked(inherited, study.notes) if len(study.notes) else inherited),
+        _inputs=(path.resolve(),),
+        _stored_in=path.resolve(),
+        _inherited=frozenset(inherited["note"]),
+    )
+    return study, stored, summary
+
+
+def _require_known_version(path: Path, version: str) -> None:
     if version not in ("1", str(FORMAT_VERSION)):
         newer = pd.to_numeric(version, errors="coerce") > FORMAT_VERSION
         remedy = (
@@ -89,39 +114,32 @@ def _read(path: Path) -> tuple[Study, dict[str, pd.DataFrame], str]:
             f"{path}: its format_version is {version!r}, and this release reads "
             f"1 to {FORMAT_VERSION}; {remedy}"
         )
-    stored = _study_layers(path, list(LAYERS), ["nodes", "links"])
+
+
+def _name_clashes(path: Path, stored: dict[str, pd.DataFrame], *, is_result: bool) -> Note:
+    """A note on the user's own layers that have the name of one of the schema's."""
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
         named = {name.lower() for name, _ in pyogrio.list_layers(path)}
-    stored, renamed = from_format_1(stored) if version == "1" else (stored, [])
-    taken = sorted(named & {*LAYERS, *(() if summary else OUTPUT_LAYERS)} - stored.keys())
+    taken = sorted(named & {*LAYERS, *(() if is_result else OUTPUT_LAYERS)} - stored.keys())
     text = (
         f"Your layers have names that we use, and are not copied until renamed: {', '.join(taken)}."
     )
-    tables = {
-        name: table.drop(columns=[c.name for c in LAYERS[name].results if summary], errors="ignore")
-        for name, table in stored.items()
-    }
-    earlier = conform("notes", LAYERS["notes"], tables.pop("notes", None), None)
-    notes = [*renamed, lost_parts(stored), Note("unused_edited_layers", len(taken), text)]
-    notes += mend(tables, recalled(path), settings.get("drive_on", "right").strip().lower())
-    study = Study(settings=with_earlier_settings(settings), notes=noted(None, notes), **tables)
-    study = with_note_on_missing_turns(with_distinct_columns(study))
+    return Note("unused_edited_layers", len(taken), text)
+
+
+def _inherited_notes(earlier: pd.DataFrame, study: Study, stored_signals: int) -> pd.DataFrame:
+    """The file's notes that still hold. Assumed timings are counted again if signals have gone."""
     inherited = earlier[~earlier["topic"].isin(study.notes["topic"])]
     has_idle = (study.notes["topic"] == "unused_timings").any()
-    if has_idle or len(study.signals) < len(stored.get("signals", ())):
+    if has_idle or len(study.signals) < stored_signals:
         count, is_told = len(assumed_nodes(study)), inherited["topic"] == "assumed_timing"
         inherited = inherited.assign(count=inherited["count"].mask(is_told, count))
         inherited = inherited[~is_told | (count > 0)]
-    study = unchecked(
-        study.replace(notes=stacked(inherited, study.notes) if len(study.notes) else inherited),
-        _inputs=(path.resolve(),),
-        _stored_in=path.resolve(),
-        _inherited=frozenset(inherited["note"]),
-    )
-    return study, stored, summary
+    return inherited
 
 
 def _study_layers(path: Path, wanted: list[str], needed: list[str]) -> dict[str, pd.DataFrame]:
+    """By name: those of the `wanted` layers that a file has. It must have the `needed` ones."""
     stored = _layers(path, wanted)
     for name in needed:
         if name not in stored:

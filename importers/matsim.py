@@ -12,7 +12,7 @@ import pyproj
 
 from geotraffic.importers.contents import first_text, xml_root
 from geotraffic.importers.gis.lines import Conventions
-from geotraffic.importers.gis.units import are_degrees
+from geotraffic.importers.gis.unit_inference import are_degrees
 from geotraffic.importers.options import Options
 from geotraffic.importers.osm.formats import DAMAGE, unpacking
 from geotraffic.importers.tables.table import Table
@@ -105,7 +105,7 @@ class _Document:
         )
 
     def table(self, tag: str, needed: tuple[str, ...], options: Options) -> Table:
-        """The elements with one tag."""
+        """The elements with one tag, as a table with a column for each attribute."""
         rows, name = self.rows[tag], f"{tag}s"
         if not rows:
             raise InputError(f"{self._path.name}: it has no <{tag}>; give a MATSim network")
@@ -143,6 +143,7 @@ def read_matsim(path: Path, options: Options) -> tuple[Table, pd.DataFrame]:
 
 
 def _crs(document: _Document, links: Table, points: Floats, tail: Ints, head: Ints) -> Any:
+    """The coordinate system that the network states, or WGS 84 if it is in degrees, or None."""
     stated = document.rows["network"][0] if document.rows["network"] else {}
     try:
         crs = pyproj.CRS.from_user_input(stated.get("coordinateReferenceSystem", "").strip())
@@ -158,7 +159,10 @@ def _crs(document: _Document, links: Table, points: Floats, tail: Ints, head: In
 
 
 def _bans(links: Table) -> pd.DataFrame:
-    """Each cell is JSON: for each mode, the sequences of links that may not follow."""
+    """The turns that `disallowedNextLinks` bans for cars, by link ids.
+
+    Each cell is JSON: for each mode, the sequences of links that may not follow.
+    """
     turns, others = [], 0
     for row, link, cell in zip(
         links.frame.index, links.texts("id"), links.texts(_BANS), strict=True

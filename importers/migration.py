@@ -32,7 +32,10 @@ _NEW_COLUMNS = {
 
 
 def from_format_1(stored: dict[str, pd.DataFrame]) -> tuple[dict[str, pd.DataFrame], list[Note]]:
-    """Format 2 only adds. A user's column that has one of its new names is kept under another."""
+    """The layers of a format 1 file in format 2, and a note on what that renamed.
+
+    Format 2 only adds. A user's column that has one of its new names is kept under another.
+    """
     tables = {name: table for name, table in stored.items() if name not in _NEW_LAYERS}
     renamed = []
     for name, new in _NEW_COLUMNS.items():
@@ -49,7 +52,10 @@ def from_format_1(stored: dict[str, pd.DataFrame]) -> tuple[dict[str, pd.DataFra
 
 
 def with_earlier_settings(settings: dict[str, str]) -> dict[str, str]:
-    """A file that lacks these settings keeps the 1978 fuel curves, and assumes no pedestrians."""
+    """A file's settings, with the values that applied before some of them existed.
+
+    A file that lacks them keeps the 1978 fuel curves, and assumes no pedestrians.
+    """
     return {"fleet": "1978", "home_pedestrians": "0", "work_pedestrians": "0"} | settings
 
 

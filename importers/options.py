@@ -34,17 +34,21 @@ _UNITS = {
 
 @dataclass
 class Options:
-    """The user's overrides, and the notes on what was chosen where there were none."""
+    """The user's overrides for reading files, and the notes on what was chosen without them."""
 
     fields: Mapping[str, str] = field(default_factory=dict)
+    """By field: the label of the column that holds it, from `--field`."""
     units: Mapping[str, str] = field(default_factory=dict)
+    """By field: its unit, from `--unit`."""
     facilities: Mapping[str, str] = field(default_factory=dict)
     """By code of road class: a `facility_type`."""
     crs: Any = None
     encoding: str | None = None
     decimal: str | None = None
     notes: dict[str, Note] = field(default_factory=dict)
+    """By topic."""
     fields_found: set[str] = field(default_factory=set)
+    """The keys of `fields` whose column some table has had."""
 
     def __post_init__(self) -> None:
         for name in self.fields:

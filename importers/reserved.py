@@ -14,8 +14,8 @@ LINK_COLUMNS = Layer(
     (),
     "",
     (
-        Column("bus_lanes", "whole", "Beside `lanes`", default=0),
-        Column("carpool_lanes", "whole", "Likewise; buses may use them", default=0),
+        Column("bus_lanes", "whole", "Bus lanes, in addition to `lanes`", default=0),
+        Column("carpool_lanes", "whole", "Carpool lanes, which buses may use too", default=0),
         Column("meter_rate", "real", "0 or empty for no meter", "veh/h", default=0),
         Column("meter_bypass", "text", "Classes that pass the meter", default=""),
     ),
@@ -23,7 +23,7 @@ LINK_COLUMNS = Layer(
 
 
 def with_lanes_and_meters(study: Study) -> Study:
-    """Move those columns into the layers `reserved_lanes` and `ramp_meters`."""
+    """Move the links' `LINK_COLUMNS` into the layers `reserved_lanes` and `ramp_meters`."""
     given = [column.name for column in LINK_COLUMNS.columns if column.name in study.links]
     if not given:
         return study

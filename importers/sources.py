@@ -70,7 +70,7 @@ def read_source(
     """A study from a path, a graph or a table of lines, or else from a download."""
     if source is not None and place is not None:
         raise InputError("a source and a place were both given; choose one")
-    reading = _Reading(
+    reading = _SourceReader(
         None if bbox is None else _box(bbox), settings, options or Options(), tables or SideTables()
     )
     with progress.task("Reading the network"), without_collection():
@@ -137,8 +137,8 @@ def _box(bbox: Sequence[float]) -> Any:
     return shapely.box(*bbox)
 
 
-class _Reading:
-    """One method for each kind of source. Each applies the settings and the side tables."""
+class _SourceReader:
+    """Reads each kind of source, and applies the user's area, settings and side tables to it."""
 
     def __init__(
         self, area: Any, settings: Mapping[str, Any], options: Options, tables: SideTables
@@ -147,6 +147,7 @@ class _Reading:
         self._checked = Settings().updated(settings)
 
     def file(self, source: str | os.PathLike[str]) -> Study:
+        """Read a file or a folder, which may be given as `PATH#PART`."""
         path, part = file_and_part(source)
         name = path.resolve().name.partition(".")[0]
         name = re.sub("[-_]", " ", name).title() if name.islower() else name
@@ -157,6 +158,7 @@ class _Reading:
                 raise InputError(f"it cannot be read ({error.strerror}); check the path") from None
 
     def _file(self, path: Path, part: str | None, name: str) -> Study:
+        """Tell what a file or a folder is, by its content before its name, and read it."""
         suffix = path.suffix.lower()
         if matsim.is_matsim(path):
             return self._matsim(path, name)
@@ -186,6 +188,11 @@ class _Reading:
             return self._folder(path, name, part)
         if (links := _gmns_links(path.parent)) and path in (links, gmns_file(path.parent, "node")):
             return self._gmns(path.parent, name)
+        return self._sheet_of_lines(path, part, name)
+
+    def _sheet_of_lines(self, path: Path, part: str | None, name: str) -> Study:
+        """Read a sheet with a column of WKT, or else say why the file is no network."""
+        suffix = path.suffix.lower()
         if other := other_format(path):
             raise InputError(other)
         if suffix in _SHEETS:
@@ -202,6 +209,7 @@ class _Reading:
         raise InputError(f"{reason}; give {_KINDS}")
 
     def download(self, place: str | None) -> Study:
+        """Read OpenStreetMap's roads for a named place, or else for the area."""
         if place is not None:
             outline = download.place_outline(place)
             self.area = outline if self.area is None else outline.intersection(self.area)
@@ -214,10 +222,12 @@ class _Reading:
             return self._extract(read_file(download.download(self.area)), name)
 
     def graph(self, graph: Any, name: str) -> Study:
+        """Read an OSMnx graph."""
         self.options.notes |= {note.topic: note for note in graphs.graph_notes(graph)}
         return self._extract(graphs.graph_extract(graph), name)
 
     def lines(self, table: Table, name: str) -> Study:
+        """Read a table of lines."""
         if table.geometry is None:
             raise InputError(f"{table.name}: it has no lines, and so no roads; give a line layer")
         table.geometry = placed(table.geometry, table.name, self.options)
@@ -240,7 +250,7 @@ class _Reading:
             table, uses = motor_roads(table, letters, lettered=letters is not None)
         nodes, links, _ = line_network(table, uses, self._checked.snap_distance, conventions)
         table.note_unused("link")
-        own = Settings().updated({"drive_on": self._side(nodes), **settings})
+        own = Settings().updated({"drive_on": self._driving_side(nodes), **settings})
         study = Study(nodes=nodes, links=links, settings=own.updated(self.settings))
         return with_own_counts(study, self.options, table.name)
 
@@ -258,12 +268,13 @@ class _Reading:
         return with_own_turns(study, project.turns(), path.name, self.options)
 
     def _completed(self, study: Study, tables: SideTables, *, classify: bool = True) -> Study:
+        """The study with side tables, and by default with its road classes worked out."""
         is_set = "through_centroids" in self.settings
         return with_side_tables(
             study, tables, self.options, classify=classify, crossing_is_set=is_set
         )
 
-    def _side(self, nodes: gpd.GeoDataFrame) -> str:
+    def _driving_side(self, nodes: gpd.GeoDataFrame) -> str:
         if nodes.crs is None or "drive_on" in self.settings:
             return self._checked.drive_on
         middle = nodes.geometry.iloc[[len(nodes) // 2]].to_crs(4326).iloc[0]
@@ -274,6 +285,7 @@ class _Reading:
         return side
 
     def _folder(self, folder: Path, name: str, part: str | None) -> Study:
+        """Read the one network in a folder or in one of its folders, or the one called `part`."""
         inner = [folder, *(p for p in sorted(folder.iterdir()) if p.is_dir())]
         title = name.partition(".")[0]
         found = [p for p in inner if _gmns_links(p)]
@@ -308,7 +320,7 @@ class _Reading:
     def _gmns(self, path: Path, name: str) -> Study:
         self._refuse_clipping()
         folder = Folder(path, self.options)
-        study, tables = read_gmns(folder, name, self.settings, self.tables, self._side)
+        study, tables = read_gmns(folder, name, self.settings, self.tables, self._driving_side)
         study = with_own_lines(study, folder) if folder.stored else study
         has_own_trips = self.tables.demand is None and tables.demand is not None
         is_kept = has_own_trips and self.tables.zones is None
@@ -319,13 +331,10 @@ class _Reading:
         return self._completed(study, tables, classify=not folder.stored).replace(settings=kept)
 
     def _utdf(self, path: Path, name: str) -> Study:
-        """The first table of nodes that has points places the drawing."""
+        """Read a UTDF file. The first table of nodes that has points places its drawing."""
         self._refuse_clipping()
-        given = self.tables.nodes
-        sources = [
-            s for s in (given if isinstance(given, list | tuple) else [given]) if s is not None
-        ]
-        tables = [read_table(source, self.options, "Point") for source in sources]
+
+        tables = [read_table(source, self.options, "Point") for source in self.tables.node_tables]
         known = next(filter(has_points, tables), None)
         study = read_utdf(path, name, self.options, self.settings, known)
         return self._with_tables(study)
@@ -335,6 +344,7 @@ class _Reading:
         return self._with_tables(build_study(extract, {"name": name, **self.settings}))
 
     def _whole(self, study: Study) -> Study:
+        """Apply the settings and side tables to a study that needs nothing else."""
         self._refuse_clipping()
         side = study.settings.drive_on
         if len(study.stages) and self.settings.get("drive_on", side) != side:

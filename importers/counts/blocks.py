@@ -46,7 +46,7 @@ class Block(NamedTuple):
 
     @property
     def place(self) -> str:
-        """Where it begins, for a message."""
+        """The sheet and the row of its header, for a message."""
         return f"{self.grid.name} row {self.header.bottom + 1}"
 
     def cells(self, column: int) -> Cells:
@@ -56,12 +56,15 @@ class Block(NamedTuple):
         return self.grid.columns[column].rows(slice(first, last) if whole else self.rows)
 
     def filled(self, columns: Sequence[int]) -> list[Cells]:
-        """Likewise. Where they are all empty, as below merged cells, they repeat the row above."""
+        """Some columns' cells. A row that is empty in all of them repeats the row above.
+
+        That is how merged cells are read.
+        """
         return _filled([self.cells(column) for column in columns])
 
 
 def blocks_of(grids: Sequence[Grid], options: Options) -> list[Block]:
-    """The blocks of one file. What its titles say just once, they say of every block."""
+    """The blocks of one file. A site or a date that its titles give just once applies to all."""
     blocks: list[Block] = []
     stated: list[Facts] = []
     for grid in grids:
@@ -80,7 +83,7 @@ def blocks_of(grids: Sequence[Grid], options: Options) -> list[Block]:
 
 
 def _sheet_blocks(grid: Grid, options: Options, stated: list[Facts]) -> Iterator[Block]:
-    """Each line of a title is added to `stated`."""
+    """The blocks of one sheet. The facts of each line of a title are added to `stated`."""
     headers = list(headers_of(grid, options))
     facts: Facts = {}
     pending: Facts = {}
@@ -96,12 +99,7 @@ def _sheet_blocks(grid: Grid, options: Options, stated: list[Facts]) -> Iterator
     for header, end in zip(headers, [*(h.top for h in headers[1:]), grid.height], strict=False):
         body = slice(header.bottom + 1, end)
         columns = [cells.rows(body) for cells in grid.columns]
-        figures = np.zeros(end - body.start, dtype=np.int16)
-        for cells in (columns[measure.column] for measure in header.measures):
-            figures += cells.spread(map(is_figure, cells.texts))
-        sample = np.flatnonzero(figures)
-        sample = sample[:: len(sample) // _SAMPLE + 1]
-        roles = roles_of(header, [cells.rows(sample).texts for cells in columns], options)
+        figures, roles = _figures_and_roles(header, columns, options)
         is_count, is_other = _kinds_of_row(header, roles, columns, figures)
         rows, passed_over = np.flatnonzero(is_count), list[str]()
         others = np.flatnonzero(is_other)
@@ -127,8 +125,18 @@ def _sheet_blocks(grid: Grid, options: Options, stated: list[Facts]) -> Iterator
             yield Block(grid, header, roles, body.start + rows[begun:], facts, passed_over)
 
 
+def _figures_and_roles(header: Header, columns: list[Cells], options: Options) -> tuple[Any, Roles]:
+    """By row below a header: the number of its counts that are figures; and the columns' roles."""
+    figures = np.zeros(len(columns[0].codes), dtype=np.int16)
+    for cells in (columns[measure.column] for measure in header.measures):
+        figures += cells.spread(map(is_figure, cells.texts))
+    sample = np.flatnonzero(figures)
+    sample = sample[:: len(sample) // _SAMPLE + 1]
+    return figures, roles_of(header, [cells.rows(sample).texts for cells in columns], options)
+
+
 def _updated(facts: Facts, new: Facts) -> Facts:
-    """A new site has none of the last one's title, and a section ends with any new title."""
+    """The facts in force after a `new` title. A new site keeps only the date and the interval."""
     moves = any(facts.get(key, new[key]) != new[key] for key in (*SITE_FACTS, "hint") if key in new)
     kept = {key: own for key, own in facts.items() if key in ("date", "length") or not moves}
     return {key: own for key, own in kept.items() if key != "section" or not new} | new
@@ -202,7 +210,7 @@ def _kinds_of_row(
 
 
 def _refuse_bad_time(grid: Grid, roles: Roles, row: int, around: Flags) -> None:
-    """A row among the intervals whose time is mistyped is no total."""
+    """Refuse a row among the intervals whose time is mistyped, lest it pass for a total."""
     times = roles.get("start") or roles.get("end")
     text = grid.columns[times[0]].text(row) if times else ""
     if text[:1].isdecimal() and around.any() and not SUMMARY.search(" ".join(grid.row(row))):

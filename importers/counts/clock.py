@@ -81,11 +81,14 @@ def stamp(text: str) -> Stamp | None:
 
 
 class Stamps(NamedTuple):
-    """The same, by cell of a column. What a cell does not say is -1."""
+    """The fields of `Stamp`, by cell of a column. What a cell does not say is -1."""
 
     is_read: Ints
+    """1 if the cell is a date or a time, and else 0."""
     month_first: Ints
+    """The date's ordinal, if a date like 2/4/2020 has its month first."""
     day_first: Ints
+    """The date's ordinal, if it has its day first."""
     weekday: Ints
     start: Ints
     end: Ints
@@ -103,6 +106,7 @@ def stamps(texts: tuple[str, ...]) -> Stamps:
 
 @functools.lru_cache(maxsize=1 << 16)
 def _numbers(text: str) -> tuple[int, ...]:
+    """One cell's row of `Stamps`."""
     own = (found := stamp(text)) or Stamp()
     days, rest = own.days or (-1,), own[1:]
     return found is not None, days[0], days[-1], *(-1 if part is None else part for part in rest)
@@ -116,7 +120,7 @@ def is_clock(text: str) -> bool:
 
 
 def minutes_in(text: str) -> int | None:
-    """The length of an interval: `15`, `15 min`, `1 hour` or `00:15`."""
+    """The minutes in an interval written as `15`, `15 min`, `1 hour` or `00:15`; or None."""
     if found := re.fullmatch(r"(\d\d?):(\d\d)(?::00)?", text):
         return HOUR * int(found[1]) + int(found[2]) or None
     found = re.fullmatch(r"(\d{1,4})[- ]?(?:(h)(?:ou)?r?s?|m|min(?:ute)?s?)?\.?", text.lower())
@@ -132,6 +136,7 @@ def ordinal(year: int, month: int, day: int) -> int | None:
 
 
 def _days(parts: dict[str, str]) -> tuple[tuple[int, ...], int | None]:
+    """The ordinals that a written date may mean, and its `Stamp.order`."""
     year = int(parts["year"])
     if "first" not in parts:
         month = parts["month"]
@@ -147,6 +152,7 @@ def _days(parts: dict[str, str]) -> tuple[tuple[int, ...], int | None]:
 
 @functools.lru_cache(maxsize=4096)
 def _times(text: str) -> tuple[int, int | None, bool] | None:
+    """The start and any end, in minutes from midnight, and whether the text says AM or PM."""
     if re.fullmatch(r"\d\d?\.\d", text):  # a spreadsheet has dropped the last 0 of 7.30
         text += "0"
     if not (found := _TIMES.fullmatch(text)):
@@ -171,6 +177,7 @@ def _with_times(found: Stamp, text: str) -> Stamp | None:
 
 
 def _minute(parts: tuple[str | None, ...], half: str | None) -> int | None:
+    """Minutes from midnight, of hours, minutes and seconds in the `half` "a" or "p"; or None."""
     hours, minutes, seconds = (int(part or 0) for part in parts)
     if minutes >= HOUR or HOUR * hours + minutes > DAY:
         return None

@@ -9,7 +9,7 @@ from geotraffic.importers.counts.labels import (
     HEAVY,
     LIGHT,
     Arm,
-    Meaning,
+    TrafficLabel,
     as_exit,
     fhwa_class,
     meaning,
@@ -63,6 +63,7 @@ def roles_of(header: Header, samples: Sequence[Sequence[str]], options: Options)
 
 
 def _sums_up(cell: str) -> bool:
+    """Whether a cell labels a summary, such as "Total" or "PHF"."""
     return bool(SUMMARY.search(cell)) and not (stamp(cell) or is_figure(cell.rstrip("% ")))
 
 
@@ -107,6 +108,7 @@ def _is_date(cell: str) -> bool:
 
 
 def _describing(role: str | None, label: str, cells: Sequence[str]) -> str | None:
+    """The role among `DESCRIPTORS` that a column's cells bear out, or None."""
     said = described(role or "turn", label, cells)
     if role == "turn" or (role in ("approach", "exit") and not _mostly(is_figure, cells)):
         return role
@@ -127,7 +129,7 @@ def _describing(role: str | None, label: str, cells: Sequence[str]) -> str | Non
     )
 
 
-def described(role: str, label: str, cells: Sequence[str]) -> list[Meaning]:
+def described(role: str, label: str, cells: Sequence[str]) -> list[TrafficLabel]:
     """What each distinct cell of a column says of its rows' traffic."""
     lowered = {cell.lower() for cell in cells}
     lettered = role in ("approach", "exit") and not lowered.isdisjoint("abcd")
@@ -136,19 +138,19 @@ def described(role: str, label: str, cells: Sequence[str]) -> list[Meaning]:
 
     is_flag = _is_flag(label, cells)
 
-    def says(cell: str) -> Meaning:
+    def says(cell: str) -> TrafficLabel:
         cell = _FLAGS.get(cell.lower(), cell) if is_flag else cell
         if cell.isdecimal() and len(cell) < 3 and is_numbered:
             cell = f"arm {cell}"
         if role == "exit":
-            return Meaning(exit=as_exit(cell, lettered=lettered), is_known=True)
+            return TrafficLabel(exit=as_exit(cell, lettered=lettered), is_known=True)
         if cell.lower() in ("s", "st") and {"l", "r"} & lowered:
             cell = "thru"
         if cell.isdecimal() and len(cell) < 3 and is_fhwa:
-            return fhwa_class(int(cell)) or Meaning(name=cell)
+            return fhwa_class(int(cell)) or TrafficLabel(name=cell)
         own = meaning(cell, travel=role == "bearing", lettered=lettered)
         if role == "mode" and not own.is_known:
-            return Meaning(kind=own.kind, name=cell)
+            return TrafficLabel(kind=own.kind, name=cell)
         return own if role == "approach" or own.says_something else own._replace(entry=Arm())
 
     return [says(cell) for cell in cells]

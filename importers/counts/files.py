@@ -21,7 +21,7 @@ _TEXT, _WORKBOOKS = (".csv", ".tsv", ".txt"), (".xlsx", ".xlsm")
 
 
 class CountFile(NamedTuple):
-    """One file or table."""
+    """One file or table of counts, with the cells of each of its sheets."""
 
     name: str
     grids: list[Grid]
@@ -34,7 +34,7 @@ class CountFile(NamedTuple):
 def count_files(
     source: Any, study: Study, options: Options, remarks: Remarks
 ) -> Iterator[list[CountFile]]:
-    """A table or a file; or the sheets in a folder or a zip, with those in its own folders."""
+    """The files of a source: one table or file, or all the sheets within a folder or a zip."""
     if isinstance(source, pd.DataFrame):
         yield [_layer(source, study, options)]
         return
@@ -74,7 +74,7 @@ def _file(source: Any, path: Path, part: str | None, study: Study, options: Opti
 
 
 def _layer(source: Any, study: Study, options: Options) -> CountFile:
-    """Whatever else the table reader takes. A layer's points become the columns x and y."""
+    """A layer or a DataFrame as a file of counts. Its points become columns of x and y."""
     table = read_table(source, options, "Point")
     frame = table.frame
     shapes = None

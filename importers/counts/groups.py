@@ -27,6 +27,7 @@ def grouped(size: int, *columns: Any) -> tuple[Ints, Ints]:
 
 
 def _numbered(key: Ints, span: int, most: int) -> tuple[Ints, Ints]:
+    """By row, the rank of its `key`, which is below `span`; and by rank, its first row."""
     if span > most:
         key, values = pd.factorize(key, sort=True)
         span = len(values)

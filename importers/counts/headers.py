@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geotraffic.importers.counts.clock import Stamp, is_clock, stamp
-from geotraffic.importers.counts.labels import OTHER, Meaning, as_exit, meaning
+from geotraffic.importers.counts.labels import OTHER, TrafficLabel, as_exit, meaning
 from geotraffic.importers.counts.titles import PLACE_NAMES, ROLES, is_title_key, role_of
 from geotraffic.importers.options import Options
 from geotraffic.importers.tables.fields import plain
@@ -19,14 +19,14 @@ _ANY_FIGURE = re.compile(rf"\n{_FIGURE.pattern}\n")
 _PEAK_LABEL = re.compile(r"(am|pm|md|midday)(?:[ _]peak)?[ _-]+(.+)|(.+?)[ _-]+(am|pm|md)", re.I)
 _NUMBERED_HOUR = re.compile(r"(?:h|hr|hour)[ _]?(\d\d?)", re.IGNORECASE)
 FIELD_ROLES = "count date start end mode approach turn bearing hours node_id name x y".split()
-"""Those that `--field` may name."""
+"""The roles of columns that `--field` may name."""
 
 
 class Measure(NamedTuple):
-    """A column of counts."""
+    """A column of counts, with the traffic that its labels say it counts."""
 
     column: int
-    says: Meaning
+    says: TrafficLabel
     when: Stamp | None = None
     """Its own time of day, in a sheet whose times run across."""
 
@@ -81,6 +81,7 @@ def _is_flag(cells: list[str]) -> bool:
 
 
 def _named_role(label: str, options: Options) -> str | None:
+    """The role that `--field` gives the column with this label, if any."""
     named = (role for role in FIELD_ROLES if plain(options.fields.get(role, "")) == plain(label))
     return next(named, None) if plain(label) else None
 
@@ -116,6 +117,7 @@ def _is_header(cells: list[str], options: Options) -> bool:
 
 
 def _is_measure(label: str) -> bool:
+    """Whether a label names some traffic, and so may head a column of counts."""
     when, rest = _time_of(label)
     said = meaning(rest)
     stated = said.entry.is_stated or said.entry.letter or said.exit.is_placed
@@ -124,7 +126,7 @@ def _is_measure(label: str) -> bool:
 
 def _header(grid: Grid, bottom: int, floor: int, options: Options) -> Header | None:
     """The header whose last row is `bottom`. Its first is no higher than `floor`."""
-    leaves = _leaves(grid.row(bottom))
+    leaves = _lowest_labels(grid.row(bottom))
     first = next((n for n, own in enumerate(leaves) if own and not role_of(own)), 0)
     first = next((n for n, own in enumerate(leaves) if _is_measure(own)), first)
     uppers = _upper_rows(grid, bottom, floor, first)
@@ -150,7 +152,7 @@ def _header(grid: Grid, bottom: int, floor: int, options: Options) -> Header | N
         said = meaning(rest, lettered=lettered)
         role = roles.get(column)
         if role == "count":
-            said = said if said.is_known else Meaning(is_known=True)
+            said = said if said.is_known else TrafficLabel(is_known=True)
         elif role or not label:
             continue
         for outer, own_time in spans.get(column, ()):
@@ -167,8 +169,11 @@ def _header(grid: Grid, bottom: int, floor: int, options: Options) -> Header | N
     )
 
 
-def _leaves(cells: list[str]) -> list[str]:
-    """A dash is no label. Among L and R, an S is straight on, and so is an NB if no other is."""
+def _lowest_labels(cells: list[str]) -> list[str]:
+    """The labels of a header's last row, with their shorthand for "through" spelt out.
+
+    Among L and R, an S is straight on, and so is an NB if nothing else is. A dash is no label.
+    """
     cells = [cell if cell.strip("-–—") else "" for cell in cells]
     sides = {"l", "r"} <= {cell.lower() for cell in cells}
     cells = ["Thru" if sides and cell.lower() in ("s", "st") else cell for cell in cells]
@@ -182,7 +187,10 @@ def _leaves(cells: list[str]) -> list[str]:
 def _without_rivals(
     measures: list[Measure], labels: list[str], roles: dict[int, str], options: Options
 ) -> list[Measure]:
-    """Of the columns that say only "count" or "volume", the likeliest; or just the one named."""
+    """The measures, with just one of those that say only "count" or "volume": the likeliest.
+
+    If `--field` names a column, it is the only measure.
+    """
     if named := [own for own in measures if _named_role(labels[own.column], options)]:
         return named[:1]
 
@@ -218,13 +226,13 @@ def _upper_rows(grid: Grid, bottom: int, floor: int, first: int) -> dict[int, li
 
 def _spans(
     uppers: list[list[str]], first: int, first_group: int, lettered: bool
-) -> dict[int, list[tuple[Meaning, Stamp | None]]]:
+) -> dict[int, list[tuple[TrafficLabel, Stamp | None]]]:
     """By column: what the labels above it say, from the nearest.
 
     A label reaches to the next in its row or in a higher one. If the first is not above the column
     `first_group`, they are all centred.
     """
-    spans: dict[int, list[tuple[Meaning, Stamp | None]]] = {}
+    spans: dict[int, list[tuple[TrafficLabel, Stamp | None]]] = {}
     edges: set[int] = set()
     for cells in uppers:
         lead = next((role for cell in cells[:first] if (role := role_of(cell))), None)
@@ -245,8 +253,11 @@ def _spans(
     return spans
 
 
-def _upper_meaning(label: str, lead: str | None, lettered: bool) -> tuple[Meaning, Stamp | None]:
+def _upper_meaning(
+    label: str, lead: str | None, lettered: bool
+) -> tuple[TrafficLabel, Stamp | None]:
+    """What a label that spans columns says. `lead` is the role that its row begins with."""
     when, rest = _time_of(label)
     if lead == "exit":
-        return Meaning(exit=as_exit(rest, lettered=lettered)), when
+        return TrafficLabel(exit=as_exit(rest, lettered=lettered)), when
     return meaning(rest, travel=lead == "bearing", lettered=lettered), when

@@ -8,7 +8,7 @@ from typing import NamedTuple
 _POINTS = "north northeast east southeast south southwest west northwest".split()
 INITIALS = "n ne e se s sw w nw".split()
 COMPASS = {name: 45.0 * n for names in (_POINTS, INITIALS) for n, name in enumerate(names)}
-"""Degrees clockwise from north."""
+"""By compass point: its degrees clockwise from north."""
 _BOUND = {name + end: angle for name, angle in COMPASS.items() for end in ("b", "bound", "bd")}
 _CROSSWALKS = {f"{name}x": COMPASS[name] for name in "nesw"}
 _LEG_WORDS = {"from", "leg", "arm", "appr", "approach", "entry", "side"}
@@ -17,7 +17,7 @@ TURN_ANGLES = {
     **{"uturn": 180.0, "hard left": 135.0, "left": 90.0, "bear left": 45.0, "thru": 0.0},
     **{"bear right": -45.0, "right": -90.0, "hard right": -135.0},
 }
-"""Degrees to the left."""
+"""By turn: its usual angle, in degrees to the left."""
 _TURNS = {
     word: turn
     for turn, spellings in {
@@ -93,7 +93,7 @@ class Arm(NamedTuple):
     """A leg of a junction as a sheet names it."""
 
     bearing: float | None = None
-    """From the junction outwards: northbound traffic comes from 180."""
+    """Degrees from north, from the junction outwards: northbound traffic comes from 180."""
     letter: str = ""
     street: str = ""
     is_stated: bool = False
@@ -112,25 +112,25 @@ class Arm(NamedTuple):
         return self.bearing is not None or bool(self.letter)
 
 
-class Meaning(NamedTuple):
-    """What one label says, or several together."""
+class TrafficLabel(NamedTuple):
+    """The traffic that a label names, or several together: its arms, its turn and its class."""
 
     entry: Arm = Arm()
     exit: Arm = Arm()
     turn: str = ""
     kind: str = ""
-    """Of road user; empty for all motor vehicles."""
+    """The kind of road user, such as `HEAVY`; empty for all motor vehicles."""
     name: str = ""
     """What tells it from others of its turn and kind, with which it adds up."""
     is_total: bool = False
     is_known: bool = False
     """Whether every word was understood."""
 
-    def __or__(self, outer: "Meaning") -> "Meaning":
-        """With what a wider heading adds."""
+    def __or__(self, outer: "TrafficLabel") -> "TrafficLabel":
+        """This meaning, with what a wider heading adds."""
         kinds = self.kind, outer.kind
         wheeled_on_foot = set(kinds) == {PEDESTRIAN, BICYCLE}
-        return Meaning(
+        return TrafficLabel(
             self.entry | outer.entry,
             self.exit | outer.exit,
             self.turn or outer.turn,
@@ -157,7 +157,7 @@ def words_of(text: str) -> list[str]:
 
 
 @functools.lru_cache(maxsize=4096)
-def meaning(text: str, *, travel: bool = False, lettered: bool = False) -> Meaning:
+def meaning(text: str, *, travel: bool = False, lettered: bool = False) -> TrafficLabel:
     """Read a label. A bare "north" is a leg, or with `travel` the way that traffic goes.
 
     With `lettered`, a lone A or E is an arm.
@@ -169,36 +169,40 @@ def meaning(text: str, *, travel: bool = False, lettered: bool = False) -> Meani
     before, *after = _TO.split(text, maxsplit=1)
     if after:
         lettered |= any(re.fullmatch(r"\W*(from )?[a-d]\W*", t.lower()) for t in (before, *after))
-        first, second = _side(before, travel, lettered), _side(after[0], False, lettered)
+        first, second = (
+            _one_arm_meaning(before, travel, lettered),
+            _one_arm_meaning(after[0], False, lettered),
+        )
         leaving = as_exit(after[0], lettered=lettered)
         known = (first.is_known or not words_of(before)) and second.is_known
         rest = second._replace(entry=Arm(), exit=leaving)
         return (first | rest)._replace(is_known=known)
-    return _side(text, travel, lettered)
+    return _one_arm_meaning(text, travel, lettered)
 
 
 def as_exit(text: str, *, lettered: bool = False) -> Arm:
     """The leg by which traffic leaves: "east" and "eastbound" are the same one."""
-    arm = _side(text, False, lettered).entry
+    arm = _one_arm_meaning(text, False, lettered).entry
     if arm.bearing is not None and not _BOUND.keys().isdisjoint(words_of(text)):
         return arm._replace(bearing=(arm.bearing + 180) % 360)
     return arm
 
 
-def fhwa_class(number: int) -> Meaning | None:
-    """One of the FHWA's 13 classes."""
+def fhwa_class(number: int) -> TrafficLabel | None:
+    """The meaning of one of the FHWA's 13 vehicle classes, or None for any other number."""
     kind = HEAVY if number >= _FIRST_HEAVY_CLASS else LIGHT
     known = 1 <= number <= _LAST_CLASS
-    return Meaning(kind=kind, name=f"class {number}", is_known=True) if known else None
+    return TrafficLabel(kind=kind, name=f"class {number}", is_known=True) if known else None
 
 
-def _side(text: str, travel: bool, lettered: bool) -> Meaning:
+def _one_arm_meaning(text: str, travel: bool, lettered: bool) -> TrafficLabel:
+    """The meaning of a label that names one arm at most, and so has no "to" in it."""
     if code := _SHORT_CODE.fullmatch(text.strip().lower()):
         entry = Arm((COMPASS[code[1]] + 180) % 360, is_stated=True)
-        return Meaning(entry, turn=_hardened(_TURNS[code[2]], bool(code[3])), is_known=True)
+        return TrafficLabel(entry, turn=_hardened(_TURNS[code[2]], bool(code[3])), is_known=True)
     if whole := _understood(words_of(text), travel, lettered):
         return whole
-    found = Meaning()
+    found = TrafficLabel()
     for place, part in enumerate(_PARTS.split(text)):
         words = words_of(part)
         own = _understood(words, travel and not place, lettered or (not place and part != "E"))
@@ -206,10 +210,10 @@ def _side(text: str, travel: bool, lettered: bool) -> Meaning:
     return found._replace(is_known=False)
 
 
-def _street(words: list[str]) -> Meaning:
+def _street(words: list[str]) -> TrafficLabel:
     """A street's name, with any direction that stands after it or before it."""
     if not _DERIVED.isdisjoint(words):
-        return Meaning(kind=OTHER)
+        return TrafficLabel(kind=OTHER)
     for cut in range(1, min(len(words), 12)):
         opens = words[cut] in (*_BOUND, *COMPASS, "from", "arm") or _CODE.fullmatch(words[cut])
         if opens and (tail := _understood(words[cut:], False, False)) and tail.entry.is_placed:
@@ -217,16 +221,16 @@ def _street(words: list[str]) -> Meaning:
     for cut in (3, 2, 1):
         head = _understood(words[:cut], False, False)
         if head and (head.entry.is_stated or head.entry.letter):
-            return Meaning(head.entry._replace(street=" ".join(words[cut:])))
-    return Meaning(Arm(street=" ".join(words)))
+            return TrafficLabel(head.entry._replace(street=" ".join(words[cut:])))
+    return TrafficLabel(Arm(street=" ".join(words)))
 
 
 def _hardened(turn: str, is_hard: bool) -> str:
     return f"hard {turn}" if is_hard and turn in ("left", "right") else turn
 
 
-def _understood(words: list[str], travel: bool, lettered: bool) -> Meaning | None:
-    """None unless every word is known, for "Van Ness" and "Bus Station" are no classes."""
+def _understood(words: list[str], travel: bool, lettered: bool) -> TrafficLabel | None:
+    """The meaning of some words, or None unless all are known: "Van Ness" is no class."""
     words = [own for word in words for own in _uncoded(word)]
     arm, words = _arm(words, travel, lettered)
     turns = {_TURNS[word] for word in words if word in _TURNS}
@@ -235,7 +239,7 @@ def _understood(words: list[str], travel: bool, lettered: bool) -> Meaning | Non
     known = (_TURNS, _SHARPNESS, _CLASSES, _TOTALS, _VEHICLES, _DERIVED, _FILLERS, numbers)
     rest = [word for word in words if not any(word in own for own in known)]
     if rest == ["other"] and arm.is_placed:
-        return Meaning(arm, kind=OTHER, is_known=True)
+        return TrafficLabel(arm, kind=OTHER, is_known=True)
     if (
         len(turns) > 1
         or not (words or arm.is_placed)
@@ -253,14 +257,18 @@ def _understood(words: list[str], travel: bool, lettered: bool) -> Meaning | Non
     kind = _kind(kinds, words)
     named = [w for w in words if w in (*_CLASSES, *_OF_CLASSES, "rtor", "ror", "red", *numbers)]
     is_total = not _TOTALS.isdisjoint(words)
-    return Meaning(arm, Arm(), turn, kind, " ".join(named) * bool(kind or turn), is_total, True)
+    return TrafficLabel(
+        arm, Arm(), turn, kind, " ".join(named) * bool(kind or turn), is_total, True
+    )
 
 
 def _uncoded(word: str) -> tuple[str, ...]:
+    """A code such as `nbl` as its approach and its turn; any other word as it is."""
     return code.groups() if (code := _CODE.fullmatch(word)) else (word,)
 
 
 def _kind(kinds: set[str], words: list[str]) -> str:
+    """The one kind of road user that a label's classes come to; empty for all motor vehicles."""
     on_crossing = BICYCLE in kinds and "crosswalk" in words and not any("ped" in w for w in words)
     if on_crossing or not _DERIVED.isdisjoint(words):
         return OTHER

@@ -1,4 +1,4 @@
-"""Laying a sheet's approaches and turns on a junction's links, by bearing and by street."""
+"""Matching a sheet's approaches and turns to a junction's links, by bearing and by street."""
 
 import functools
 import itertools
@@ -32,9 +32,14 @@ class Turn(NamedTuple):
     exit: Arm
     name: str
 
+    @property
+    def is_approach(self) -> bool:
+        """Whether it stands for all the traffic that enters by its arm."""
+        return not self.name and self.exit == Arm()
+
 
 class Leg(NamedTuple):
-    """A road into or out of a junction. A link that it lacks is -1."""
+    """A leg of a junction: its bearing outwards in degrees, and its links' rows, or -1."""
 
     bearing: float
     inbound: int
@@ -43,15 +48,15 @@ class Leg(NamedTuple):
 
 
 class Route(NamedTuple):
-    """The way that a turn takes."""
+    """The legs by which a counted turn enters and leaves, and the movements between them."""
 
     entry: Leg
     exit: Leg
     movements: tuple[int, ...]
 
 
-class Laying(NamedTuple):
-    """A site's counts as they lie on the network."""
+class LegMatch(NamedTuple):
+    """A site's arms and turns, matched to the legs and movements of some nodes."""
 
     nodes: list[int]
     legs: dict[Arm, Leg]
@@ -72,20 +77,20 @@ def arm_name(arm: Arm, *, is_exit: bool = False) -> str:
     return INITIALS[round(arm.bearing / 45 + 4 * (not is_exit)) % 8].upper() + "B"
 
 
-def laid(
+def match_legs(
     roads: Roads, node: int, arms: Sequence[Arm], turns: Mapping[Turn, float], taken: set[int]
-) -> Laying:
-    """Lay counted `turns` on a node, or on as few of those around it as carry them.
+) -> LegMatch:
+    """Match counted `turns` to a node, or to as few of the nodes around it as carry them.
 
     A roundabout, a divided road or a slip lane makes one junction of several nodes. Those `taken`
     have counts of their own.
     """
     ring = roads.junctions.ring
     nodes = np.flatnonzero(ring == ring[node]).tolist()
-    best = _Crossing(roads, nodes, arms, turns).laying()
+    best = _Junction(roads, nodes, arms, turns).match()
 
-    def lost(laying: Laying) -> float:
-        unmet = (own for turn, own in turns.items() if not _is_met(turn, laying))
+    def lost(match: LegMatch) -> float:
+        unmet = (own for turn, own in turns.items() if not _is_met(turn, match))
         return sum(unmet) / max(sum(turns.values()), 1)
 
     entries = {turn.entry for turn, volume in turns.items() if volume}
@@ -95,18 +100,19 @@ def laid(
             break
         nodes = [*nodes, other]
         if lacks_arm or roads.is_one_way_at(other):
-            wider = _Crossing(roads, nodes, arms, turns).laying()
+            wider = _Junction(roads, nodes, arms, turns).match()
             best = wider if lost(wider) < lost(best) - _WORTH_A_NODE else best
     return best
 
 
-def _is_met(turn: Turn, laying: Laying) -> bool:
-    is_approach = not turn.name and turn.exit == Arm()
-    return turn.entry in laying.legs if is_approach else turn in laying.routes
+def _is_met(turn: Turn, match: LegMatch) -> bool:
+    """Whether a counted turn, or a whole approach, has its place in a match."""
+
+    return turn.entry in match.legs if turn.is_approach else turn in match.routes
 
 
-class _Crossing:
-    """Some nodes, taken as one junction."""
+class _Junction:
+    """Some nodes, taken as one junction, and the search for the best match of a count to it."""
 
     def __init__(
         self, roads: Roads, nodes: list[int], arms: Sequence[Arm], turns: Mapping[Turn, float]
@@ -117,6 +123,7 @@ class _Crossing:
         self.named = functools.cache(self._named)
 
     def _legs(self) -> list[Leg]:
+        """The legs, each of a link in and a link out where two pair up."""
         roads, topology = self.roads, self.roads.topology
         ways_in, ways_out = (
             [n for own in self.nodes for n in roads.links_at(own, end) if far[n] not in self.nodes]
@@ -193,7 +200,7 @@ class _Crossing:
         return routes
 
     def _misfit(self, turn: Turn, entry: Leg, leg: Leg, path: tuple[int, ...] | None) -> float:
-        """In degrees; less if the network calls the turn the same."""
+        """The degrees by which a leg is off a turn's name; less if the network names it so too."""
         if leg.outbound < 0 or (leg == entry) != (turn.name == "uturn"):
             return math.inf
         off = apart(entry.bearing + 180 - TURN_ANGLES[turn.name], leg.bearing)
@@ -228,6 +235,7 @@ class _Crossing:
         return [*choices, (_UNPLACED + _LOST * bool(sent), None)]
 
     def _routes(self, legs: Mapping[Arm, Leg]) -> dict[Turn, Route]:
+        """By counted turn: its route, if the arms lie on these `legs`."""
         routes = {t: own for arm, leg in legs.items() for t, own in self.named(arm, leg).items()}
         for turn in self.turns:
             entry, leaving = legs.get(turn.entry), legs.get(turn.exit)
@@ -236,7 +244,7 @@ class _Crossing:
         return routes
 
     def _cost(self, legs: Mapping[Arm, Leg]) -> float:
-        """Of the traffic between arms that cannot be driven, and of letters out of their order."""
+        """The penalty for turns that cannot be driven or are askew, and letters out of order."""
         cost, total = 0.0, max(sum(self.turns.values()), 1)
         for turn, volume in self.turns.items():
             entry, leaving = legs.get(turn.entry), legs.get(turn.exit)
@@ -251,8 +259,8 @@ class _Crossing:
         backwards = sum(b < a for a, b in zip(lettered, lettered[1:] + lettered[:1], strict=True))
         return cost + 0.5 * (backwards > 1)
 
-    def laying(self) -> Laying:
-        """The best way to lay the arms. If it is in doubt, those with no bearing are left off."""
+    def match(self) -> LegMatch:
+        """The best match of arms to legs. If it is in doubt, arms with no bearing are left out."""
         choices = [self._choices(arm) for arm in self.arms]
         if math.prod(map(len, choices)) > _MOST_TRIALS:
             choices = [own[:-1] or own for own in choices]
@@ -274,4 +282,4 @@ class _Crossing:
         if is_doubtful:
             legs = {arm: leg for arm, leg in legs.items() if arm.bearing is not None}
             routes = self._routes(legs)
-        return Laying(self.nodes, legs, routes, is_doubtful)
+        return LegMatch(self.nodes, legs, routes, is_doubtful)

@@ -26,7 +26,7 @@ _BOTH = ("", "both", "all", "total", "combined", "2-way", "two-way", "two way", 
 
 
 def located(table: Table, study: Study, remarks: Remarks) -> pd.DataFrame:
-    """By row: its `PLACE`. A row that matches nothing has only -1, and is named."""
+    """By row of a table: the rows of its `PLACE`. One that matches nothing has -1, and is noted."""
     place, topology = np.full((len(table), 3), -1), Topology.of(study)
     known, reason = _with_known_ids(table, study), "no such link or node"
     own = table.where(known)

@@ -27,15 +27,16 @@ _SATURDAY = 5
 
 
 class Survey(NamedTuple):
-    """All the counts that have a place."""
+    """All the counts that have a place, as series: one kind of traffic at one place."""
 
     names: Sequence[str]
-    """By place."""
+    """By place: its name, for notes."""
     is_junction: Flags
-    """By place."""
+    """By place: whether it is a junction, and not a link or a turn."""
     place: Ints
-    """By series, as is the next."""
+    """By series: its place."""
     part: Ints
+    """By series: its part in the volume, such as `HEAVIES`."""
     periods: Periods
     """In order of time."""
     runs: list[Run]
@@ -53,18 +54,20 @@ class Survey(NamedTuple):
 
 
 class PeakHour(NamedTuple):
-    """The modelled hour. A place that was not counted in it has no `days`."""
+    """The counts in the modelled hour."""
 
     start: int | None
     """Minutes from midnight; None if the counts have no times."""
     volume: Floats
     """By series: its count in its place's `hours`, or NaN."""
     hours: Floats
-    """By place, as are the rest."""
+    """By place: the hours that its volumes cover."""
     starts: Ints
+    """By place: the start of its hour, in minutes from midnight, or -1."""
     factor: Floats
-    """The peak-hour factor, or NaN."""
+    """By place: its peak-hour factor, or NaN."""
     days: list[list[int]]
+    """By place: the days that are averaged; none if it was not counted in the hour."""
 
 
 def vehicles(parts: Any) -> tuple[Any, Any]:
@@ -76,7 +79,7 @@ def vehicles(parts: Any) -> tuple[Any, Any]:
 
 
 def day_names(days: Sequence[int]) -> str:
-    """`Tue 2025-05-06`, or `5 days, 2025-05-05 to 2025-05-09`."""
+    """Some days in words: `Tue 2025-05-06`, or `5 days, 2025-05-05 to 2025-05-09`."""
     dates = [dt.date.fromordinal(day) for day in days if day > _WEEK]
     if len(days) > 1:
         return counted(len(days), "day") + (f", {dates[0]} to {dates[-1]}" if dates else "")
@@ -149,6 +152,12 @@ class _Intervals:
         own = np.flatnonzero(self.is_used & self.has_vehicles)
         self.own_length = np.full(places, HOUR)
         self.own_length[self.place[own]] = self.length[own]
+        self._classify_places(own)
+        self._index_by_start(own[self.is_timed[self.place[own]]])
+
+    def _classify_places(self, own: Ints) -> None:
+        """Find the places whose `own` intervals are rolling hours, or hours that stand apart."""
+        places = len(self.names)
         slots = own[grouped(len(own), self.place[own], self.start[own])[1]]
         place, gap = self.place[slots], np.diff(self.start[slots]) - self.length[slots[:-1]]
         follows = place[1:] == place[:-1]
@@ -159,13 +168,17 @@ class _Intervals:
         self.is_summary = (np.bincount(place[1:], follows & (gap <= 0), places) == 0) & ~is_short
         self.has_hours = (self.is_summary | self.is_rolling).any()
         self.is_single = self.is_summary & (np.bincount(place, minlength=places) == 1)
-        own = own[self.is_timed[self.place[own]]]
+
+    def _index_by_start(self, own: Ints) -> None:
+        """Sort the `own` intervals by start, and find how well each hour is covered."""
         own = own[np.argsort(self.start[own].astype(np.int16), kind="stable")]
-        self.by_start = [part[own] for part in (self.start, self.length, self.visit, self.volume)]
+        self.by_start: list[Any] = [
+            part[own] for part in (self.start, self.length, self.visit, self.volume)
+        ]
         self.longest = int(self.length[own].max(initial=0))
         starts = np.flatnonzero(np.bincount(self.by_start[0])).tolist()
         self.covers = {start: self._cover(start) for start in starts}
-        self.best_cover = np.zeros(places)
+        self.best_cover = np.zeros(len(self.names))
         for minutes, _ in self.covers.values():
             np.maximum.at(self.best_cover, self.visit_place, minutes)
 
@@ -218,7 +231,7 @@ class _Intervals:
         return np.asarray(kept & ~old)
 
     def _drop_longer(self, remarks: Remarks) -> None:
-        """An interval with shorter ones in it is their total."""
+        """Stop using each interval that has shorter ones within it, as it is their total."""
         own = np.flatnonzero(self.is_used & self.has_vehicles & (self.start >= 0))
         begin = 2 * DAY * self.visit[own] + self.start[own]
         length = self.length[own]
@@ -256,7 +269,10 @@ class _Intervals:
         return np.asarray((minutes > 0) & (minutes >= most))
 
     def busiest_start(self, peak: str) -> int:
-        """Junctions decide, if any has times, and places with intervals before those with peaks."""
+        """The start of the peak hour, in minutes from midnight; of the `am` or `pm` if given.
+
+        Junctions decide, if any has times, and places with intervals before those with peaks alone.
+        """
         deciding = self.is_timed
         for better in (self.is_junction, ~self.is_summary):
             deciding = deciding & better if (deciding & better).any() else deciding
@@ -301,7 +317,7 @@ class _Intervals:
         return weight * ((whole > 0) | met)[self.visit], whole + minutes * met
 
     def _note_holes(self, rate: Floats, remarks: Remarks) -> None:
-        """A missing interval beside a busy one may hide the true peak."""
+        """Note each missing interval that follows a busy one, as it may hide the true peak."""
         rows = np.flatnonzero(self.is_used & self.has_vehicles)
         before, after = rows[:-1], rows[1:]
         hole = self.start[after] - self.start[before] - self.length[before]
@@ -318,7 +334,9 @@ class _Intervals:
         return starts
 
     def factors(self, start: int | None, weight: Floats, minutes: Floats) -> Floats:
-        """By place: its hours' vehicles over four times those of each hour's busiest quarter."""
+        """By place: its peak-hour factor, the hour's volume over four times its busiest
+        quarter's.
+        """
         rows = np.flatnonzero((weight > 0) & self.has_vehicles)
         is_fine = (_QUARTER % self.length[rows] == 0) & (weight[rows] == 1)
         is_fine &= (minutes[self.visit[rows]] == HOUR) & self.is_timed[self.place[rows]]

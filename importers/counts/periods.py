@@ -34,11 +34,12 @@ UNDATED = -100_000
 """Days with no date count up from this. Those known only as weekdays are 1 to 7."""
 _NOON, _ONE = 12 * HOUR, 13 * HOUR
 _SAMPLE = 500  # cells in which to look for the order of month and day
-_TIME_ROLES = ("date", "year", "month", "day", "start", "minute", "end", "hours", "length")
+TIME_ROLES = ("date", "year", "month", "day", "start", "minute", "end", "hours", "length")
+"""The roles of the columns that say when a row was counted."""
 
 
 class Periods(NamedTuple):
-    """Intervals, in minutes. A day is a date's ordinal."""
+    """By interval: its day as a date's ordinal, and its start and length in minutes."""
 
     day: Ints
     start: Ints
@@ -52,6 +53,7 @@ class Calendar(NamedTuple):
     order: int | None
     """Of all the dates in the source: 0 if the month is first, 1 if the day is, or None."""
     usual_order: int
+    """The `order` to assume if nothing proves one."""
 
 
 def date_order(blocks: Iterable[Block]) -> int | None:
@@ -72,10 +74,10 @@ def periods_of(
     block: Block, site: Ints, key: Ints, calendar: Calendar, remarks: Remarks
 ) -> tuple[Ints, Periods]:
     """By row, its period; and the periods. Rows of one `key` count the same traffic."""
-    roles = [role for role in _TIME_ROLES if role in block.roles]
+    roles = [role for role in TIME_ROLES if role in block.roles]
     columns = {role: block.filled(block.roles[role])[0] for role in roles}
     code, first = grouped(len(site), *(cells.codes for cells in columns.values()))
-    reading = _Reading(block, {r: c.rows(first) for r, c in columns.items()}, first, calendar)
+    reading = _TimeColumns(block, {r: c.rows(first) for r, c in columns.items()}, first, calendar)
     start, length, is_end = reading.times()
     day = reading.days(remarks)
     if reading.is_unmarked and (start >= 0).all():
@@ -123,11 +125,11 @@ def _moved(start: Any, at: ModelledHour) -> Any:
 
 
 def _rounded(length: Any) -> Any:
-    """From 07:00 to 07:14 is 15 minutes."""
+    """An interval's minutes, where one from 07:00 to 07:14 has 15."""
     return length + (length % 5 == 4)
 
 
-class _Reading:
+class _TimeColumns:
     """The distinct combinations of a block's dates and times. `rows` has the first of each."""
 
     def __init__(
@@ -153,7 +155,7 @@ class _Reading:
         raise InputError(f"{self.block.grid.name} row {row + 1}: {label} is {shown}; {remedy}")
 
     def _stamps(self, role: str) -> Stamps:
-        """By combination."""
+        """By combination: what its cell in the column of a `role` says."""
         cells = self.columns[role]
         found = stamps(tuple(cells.texts))
         if role != "date" and all(text.isdecimal() and len(text) < 6 for text in cells.texts):
@@ -169,9 +171,12 @@ class _Reading:
         return Stamps(*(own[cells.codes] for own in found))
 
     def _of(self, role: str, values: Iterable[int | None], otherwise: int = NONE) -> Ints:
+        """By combination: the value of its cell, from `values` by distinct text."""
         return self.columns[role].spread((otherwise if v is None else v for v in values), np.int64)
 
     def _whole(self, role: str) -> Ints:
+        """By combination: its year, month, day or minute as an integer."""
+
         def number(text: str) -> int:
             if role == "month" and text[:3].lower() in MONTHS:
                 return MONTHS.index(text[:3].lower()) + 1
@@ -182,7 +187,7 @@ class _Reading:
         return self._of(role, map(number, self.columns[role].texts))
 
     def times(self) -> tuple[Ints, Ints, bool]:
-        """The starts and the lengths; and whether the first are in truth the ends."""
+        """By combination: its start and length in minutes; and whether the starts are ends."""
         start, length = np.full((2, len(self.rows)), NONE)
         role = next((own for own in ("start", "end") if own in self.stamps), None)
         is_end = role == "end"
@@ -207,7 +212,7 @@ class _Reading:
         return start, length, is_end
 
     def days(self, remarks: Remarks) -> Ints:
-        """Each one's day, by the columns or else by the title."""
+        """By combination: its day, from the columns or else from the title."""
         for own in self.stamps.values():
             if (own.day_first > 0).any():
                 return self._dates(own, remarks)
@@ -230,6 +235,7 @@ class _Reading:
         return np.where(own.day_first > 0, own.day_first if order else own.month_first, UNDATED)
 
     def _order(self, doubtful: Stamps, remarks: Remarks) -> int:
+        """0 if ambiguous dates have the month first, or 1 if the day; noted if it is a guess."""
         for proved in (date_order([self.block]), self.calendar.order):
             if proved is not None:
                 return proved
@@ -264,7 +270,7 @@ def _counted_minutes(label: str, numbers: Ints) -> Ints:
 
 
 def _afternoons(block: Block, start: Ints, remarks: Remarks) -> Ints:
-    """Times on a 12-hour clock, under a heading that says PM."""
+    """The starts, moved to the afternoon if they are on a 12-hour clock and a label says PM."""
     column = (block.roles.get("start") or block.roles["end"])[0]
     for text in (block.header.labels[column], block.facts.get("half", ""), block.grid.name):
         halves = {"am", "pm"}.intersection(words_of(text))

@@ -9,7 +9,7 @@ from geotraffic.importers.counts.durations import hours_named
 from geotraffic.importers.counts.links import located
 from geotraffic.importers.counts.remarks import Remarks
 from geotraffic.importers.counts.storing import Placed, own_columns
-from geotraffic.importers.gis.units import FULLEST_LANE
+from geotraffic.importers.gis.unit_inference import MAX_LANE_CAPACITY
 from geotraffic.importers.options import Options
 from geotraffic.importers.tables.table import Table
 from geotraffic.model.errors import InputError
@@ -54,7 +54,7 @@ def with_hours(
     hours = (24 if unit == "veh/day" else 1) if unit else hours_named(label, remarks)
     lanes = np.append(study.links["lanes"], 0)
     by_lane = counts["count"] / np.maximum(lanes[counts["link"]] + lanes[counts["reverse"]], 1)
-    if hours is None and by_lane.median() > FULLEST_LANE / 2:
+    if hours is None and by_lane.median() > MAX_LANE_CAPACITY / 2:
         raise InputError(
             f"{name}: {label} is high for one hour; give --unit count=veh/day or --unit count=veh/h"
         )

@@ -27,10 +27,10 @@ _CROSS_STREET = re.compile(
 
 
 class Matches(NamedTuple):
-    """By count."""
+    """By count at a point: the link that it is on, and how sure that is."""
 
     link: Ints
-    """-1 if it has none."""
+    """Its row of `links`, or -1."""
     reverse: Ints
     """The other direction, if the count covers both; else -1."""
     is_divided: Flags

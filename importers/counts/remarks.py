@@ -34,7 +34,7 @@ _MOST = 8
 
 
 class Remarks:
-    """Items by the topic of their note."""
+    """The things to tell the user about their counts, by the topic of the note that lists them."""
 
     def __init__(self) -> None:
         self._items: dict[str, dict[str, None]] = {}
@@ -50,6 +50,6 @@ class Remarks:
         return some_of(list(self._items.get(topic, ())), _MOST)
 
     def into(self, options: Options) -> None:
-        """Write the notes."""
+        """Add one note for each topic to the options' notes."""
         for topic in self._items:
             options.note(topic, f"{_LEADS[topic]}: {self.listed(topic)}.")

@@ -35,7 +35,7 @@ class Roads:
         self.streets = study.links["name"].to_numpy()
 
     def links_at(self, node: int, end: int) -> list[int]:
-        """Those that enter a node for an `end` of 0, or else those that leave it."""
+        """The rows of the links that enter a node, if `end` is 0, or that leave it, if 1."""
         links, first = self._by_end[end]
         return list(links[first[node] : first[node + 1]].tolist())
 
@@ -44,11 +44,13 @@ class Roads:
         return [self.streets[link] for link in links if link >= 0]
 
     def movements_from(self, link: int) -> list[int]:
-        """The open ones first."""
+        """The rows of the movements out of a link, the open ones first."""
         return list(self._movements[self._first[link] : self._first[link + 1]].tolist())
 
     def bearings(self, links: list[int], end: int) -> list[float]:
-        """From the junction outwards, of links that enter it or leave it. A turn's code holds."""
+        """By link that enters (`end` 0) or leaves (1) a junction: its degrees from north,
+        outwards.
+        """
         if not links:
             return []
         lines = Lines(self.junctions.study.links.geometry.array[links], self.junctions.plane)

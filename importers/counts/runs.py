@@ -14,16 +14,16 @@ class Run(NamedTuple):
     """Some columns of counts. All the cells of a row are of one place and one period."""
 
     key: Ints
-    """By row."""
+    """By row: its key, which it shares with the rows of the same site and labels."""
     period: Ints
-    """By row."""
+    """By row: its index in the periods."""
     series: Ints
-    """By column and key."""
+    """By column and key: the number of the series."""
     values: Any
-    """By column and row."""
+    """By column and row: the count, `BLANK` or NaN."""
 
     def rows(self, kept: Flags) -> "Run":
-        """Some of its rows."""
+        """The run of the `kept` rows."""
         if kept.all():
             return self
         rows = np.flatnonzero(kept)

@@ -16,7 +16,7 @@ from geotraffic.importers.counts.remarks import Remarks
 from geotraffic.importers.counts.roads import Roads
 from geotraffic.importers.counts.site_layer import site_layer
 from geotraffic.importers.counts.sites import Junctions
-from geotraffic.importers.counts.storing import Placed, own_texts, side_by_side
+from geotraffic.importers.counts.storing import Placed, own_texts, stacked_columns
 from geotraffic.importers.counts.survey import Place, Series, merged
 from geotraffic.importers.counts.tallies import Tally
 from geotraffic.importers.counts.turning import JunctionCount, flow_of, junction_count
@@ -41,7 +41,7 @@ class Sheets(NamedTuple):
 def placed_sheets(
     study: Study, tallies: Sequence[Tally], options: Options, remarks: Remarks
 ) -> Sheets | None:
-    """Match the sites, find their hour, and lay it on the network. None if nothing matches."""
+    """Match the sites, find their peak hour, and put it on the network; None if none matches."""
     junctions = Junctions(study, Topology.of(study))
     sites = matched_sites([own for own in tallies if own.at_junctions], junctions, options, remarks)
     places, found = places_of(tallies, sites, study, options, remarks)
@@ -56,38 +56,41 @@ def placed_sheets(
         by_place[series[n].place].append((n, series[n].says, float(hour.volume[n])))
 
     roads, taken = Roads(junctions), {place.node for place in places}
-    laid: dict[int, JunctionCount] = {}
+    by_junction: dict[int, JunctionCount] = {}
     rows = []
     for n, own in sorted(by_place.items()):
         name, node, *place = places[n]
         if node >= 0:
             period = float(hour.hours[n]), float(hour.factor[n])
-            laid[n] = junction_count(roads, node, name, own, *period, taken, remarks)
+            by_junction[n] = junction_count(roads, node, name, own, *period, taken, remarks)
         elif flow := flow_of(own):
             rows.append((*place, flow.volume, hour.hours[n], flow.first))
-    study, u_turns = _with_u_turns(study, laid, places, remarks)
-    for n, count in laid.items():
+    study, u_turns = _with_u_turns(study, by_junction, places, remarks)
+    for n, count in by_junction.items():
         ways = [(-1, -1, u_turns.get(key, key)) for key in count.flows]
         ways += [(link, -1, -1) for link in count.approaches]
         flows = [*count.flows.values(), *count.approaches.values()]
         rows += [(*w, f.volume, hour.hours[n], f.first) for w, f in zip(ways, flows, strict=True)]
-        if count.laying.is_doubtful and flows:
+        if count.leg_match.is_doubtful and flows:
             remarks.add("check_count_matches", f"the approaches of {places[n].name} fit two ways")
     counts = pd.DataFrame(rows, columns=[*PLACE, "count", "hours", "first"])
-    layer = site_layer(sites, places, laid, hour, junctions, remarks)
+    layer = site_layer(sites, places, by_junction, hour, junctions, remarks)
     if not len(counts):
         return None
     _note_hour(hour, [places[n].node >= 0 for n in by_place], list(by_place), study, options)
     own_columns = _own_columns(tallies, [series[n] for n in counts.pop("first")], options)
     return Sheets(
-        _with_figures(study, laid, places, u_turns, remarks), Placed(counts, own_columns), layer
+        _with_figures(study, by_junction, places, u_turns, remarks),
+        Placed(counts, own_columns),
+        layer,
     )
 
 
 def _own_columns(tallies: Sequence[Tally], series: Sequence[Series], options: Options) -> Any:
+    """By count: the user's columns, from the first of its series."""
     used = sorted({own.tally for own in series})
     begin = dict(zip(used, np.cumsum([0, *(len(tallies[n].own) for n in used)]), strict=False))
-    texts = side_by_side([tallies[n].own for n in used])
+    texts = stacked_columns([tallies[n].own for n in used])
     return own_texts(
         texts.iloc[[begin[own.tally] + own.key for own in series]].reset_index(drop=True),
         "counts",
@@ -96,10 +99,10 @@ def _own_columns(tallies: Sequence[Tally], series: Sequence[Series], options: Op
 
 
 def _with_u_turns(
-    study: Study, laid: dict[int, JunctionCount], places: Sequence[Place], remarks: Remarks
+    study: Study, by_junction: dict[int, JunctionCount], places: Sequence[Place], remarks: Remarks
 ) -> tuple[Study, dict[Any, int]]:
-    """With the U-turns that were counted and that it does not list; and the row of each."""
-    ways = {key: n for n, own in laid.items() for key in own.flows if isinstance(key, tuple)}
+    """The study with the counted U-turns that it lacked, and by `Way` the row of each."""
+    ways = {key: n for n, own in by_junction.items() for key in own.flows if isinstance(key, tuple)}
     if not ways:
         return study, {}
     remarks.add("replaced_count_u_turns", (places[n].name for n in ways.values()))
@@ -112,15 +115,15 @@ def _with_u_turns(
 
 def _with_figures(
     study: Study,
-    laid: dict[int, JunctionCount],
+    by_junction: dict[int, JunctionCount],
     places: Sequence[Place],
     u_turns: dict[Any, int],
     remarks: Remarks,
 ) -> Study:
-    """With the counts' factors, shares and crossings on its movements."""
+    """The study with the counts' peak-hour factors, heavy shares, pedestrians and bicycles."""
     columns: dict[str, Any] = {}
     has_trucks = study.demand["mode"].isin(["truck", "bus"]).any()
-    for n, own in laid.items():
+    for n, own in by_junction.items():
         for column, figures in own.figures.items():
             given = {u_turns.get(key, key): v for key, v in figures.items() if not np.isnan(v)}
             if column == "heavy_share" and has_trucks and given:
@@ -138,6 +141,7 @@ def _with_figures(
 def _note_hour(
     hour: PeakHour, at_junction: list[bool], places: list[int], study: Study, options: Options
 ) -> None:
+    """Note the hour and the days that the counts at some `places` are taken from."""
     starts = set(hour.starts[places].tolist()) - {-1}
     if not starts:
         period = "a day" if hour.hours[places].min() >= 24 else "an hour"

@@ -19,7 +19,7 @@ _TIMES = ("start", "minute", "end", "hours", "length")
 
 
 def texts_of(cells: Cells) -> Any:
-    """By row: its text."""
+    """By row: the text of its cell."""
     return np.array(cells.texts, dtype=object)[cells.codes]
 
 

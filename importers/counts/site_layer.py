@@ -1,6 +1,7 @@
 """The record of the counted junctions: each one's match, hour and factors."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -20,7 +21,7 @@ _MARGIN = 500.0  # metres beyond the network within which an unmatched site is d
 def site_layer(
     sites: pd.DataFrame,
     places: Sequence[Place],
-    laid: dict[int, JunctionCount],
+    by_junction: dict[int, JunctionCount],
     hour: PeakHour,
     junctions: Junctions,
     remarks: Remarks,
@@ -36,27 +37,17 @@ def site_layer(
             continue
         row = {"site": site.site_id or site.node_id, "name": site.label, "file": site.file}
         n, own = (
-            (numbers[site.node], laid.get(numbers[site.node])) if site.node >= 0 else (-1, None)
+            (numbers[site.node], by_junction.get(numbers[site.node]))
+            if site.node >= 0
+            else (-1, None)
         )
         if own and (own.flows or own.approaches):
-            links = study.links["link_id"]
-            legs = [(arm, leg.inbound) for arm, leg in own.laying.legs.items() if leg.inbound >= 0]
-            row |= {
-                "node_id": study.nodes["node_id"].iloc[site.node],
-                "matched_by": site.by,
-                "approaches": ", ".join(
-                    f"{arm_name(a)} = link {links.iloc[link]}" for a, link in legs
-                ),
-                "days": day_names(hour.days[n]),
-                "start": 60 * hour.starts[n] if hour.starts[n] >= 0 else np.nan,
-                "volume": own.total.volume / hour.hours[n],
-                "peak_hour_factor": own.factor,
-                "heavy_share": own.total.heavy / own.total.volume if own.total.volume else np.nan,
-            }
+            row |= {"node_id": study.nodes["node_id"].iloc[site.node], "matched_by": site.by}
+            row |= _counted_columns(own, hour, n, study.links["link_id"])
         elif own:
             row["problem"] = (
                 "its arms need bearings, as in a title row `Arm A, north`"
-                if own.laying.is_doubtful
+                if own.leg_match.is_doubtful
                 else "none of its turns can be made there"
             )
             remarks.add("unused_count_places", f"{site.label} ({row['problem']})")
@@ -76,3 +67,19 @@ def site_layer(
         )
         table["node_id"] = ids
     return gpd.GeoDataFrame(table, geometry=shapes, crs=study.nodes.crs)
+
+
+def _counted_columns(
+    count: JunctionCount, hour: PeakHour, place: int, link_ids: pd.Series
+) -> dict[str, Any]:
+    """A matched junction's approaches, hour, volume (veh/h) and factors."""
+    legs = [(arm, leg.inbound) for arm, leg in count.leg_match.legs.items() if leg.inbound >= 0]
+    total = count.total
+    return {
+        "approaches": ", ".join(f"{arm_name(a)} = link {link_ids.iloc[link]}" for a, link in legs),
+        "days": day_names(hour.days[place]),
+        "start": 60 * hour.starts[place] if hour.starts[place] >= 0 else np.nan,
+        "volume": total.volume / hour.hours[place],
+        "peak_hour_factor": count.factor,
+        "heavy_share": total.heavy / total.volume if total.volume else np.nan,
+    }

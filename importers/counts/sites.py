@@ -123,7 +123,7 @@ class Junctions:
         return len(self._streets[0].get(int(self.ring[node]), ())) > 1
 
     def distance(self, node: int, point: Floats) -> float:
-        """In metres."""
+        """The metres from a node to a point in the network's plane."""
         return float(np.hypot(*(self.points[node] - point)))
 
 
@@ -158,7 +158,7 @@ def site_name(site: Any) -> str:
 def matches(
     sites: pd.DataFrame, points: Floats, junctions: Junctions, remarks: Remarks
 ) -> list[Match]:
-    """For each site. Of two that lie apart and are nearest to one junction, the nearer has it."""
+    """By site: its node. Of two sites apart that are nearest to one junction, the nearer has it."""
     rows = list(sites.itertuples())
     is_only = len({(own.node_id, own.site_id, own.name, own.street) for own in rows}) == 1
     is_only &= len({own.file for own in rows}) == 1 or bool(rows[0].name)
@@ -184,6 +184,10 @@ def matches(
 def _match(
     site: Any, point: Floats, junctions: Junctions, is_only: bool, remarks: Remarks
 ) -> Match:
+    """One site's node: by its id, else its position, else its streets.
+
+    `is_only` says that the counts have no other site.
+    """
     name, has_point = site_name(site), bool(np.isfinite(point).all())
     by_id = junctions.by_id(site.node_id) if site.node_id else -1
     near = junctions.by_position(point) if has_point else -1

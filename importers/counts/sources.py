@@ -57,6 +57,8 @@ def with_counts(study: Study, source: Any, options: Options) -> Study:
 
 
 class _Wanted(NamedTuple):
+    """A block to read, whether its sites are junctions, and whether its file counts turns."""
+
     block: Block
     at_junctions: bool
     by_turn: bool
@@ -107,6 +109,7 @@ def _plain(file: CountFile, study: Study, options: Options, remarks: Remarks) ->
 
 
 def _why_none(name: object, remarks: Remarks) -> str:
+    """The message for a source none of whose counts could be placed."""
     if lost := remarks.listed("unused_count_places"):
         return (
             f"{name}: no count matches the network: {lost}; correct the ids, or give each junction "

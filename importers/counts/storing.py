@@ -15,7 +15,7 @@ from geotraffic.model.tables import as_ids
 
 
 class Placed(NamedTuple):
-    """Counts that have their place."""
+    """Counts that have been matched to links or movements."""
 
     counts: pd.DataFrame
     """The rows `link`, `reverse` and `movement`, or -1; and `count` and `hours`."""
@@ -37,12 +37,15 @@ def own_columns(table: Table, layer: str, same: Sequence[str] = ()) -> pd.DataFr
 
 
 def own_texts(texts: pd.DataFrame, layer: str, options: Options) -> pd.DataFrame:
-    """Likewise, of cells that are all text. A column whose name and values are ours is dropped."""
+    """The user's columns to keep beside a layer's, from cells that are all text.
+
+    The ids of links, movements and nodes are left out.
+    """
     table = Table(texts.mask(texts == "").astype(object), "the counts", options)
     return own_columns(table, layer, ["link_id", "mvmt_id", "node_id"]).reindex(range(len(texts)))
 
 
-def side_by_side(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
+def stacked_columns(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
     """Several files' columns, one below another. Labels that differ only in case are one."""
     labels: dict[str, str] = {}
     renamed = [own.rename(columns=lambda c: labels.setdefault(c.lower(), c)) for own in frames]
@@ -57,7 +60,7 @@ def with_placed(study: Study, parts: Sequence[Placed], **tables: pd.DataFrame | 
     """The study with these counts in place of its own. The user's `count_id` is the key, if each
     count has one of its own."""
     placed = pd.concat([part.counts for part in parts], ignore_index=True)
-    own = side_by_side([part.own for part in parts]) if len(parts) > 1 else parts[0].own
+    own = stacked_columns([part.own for part in parts]) if len(parts) > 1 else parts[0].own
     key: Any = np.arange(1, len(placed) + 1)
     for label in [label for label in own if label.lower() == "count_id"]:
         if own[label].notna().all() and own[label].is_unique:

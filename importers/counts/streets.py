@@ -47,7 +47,7 @@ def tokens(text: str) -> list[str]:
 
 @functools.lru_cache(maxsize=1 << 16)
 def street(name: str) -> Street:
-    """Take one name apart."""
+    """A street's name, taken apart into its core, its kind and its side of town."""
     words, kind, side = [word for word in tokens(name) if word != "&"], "", ""
     if len(words) > 1 and words[-1] in _SIDES and (len(words) > 2 or words[0] not in _KINDS):
         side = words.pop()
@@ -74,7 +74,7 @@ def shared_words(one: str, other: str) -> float:
 
 @functools.lru_cache(maxsize=1 << 16)
 def _telling_words(name: str) -> frozenset[str]:
-    """Those that are no kind of street and no side of town. `A 40` is one word, as `A40` is."""
+    """A name's words, less its kind of street and side of town. `A 40` is one, as `A40` is."""
     words = tokens(re.sub(r"^([A-Za-z]{1,2})[ -](?=\d+$)", r"\1", name.strip()))
     return frozenset(set(words) - _KINDS - _SIDES - {"&"} or set(words) - _KINDS)
 
@@ -107,4 +107,5 @@ def likeness(words: list[str], streets: Iterable[Street]) -> float:
 
 
 def _parts_names(word: str) -> bool:
+    """Whether a word may stand between two streets' names."""
     return word in _KINDS or word in _SIDES or word in _BETWEEN or word.isdecimal()

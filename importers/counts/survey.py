@@ -7,7 +7,7 @@ import numpy as np
 
 from geotraffic.importers.counts import peak_hour
 from geotraffic.importers.counts.groups import grouped
-from geotraffic.importers.counts.labels import BICYCLE, HEAVY, LIGHT, Arm, Meaning
+from geotraffic.importers.counts.labels import BICYCLE, HEAVY, LIGHT, Arm, TrafficLabel
 from geotraffic.importers.counts.legs import arm_name
 from geotraffic.importers.counts.peak_hour import Survey
 from geotraffic.importers.counts.periods import Periods
@@ -40,7 +40,7 @@ class Series(NamedTuple):
     """One kind of traffic at one place, and the tally and the key that it first came from."""
 
     place: int
-    says: Meaning
+    says: TrafficLabel
     tally: int
     key: int
 
@@ -48,7 +48,10 @@ class Series(NamedTuple):
 def merged(
     tallies: Sequence[Tally], places: Sequence[Place], found: Sequence[Any], remarks: Remarks
 ) -> tuple[Survey, list[Series]]:
-    """`found` has, for each tally, the place of each of its series, or -1."""
+    """The tallies as one survey, and its series.
+
+    `found` has, for each tally, the place of each of its series, or -1.
+    """
     arms = _arms(tallies, found)
     numbers: dict[Hashable, int] = {}
     series: list[Series] = []
@@ -57,7 +60,7 @@ def merged(
     runs, begin = list[Run](), 0
     for n, (tally, place_of) in enumerate(zip(tallies, found, strict=True)):
         number = np.full(len(tally.says), -1)
-        for row in np.flatnonzero((place_of >= 0) & [own != Meaning() for own in tally.says]):
+        for row in np.flatnonzero((place_of >= 0) & [own != TrafficLabel() for own in tally.says]):
             place, said = int(place_of[row]), tally.says[row]
             entry, leaving = (arms.get((place, own), Arm()) for own in (said.entry, said.exit))
             said = said._replace(entry=entry, exit=leaving)
@@ -79,7 +82,7 @@ def merged(
 
 
 def _by_place(run: Run, number: Ints, place: Ints) -> Iterator[Run]:
-    """With each series' `number` in the survey, in runs whose rows each have one `place`."""
+    """A run's series under their `number` in the survey, in runs whose rows have one `place`."""
     places, series = place[run.series], number[run.series]
     distinct, which = np.unique(places, axis=0, return_inverse=True)
     for n in range(len(distinct)):
@@ -93,8 +96,8 @@ def _by_place(run: Run, number: Ints, place: Ints) -> Iterator[Run]:
             yield own
 
 
-def part_of(said: Meaning) -> int:
-    """What a series is to the volume of motor vehicles."""
+def part_of(said: TrafficLabel) -> int:
+    """The part that a series plays in the volume of motor vehicles, such as `HEAVIES`."""
     is_turn = bool(said.turn) or said.exit != Arm()
     if said.kind == BICYCLE and not is_turn:
         return peak_hour.NO_VEHICLES
@@ -128,7 +131,7 @@ def _is_same(arm: Arm, other: Arm) -> bool:
 
 
 def _without_repeats(survey: Survey, series: Sequence[Series], remarks: Remarks) -> Survey:
-    """Of several counts of one series in one period, the first."""
+    """The survey with only the first of several counts of one series in one period."""
     every = np.concatenate([[-1], *(run.series.ravel() for run in survey.runs)])
     is_shared = np.append(np.bincount(every + 1, minlength=len(series) + 1)[1:] > 1, False)
     runs, doubtful = [], []

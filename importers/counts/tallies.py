@@ -11,8 +11,15 @@ from geotraffic.importers.counts.clock import DAY, HOUR
 from geotraffic.importers.counts.columns import DESCRIPTORS
 from geotraffic.importers.counts.durations import hours_named, is_rate
 from geotraffic.importers.counts.groups import grouped
-from geotraffic.importers.counts.labels import Meaning
-from geotraffic.importers.counts.periods import NONE, Calendar, Periods, column_times, periods_of
+from geotraffic.importers.counts.labels import TrafficLabel
+from geotraffic.importers.counts.periods import (
+    NONE,
+    TIME_ROLES,
+    Calendar,
+    Periods,
+    column_times,
+    periods_of,
+)
 from geotraffic.importers.counts.remarks import Remarks
 from geotraffic.importers.counts.runs import BLANK, Run
 from geotraffic.importers.counts.traffic import row_labels, traffic_of
@@ -27,7 +34,6 @@ FACTORS = ("phf", "heavy_share")
 _BLANK = frozenset(["", "-", "–", "—", "--", "."])
 _MISSING = frozenset(["*", "**", "x", "na", "n/a", "#n/a", "nan", "null", "none", "?"])
 _MOST = 1e7  # vehicles in one cell
-_TIMES = ("date", "year", "month", "day", "start", "minute", "end", "hours", "length")
 
 
 class Tally(NamedTuple):
@@ -42,11 +48,11 @@ class Tally(NamedTuple):
     own: pd.DataFrame
     """By key: the user's columns that do not vary within it."""
     site: Ints
-    """By key."""
+    """By key: its row of `sites`."""
     key: Ints
-    """By series."""
-    says: list[Meaning]
-    """By series."""
+    """By series: its key."""
+    says: list[TrafficLabel]
+    """By series: the traffic that it counts."""
     periods: Periods
     runs: list[Run]
 
@@ -59,14 +65,12 @@ def tally(
     options: Options,
     remarks: Remarks,
 ) -> Tally:
-    """Read a block of a file, which may count `by_turn` at junctions."""
+    """Read one block's counts.
+
+    Its sites are junctions if `at_junctions`, and `by_turn` says that its file counts turns.
+    """
     size, roles, labels = len(block.rows), block.roles, block.header.labels
-    placing = (
-        site_columns.junction_columns(block)
-        if at_junctions
-        else site_columns.link_columns(block, options)
-    )
-    site_cells = dict(zip(placing, block.filled(placing), strict=True))
+    site_cells = _site_cells(block, at_junctions, options)
     site, site_row = grouped(size, *(cells.codes for cells in site_cells.values()))
     labelling = {
         column: (role, block.cells(column) if role == "turn" else block.filled([column])[0])
@@ -82,7 +86,11 @@ def tally(
 
     periods = _with_lengths(block, periods, options, remarks)
     counts = _Counts(key, code, rows.codes, periods, len(traffic) + len(FACTORS))
-    used = {*placing, *labelling, *(column for role in _TIMES for column in roles.get(role, ()))}
+    used = {
+        *site_cells,
+        *labelling,
+        *(column for role in TIME_ROLES for column in roles.get(role, ())),
+    }
     times = column_times(block, calendar.at)
     for measure, says, when in zip(block.header.measures, traffic, times, strict=True):
         if any(says) and (when or not any(times)):
@@ -90,9 +98,8 @@ def tally(
             is_hourly = options.units.get("count") == "veh/h" or is_rate(labels[measure.column])
             counts.add(says, _values(block, measure.column, options), when, is_hourly)
     _refuse_unlabelled(block, counts.says)
-    cells = [block.cells(n).texts for n in used & {own.column for own in block.header.measures}]
-    if any("0" in own for own in cells) and any("" in own and len(own) > 2 for own in cells):
-        remarks.add("check_count_blanks", block.grid.name)
+    measures = {own.column for own in block.header.measures}
+    _note_blanks(block, used & measures, remarks)
     for kind in (kind for kind in FACTORS if kind in roles and at_junctions):
         if (periods.length == HOUR).all() and not any(times):
             used.add(column := roles[kind][0])
@@ -100,15 +107,7 @@ def tally(
             counts.add(list(factors), _factors(block, column, kind, options), None, False)
 
     spare = [n for n in range(len(labels)) if n not in used and any(block.cells(n).texts)]
-    heading = block.facts.get("heading mode", "")
-    measures = {own.column for own in block.header.measures}
-    for n in (n for n in spare if not set(block.cells(n).texts) <= {"", "0"}):
-        of = (
-            f" of {heading}"
-            if heading and n in measures and "total" not in labels[n].lower()
-            else ""
-        )
-        remarks.add("unused_count_columns", f"{labels[n] or f'column {n + 1}'}{of}")
+    _note_unused_columns(block, spare, remarks)
     idle = (text for text, *says in zip(rows.texts, *traffic, strict=True) if not any(says))
     remarks.add("unused_count_rows", [*block.passed_over, *idle])
     own = {n: block.cells(n) for n in (*spare, *roles.get("date", ())) if n not in measures}
@@ -127,6 +126,33 @@ def tally(
     )
 
 
+def _site_cells(block: Block, at_junctions: bool, options: Options) -> dict[int, Cells]:
+    """By column that says where a row was counted: its cells."""
+    columns = (
+        site_columns.junction_columns(block)
+        if at_junctions
+        else site_columns.link_columns(block, options)
+    )
+    return dict(zip(columns, block.filled(columns), strict=True))
+
+
+def _note_blanks(block: Block, columns: set[int], remarks: Remarks) -> None:
+    """Note columns of counts that have both zeros and empty cells, which may be missing data."""
+    cells = [block.cells(n).texts for n in columns]
+    if any("0" in own for own in cells) and any("" in own and len(own) > 2 for own in cells):
+        remarks.add("check_count_blanks", block.grid.name)
+
+
+def _note_unused_columns(block: Block, unused: list[int], remarks: Remarks) -> None:
+    """Name those that hold more than zeros, with the class that the block's heading gives."""
+    labels, heading = block.header.labels, block.facts.get("heading mode", "")
+    measures = {own.column for own in block.header.measures}
+    for n in (n for n in unused if not set(block.cells(n).texts) <= {"", "0"}):
+        has_class = heading and n in measures and "total" not in labels[n].lower()
+        of = f" of {heading}" if has_class else ""
+        remarks.add("unused_count_columns", f"{labels[n] or f'column {n + 1}'}{of}")
+
+
 class _Counts:
     """A block's columns of counts. `key` and `period` are by row, and `label` by key.
 
@@ -137,11 +163,15 @@ class _Counts:
         self, key: Ints, period: Ints, label: Ints, periods: Periods, columns: int
     ) -> None:
         self.key, self.period, self.label = key, period, label
-        self.periods, self.says = [periods], list[Meaning]()
+        self.periods, self.says = [periods], list[TrafficLabel]()
         self._values = np.empty((columns, len(key)), dtype=np.float32)
 
     def add(
-        self, says: list[Meaning | None], values: Any, when: tuple[int, int] | None, is_hourly: bool
+        self,
+        says: list[TrafficLabel | None],
+        values: Any,
+        when: tuple[int, int] | None,
+        is_hourly: bool,
     ) -> None:
         """Take a column, with what it says by label, and its own time if it has one."""
         periods = self.periods[0]
@@ -151,10 +181,10 @@ class _Counts:
         if is_hourly:
             values = np.where(values > 0, values * periods.length[self.period] / HOUR, values)
         self._values[len(self.says) // len(self.label)] = values
-        self.says += [says[label] or Meaning() for label in self.label.tolist()]
+        self.says += [says[label] or TrafficLabel() for label in self.label.tolist()]
 
     def runs(self) -> list[Run]:
-        """One for each time that the columns have."""
+        """The counts as one run, or as one for each column if the columns have their own times."""
         series = np.arange(len(self.says)).reshape(-1, len(self.label))
         if len(self.periods) == 1:
             return [Run(self.key, self.period, series, self._values[: len(series)])]
@@ -166,7 +196,7 @@ class _Counts:
 
 
 def _values(block: Block, column: int, options: Options) -> Any:
-    """By row: its count."""
+    """By row: its count in a column; `BLANK` if it is empty, or NaN if it is marked as missing."""
     cells = block.cells(column)
     values = np.array([float(text) if text.isdecimal() else np.nan for text in cells.texts])
     blank = np.array([text in _BLANK for text in cells.texts])
@@ -204,7 +234,7 @@ def _distinct(
 
 
 def _refuse_repeats(block: Block, key: Ints, period: Ints) -> None:
-    """Many rows for the same traffic and time, with other counts, must differ in something."""
+    """Refuse a block in which many rows give different counts for the same traffic and time."""
     group, first = grouped(len(key), key, period)
     if len(first) == len(key):
         return
@@ -223,7 +253,7 @@ def _refuse_repeats(block: Block, key: Ints, period: Ints) -> None:
 
 
 def _refuse_second_clock(block: Block) -> None:
-    """Tables that stand side by side must have the same times."""
+    """Refuse tables that stand side by side with different times."""
     labels = block.header.labels
     for first in block.roles.get("start", ()):
         for other in (n for n, own in enumerate(labels) if own and own == labels[first]):
@@ -234,8 +264,8 @@ def _refuse_second_clock(block: Block) -> None:
                 )
 
 
-def _refuse_unlabelled(block: Block, said: list[Meaning]) -> None:
-    if all(own == Meaning() for own in said):
+def _refuse_unlabelled(block: Block, said: list[TrafficLabel]) -> None:
+    if all(own == TrafficLabel() for own in said):
         raise InputError(
             f"{block.place}: no count of vehicles below it has both an approach and a turn; label "
             "them as NBL, or as Northbound and Left, or give --field approach=COLUMN and --field "
@@ -244,7 +274,7 @@ def _refuse_unlabelled(block: Block, said: list[Meaning]) -> None:
 
 
 def _with_lengths(block: Block, periods: Periods, options: Options, remarks: Remarks) -> Periods:
-    """A count with no length is of an hour, unless its label or the user says otherwise."""
+    """The periods, each with a length: an hour, unless its label or the user says otherwise."""
     unit, is_open = options.units.get("count"), periods.length == NONE
     if unit == "veh/day":
         return periods._replace(length=np.full(len(periods.day), DAY))
@@ -259,6 +289,7 @@ def _with_lengths(block: Block, periods: Periods, options: Options, remarks: Rem
 
 
 def _constant(block: Block, columns: dict[int, Cells], key: Ints, rows: Ints) -> pd.DataFrame:
+    """By key: the texts of those `columns` that do not vary within any key."""
     return pd.DataFrame(
         {
             block.header.labels[column]: site_columns.texts_of(cells.rows(rows))

@@ -127,12 +127,14 @@ def without_interval(heading: str) -> str:
 
 
 def _key(text: str) -> str | None:
+    """The fact that a title's label introduces, such as `date` or `arm A`; or None."""
     if arm := re.fullmatch(r"arm ([a-h]|\d) ?:?", text.strip().lower()):
         return f"arm {arm[1].upper()}"
     return "position" if plain(text).startswith("longitudeand") else role_of(text)
 
 
 def _fact(label: str, values: list[str]) -> Facts:
+    """The facts in one label of a title and the `values` that follow it."""
     key = _key(label)
     if not values or key is None:
         return {}
@@ -166,8 +168,11 @@ def _remark(text: str, *, is_alone: bool) -> Facts:
         return {"section": text}
     if arm := re.fullmatch(r"arm ([a-h]) ?[-–=] ?(.+)", text, re.IGNORECASE):
         return {f"arm {arm[1].upper()}": arm[2]} | ({"heading approach": text} if is_alone else {})
-    if not is_alone:
-        return {}
+    return _heading(text) if is_alone else {}
+
+
+def _heading(text: str) -> Facts:
+    """What a cell says that has a line to itself: a class, an approach, or a site."""
     said = meaning(without_interval(text))
     if said.is_known and not said.entry.is_placed and not said.turn:
         return {"heading mode": text} if said.kind or said.is_total else {}

@@ -13,7 +13,7 @@ from geotraffic.importers.counts.labels import (
     OTHER,
     PEDESTRIAN,
     Arm,
-    Meaning,
+    TrafficLabel,
     meaning,
     words_of,
 )
@@ -33,7 +33,7 @@ class RowLabels(NamedTuple):
 
     codes: Ints
     """By key: its combination."""
-    says: list[Meaning]
+    says: list[TrafficLabel]
     texts: list[str]
 
 
@@ -59,7 +59,7 @@ def _is_by_ids(block: Block, node_ids: Set[str]) -> bool:
 
 
 def scope_of(block: Block, node_ids: Set[str]) -> Scope:
-    """Look at a block's labels. `node_ids` are those of the network that are text."""
+    """What a block counts, going by its labels. `node_ids` are the network's ids, if text."""
     if _is_by_ids(block, node_ids):
         return Scope()
     heading = heading_of(block)
@@ -79,20 +79,20 @@ def scope_of(block: Block, node_ids: Set[str]) -> Scope:
     return Scope(is_matrix, any(own.entry.is_placed for own in columns + rows), on_foot)
 
 
-def heading_of(block: Block) -> Meaning:
+def heading_of(block: Block) -> TrafficLabel:
     """What the title, the sheet's name or the end of the file's says of all a block's counts."""
-    found = Meaning()
+    found = TrafficLabel()
     for role in DESCRIPTORS:
         if text := block.facts.get(f"heading {role}"):
             found |= described(role, "", [without_interval(text)])[0]
     stem = words_of(block.grid.name.partition("#")[0].rpartition(".")[0])
     for text in (block.grid.sheet, " ".join(stem[-1:])):
-        said = Meaning(name=text, is_known=True) if BANK.fullmatch(text) else meaning(text)
+        said = TrafficLabel(name=text, is_known=True) if BANK.fullmatch(text) else meaning(text)
         if said.is_known and not (found.kind or found.name or found.is_total):
-            found |= Meaning(kind=said.kind, name=said.name, is_total=said.is_total)
+            found |= TrafficLabel(kind=said.kind, name=said.name, is_total=said.is_total)
     sheet = meaning(block.grid.sheet)
     return (
-        found | Meaning(sheet.entry, sheet.exit)
+        found | TrafficLabel(sheet.entry, sheet.exit)
         if sheet.entry.is_stated or sheet.entry.letter
         else found
     )
@@ -103,10 +103,10 @@ def row_labels(
 ) -> RowLabels:
     """What some `rows` say in the `columns`, each of which comes with its role."""
     codes, first = grouped(len(rows), *(cells.codes[rows] for _, cells in columns.values()))
-    says, texts = [Meaning()] * len(first), [""] * len(first)
+    says, texts = [TrafficLabel()] * len(first), [""] * len(first)
     for column, (role, cells) in columns.items():
         if role == "lane":
-            said = [Meaning(name=f"lane {text}") for text in cells.texts]
+            said = [TrafficLabel(name=f"lane {text}") for text in cells.texts]
         else:
             said = described(role, block.header.labels[column], cells.texts)
         if role == "mode":
@@ -117,8 +117,11 @@ def row_labels(
     return RowLabels(codes, says, texts)
 
 
-def _classed(said: Meaning, has_cars: bool, remarks: Remarks) -> Meaning:
-    """An unknown class is one more of cars. So is plain "vehicle", if there are cars beside it."""
+def _classed(said: TrafficLabel, has_cars: bool, remarks: Remarks) -> TrafficLabel:
+    """A row's or a heading's class, where one that is not known counts as cars.
+
+    So does plain "vehicle", if there are cars beside it.
+    """
     if said.kind or said.is_total or not (has_cars or said.name):
         return said
     if said.name and not said.is_known:
@@ -127,8 +130,8 @@ def _classed(said: Meaning, has_cars: bool, remarks: Remarks) -> Meaning:
 
 
 def traffic_of(
-    block: Block, rows: list[Meaning], at_junctions: bool, by_turn: bool, remarks: Remarks
-) -> list[list[Meaning | None]]:
+    block: Block, rows: list[TrafficLabel], at_junctions: bool, by_turn: bool, remarks: Remarks
+) -> list[list[TrafficLabel | None]]:
     """By column of counts and by each of `rows`: all that is said of it. None if it is not used.
 
     Where the file counts `by_turn`, a whole approach's vehicles are only a total.
@@ -141,7 +144,7 @@ def traffic_of(
         # A matrix, whose columns are the arms by which traffic leaves.
         columns = [own._replace(entry=Arm(), exit=own.entry) for own in columns]
 
-    def whole(column: Meaning, row: Meaning) -> Meaning | None:
+    def whole(column: TrafficLabel, row: TrafficLabel) -> TrafficLabel | None:
         if row.kind and not column.says_something:  # "Total" is just the name of the count
             column = column._replace(is_total=False)
         said = column | row
@@ -165,6 +168,6 @@ def traffic_of(
 
 
 def _titled(arm: Arm, block: Block) -> Arm:
-    """With what the title says of a lettered arm."""
+    """An arm, with the bearing and street that the title gives its letter."""
     text = block.facts.get(f"arm {arm.letter}")
     return arm | meaning(text).entry._replace(letter="") if text else arm

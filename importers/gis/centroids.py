@@ -5,7 +5,7 @@ import pandas as pd
 from scipy import sparse
 
 from geotraffic.demand.connectors import with_centroids_beside
-from geotraffic.importers.gis.classes import NO_REAL_LANE
+from geotraffic.importers.gis.classes import UNLIMITED_CAPACITY
 from geotraffic.importers.options import Options
 from geotraffic.model.arrays import Flags, Ints
 from geotraffic.model.study import Study
@@ -56,9 +56,12 @@ def with_streets_open(study: Study, options: Options, undecided: Flags) -> Study
 
 
 def _like_centroids(study: Study, topology: Topology) -> Flags:
-    """By node. Models number their centroids first, as their zones, and never join two."""
+    """By node: whether it looks like a model's centroid, by its type, number or capacities.
+
+    Models number their centroids first, as their zones, and never join two.
+    """
     nodes, tail, head, is_zone = study.nodes, topology.tail, topology.head, topology.zone >= 0
-    limited = (study.links["capacity"] < NO_REAL_LANE).to_numpy()
+    limited = (study.links["capacity"] < UNLIMITED_CAPACITY).to_numpy()
     real_links = np.bincount(tail, limited, len(nodes)) + np.bincount(head, limited, len(nodes))
     ids = nodes["node_id"]
     numbered_first = (

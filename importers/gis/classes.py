@@ -21,23 +21,17 @@ _WORDS = {
     "collector": "collector|distributor",
     "local": "local|residential|minor|street",
 }
-NO_REAL_LANE = 5000  # veh/h: modellers give connectors a capacity that never binds
+UNLIMITED_CAPACITY = 5000  # veh/h: modellers give connectors a capacity that never binds
 _GREEN_SHARE = 0.5
 _EDGE = 0.05  # of the network's width
 
 
 def classified(study: Study, options: Options) -> Study:
-    """Give every link a known `facility_type`, and take its assumed figures from that."""
+    """Give every link a known `facility_type` and that class's defaults, and mark the gateways."""
     links, topology = study.links.copy(), Topology.of(study)
     code = links["facility_type"].str.lower()
     note_unused_codes(code, options)
-    kind = (
-        code.map(dict(options.facilities))
-        .astype("str")
-        .fillna(code.where(code.isin(FACILITIES) & (code != "road")))
-    )
-    for name, words in _WORDS.items():
-        kind = kind.mask(kind.isna() & code.str.contains(words), name)
+    kind = _class_by_code(code, options)
     assumed = {
         name: links["assumed"].str.contains(name) for name in ("lanes", "free_speed", "capacity")
     }
@@ -49,19 +43,7 @@ def classified(study: Study, options: Options) -> Study:
     options.note("connectors", "Links were taken for centroid connectors.", is_connector.sum())
 
     speed = links["free_speed"].mask(assumed["free_speed"], 0)
-    ends = pd.MultiIndex.from_arrays([topology.tail, topology.head])
-    one_way = ~pd.MultiIndex.from_arrays([topology.head, topology.tail]).isin(ends)
-    guess = np.select(
-        [
-            is_connector,
-            (speed >= 85) & one_way & (links["lanes"] > 1),
-            (speed >= 55) | (links["lanes"] > 1),
-            speed >= 40,
-            speed > 0,
-        ],
-        [CONNECTOR, "freeway", "arterial", "collector", "local"],
-        "road",
-    )
+    guess = np.where(is_connector, CONNECTOR, _class_by_speed(speed, links["lanes"], topology))
     links["facility_type"] = kind.fillna(pd.Series(np.where(unknown | is_connector, guess, "road")))
     guessed = (unknown | is_connector) & (guess != "road")
     links.loc[guessed, "assumed"] = (links["assumed"][guessed] + ",facility_type").str.lstrip(",")
@@ -76,7 +58,39 @@ def classified(study: Study, options: Options) -> Study:
         links[name] = links[name].mask(
             is_assumed & changed, facility_values(links["facility_type"], name)
         )
-    study = study.replace(links=links)
+    return _with_gateways(study.replace(links=links))
+
+
+def _class_by_code(code: pd.Series, options: Options) -> pd.Series:
+    """By link: the class that `--facility` or the words of its code give it, or NaN."""
+    kind = (
+        code.map(dict(options.facilities))
+        .astype("str")
+        .fillna(code.where(code.isin(FACILITIES) & (code != "road")))
+    )
+    for name, words in _WORDS.items():
+        kind = kind.mask(kind.isna() & code.str.contains(words), name)
+    return kind
+
+
+def _class_by_speed(speed: pd.Series, lanes: pd.Series, topology: Topology) -> np.ndarray:
+    """By link: the class that its lanes and its speed suggest. An unknown speed is 0 km/h."""
+    ends = pd.MultiIndex.from_arrays([topology.tail, topology.head])
+    one_way = ~pd.MultiIndex.from_arrays([topology.head, topology.tail]).isin(ends)
+    return np.select(
+        [
+            (speed >= 85) & one_way & (lanes > 1),
+            (speed >= 55) | (lanes > 1),
+            speed >= 40,
+            speed > 0,
+        ],
+        ["freeway", "arterial", "collector", "local"],
+        "road",
+    )
+
+
+def _with_gateways(study: Study) -> Study:
+    """The study with its gateways marked, unless its source marks some."""
     if (study.nodes["node_type"] == "gateway").any():
         return study
     kinds = study.nodes["node_type"].mask(_gateways(study, Topology.of(study)), "gateway")
@@ -90,7 +104,7 @@ def note_unused_codes(codes: pd.Series, options: Options) -> None:
 
 
 def allowing_for_junctions(study: Study, options: Options) -> Study:
-    """Where no junction is modelled, the links' assumed figures have to stand for junctions too.
+    """In a network with no junction control, make the links' assumed capacities allow for it.
 
     So a street keeps the part of its capacity that a signal would leave it, and time rises from
     low volumes on, as it does on the conical curve.
@@ -119,15 +133,19 @@ def allowing_for_junctions(study: Study, options: Options) -> Study:
 
 
 def _like_connectors(study: Study, topology: Topology, code: pd.Series, no_lanes: Flags) -> Flags:
-    """Links of a class that only centroids have, or with no lanes or no limit all round a node."""
+    """By link: whether it looks like a centroid connector.
+
+    It does if only links at centroids have its class, or if every link at one of its nodes has no
+    lanes or a capacity that never binds.
+    """
     tail, head, size = topology.tail, topology.head, len(study.nodes)
     at_centroid = (topology.zone[tail] >= 0) | (topology.zone[head] >= 0)
     is_hub = topology.zone >= 0
     between_streets = pd.Series(at_centroid & ~(is_hub[tail] & is_hub[head]))
     own_class = between_streets.groupby(code).transform("mean").to_numpy() > 0.9
-    unreal = no_lanes | (study.links["capacity"].to_numpy() >= NO_REAL_LANE)
+    unreal = no_lanes | (study.links["capacity"].to_numpy() >= UNLIMITED_CAPACITY)
     real_at = np.bincount(tail, ~unreal, size) + np.bincount(head, ~unreal, size)
-    unlimited = study.links["capacity"].to_numpy() >= NO_REAL_LANE
+    unlimited = study.links["capacity"].to_numpy() >= UNLIMITED_CAPACITY
     is_source = is_hub & (real_at == 0) & (not unreal.all())
     feeds = unlimited & between_streets.to_numpy() & (is_source[tail] | is_source[head])
     unreal &= ((real_at[tail] == 0) | (real_at[head] == 0)) & (unreal.mean() < 0.5)
@@ -135,7 +153,11 @@ def _like_connectors(study: Study, topology: Topology, code: pd.Series, no_lanes
 
 
 def _gateways(study: Study, topology: Topology) -> Flags:
-    """Nodes of no zone where connectors end, and dead ends of main roads near the edge."""
+    """By node: whether traffic enters the area there.
+
+    Those are nodes of no zone that only connectors reach; failing any, dead ends of main roads near
+    the edge.
+    """
     tail, head, size = topology.tail, topology.head, len(study.nodes)
     rank = node_ranks(study, topology)
     points = shapely.get_coordinates(study.nodes.geometry.array)

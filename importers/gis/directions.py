@@ -1,4 +1,4 @@
-"""Which ways a record may be driven, and its figures for each."""
+"""The directions in which a record may be driven, and its values for each."""
 
 import re
 from collections.abc import Iterator
@@ -19,20 +19,25 @@ _BOTH = ("", "0", "2", "b", "both", "tw", "no", "n", "false", "twoway")
 _PAIRED = 0.3  # of the records have their reverse too, in a layer with one for each direction
 
 
-class Sided(NamedTuple):
-    """A figure by record, in the direction drawn and against it."""
+class DirectionalField(NamedTuple):
+    """A numeric field by record, in the direction drawn (AB) and against it (BA)."""
 
     forward: Floats
     backward: Floats
     label: str
+    """The column that `forward` comes from."""
     paired: bool
+    """Whether each direction has a column of its own."""
 
 
-def sided(table: Table, field: str, *, doubtful: bool = False) -> Sided | None:
+def directional_field(
+    table: Table, field: str, *, doubtful: bool = False
+) -> DirectionalField | None:
     """A field from a pair of columns such as `Lanes_AB` and `Lanes_BA`, or from one for both.
 
-    Columns with nothing above 0 are passed over, unless the field is `doubtful`: one whose names
-    other things have too. Then those with no numbers are, unless they are surely the field.
+    Columns with nothing above 0 are passed over. A `doubtful` field has names that other things
+    have too, such as `time`: its zeros count, and a column of text is passed over unless the user
+    or the format names it.
     """
 
     def values(label: str) -> Floats:
@@ -49,7 +54,7 @@ def sided(table: Table, field: str, *, doubtful: bool = False) -> Sided | None:
         if (largest >= 0 if doubtful else largest > 0).any():
             table.choose(field, there if back == there else f"{there} and {back}")
             table.used |= {there, back}
-            return Sided(forward, backward, there, back != there)
+            return DirectionalField(forward, backward, there, back != there)
     return None
 
 
@@ -70,8 +75,8 @@ def _pairs(table: Table, field: str) -> Iterator[tuple[str, str]]:
                 yield labels[there], labels[back]
 
 
-def open_ways(
-    table: Table, record: Ints, tail: Ints, head: Ints, figures: list[Sided]
+def open_directions(
+    table: Table, record: Ints, tail: Ints, head: Ints, figures: list[DirectionalField]
 ) -> tuple[Flags, Flags]:
     """By piece of a record: whether it runs as drawn, and whether it runs the other way."""
     forward, backward = (flag[record] for flag in direction_flags(table))

@@ -1,6 +1,6 @@
 """From a table of lines to a study's nodes and links."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
@@ -9,14 +9,20 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geotraffic.importers.gis import units
-from geotraffic.importers.gis.directions import open_ways, sided
+from geotraffic.importers.gis import unit_inference
+from geotraffic.importers.gis.directions import DirectionalField, directional_field, open_directions
 from geotraffic.importers.gis.ends import named_ends
-from geotraffic.importers.gis.figures import Records, charges_and_curves, note_zeros, speeds, supply
-from geotraffic.importers.gis.topology import Noded, node_positions, noded, single_lines
+from geotraffic.importers.gis.link_attributes import (
+    LinkRecords,
+    lanes_and_capacities,
+    note_zeros,
+    speeds,
+    tolls_and_curves,
+)
+from geotraffic.importers.gis.topology import NodedLines, node_positions, noded, single_lines
 from geotraffic.importers.reserved import LINK_COLUMNS
 from geotraffic.importers.tables.table import Table
-from geotraffic.model.arrays import Flags, Ints
+from geotraffic.model.arrays import Flags, Floats, Ints
 from geotraffic.model.errors import InputError
 from geotraffic.model.geometry import line_lengths
 from geotraffic.model.schema import LAYERS
@@ -58,53 +64,43 @@ class Conventions(NamedTuple):
     usual_length: str | None = None
     """The unit of length, if nothing says otherwise."""
     is_ours: bool = False
+    """Whether this package wrote the table, so that all its column names are the schema's."""
 
 
 def line_network(
     table: Table, uses: Ints, snap_distance: float, conventions: Conventions
 ) -> tuple[gpd.GeoDataFrame, gpd.GeoDataFrame, Ints]:
-    """Nodes, links, and by link its row of `table`, whose geometry has its coordinate system.
+    """The nodes and links of a table of lines, and by link its row of the table.
 
-    `uses` has the classes that each record admits.
+    `uses` has the mask of the classes that each record admits. Ends within `snap_distance` metres
+    of each other meet. The table's geometry must have its coordinate system already.
     """
-    declared, crs = conventions.units, table.geometry.crs
+    crs = table.geometry.crs
     _require_lines(table)
     pieces, node_id = _pieces(table, snap_distance)
-    record = pieces.record
-    figures = {name: sided(table, name) for name in ("lanes", "capacity", "free_speed", "count")}
-    if conventions.ways is None:
-        paired = [f for name, f in figures.items() if f and f.paired and name != "count"]
-        forward, backward = open_ways(table, record, pieces.tail, pieces.head, paired)
-    else:
-        forward, backward = (way[record] for way in conventions.ways(table))
-    piece, reverse = np.nonzero(np.column_stack([forward, backward]))
-    if not len(piece):
-        raise InputError(f"{table.name}: every record is closed both ways; open some")
-    row, reverse, shared = record[piece], reverse == 1, (forward & backward)[piece]
-    records = Records(row, reverse, shared, pieces.share[piece])
-
-    whole = np.bincount(record, line_lengths(pieces.lines, crs), len(table)).astype(float)
-    metres, length_unit = units.lengths(
-        table, None if crs is None else whole, declared.get("length"), conventions.usual_length
+    figures = {
+        name: directional_field(table, name)
+        for name in ("lanes", "capacity", "free_speed", "count")
+    }
+    piece, records = _directed_links(table, pieces, figures, conventions)
+    row, reverse = records.row, records.reverse
+    drawn = np.bincount(pieces.record, line_lengths(pieces.lines, crs), len(table)).astype(float)
+    metres, length_unit = unit_inference.lengths(
+        table,
+        None if crs is None else drawn,
+        conventions.units.get("length"),
+        conventions.usual_length,
     )
+    tail, head = pieces.tail[piece], pieces.head[piece]
     columns: dict[str, Any] = {
-        "link_id": _link_ids(table, row, reverse, shared),
-        "from_node_id": node_id.array[np.where(reverse, pieces.head[piece], pieces.tail[piece])],
-        "to_node_id": node_id.array[np.where(reverse, pieces.tail[piece], pieces.head[piece])],
+        "link_id": _link_ids(table, row, reverse, records.shared),
+        "from_node_id": node_id.array[np.where(reverse, head, tail)],
+        "to_node_id": node_id.array[np.where(reverse, tail, head)],
         "allowed_uses": use_texts(uses[row]),
     }
-    for name in ("name", "facility_type"):
-        if label := table.find(name):
-            columns[name] = table.texts(label).array[row]
-    columns |= supply(table, figures, records, declared)
-    columns |= speeds(
-        table,
-        figures["free_speed"],
-        records,
-        whole if metres is None else np.where(metres > 0, metres, whole),
-        {**declared, "length": length_unit or ""},
-    )
-    columns |= charges_and_curves(table, records)
+    declared = {**conventions.units, "length": length_unit or ""}
+    length = drawn if metres is None else np.where(metres > 0, metres, drawn)
+    columns |= _attributes(table, figures, records, length, declared)
     passed = _passed(table, records, _PASSED + _OURS_ALONE * conventions.is_ours)
     columns |= passed
     is_timed = ~np.isnan(np.asarray(columns.get("free_time", np.nan), dtype=float))
@@ -112,13 +108,66 @@ def line_network(
     if metres is not None:
         length = metres[row] * records.share
         columns["length"] = np.where((length > 0) | is_timed, length, np.nan)
-    if figure := figures["count"]:  # read, and taken off again, with the other counts
-        first = ~pd.DataFrame({"row": row, "reverse": reverse & figure.paired}).duplicated()
-        columns[f"_count {figure.label}"] = np.where(
-            first & (records.of(figure) > 0), records.of(figure), np.nan
-        )
-        columns["_both_ways"] = shared & (not figure.paired)
+    columns |= _count_columns(figures["count"], records)
 
+    frame = pd.concat([pd.DataFrame(columns), _user_columns(table, row, columns, passed)], axis=1)
+    lines = np.where(reverse, shapely.reverse(pieces.lines[piece]), pieces.lines[piece])
+    nodes = gpd.GeoDataFrame({"node_id": node_id}, geometry=shapely.points(pieces.points), crs=crs)
+    return nodes, gpd.GeoDataFrame(frame, geometry=lines, crs=crs), row
+
+
+def _directed_links(
+    table: Table,
+    pieces: NodedLines,
+    figures: Mapping[str, DirectionalField | None],
+    conventions: Conventions,
+) -> tuple[Ints, LinkRecords]:
+    """One link for each open direction of each piece: by link, its piece and its record."""
+    if conventions.ways is None:
+        paired = [f for name, f in figures.items() if f and f.paired and name != "count"]
+        forward, backward = open_directions(table, pieces.record, pieces.tail, pieces.head, paired)
+    else:
+        forward, backward = (way[pieces.record] for way in conventions.ways(table))
+    piece, reverse = np.nonzero(np.column_stack([forward, backward]))
+    if not len(piece):
+        raise InputError(f"{table.name}: every record is closed both ways; open some")
+    is_two_way = (forward & backward)[piece]
+    return piece, LinkRecords(pieces.record[piece], reverse == 1, is_two_way, pieces.share[piece])
+
+
+def _attributes(
+    table: Table,
+    figures: Mapping[str, DirectionalField | None],
+    links: LinkRecords,
+    metres: Floats,
+    declared: Mapping[str, str],
+) -> dict[str, Any]:
+    """The links' names, classes, lanes, capacities, speeds and tolls. `metres` is by record."""
+    columns: dict[str, Any] = {
+        name: table.texts(label).array[links.row]
+        for name in ("name", "facility_type")
+        if (label := table.find(name))
+    }
+    columns |= lanes_and_capacities(table, figures, links, declared)
+    columns |= speeds(table, figures["free_speed"], links, metres, declared)
+    return columns | tolls_and_curves(table, links)
+
+
+def _count_columns(count: DirectionalField | None, links: LinkRecords) -> dict[str, Any]:
+    """Each record's count on the first of its links, in columns that `with_own_counts` removes."""
+    if count is None:
+        return {}
+    first = ~pd.DataFrame({"row": links.row, "reverse": links.reverse & count.paired}).duplicated()
+    return {
+        f"_count {count.label}": np.where(first & (links.of(count) > 0), links.of(count), np.nan),
+        "_both_ways": links.shared & (not count.paired),
+    }
+
+
+def _user_columns(
+    table: Table, row: Ints, columns: Mapping[str, Any], passed: Iterable[str]
+) -> pd.DataFrame:
+    """By link: the user's own columns, less those that would only repeat one of ours."""
     same = [*passed, "name", "from_node_id", "to_node_id"]
     same += [
         name
@@ -130,16 +179,7 @@ def line_network(
         for name in ("link_id", "length", "lanes", "free_speed", "capacity")
         if _unchanged(table, name, row, columns)
     ]
-    extras = table.extras(_RESERVED, same).iloc[row].reset_index(drop=True)
-    lines = np.where(reverse, shapely.reverse(pieces.lines[piece]), pieces.lines[piece])
-    links = gpd.GeoDataFrame(
-        pd.concat([pd.DataFrame(columns), extras], axis=1), geometry=lines, crs=crs
-    )
-    return (
-        gpd.GeoDataFrame({"node_id": node_id}, geometry=shapely.points(pieces.points), crs=crs),
-        links,
-        row,
-    )
+    return table.extras(_RESERVED, same).iloc[row].reset_index(drop=True)
 
 
 def _require_lines(table: Table) -> None:
@@ -160,8 +200,11 @@ def _require_lines(table: Table) -> None:
         )
 
 
-def _passed(table: Table, links: Records, names: tuple[str, ...]) -> dict[str, Any]:
-    """The columns that have our own names. One with none of our words is another tool's."""
+def _passed(table: Table, links: LinkRecords, names: tuple[str, ...]) -> dict[str, Any]:
+    """By link: the columns of these `names`, as they are.
+
+    A column that has none of the schema's choices is another tool's, and is passed over.
+    """
     columns = {}
     for name in names:
         label, column = next((c for c in table.frame if c.lower() == name), None), _COLUMNS[name]
@@ -193,14 +236,14 @@ def _unchanged(table: Table, name: str, row: Ints, columns: Mapping[str, Any]) -
     )
 
 
-def _pieces(table: Table, snap_distance: float) -> tuple[Noded, pd.Series]:
+def _pieces(table: Table, snap_distance: float) -> tuple[NodedLines, pd.Series]:
     """The lines with their nodes, from the ids that they name or else from where they meet."""
     shapes = table.geometry.array
     if (ends := named_ends(table, snap_distance)) is not None:
         codes, node_id = pd.factorize(ends, sort=True)
         tail, head = np.split(codes, 2)
         lines, points = node_positions(shapely.force_2d(single_lines(shapes)), tail, head)
-        return Noded(
+        return NodedLines(
             np.arange(len(table)), np.ones(len(table)), lines, tail, head, points, {}
         ), pd.Series(node_id)
     shapes = np.where(

@@ -27,7 +27,7 @@ _WORDS = {
     "railway train light_rail tram subway metro ferry pt ride aeroway artificial",
 }
 MODE_WORDS = {word: uses for uses, words in _WORDS.items() for word in words.split()}
-"""The classes that each name of a mode admits."""
+"""By name of a mode: the mask of the classes that it admits."""
 
 _FLAGS = ("yes", "y", "true", "1", "no", "n", "false", "0")
 _CAR_LETTERS = {"c": 0, "a": 0.5, "p": 0.5}
@@ -46,7 +46,7 @@ def mode_names(text: str) -> list[str]:
 
 
 def admitted(names: Iterable[str], legend: Mapping[str, int]) -> int:
-    """The classes that any of some modes admits."""
+    """The mask of the classes that any of some modes admits, by a `legend` of modes' masks."""
     return functools.reduce(operator.or_, (legend.get(name, 0) for name in names), 0)
 
 
@@ -137,6 +137,7 @@ def _masks(lists: list[list[str]], legend: dict[str, int], defined: set[str]) ->
 
 
 def _is_no_road(table: Table) -> Flags:
+    """By record: whether its road class is that of a path or a railway."""
     label = table.find("facility_type")
     if label is None:
         return np.zeros(len(table), dtype=bool)
@@ -147,6 +148,7 @@ def _is_no_road(table: Table) -> Flags:
 
 
 def _values(table: Table, label: str | None, rows: Flags) -> str:
+    """A column's distinct values in some rows, as words for a note."""
     texts = table.texts(label)[rows].value_counts().index.tolist() if label else []
     return f"{label} is {some_of([repr(text) for text in texts], 6)}"
 

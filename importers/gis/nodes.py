@@ -36,7 +36,11 @@ _RESERVED = [column.name for column in LAYERS["nodes"].columns + LAYERS["nodes"]
 
 
 def node_rows(table: Table, study: Study, among: Any = None) -> Ints:
-    """Each row's node, or -1: by id if the network knows the table's ids, or else by place."""
+    """By row of a table: its row of `nodes`, or -1.
+
+    Rows are matched by id if the network knows most of the table's, and else to the nearest node,
+    or the nearest `among` some rows of `nodes`.
+    """
     for label in table.candidates("node_id"):
         with table.looking():
             rows = rows_of(table.ids(label, optional=True), study.nodes["node_id"])
@@ -51,6 +55,7 @@ def node_rows(table: Table, study: Study, among: Any = None) -> Ints:
 
 
 def _nearest(table: Table, study: Study, among: Any) -> Ints:
+    """By row of a table: the nearest node within reach of its shape, or -1."""
     shapes = shapes_of(table, study.nodes)
     if shapes is None:
         raise InputError(
@@ -140,7 +145,7 @@ def _centroid_flags(table: Table) -> Flags:
 
 
 def controls_in(table: Table, label: str) -> pd.Series:
-    """A column of words for controls, as ours."""
+    """By row: the `ctrl_type` that a column's word for a control means."""
     words = table.codes(label)
     if words.str.fullmatch("[2-9]").any():
         table.refuse(
@@ -171,7 +176,10 @@ def with_signals(study: Study, table: Table) -> Study:
 
 
 def movement_rows(table: Table, study: Study) -> Ints | None:
-    """Each row's movement, by two links or three nodes; -1 if none. None if they are not given."""
+    """By row of a table: its row of `movements`, or -1.
+
+    A turn is named by two links or three nodes. None if the table has neither.
+    """
     links, movements = study.links, study.movements
     inbound, outbound = (
         rows_of(movements[end], links["link_id"]) for end in ("ib_link_id", "ob_link_id")

@@ -29,7 +29,10 @@ def omx_trips(
     options: Options,
     zone_ids: pd.Series | None,
 ) -> pd.DataFrame:
-    """The trips of one `matrix`, or of all if each is named for one of some `modes`."""
+    """The trips of an OMX file as a long table, indexed by their matrix row from 1.
+
+    It reads one `matrix`, or all if each is named for a key of `modes`, which gives its class.
+    """
     try:
         import openmatrix
     except ImportError:
@@ -80,7 +83,10 @@ def _labels(lookup: Any) -> Any:
 def _zone_ids(
     path: Path, lookups: Mapping[str, Any], size: int, options: Options, known: pd.Series | None
 ) -> Any:
-    """The lookup of the zones' ids. With none at all, zones numbered 1 to n go by position."""
+    """By row of the matrices: its zone's id, from a lookup.
+
+    In a file with no lookup, zones numbered 1 to n go by position.
+    """
     own = set() if known is None else set(known.astype("str"))
     if not lookups:
         ids = np.arange(1, size + 1)

@@ -13,7 +13,7 @@ _ENDS = ("o_zone_id", "d_zone_id")
 
 
 def with_other_peak(study: Study, trips: Any, options: Options) -> Study:
-    """The study with those trips as its `other_peak`. They are between the study's own zones.
+    """The study with a trip table, between its own zones, as its `other_peak`.
 
     Trips with their own times are scaled to a period as long as the study's.
     """

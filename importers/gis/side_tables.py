@@ -1,7 +1,6 @@
 """The tables that go with a network, applied in order."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -21,7 +20,10 @@ from geotraffic.model.study import Study
 
 @dataclass(frozen=True)
 class SideTables:
-    """Each is a path or a DataFrame. `nodes` may be a list of them."""
+    """The tables that a user gives beside a network.
+
+    Each is a path, a DataFrame or None. `nodes` may be a list of them.
+    """
 
     nodes: Any = None
     signals: Any = None
@@ -34,6 +36,12 @@ class SideTables:
     locks: Any = None
     profile: Any = None
 
+    @property
+    def node_tables(self) -> list[Any]:
+        """The tables of nodes, as a list."""
+        listed = self.nodes if isinstance(self.nodes, list | tuple) else [self.nodes]
+        return [source for source in listed if source is not None]
+
     def __bool__(self) -> bool:
         return any(getattr(self, field.name) is not None for field in fields(self))
 
@@ -41,40 +49,19 @@ class SideTables:
 def with_side_tables(
     study: Study, given: SideTables, options: Options, *, classify: bool, crossing_is_set: bool
 ) -> Study:
-    """Add the tables. To `classify` is to work out road classes once the centroids are known.
+    """The study with the `given` tables applied: nodes, zones and trips first, counts last.
 
-    Unless `crossing_is_set`, it is worked out too whether routes may cross new zones' nodes.
+    To `classify` is to work out road classes once the centroids are known. Unless
+    `crossing_is_set`, it is worked out too whether routes may cross new zones' nodes.
     """
-
-    @contextmanager
-    def opened(source: Any, role: str, shape: str = "") -> Iterator[Table]:
-        yield (table := read_table(source, options, shape))
-        table.note_unused(role)
-        if NUMBERED in options.notes and "ib_link_id" in table.chosen:
-            text = f"{table.name} names links by id, but the network had none, so check them."
-            options.note("check_link_ids", text)
-
     if given.zones is not None:
         study = zones.without_synthetic_demand(study)
     centroids = study.nodes["node_id"][study.nodes["zone_id"].notna() & (not classify)]
-    listed = given.nodes if isinstance(given.nodes, list | tuple) else [given.nodes]
-    for number, source in enumerate(source for source in listed if source is not None):
-        with opened(source, f"node{number or ''}", "Point") as table:
-            study = nodes.with_node_table(study, table)
-    if given.zones is not None:
-        with opened(given.zones, "zone", "Polygon") as table:
-            study = zones.with_zone_table(study, table)
-    if given.demand is not None:
-        ids = study.zones["zone_id"] if len(study.zones) else None
-        study = zones.with_trips(study, read_trips(given.demand, options, ids))
+    study = _with_nodes_zones_and_trips(study, given, options)
     if classify:
         study = classified(study, options)
-    if given.externals is not None:
-        with opened(given.externals, "station") as table:
-            study = zones.with_external_stations(study, table)
-    if given.signals is not None:
-        with opened(given.signals, "signal", "Point") as table:
-            study = nodes.with_signals(study, table)
+    study = _applied(study, zones.with_external_stations, given.externals, options, "station")
+    study = _applied(study, nodes.with_signals, given.signals, options, "signal", "Point")
     if classify:
         study = allowing_for_junctions(study, options)
     if len(study.zones):
@@ -82,15 +69,42 @@ def with_side_tables(
             is_new = ~study.nodes["node_id"].isin(centroids).to_numpy()
             study = with_streets_open(study, options, is_new)
         study = zones.with_every_centroid(study)
-    if given.turns is not None:
-        with opened(given.turns, "turn") as table:
-            study = nodes.with_turn_table(study, table)
+    study = _applied(study, nodes.with_turn_table, given.turns, options, "turn")
     if given.counts is not None:
         study = with_counts(study, given.counts, options)
-    if given.profile is not None:
-        with opened(given.profile, "profile") as table:
-            study = with_profile(study, table)
+    study = _applied(study, with_profile, given.profile, options, "profile")
     for source, verdict in ((given.candidates, "yes"), (given.locks, "no")):
         if source is not None:
             study = with_review(study, read_table(source, options), verdict)
+    return study
+
+
+def _with_nodes_zones_and_trips(study: Study, given: SideTables, options: Options) -> Study:
+    for number, source in enumerate(given.node_tables):
+        role = f"node{number or ''}"
+        study = _applied(study, nodes.with_node_table, source, options, role, "Point")
+    study = _applied(study, zones.with_zone_table, given.zones, options, "zone", "Polygon")
+    if given.demand is None:
+        return study
+    ids = study.zones["zone_id"] if len(study.zones) else None
+    return zones.with_trips(study, read_trips(given.demand, options, ids))
+
+
+def _applied(
+    study: Study,
+    apply: Callable[[Study, Table], Study],
+    source: Any,
+    options: Options,
+    role: str,
+    shape: str = "",
+) -> Study:
+    """Read a side table, if it is given, apply it, and note what was not used of it."""
+    if source is None:
+        return study
+    table = read_table(source, options, shape)
+    study = apply(study, table)
+    table.note_unused(role)
+    if NUMBERED in options.notes and "ib_link_id" in table.chosen:
+        text = f"{table.name} names links by id, but the network had none, so check them."
+        options.note("check_link_ids", text)
     return study

@@ -20,7 +20,7 @@ _DAY = 24 * 3600
 
 
 def periods(table: Table) -> dict[str, pd.Series]:
-    """`start` and `end` in seconds from midnight. A row may leave both empty."""
+    """By row: its `start` and `end` in seconds from midnight. A row may leave both empty."""
     labels = {name: table.need(name) for name in ("start", "end")}
     if any(table.texts(label).str.contains(":").any() for label in labels.values()):
         start, end = (_clock_times(table, label) for label in labels.values())
@@ -55,7 +55,7 @@ def _clock_times(table: Table, label: str) -> pd.Series:
 
 
 def with_profile(study: Study, table: Table) -> Study:
-    """Take a table of `start`, `end`, and either `share` or `factor`."""
+    """The study with a demand profile: a table of `start`, `end`, and `share` or `factor`."""
     if not len(table):
         raise InputError(f"{table.name}: it has no rows; save it again with its time slices")
     times = periods(table)

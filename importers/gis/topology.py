@@ -15,7 +15,7 @@ from geotraffic.model.geometry import Plane
 _HEADROOM = 3.0  # metres of height between a road and one that passes over it
 
 
-class Noded(NamedTuple):
+class NodedLines(NamedTuple):
     """Lines cut at their junctions."""
 
     record: Ints
@@ -23,11 +23,15 @@ class Noded(NamedTuple):
     share: Floats
     """By piece: its part of that line's length."""
     lines: Any
+    """By piece: its shape."""
     tail: Ints
+    """By piece: the row in `points` of its first node."""
     head: Ints
+    """By piece: the row in `points` of its last node."""
     points: Floats
-    """By node."""
+    """By node: its x and y."""
     counts: dict[str, int]
+    """How many ends were `snapped` and cuts made (`split`), and the `crossings` left apart."""
 
 
 def single_lines(shapes: Any) -> Any:
@@ -43,7 +47,7 @@ def single_lines(shapes: Any) -> Any:
 
 
 def line_ends(lines: Any, with_z: bool = False) -> Floats:
-    """By line, then by start and end: a point."""
+    """The coordinates of lines' ends, indexed by line, by start and end, and by axis."""
     points = [
         shapely.get_coordinates(shapely.get_point(lines, end), include_z=with_z) for end in (0, -1)
     ]
@@ -75,11 +79,49 @@ def node_positions(lines: Any, tail: Ints, head: Ints) -> tuple[Any, Floats]:
     return np.where(backwards, shapely.reverse(lines), lines), points
 
 
-def noded(lines: Any, crs: Any, reach: float, level: Floats, end_level: Floats) -> Noded:
-    """Join lines whose ends are within `reach` metres of another's end or side, or that share a
-    vertex. Lines that only cross stay apart, as do those at different levels or heights."""
+def noded(lines: Any, crs: Any, reach: float, level: Floats, end_level: Floats) -> NodedLines:
+    """Cut and join lines where they meet, as a GIS does when it builds topology.
+
+    Lines meet if an end is within `reach` metres of another's end or side, or if they share a
+    vertex. Lines that only cross stay apart, as do those at different heights, or at different
+    values of `level` (by line) or `end_level` (by line, then by start and end).
+    """
     plane = Plane.around(shapely.get_coordinates(lines), crs)
     flat = shapely.transform(shapely.force_2d(lines), plane.metres)
+    rows, spans, drawn = _cut(flat, _cut_places(lines, flat, plane, reach, level), reach)
+
+    # Levels and heights become a third coordinate, so that ends on different ones are far apart.
+    heights = shapely.get_z(
+        shapely.line_interpolate_point(lines[rows][:, None], spans, normalized=True)
+    )
+    layer = (
+        np.where(spans == [0, 1], end_level[rows], 0) * 100 * reach
+        + np.nan_to_num(heights) * reach / _HEADROOM
+    )
+    ends = np.column_stack([line_ends(drawn).reshape(-1, 2), layer.ravel()])
+    node, centres = _clusters(ends, reach)
+    tail, head = node[::2], node[1::2]
+    drawn = _with_ends_at(drawn, centres[tail], centres[head])
+
+    one, other = shapely.STRtree(drawn).query(drawn, "crosses")
+    counts = {
+        "snapped": int((np.linalg.norm(centres[node] - ends[:, :2], axis=1) > 0.02).sum()),
+        "split": len(rows) - len(lines),
+        "crossings": int((one < other).sum()),
+    }
+    lines = shapely.transform(drawn, plane.native)
+    return NodedLines(
+        rows, spans[:, 1] - spans[:, 0], lines, tail, head, plane.native(centres), counts
+    )
+
+
+def _cut_places(
+    lines: Any, flat: Any, plane: Plane, reach: float, level: Floats
+) -> dict[int, list[float]]:
+    """By line that others join part way: the metres along it at which they do, in order.
+
+    `flat` has the same `lines` in the `plane`, without their heights.
+    """
     length, tree = shapely.length(flat), shapely.STRtree(flat)
     points, owner = shapely.get_coordinates(lines, include_z=True, return_index=True)
     height, points = np.nan_to_num(points[:, 2]), plane.metres(points[:, :2])
@@ -97,43 +139,37 @@ def noded(lines: Any, crs: Any, reach: float, level: Floats, end_level: Floats) 
     cuts &= (level[line] == level[owner[vertex]]) & (is_end[vertex] | on_it)
     # The two directions of a road, drawn over each other, share every vertex but do not meet.
     cuts &= ~shapely.equals(flat[line], flat[owner[vertex]]) if cuts.any() else cuts
+    return dict(pd.Series(along[cuts]).groupby(line[cuts]).agg(sorted).items())
 
-    places = pd.Series(along[cuts]).groupby(line[cuts]).agg(sorted).to_dict()
-    record, pieces, levels = [], [], []
-    for row, whole in enumerate(flat):
+
+def _cut(lines: Any, places: dict[int, list[float]], reach: float) -> tuple[Ints, Floats, Any]:
+    """By piece: its line, its start and end as shares of that line, and its shape.
+
+    A cut within `reach` metres of the last one is left out.
+    """
+    rows, spans, pieces = [], [], []
+    for row, (whole, length) in enumerate(zip(lines, shapely.length(lines), strict=True)):
         marks = [0.0]
         for at in places.get(row, []):
             marks += [at] if at - marks[-1] > reach else []
-        for start, end in zip(marks, [*marks[1:], length[row]], strict=True):
-            record.append(row)
+        for start, end in zip(marks, [*marks[1:], length], strict=True):
+            rows.append(row)
+            spans.append((start / length, end / length))
             pieces.append(substring(whole, start, end) if len(marks) > 1 else whole)
-            levels.append((start / length[row], end / length[row]))
-    rows, parts = np.array(record), np.array(levels)
-    drawn = np.array(pieces, dtype=object)
-    heights = shapely.get_z(
-        shapely.line_interpolate_point(lines[rows][:, None], parts, normalized=True)
-    )
-    layer = (
-        np.where(parts == [0, 1], end_level[rows], 0) * 100 * reach
-        + np.nan_to_num(heights) * reach / _HEADROOM
-    )
-    ends = np.column_stack([line_ends(drawn).reshape(-1, 2), layer.ravel()])
-    close = KDTree(ends).query_pairs(reach, output_type="ndarray")
-    graph = sparse.coo_array((np.ones(len(close)), close.T), (len(ends), len(ends)))
-    node = sparse.csgraph.connected_components(graph, directed=False)[1].astype(np.int64)
-    centres = pd.DataFrame(ends[:, :2]).groupby(node).median().to_numpy()
+    return np.array(rows), np.array(spans), np.array(pieces, dtype=object)
 
-    coordinates, piece = shapely.get_coordinates(drawn, return_index=True)
-    coordinates[np.diff(piece, prepend=-1) != 0] = centres[node[::2]]
-    coordinates[np.diff(piece, append=-1) != 0] = centres[node[1::2]]
-    drawn = shapely.linestrings(coordinates, indices=piece)
-    one, other = shapely.STRtree(drawn).query(drawn, "crosses")
-    counts = {
-        "snapped": int((np.linalg.norm(centres[node] - ends[:, :2], axis=1) > 0.02).sum()),
-        "split": len(rows) - len(lines),
-        "crossings": int((one < other).sum()),
-    }
-    lines = shapely.transform(drawn, plane.native)
-    return Noded(
-        rows, parts[:, 1] - parts[:, 0], lines, node[::2], node[1::2], plane.native(centres), counts
-    )
+
+def _clusters(points: Floats, reach: float) -> tuple[Ints, Floats]:
+    """By point, its cluster of points within `reach`; and by cluster, its median x and y."""
+    close = KDTree(points).query_pairs(reach, output_type="ndarray")
+    graph = sparse.coo_array((np.ones(len(close)), close.T), (len(points), len(points)))
+    cluster = sparse.csgraph.connected_components(graph, directed=False)[1].astype(np.int64)
+    return cluster, pd.DataFrame(points[:, :2]).groupby(cluster).median().to_numpy()
+
+
+def _with_ends_at(lines: Any, starts: Floats, ends: Floats) -> Any:
+    """The lines, with their first and last vertices moved to these points."""
+    coordinates, line = shapely.get_coordinates(lines, return_index=True)
+    coordinates[np.diff(line, prepend=-1) != 0] = starts
+    coordinates[np.diff(line, append=-1) != 0] = ends
+    return shapely.linestrings(coordinates, indices=line)

@@ -45,7 +45,7 @@ def read_trips(source: Any, options: Options, zone_ids: pd.Series | None = None)
         if not len(table):
             raise InputError(f"{table.name}: it has no trips; save it again with its rows")
         is_long = all(table.candidates(end) for end in _ENDS)
-        trips, name = _long(table) if is_long else _square(table), table.name
+        trips, name = _listed_trips(table) if is_long else _matrix_trips(table), table.name
         if is_long:
             table.note_unused("trip")
     if options.units.get("volume") == "persons" or "share_car" in trips:
@@ -57,7 +57,7 @@ def read_trips(source: Any, options: Options, zone_ids: pd.Series | None = None)
     return Table(trips, name, options)
 
 
-def _for_people(table: Table) -> dict[str, str]:
+def _person_trip_labels(table: Table) -> dict[str, str]:
     """The labels of the columns that go with person trips, by our names for them."""
     names = (
         _SHARES | {f"time_{mode}": (f"time{mode}",) for mode in MODES} | {"has_bus": ("hasbus",)}
@@ -68,8 +68,8 @@ def _for_people(table: Table) -> dict[str, str]:
     return {name: label for name, label in found.items() if table.frame[label].notna().any()}
 
 
-def _people_columns(table: Table, labels: dict[str, str]) -> dict[str, Any]:
-    """Shares are checked here, where the file's rows can be named."""
+def _person_trip_columns(table: Table, labels: dict[str, str]) -> dict[str, Any]:
+    """The mode shares, times and `has_bus` of person trips. A row's shares must add up to 1."""
     columns = {name: table.numbers(label) for name, label in labels.items() if name != "has_bus"}
     if "has_bus" in labels:
         said = table.texts(labels["has_bus"]).str.lower().map(_YES_OR_NO)
@@ -86,10 +86,11 @@ def _people_columns(table: Table, labels: dict[str, str]) -> dict[str, Any]:
     return columns
 
 
-def _long(table: Table) -> pd.DataFrame:
+def _listed_trips(table: Table) -> pd.DataFrame:
+    """The trips of a table with a row for each pair of zones, and maybe a column for each class."""
     labels = [table.need(end) for end in _ENDS]
     mode_label = table.find("mode")
-    people = _for_people(table)
+    people = _person_trip_labels(table)
     timed = [table.need(name) for name in ("start", "end")] if table.candidates("start") else []
     rest = [
         label
@@ -115,7 +116,11 @@ def _long(table: Table) -> pd.DataFrame:
                 **ends,
                 "mode": use if mode is None else mode,
                 "volume": table.numbers(label, optional=len(by_class) > 1),
-                **(_people_columns(table, people) if use == PERSON or len(by_class) == 1 else {}),
+                **(
+                    _person_trip_columns(table, people)
+                    if use == PERSON or len(by_class) == 1
+                    else {}
+                ),
             }
         )
         for label, use in by_class.items()
@@ -132,7 +137,8 @@ def _without_last_total(table: Table, ids: list[str], label: str) -> Table:
     return table
 
 
-def _square(table: Table) -> pd.DataFrame:
+def _matrix_trips(table: Table) -> pd.DataFrame:
+    """The trips of a matrix with origins down its side and destinations along its top."""
     first, *labels = (label for label in table.frame if not is_total(label))
     heads = Table(pd.DataFrame({"zone": labels}), table.name, table.options)
     table = _without_last_total(table, [first], labels[0]) if labels else table

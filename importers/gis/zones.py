@@ -8,6 +8,8 @@ import pandas as pd
 import shapely
 
 from geotraffic.demand.connectors import with_centroids_within
+from geotraffic.importers.counts.durations import hours_named
+from geotraffic.importers.counts.remarks import Remarks
 from geotraffic.importers.tables.fields import FIELDS, plain
 from geotraffic.importers.tables.reader import shapes_of
 from geotraffic.importers.tables.table import Table
@@ -66,7 +68,7 @@ def _marked(study: Study, zones: pd.DataFrame, rows: Any) -> Study:
 
 
 def with_zone_table(study: Study, table: Table) -> Study:
-    """Take the zones of a table or a layer. Those that have no centroid yet get none here."""
+    """The study with a table's zones. `with_every_centroid` adds the centroids that they lack."""
     if not len(table):
         raise InputError(f"{table.name}: it has no zones; save it again with its rows")
     if table.feature_ids is not None and not table.candidates("zone_id", _OTHER_IDS):
@@ -130,13 +132,15 @@ def with_external_stations(study: Study, table: Table) -> Study:
     table.require(~pd.Series(rows).duplicated(), label, "another row has it too, so add them up")
     column = table.find("count") or table.need("volume")
     volume = table.numbers(column, optional=False).to_numpy()
-    daily = table.options.units.get(
-        "count", "veh/day" if "dt" in column.lower() or "daily" in column.lower() else "veh/h"
-    )
+    remarks = Remarks()
+    if not (unit := table.options.units.get("count")):
+        is_daily = "dt" in column.lower() or "daily" in column.lower()
+        unit = "veh/day" if is_daily or hours_named(column, remarks) == 24 else "veh/h"
+    remarks.into(table.options)
     nodes = study.nodes.copy()
     nodes.loc[rows, "node_type"] = "gateway"
     nodes.loc[rows, "gateway_volume"] = volume * (
-        study.settings.peak_share if daily == "veh/day" else 1
+        study.settings.peak_share if unit == "veh/day" else 1
     )
     return study.replace(nodes=nodes)
 
@@ -157,7 +161,10 @@ def _areas(nodes: pd.DataFrame, trips: Table) -> pd.Series | None:
 
 
 def with_trips(study: Study, trips: Table) -> Study:
-    """Take a trip table. With no zones, its ids are of nodes, or of the zones that they lie in."""
+    """The study with a trip table.
+
+    If it has no zones, the table's ids are those of nodes, or of the zones that nodes lie in.
+    """
     if not len(study.zones) and (areas := _areas(study.nodes, trips)) is not None:
         study = study.replace(nodes=study.nodes.assign(zone_id=areas), zones=None)
         text = "No node is a centroid, so a zone's trips start and end at any of its nodes."

@@ -5,7 +5,7 @@ from collections.abc import Collection
 
 import pandas as pd
 
-from geotraffic.importers.gmns.timing_plans import Plan
+from geotraffic.importers.gmns.timing_plans import TimingPlan
 from geotraffic.model.controllers import (
     MAX_PHASES,
     Controller,
@@ -35,7 +35,7 @@ _YELLOW = 4.0
 _NEAR_ENOUGH = 1.0  # seconds by which rings that fit their cycle may miss it
 
 
-def phase_numbers(plan: Plan) -> dict[str, int]:
+def phase_numbers(plan: TimingPlan) -> dict[str, int]:
     """By `timing_phase_id`: a number that no other phase of the plan has."""
     given = plan.phases["signal_phase_num"]
     lacking = ~(given > 0) | given.duplicated()
@@ -43,8 +43,11 @@ def phase_numbers(plan: Plan) -> dict[str, int]:
     return dict(zip(plan.phases["timing_phase_id"], map(int, numbers), strict=True))
 
 
-def controller_of(plan: Plan, through: Collection[int]) -> tuple[Controller, set[str]]:
-    """The controller, and the `ASSUMPTIONS` made. `through` are the phases of through turns."""
+def controller_of(plan: TimingPlan, through: Collection[int]) -> tuple[Controller, set[str]]:
+    """A plan's controller, and the keys of the `ASSUMPTIONS` that were made for it.
+
+    `through` has the numbers of the phases that serve through movements.
+    """
     cells, rows, cycle = plan.cells, plan.phases, plan.cells["cycle_length"]
     if len(rows) > MAX_PHASES:
         raise InputError(
@@ -91,13 +94,13 @@ def controller_of(plan: Plan, through: Collection[int]) -> tuple[Controller, set
         cells["opt_force_off"] or "floating",
         in_order(phases),
     )
-    controller = _referred(controller, marked, point if marked else "first_green")
+    controller = _with_own_reference(controller, marked, point if marked else "first_green")
     if not has_offset and operation == "actuated":
         controller = controller._replace(offset=cells["opt_offset"])
     return controller, {topic for topic, applies in found.items() if applies}
 
 
-def _phases(plan: Plan, operation: str) -> list[Phase]:
+def _phases(plan: TimingPlan, operation: str) -> list[Phase]:
     rows = plan.phases
     clearance = rows["clearance"].fillna(0)
     yellow = rows["opt_yellow"].fillna(_YELLOW).clip(upper=clearance)
@@ -131,7 +134,7 @@ def _phases(plan: Plan, operation: str) -> list[Phase]:
 
 
 def _in_usual_order(phases: list[Phase]) -> list[Phase]:
-    """NEMA's: 1 to 4 in one ring and 5 to 8 in the other, with a barrier after 2 and 6."""
+    """The phases in NEMA's order: rings 1 to 4 and 5 to 8, with a barrier after 2 and 6."""
     return [
         phase._replace(ring=n // 4 + 1, barrier=n % 4 // 2 + 1, position=n % 2 + 1)
         for phase in phases
@@ -142,7 +145,7 @@ def _in_usual_order(phases: list[Phase]) -> list[Phase]:
 def _coordinated(
     phases: list[Phase], marked: tuple[int, ...], through: Collection[int]
 ) -> tuple[int, ...]:
-    """GMNS names one coordinated phase. The through phases beside it in other rings are so too."""
+    """The coordinated phases: the `marked` one, and its through partner in each other ring."""
 
     def merit(phase: Phase) -> tuple[bool, bool, bool, float]:
         faces = any(abs(phase.phase - number) == 4 for number in marked)
@@ -152,8 +155,8 @@ def _coordinated(
     return tuple(sorted(max(ring, key=merit).phase for ring in rings))
 
 
-def _referred(controller: Controller, marked: tuple[int, ...], point: str) -> Controller:
-    """With its offset moved from a `point` of the `marked` phase to its own reference."""
+def _with_own_reference(controller: Controller, marked: tuple[int, ...], point: str) -> Controller:
+    """The controller, with its offset moved from a `point` of the `marked` phase to its own."""
     try:
         running = fitted(controller)
     except InputError as error:

@@ -1,4 +1,4 @@
-"""GMNS gives each movement its control. Here they become nodes' controls, signs and bypasses."""
+"""Nodes' controls, signs and bypasses, from the control that GMNS gives each movement."""
 
 import pandas as pd
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from geotraffic.importers.gis.modes import MODE_WORDS, admitted, mode_names
 from geotraffic.importers.gis.trips import read_trips
-from geotraffic.importers.gis.units import per_lane
+from geotraffic.importers.gis.unit_inference import per_lane
 from geotraffic.importers.gmns.folder import Folder, gmns_file
 from geotraffic.importers.gmns.run_settings import Row, run_sections
 from geotraffic.importers.tables.layers import sibling
@@ -44,6 +44,7 @@ class Period(NamedTuple):
 
 
 def _number(row: Row, key: str) -> float:
+    """A setting as a number, or NaN."""
     try:
         value = float(row.get(key, ""))
     except ValueError:
@@ -52,7 +53,10 @@ def _number(row: Row, key: str) -> float:
 
 
 class Dialect:
-    """What a folder's other tool says about it. In plain GMNS it changes nothing."""
+    """The periods, agents and link types that a DTALite-style folder adds to GMNS.
+
+    In a folder of plain GMNS it changes nothing.
+    """
 
     def __init__(self, folder: Folder, links: Table, given: Mapping[str, Any]) -> None:
         self._folder, self._links, self._given = folder, links, given
@@ -68,14 +72,16 @@ class Dialect:
             if label := self._column(stem):
                 links.preferred[field] = label
         self.has_times = "time" in links.preferred
-        self.is_spoken = self.has_times or bool(self._sections)
+        """Whether the links have free-flow times for the period."""
+        self.applies = self.has_times or bool(self._sections)
+        """Whether the folder is in this dialect."""
         if others := [name for name, rows in self._sections.items() if rows and name not in _READ]:
             text = f"Sections of the folder's settings that are not used: {some_of(others)}."
             folder.options.note("unused_sections", text)
 
     @staticmethod
     def _uses(code: str, agent: Row) -> int:
-        """An agent of no known name drives a car."""
+        """The mask of an agent type's classes. One of no known name drives a car."""
         names = [name for name in (code, *mode_names(agent.get("name", ""))) if name in MODE_WORDS]
         uses = MODE_WORDS[names[0]] if names else 0 if code in ("w", "b") else CAR
         return CAR | CARPOOL if uses == EVERYONE else uses
@@ -116,6 +122,7 @@ class Dialect:
         return f"{period.name.upper() or period.number}{start}"
 
     def _column(self, stem: str) -> str | None:
+        """The label of a VDF column for the period, such as `vdf_cap1`, or else its plain one."""
         labels = map(self._links.named, (f"{stem}{self.period.number}", stem))
         return next((c for c in labels if c and self._links.frame[c].notna().any()), None)
 
@@ -159,7 +166,7 @@ class Dialect:
         return links.where(left > 0), left[left > 0]
 
     def applied(self, links: gpd.GeoDataFrame, table: Table, row: Ints) -> gpd.GeoDataFrame:
-        """The links, from some `row` of a table, with the period's capacity and their types."""
+        """The links, with the period's capacity and their link types. `row` is each one's row."""
         links = links.copy()
         for name in ("lanes", "capacity"):
             links[name] = links.get(name, np.nan)

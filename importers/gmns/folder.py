@@ -29,7 +29,7 @@ def gmns_file(folder: Path, name: str) -> Path | None:
 
 
 class Folder:
-    """A folder of GMNS tables."""
+    """A folder of GMNS tables, each read once, with a record of the files that were opened."""
 
     def __init__(self, path: Path, options: Options) -> None:
         self.path, self.options = path, options
@@ -66,7 +66,7 @@ class Folder:
         return with_earlier_settings(stored) if is_export else stored
 
     def table(self, name: str) -> Table | None:
-        """A table, if it is there."""
+        """The table of a GMNS name such as `link`, or None if the folder lacks it."""
         file = gmns_file(self.path, name)
         if file is not None and name not in self._tables:
             table = self._tables[name] = read_table(file, self.options)
@@ -75,14 +75,14 @@ class Folder:
         return self._tables.get(name)
 
     def need(self, name: str) -> Table:
-        """A table that must be there, with rows."""
+        """A table that must be there and have rows."""
         if table := self.table(name):
             return table
         raise InputError(f"{name}.csv is missing or has no rows; a GMNS folder needs it")
 
     @staticmethod
     def column(table: Table, name: str) -> str:
-        """A column that the specification requires."""
+        """The label of a column that the specification requires."""
         if label := table.named(name):
             return label
         raise InputError(f"{table.name}: it has no column {name}; add it")

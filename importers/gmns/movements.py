@@ -48,7 +48,7 @@ def _rows(study: Study, folder: Folder, table: Table, topology: Topology) -> pd.
 
 
 def with_listed_movements(study: Study, folder: Folder, table: Table) -> Study:
-    """At a node that has any rows, the turns that have none are banned."""
+    """The study with a table's movements. At a node with any rows, unlisted turns are banned."""
     links, topology = study.links, Topology.of(study)
     is_ours = table.named("opt_complete") is not None
     tables = filter(None, [table, folder.table("opt_banned_movement")])

@@ -17,7 +17,7 @@ from geotraffic.importers.gis.lines import Conventions, line_network
 from geotraffic.importers.gis.modes import motor_roads
 from geotraffic.importers.gis.nodes import with_node_table, zone_ids
 from geotraffic.importers.gis.side_tables import SideTables
-from geotraffic.importers.gis.units import FULLEST_LANE, are_degrees
+from geotraffic.importers.gis.unit_inference import MAX_LANE_CAPACITY, are_degrees
 from geotraffic.importers.gmns.dtalite import Dialect
 from geotraffic.importers.gmns.folder import Folder
 from geotraffic.importers.gmns.movements import with_listed_movements
@@ -48,61 +48,33 @@ def read_gmns(
 ) -> tuple[Study, SideTables]:
     """The network with its signal timing, and the side tables with the folder's own among them.
 
-    Links for walking or cycling alone are left out.
+    `given` has the user's settings, and `side` tells the driving side from the nodes. Links for
+    walking or cycling alone are left out.
     """
-    options, is_ours = folder.options, bool(folder.stored)
-    config = folder.table("config")
-    labels = {key: config.named(key) for key in _CONFIG} if config else {}
-    stated = {key: config.texts(c).iloc[0] for key, c in labels.items() if config and c}
-    nodes, table = folder.need("node"), folder.need("link")
-    dialect = Dialect(folder, table, given)
+    is_ours, config = bool(folder.stored), _config(folder)
+    node_table, link_table = folder.need("node"), folder.need("link")
+    dialect = Dialect(folder, link_table, given)
     own_trips = dialect.trips() if tables.demand is None else None
     tables = tables if own_trips is None else replace(tables, demand=own_trips)
     own = {
-        "name": stated.get("dataset_name") or name,
+        "name": config.get("dataset_name") or name,
         **{name: value for name, value in folder.stored.items() if value},
         **dialect.settings(has_own_trips=own_trips is not None),
     }
     settings = Settings().updated(own).updated(given)
 
-    if is_ours:  # where a link with no uses is a closed road
-        uses = folder.uses(table)
-        table.choose("allowed_uses", table.named("allowed_uses"))
-    else:
-        table, uses = dialect.without_blocked(*motor_roads(table, folder.legend))
-    ids, points = _node_places(nodes)
-    ends = end_labels(table) or (table.need("from_node_id"), table.need("to_node_id"))
-    tail, head = (table.rows_in(label, ids, "node") for label in ends)
-    crs = options.crs or _crs(folder, stated.get("crs", ""), table, points, tail, head)
-    table.geometry = _lines(folder, table, points[tail], points[head], crs)
-    if label := table.named("geometry"):
-        table.frame = table.frame.drop(columns=label)
-    conventions = Conventions(
-        _units(table, stated, dialect, is_ours),
-        lambda own: (np.ones(len(own), dtype=bool), _two_way(own, tail, head)),
-        "mi" if dialect.is_spoken and _median(table, "length") < _LONGEST_IN_MILES else None,
-        is_ours,
-    )
-    found, links, row = line_network(table, uses, 0, conventions)
-
-    kept = _with_lone_centroids(nodes, rows_of(found["node_id"], ids))
-    found = gpd.GeoDataFrame(
-        {"node_id": ids.array[kept]}, geometry=shapely.points(points[kept]), crs=crs
-    )
-    links = _with_lanes(folder, links if is_ours else dialect.applied(links, table, row))
+    nodes, links, node_table = _roads(folder, node_table, link_table, config, dialect)
     if "drive_on" not in {*given, *folder.stored}:
-        settings = settings.updated({"drive_on": side(found)})
-    nodes = nodes.where(np.isin(np.arange(len(nodes)), kept))
-    study = with_node_table(Study(nodes=found, links=links, settings=settings), nodes)
+        settings = settings.updated({"drive_on": side(nodes)})
+    study = with_node_table(Study(nodes=nodes, links=links, settings=settings), node_table)
     if is_ours and (zones := folder.table("zone")):
-        study = study.replace(zones=_own_zones(folder, zones, crs))
-    elif zone_ids(nodes) is None and tables.zones is None and tables.demand is not None:
-        tables = replace(tables, zones=_drawn_zones(folder, crs))
+        study = study.replace(zones=_own_zones(folder, zones, nodes.crs))
+    elif zone_ids(node_table) is None and tables.zones is None and tables.demand is not None:
+        tables = replace(tables, zones=_drawn_zones(folder, nodes.crs))
     if movements := folder.table("movement"):
         study = with_listed_movements(study, folder, movements)
         if not is_ours:  # our own movements have their pockets' lengths
-            short = _short_length(stated, unit_named(stated.get("long_length", "")))
-            study = with_pockets(study, folder, short)
+            study = with_pockets(study, folder, _short_length(config))
     if counts := folder.table("opt_count"):
         study = study.replace(counts=_own_counts(folder, counts))
     study = with_signal_timing(study, folder, movements)
@@ -111,7 +83,49 @@ def read_gmns(
     return study, tables
 
 
+def _config(folder: Folder) -> dict[str, str]:
+    """The values that `config.csv` states, by key."""
+    if not (table := folder.table("config")):
+        return {}
+    return {key: table.texts(label).iloc[0] for key in _CONFIG if (label := table.named(key))}
+
+
+def _roads(
+    folder: Folder, nodes: Table, table: Table, config: Mapping[str, str], dialect: Dialect
+) -> tuple[gpd.GeoDataFrame, gpd.GeoDataFrame, Table]:
+    """The nodes and links of the motor roads in a `table` of links, and their rows of `nodes`."""
+    is_ours = bool(folder.stored)
+    if is_ours:  # where a link with no uses is a closed road
+        uses = folder.uses(table)
+        table.choose("allowed_uses", table.named("allowed_uses"))
+    else:
+        table, uses = dialect.without_blocked(*motor_roads(table, folder.legend))
+    ids, points = _node_places(nodes)
+    ends = end_labels(table) or (table.need("from_node_id"), table.need("to_node_id"))
+    tail, head = (table.rows_in(label, ids, "node") for label in ends)
+    crs = folder.options.crs or _crs(folder, config.get("crs", ""), table, points, tail, head)
+    table.geometry = _lines(folder, table, points[tail], points[head], crs)
+    if label := table.named("geometry"):
+        table.frame = table.frame.drop(columns=label)
+    conventions = Conventions(
+        _units(table, config, dialect, is_ours),
+        lambda own: (np.ones(len(own), dtype=bool), _two_way(own, tail, head)),
+        "mi" if dialect.applies and _median(table, "length") < _LONGEST_IN_MILES else None,
+        is_ours,
+    )
+    reached, links, row = line_network(table, uses, 0, conventions)
+    kept = _with_lone_centroids(nodes, rows_of(reached["node_id"], ids))
+    return (
+        gpd.GeoDataFrame(
+            {"node_id": ids.array[kept]}, geometry=shapely.points(points[kept]), crs=crs
+        ),
+        _with_lanes(folder, links if is_ours else dialect.applied(links, table, row)),
+        nodes.where(np.isin(np.arange(len(nodes)), kept)),
+    )
+
+
 def _node_places(nodes: Table) -> tuple[pd.Series, Floats]:
+    """By row of the node table: its id, and its x and y."""
     ids = nodes.ids(label := nodes.need("node_id"))
     nodes.require(~ids.duplicated(), label, "another row has it too, so renumber one")
     if not nodes.candidates("x") and (drawn := nodes.named("geometry")):
@@ -145,6 +159,7 @@ def _drawn_zones(folder: Folder, crs: Any) -> Table | None:
 
 
 def _values(table: Table, field: str) -> Floats | None:
+    """By row: a field's numbers, from the first column that has any above 0."""
     columns = (table.tried(label) for label in table.candidates(field))
     return next((own.to_numpy() for own in columns if own is not None and (own > 0).any()), None)
 
@@ -155,7 +170,7 @@ def _median(table: Table, field: str) -> float:
 
 
 def _units(table: Table, stated: Mapping[str, str], dialect: Dialect, ours: bool) -> dict[str, str]:
-    """Those of the specification and `config.csv`, or else of the tool that wrote the table."""
+    """By field: its unit, by the specification and `config.csv`, or by the tool that wrote it."""
     units = {"capacity": "per_lane", "lanes": "each_way"}
     if table.named("osm_way_id") or table.named("vdf_length_mi"):  # osm2gmns, and GMNS Plus
         units |= {"length": "m", "free_speed": "km/h"}
@@ -188,8 +203,8 @@ def _is_for_all_lanes(table: Table) -> bool:
     capacity, lanes = _values(table, "capacity"), _values(table, "lanes")
     if capacity is None or lanes is None:
         return False
-    real = (lanes >= 1) & (capacity > 0) & (capacity <= FULLEST_LANE * lanes)
-    if not table.named("osm_way_id") and not (capacity[real] > FULLEST_LANE).any():
+    real = (lanes >= 1) & (capacity > 0) & (capacity <= MAX_LANE_CAPACITY * lanes)
+    if not table.named("osm_way_id") and not (capacity[real] > MAX_LANE_CAPACITY).any():
         return False
     label = table.find("facility_type")
     classes = table.texts(label).to_numpy()[real] if label else np.zeros(real.sum())
@@ -199,7 +214,7 @@ def _is_for_all_lanes(table: Table) -> bool:
     spread = (logs - logs.groupby(classes).transform("mean")).abs().sum()
     if spread["link"] + spread["lane"] > 1e-6:  # some class has links of several widths
         return bool(spread["lane"] < 0.5 * spread["link"])
-    return bool((capacity[real] > FULLEST_LANE).any() and table.named("osm_way_id"))
+    return bool((capacity[real] > MAX_LANE_CAPACITY).any() and table.named("osm_way_id"))
 
 
 def _two_way(table: Table, tail: Ints, head: Ints) -> Flags:
@@ -230,9 +245,9 @@ def _own_counts(folder: Folder, table: Table) -> pd.DataFrame:
     return pd.DataFrame(counts)
 
 
-def _short_length(stated: Mapping[str, str], long_unit: str) -> float:
+def _short_length(stated: Mapping[str, str]) -> float:
     """The metres in a `short_length`. If it is not stated, feet go with miles."""
-    usual = "ft" if long_unit in ("mi", "ft") else "m"
+    usual = "ft" if unit_named(stated.get("long_length", "")) in ("mi", "ft") else "m"
     return METRES_PER.get(unit_named(stated.get("short_length", "")), METRES_PER[usual])
 
 
@@ -246,6 +261,7 @@ def _own_zones(folder: Folder, table: Table, crs: Any) -> gpd.GeoDataFrame:
 
 
 def _crs(folder: Folder, stated: str, links: Table, points: Floats, tail: Ints, head: Ints) -> Any:
+    """The `stated` coordinate system, or else WGS 84 if the points are degrees, or else None."""
     try:
         crs = pyproj.CRS.from_user_input(
             re.sub(r"^(\d\d?)[,. ]?(\d{3})(\.0+)?$", r"EPSG:\1\2", stated)

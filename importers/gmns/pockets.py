@@ -15,7 +15,10 @@ _AT_THE_END = 15.0  # metres from a link's end within which a segment reaches it
 
 
 def with_pockets(study: Study, folder: Folder, metres: float) -> Study:
-    """Give a `pocket_length` to the turns whose own lanes a segment adds. It is in `metres`."""
+    """Give a `pocket_length` to the turns whose own lanes a segment adds.
+
+    `metres` is the metres in the unit of the segments' positions.
+    """
     table = folder.table("segment")
     if not table or not len(study.movements):
         return study
@@ -52,6 +55,7 @@ def with_pockets(study: Study, folder: Folder, metres: float) -> Study:
 
 
 def _has_own_lane(turn_lanes: str, kind: int, drive_on: str) -> bool:
+    """Whether `turn_lanes` gives one kind of turn an exclusive lane."""
     arrows = read_arrows(turn_lanes, drive_on)
     return bool(arrows[kind] & ~(arrows[THRU] | arrows[OPPOSED + KERBSIDE - kind]))
 

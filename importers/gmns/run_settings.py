@@ -55,6 +55,7 @@ def run_sections(folder: Folder) -> Sections:
 
 
 def _row(cells: Mapping[Any, Any]) -> Row:
+    """A row's filled cells, under one spelling of each key."""
     texts = {
         str(key).strip().lower().replace(" ", "_"): cell.strip()
         for key, cell in cells.items()
@@ -64,7 +65,7 @@ def _row(cells: Mapping[Any, Any]) -> Row:
 
 
 def _csv_sections(folder: Folder, file: Path) -> Sections:
-    """A row with a `[name]` heads a section, and names its columns."""
+    """The sections of `settings.csv`. A row with a `[name]` heads one, and names its columns."""
     text = text_of(file, folder.options)
     sections: Sections = {}
     header: list[str] = []

@@ -1,4 +1,4 @@
-"""GMNS timing plans, in a study's tables."""
+"""GMNS timing plans as a study's signals, stages, controllers and phases."""
 
 from collections import Counter
 from typing import Any
@@ -8,7 +8,7 @@ import pandas as pd
 
 from geotraffic.importers.gmns.controllers import ASSUMPTIONS, controller_of, phase_numbers
 from geotraffic.importers.gmns.folder import Folder
-from geotraffic.importers.gmns.timing_plans import Plan, timing_plans
+from geotraffic.importers.gmns.timing_plans import TimingPlan, timing_plans
 from geotraffic.importers.tables.table import Table
 from geotraffic.model.controllers import tables_of
 from geotraffic.model.study import Study
@@ -16,7 +16,10 @@ from geotraffic.model.tables import first_rows_of, rows_of
 
 
 def with_signal_timing(study: Study, folder: Folder, movement_table: Table | None) -> Study:
-    """Each plan in force becomes a controller. Stages that we wrote as phases are stages again."""
+    """The study with a controller for each timing plan in force.
+
+    Stages that this package exported as phases become stages again.
+    """
     plans = timing_plans(
         folder, _turns(study, folder, movement_table) if movement_table else pd.DataFrame()
     )
@@ -85,8 +88,8 @@ def _turns(study: Study, folder: Folder, table: Table) -> pd.DataFrame:
     )
 
 
-def _stages(plan: Plan, min_green: float) -> pd.DataFrame:
-    """By `timing_phase_id`. The first takes any time that the cycle has to spare."""
+def _stages(plan: TimingPlan, min_green: float) -> pd.DataFrame:
+    """A plan's phases as stages, by `timing_phase_id`. The first takes the cycle's spare time."""
     rows = plan.phases.sort_values("barrier").set_index("timing_phase_id")
     green, clearance = rows["green"].copy(), rows["clearance"].fillna(0)
     if (spare := plan.cells["cycle_length"] - (green + clearance).sum()) > 0:

@@ -23,8 +23,8 @@ _CHOICES = {
 }
 
 
-class Plan(NamedTuple):
-    """What one controller runs."""
+class TimingPlan(NamedTuple):
+    """The timing plan that one controller runs, as the rows of GMNS's tables."""
 
     controller_id: str
     cells: pd.Series
@@ -56,6 +56,7 @@ def _columns(table: Table | None, texts: list[str], numbers: list[str]) -> pd.Da
 
 
 def _keyed(folder: Folder, table: Table, key: str) -> pd.Series:
+    """A table's column of ids, each of which must be unique."""
     label = folder.column(table, key)
     ids = table.ids(label)
     table.require(~ids.duplicated(), label, "another row has it too, so renumber one")
@@ -63,7 +64,7 @@ def _keyed(folder: Folder, table: Table, key: str) -> pd.Series:
 
 
 def _phases(folder: Folder, table: Table) -> pd.DataFrame:
-    """In order of id, each with its `green`, which is 0 if it never runs."""
+    """The rows of `signal_timing_phase` in order of id, with a `green` (s) that is 0 if unused."""
     ids = _keyed(folder, table, "timing_phase_id")
     if not table.named("max_green"):
         folder.column(table, "min_green")
@@ -84,6 +85,7 @@ def _phases(folder: Folder, table: Table) -> pd.DataFrame:
 def _served(
     folder: Folder, table: Table, phases: pd.DataFrame, turns: pd.DataFrame
 ) -> pd.DataFrame:
+    """The rows of `signal_phase_mvmt` whose phase runs, with their movements and plans."""
     table.rows_in(folder.column(table, "timing_phase_id"), phases["timing_phase_id"], "phase")
     folder.column(table, "mvmt_id")
     served = _columns(table, ["timing_phase_id", "mvmt_id", "protection"], [])
@@ -96,7 +98,7 @@ def _served(
 
 
 def _plan_rows(folder: Folder, phase_table: Table, phases: pd.DataFrame) -> pd.DataFrame:
-    """By id, from the plan to take first: those with a cycle, in the order of the file."""
+    """The rows of `signal_timing_plan` by id: those with a cycle first, in the file's order."""
     table = folder.table("signal_timing_plan")
     texts = ["timing_plan_id", "controller_id", "time_day", "opt_operation", "opt_force_off"]
     texts += ["opt_reference_phases", "opt_reference_point"]
@@ -116,7 +118,7 @@ def _plan_rows(folder: Folder, phase_table: Table, phases: pd.DataFrame) -> pd.D
     return plans.sort_values("cycle_length", key=pd.isna, kind="stable")
 
 
-def timing_plans(folder: Folder, turns: pd.DataFrame) -> list[Plan]:
+def timing_plans(folder: Folder, turns: pd.DataFrame) -> list[TimingPlan]:
     """The plans in force: at each node, the first that has a cycle, or else the first.
 
     `turns` has the `movement` and `node` rows of each `mvmt_id`; the first is -1 if not for cars.
@@ -147,7 +149,7 @@ def timing_plans(folder: Folder, turns: pd.DataFrame) -> list[Plan]:
     found = [
         plan
         for key, own in served[taken].groupby("timing_plan_id", sort=False)
-        for plan in _parted(
+        for plan in _split_by_controller(
             plans.loc[key], phases_of[key], own, offsets_of.get(key, coordination[:0])
         )
     ]
@@ -157,12 +159,12 @@ def timing_plans(folder: Folder, turns: pd.DataFrame) -> list[Plan]:
         f"another controller, at the nodes that it serves: {', '.join(parted)}."
     )
     folder.options.note("parted_plans", text, len(parted))
-    return _told_apart([plan for plan in found if len(plan.served)])
+    return _with_distinct_ids([plan for plan in found if len(plan.served)])
 
 
-def _parted(
+def _split_by_controller(
     row: pd.Series, phases: pd.DataFrame, served: pd.DataFrame, offsets: pd.DataFrame
-) -> list[Plan]:
+) -> list[TimingPlan]:
     """One plan for each controller: a second begins where the phase numbers start again.
 
     A node belongs to the last set of phases that serves it. Its turns that name a phase of an
@@ -190,11 +192,11 @@ def _parted(
         offset = offsets.sort_values("controller_id", key=lambda c, n=name: c != n, kind="stable")
         cells = {"coord_phase": np.nan, "offset": np.nan, "point": ""}
         cells |= offset[list(cells)].iloc[0].to_dict() if len(offset) else {}
-        plans.append(Plan(name, pd.Series({**row, **cells, "parted": place > 0}), own, turns))
+        plans.append(TimingPlan(name, pd.Series({**row, **cells, "parted": place > 0}), own, turns))
     return plans
 
 
-def _told_apart(plans: list[Plan]) -> list[Plan]:
+def _with_distinct_ids(plans: list[TimingPlan]) -> list[TimingPlan]:
     """Plans that run side by side under one controller's id each get an id of their own."""
     shared = pd.Series([plan.controller_id for plan in plans]).duplicated(keep=False)
     return [

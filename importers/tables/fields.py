@@ -78,4 +78,4 @@ def _with_short_forms(field: str) -> tuple[str, ...]:
 
 
 FIELDS = {name: _with_short_forms(name) for name in _NAMES}
-"""For each field, its names from the likeliest."""
+"""By field: the names that its column may have, as `plain` spells them, the likeliest first."""

@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from geotraffic.importers.options import Options
 from geotraffic.importers.tables.layers import text_of
-from geotraffic.importers.tables.sheets import delimited
+from geotraffic.importers.tables.sheets import declared_delimiter, delimited
 from geotraffic.model.errors import InputError
 
 _HEAD = 200_000  # bytes in which to look for the delimiter
@@ -38,7 +38,7 @@ class Cells(NamedTuple):
     """One column. Each text is held once, so that a long column is interpreted quickly."""
 
     codes: NDArray[Any]
-    """By row: its place in `texts`."""
+    """By row: the index of its text in `texts`."""
     texts: list[str]
 
     def rows(self, rows: Any) -> "Cells":
@@ -54,11 +54,11 @@ class Cells(NamedTuple):
         return Cells((np.cumsum(used) - 1).astype(codes.dtype).take(codes), texts)
 
     def spread(self, values: Any, dtype: Any = bool) -> NDArray[Any]:
-        """By row, of values that are given by text."""
+        """By row: the value of its text. `values` has one for each of `texts`."""
         return np.fromiter(values, dtype, len(self.texts)).take(self.codes)
 
     def text(self, row: int) -> str:
-        """One cell."""
+        """The text of one row's cell."""
         return self.texts[int(self.codes[row])]
 
 
@@ -86,8 +86,7 @@ def csv_grid(path: Path, options: Options) -> Grid:
     """The cells of a delimited file."""
     data = _utf8(path, options)
     text = data[:_HEAD].decode(errors="ignore").replace("\r\n", "\n").replace("\r", "\n")
-    hint = re.match(r'"?sep=(.)"?\n', text)
-    delimiter, rows = delimited(text, hint[1] if hint else None)
+    delimiter, rows = delimited(text, declared_delimiter(text))
     # Categories are quickest, but for a column of a small file whose cells nearly all differ.
     sample = itertools.zip_longest(*rows) if len(data) < _LARGE else iter(())
     varied = {n for n, cells in enumerate(sample) if len(set(cells)) > 0.9 * len(cells)}
@@ -172,6 +171,7 @@ def frame_grid(frame: pd.DataFrame, name: str) -> Grid:
 
 
 def _column(cells: pd.Series, *above: str) -> Cells:
+    """A column's values as text, below any cells that go `above` them."""
     try:
         codes, values = pd.factorize(cells)
     except TypeError:  # cells that hold lists
@@ -193,6 +193,7 @@ def _trimmed(codes: NDArray[Any], texts: Sequence[str]) -> Cells:
 
 
 def _text(value: Any) -> str:
+    """A spreadsheet's value as the text that a CSV file would hold."""
     if isinstance(value, dt.datetime):
         if value.year < _FIRST_REAL_YEAR:
             return value.strftime("%H:%M:%S")

@@ -35,7 +35,7 @@ def sibling(path: Path, name: str) -> Path | None:
 def read_frame(
     path: Path | bytes, layer: str | None, *, keyed: bool = False, **how: Any
 ) -> pd.DataFrame:
-    """One layer. Whole-number columns stay whole even if they have empty cells.
+    """One layer as a frame. Integer columns stay integers even if they have empty cells.
 
     If it is `keyed`, its index holds the features' ids.
     """
@@ -63,7 +63,11 @@ def read_frame(
 
 
 def read_layer(path: Path, layer: str | None, options: Options, shape: str = "") -> Table:
-    """A layer, which needs no name if it is the file's only one, or its only one of a `shape`."""
+    """A layer as a table.
+
+    It needs no name if it is the file's only one, or the only one whose geometry type contains
+    `shape`, such as "Line".
+    """
     if path.suffix.lower() == ".shp":
         for suffix in (".dbf", ".shx"):
             if not sibling(path, path.stem + suffix):
@@ -97,6 +101,7 @@ def layer_shapes(path: Path, layer: str) -> gpd.GeoSeries:
 
 @contextmanager
 def _refusing_damage(path: Path) -> Iterator[None]:
+    """Turn GDAL's and GEOS's errors into an `InputError` that names the file."""
     try:
         with warnings.catch_warnings(action="ignore"):
             yield
@@ -111,7 +116,10 @@ def _refusing_damage(path: Path) -> Iterator[None]:
 
 
 def _table(frame: pd.DataFrame, path: Path, options: Options) -> Table:
-    """A named index holds the features' ids. With a name that its owner chose, it is a column."""
+    """A layer's frame as a table.
+
+    A named index holds the feature ids, and becomes a column too if the user chose its name.
+    """
     key, rows = frame.index.name, range(1, len(frame) + 1)
     ids, frame = pd.Series(frame.index, rows, name=key), frame.set_axis(rows)
     geometry = frame.geometry if isinstance(frame, gpd.GeoDataFrame) else None
@@ -147,7 +155,7 @@ def with_plain_cells(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _geojson(path: Path, options: Options) -> pd.DataFrame:
-    """GDAL reads only UTF-8, and passes over a feature that it does not understand."""
+    """A GeoJSON file's features, in any encoding. One that GDAL would pass over is an error."""
     text = text_of(path, options)
     try:
         features = json.loads(text).get("features")
@@ -169,7 +177,7 @@ def _geojson(path: Path, options: Options) -> pd.DataFrame:
 
 
 def text_of(path: Path, options: Options) -> str:
-    """A table's text. One that is not in UTF-8 or marked as something else is noted."""
+    """A table's text, with a note if its encoding had to be guessed."""
     text, guessed = decoded(path, options.encoding)
     if guessed:
         _note_guess(path, options)
@@ -182,6 +190,7 @@ def _note_guess(path: Path, options: Options) -> None:
 
 
 def _decoded(path: Path, layer: str, options: Options) -> pd.DataFrame:
+    """A layer's frame. A shapefile with no .cpg has its encoding told from its bytes."""
     if path.suffix.lower() not in (".shp", ".dbf"):
         key = pyogrio.read_info(path, layer=layer)["fid_column"]
         return read_frame(path, layer, keyed=bool(key)).rename_axis(key or None)
@@ -226,7 +235,10 @@ def in_degrees(bounds: Any) -> bool:
 
 
 def placed(geometry: gpd.GeoSeries, name: str, options: Options, like: Any = None) -> gpd.GeoSeries:
-    """Shapes with a coordinate system: their own, or that of a network that they are `like`."""
+    """Shapes with a coordinate system: their own, the user's, or one told from their range.
+
+    With `like`, a layer of the network, they are transformed to that layer's system.
+    """
     if like is None and options.crs:
         return geometry.set_crs(options.crs, allow_override=True)
     if like is not None and like.crs is None:

@@ -13,6 +13,7 @@ _PLAIN = r"[-+]?\d*"
 
 
 def _written_with(mark: str) -> re.Pattern[str]:
+    """The pattern of a number with one decimal mark, whose thousands may be grouped."""
     whole = [_PLAIN, _GROUPED["," if mark == "." else "."], *([_INDIAN] if mark == "." else [])]
     return re.compile(rf"(?:{'|'.join(whole)})(?:\{mark}\d*)?(?:[eE][-+]?\d+)?")
 

@@ -1,4 +1,4 @@
-"""Opening any table."""
+"""Opening a table from a path or a DataFrame, whatever its format."""
 
 import os
 from pathlib import Path

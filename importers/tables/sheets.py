@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Sequence
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,7 @@ from geotraffic.importers.tables.fields import FIELDS, plain
 from geotraffic.importers.tables.layers import text_of
 from geotraffic.importers.tables.numbers import decimal_marks
 from geotraffic.importers.tables.table import Table
+from geotraffic.model.arrays import Flags
 from geotraffic.model.errors import InputError
 
 _SAMPLE = 200  # rows in which to look for the header
@@ -39,57 +40,101 @@ def is_total(cell: object) -> bool:
     return isinstance(cell, str) and bool(_TOTAL.fullmatch(cell.strip()))
 
 
-def read_csv(path: Path, options: Options) -> Table:
-    """Find the delimiter and the header, and read the rows below it."""
-    text = text_of(path, options)
-    hint = re.match(r'"?sep=(.)"?\n', text)
-    delimiter, rows = delimited(text[:_LARGE], hint[1] if hint else None)
-    header = _header_row(rows, path.name)
-    width = max(map(len, rows[header:]))
-    if delimiter == "," and any(
-        any(map(str.strip, row[len(rows[header]) :])) for row in rows[header:]
-    ):
-        width = len(rows[header])  # a stray comma, which pandas will report
+class _CsvLayout(NamedTuple):
+    """How a delimited file is laid out, going by its first rows."""
 
+    delimiter: str
+    rows: list[list[str]]
+    """The first rows, from the top of the file."""
+    header: int
+    """The header's index in `rows`."""
+    width: int
+    """The number of columns."""
+    decimal_mark: str | None
+    """The one that the user gives or that the cells prove, if there is one."""
+    has_ambiguous_numbers: bool
+    """Whether some cell, such as 1,200, reads as a number with either mark."""
+
+
+def read_csv(path: Path, options: Options) -> Table:
+    """A delimited file's table: the rows below its header, whatever its delimiter."""
+    text = text_of(path, options)
+    layout = _csv_layout(text, path.name, options)
+    frame = _csv_body(text, layout, path.name)
+    usual = layout.decimal_mark or ("." if layout.delimiter == "," else None)
+    return Table(_tidied(frame, layout.rows[layout.header]), path.name, options, usual_mark=usual)
+
+
+def _csv_layout(text: str, name: str, options: Options) -> _CsvLayout:
+    delimiter, rows = delimited(text[:_LARGE], declared_delimiter(text))
+    header = _header_row(rows, name)
+    width, named = max(map(len, rows[header:])), len(rows[header])
+    if delimiter == "," and any(any(map(str.strip, row[named:])) for row in rows[header:]):
+        width = named  # a stray comma, which `_csv_body` reports
     proved, doubt = decimal_marks(cell for row in rows[header + 1 :] for cell in row)
     mark = options.decimal or (proved.pop() if len(proved) == 1 else None)
-    only_points = delimiter == "," and not doubt and '"' not in text
-    whole = not any(other in text for other in ".," if other != delimiter)
-    quick = len(text) > _LARGE and bool(mark or only_points or whole) and mark != delimiter
-    padded = [
-        c
-        for c in range(width)
-        if any(re.match(r"0\d", "".join(row[c : c + 1])) for row in rows[header:])
-    ]
+    return _CsvLayout(delimiter, rows, header, width, mark, doubt)
+
+
+def _cell_types(text: str, layout: _CsvLayout) -> dict[str, Any]:
+    """The arguments of `pandas.read_csv` that say how to type the cells.
+
+    Cells stay text, for `Table` to interpret, unless the file is large and its decimal mark is
+    certain. Columns with leading zeros always do.
+    """
+    delimiter, mark = layout.delimiter, layout.decimal_mark
+    only_points = delimiter == "," and not layout.has_ambiguous_numbers and '"' not in text
+    only_integers = not any(other in text for other in ".," if other != delimiter)
+    if len(text) <= _LARGE or not (mark or only_points or only_integers) or mark == delimiter:
+        return {"dtype": object, "skipinitialspace": True}
+    zero_padded = {
+        column: object
+        for row in layout.rows[layout.header :]
+        for column, cell in enumerate(row[: layout.width])
+        if re.match(r"0\d", cell)
+    }
+    return {
+        "dtype": zero_padded,
+        "decimal": mark or ".",
+        "skipinitialspace": f'{delimiter} "' in text[:_LARGE],
+    }
+
+
+def _csv_body(text: str, layout: _CsvLayout, name: str) -> pd.DataFrame:
+    """The rows below the header, indexed by their numbers in the file. None may be too wide."""
+    delimiter, width = layout.delimiter, layout.width
     try:
         frame = _parsed_rows(
-            _below(text, header + 1, delimiter),
+            _below(text, layout.header + 1, delimiter),
             sep=r"\s+" if delimiter == " " else delimiter,
             header=None,
             names=range(width + 1),
             index_col=False,
-            dtype=dict.fromkeys(padded, object) if quick else object,
-            decimal=mark if quick and mark else ".",
             keep_default_na=False,
             na_values=[""],
             skip_blank_lines=False,
-            skipinitialspace=not quick or f'{delimiter} "' in text[:_LARGE],
+            **_cell_types(text, layout),
         )
     except pd.errors.EmptyDataError:
         frame = pd.DataFrame(columns=range(width + 1))
     except (pd.errors.ParserError, pd.errors.ParserWarning, csv.Error) as error:
         reason = str(error).rpartition("error: ")[2].strip()
         raise InputError(
-            f"{path.name}, below the header: {reason}; look there for a stray quote or delimiter"
+            f"{name}, below the header: {reason}; look there for a stray quote or delimiter"
         ) from None
-    frame.index += header + 2
+    frame.index += layout.header + 2
     if (spills := frame.pop(width).dropna()).size:
         raise InputError(
-            f"{path.name} row {spills.index[0]}: it has more cells than the header; "
+            f"{name} row {spills.index[0]}: it has more cells than the header; "
             f"put quotes round any value that holds {delimiter!r}"
         )
-    usual = mark or ("." if delimiter == "," else None)
-    return Table(_tidied(frame, rows[header]), path.name, options, usual_mark=usual)
+    return frame
+
+
+def declared_delimiter(text: str) -> str | None:
+    """The delimiter that a first line such as `sep=;` declares, as Excel allows."""
+    declared = re.match(r'"?sep=(.)"?\n', text)
+    return declared[1] if declared else None
 
 
 def _below(text: str, rows: int, delimiter: str) -> io.BytesIO:
@@ -113,7 +158,7 @@ def _parsed_rows(file: io.BytesIO, **how: Any) -> pd.DataFrame:
 
 
 def read_excel(path: Path, sheet: str | None, options: Options) -> Table:
-    """One sheet, which needs no name if no other has a table on it."""
+    """The table on one sheet of a workbook. The sheet needs no name if no other has a table."""
     try:
         sheets = pd.read_excel(
             path,
@@ -184,14 +229,7 @@ def _header_row(rows: _Rows, name: str) -> int:
 
 def _tidied(frame: pd.DataFrame, header: Sequence[str]) -> pd.DataFrame:
     """Name the columns, and drop blank rows, totals, footnotes and repeats of the header."""
-    labels = [cell.strip().removeprefix("'") for cell in header] + [""] * (
-        frame.shape[1] - len(header)
-    )
-    seen: Counter[str] = Counter()
-    for place, label in enumerate(labels):
-        seen[label.lower()] += 1
-        if not label or seen[label.lower()] > 1:
-            labels[place] = f"{label} (column {place + 1})".strip()
+    labels = _distinct_labels(header, frame.shape[1])
     frame = frame.set_axis(labels, axis=1)
     worded = [label for label in labels if frame[label].dtype.kind == "O"]
     for label in worded:
@@ -203,20 +241,32 @@ def _tidied(frame: pd.DataFrame, header: Sequence[str]) -> pd.DataFrame:
     frame = frame.loc[:, present.any(axis=0) | ~frame.columns.str.startswith("(column")]
     count = present.sum(axis=1)
     kept = count > 0
-    for label in worded:
-        if label in frame:
-            marks = [
-                c
-                for c in frame[label].unique()
-                if is_total(c) or (c == label and not _NUMBER.fullmatch(c))
-            ]
-            kept &= ~(
-                frame[label].isin(marks).to_numpy()
-                & (present.argmax(axis=1) == labels.index(label))
-            )
-    for row in np.flatnonzero(kept)[:-20:-1]:
+    for label in (label for label in worded if label in frame):
+        kept &= ~(
+            _is_total_or_label(frame[label]) & (present.argmax(axis=1) == labels.index(label))
+        )
+    for row in np.flatnonzero(kept)[:-20:-1]:  # footnotes, from the last
         cell = frame.iloc[row].dropna().iloc[0]
         if count[row] > 1 or frame.shape[1] == 1 or _NUMBER.fullmatch(str(cell)):
             break
         kept[row] = False
     return frame if kept.all() else frame[kept]
+
+
+def _distinct_labels(header: Sequence[str], width: int) -> list[str]:
+    """A label for each column. One that is empty or repeated gets its column's number."""
+    labels = [cell.strip().removeprefix("'") for cell in header] + [""] * (width - len(header))
+    seen: Counter[str] = Counter()
+    for place, label in enumerate(labels):
+        seen[label.lower()] += 1
+        if not label or seen[label.lower()] > 1:
+            labels[place] = f"{label} (column {place + 1})".strip()
+    return labels
+
+
+def _is_total_or_label(cells: pd.Series) -> Flags:
+    """By row: whether its cell says "total", or repeats the column's label."""
+    marks = [
+        c for c in cells.unique() if is_total(c) or (c == cells.name and not _NUMBER.fullmatch(c))
+    ]
+    return np.asarray(cells.isin(marks))

@@ -31,7 +31,11 @@ GUARDED = r"^'(?=[' ]*[=+\-@\t\r])"  # the apostrophe that keeps a spreadsheet f
 
 
 class Table:
-    """Cells as they were read. The frame's index is the row number that the user sees."""
+    """A user's table, with its cells as they were read and the means to find and type its columns.
+
+    A field is what the package needs, such as `free_speed`; a label is a column's name in the file.
+    The frame's index is the row number that the user sees.
+    """
 
     def __init__(
         self,
@@ -59,7 +63,9 @@ class Table:
         return len(self.frame)
 
     def where(self, kept: Any) -> "Table":
-        """Some of the rows."""
+        """The table of the `kept` rows. It shares this one's record of the columns that are
+        used.
+        """
         kept = np.asarray(kept)
         geometry = None if self.geometry is None else self.geometry[kept]
         table = Table(
@@ -102,11 +108,11 @@ class Table:
         ]
 
     def find(self, field: str, also: Sequence[str] = ()) -> str | None:
-        """The column that holds a field."""
+        """Choose the likeliest column for a field; None if there is none. `also` adds names."""
         return self.choose(field, next(iter(self.candidates(field, also)), None))
 
     def choose(self, field: str, label: str | None) -> str | None:
-        """Take a column for a field, and note that."""
+        """Record that a column holds a field, in the note on this table's fields."""
         if label is not None:
             self.chosen[field] = label
             listed = ", ".join(
@@ -176,7 +182,7 @@ class Table:
         return ids
 
     def rows_in(self, label: str, ids: pd.Series, what: str) -> Any:
-        """The place among `ids` of each id in a column, all of which must be there."""
+        """By row: the index in `ids` of the id in a column. An unknown id is an error."""
         rows = rows_of(self.ids(label), ids)
         if (rows < 0).any():
             span = f" (ids run {ids.min()}–{ids.max()})" if len(ids) else ""
@@ -184,7 +190,7 @@ class Table:
         return rows
 
     def unit_in(self, label: str) -> str | None:
-        """The one unit that a column's cells end in, as Visum's `50km/h` do."""
+        """The symbol of the one unit that all a column's cells end in, as Visum's `50km/h` do."""
         if label not in self.frame or self.frame[label].dtype.kind != "O":
             return None
         units = {
@@ -222,7 +228,7 @@ class Table:
         return numbers
 
     def tried(self, label: str) -> pd.Series | None:
-        """A column's `numbers` if that is what it holds. It does not count as used."""
+        """A column's numbers, or None if it holds anything else. It does not count as used."""
         with self.looking():
             try:
                 return self.numbers(label)
@@ -239,7 +245,7 @@ class Table:
             self.used.intersection_update(before)
 
     def unused(self) -> str:
-        """The columns that hold values that were not taken, from the likeliest to matter."""
+        """A list, for a note, of the filled columns that were not used, the most telling first."""
         labels = [
             label
             for label, cells in self.frame.items()
@@ -250,7 +256,7 @@ class Table:
         return some_of(sorted(labels, key=lambda c: not _TELLING.search(c.lower())), _MOST_NAMED)
 
     def note_unused(self, role: str) -> None:
-        """Name those columns in a note on the table that holds the `role`, such as links."""
+        """Name the unused columns in a note. `role` is what a row is, such as "link"."""
         if labels := self.unused():
             self.options.note(
                 f"unused_{role}_columns", f"Columns of {self.name} that are not used: {labels}."
@@ -265,8 +271,11 @@ class Table:
         return proved.pop() if len(proved) == 1 else None if proved else self._usual_mark
 
     def extras(self, reserved: Sequence[str], same: Sequence[str] = ()) -> pd.DataFrame:
-        """The user's columns, to keep beside ours. One that has a `reserved` name gets a prefix,
-        unless it is among those whose values we hold the `same`."""
+        """The user's own columns, to keep beside the schema's.
+
+        Those named in `same` are left out, as the study holds their values already. Any other with
+        a `reserved` name gets the prefix `source_`.
+        """
         with self.looking():
             return self._extras(reserved, same)
 

@@ -43,26 +43,26 @@ Lines = list[tuple[int, str]]
 
 
 class Sections(NamedTuple):
-    """A file's text, sorted. Lines come with their numbers."""
+    """A file's header, comments and rows. Each row comes with its line number."""
 
     header: dict[str, str]
     """Its `<KEY> value` lines."""
     comments: list[str]
-    """Those before the first row."""
+    """The `~` lines before the first row."""
     rows: Lines
 
 
 class Heading(NamedTuple):
-    """One column's name."""
+    """One column's heading: its name, its label as written, and any unit in brackets."""
 
     name: str
-    """The standard one, or else the label."""
+    """The key of `LINK_NAMES` or `NODE_NAMES`, or else the label."""
     label: str
     unit: str
 
 
 def tntp_kind(path: Path) -> str | None:
-    """`net`, `trips` or `node`, by a file's first lines."""
+    """What a file holds, by its first lines: `net`, `trips` or `node`; None if none of them."""
     if not path.is_file():
         return None
     with path.open("rb") as file:
@@ -110,7 +110,7 @@ def partners(net: Path, files: list[Path]) -> list[Path]:
 
 
 def sections(path: Path) -> Sections:
-    """Read a file."""
+    """Read a file, and sort its lines into header, comments and rows."""
     small_enough(path)
     found = Sections({}, [], [])
     for number, line in enumerate(read_text(path, words_matter=False).split("\n"), 1):
@@ -151,7 +151,7 @@ def headings(line: str, names: Mapping[str, str]) -> list[Heading]:
 
 
 def whole_number(path: Path, header: Mapping[str, str], key: str) -> int | None:
-    """The value of a header's line, if it has that line."""
+    """The integer on a `<KEY>` line of the header, or None if there is no such line."""
     if key not in header:
         return None
     text = header[key].partition("~")[0].strip("; \t")
@@ -161,7 +161,7 @@ def whole_number(path: Path, header: Mapping[str, str], key: str) -> int | None:
 
 
 def number_at(path: Path, line: int, what: str, text: str, *, signed: bool = False) -> float:
-    """A number on a line of a file."""
+    """A cell as a number. The error for any other text names the `line` and `what` it is."""
     try:
         value = float(text)
     except ValueError:

@@ -46,18 +46,35 @@ def _header(line: list[Heading]) -> list[Heading] | None:
 
 
 def _columns(path: Path, text: Sections, options: Options) -> tuple[list[Heading], dict[str, str]]:
-    """The columns, as the last line that names them has them; and the units that any states.
-
-    With no such line they are in the standard order, as are any after a start in that order.
-    """
+    """The link table's columns, and by column the unit that any heading states."""
     lines = [text.header.get("ORIGINAL HEADER", ""), *text.comments]
     if text.rows and _header(headings(text.rows[0][1], LINK_NAMES)):
         lines.append(text.rows.pop(0)[1])
     listed = [headings(line, LINK_NAMES) for line in lines]
     stated = {own.name: unit_named(own.unit) for line in listed for own in line if own.unit}
-    columns = next(filter(None, map(_header, reversed(listed))), [])
     width = len(text.rows[0][1].replace(";", " ").split()) if text.rows else 0
-    if not columns and len(listed[-1]) == width > 0:
+    columns = _with_chosen_fields(_named_columns(path, listed, width, options), options)
+    names = [own.name for own in columns]
+    timed = "free_flow_time" if "speed" not in names else "speed"
+    for name in (*ENDS, "capacity", "length", timed):
+        if name not in names:
+            field = next(field for field, own in _FIELDS.items() if own == name)
+            raise InputError(
+                f"{path}: none of its columns ({some_of([own.label for own in columns])}) is "
+                f"known as {name}; give --field {field}=COLUMN"
+            )
+    return columns, stated
+
+
+def _named_columns(
+    path: Path, lines: list[list[Heading]], width: int, options: Options
+) -> list[Heading]:
+    """The columns as the last of the `lines` that names them has them, for rows of some `width`.
+
+    With no such line they are in the standard order, as are any after a start in that order.
+    """
+    columns = next(filter(None, map(_header, reversed(lines))), [])
+    if not columns and len(lines[-1]) == width > 0:
         options.note(
             "check_columns",
             f"The names of the columns of {path.name} are not known, so they are taken to be "
@@ -72,27 +89,22 @@ def _columns(path: Path, text: Sections, options: Options) -> tuple[list[Heading
         )
     if tuple(names) == _STANDARD[: len(columns)]:
         columns += [Heading(name, name, "") for name in _STANDARD[len(columns) :]]
+    return columns
+
+
+def _with_chosen_fields(columns: list[Heading], options: Options) -> list[Heading]:
+    """The columns, renamed as `--field` says. One that it displaces becomes an unknown one."""
     for field, name in _FIELDS.items():
-        if (wanted := options.fields.get(field)) is not None:
-            labels = [plain(own.label) for own in columns]
-            if plain(wanted) in (*labels, "", "none"):
-                options.fields_found.add(field)
-                columns = [
-                    own._replace(name=name if label == plain(wanted) else f"_{label}")
-                    if label == plain(wanted) or own.name == name
-                    else own
-                    for own, label in zip(columns, labels, strict=True)
-                ]
-    names = [own.name for own in columns]
-    timed = "free_flow_time" if "speed" not in names else "speed"
-    for name in (*ENDS, "capacity", "length", timed):
-        if name not in names:
-            field = next(field for field, own in _FIELDS.items() if own == name)
-            raise InputError(
-                f"{path}: none of its columns ({some_of([own.label for own in columns])}) is "
-                f"known as {name}; give --field {field}=COLUMN"
-            )
-    return columns, stated
+        wanted, labels = options.fields.get(field), [plain(own.label) for own in columns]
+        if wanted is not None and plain(wanted) in (*labels, "", "none"):
+            options.fields_found.add(field)
+            columns = [
+                own._replace(name=name if label == plain(wanted) else f"_{label}")
+                if label == plain(wanted) or own.name == name
+                else own
+                for own, label in zip(columns, labels, strict=True)
+            ]
+    return columns
 
 
 def link_table(path: Path, text: Sections, options: Options) -> tuple[pd.DataFrame, dict[str, str]]:

@@ -12,7 +12,7 @@ import shapely
 
 from geotraffic.demand.connectors import with_centroids_beside
 from geotraffic.importers.gis.classes import note_unused_codes
-from geotraffic.importers.gis.units import believable_time_unit, hourly
+from geotraffic.importers.gis.unit_inference import believable_time_unit, hourly_capacity
 from geotraffic.importers.options import Options
 from geotraffic.importers.tntp.files import (
     number_at,
@@ -35,7 +35,7 @@ from geotraffic.model.units import KMH_PER, KMH_PER_MPS, METRES_PER, UNIT_WORDS,
 from geotraffic.model.uses import USES
 from geotraffic.model.wording import some_of
 
-_USUAL_SPEED = 50.0
+_USUAL_SPEED = 50.0  # km/h
 
 
 def read_tntp(path: Path, options: Options, *, with_trips: bool = True) -> Study:
@@ -71,17 +71,14 @@ def read_tntp(path: Path, options: Options, *, with_trips: bool = True) -> Study
         idle.sum(),
     )
     _note_unused(path, table, options)
-    per_length, per_toll = (
-        seconds * number_at(path, 1, f"<{key}>", text.header.get(key, "0"))
-        for key in ("DISTANCE FACTOR", "TOLL FACTOR")
-    )
-    if not per_toll and links["toll"].any():
+    weights = _cost_weights(path, text.header, metres, seconds)
+    if not weights["toll_cost"] and links["toll"].any():
         options.note(
             "unused_tolls",
             f"{path.name} has no <TOLL FACTOR>, so its tolls do not affect routes. The setting "
             "car.toll_cost gives one.",
         )
-    weights = {"distance_cost": per_length * 1000 / metres, "toll_cost": per_toll}
+
     nodes = {"node_id": node_id, "zone_id": np.where(np.isin(node_id, zones), node_id, np.nan)}
     name = path.stem[:-4] if path.stem.lower().endswith("_net") else path.stem
     study = Study(
@@ -95,7 +92,19 @@ def read_tntp(path: Path, options: Options, *, with_trips: bool = True) -> Study
     return with_centroids_beside(study, crossed) if len(crossed) and first_through > 1 else study
 
 
+def _cost_weights(
+    path: Path, header: Mapping[str, str], metres: float, seconds: float
+) -> dict[str, float]:
+    """The seconds that a km and a unit of toll cost, from a header in units of these sizes."""
+    per_length, per_toll = (
+        seconds * number_at(path, 1, f"<{key}>", header.get(key, "0"))
+        for key in ("DISTANCE FACTOR", "TOLL FACTOR")
+    )
+    return {"distance_cost": per_length * 1000 / metres, "toll_cost": per_toll}
+
+
 def _trips_file(path: Path, options: Options) -> Path | None:
+    """The one trip table that lies beside a network and goes with it, if there is just one."""
     files = partners(path, tntp_files(path.parent, "trips"))
     if len(files) > 1:
         text = f"Several trip tables go with {path.name}, so none is read; give one as --demand"
@@ -106,7 +115,7 @@ def _trips_file(path: Path, options: Options) -> Path | None:
 
 
 def _zones(count: int, ends: Ints, demand: pd.DataFrame | None, trips: Path | None) -> Ints:
-    """Nodes 1 to `count`, unless they are numbered otherwise. Then the trips say which they are."""
+    """The zones' node ids: 1 to `count`, or those that the trips name if numbered otherwise."""
     nodes, zones = np.unique(ends), np.arange(1, count + 1)
     named = np.unique(demand[["o_zone_id", "d_zone_id"]]) if demand is not None else zones[:0]
     if count == len(nodes) and np.isin(named, nodes).all():
@@ -185,7 +194,7 @@ def _links(
     """The columns of the links. `barred` marks those at a node that routes may not cross."""
     size, unit = len(table), options.units.get("capacity", "per_link")
     lanes = np.floor(table.get("lanes", np.zeros(size))).clip(0, 20)
-    capacity = hourly(table["capacity"].to_numpy(), unit)
+    capacity = hourly_capacity(table["capacity"].to_numpy(), unit)
     capacity = capacity if unit == "per_lane" else capacity / np.maximum(lanes, 1)
     alpha, beta = table.get("b", np.full(size, 0.15)), table.get("power", np.full(size, 4.0))
     is_closed = np.asarray((capacity == 0) & (alpha * beta > 0))

@@ -7,7 +7,7 @@ import numpy as np
 import pyogrio
 from scipy import sparse
 
-from geotraffic.importers.gis.units import are_degrees
+from geotraffic.importers.gis.unit_inference import are_degrees
 from geotraffic.importers.options import Options
 from geotraffic.importers.tntp.files import (
     NODE_NAMES,
@@ -51,6 +51,7 @@ def positions(
 
 
 def _node_table(path: Path) -> dict[float, tuple[float, float]]:
+    """By node id: its x and y, from a TNTP node file."""
     _, comments, rows = sections(path)
     if rows and not rows[0][1][0].isdecimal():
         comments.append(rows.pop(0)[1])
@@ -70,6 +71,7 @@ def _node_table(path: Path) -> dict[float, tuple[float, float]]:
 
 
 def _node_layer(path: Path) -> dict[float, tuple[float, float]]:
+    """By node id: its longitude and latitude, from a GeoJSON file."""
     try:
         layer = pyogrio.read_dataframe(path).to_crs(4326)
         points = zip(layer.geometry.x, layer.geometry.y, strict=True)
@@ -81,7 +83,7 @@ def _node_layer(path: Path) -> dict[float, tuple[float, float]]:
 
 
 def _diagram(size: int, tail: Ints, head: Ints) -> Floats:
-    """Positions that keep the number of links between nodes, roughly: pivot scaling."""
+    """By node: a position for a schematic map, by pivot multidimensional scaling of hop counts."""
     graph = sparse.csr_array((np.ones(len(tail)), (tail, head)), (size, size))
     pivots = np.unique(np.linspace(0, size - 1, 50).astype(int))
     hops = sparse.csgraph.shortest_path(graph, directed=False, unweighted=True, indices=pivots).T

@@ -99,3 +99,35 @@ class Gis:
 
     def read(self):
         return gt.read(self.path)
+
+
+def link(study, link_id):
+    return study.links.set_index("link_id").loc[link_id]
+
+
+def ends(study, link_id):
+    return tuple(link(study, link_id)[["from_node_id", "to_node_id"]])
+
+
+def turns(study, is_open=True):
+    """Each as its three nodes."""
+    links, own = study.links.set_index("link_id"), study.movements
+    own = own[(own["allowed_uses"] != "") == is_open]
+    start, end = (
+        own["ib_link_id"].map(links["from_node_id"]),
+        own["ob_link_id"].map(links["to_node_id"]),
+    )
+    return set(zip(start, own["node_id"], end, strict=True))
+
+
+def is_drawn_true(study):
+    points = study.nodes.set_index("node_id").geometry
+    return all(
+        shapely.get_point(row.geometry, place).distance(points[node]) < 0.01
+        for row in study.links.itertuples()
+        for place, node in ((0, row.from_node_id), (-1, row.to_node_id))
+    )
+
+
+def greens(study):
+    return study.stages["green"].tolist()

@@ -64,6 +64,14 @@ def test_households_jobs_and_external_stations():
     assert study.settings.demand_source == "synthetic"
 
 
+@pytest.mark.parametrize("label", ["AADF", "AAWT", "vpd"])
+def test_an_external_station_s_daily_volume_by_any_name(label):
+    zones = pd.DataFrame({"Zone": [1, 2], "HH": [1000, 0], "EMP": [0, 800]})
+    stations = pd.DataFrame({"node": [3], label: [4000]})
+    study = gt.read(records(), zones=zones, externals=stations, field={"count": label})
+    assert study.nodes["gateway_volume"].max() == pytest.approx(400)
+
+
 def test_a_users_zones_replace_synthetic_ones(tmp_path, helsinki):
     gt.write(helsinki, tmp_path / "h.gpkg")
     zones = helsinki.zones.iloc[[3, 20]].assign(zone_id=[70, 80])

@@ -5,11 +5,11 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geotraffic.importers.drawn import place_drawn
-from geotraffic.importers.edited_lines import ENDS, TURN_ENDS
-from geotraffic.importers.edited_links import listing, with_new_ids
-from geotraffic.importers.edited_network import Tables, mend_network
-from geotraffic.importers.edited_signals import drop_idle_timings, place_signals, reconcile_stages
+from geotraffic.importers.edits.detection import ENDS, TURN_ENDS
+from geotraffic.importers.edits.lanes_and_meters import place_drawn
+from geotraffic.importers.edits.links import note_with_ids, with_new_ids
+from geotraffic.importers.edits.network import Tables, mend_network
+from geotraffic.importers.edits.signals import drop_idle_timings, place_signals, reconcile_stages
 from geotraffic.importers.gis.topology import single_lines
 from geotraffic.junctions.movements import with_movements
 from geotraffic.model.as_written import AsWritten
@@ -131,7 +131,10 @@ def _drop_orphans(tables: Tables) -> list[Note]:
 
 
 def with_note_on_missing_turns(study: Study) -> Study:
-    """A node or a link with no turns gets them all, which whoever deleted them may not expect."""
+    """The study, with a note on the nodes and links whose turns were all deleted.
+
+    Those get every turn back, which whoever deleted them may not expect.
+    """
     count = len(study.movements)
     if not count or not len(added := with_movements(study).movements.iloc[count:]):
         return study
@@ -139,5 +142,5 @@ def with_note_on_missing_turns(study: Study) -> Study:
         "Turns were added where none was listed, as only an empty allowed_uses bans a link's or a "
         "node's last, at nodes"
     )
-    note = listing("replaced_turns", text, added["node_id"].unique())
+    note = note_with_ids("replaced_turns", text, added["node_id"].unique())
     return study.replace(notes=noted(study.notes, [note]))

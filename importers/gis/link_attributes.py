@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from geotraffic.importers.gis import units
-from geotraffic.importers.gis.directions import Sided, sided
+from geotraffic.importers.gis import unit_inference
+from geotraffic.importers.gis.directions import DirectionalField, directional_field
 from geotraffic.importers.tables.table import Table
 from geotraffic.model.arrays import Flags, Floats, Ints
 from geotraffic.model.units import KMH_PER, KMH_PER_MPS
@@ -15,10 +15,11 @@ _YES = ("y", "yes", "true", "t", "toll")
 _NO = ("", "n", "no", "false", "f", "free")
 
 
-class Records(NamedTuple):
-    """By link: where it comes from."""
+class LinkRecords(NamedTuple):
+    """By link: the record of the user's table that it comes from, and how."""
 
     row: Ints
+    """The record's index in the table."""
     reverse: Flags
     """Whether it runs against the drawing."""
     shared: Flags
@@ -26,35 +27,42 @@ class Records(NamedTuple):
     share: Floats
     """Its part of the record's length."""
 
-    def of(self, figure: Sided) -> Floats:
-        """A figure by link."""
+    def of(self, figure: DirectionalField) -> Floats:
+        """By link: its record's value in the link's own direction."""
         return np.where(self.reverse, figure.backward[self.row], figure.forward[self.row])
 
 
-def supply(
-    table: Table, figures: Mapping[str, Sided | None], links: Records, declared: Mapping[str, str]
+def lanes_and_capacities(
+    table: Table,
+    figures: Mapping[str, DirectionalField | None],
+    links: LinkRecords,
+    declared: Mapping[str, str],
 ) -> dict[str, Floats]:
-    """The columns `lanes` and `capacity`, if the table has them."""
+    """The links' columns `lanes` and `capacity` (veh/h a lane), if the table has them."""
     columns: dict[str, Floats] = {}
     lanes = np.full(len(links.row), np.nan)
     if figure := figures["lanes"]:
         each_way = figure.paired or (
             "lanes" in declared and "lanes" not in list(table.options.units)
         )
-        lanes = columns["lanes"] = units.lanes_each_way(
+        lanes = columns["lanes"] = unit_inference.lanes_each_way(
             table, figure.label, links.of(figure), links.shared & (not each_way)
         )
     if figure := figures["capacity"]:
         capacity = links.of(figure)
-        unit = units.capacity_unit(table, figure.label, capacity, lanes, declared.get("capacity"))
-        columns["lanes"], columns["capacity"] = units.per_lane(table, capacity, unit, lanes)
+        unit = unit_inference.capacity_unit(
+            table, figure.label, capacity, lanes, declared.get("capacity")
+        )
+        columns["lanes"], columns["capacity"] = unit_inference.per_lane(
+            table, capacity, unit, lanes
+        )
     return columns
 
 
 def speeds(
     table: Table,
-    figure: Sided | None,
-    links: Records,
+    figure: DirectionalField | None,
+    links: LinkRecords,
     metres: Floats,
     declared: Mapping[str, str],
 ) -> dict[str, Floats]:
@@ -64,15 +72,17 @@ def speeds(
     """
     columns = {"free_speed": np.full(len(links.row), np.nan)}
     if figure:
-        unit = units.speed_unit(table, figure, metres, declared)
+        unit = unit_inference.speed_unit(table, figure, metres, declared)
         speed = links.of(figure) * KMH_PER[unit]
         columns["free_speed"] = np.where(speed > 0, speed, np.nan)
     governs = "time" in declared or "time" in table.options.fields
     if figure and not governs:
         return columns
     with table.looking():
-        time = sided(table, "time", doubtful=True)
-    each = time and units.time_unit(table, time, metres, declared.get("time"), needed=governs)
+        time = directional_field(table, "time", doubtful=True)
+    each = time and unit_inference.time_unit(
+        table, time, metres, declared.get("time"), needed=governs
+    )
     if not time or not each:
         table.chosen.pop("time", None)
         return columns
@@ -86,7 +96,7 @@ def speeds(
     return columns | ({"free_time": seconds * links.share} if governs else {})
 
 
-def charges_and_curves(table: Table, links: Records) -> dict[str, Any]:
+def tolls_and_curves(table: Table, links: LinkRecords) -> dict[str, Any]:
     """`toll`, or `tolled` where that column only says yes or no, and the curve's parameters."""
     columns: dict[str, Any] = {}
     label = next(iter(table.candidates("toll")), None)
@@ -97,19 +107,22 @@ def charges_and_curves(table: Table, links: Records) -> dict[str, Any]:
         columns["tolled"] = words.isin(_YES).to_numpy(dtype=int)[links.row]
         text = f"Links have a toll by {label}, but no price; give it in their column toll."
         table.options.note("check_tolls", text, columns["tolled"].sum())
-    elif figure := sided(table, "toll", doubtful=True):
+    elif figure := directional_field(table, "toll", doubtful=True):
         columns["toll"] = links.of(figure) * links.share
         if (columns["toll"] > 0).any():
             text = f"{figure.label} is money. The setting car.toll_cost gives its worth in seconds."
             table.options.note("toll_unit", text)
     for name in ("vdf_alpha", "vdf_beta"):
-        if figure := sided(table, name, doubtful=True):
+        if figure := directional_field(table, name, doubtful=True):
             columns[name] = links.of(figure)
     return columns
 
 
 def note_zeros(
-    table: Table, figures: Mapping[str, Sided | None], links: Records, is_timed: Flags
+    table: Table,
+    figures: Mapping[str, DirectionalField | None],
+    links: LinkRecords,
+    is_timed: Flags,
 ) -> None:
     """Name the columns whose zeros give way to assumed figures."""
     zeros = {

@@ -14,7 +14,10 @@ _PROBES = (0.1, 0.5, 0.9)  # of the way along a link, which must all be by a dra
 
 
 def place_drawn(tables: dict[str, pd.DataFrame]) -> list[Note]:
-    """A meter takes the nearest link. A lane takes each link that it follows, the same way."""
+    """Give a `link_id` to the meters and reserved lanes that were drawn without one.
+
+    A meter takes the nearest link. A lane takes each link that it follows in the same direction.
+    """
     links, notes = tables["links"], []
     own = [name for name in ("copy_of", "lane_of") if name in links]
     roads = links[links[own].isna().all(axis=1) & links.geometry.notna()]
@@ -49,6 +52,7 @@ def _nearest(lines: gpd.array.GeometryArray, point: shapely.Geometry) -> list[in
 
 
 def _followed(lines: gpd.array.GeometryArray, lane: shapely.Geometry) -> list[int]:
+    """The lines along which a drawn lane runs, in their own direction."""
     near = np.flatnonzero(shapely.dwithin(lines, lane, _REACH))
     probes = shapely.line_interpolate_point(np.asarray(lines)[near, None], _PROBES, normalized=True)
     along = shapely.line_locate_point(lane, probes)

@@ -1,11 +1,12 @@
-"""Telling the units of a network's figures from the data, or asking for them."""
+"""Inferring the units of a network's columns from their values, or asking the user for them."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
-from geotraffic.importers.gis.directions import Sided
+from geotraffic.importers.gis.directions import DirectionalField
 from geotraffic.importers.tables.fields import FIELDS
 from geotraffic.importers.tables.layers import in_degrees
 from geotraffic.importers.tables.table import Table
@@ -23,8 +24,9 @@ from geotraffic.model.units import (
 )
 
 BELIEVABLE_SPEEDS = (8.0, 125.0)
-"""Of a network's median link, km/h. No two usual units of time can both give one."""
-FULLEST_LANE = 2700  # veh/h
+"""The range of a network's median free speed, km/h. At most one unit of time can fit it."""
+MAX_LANE_CAPACITY = 2700
+"""The most that any real lane carries, veh/h."""
 
 _FITS = np.log(1.35)  # how far the median length may be from the drawing's
 _SKETCHED = np.log(4)  # and how far, if the drawing is a sketch
@@ -51,66 +53,104 @@ def are_degrees(points: Floats, tail: Ints, head: Ints, length: Floats | None) -
     return any(abs(ratio - np.log(metres)) < _SKETCHED for metres in METRES_PER.values())
 
 
+class _LengthReading(NamedTuple):
+    """One column, read as lengths in one unit."""
+
+    misfit: float
+    """How badly it fits the drawn lines; the least wins."""
+    unit: str
+    label: str
+    values: Floats
+    evidence: str
+    """`drawing` or `usual`, if the unit is inferred; empty if it is stated."""
+
+
 def lengths(
     table: Table, drawn: Floats | None, declared: str | None, usual: str | None = None
 ) -> tuple[Floats | None, str | None]:
-    """By record: metres, or NaN; and the unit that they were in. `drawn` is the lines' own.
+    """By record: its length in metres, or NaN; and the file's unit. None if no column serves.
 
-    The format's `usual` unit is taken if nothing else settles it.
+    `drawn` has the lines' own lengths in metres, if they have a scale. `declared` is the unit that
+    the file states, and the format's `usual` one is taken if nothing else settles it.
     """
-    found, unfit = [], []
+    readings: list[_LengthReading] = []
+    tried = []
     for label in table.candidates("length"):
         with table.looking():
             values = table.numbers(label).to_numpy()
-        usable = (values > 0) & (True if drawn is None else drawn > 0)
-        if not usable.any():
+        if not ((values > 0) & (True if drawn is None else drawn > 0)).any():
             continue
         given = table.options.units.get("length")
         stated = given or table.unit_in(label) or unit_in_name(label, METRES_PER) or declared
         stated = stated if stated in METRES_PER else None
+        if not (unit := stated or usual) and drawn is None:
+            raise InputError(
+                f"{table.name}: the unit of {label} is not known; give --unit length=m, km, "
+                "ft or mi"
+            )
+        expected = _LengthReading(0.0, unit or "", label, values, "" if stated else "usual")
         if drawn is None:
-            if not (unit := stated or usual):
-                raise InputError(
-                    f"{table.name}: the unit of {label} is not known; give --unit length=m, km, "
-                    "ft or mi"
-                )
-            found.append((0.0, unit, label, values, "" if stated else "usual"))
+            readings.append(expected)
             break
-        ratio = np.log(drawn[usable]) - np.log(values[usable])
-        for unit in [given] if given else METRES_PER:
-            miss = np.abs(ratio - np.log(METRES_PER[unit]))
-            score = np.minimum(miss, 1).mean() + 1 - usable.mean()
-            if given or np.median(miss) < _FITS:
-                found.append((score, unit, label, values, "" if given else "drawing"))
-            elif unit == (stated or usual) and np.median(miss) < _SKETCHED:
-                found.append((score + 2, unit, label, values, "" if stated else "usual"))
-        unfit.append(label)
-    if not found:
-        if unfit:
-            table.used.add(unfit[0])
-            text = f"{unfit[0]} fits the drawing in no unit, so lengths are measured."
-            table.options.note("replaced_lengths", f"{text} --unit length=… overrides that.")
-        elif drawn is None:
-            text = f"{table.name} has no lengths or coordinate system, so its x and y are metres."
-            table.options.note("check_lengths", f"{text} --crs overrides that.")
+        readings += _readings_that_fit(expected, drawn, is_given=bool(given))
+        tried.append(label)
+    if not readings:
+        _note_measured_lengths(table, tried, has_scale=drawn is not None)
         return None, None
-    _, unit, label, values, ground = min(found, key=lambda option: option[0])
-    table.choose("length", label)
-    table.used.add(label)
-    if ground == "usual":
+    best = min(readings, key=lambda reading: reading.misfit)
+    table.choose("length", best.label)
+    table.used.add(best.label)
+    _note_length_unit(table, best, declared)
+    return best.values * METRES_PER[best.unit], best.unit
+
+
+def _readings_that_fit(
+    expected: _LengthReading, drawn: Floats, *, is_given: bool
+) -> Iterator[_LengthReading]:
+    """The units in which a column fits the `drawn` lengths. The `expected` one may fit loosely."""
+    usable = (expected.values > 0) & (drawn > 0)
+    ratio = np.log(drawn[usable]) - np.log(expected.values[usable])
+    for unit in [expected.unit] if is_given else METRES_PER:
+        miss = np.abs(ratio - np.log(METRES_PER[unit]))
+        misfit = np.minimum(miss, 1).mean() + 1 - usable.mean()
+        if is_given or np.median(miss) < _FITS:
+            yield expected._replace(
+                misfit=misfit, unit=unit, evidence="" if is_given else "drawing"
+            )
+        elif unit == expected.unit and np.median(miss) < _SKETCHED:
+            yield expected._replace(misfit=misfit + 2)
+
+
+def _note_measured_lengths(table: Table, tried: list[str], *, has_scale: bool) -> None:
+    if tried:
+        table.used.add(tried[0])
+        text = f"{tried[0]} fits the drawing in no unit, so lengths are measured."
+        table.options.note("replaced_lengths", f"{text} --unit length=… overrides that.")
+    elif not has_scale:
+        text = f"{table.name} has no lengths or coordinate system, so its x and y are metres."
+        table.options.note("check_lengths", f"{text} --crs overrides that.")
+
+
+def _note_length_unit(table: Table, reading: _LengthReading, declared: str | None) -> None:
+    _, unit, label, _, evidence = reading
+    if evidence == "usual":
         text = f"{label} is taken to be in {unit}, as is usual in this format."
         table.options.note("check_length_unit", f"{text} --unit length=… overrides that.")
     elif unit != declared:
         against = f", although {declared} is declared" if declared else ""
         table.options.note(
-            "replaced_length_unit" if declared and ground else "length_unit",
-            f"{label} is in {unit}{', going by the drawing' if ground else ''}{against}.",
+            "replaced_length_unit" if declared and evidence else "length_unit",
+            f"{label} is in {unit}{', going by the drawing' if evidence else ''}{against}.",
         )
-    return values * METRES_PER[unit], unit
 
 
-def speed_unit(table: Table, figure: Sided, metres: Floats, declared: Mapping[str, str]) -> str:
-    """The unit of a column of speeds. It is never a bare guess."""
+def speed_unit(
+    table: Table, figure: DirectionalField, metres: Floats, declared: Mapping[str, str]
+) -> str:
+    """The unit of a column of speeds: as stated, or from evidence that a note gives.
+
+    `metres` is each record's length. With no evidence it is an error, and never a guess.
+    """
     label, speed = figure.label, np.fmax(figure.forward, figure.backward)
     length_unit = declared.get("length")
     if unit := table.options.units.get("free_speed"):
@@ -161,7 +201,7 @@ def _unit_by_times(table: Table, speed: Floats, metres: Floats) -> tuple[str, st
 
 
 def believable_time_unit(metres: Floats, time: Floats) -> str | None:
-    """The usual unit in which some times give the speeds of roads."""
+    """The unit in which links' times give believable speeds over their `metres`, if any."""
     usable = (time > 0) & (metres > 0)
     speed = np.median(KMH_PER_MPS * metres[usable] / time[usable]) if usable.any() else 0
     least, most = BELIEVABLE_SPEEDS
@@ -169,9 +209,12 @@ def believable_time_unit(metres: Floats, time: Floats) -> str | None:
 
 
 def time_unit(
-    table: Table, figure: Sided, metres: Floats, declared: str | None, *, needed: bool
+    table: Table, figure: DirectionalField, metres: Floats, declared: str | None, *, needed: bool
 ) -> float | None:
-    """The seconds in the unit of a column of times. Unless it is `needed`, it may be none."""
+    """The seconds in the unit of a column of times.
+
+    If no unit fits, that is an error where the times are `needed`, and None elsewhere.
+    """
     label = figure.label
     if unit := table.options.units.get("time") or declared or unit_in_name(label, SECONDS_PER):
         return seconds_in(unit)
@@ -188,7 +231,10 @@ def time_unit(
 
 
 def lanes_each_way(table: Table, label: str, lanes: Floats, shared: Flags) -> Floats:
-    """Lanes by link, where those that are `shared` have one figure for two directions."""
+    """By link: its lanes, or NaN.
+
+    A link that is `shared` comes from a two-way record, whose lanes may be the total of both ways.
+    """
     both = lanes[shared & (lanes > 0)]
     unit = table.options.units.get("lanes") if shared.any() else None
     if len(both) and not unit:
@@ -212,7 +258,7 @@ def capacity_unit(
         return unit
     lanes, known = np.nan_to_num(lanes, nan=1), (capacity > 0) & (lanes > 0)
     usual = known if known.any() else capacity > 0
-    if usual.any() and np.quantile((capacity / lanes)[usual], 0.3) > 1.5 * FULLEST_LANE:
+    if usual.any() and np.quantile((capacity / lanes)[usual], 0.3) > 1.5 * MAX_LANE_CAPACITY:
         raise InputError(
             f"{table.name}: {label} is too high for one hour; give --unit capacity=per_day, "
             "or per_link or per_lane if it is hourly"
@@ -220,7 +266,7 @@ def capacity_unit(
     wide, narrow = capacity[usual & (lanes > 1)], capacity[usual & (lanes == 1)]
     by_name = re.search("ln|lane|link", label.lower())
     high = len(wide) and np.median(wide) > min(
-        FULLEST_LANE, 1.9 * np.median(narrow) if len(narrow) else np.inf
+        MAX_LANE_CAPACITY, 1.9 * np.median(narrow) if len(narrow) else np.inf
     )
     unit = "per_link" if (by_name[0] == "link" if by_name else high) else "per_lane"
     text = f"{label} is {unit.replace('_', ' ')}, going by its {'name' if by_name else 'values'}."
@@ -228,17 +274,17 @@ def capacity_unit(
     return unit
 
 
-def hourly(capacity: Floats, unit: str) -> Floats:
-    """Capacities for one hour."""
+def hourly_capacity(capacity: Floats, unit: str) -> Floats:
+    """Capacities in veh/h. A daily one is taken to be ten times the hour's."""
     return capacity / _DAILY_OVER_HOURLY if unit == "per_day" else capacity
 
 
 def per_lane(table: Table, capacity: Floats, unit: str, lanes: Floats) -> tuple[Floats, Floats]:
-    """By link: its lanes, and the vehicles an hour in each.
+    """By link: its lanes, and the capacity of each in veh/h.
 
     A link with a capacity of its own and no lanes gets enough, lest assumed ones multiply it.
     """
-    capacity = np.where(capacity > 0, hourly(capacity, unit), np.nan)
+    capacity = np.where(capacity > 0, hourly_capacity(capacity, unit), np.nan)
     if unit == "per_lane":
         return lanes, capacity
     needed = np.maximum(np.round(capacity / _USUAL_LANE), 1)

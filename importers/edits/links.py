@@ -8,7 +8,7 @@ import pandas as pd
 import shapely
 from shapely.ops import substring
 
-from geotraffic.importers.edited_lines import (
+from geotraffic.importers.edits.detection import (
     ENDS,
     REACH,
     SNAPPED,
@@ -35,7 +35,7 @@ _AT_THE_END = ("turn_lanes", "sign", "approach_grade", "platoon_length")
 
 
 class Rejoined(NamedTuple):
-    """The nodes and the roads, in agreement."""
+    """The nodes and the roads, once every line and its node ids agree."""
 
     nodes: gpd.GeoDataFrame
     links: gpd.GeoDataFrame
@@ -46,11 +46,11 @@ class Rejoined(NamedTuple):
     joined: Flags
     """By link, then by start and end: whether that is new at its node."""
     edited: Flags
-    """By link."""
+    """By link: whether anything about its line, its ends or its id has changed."""
     notes: list[Note]
 
 
-def listing(topic: str, text: str, ids: Any) -> Note:
+def note_with_ids(topic: str, text: str, ids: Any) -> Note:
     """A note that ends with the first few of some ids."""
     names = list(map(str, ids))
     return Note(topic, len(names), f"{text}: {some_of(names, 6)}.")
@@ -71,7 +71,11 @@ def rejoined(
     written: AsWritten | None,
     taken: pd.Series,
 ) -> Rejoined:
-    """`links` are the roads alone. `taken` holds all the link ids that the file names."""
+    """Join each edited link to its nodes, making nodes and cutting roads where that is needed.
+
+    `links` are the roads alone, without copies and reserved lanes. `taken` holds all the link ids
+    that the file names.
+    """
     found = changes(nodes, links, movements, written)
     is_loose = found.moved | found.left | found.cut | found.renamed | (found.named < 0)
     is_pasted = links["link_id"].duplicated(keep=False) | links["link_id"].isna()
@@ -83,11 +87,11 @@ def rejoined(
     if len(crossed := joining.cut_where_met()) > len(links):
         links, found = crossed, changes(nodes, crossed, movements, written)
         joining = _Joining(nodes, links, found)
-    return joining.outcome(taken)
+    return joining.network(taken)
 
 
 class _Joining:
-    """Finds the node of every end. Nodes are rows of `points`, which grows."""
+    """Finds the node of every link end. A node is a row of `points`, which grows."""
 
     def __init__(self, nodes: gpd.GeoDataFrame, links: gpd.GeoDataFrame, found: Changes) -> None:
         self.nodes, self.links, self.found = nodes, links, found
@@ -116,10 +120,12 @@ class _Joining:
         backwards &= self.moved.all(axis=1) & ~pairs.duplicated(keep=False).to_numpy()
         self.moved[backwards], self.left[backwards] = False, True
 
-    def _away(self, point: Floats) -> Floats:
+    def _distances(self, point: Floats) -> Floats:
+        """By node: the metres to a point."""
         return np.asarray(np.hypot(*(self.points - point).T))
 
-    def _made(self, point: Floats, node_id: Any = None) -> int:
+    def _add_node(self, point: Floats, node_id: Any = None) -> int:
+        """Add a node, and return its row."""
         self.points, self.ids = np.vstack([self.points, point]), [*self.ids, node_id]
         self.is_bare = np.append(self.is_bare, False)
         return len(self.ids) - 1
@@ -131,43 +137,45 @@ class _Joining:
         for node in np.setdiff1d(named[self.moved & counts], named[~self.moved & counts]):
             own = (named == node) & counts
             ends = self.ends[own]
-            if np.ptp(ends, axis=0).max() <= SNAPPED and self._away(ends[0]).min() > REACH:
+            if np.ptp(ends, axis=0).max() <= SNAPPED and self._distances(ends[0]).min() > REACH:
                 self.points[node], self.moved[own] = ends[0], False
                 followed.append(int(node))
         return followed
 
     def _snapped(self, point: Floats) -> int | None:
         """A node at that very place, or one near it that no link names."""
-        away = self._away(point)
+        away = self._distances(point)
         away[away > np.where(self.is_bare, REACH, SNAPPED)] = np.inf
         return int(away.argmin()) if np.isfinite(away.min()) else None
 
     def _restore(self, row: int, side: int) -> None:
-        """The end of a link whose node was deleted, or given another id."""
+        """Find or remake the node of an end whose own was deleted, or given another id."""
         node_id, point = self.links[ENDS[side]].iloc[row], self.ends[row, side]
         again = [own for own in self.restored if self.ids[own] == node_id]
-        is_dragged = self.moved[row, side] and self._away(point).min() <= REACH
-        node = int(self._away(point).argmin()) if is_dragged else self._snapped(point)
+        is_dragged = self.moved[row, side] and self._distances(point).min() <= REACH
+        node = int(self._distances(point).argmin()) if is_dragged else self._snapped(point)
         if node is None and not again:
-            self.restored.append(self._made(point, node_id))
+            self.restored.append(self._add_node(point, node_id))
         self.node[row, side] = (again or self.restored)[-1] if node is None else node
 
     def _at_cut(self, point: Floats) -> int:
+        """The node at a cut. The two directions of a street share one, if cut near each other."""
         if (node := self._snapped(point)) is not None:
             return node
-        away = self._away(point)[len(self.nodes) :]
+        away = self._distances(point)[len(self.nodes) :]
         is_near = away.min(initial=np.inf) <= _SAME_CUT
-        return len(self.nodes) + int(away.argmin()) if is_near else self._made(point)
+        return len(self.nodes) + int(away.argmin()) if is_near else self._add_node(point)
 
     def _at_drawn_end(self, row: int, side: int) -> int:
+        """The node of an end that was drawn or dragged: its own, the nearest, or a new one."""
         point, own, other = self.ends[row, side], self.node[row, side], self.node[row, 1 - side]
-        away = self._away(point)
+        away = self._distances(point)
         is_settled = side == 1 or not self.moved[row, 1]
         if other >= 0 and is_settled and away[other] > SNAPPED:
             away[other] = np.inf  # a short link is no loop
         if own >= 0 and away[own] <= REACH and not away.min() < min(SNAPPED, away[own] - TOUCH):
             return int(own)
-        return int(away.argmin()) if away.min() <= REACH else self._made(point)
+        return int(away.argmin()) if away.min() <= REACH else self._add_node(point)
 
     def cut_where_met(self) -> gpd.GeoDataFrame:
         """The links, with any road cut in two on which a drawn link ends."""
@@ -203,6 +211,7 @@ class _Joining:
         return lines
 
     def _nodes(self) -> gpd.GeoDataFrame:
+        """The layer of nodes, with those that were moved or made."""
         nodes, count = self.nodes.copy(), len(self.nodes)
         shapes = shapely.points(self.found.drawing.plane.native(self.points))
         nodes.loc[self.followed, "geometry"] = shapes[self.followed]
@@ -212,8 +221,16 @@ class _Joining:
         ids = as_ids(pd.Series(self.ids, dtype=object))
         return nodes.assign(node_id=with_new_ids(ids, ids.isna(), ids))
 
-    def outcome(self, taken: pd.Series) -> Rejoined:
-        """With ids for new links and nodes, and with lengths, times and tolls to match."""
+    def _node_notes(self, node_id: pd.Series) -> list[Note]:
+        made = np.setdiff1d(np.arange(len(self.nodes), len(node_id)), self.restored)
+        return [
+            note_with_ids("drawn_nodes", _MADE, node_id.iloc[made]),
+            note_with_ids("drawn_nodes_moved", _FOLLOWED, node_id.iloc[self.followed]),
+            note_with_ids("drawn_nodes_restored", _RESTORED, node_id.iloc[self.restored]),
+        ]
+
+    def network(self, taken: pd.Series) -> Rejoined:
+        """The network, with ids for new links and nodes, and lengths, times and tolls to match."""
         found, nodes = self.found, self._nodes()
         links = self.links.set_geometry(gpd.GeoSeries(self._lines(), crs=self.links.crs))
         for side, end in enumerate(ENDS):
@@ -238,11 +255,10 @@ class _Joining:
         is_other_end = (self.node[:, 1] != found.named[:, 1]) & (found.named[:, 1] >= 0)
         _empty(links, _AT_THE_END, found.cut[:, 1] | is_other_end)
 
-        link_id, node_id = links["link_id"], nodes["node_id"]
-        made = np.setdiff1d(np.arange(len(self.nodes), len(nodes)), self.restored)
+        link_id = links["link_id"]
         is_redrawn = self.left.any(axis=1) & ~is_new
         notes = [
-            listing(topic, text, ids)
+            note_with_ids(topic, text, ids)
             for topic, text, ids in (
                 ("drawn_links", _DRAWN, link_id[is_new]),
                 ("drawn_cuts", _CUT, found.parent.iloc[[own[0] for own in found.chains]].dropna()),
@@ -250,11 +266,8 @@ class _Joining:
                 ("drawn_backwards", _REVERSED, link_id[is_reversed & ~is_new]),
                 ("drawn_on", _REDRAWN, link_id[is_redrawn]),
                 ("drawn_lengths", _REMEASURED, link_id[remeasured & ~is_new]),
-                ("drawn_nodes", _MADE, node_id.iloc[made]),
-                ("drawn_nodes_moved", _FOLLOWED, node_id.iloc[self.followed]),
-                ("drawn_nodes_restored", _RESTORED, node_id.iloc[self.restored]),
             )
-        ]
+        ] + self._node_notes(nodes["node_id"])
         is_renumbered = differ(found.parent, self.links["link_id"])
         heirs = [*np.flatnonzero(is_renumbered & ~is_piece)[:, None].tolist(), *found.chains]
         pieces = {str(found.parent.iloc[own[0]]): own for own in heirs}
@@ -275,6 +288,7 @@ _RESTORED = "Nodes were deleted without their links, and are back with no contro
 
 
 def _set(links: gpd.GeoDataFrame, column: str, rows: Any, values: Floats) -> None:
+    """Set some rows of a numeric column, unless it holds text that the checks must report."""
     given = numbers(links, column)
     if column in links and (np.isnan(given) == links[column].isna()).all():
         given[rows] = values
@@ -282,6 +296,7 @@ def _set(links: gpd.GeoDataFrame, column: str, rows: Any, values: Floats) -> Non
 
 
 def _empty(links: gpd.GeoDataFrame, columns: tuple[str, ...], rows: Flags) -> None:
+    """Empty some rows of those `columns` that the links have."""
     for column in links.columns.intersection(columns) if rows.any() else ():
         links[column] = links[column].mask(rows)
 

@@ -6,8 +6,8 @@ import pandas as pd
 import shapely
 from scipy.spatial import KDTree
 
-from geotraffic.importers.edited_lines import REACH, numbers
-from geotraffic.importers.edited_links import listing
+from geotraffic.importers.edits.detection import REACH, numbers
+from geotraffic.importers.edits.links import note_with_ids
 from geotraffic.junctions.crosswalks import timed_crossings
 from geotraffic.model.arrays import Flags, Ints
 from geotraffic.model.as_written import AsWritten
@@ -23,7 +23,7 @@ Tables = dict[str, pd.DataFrame]
 
 
 def place_signals(tables: Tables) -> list[Note]:
-    """A signal that was drawn or pasted takes the nearest node, as does one whose id is gone."""
+    """Put each signal that was drawn or pasted, or whose node id is gone, at the nearest node."""
     signals, nodes, stages = tables["signals"], tables["nodes"], tables["stages"]
     if not isinstance(signals, gpd.GeoDataFrame) or not len(signals):
         return []
@@ -49,11 +49,11 @@ def place_signals(tables: Tables) -> list[Note]:
     )
     is_placed = np.isin(np.arange(len(nodes)), row[loose & is_drawn])
     tables["nodes"] = nodes.assign(ctrl_type=control.mask(is_placed, "signal"))
-    return [listing("drawn signals", "Signals were drawn at nodes", new[loose & is_drawn])]
+    return [note_with_ids("drawn signals", "Signals were drawn at nodes", new[loose & is_drawn])]
 
 
 def drop_idle_timings(tables: Tables) -> list[Note]:
-    """Where a signal is no more, assumed timings go. Typed ones are kept, and named."""
+    """Drop the assumed timings of nodes that are no longer signals. Keep and name typed ones."""
     signals, stages, nodes = tables["signals"], tables["stages"], tables["nodes"]
     control = nodes.get("ctrl_type", pd.Series("", nodes.index)).astype("str")
     running = nodes["node_id"][control.str.strip().str.lower() == "signal"]
@@ -75,12 +75,12 @@ def drop_idle_timings(tables: Tables) -> list[Note]:
     crossings = named["node_id"][timed_crossings(named, stages, movements)]
     is_idle &= rows_of(signals["node_id"], crossings) < 0
     return [
-        listing(
+        note_with_ids(
             "unused_timings",
             "Timings are not used, as ctrl_type is not signal at nodes",
             signals["node_id"][is_idle & ~is_assumed],
         ),
-        listing(
+        note_with_ids(
             "replaced_signals",
             "Rows of signals were deleted, but until ctrl_type is changed there are signals with "
             "assumed timings at nodes",
@@ -94,7 +94,7 @@ def _known(ids: pd.Series) -> pd.Series:
 
 
 def reconcile_stages(tables: Tables, written: AsWritten | None) -> list[Note]:
-    """The cycle follows the stages, unless it alone was edited: then the greens are stretched."""
+    """Make each cycle the sum of its stages; or scale the greens, if only the cycle was edited."""
     signals, stages = tables["signals"], tables["stages"]
     ids = signals["node_id"]
     if not len(stages) or ids.duplicated().any() or not {"stage", "green"} <= set(stages):
@@ -137,8 +137,8 @@ def reconcile_stages(tables: Tables, written: AsWritten | None) -> list[Note]:
     added_up = "The cycle was set to the sum of the stages, at nodes"
     return [
         *notes,
-        listing("stretched_greens", scaled, ids[stretch & ~phased]),
-        listing("summed_cycles", added_up, ids[summed]),
+        note_with_ids("stretched_greens", scaled, ids[stretch & ~phased]),
+        note_with_ids("summed_cycles", added_up, ids[summed]),
     ]
 
 
@@ -147,7 +147,7 @@ def _usual_clearance() -> float:
 
 
 def _retime_controllers(tables: Tables, signals: pd.DataFrame) -> None:
-    """A cycle that was typed at a controller's signal is the controller's."""
+    """Give each controller the cycle that was typed at one of its `signals`."""
     heads = tables.get("controllers")
     if heads is not None and len(signals) and "controller_id" in heads:
         signals = signals.drop_duplicates("controller_id")
@@ -180,4 +180,4 @@ def _renumber(tables: Tables, signal: Ints, is_edited: Flags) -> Note:
         movements = movements.assign(**{column: lists})
     tables["stages"], tables["movements"] = stages.assign(stage=new.to_numpy()), movements
     text = "Stages were deleted or added, and the rest numbered from 1, at nodes"
-    return listing("replaced_stages", text, ids.iloc[sorted(changed)])
+    return note_with_ids("replaced_stages", text, ids.iloc[sorted(changed)])

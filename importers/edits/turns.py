@@ -5,8 +5,8 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geotraffic.importers.edited_lines import ENDS, TURN_ENDS
-from geotraffic.importers.edited_links import Rejoined, listing, with_new_ids
+from geotraffic.importers.edits.detection import ENDS, TURN_ENDS
+from geotraffic.importers.edits.links import Rejoined, note_with_ids, with_new_ids
 from geotraffic.junctions.movements import meeting_links, movement_table
 from geotraffic.model.arrays import Flags, Floats, Ints
 from geotraffic.model.drawing import measured
@@ -19,7 +19,10 @@ _GREENS = ("protected_stages", "permitted_stages", "protected_phases", "permitte
 
 
 class Turns:
-    """A movement stays with the link that now lies where its own did, whatever that one's id."""
+    """The movements of an edited network.
+
+    A movement stays with the link that now lies where its own did, whatever that one's id.
+    """
 
     def __init__(self, movements: gpd.GeoDataFrame, network: Rejoined, drive_on: str) -> None:
         self.movements, self.network, self.drive_on = movements, network, drive_on
@@ -30,7 +33,7 @@ class Turns:
         self.was_at = rows_of(movements["node_id"], nodes["node_id"])
         self.link = np.column_stack([rows_of(movements[c], links["link_id"]) for c in TURN_ENDS])
         """By movement: the rows of the links that it enters and leaves, or -1."""
-        self.heirs: dict[str, int] = {}
+        self.successors: dict[str, int] = {}
         """By the id of a link that is no more: the row of a new one in its place."""
         self.is_edited = np.asarray(np.append(network.edited, True)[self.link].any(axis=1))
         for side in (0, 1):
@@ -43,23 +46,27 @@ class Turns:
         self.kept: Flags = self._meet() | ~self.is_edited
 
     def _node(self, side: int) -> Ints:
+        """By movement: the node at which its outbound (0) or inbound (1) link meets it, or -1."""
         return np.asarray(np.append(self.end[:, side], -1)[self.link[:, side]])
 
     def _meet(self) -> Flags:
+        """By movement: whether its two links meet at one node."""
         return np.asarray((self._node(0) == self._node(1)) & (self._node(0) >= 0))
 
-    def _away(self, turns: Ints | int, side: int, links: Ints) -> Floats:
+    def _distances(self, turns: Ints | int, side: int, links: Ints) -> Floats:
+        """The metres from the tips of some turns' arrows to some links."""
         lines = shapely.transform(self.network.links.geometry.array[links], self.plane.metres)
         with np.errstate(invalid="ignore"):
             return np.asarray(shapely.distance(self.tips[turns, side], lines))
 
     def _follow_pieces(self, side: int) -> None:
+        """Move each turn of a link that was cut to the piece at its junction."""
         ids = self.movements[TURN_ENDS[side]][self.is_edited].astype("str")
         for turn, link_id in ids[ids.isin(self.network.pieces)].items():
             self.link[turn, side] = self.network.pieces[link_id][-side]
 
     def _follow_arrows(self, side: int, is_lost: Flags) -> None:
-        """Heirs are links at the same junction that have no such turn of their own."""
+        """Move each lost turn to a link beside its arrow that has no turn there of its own."""
         is_there = (self._node(side) == self.was_at) & (self.was_at >= 0)
         is_free = ~np.isin(np.arange(len(self.end)), self.link[is_there | ~is_lost, side])
         known = pd.concat([self.movements[column].astype("str") for column in TURN_ENDS])
@@ -67,16 +74,19 @@ class Turns:
         free = np.flatnonzero(is_free)
         at_node = pd.Series(free).groupby(self.end[free, side]).indices
         for turn in np.flatnonzero(is_lost & ~is_there & np.isin(self.was_at, list(at_node))):
-            rivals = free[at_node[self.was_at[turn]]]
-            away = self._away(int(turn), side, rivals)
+            candidates = free[at_node[self.was_at[turn]]]
+            away = self._distances(int(turn), side, candidates)
             if away.min() <= _BESIDE:
-                heir = rivals[away.argmin()]
-                if self.link[turn, side] < 0 and is_new[heir]:
-                    self.heirs[str(self.movements[TURN_ENDS[side]].iloc[turn])] = heir
-                self.link[turn, side] = heir
+                successor = candidates[away.argmin()]
+                if self.link[turn, side] < 0 and is_new[successor]:
+                    self.successors[str(self.movements[TURN_ENDS[side]].iloc[turn])] = successor
+                self.link[turn, side] = successor
 
     def table(self, taken: pd.Series) -> tuple[gpd.GeoDataFrame, list[Note]]:
-        """Those that are still possible, and then the new ones, with ids that are not `taken`."""
+        """The movements that are still possible, then the new ones, and a note on those dropped.
+
+        The new ones get ids that are not `taken`.
+        """
         nodes, links = self.network.nodes, self.network.links
         pairs = pd.DataFrame(self.link)
         kept: Flags = self.kept & ~(self.is_edited & pairs.duplicated().to_numpy())
@@ -100,12 +110,14 @@ class Turns:
         is_stale = np.zeros(len(link), dtype=bool)
         for side in (0, 1):
             own = np.flatnonzero(self.network.edited[link[:, side]])
-            is_stale[own] |= self._away(np.flatnonzero(kept)[own], side, link[own, side]) > _BESIDE
+            is_stale[own] |= (
+                self._distances(np.flatnonzero(kept)[own], side, link[own, side]) > _BESIDE
+            )
         movements = self._drawn(movements, both, np.append(is_stale, np.ones(len(added), bool)))
         is_added = np.arange(len(movements)) >= len(link)
         movements["mvmt_id"] = with_new_ids(movements["mvmt_id"], is_added, taken)
         text = "Turns were dropped, as their links were deleted or no longer meet"
-        return movements, [listing("orphaned movements of links", text, dropped)]
+        return movements, [note_with_ids("orphaned movements of links", text, dropped)]
 
     def _new_pairs(self, link: Ints, was_at: Ints) -> Ints:
         """The links that meet now, and did not before. U-turns are for dead ends."""
@@ -138,7 +150,10 @@ class Turns:
         return np.column_stack([outbound[wanted], inbound[wanted]])
 
     def _drawn(self, movements: gpd.GeoDataFrame, link: Ints, wanted: Flags) -> gpd.GeoDataFrame:
-        """With arrows and types for the `wanted` pairs, of which some are beyond its rows."""
+        """The movements, with new arrows and types for the `wanted` pairs of links.
+
+        Pairs beyond the table's last row become new movements.
+        """
         links = self.network.links
         is_line = (shapely.get_num_coordinates(links.geometry.array) > 1)[link].all(axis=1)
         # Which exit is straight on depends on all those of the approach.

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geotraffic.importers.edited_lines import ENDS, TOUCH, TURN_ENDS
-from geotraffic.importers.edited_links import Rejoined, listing, rejoined, with_new_ids
-from geotraffic.importers.edited_turns import Turns
+from geotraffic.importers.edits.detection import ENDS, TOUCH, TURN_ENDS
+from geotraffic.importers.edits.links import Rejoined, note_with_ids, rejoined, with_new_ids
+from geotraffic.importers.edits.turns import Turns
 from geotraffic.model.as_written import AsWritten
 from geotraffic.model.study import Note
 from geotraffic.model.tables import as_ids, rows_of
@@ -24,7 +24,7 @@ def _column(table: pd.DataFrame, name: str) -> pd.Series:
 
 
 def mend_network(tables: Tables, written: AsWritten | None, drive_on: str) -> list[Note]:
-    """The roads come first. Their copies, turns, lanes, meters and routes follow them."""
+    """Mend the roads in place, and then their copies, turns, lanes, meters and routes."""
     links, movements = tables["links"], tables["movements"]
     is_lane, is_copy = (_column(links, name).notna() for name in ("lane_of", "copy_of"))
     taken = [links["link_id"], *(movements[column] for column in TURN_ENDS)]
@@ -33,7 +33,7 @@ def mend_network(tables: Tables, written: AsWritten | None, drive_on: str) -> li
     if not len(roads):
         return []
     network = rejoined(tables["nodes"], roads, movements, written, taken)
-    astray = _astray(links[is_lane | is_copy], roads)
+    astray = _off_their_roads(links[is_lane | is_copy], roads)
     named = pd.concat([movements[column] for column in TURN_ENDS])
     is_whole = (rows_of(named, links["link_id"].dropna().drop_duplicates()) >= 0).all()
     if not network.edited.any() and is_whole and not len(astray):
@@ -42,9 +42,12 @@ def mend_network(tables: Tables, written: AsWritten | None, drive_on: str) -> li
         ~astray["road"].astype("str").isin(network.parent[network.edited].astype("str"))
     ]
     text = "Copies and reserved lanes lie on their roads, so edit those and not the links"
-    notes = [*network.notes, listing("unused_edits", text, ignored["link_id"].drop_duplicates())]
+    notes = [
+        *network.notes,
+        note_with_ids("unused_edits", text, ignored["link_id"].drop_duplicates()),
+    ]
     copies = links[is_copy & ~is_lane].drop_duplicates("link_id")
-    network, heirs = _with_copies(network, copies, taken), {}
+    network, successors = _with_copies(network, copies, taken), {}
     lanes = links["link_id"][is_lane]  # which every run lays afresh
     movements = movements[~movements[list(TURN_ENDS)].isin(lanes.tolist()).any(axis=1)]
     if len(movements):
@@ -52,13 +55,13 @@ def mend_network(tables: Tables, written: AsWritten | None, drive_on: str) -> li
             movements = gpd.GeoDataFrame(movements, geometry=[None] * len(movements), crs=roads.crs)
         turns = Turns(movements.reset_index(drop=True), network, drive_on)
         movements, dropped = turns.table(tables["movements"]["mvmt_id"].dropna())
-        notes, heirs = notes + dropped, {old: [row] for old, row in turns.heirs.items()}
+        notes, successors = notes + dropped, {old: [row] for old, row in turns.successors.items()}
     tables.update(nodes=network.nodes, links=network.links, movements=movements)
-    _hand_down(tables, heirs | network.pieces)
+    _repoint_layers(tables, successors | network.pieces)
     return notes
 
 
-def _astray(laid: gpd.GeoDataFrame, roads: gpd.GeoDataFrame) -> pd.DataFrame:
+def _off_their_roads(laid: gpd.GeoDataFrame, roads: gpd.GeoDataFrame) -> pd.DataFrame:
     """The copies and reserved lanes that no longer lie on their roads, with those roads' ids."""
     roads = roads.dropna(subset="link_id").drop_duplicates("link_id")
     lanes, copies = (_column(laid, name).astype(object) for name in ("lane_of", "copy_of"))
@@ -103,7 +106,7 @@ def _with_copies(network: Rejoined, copies: gpd.GeoDataFrame, taken: pd.Series) 
     )
 
 
-def _hand_down(tables: Tables, heirs: dict[str, list[int]]) -> None:
+def _repoint_layers(tables: Tables, successors: dict[str, list[int]]) -> None:
     """Point other layers at the rows of `links` that have taken the place of some ids."""
     links = tables["links"]
     ids = links["link_id"].to_numpy(object)
@@ -116,9 +119,9 @@ def _hand_down(tables: Tables, heirs: dict[str, list[int]]) -> None:
         if column not in (table := tables.get(name, pd.DataFrame())):
             continue
         old = as_ids(table[column])
-        if not old.astype("str").isin(heirs).any():
+        if not old.astype("str").isin(successors).any():
             continue
-        rows = old.astype("str").map(lambda own, s=which: heirs.get(own, [-1])[s]).explode()
+        rows = old.astype("str").map(lambda own, s=which: successors.get(own, [-1])[s]).explode()
         table, row = table.loc[rows.index].reset_index(drop=True), rows.to_numpy(np.int64)
         table[column] = as_ids(
             pd.Series(np.where(row < 0, old.astype(object)[rows.index], ids[row]))
@@ -127,8 +130,8 @@ def _hand_down(tables: Tables, heirs: dict[str, list[int]]) -> None:
             table.loc[row >= 0, "geometry"] = links.geometry.array[row[row >= 0]]
         tables[name] = table
     vehicles = tables.get("vehicles", pd.DataFrame())
-    if heirs and len(vehicles) and {"route", "stops"} <= set(vehicles):
-        names = {old: list(map(str, ids[rows])) for old, rows in heirs.items()}
+    if successors and len(vehicles) and {"route", "stops"} <= set(vehicles):
+        names = {old: list(map(str, ids[rows])) for old, rows in successors.items()}
         ways = list(vehicles[["route", "stops"]].astype("str").fillna("").itertuples(index=False))
         new = {way: _rerouted(way.route, way.stops, names) for way in set(ways)}
         route, stops = zip(*map(new.__getitem__, ways), strict=True)

@@ -31,19 +31,21 @@ _ROUNDING = 0.006  # metres
 
 
 class Changes(NamedTuple):
-    """Flags are by link and then by start and end, unless it says otherwise."""
+    """What an edit did to each link. Arrays are by link, then by start and end, unless stated."""
 
     drawing: Drawing
     named: Ints
-    """Rows of `nodes`, or -1."""
+    """The row in `nodes` of the node that the end names, or -1."""
     moved: Flags
     """The line's end is in a new place, away from the node that it names."""
     left: Flags
     """The line's end is where it was, but its node was moved, or another was typed in."""
     renamed: Flags
+    """The end names another node than it did."""
     cut: Flags
+    """The end is where a link was cut in two."""
     is_new: Flags
-    """By link."""
+    """By link: whether it was drawn afresh."""
     parent: pd.Series
     """By link: the id that it had in the file, or that the link had from which it was cut."""
     chains: list[list[int]]
@@ -51,11 +53,23 @@ class Changes(NamedTuple):
     was_drawn: Floats
     """By link: the metres of its parent's line, or NaN."""
     was_length: Floats
+    """By link: its parent's `length` in metres, or NaN."""
 
     @property
     def reshaped(self) -> Flags:
         """By link: whether its line is known to have another length."""
         return np.asarray(np.abs(self.drawing.length - self.was_drawn) > TOUCH)
+
+
+class _Differences(NamedTuple):
+    """The fields of `Changes` that come from comparing each link with its parent."""
+
+    moved: Flags
+    left: Flags
+    renamed: Flags
+    is_new: Flags
+    was_drawn: Floats
+    was_length: Floats
 
 
 def numbers(table: pd.DataFrame, column: str) -> Floats:
@@ -65,7 +79,7 @@ def numbers(table: pd.DataFrame, column: str) -> Floats:
 
 
 def alike(one: Floats, other: Floats) -> Flags:
-    """Whether lengths agree."""
+    """By element: whether two lengths in metres agree, to 0.5% or half a metre."""
     return np.asarray(np.abs(one - other) <= np.maximum(_ALIKE * other, TOUCH))
 
 
@@ -82,12 +96,12 @@ def changes(
     movements: pd.DataFrame,
     written: AsWritten | None,
 ) -> Changes:
-    """Compare the links with the file's record of them, or failing that with their turns."""
+    """Find the edits, against the file's record of its links, or else against their turns."""
     named = np.column_stack([rows_of(links[end], nodes["node_id"]) for end in ENDS])
     drawing = Drawing.of(nodes, links, named[:, 0], named[:, 1])
     parent = links["link_id"].copy() if written is None else _former_ids(links, written)
 
-    def compared() -> tuple[Flags, Flags, Flags, Flags, Floats, Floats]:
+    def compared() -> _Differences:
         if written is None:
             return _against_arrows(links, parent, drawing, movements)
         return _against_record(links, parent, drawing, written)
@@ -109,7 +123,10 @@ def changes(
 
 
 def _former_ids(links: gpd.GeoDataFrame, written: AsWritten) -> pd.Series:
-    """A link with an unknown id was renumbered, if the one that ran between its nodes is gone."""
+    """By link: its id when the file was written.
+
+    A link with an unknown id was renumbered, if the one that ran between its nodes is gone.
+    """
     ids, was = links["link_id"], written.ids
     is_unknown = (rows_of(ids, was["link_id"]) < 0) & (ids.notna() & ~ids.duplicated()).to_numpy()
     if not is_unknown.any():
@@ -124,7 +141,7 @@ def _former_ids(links: gpd.GeoDataFrame, written: AsWritten) -> pd.Series:
 
 
 def differ(one: pd.Series, other: pd.Series) -> Flags:
-    """By place: whether two columns of ids differ."""
+    """By row: whether two columns of ids differ."""
     if one.dtype != other.dtype:
         one, other = one.astype("str"), other.astype("str")
     return np.asarray(one.to_numpy(object, na_value="") != other.to_numpy(object, na_value=""))
@@ -132,7 +149,8 @@ def differ(one: pd.Series, other: pd.Series) -> Flags:
 
 def _against_record(
     links: gpd.GeoDataFrame, parent: pd.Series, drawing: Drawing, written: AsWritten
-) -> tuple[Flags, Flags, Flags, Flags, Floats, Floats]:
+) -> _Differences:
+    """Compare each link with its parent, as the file recorded it when it was written."""
     row = rows_of(parent, written.ids["link_id"])
     is_new = row < 0
     was = drawing.plane.metres(written.ends[row])
@@ -151,13 +169,18 @@ def _against_record(
     renamed = np.column_stack([differ(links[end], written.ids[end].iloc[row]) for end in ENDS])
     renamed &= ~is_new[:, None]
     left = ~moved & ~is_new[:, None] & (renamed | (drawing.gaps > written.gaps[row] + slack))
-    return moved, left, renamed, is_new, was_drawn, np.where(is_new, np.nan, written.length[row])
+    return _Differences(
+        moved, left, renamed, is_new, was_drawn, np.where(is_new, np.nan, written.length[row])
+    )
 
 
 def _against_arrows(
     links: gpd.GeoDataFrame, parent: pd.Series, drawing: Drawing, movements: pd.DataFrame
-) -> tuple[Flags, Flags, Flags, Flags, Floats, Floats]:
-    """An end has stayed if a turning arrow is still by it. A network may have come with gaps."""
+) -> _Differences:
+    """Compare each link with its turns, in a file with no record of how it was written.
+
+    An end has stayed if a turning arrow is still by it. A network may have come with gaps.
+    """
     tips = arrow_tips(movements, drawing)
     has_arrow, stayed, renamed = np.zeros((3, len(links), 2), dtype=bool)
     for side, column in enumerate(TURN_ENDS):
@@ -186,7 +209,7 @@ def _against_arrows(
     node_moved = (is_together & is_true & (least["gap"] > REACH)).to_numpy().reshape(-1, 2)
     left = stayed & (renamed | node_moved)
     is_new = (parent.isna() | links[list(ENDS)].isna().all(axis=1)).to_numpy()
-    return (
+    return _Differences(
         ~stayed & ~(drawing.gaps <= TOUCH),
         left,
         renamed,

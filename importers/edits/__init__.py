@@ -1,0 +1,1 @@
+"""Mending a study after it has been edited in a GIS. Private."""
