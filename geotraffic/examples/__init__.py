@@ -23,4 +23,4 @@ EXAMPLES: dict[str, Callable[[], Study | Path]] = {
     "ghali-two-routes": ghali.two_routes,
     "ghali-bottlenecks": ghali.bottlenecks,
 }
-"""Each gives a study, or the file to read it from."""
+"""By name: a function that gives the study, or the file to read it from."""

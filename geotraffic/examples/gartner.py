@@ -101,7 +101,22 @@ def nine_signals() -> Study:
     )
     ahead = study.movements["allowed_uses"].where(study.movements["type"] == "thru", "")
     offsets, after_rows = _fitted_plan()
-    stages = {
+    return with_signals(
+        study.replace(movements=study.movements.assign(allowed_uses=ahead)),
+        _stages(behind, after_rows),
+        saturation_flows,
+        offsets,
+    )
+
+
+def _stages(
+    behind: dict[int, tuple[list[int], ...]], after_rows: dict[int, float]
+) -> dict[int, list[Stage]]:
+    """By signal: a stage for its row and one for its column, which fill the cycle.
+
+    `behind` has the upstream nodes in each, and `after_rows` the first stage's clearance.
+    """
+    return {
         signal: [
             Stage(behind[signal][0], rows, after_rows[signal], 7, _LOST),
             Stage(
@@ -114,12 +129,6 @@ def nine_signals() -> Study:
         ]
         for signal, (rows, columns) in _GREENS.items()
     }
-    return with_signals(
-        study.replace(movements=study.movements.assign(allowed_uses=ahead)),
-        stages,
-        saturation_flows,
-        offsets,
-    )
 
 
 def _fitted_plan() -> tuple[dict[int, float], dict[int, float]]:

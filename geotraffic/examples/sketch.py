@@ -13,7 +13,7 @@ from geotraffic.model.study import Note, Study, noted
 
 
 class Stage(NamedTuple):
-    """A stage, with the nodes whose traffic it lets through."""
+    """A stage's times in seconds, and the upstream nodes of the approaches that it serves."""
 
     behind: Sequence[int]
     green: float
@@ -64,7 +64,10 @@ def with_signals(
     saturation_flows: Mapping[tuple[int, int], float],
     offsets: Mapping[int, float] | None = None,
 ) -> Study:
-    """Signals at some nodes. All the turns from one link have the same saturation flow."""
+    """The study with signals at some nodes, from their stages and offsets in seconds.
+
+    `saturation_flows` is by the two nodes of an approach, in veh/h a lane, for all its turns.
+    """
     movements = study.movements
     behind = movements["ib_link_id"].map(study.links.set_index("link_id")["from_node_id"])
     approaches = list(zip(behind, movements["node_id"], strict=True))

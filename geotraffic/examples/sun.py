@@ -36,8 +36,8 @@ _SOURCE = (
 )
 
 
-def grid() -> Study:
-    """Three arterials cross five streets. All have two lanes each way, and two-stage signals."""
+def _layout() -> tuple[dict[int, tuple[float, float]], dict[str, list[int]], list[int]]:
+    """The nodes' positions in metres, each street's nodes by its name, and the signals."""
     xs, ys = MILE * np.cumsum([0, *_ACROSS]), -MILE * np.cumsum([0, *_DOWN])
     signal = 101 + np.arange(15).reshape(5, 3)
     points = {int(signal[row, column]): (xs[column], ys[row]) for row, column in np.ndindex(5, 3)}
@@ -48,6 +48,12 @@ def grid() -> Study:
     for column, x in enumerate(xs):
         points |= {16 - column: (x, ys[0] + MILE * _STUB), 6 + column: (x, ys[-1] - MILE * _STUB)}
         streets[f"Avenue {'ABC'[column]}"] = [16 - column, *signal[:, column].tolist(), 6 + column]
+    return points, streets, signal.ravel().tolist()
+
+
+def grid() -> Study:
+    """Three arterials cross five streets. All have two lanes each way, and two-stage signals."""
+    points, streets, signals = _layout()
     road = {
         "facility_type": "arterial",
         "lanes": 2,
@@ -83,7 +89,7 @@ def grid() -> Study:
             )
             for kind in "AS"
         ]
-        for node in signal.ravel().tolist()
+        for node in signals
     }
     study = with_signals(study, stages, {})
     moves, left = study.movements, study.movements["type"] == "left"

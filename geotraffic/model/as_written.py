@@ -32,17 +32,18 @@ class AsWritten(NamedTuple):
     ends: Floats
     """By link, then by start and end: a point in `crs`."""
     gaps: Floats
-    """Likewise: the metres to its node."""
+    """By link, then by start and end: the metres from that point to its node."""
     drawn: Floats
     """By link: the metres of its line."""
     length: Floats
+    """By link: its `length`, in metres."""
     crs: str | None
     cycles: dict[str, float]
     """By the id of a signal's node: the sum of its stages."""
 
 
 def opened(path: Path) -> closing[sqlite3.Connection]:
-    """A GeoPackage, only to be read."""
+    """A read-only connection to a GeoPackage, which closes after a `with` block."""
     is_in_use = path.with_name(path.name + "-wal").exists()
     # Without `immutable`, reading a file that a GIS has opened would leave a journal beside it.
     how = "mode=ro" if is_in_use else "mode=ro&immutable=1"
@@ -58,7 +59,7 @@ def store(path: Path, values: Mapping[str, str | bytes]) -> None:
 
 
 def stored(path: Path, name: str) -> Any:
-    """One of those values, or None."""
+    """A value from a file's hidden table, or None if it is not there."""
     try:
         with opened(path) as database:
             row = database.execute(f"SELECT value FROM {TABLE} WHERE name = ?", [name]).fetchone()
@@ -83,7 +84,7 @@ def remember(study: Study, path: Path) -> None:
 
 
 def recalled(path: Path) -> AsWritten | None:
-    """That record, if the file has it whole."""
+    """What `remember` recorded in a file, or None if that is missing or damaged."""
     try:
         about = json.loads(stored(path, "study"))
         ids = pd.DataFrame({column: as_ids(pd.Series(about["ids"][column])) for column in _IDS})

@@ -5,7 +5,9 @@ from html import escape
 
 
 def card(title: str, lead: str, rows: Sequence[tuple[str, str]], notes: Sequence[str]) -> str:
-    """HTML in which all the text stays text, for MathJax too."""
+    """A summary as HTML: a title, a lead, a table and notes. All text stays text, for
+    MathJax too.
+    """
     cells = "".join(
         f'<tr><td style="text-align:left">{escape(a)}</td><td>{escape(b)}</td></tr>'
         for a, b in rows

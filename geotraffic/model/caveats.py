@@ -12,7 +12,25 @@ _ALWAYS_SAID = ["generated", "positions", "assumed_shares", "counted_trips", "un
 
 
 def caveats(solution: Solution, before: Solution | None = None) -> list[str]:
-    """Short warnings about a result, or about a plan and the day that it is compared with."""
+    """Short warnings about a result, or about a plan and the result `before` it."""
+    summary, notes = solution.summary, solution.study.notes
+    said = _demand_caveats(solution) + _route_caveats(solution)
+    said += notes["note"][notes["topic"].isin(_ALWAYS_SAID)].tolist()
+    if "peak" not in summary and (solution.study.movements["peak_hour_factor"] < 1).any():
+        said.append(
+            "Junctions are graded on the peak 15 minutes: a flow rate is the hour’s volume over "
+            "its peak-hour factor."
+        )
+    said += _mode_caveats(solution) + _fleet_caveats(solution) + _peak_caveats(solution)
+    said += _signal_caveats(solution, before)
+    for solved in dict.fromkeys([before or solution, solution]):
+        said += _convergence_caveats(solved)
+    if stranded := summary["trips"]["unreachable"]:
+        said.append(f"{stranded:,.1f} trips have no route, and are left out of the totals.")
+    return said
+
+
+def _demand_caveats(solution: Solution) -> list[str]:
     said = [SYNTHETIC] if solution.summary["demand_source"] == "synthetic" else []
     if solution.summary["demand_source"] == "calibrated":
         made_up = solution.study.notes["topic"].isin(["synthetic_demand", "counted_trips"]).any()
@@ -21,24 +39,23 @@ def caveats(solution: Solution, before: Solution | None = None) -> list[str]:
         said.append(
             "The flows are the turning counts. Nobody changes route, and uncounted roads are empty."
         )
+    return said
+
+
+def _route_caveats(solution: Solution) -> list[str]:
+    settings = solution.study.settings
     if solution.summary["principle"] == "system":
-        said.append(
-            "This is the system optimum. Drivers would not take these routes without tolls."
-        )
+        return ["This is the system optimum. Drivers would not take these routes without tolls."]
     if solution.summary["principle"] == "stochastic":
-        settings = solution.study.settings
-        said.append(
+        return [
             f"Drivers choose by path-size logit (θ = {settings.logit_scale:g} a second) among the "
             f"equilibrium’s routes and those found in {settings.route_draws} seeded searches."
-        )
-    notes = solution.study.notes
-    said += notes["note"][notes["topic"].isin(_ALWAYS_SAID)].tolist()
-    if "peak" not in solution.summary and (solution.study.movements["peak_hour_factor"] < 1).any():
-        said.append(
-            "Junctions are graded on the peak 15 minutes: a flow rate is the hour’s volume over "
-            "its peak-hour factor."
-        )
-    said += _mode_caveats(solution) + _fleet_caveats(solution) + _peak_caveats(solution)
+        ]
+    return []
+
+
+def _signal_caveats(solution: Solution, before: Solution | None) -> list[str]:
+    said = []
     if count := (before or solution).summary["assumed_signals"]:
         whose = "Today’s timings" if before else "The timings"
         is_isolated = solution.study.settings.assumed_timing == "isolated"
@@ -48,17 +65,15 @@ def caveats(solution: Solution, before: Solution | None = None) -> list[str]:
         said.append(
             f"At {counted(count, 'signal')}, a queue would reach back to the signal behind."
         )
-    for solved in dict.fromkeys([before or solution, solution]):
-        if not solved.summary["converged"]:
-            gap = solved.summary["relative_gap"]
-            error = solved.summary["mode_share_error"]
-            shares = f", with mode shares up to {error:.1e} out" if error else ""
-            said.append(
-                f"The equilibrium did not converge: it stopped at a gap of {gap:.1e}{shares}."
-            )
-    if stranded := solution.summary["trips"]["unreachable"]:
-        said.append(f"{stranded:,.1f} trips have no route, and are left out of the totals.")
     return said
+
+
+def _convergence_caveats(solution: Solution) -> list[str]:
+    if solution.summary["converged"]:
+        return []
+    gap, error = solution.summary["relative_gap"], solution.summary["mode_share_error"]
+    shares = f", with mode shares up to {error:.1e} out" if error else ""
+    return [f"The equilibrium did not converge: it stopped at a gap of {gap:.1e}{shares}."]
 
 
 def _mode_caveats(solution: Solution) -> list[str]:
@@ -101,7 +116,7 @@ def _peak_caveats(solution: Solution) -> list[str]:
             f"The trips of {study.settings.hours:g} h were spread over the profile’s {hours:g} h."
         )
     if count := peak["overflowing_links"]:
-        what = "would outgrow its room. Here it blocks nobody"
+        what = "would outgrow its storage. Here it blocks nobody"
         what = what if study.settings.queues == "point" else "reaches the junction behind"
         said.append(f"On {counted(count, 'link')}, a queue {what}.")
     if peak["unfinished_vehicles"]:

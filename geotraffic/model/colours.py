@@ -1,14 +1,16 @@
 """The colours that the map, the report and the GIS styles share."""
 
 GRADE_COLOURS = ("#2b6cb0", "#6fb1d9", "#e5c438", "#f08c28", "#d43d2a", "#6e0b2b")
-"""From good to bad. Blue against yellow, then ever darker, so that it needs no red–green sense."""
+"""Levels of service A to F: blue, yellow, then ever darker, so that no red–green sense is
+needed.
+"""
 
 VOLUME_COLOURS = ("#8fd0a4", "#46b3a5", "#27899f", "#325d96", "#3d3178", "#26093f")
 
 CHANGE_COLOURS = ("#2b6cb0", "#8bbfe0", "#b9bec6", "#f5b071", "#c8461b")
-"""From much less to much more."""
+"""Five classes of change in volume, from much less to much more."""
 LANE_COLOURS = ("#a1208c", "#1b1f24")
-"""A lane for buses, and one for carpools too."""
+"""The colours of a bus lane, and of a lane for carpools too."""
 INK, QUIET = "#1b1f24", "#cfd3d8"
 """Text and marks; a link with no traffic."""
 
@@ -27,6 +29,6 @@ CONTEXT_COLOURS = {
 }
 """By kind of context: the colour of its areas, and of its lines."""
 CONTEXT_INKS = {"water": "#52798f", "stream": "#52798f", "park": "#5b7a4c", "other": "#726a7d"}
-"""For the kinds whose names are written on a map."""
+"""By kind of context whose names are written on a map: the colour of the text."""
 TRANSIT_COLOURS = {"bus": "#a1208c", "tram": "#0b7a5c"}
 DETOUR = "#0f8a4b"

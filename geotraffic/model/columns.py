@@ -15,9 +15,9 @@ class Column(NamedTuple):
     """Fills an empty cell. With none, the cell stays empty or is worked out from others."""
     choices: tuple[str, ...] = ()
     positive: bool = False
-    """No number may be negative; this one may not be zero either."""
+    """Whether zero is refused too. Negative numbers are refused unless it is `signed`."""
     signed: bool = False
-    """This one may be negative after all."""
+    """Whether negative numbers are allowed."""
     refers_to: str = ""
     """The layer whose key this column holds."""
 
@@ -28,5 +28,7 @@ class Layer(NamedTuple):
     key: tuple[str, ...]
     """The columns that tell its rows apart."""
     geometry: str
+    """Its geometry type, such as `Point`; empty for a plain table."""
     columns: tuple[Column, ...]
     results: tuple[Column, ...] = ()
+    """The columns that a result adds."""

@@ -3,7 +3,7 @@
 from geotraffic.model.columns import Column, Layer
 
 KINDS = ("other", "park", "water", "stream", "path", "building", "railway", "tram")
-"""From the lowest on a map to the highest. Any kind that is not listed is drawn as `other`."""
+"""The kinds of context, in drawing order. Any kind that is not listed is drawn as `other`."""
 
 CONTEXT = Layer(
     (),

@@ -35,12 +35,12 @@ class Phase(NamedTuple):
 
     @property
     def split(self) -> float:
-        """Green, yellow and all-red."""
+        """The phase's split: its green, yellow and all-red together."""
         return self.green + self.yellow + self.all_red
 
     @property
     def crossing_time(self) -> float:
-        """Walk and flashing don't-walk; 0 with no crossing."""
+        """Its walk and flashing don't-walk together; 0 with no crossing."""
         return sum(time for time in (self.walk, self.ped_clearance) if not math.isnan(time))
 
     def least_green(self, default: float) -> float:
@@ -67,7 +67,10 @@ class Controller(NamedTuple):
 
 
 class Interval(NamedTuple):
-    """When a phase shows green, from the start of the first barrier, and when its all-red ends."""
+    """The starts of a phase's green and yellow, and the end of its all-red.
+
+    All are seconds from the start of the first barrier.
+    """
 
     start: float
     yellow: float
@@ -75,12 +78,12 @@ class Interval(NamedTuple):
 
 
 def in_order(phases: Iterable[Phase]) -> tuple[Phase, ...]:
-    """By barrier, ring and position."""
+    """The phases, sorted by barrier, ring and position."""
     return tuple(sorted(phases, key=lambda p: (p.barrier, p.ring, p.position, p.phase)))
 
 
 def controllers_of(controllers: pd.DataFrame, phases: pd.DataFrame) -> list[Controller]:
-    """The rows of a study's two tables."""
+    """The controllers in a study's tables `controllers` and `phases`."""
     by_controller: dict[str, list[Phase]] = {}
     for key, *cells in zip(*(phases[c] for c in ("controller_id", *Phase._fields)), strict=True):
         by_controller.setdefault(str(key), []).append(Phase(*cells))
@@ -105,7 +108,7 @@ def controllers_of(controllers: pd.DataFrame, phases: pd.DataFrame) -> list[Cont
 
 
 def tables_of(controllers: Sequence[Controller]) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The tables `controllers` and `phases`."""
+    """Some controllers as the tables `controllers` and `phases`."""
     heads = pd.DataFrame([c[:-1] for c in controllers], columns=Controller._fields[:-1])
     heads["reference_phases"] = [",".join(map(str, c.reference_phases)) for c in controllers]
     rows = [(c.controller_id, *phase) for c in controllers for phase in c.phases]
@@ -128,6 +131,7 @@ def barriers(phases: Iterable[Phase]) -> list[list[list[Phase]]]:
 
 
 def _length(rings: list[list[Phase]]) -> float:
+    """The seconds between two barriers: the splits of the longest ring there."""
     return max(sum(phase.split for phase in ring) for ring in rings)
 
 
@@ -147,7 +151,7 @@ def schedule(phases: Iterable[Phase]) -> tuple[dict[int, Interval], float]:
 
 
 def reference_time(controller: Controller) -> float:
-    """From the start of the first barrier to the point that the offset marks."""
+    """The seconds from the start of the first barrier to the offset's reference point."""
     intervals, _ = schedule(controller.phases)
     marked = [p for p in controller.phases if p.phase in controller.reference_phases]
     point, times = controller.reference_point, []
@@ -192,6 +196,7 @@ def fitted(controller: Controller) -> Controller:
 def _lengthened(
     nested: list[list[list[Phase]]], coordinated: tuple[int, ...], spare: float
 ) -> list[Phase]:
+    """The phases, with `spare` seconds added to the coordinated ones, or else the longest."""
     main = next(
         (rings for rings in nested if any(p.phase in coordinated for ring in rings for p in ring)),
         max(nested, key=_length),
@@ -209,6 +214,8 @@ def _lengthened(
 
 
 def _shortened(nested: list[list[list[Phase]]], controller: Controller) -> list[Phase]:
+    """The phases, cut to the cycle in proportion to what each has above its minimum."""
+
     def slack(phase: Phase) -> float:
         return phase.green - phase.least_green(1)
 

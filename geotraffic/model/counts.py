@@ -67,7 +67,7 @@ def compared(
 
 
 def fit(counts: pd.DataFrame) -> dict[str, float]:
-    """How well some compared counts are met. The RMSE is a percentage of the mean count."""
+    """The goodness of fit of counts that were `compared`. The RMSE is a percentage of the mean."""
     mean = max(counts["count"].mean(), 1e-9)
     return {
         "counts": len(counts),

@@ -13,25 +13,30 @@ _NOWHERE = [[np.nan, np.nan]]
 
 
 class Drawing(NamedTuple):
-    """All in metres. A value is NaN if its link has no line, or names no node."""
+    """Where a network's nodes and the ends of its lines lie, in metres in a plane.
+
+    A value is NaN if its link has no line, or names no node.
+    """
 
     plane: Plane
     points: Floats
-    """By node."""
+    """By node: its x and y."""
     ends: Floats
     """By link, then by start and end: a point."""
     length: Floats
-    """By link: of its line."""
+    """By link: the length of its line."""
     gaps: Floats
-    """By link, then by start and end: how far that is from its node."""
+    """By link, then by start and end: the distance from that end to its node."""
     reversed_gaps: Floats
-    """Likewise, were the line drawn the other way."""
+    """The `gaps` that there would be if each line were drawn the other way."""
 
     @classmethod
     def of(
         cls, nodes: gpd.GeoDataFrame, links: gpd.GeoDataFrame, tail: Ints, head: Ints
     ) -> "Drawing":
-        """`tail` and `head` are rows of `nodes`, or -1. Each node is one point."""
+        """Measure some nodes and links. `tail` and `head` are each link's rows of `nodes`,
+        or -1.
+        """
         points = shapely.get_coordinates(nodes.geometry.array)
         plane = Plane.around(points, nodes.crs)
         ends, length = measured(links.geometry.array, plane)

@@ -15,9 +15,9 @@ class Facility(NamedTuple):
     rank: int
     """Importance. At an unsigned junction the lower rank gives way."""
     free_speed: float
-    """km/h."""
+    """In km/h."""
     lanes: int
-    """In each direction."""
+    """The lanes in each direction."""
     capacity: float
     """Vehicles per hour and lane, between junctions."""
     typical_volume: float
@@ -25,9 +25,9 @@ class Facility(NamedTuple):
     aversion: float
     """The share of its free time that drivers add to it, as route bias."""
     freeway: bool = False
-    """Graded by density."""
+    """Whether its level of service goes by density."""
     walkable: bool = True
-    """Has frontages where trips begin, and crossings for pedestrians."""
+    """Whether it has frontages where trips begin, and crossings for pedestrians."""
 
 
 CONNECTOR = "connector"

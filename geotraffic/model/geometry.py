@@ -12,10 +12,9 @@ import shapely
 from numpy.typing import NDArray
 
 from geotraffic.model.arrays import Floats, Ints, starts
-from geotraffic.model.units import KMH_PER_MPS
+from geotraffic.model.units import KMH_PER_MPS, METRES_PER_DEGREE
 
 ELLIPSOID = pyproj.Geod(ellps="WGS84")
-_METRES_PER_DEGREE = 111_195.0
 
 
 @dataclass(frozen=True)
@@ -33,7 +32,7 @@ class Plane:
             return cls(origin, np.ones(2))
         crs = pyproj.CRS(crs)
         if crs.is_geographic:
-            return cls(origin, _METRES_PER_DEGREE * np.array([np.cos(np.radians(origin[1])), 1]))
+            return cls(origin, METRES_PER_DEGREE * np.array([np.cos(np.radians(origin[1])), 1]))
         if (unprojected := _from_mercator(crs)) is not None:
             steps = origin + np.array([[1, 0], [0, 0], [0, 1]])
             scale = ground_steps(np.column_stack(unprojected.transform(*steps.T)))
@@ -42,11 +41,11 @@ class Plane:
         return cls(origin, np.full(2, crs.axis_info[0].unit_conversion_factor))
 
     def metres(self, points: Floats) -> Floats:
-        """Take points into the frame."""
+        """Points of the native coordinate system, as metres east and north of the origin."""
         return (points - self.origin) * self.scale
 
     def native(self, points: Floats) -> Floats:
-        """Take points back out of the frame."""
+        """Points in metres from the origin, in the native coordinate system."""
         return points / self.scale + self.origin
 
 
@@ -75,12 +74,12 @@ class Lines:
         self.last_step: Floats = steps[first[1:] - 2]
 
     def after_start(self, distance: Floats | float) -> Floats:
-        """The point `distance` along each line."""
+        """By line: the point that lies `distance` metres along it."""
         along = self._begin + np.clip(distance, 0, self.length)
         return np.column_stack([np.interp(along, self._distance, axis) for axis in self._points.T])
 
     def before_end(self, distance: Floats | float) -> Floats:
-        """The point `distance` short of each line's end."""
+        """By line: the point that lies `distance` metres short of its end."""
         return self.after_start(self.length - distance)
 
 
@@ -98,7 +97,7 @@ def fitted_similarity(source: Floats, target: Floats) -> tuple[Callable[[Floats]
 
 
 def direction(vectors: Floats) -> Floats:
-    """Angles anticlockwise from east, in radians."""
+    """The directions of vectors, in radians anticlockwise from east."""
     return np.arctan2(vectors[..., 1], vectors[..., 0])
 
 
@@ -134,7 +133,7 @@ def straight_lines(points: Floats, start: Ints, end: Ints) -> Any:
 
 
 def single_parts(shapes: Any) -> tuple[Any, Ints]:
-    """The points, lines and polygons that some shapes consist of, and whose each one is."""
+    """The points, lines and polygons in some shapes, and by part the index of its shape."""
     parts, owner = np.asarray(shapes, dtype=object), np.arange(len(shapes))
     while (shapely.get_type_id(parts) > shapely.GeometryType.POLYGON).any():
         parts, within = shapely.get_parts(parts, return_index=True)
@@ -144,7 +143,7 @@ def single_parts(shapes: Any) -> tuple[Any, Ints]:
 
 
 def free_times(links: pd.DataFrame) -> Floats:
-    """Each link's running time when empty."""
+    """By link: its free-flow running time, in seconds."""
     given, length, speed = (
         links[name].to_numpy() for name in ("free_time", "length", "free_speed")
     )
@@ -152,13 +151,13 @@ def free_times(links: pd.DataFrame) -> Floats:
 
 
 def heading(angle: Floats) -> NDArray[np.str_]:
-    """The nearest of eastbound, northbound and so on to directions of travel."""
+    """The nearest of eastbound, northbound and so on, for angles in radians from east."""
     names = np.array(["eastbound", "northbound", "westbound", "southbound"])
     return np.asarray(names[np.round(angle / (np.pi / 2)).astype(int) % 4])
 
 
 def link_headings(nodes: pd.DataFrame, tail: Ints, head: Ints) -> NDArray[np.str_]:
-    """Likewise, from some rows of `nodes` to others."""
+    """By link: eastbound, northbound and so on, from its `tail` to its `head` row of `nodes`."""
     points = shapely.get_coordinates(nodes.geometry.array)
     points = Plane.around(points, nodes.crs).metres(points)
     return heading(direction(points[head] - points[tail]))

@@ -10,14 +10,17 @@ from geotraffic.model.tables import rows_of
 
 
 class GivenRoutes(NamedTuple):
-    """Each different route once. A trip that chooses its own has one with no links."""
+    """The distinct routes of a study's vehicles, as steps of one link each.
+
+    A trip that chooses its own route has one with no steps.
+    """
 
     route: Ints
-    """By vehicle."""
+    """By vehicle: the number of its route."""
     owner: Ints
     """By step: its route. A route's steps are together, and in order."""
     link_id: list[str]
-    """By step."""
+    """By step: its link's id, as the route writes it."""
     link: Ints
     """By step: its row in `links`, or -1 if there is none."""
     movement: Ints

@@ -25,7 +25,9 @@ class ModelledHour(NamedTuple):
     """`am` or `pm`, given in place of a time."""
 
     def weekday_and_start(self) -> tuple[int, int]:
-        """With Tuesday, and 08:00 or for `pm` 17:00, for what was left out."""
+        """The weekday and the start in seconds. The defaults are Tuesday, and 08:00 or 17:00 for
+        `pm`.
+        """
         return (
             _USUAL_WEEKDAY if self.weekday is None else self.weekday,
             _USUAL_STARTS[self.peak] if self.start is None else self.start,

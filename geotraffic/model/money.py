@@ -15,13 +15,13 @@ class Money(BaseModel):
     model_config = STRICT
 
     currency: str = Field("USD", max_length=12, description="A label; it converts nothing")
-    value_of_time: float = Field(20, ge=0, description="For a person-hour")
-    fuel_price: float = Field(1, ge=0, description="For a litre")
-    electricity_price: float = Field(0.15, ge=0, description="For a kWh")
-    carbon_price: float = Field(0, ge=0, description="For a tonne of CO₂")
-    hours_a_day: float = Field(2, gt=0, le=24, description="Hours like the modelled one")
+    value_of_time: float = Field(20, ge=0, description="The value of a person-hour")
+    fuel_price: float = Field(1, ge=0, description="The price of a litre of fuel")
+    electricity_price: float = Field(0.15, ge=0, description="The price of a kWh")
+    carbon_price: float = Field(0, ge=0, description="The price of a tonne of CO₂")
+    hours_a_day: float = Field(2, gt=0, le=24, description="Hours a day like the modelled one")
     days_a_year: float = Field(250, gt=0, le=366, description="Days that have those hours")
-    discount_rate: float = Field(0.04, ge=0, le=0.5, description="A year, as in 0.04 for 4%")
+    discount_rate: float = Field(0.04, ge=0, le=0.5, description="Yearly, as in 0.04 for 4%")
     timing_life: float = Field(4, ge=0.1, le=100, description="Years that a retiming lasts")
     works_life: float = Field(10, ge=0.1, le=100, description="Years that any other change lasts")
 
@@ -35,7 +35,7 @@ class Money(BaseModel):
 
     @property
     def hours_a_year(self) -> float:
-        """Those like the modelled one."""
+        """The hours in a year that are like the modelled one."""
         return self.hours_a_day * self.days_a_year
 
     def annuity(self, work: str) -> float:
@@ -53,9 +53,14 @@ class Money(BaseModel):
 
 APPRAISAL_COLUMNS = (
     Column("work", "text", "The unit cost in `money` that prices it, or `capacity`", default=""),
-    Column("cost", "real", "To make it, in `money.currency`; empty if unknown", signed=True),
+    Column("cost", "real", "Its cost, in `money.currency`; empty if unknown", signed=True),
     Column("yearly_hours", "real", "The person-hours a year that are claimed", "h", signed=True),
-    Column("yearly_benefit", "real", "Their value, with fuel, electricity and CO₂", signed=True),
+    Column(
+        "yearly_benefit",
+        "real",
+        "The value of those hours, with fuel, electricity and CO₂",
+        signed=True,
+    ),
     Column(
         "benefit_cost_ratio",
         "real",
@@ -63,4 +68,4 @@ APPRAISAL_COLUMNS = (
         signed=True,
     ),
 )
-"""Those of the layer `changes` that weigh a change's benefit against its cost."""
+"""The columns of the layer `changes` that weigh a change's benefit against its cost."""

@@ -15,12 +15,12 @@ _STATES = (
     *("unused", "closed", "check", "sumo_", "utdf_", "typed ", "volumes_left_out"),
     *("lanes_assumed", "phases_assumed", "no_timing", "starts_differ"),
 )
-"""How the topics start that stay true of a study."""
+"""The prefixes of the topics whose notes stay true of a study."""
 _EVENTS = (
     *("replaced", "unused_option", "unused_edit", "drawn", "orphaned", "renamed_columns"),
     *("stretched_greens", "summed_cycles", "staged_controllers", "fitted_splits", "restaged"),
 )
-"""What one run did is no news to the next, which reads its file."""
+"""The prefixes of the topics on what one run did, which a run on its file does not repeat."""
 
 
 def is_notice(topic: str) -> bool:

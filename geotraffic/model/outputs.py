@@ -18,8 +18,8 @@ CHANGES = Layer(
         Column("node_id", "id", "The junction"),
         Column("link_id", "id", "The link, or one of the street's"),
         Column("mvmt_id", "id", "The turn"),
-        Column("from", "text", "Today", required=True),
-        Column("to", "text", "Proposed", required=True),
+        Column("from", "text", "What is there today", required=True),
+        Column("to", "text", "What is proposed", required=True),
         Column(
             "hours_saved",
             "real",
@@ -27,7 +27,9 @@ CHANGES = Layer(
             "h",
             signed=True,
         ),
-        Column("litres_saved", "real", "Likewise, for ramps and reserved lanes", "L", signed=True),
+        Column(
+            "litres_saved", "real", "Fuel saved, for ramps and reserved lanes", "L", signed=True
+        ),
         *(
             Column(
                 f"hours_saved_{percent}",
@@ -41,7 +43,7 @@ CHANGES = Layer(
         Column(
             "harm_at",
             "text",
-            "Those of the two at which it does harm; signals count as one",
+            "The demands, 80% or 120%, at which it does harm; signals count as one",
             default="",
         ),
         Column(
@@ -92,8 +94,8 @@ MODE_SPLIT = Layer(
         Column("o_zone_id", "id", "Origin"),
         Column("d_zone_id", "id", "Destination"),
         Column("mode", "text", "The mode chosen"),
-        Column("share", "real", "Of the people in that row of `demand`"),
-        Column("persons", "real", "In the whole period"),
+        Column("share", "real", "Its share of the people in that row of `demand`"),
+        Column("persons", "real", "People in the whole period"),
         Column("volume", "real", "Their vehicles", "veh"),
         Column("time", "real", "What they weighed: the time, with any toll and distance cost", "s"),
     ),
@@ -109,9 +111,9 @@ LANE_GROUPS = Layer(
         Column("lanes", "whole", "A shared lane counts under its through movement"),
         Column("storage", "real", "The length of a pocket; empty for full-length lanes", "m"),
         Column("flow_rate", "real", "Car equivalents, over any peak-hour factor", "veh/h"),
-        Column("saturation_flow", "real", "At a signal: of all its lanes, when protected", "veh/h"),
-        Column("capacity", "real", "Of all its lanes", "veh/h"),
-        Column("vc_ratio", "real", "Of its busiest lane"),
+        Column("saturation_flow", "real", "At a signal: for the group, when protected", "veh/h"),
+        Column("capacity", "real", "The capacity of the whole group", "veh/h"),
+        Column("vc_ratio", "real", "The v/c of its busiest lane"),
         Column("delay", "real", "Mean control delay", "s"),
         LOS,
         Column("queue_95", "real", "The 95th-percentile back of queue in one lane", "veh"),
@@ -142,7 +144,7 @@ TIMINGS = Layer(
         Column("place", "text", "Where, by street names"),
         Column("controller_id", "text", "Empty for a signal with stages"),
         Column("status", "text", "`locked`, `assumed` or empty"),
-        Column("operation", "text", "In words"),
+        Column("operation", "text", "How the controller operates, in words"),
         Column("cycle", "real", "The sum of the splits", "s"),
         Column("offset", "real", "Empty if it runs free", "s"),
         Column("reference", "text", "What the offset marks"),
@@ -150,32 +152,32 @@ TIMINGS = Layer(
         Column("sequence", "text", "Each ring's phases in order, with a bar at each barrier"),
         Column("number", "whole", "The phase or stage that the rest of the row is about"),
         Column("protected", "text", "The turns that have right of way in it"),
-        Column("permitted", "text", "Those that go in gaps"),
+        Column("permitted", "text", "The turns that go in gaps in it"),
         Column("split", "real", "Green and clearance", "s"),
-        Column("start", "real", "Of green, from the point that the offset marks", "s"),
-        Column("force_off", "real", "Likewise, the start of a phase's yellow", "s"),
+        Column("start", "real", "Start of green, from the offset's reference point", "s"),
+        Column("force_off", "real", "Start of a phase's yellow, from that point", "s"),
         Column("clearance", "real", "A stage's yellow and all-red", "s"),
         *(
             Column(name, "real", "As in `phases`", "s")
             for name in "green yellow all_red min_green min_split walk ped_clearance".split()
         ),
-        Column("passage_time", "real", "Empty if it is pretimed", "s"),
-        Column("mean_green", "real", "Likewise; as in `mean_greens`", "s"),
-        Column("recall", "text", "Likewise"),
-        Column("dual_entry", "text", "Likewise; else `yes` or `no`"),
+        Column("passage_time", "real", "As in `phases`; empty if it is pretimed", "s"),
+        Column("mean_green", "real", "As in `mean_greens`; empty if it is pretimed", "s"),
+        Column("recall", "text", "As in `phases`; empty if it is pretimed"),
+        Column("dual_entry", "text", "`yes` or `no`; empty if it is pretimed"),
     ),
 )
 
 _SLICE = (
-    Column("slice", "whole", "From 1"),
-    Column("start_time", "time", "On an arbitrary day"),
-    Column("end_time", "time", "Likewise"),
+    Column("slice", "whole", "The time slice, from 1"),
+    Column("start_time", "time", "The slice's start, on an arbitrary day"),
+    Column("end_time", "time", "The slice's end, on that day"),
 )
 
 _STORAGE_RATIO = Column(
     "storage_ratio",
     "real",
-    "The longest queue over its room; above 1 it overflows, and a physical one stops at 1",
+    "The longest queue over its storage; above 1 it overflows, and a physical one stops at 1",
 )
 
 _LINK_SLICES = Layer(
@@ -185,9 +187,9 @@ _LINK_SLICES = Layer(
     (
         Column("link_id", "id", "A link that has traffic in any slice"),
         *_SLICE,
-        Column("volume", "real", "Leaving it", "veh/h"),
-        Column("inflow", "real", "Reaching its end", "veh/h"),
-        Column("queue", "real", "The mean, at its end and its turns", "veh"),
+        Column("volume", "real", "The flow that leaves it", "veh/h"),
+        Column("inflow", "real", "The flow that reaches its end", "veh/h"),
+        Column("queue", "real", "The mean queue at its end and its turns", "veh"),
         Column("queue_length", "real", "The farthest back from its end that a queue reached", "m"),
         _STORAGE_RATIO,
         Column("travel_time", "real", "With the queue and the junction ahead", "s"),
@@ -206,7 +208,7 @@ _SIGNAL_SLICES = Layer(
         Column("node_id", "id", "Junction"),
         *_SLICE,
         Column("stage", "whole", "As in `stages`; empty for a controller"),
-        Column("green", "real", "In that slice", "s"),
+        Column("green", "real", "The green in that slice", "s"),
         Column("phase", "whole", "A controller's, as in `phases`"),
     ),
 )
@@ -233,10 +235,10 @@ COUNT_NEXT = Layer(
     (
         Column("rank", "whole", "From 1, the count that would tell most"),
         Column("link_id", "id", "Where to count"),
-        Column("place", "text", "The same, by street names"),
+        Column("place", "text", "Where, by street names"),
         Column("volume", "real", "As modelled today", "veh/h"),
-        Column("volume_low", "real", "As in `links`", "veh/h"),
-        Column("volume_high", "real", "Likewise", "veh/h"),
+        Column("volume_low", "real", "The volume's 10th percentile", "veh/h"),
+        Column("volume_high", "real", "The volume's 90th percentile", "veh/h"),
         Column(
             "narrowed",
             "real",
@@ -259,4 +261,4 @@ OUTPUT_LAYERS = {
     "signal_slices": _SIGNAL_SLICES,
     "bottlenecks": _BOTTLENECKS,
 }
-"""Those that a run writes, and no run reads."""
+"""By name: the layers that a run writes, and that no run reads."""

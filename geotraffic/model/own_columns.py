@@ -28,7 +28,7 @@ def distinct_names(
 
 
 def with_distinct_columns(study: Study) -> Study:
-    """The study with such columns renamed, and also those that a result's would overwrite."""
+    """The study, with each user's column renamed that clashes with another or with a result's."""
     tables: dict[str, pd.DataFrame] = {}
     said = []
     for name, layer in LAYERS.items():

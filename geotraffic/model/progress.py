@@ -1,4 +1,4 @@
-"""How long work tells whoever is watching. By default nobody is."""
+"""Progress reports from long tasks. They are discarded unless a display is set."""
 
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager

@@ -59,7 +59,7 @@ _NODES = Layer(
         Column("node_type", "text", "`gateway` where a main road leaves the area", default=""),
         Column("gateway_volume", "real", "Both ways at a gateway; by road class if empty", "veh/h"),
         Column("home_area", "real", "Floor area of the homes nearest to it", "m²"),
-        Column("work_area", "real", "Likewise, of workplaces, shops and amenities", "m²"),
+        Column("work_area", "real", "Floor area of the nearest workplaces and shops", "m²"),
         Column(
             "pedestrians",
             "real",
@@ -69,7 +69,7 @@ _NODES = Layer(
         Column(
             "circulating_lanes",
             "whole",
-            "Of a roundabout; by the lanes that pass each entry if empty",
+            "A roundabout's lanes; by the lanes that pass each entry if empty",
             positive=True,
         ),
         _ASSUMED,
@@ -80,8 +80,8 @@ _NODES = Layer(
         Column("critical_vc_ratio", "real", "A signal's critical v/c"),
         LOS,
         Column("pedestrian_volume", "real", "People who cross at its signal", "an hour"),
-        Column("pedestrian_delay", "real", "Their mean wait", "s"),
-        Column("pedestrian_max_wait", "real", "The longest at any of its crosswalks", "s"),
+        Column("pedestrian_delay", "real", "Mean pedestrian delay", "s"),
+        Column("pedestrian_max_wait", "real", "The longest wait at any crosswalk", "s"),
     ),
 )
 
@@ -90,23 +90,26 @@ _LINKS = Layer(
     "LineString",
     (
         Column("link_id", "id", "Key", required=True),
-        Column("from_node_id", "id", "Start", required=True, refers_to="nodes"),
-        Column("to_node_id", "id", "End", required=True, refers_to="nodes"),
+        Column("from_node_id", "id", "The node at its start", required=True, refers_to="nodes"),
+        Column("to_node_id", "id", "The node at its end", required=True, refers_to="nodes"),
         Column("name", "text", "Street name", default=""),
         Column("facility_type", "text", "Road class, or `connector`", default="road"),
-        Column("length", "real", "From the geometry if empty", "m"),
+        Column("length", "real", "Length; from the geometry if empty", "m"),
         Column("lanes", "whole", "Lanes for the link's traffic; by class if empty", positive=True),
         Column(
-            "lanes_reserved", "whole", "Lanes beside those; follows `reserved_lanes`", default=0
+            "lanes_reserved",
+            "whole",
+            "Reserved lanes, beside `lanes`; follows `reserved_lanes`",
+            default=0,
         ),
-        Column("free_speed", "real", "By class if empty", "km/h", positive=True),
-        Column("capacity", "real", "Per lane; by class if empty", "veh/h", positive=True),
+        Column("free_speed", "real", "Free-flow speed; by class if empty", "km/h", positive=True),
+        Column("capacity", "real", "Capacity per lane; by class if empty", "veh/h", positive=True),
         Column("allowed_uses", "text", "Classes that may use it; empty closes it", default=""),
         Column("turn_lanes", "text", "Lane arrows at its end, as in `left|through`", default=""),
         Column("sign", "text", "Sign at its end", default="", choices=("", "yield", "stop")),
-        Column("free_time", "real", "Overrides length over free speed", "s"),
-        Column("vdf", "text", "Running-time function", default="", choices=("", *FUNCTIONS)),
-        Column("vdf_alpha", "real", "Its first parameter; the usual one if empty"),
+        Column("free_time", "real", "Free-flow time; overrides length over free speed", "s"),
+        Column("vdf", "text", "Volume-delay function", default="", choices=("", *FUNCTIONS)),
+        Column("vdf_alpha", "real", "The function's first parameter; the usual one if empty"),
         Column("vdf_beta", "real", "The power of `bpr`; 4 if empty"),
         Column("hold", "real", "A delay imposed on all who use it, as by a gating signal", "s"),
         Column("max_hold", "real", "Lets a plan choose `hold`, up to this", "s"),
@@ -126,7 +129,7 @@ _LINKS = Layer(
             Column(name, "real", f"Saturation-flow factor for {what}; 1 if empty", positive=True)
             for name, what in SATURATION_FACTORS.items()
         ),
-        Column("approach_grade", "real", "At its end, uphill positive", "%", signed=True),
+        Column("approach_grade", "real", "Grade at its end, uphill positive", "%", signed=True),
         Column(
             "platoon_length",
             "real",
@@ -135,8 +138,16 @@ _LINKS = Layer(
             positive=True,
         ),
         Column("capacity_cost", "real", "Lets a plan choose `capacity`: the cost of each veh/h"),
-        Column("min_capacity", "real", "Its least, which costs nothing; today's if empty", "veh/h"),
-        Column("max_capacity", "real", "Its most; twice that if empty", "veh/h", positive=True),
+        Column(
+            "min_capacity", "real", "The lowest `capacity`, at no cost; today's if empty", "veh/h"
+        ),
+        Column(
+            "max_capacity",
+            "real",
+            "The highest `capacity`; if empty, twice the larger of today's and the lowest",
+            "veh/h",
+            positive=True,
+        ),
         _REVIEW,
         Column("copy_of", "id", "The link whose road space this one shares", refers_to="links"),
         Column(
@@ -149,12 +160,16 @@ _LINKS = Layer(
     ),
     (
         _VOLUME,
-        *(Column(f"volume_{use}", "real", "Of one class", "veh/h") for use in USES),
-        Column("volume_low", "real", "With made-up or fitted trips: its 10th percentile", "veh/h"),
-        Column("volume_high", "real", "And its 90th", "veh/h"),
+        *(Column(f"volume_{use}", "real", "Vehicles of one class", "veh/h") for use in USES),
+        Column(
+            "volume_low", "real", "With synthetic or fitted trips: its 10th percentile", "veh/h"
+        ),
+        Column(
+            "volume_high", "real", "With synthetic or fitted trips: its 90th percentile", "veh/h"
+        ),
         Column("travel_time", "real", "Running time and any meter, without the junction", "s"),
         _ROUTE_BIAS,
-        Column("speed", "real", "With its share of the delay at the junction ahead", "km/h"),
+        Column("speed", "real", "Travel speed, with its share of the junction's delay", "km/h"),
         Column("vc_ratio", "real", "Car equivalents over the capacity of all lanes"),
         Column("approach_vc_ratio", "real", "The highest v/c among the movements at its end"),
         LOS,
@@ -171,30 +186,49 @@ _MOVEMENTS = Layer(
         Column("node_id", "id", "Junction", required=True, refers_to="nodes"),
         Column("ib_link_id", "id", "Link it leaves", required=True, refers_to="links"),
         Column("ob_link_id", "id", "Link it enters", required=True, refers_to="links"),
-        Column("type", "text", "Direction", required=True, choices=TURN_TYPES),
+        Column("type", "text", "The kind of turn", required=True, choices=TURN_TYPES),
         Column("allowed_uses", "text", "Classes that may make it; empty bans it", default=""),
         Column("penalty", "real", "Fixed time added to the control delay", "s", default=0),
         Column(
             "saturation_flow", "real", "Per lane; overrides the setting", "veh/h", positive=True
         ),
-        Column("pedestrians", "real", "People who cross its path at a signal", "an hour"),
+        Column("pedestrians", "real", "Conflicting pedestrians, at a signal", "an hour"),
         _BACKGROUND,
         Column(
             "design_volume",
             "real",
-            "With made-up or fitted trips: what assumed timings are for; its flow if empty",
+            "With synthetic or fitted trips: what assumed timings are for; its flow if empty",
             "veh/h",
         ),
         _REVIEW,
-        Column("protected_stages", "text", "Stages with right of way, as in `1,2`", default=""),
-        Column("permitted_stages", "text", "Stages in which it goes in gaps", default=""),
-        Column("protected_phases", "text", "Phases with right of way, as in `2,9`", default=""),
-        Column("permitted_phases", "text", "Phases in which it goes in gaps", default=""),
-        Column("turn_on_red", "whole", "1 if a kerbside turn may go on red", default=0),
+        Column(
+            "protected_stages", "text", "Stages in which it is protected, as in `1,2`", default=""
+        ),
+        Column(
+            "permitted_stages",
+            "text",
+            "Stages in which it is permitted, and goes in gaps",
+            default="",
+        ),
+        Column(
+            "protected_phases", "text", "Phases in which it is protected, as in `2,9`", default=""
+        ),
+        Column(
+            "permitted_phases",
+            "text",
+            "Phases in which it is permitted, and goes in gaps",
+            default="",
+        ),
+        Column(
+            "turn_on_red",
+            "whole",
+            "1 allows right turn on red (left, where traffic keeps left)",
+            default=0,
+        ),
         Column(
             "bypass",
             "text",
-            "It passes the signal or sign in a channel of its own",
+            "A channelised turn, which passes the signal or sign",
             default="",
             choices=("", "free", "yield"),
         ),
@@ -206,9 +240,13 @@ _MOVEMENTS = Layer(
             default="",
         ),
         Column(
-            "pocket_length", "real", "Of its own lanes; full length if empty", "m", positive=True
+            "pocket_length",
+            "real",
+            "Storage length of its turn pocket; a full-length lane if empty",
+            "m",
+            positive=True,
         ),
-        Column("lane_width", "real", "For its saturation flow", "m", positive=True),
+        Column("lane_width", "real", "Lane width, for its saturation flow", "m", positive=True),
         Column(
             "base_saturation_flow",
             "real",
@@ -223,16 +261,16 @@ _MOVEMENTS = Layer(
             "Its hour's volume over four times that of the peak 15 minutes",
             positive=True,
         ),
-        Column("bicycles", "real", "Those that cross a kerbside turn at a signal", "an hour"),
-        Column("parking", "real", "Manoeuvres beside its lanes; no parking if empty", "an hour"),
+        Column("bicycles", "real", "Bicycles that cross a kerbside turn at a signal", "an hour"),
+        Column("parking", "real", "Parking manoeuvres; no parking lane if empty", "an hour"),
         Column("bus_stops", "real", "Buses that stop in its lanes", "an hour"),
         Column(
             "lost_time",
             "real",
-            "Lost in each of its greens; the yellow and all-red if empty",
+            "Lost time in each of its greens; the yellow and all-red if empty",
             "s",
         ),
-        Column("platoon_ratio", "real", "The HCM's, in place of the modelled platoons"),
+        Column("platoon_ratio", "real", "The HCM's platoon ratio, in place of modelled platoons"),
         Column(
             "upstream_filter", "real", "The HCM's I, in place of the modelled one", positive=True
         ),
@@ -242,8 +280,8 @@ _MOVEMENTS = Layer(
             "Approach lane:exit lane, as in `1:1,2:2`, numbered as `ib_lanes` is",
             default="",
         ),
-        Column("crossing_length", "real", "Its path through the junction", "m"),
-        Column("turn_speed", "real", "The limit on that path", "km/h", positive=True),
+        Column("crossing_length", "real", "The length of its path through the junction", "m"),
+        Column("turn_speed", "real", "The speed limit on that path", "km/h", positive=True),
         Column(
             "gives_way_to",
             "text",
@@ -257,8 +295,10 @@ _MOVEMENTS = Layer(
         _ROUTE_BIAS,
         Column("queue", "real", "Its mean queue; at a signal, at the longest in a cycle", "veh"),
         Column("stops", "real", "The share of its traffic that stops"),
-        Column("storage_ratio", "real", "Its lanes' queue, over the room back to the last signal"),
-        Column("vc_ratio", "real", "Of its lane group"),
+        Column(
+            "storage_ratio", "real", "Its lanes' queue, over the storage back to the last signal"
+        ),
+        Column("vc_ratio", "real", "The v/c of its lane group"),
         Column("lane_group", "whole", "Movements with the same number share lanes"),
         LOS,
         TOLL,
@@ -271,8 +311,8 @@ _ZONES = Layer(
     (
         Column("zone_id", "id", "Key", required=True),
         Column("name", "text", "Label", default=""),
-        Column("households", "real", "For the gravity model"),
-        Column("jobs", "real", "For the gravity model"),
+        Column("households", "real", "Households, for the gravity model"),
+        Column("jobs", "real", "Jobs, for the gravity model"),
     ),
 )
 
@@ -287,7 +327,7 @@ _DEMAND = Layer(
         Column(
             "start", "real", "For `peak`: they leave evenly from then; by `profile` if empty", "s"
         ),
-        Column("end", "real", "Until then. Both are from midnight", "s"),
+        Column("end", "real", "When the last leave. Both times are from midnight", "s"),
         Column("has_bus", "whole", "For people: 0 if no bus serves the pair", default=1),
         *(Column(f"share_{mode}", "real", "For people: the observed share") for mode in MODES),
         *(
@@ -307,7 +347,7 @@ _VEHICLE_TYPES = Layer(
         Column("mode", "text", "Its class", default="car", choices=USES),
         Column("length", "real", "Bumper to bumper", "m", default=5, positive=True),
         Column("min_gap", "real", "To the vehicle ahead in a standing queue", "m", default=2.5),
-        Column("acceleration", "real", "Its most", "m/s²", default=2.6, positive=True),
+        Column("acceleration", "real", "Maximum acceleration", "m/s²", default=2.6, positive=True),
         Column("deceleration", "real", "In usual braking", "m/s²", default=4.5, positive=True),
         Column("reaction_time", "real", "The time gap it keeps", "s", default=1, positive=True),
         Column("max_speed", "real", "Its top speed", "km/h", default=200, positive=True),
@@ -321,7 +361,7 @@ _VEHICLES = Layer(
     (),
     "",
     (
-        Column("departure", "real", "From midnight", "s", required=True),
+        Column("departure", "real", "Departure time, from midnight", "s", required=True),
         Column("type_id", "id", "Its type", required=True, refers_to="vehicle_types"),
         Column(
             "route",
@@ -329,16 +369,27 @@ _VEHICLES = Layer(
             "Its links, parted by spaces; empty for a trip that chooses its own",
             default="",
         ),
-        Column("o_zone_id", "id", "Such a trip's origin; it is in `demand` too", refers_to="zones"),
-        Column("d_zone_id", "id", "And its destination", refers_to="zones"),
+        Column(
+            "o_zone_id",
+            "id",
+            "The origin of a trip with no route, which is in `demand` too",
+            refers_to="zones",
+        ),
+        Column("d_zone_id", "id", "That trip's destination", refers_to="zones"),
         Column(
             "stops",
             "text",
-            "Those that block its lane, as in `3:20,5:20`: place in the route from 1, and seconds",
+            "Stops in its lane, as in `3:20,5:20`: place in the route from 1, and seconds",
             default="",
         ),
-        Column("start_speed", "real", "That of the traffic if empty", "km/h"),
-        Column("start_lane", "text", "The best lane if empty", default="", choices=("", "kerb")),
+        Column("start_speed", "real", "Speed at departure; the traffic's if empty", "km/h"),
+        Column(
+            "start_lane",
+            "text",
+            "Lane at departure; the best if empty",
+            default="",
+            choices=("", "kerb"),
+        ),
     ),
 )
 
@@ -346,10 +397,10 @@ _PROFILE = Layer(
     (),
     "",
     (
-        Column("start", "real", "From midnight", "s", required=True),
-        Column("end", "real", "The start of the next", "s", required=True),
+        Column("start", "real", "The slice's start, from midnight", "s", required=True),
+        Column("end", "real", "Its end, which is the start of the next", "s", required=True),
         Column("share", "real", "Its part of the trips; the parts are scaled to add up to one"),
-        Column("factor", "real", "Or its rate, as a multiple of the demand's hourly rate"),
+        Column("factor", "real", "In place of `share`: a multiple of the demand's hourly rate"),
     ),
 )
 
@@ -358,14 +409,20 @@ _RAMP_METERS = Layer(
     "Point",
     (
         Column("link_id", "id", "The on-ramp", required=True, refers_to="links"),
-        Column("rate", "real", "For all its lanes; no meter if empty", "veh/h", positive=True),
+        Column(
+            "rate",
+            "real",
+            "Metering rate for all its lanes; no meter if empty",
+            "veh/h",
+            positive=True,
+        ),
         Column("bypass", "text", "Classes that pass the meter in a lane of their own", default=""),
         Column("storage", "real", "The queue that fits; its link's if empty", "veh", positive=True),
         _ASSUMED,
     ),
     (
         Column("volume", "real", "Vehicles that do not take the bypass", "veh/h"),
-        Column("delay", "real", "At the meter", "s"),
+        Column("delay", "real", "Mean delay at the meter", "s"),
         Column("queue", "real", "Its mean queue", "veh"),
         Column("storage_ratio", "real", "That queue over the storage"),
     ),
@@ -383,8 +440,8 @@ _RESERVED_LANES = Layer(
     ),
     (
         _VOLUME,
-        Column("persons", "real", "The people in them", "an hour"),
-        Column("speed", "real", "With its share of the delay at the junction ahead", "km/h"),
+        Column("persons", "real", "The people in those vehicles", "an hour"),
+        Column("speed", "real", "Travel speed, with its share of the junction's delay", "km/h"),
     ),
 )
 
@@ -394,7 +451,7 @@ _SIGNALS = Layer(
     (
         Column("node_id", "id", "Junction", required=True, refers_to="nodes"),
         Column("cycle", "real", "The sum of greens and clearances", "s", positive=True),
-        Column("offset", "real", "Start of the first stage; if empty, it runs free", "s"),
+        Column("offset", "real", "Start of the first stage; uncoordinated if empty", "s"),
         Column("assumed_offset", "real", "The offset that was assumed, so that edits show", "s"),
         Column("locked", "whole", "1 if a plan must leave it as it is", default=0),
         Column(
@@ -414,9 +471,11 @@ _STAGES = Layer(
         Column("node_id", "id", "Junction", required=True, refers_to="signals"),
         Column("stage", "whole", "Place in the cycle, from 1", required=True, positive=True),
         Column("green", "real", "Green", "s", required=True, positive=True),
-        Column("clearance", "real", "Amber and all-red after it", "s", default=5),
-        Column("min_green", "real", "The least that a plan may give; the setting if empty", "s"),
-        Column("min_clearance", "real", "What a plan gives; `clearance` if empty", "s"),
+        Column("clearance", "real", "Yellow and all-red after it", "s", default=5),
+        Column("min_green", "real", "Minimum green for a plan; the setting if empty", "s"),
+        Column(
+            "min_clearance", "real", "The clearance that a plan gives; `clearance` if empty", "s"
+        ),
         Column("assumed_green", "real", "The green that was assumed, so that edits show", "s"),
     ),
 )
@@ -436,7 +495,7 @@ _CONTROLLERS = Layer(
         Column(
             "cycle", "real", "The sum of its splits if empty, or if actuated", "s", positive=True
         ),
-        Column("offset", "real", "Of the reference point; if empty, it runs free", "s"),
+        Column("offset", "real", "Time of the reference point; uncoordinated if empty", "s"),
         Column(
             "reference_phases",
             "text",
@@ -470,16 +529,22 @@ _PHASES = Layer(
         Column("ring", "whole", "Rings run side by side", default=1, positive=True),
         Column("barrier", "whole", "All rings cross a barrier together", default=1, positive=True),
         Column("position", "whole", "Its place in its ring and barrier", default=1, positive=True),
-        Column("green", "real", "Programmed; the maximum if actuated", "s", required=True),
-        Column("yellow", "real", "Yellow", "s", default=4),
-        Column("all_red", "real", "All-red", "s", default=1),
+        Column("green", "real", "Programmed green; maximum green if actuated", "s", required=True),
+        Column("yellow", "real", "Yellow change interval", "s", default=4),
+        Column("all_red", "real", "Red clearance interval", "s", default=1),
         Column("min_green", "real", "Minimum green; the setting if empty", "s"),
-        Column("min_split", "real", "The least green, yellow and all-red together", "s"),
-        Column("walk", "real", "Empty with no crossing", "s"),
+        Column("min_split", "real", "Minimum split: green, yellow and all-red together", "s"),
+        Column("walk", "real", "Walk interval; empty with no crossing", "s"),
         Column("ped_clearance", "real", "Flashing don't-walk", "s"),
         Column("ped_calls", "real", "Pedestrian calls", "an hour", default=0),
         Column("passage_time", "real", "The gap that ends an actuated green", "s", default=3),
-        Column("recall", "text", "Its call in every cycle", default="none", choices=RECALLS),
+        Column(
+            "recall",
+            "text",
+            "Recall mode: its call in every cycle",
+            default="none",
+            choices=RECALLS,
+        ),
         Column("dual_entry", "whole", "1 if it runs whenever its barrier does", default=0),
     ),
 )
@@ -488,7 +553,7 @@ _UTDF_RECORDS = Layer(
     (),
     "",
     (
-        Column("section", "text", "Of the UTDF file that the study came from", required=True),
+        Column("section", "text", "A section of the study's UTDF file", required=True),
         Column("record", "text", "Its RECORDNAME", default=""),
         Column("intid", "text", "Its INTID", default=""),
         Column("cells", "text", "Its values by column, as JSON, kept for the export", default=""),

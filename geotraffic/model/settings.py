@@ -23,7 +23,7 @@ Function = Literal["bpr", "conical", "akcelik", "greenshields", "gershwin"]
 SHARE_SLACK = 0.005
 """How far rounded shares may be from adding up to one."""
 FASTEST_METER = 1800
-"""Vehicles an hour and lane that no meter can pass more of."""
+"""The highest rate of any ramp meter, in veh/h a lane."""
 
 
 class Search(BaseModel):
@@ -39,14 +39,18 @@ class Search(BaseModel):
         8, ge=1, description="Trials that run side by side; at least the workers"
     )
     screening: bool = Field(True, description="Whether quick estimates make a shortlist of moves")
-    vc_weight: float = Field(1000, ge=0, description="In a move's score: of its v/c")
+    vc_weight: float = Field(1000, ge=0, description="Weight of a move's v/c in its score")
     history_weight: float = Field(
-        2e-4, ge=0, description="Of the seconds that its trials have saved"
+        2e-4, ge=0, description="Weight of the seconds that its earlier trials saved"
     )
-    random_weight: float = Field(10, ge=0, description="Of a random number from 0 to 1")
+    random_weight: float = Field(10, ge=0, description="Weight of a random number from 0 to 1")
     tabu_length: int = Field(7, ge=0, description="Changes, and rounds, before a move may recur")
-    temperature: float = Field(0.25, ge=0, description="At first, over the usual effect of a move")
-    cooling: float = Field(0.2, ge=0, le=1, description="Its fall after each chain of trials")
+    temperature: float = Field(
+        0.25, ge=0, description="Starting temperature, over the usual effect of a move"
+    )
+    cooling: float = Field(
+        0.2, ge=0, le=1, description="The temperature's fall after each chain of trials"
+    )
     chain_length: int = Field(20, ge=1, description="Trials in the first chain")
     chain_growth: float = Field(0.2, ge=0, description="How much longer each chain is")
 
@@ -58,7 +62,7 @@ class Transit(BaseModel):
 
     bus_riders: float = Field(25, ge=0, description="People on board a bus")
     tram_riders: float = Field(60, ge=0, description="People on board a tram")
-    dwell: float = Field(15, ge=0, description="The time that either stands at a stop, s")
+    dwell: float = Field(15, ge=0, description="Dwell time of a bus or a tram at a stop, s")
 
 
 class Settings(BaseModel):
@@ -88,7 +92,7 @@ class Settings(BaseModel):
     transit: Transit = Transit()
     money: Money = Money()
 
-    modes: str = Field(",".join(MODES), description="Those among which person trips are split")
+    modes: str = Field(",".join(MODES), description="The modes among which person trips are split")
     mode_shares: dict[str, float] = Field(
         {}, description="Observed shares of people, as in `mode_shares.bus`, for rows with none"
     )
@@ -100,11 +104,13 @@ class Settings(BaseModel):
         0, ge=0, le=5, description="Weight of drivers' habits in route choice; 1 from OpenStreetMap"
     )
     logit_scale: float = Field(0.02, gt=0, description="θ of stochastic route choice, per second")
-    path_size: float = Field(1.0, ge=0, description="Weight of its correction for overlap")
-    route_draws: int = Field(12, ge=0, le=200, description="Searches that add to its route set")
+    path_size: float = Field(1.0, ge=0, description="Weight of the path-size term for overlap")
+    route_draws: int = Field(
+        12, ge=0, le=200, description="Searches that add to the logit's route set"
+    )
 
     vdf: dict[str, Function] = Field(
-        {}, description="Running-time function by `facility_type`, as in `vdf.motorway`"
+        {}, description="Volume-delay function by `facility_type`, as in `vdf.motorway`"
     )
     signal_delay: Literal["hcm", "webster", "hcm1994", "mitrop"] = Field(
         "hcm", description="Delay formula at signals"
@@ -112,14 +118,18 @@ class Settings(BaseModel):
     merge_delay: Literal["shared", "gaps"] = Field(
         "shared", description="Whether a ramp shares the freeway's queue, or waits for gaps"
     )
-    merge_gap: float = Field(2.0, gt=0, le=10, description="The gap that it then waits for, s")
+    merge_gap: float = Field(
+        2.0, gt=0, le=10, description="Critical gap of a ramp that waits for gaps, s"
+    )
     capacity_drop: float = Field(
         0, ge=0, le=0.5, description="The share of its capacity that an overloaded merge loses"
     )
     arterial_fuel: Literal["stops", "evans-herman"] = Field(
         "stops", description="Fuel on streets: by running, stops and idling, or by length and time"
     )
-    saturation_flow: float = Field(1900, gt=0, description="Cars per lane and hour of green")
+    saturation_flow: float = Field(
+        1900, gt=0, description="Base saturation flow, in cars per lane and hour of green"
+    )
     overflow_hours: float = Field(
         1.0, gt=0, description="How long the flows last, for queues past capacity (the HCM's T)"
     )
@@ -136,13 +146,14 @@ class Settings(BaseModel):
         0.2, ge=0, le=1, description="Robertson's α: how fast a platoon spreads"
     )
     queues: Literal["physical", "point"] = Field(
-        "physical", description="Whether queues take up room, in a peak and in the test of a plan"
+        "physical",
+        description="Whether queues fill storage and spill back, in a peak and in the test of a plan",
     )
     spillback_wait: float = Field(
         0.5, ge=0, description="Penalty, in cycles, for each car that queues past the signal behind"
     )
     assumed_timing: Literal["isolated", "coordinated"] = Field(
-        "isolated", description="Of signals that have none; `coordinated` from OpenStreetMap"
+        "isolated", description="Timing of signals that have none; `coordinated` from OpenStreetMap"
     )
     min_cycle: int = Field(40, ge=10, description="Shortest cycle, s")
     max_cycle: int = Field(
@@ -162,7 +173,7 @@ class Settings(BaseModel):
     timing_step: float = Field(
         1.0, ge=0.01, le=1, description="Planned greens and offsets are multiples of this, s"
     )
-    walk_time: float = Field(5, ge=0, description="Time for pedestrians to step off the kerb, s")
+    walk_time: float = Field(5, ge=0, description="Walk interval, s")
     walk_speed: float = Field(1.2, gt=0, description="Speed of pedestrians, m/s")
     pedestrians: float = Field(
         60, ge=0, description="People an hour who wait for each stage; keeps planned cycles short"
@@ -170,7 +181,11 @@ class Settings(BaseModel):
     home_pedestrians: float = Field(
         1.0, ge=0, description="People an hour who cross at a signal, for 1,000 m² of homes nearby"
     )
-    work_pedestrians: float = Field(3.0, ge=0, description="Likewise, of workplaces and shops")
+    work_pedestrians: float = Field(
+        3.0,
+        ge=0,
+        description="People an hour who cross there, for 1,000 m² of workplaces nearby",
+    )
     max_pedestrian_wait: float | None = Field(
         None, ge=10, description="The longest that a plan may keep a crossing at don’t-walk, s"
     )
@@ -197,11 +212,11 @@ class Settings(BaseModel):
     one_way: bool = Field(False, description="Whether a plan may make streets one-way")
     max_changes: int | None = Field(None, ge=0, description="The most changes of turns and lanes")
     least_saving: float | None = Field(
-        None, ge=0, description="What each must save, in hours; 0.005% of the total if empty"
+        None, ge=0, description="What each change must save, in hours; 0.005% of the total if empty"
     )
-    max_detour: float = Field(180, ge=0, description="The most that they may add to any trip, s")
+    max_detour: float = Field(180, ge=0, description="The most that changes may add to any trip, s")
     max_residential_increase: float = Field(
-        50, ge=0, description="And to any residential street, veh/h in one direction"
+        50, ge=0, description="The most that changes may add to a residential street, veh/h one way"
     )
     min_lane_length: float = Field(
         150, ge=0, description="The shortest stretch over which a lane may change direction, m"
@@ -209,13 +224,23 @@ class Settings(BaseModel):
     confirm_gains: bool = Field(
         True, description="Whether a change to the streets stays only if it is clear of the noise"
     )
-    both_peaks: bool = Field(True, description="Whether each must do no harm in the other peak")
-    min_meter_rate: float = Field(240, gt=0, description="The lowest planned rate, veh/h a lane")
-    max_meter_rate: float = Field(900, gt=0, le=FASTEST_METER, description="The highest")
+    both_peaks: bool = Field(
+        True, description="Whether each change must do no harm in the other peak"
+    )
+    min_meter_rate: float = Field(
+        240, gt=0, description="The lowest planned metering rate, veh/h a lane"
+    )
+    max_meter_rate: float = Field(
+        900, gt=0, le=FASTEST_METER, description="The highest planned metering rate, veh/h a lane"
+    )
     meter_step: float = Field(10, ge=1, description="Planned rates are multiples of this, veh/h")
-    meter_bypass: bool = Field(True, description="Whether a plan may let buses and carpools by")
+    meter_bypass: bool = Field(
+        True, description="Whether a plan may let buses and carpools bypass a meter"
+    )
     close_ramps: bool = Field(False, description="Whether a plan may close an on-ramp")
-    review_reserved: bool = Field(False, description="Whether it may change today's reserved lanes")
+    review_reserved: bool = Field(
+        False, description="Whether a plan may change today's reserved lanes"
+    )
     min_reserved_length: float = Field(300, ge=0, description="The shortest lane to reserve, m")
     search: Search = Search()
     capacity_budget: float | None = Field(
@@ -228,9 +253,11 @@ class Settings(BaseModel):
     peak_start: float = Field(
         25200, ge=0, le=86400, description="When the usual peak begins, s from midnight"
     )
-    slice_length: float = Field(900, ge=1, description="Of a peak's outputs and greens, s")
+    slice_length: float = Field(
+        900, ge=1, description="Time slice of a peak's outputs and greens, s"
+    )
     clearing_time: float = Field(
-        3600, ge=0, description="How long they go on after the last departure, s"
+        3600, ge=0, description="How long the slices go on after the last departure, s"
     )
     packet_size: float = Field(1, gt=0, description="The vehicles in one packet of a peak, about")
 

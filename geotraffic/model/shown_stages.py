@@ -65,7 +65,7 @@ def _rows_by(values: pd.Series) -> dict[str, list[int]]:
     return rows
 
 
-class _View:
+class _SignalTables:
     """A study's signal tables, while their stages are brought into line with their phases."""
 
     def __init__(self, tables: _Tables, settings: Settings) -> None:
@@ -96,6 +96,7 @@ class _View:
         self.new_stages: dict[Any, list[_Stage]] = {}
 
     def _stage_lists(self, row: int, controller: Controller, running: list[set[int]]) -> list[str]:
+        """A movement's `protected_stages` and `permitted_stages`, from its phases."""
         known = {str(phase.phase) for phase in controller.phases}
         stages = []
         for column, text in zip(("protected", "permitted"), self.phase_lists[row], strict=True):
@@ -109,7 +110,11 @@ class _View:
         return [",".join(map(str, sorted(s))) for s in (stages[0], stages[1] - stages[0])]
 
     def show(self, controller: Controller, last: str) -> tuple[Controller, str] | None:
-        """Show its stages, and return it with their digest. None if they were edited instead."""
+        """Write a controller's stages into the tables, and return it with their digest.
+
+        `last` is the digest of those that it showed before. If the user has edited them since, they
+        stay, and the result is None.
+        """
         signals = self.signals_of.get(str(controller.controller_id), [])
         nodes = [str(self.node_ids[row]) for row in signals]
         rows = [row for node in nodes for row in self.movements_of.get(node, [])]
@@ -150,6 +155,7 @@ class _View:
 
 
 def _started_at(controller: Controller, start: float) -> Controller:
+    """The controller, with the offset at which its first barrier begins at `start` seconds."""
     operation = controller.operation
     if operation != "pretimed":
         operation = "actuated" if math.isnan(start) else "coordinated"
@@ -164,7 +170,7 @@ def show_stages(
     heads, phases, signals = tables["controllers"], tables["phases"], tables["signals"]
     if not len(heads):
         return None
-    view = _View(tables, settings)
+    view = _SignalTables(tables, settings)
     kept, digests, staged, refitted = [], [], [], []
     for given, last in zip(controllers_of(heads, phases), heads["shown_stages"], strict=True):
         controller = fitted(given)
@@ -207,6 +213,11 @@ def show_stages(
             **dict(zip(columns, np.hstack([view.lists, view.phase_lists]).T, strict=True))
         ),
     }
+    return edits, _notes(staged, refitted)
+
+
+def _notes(staged: list[str], refitted: list[str]) -> list[_Note]:
+    """Notes on the controllers whose stages were edited, and those whose splits were fitted."""
     notes = [
         (
             "staged_controllers",
@@ -221,4 +232,4 @@ def show_stages(
             f"excess came off greens above their minimums, at controllers {', '.join(refitted)}.",
         ),
     ]
-    return edits, [note for note in notes if note[1]]
+    return [note for note in notes if note[1]]

@@ -35,7 +35,7 @@ def continuations(study: Study, topology: Topology) -> Ints:
 
 
 def turned_round(ahead: Ints) -> Ints:
-    """By link: the one that it continues, or -1."""
+    """By link: the upstream link whose street runs on into it, or -1, from `continuations`."""
     behind = np.full(len(ahead), -1)
     behind[ahead[ahead >= 0]] = np.flatnonzero(ahead >= 0)
     return behind

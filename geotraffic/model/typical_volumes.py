@@ -52,7 +52,7 @@ def _by_class_and_lanes(study: Study, topology: Topology) -> Floats:
 
 
 def _within_ramps(volume: Floats, study: Study, topology: Topology) -> Floats:
-    """A freeway or a ramp carries no more than the roads that feed it, or than those it feeds.
+    """The volumes, with no freeway or ramp above the sum of its upstream or downstream links.
 
     So a stub of freeway at the edge of an extract has only the traffic of its ramps.
     """

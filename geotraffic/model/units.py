@@ -11,6 +11,8 @@ MILE = 1609.344
 """Metres in a mile."""
 FOOT = 0.3048
 """Metres in a foot."""
+METRES_PER_DEGREE = 111_195.0
+"""Metres in a degree of latitude, on a sphere of the Earth's mean radius."""
 KM_PER_MILE = 1.609344
 KMH_PER_MPS = 3.6
 """Kilometres an hour in one metre a second."""

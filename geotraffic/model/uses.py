@@ -7,7 +7,7 @@ from geotraffic.model.arrays import Ints, distinct
 
 USES = ("car", "carpool", "bus", "truck")
 MODES = USES[:3]
-"""Those among which people choose."""
+"""The classes among which people choose."""
 PERSON = "person"
 CAR, CARPOOL, BUS, TRUCK = 1, 2, 4, 8
 EVERYONE = CAR | CARPOOL | BUS | TRUCK

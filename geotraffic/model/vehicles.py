@@ -46,23 +46,27 @@ class VehicleClass(BaseModel):
 
     model_config = STRICT
 
-    car_equivalent: float = Field(1.0, gt=0, description="Road space, in cars")
+    car_equivalent: float = Field(1.0, gt=0, description="Passenger-car equivalent")
     occupancy: float = Field(1.0, gt=0, description="People in one vehicle")
     distance_cost: float = Field(0.0, ge=0, description="Seconds that one kilometre is worth")
     toll_cost: float = Field(180.0, ge=0, description="Seconds that one unit of toll is worth")
     mode_constant: float = Field(0.0, description="α of mode choice: the mode's own drawback")
     mode_time: float = Field(0.010, ge=0, le=1, description="β of mode choice, per second")
     fuel_curve: Curve = Field("", description="Litres a km by speed; the fleet’s if empty")
-    stop_fuel: Curve = Field("", description="Litres for one stop, by speed; likewise")
-    idle_fuel: float | None = Field(None, ge=0, description="Litres an hour; likewise")
-    co2_per_litre: float = Field(2.35, ge=0, description="Kilograms; for petrol or diesel")
+    stop_fuel: Curve = Field("", description="Litres for one stop, by speed; the fleet’s if empty")
+    idle_fuel: float | None = Field(
+        None, ge=0, description="Litres an hour when idling; the fleet’s if empty"
+    )
+    co2_per_litre: float = Field(
+        2.35, ge=0, description="Kilograms of CO₂ from a litre of its fuel"
+    )
     electric_share: float | None = Field(
         None,
         ge=0,
         le=1,
-        description="Of its vehicles; if empty, the fleet’s, or none with fuel curves of its own",
+        description="Share that is electric; if empty, the fleet’s, or 0 with its own fuel curves",
     )
-    co2_per_kwh: float = Field(0.445, ge=0, description="Kilograms; for electricity from the grid")
+    co2_per_kwh: float = Field(0.445, ge=0, description="Kilograms of CO₂ from a kWh of the grid's")
     emissions: dict[str, Curve] = Field(
         {}, description="Grams a km by mean speed, as in `car.emissions.nox`"
     )
@@ -73,7 +77,10 @@ class VehicleClass(BaseModel):
 
 
 def electric_share(vehicle: VehicleClass, use: str, fleet: str) -> float:
-    """The share that was set. Failing that, a user's own curves stand for the whole class."""
+    """The share of a class that is electric: as set, or else the fleet's.
+
+    It is 0 for a class with the user's own fuel curves, since those stand for the whole class.
+    """
     if vehicle.electric_share is not None:
         return vehicle.electric_share
     is_usual = fleet == "present" and not vehicle.has_own_fuel()

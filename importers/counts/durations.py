@@ -3,7 +3,7 @@
 import re
 
 from geotraffic.importers.counts.labels import words_of
-from geotraffic.importers.counts.remarks import Remarks
+from geotraffic.importers.counts.remarks import CountRemarks
 from geotraffic.model.units import unit_pattern
 
 _HOURLY = {"am", "pm", "peak", "pk", "vph", "hourly", "morning", "evening"}
@@ -11,7 +11,7 @@ _DAILY = re.compile(r".*(adt|awdt|aadf|aawt|daily|day|vpd).*")
 _SPAN = re.compile(rf"(?<![\d.])(\d\d?) (?:({unit_pattern('h')})|{unit_pattern('min')})\b")
 
 
-def hours_named(label: str, remarks: Remarks) -> float | None:
+def hours_named(label: str, remarks: CountRemarks) -> float | None:
     """24 for `AADT` or `VOL_24H`, 1 for `PM_2024`, 0.25 for `count_15min`; None if it is silent."""
     words = words_of(label)
     span = _SPAN.search(" ".join(words))

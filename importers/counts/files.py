@@ -9,7 +9,7 @@ import pandas as pd
 import shapely
 
 from geotraffic.importers.archives import unpacked
-from geotraffic.importers.counts.remarks import Remarks
+from geotraffic.importers.counts.remarks import CountRemarks
 from geotraffic.importers.options import Options
 from geotraffic.importers.tables.grids import Grid, csv_grid, frame_grid, workbook_grids
 from geotraffic.importers.tables.reader import LAYER_SUFFIXES, file_and_part, read_table, shapes_of
@@ -32,7 +32,7 @@ class CountFile(NamedTuple):
 
 @contextlib.contextmanager
 def count_files(
-    source: Any, study: Study, options: Options, remarks: Remarks
+    source: Any, study: Study, options: Options, remarks: CountRemarks
 ) -> Iterator[list[CountFile]]:
     """The files of a source: one table or file, or all the sheets within a folder or a zip."""
     if isinstance(source, pd.DataFrame):

@@ -25,7 +25,7 @@ NEW_U_TURN = -1
 """In place of a movement, for a U-turn that the network does not list."""
 
 
-class Turn(NamedTuple):
+class CountedTurn(NamedTuple):
     """A counted turn, with a `name` such as left or an `exit`. With neither it is an approach."""
 
     entry: Arm
@@ -60,7 +60,7 @@ class LegMatch(NamedTuple):
 
     nodes: list[int]
     legs: dict[Arm, Leg]
-    routes: dict[Turn, Route]
+    routes: dict[CountedTurn, Route]
     is_doubtful: bool
     """Whether the arms would fit another way as well."""
 
@@ -78,7 +78,11 @@ def arm_name(arm: Arm, *, is_exit: bool = False) -> str:
 
 
 def match_legs(
-    roads: Roads, node: int, arms: Sequence[Arm], turns: Mapping[Turn, float], taken: set[int]
+    roads: Roads,
+    node: int,
+    arms: Sequence[Arm],
+    turns: Mapping[CountedTurn, float],
+    taken: set[int],
 ) -> LegMatch:
     """Match counted `turns` to a node, or to as few of the nodes around it as carry them.
 
@@ -105,7 +109,7 @@ def match_legs(
     return best
 
 
-def _is_met(turn: Turn, match: LegMatch) -> bool:
+def _is_met(turn: CountedTurn, match: LegMatch) -> bool:
     """Whether a counted turn, or a whole approach, has its place in a match."""
 
     return turn.entry in match.legs if turn.is_approach else turn in match.routes
@@ -115,7 +119,11 @@ class _Junction:
     """Some nodes, taken as one junction, and the search for the best match of a count to it."""
 
     def __init__(
-        self, roads: Roads, nodes: list[int], arms: Sequence[Arm], turns: Mapping[Turn, float]
+        self,
+        roads: Roads,
+        nodes: list[int],
+        arms: Sequence[Arm],
+        turns: Mapping[CountedTurn, float],
     ) -> None:
         self.roads, self.nodes, self.arms, self.turns = roads, nodes, arms, turns
         self.legs = self._legs()
@@ -176,7 +184,7 @@ class _Junction:
             found[entry.outbound] = (NEW_U_TURN,)
         return {exits[link]: path for link, path in found.items() if link in exits}
 
-    def _named(self, arm: Arm, entry: Leg) -> dict[Turn, Route]:
+    def _named(self, arm: Arm, entry: Leg) -> dict[CountedTurn, Route]:
         """The routes of an arm's left, through and right turns, if it lies on a leg."""
         turns = [
             turn for turn in self.turns if turn.entry == arm and turn.name and turn.exit == Arm()
@@ -199,7 +207,9 @@ class _Junction:
                 routes[turn] = Route(entry, leg, paths[leg])
         return routes
 
-    def _misfit(self, turn: Turn, entry: Leg, leg: Leg, path: tuple[int, ...] | None) -> float:
+    def _misfit(
+        self, turn: CountedTurn, entry: Leg, leg: Leg, path: tuple[int, ...] | None
+    ) -> float:
         """The degrees by which a leg is off a turn's name; less if the network names it so too."""
         if leg.outbound < 0 or (leg == entry) != (turn.name == "uturn"):
             return math.inf
@@ -234,7 +244,7 @@ class _Junction:
             choices.append((cost + _LOST * (by_name - met) / max(sent, 1), leg))
         return [*choices, (_UNPLACED + _LOST * bool(sent), None)]
 
-    def _routes(self, legs: Mapping[Arm, Leg]) -> dict[Turn, Route]:
+    def _routes(self, legs: Mapping[Arm, Leg]) -> dict[CountedTurn, Route]:
         """By counted turn: its route, if the arms lie on these `legs`."""
         routes = {t: own for arm, leg in legs.items() for t, own in self.named(arm, leg).items()}
         for turn in self.turns:
@@ -272,7 +282,7 @@ class _Junction:
         least, legs = min(trials, key=lambda trial: trial[0], default=(0, {}))
         routes = self._routes(legs)
 
-        def carrying(own: Mapping[Turn, Route]) -> dict[Turn, tuple[int, ...]]:
+        def carrying(own: Mapping[CountedTurn, Route]) -> dict[CountedTurn, tuple[int, ...]]:
             return {turn: route.movements for turn, route in own.items() if self.turns[turn]}
 
         is_doubtful = any(

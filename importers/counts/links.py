@@ -8,7 +8,7 @@ import shapely
 
 from geotraffic.importers.counts.labels import meaning
 from geotraffic.importers.counts.points import ALIGNED, REACH, matched, reverses
-from geotraffic.importers.counts.remarks import Remarks
+from geotraffic.importers.counts.remarks import CountRemarks
 from geotraffic.importers.gis.nodes import movement_rows
 from geotraffic.importers.tables.reader import shapes_of
 from geotraffic.importers.tables.table import Table
@@ -25,7 +25,7 @@ _STREETS = ("road", "route", "on_street", "main_street")
 _BOTH = ("", "both", "all", "total", "combined", "2-way", "two-way", "two way", "n/s", "e/w")
 
 
-def located(table: Table, study: Study, remarks: Remarks) -> pd.DataFrame:
+def located(table: Table, study: Study, remarks: CountRemarks) -> pd.DataFrame:
     """By row of a table: the rows of its `PLACE`. One that matches nothing has -1, and is noted."""
     place, topology = np.full((len(table), 3), -1), Topology.of(study)
     known, reason = _with_known_ids(table, study), "no such link or node"
@@ -65,7 +65,7 @@ def _with_known_ids(table: Table, study: Study) -> Flags:
 
 
 def _by_id_or_point(
-    table: Table, study: Study, topology: Topology, remarks: Remarks
+    table: Table, study: Study, topology: Topology, remarks: CountRemarks
 ) -> tuple[Ints, Ints, str]:
     """By row: its link, and the other direction if the count covers both; and why one has none."""
     shapes, ids = _shapes(table, study), study.links["link_id"]

@@ -13,7 +13,7 @@ import numpy as np
 from geotraffic.importers.counts.clock import DAY, HOUR
 from geotraffic.importers.counts.groups import grouped
 from geotraffic.importers.counts.periods import Periods
-from geotraffic.importers.counts.remarks import Remarks
+from geotraffic.importers.counts.remarks import CountRemarks
 from geotraffic.importers.counts.runs import Run
 from geotraffic.model.arrays import Flags, Floats, Ints
 from geotraffic.model.errors import InputError
@@ -87,7 +87,7 @@ def day_names(days: Sequence[int]) -> str:
     return " ".join([weekday, *map(str, dates)]).strip()
 
 
-def peak_hour(survey: Survey, at: ModelledHour, remarks: Remarks) -> PeakHour:
+def peak_hour(survey: Survey, at: ModelledHour, remarks: CountRemarks) -> PeakHour:
     """Find the busiest hour among those that the most places were counted in."""
     intervals = _Intervals(survey, at, remarks)
     start = None if at.start is None else at.start // 60
@@ -132,7 +132,7 @@ def peak_hour(survey: Survey, at: ModelledHour, remarks: Remarks) -> PeakHour:
 class _Intervals:
     """The motor vehicles at each place in each period, in order of place and time."""
 
-    def __init__(self, survey: Survey, at: ModelledHour, remarks: Remarks) -> None:
+    def __init__(self, survey: Survey, at: ModelledHour, remarks: CountRemarks) -> None:
         self.names, self.at, places = survey.names, at, len(survey.names)
         place = np.concatenate([survey.place[r.series.max(axis=0)][r.key] for r in survey.runs])
         period = np.concatenate([run.period for run in survey.runs])
@@ -201,7 +201,7 @@ class _Intervals:
                 seen[interval[has & (part <= VEHICLES)]] = True
         return np.zeros(size) + vehicles([sums.get(n, 0) for n in range(NO_VEHICLES)])[0], seen
 
-    def _on_the_days(self, remarks: Remarks) -> Flags:
+    def _on_the_days(self, remarks: CountRemarks) -> Flags:
         """By visit: whether it is on a day that is modelled."""
         place, day, at = self.visit_place, self.visit_day, self.at
         weekday, is_known = (day - 1) % _WEEK, day > 0
@@ -230,7 +230,7 @@ class _Intervals:
         remarks.add("unused_count_days", (self.names[n] for n in np.unique(place[old])))
         return np.asarray(kept & ~old)
 
-    def _drop_longer(self, remarks: Remarks) -> None:
+    def _drop_longer(self, remarks: CountRemarks) -> None:
         """Stop using each interval that has shorter ones within it, as it is their total."""
         own = np.flatnonzero(self.is_used & self.has_vehicles & (self.start >= 0))
         begin = 2 * DAY * self.visit[own] + self.start[own]
@@ -290,7 +290,7 @@ class _Intervals:
             raise InputError(f"no count is of the {peak} peak that --at names; {self.span()}")
         return max(scores, key=scores.__getitem__)
 
-    def weights(self, start: int | None, remarks: Remarks) -> tuple[Floats, Floats]:
+    def weights(self, start: int | None, remarks: CountRemarks) -> tuple[Floats, Floats]:
         """By interval, the share of it that is used; and by visit, the minutes that come to."""
         is_open = self.at.start is None and not self.at.peak
         as_it_is = (~self.is_timed | (self.is_single & is_open))[self.place] & self.is_used
@@ -316,7 +316,7 @@ class _Intervals:
         weight[rows] = self._overlap(self.start[rows], length, self.visit[rows], start) / length
         return weight * ((whole > 0) | met)[self.visit], whole + minutes * met
 
-    def _note_holes(self, rate: Floats, remarks: Remarks) -> None:
+    def _note_holes(self, rate: Floats, remarks: CountRemarks) -> None:
         """Note each missing interval that follows a busy one, as it may hide the true peak."""
         rows = np.flatnonzero(self.is_used & self.has_vehicles)
         before, after = rows[:-1], rows[1:]

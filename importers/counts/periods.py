@@ -20,7 +20,7 @@ from geotraffic.importers.counts.clock import (
 )
 from geotraffic.importers.counts.groups import grouped
 from geotraffic.importers.counts.labels import words_of
-from geotraffic.importers.counts.remarks import Remarks
+from geotraffic.importers.counts.remarks import CountRemarks
 from geotraffic.importers.tables.fields import plain
 from geotraffic.importers.tables.grids import Cells
 from geotraffic.importers.tables.numbers import parsed
@@ -46,7 +46,7 @@ class Periods(NamedTuple):
     length: Ints
 
 
-class Calendar(NamedTuple):
+class DateHints(NamedTuple):
     """What settles a doubtful date or time."""
 
     at: ModelledHour
@@ -71,13 +71,13 @@ def date_order(blocks: Iterable[Block]) -> int | None:
 
 
 def periods_of(
-    block: Block, site: Ints, key: Ints, calendar: Calendar, remarks: Remarks
+    block: Block, site: Ints, key: Ints, hints: DateHints, remarks: CountRemarks
 ) -> tuple[Ints, Periods]:
     """By row, its period; and the periods. Rows of one `key` count the same traffic."""
     roles = [role for role in TIME_ROLES if role in block.roles]
     columns = {role: block.filled(block.roles[role])[0] for role in roles}
     code, first = grouped(len(site), *(cells.codes for cells in columns.values()))
-    reading = _TimeColumns(block, {r: c.rows(first) for r, c in columns.items()}, first, calendar)
+    reading = _TimeColumns(block, {r: c.rows(first) for r, c in columns.items()}, first, hints)
     start, length, is_end = reading.times()
     day = reading.days(remarks)
     if reading.is_unmarked and (start >= 0).all():
@@ -133,9 +133,9 @@ class _TimeColumns:
     """The distinct combinations of a block's dates and times. `rows` has the first of each."""
 
     def __init__(
-        self, block: Block, columns: dict[str, Cells], rows: Ints, calendar: Calendar
+        self, block: Block, columns: dict[str, Cells], rows: Ints, hints: DateHints
     ) -> None:
-        self.block, self.columns, self.rows, self.calendar = block, columns, rows, calendar
+        self.block, self.columns, self.rows, self.hints = block, columns, rows, hints
         self.stamps = {
             role: self._stamps(role) for role in ("date", "start", "end") if role in columns
         }
@@ -166,7 +166,7 @@ class _TimeColumns:
         for code in np.flatnonzero(found.is_read == 0):
             example = "2025-05-06" if role == "date" else "07:15"
             self._refuse(role, cells.texts[code], f"write it as {example}")
-        start = np.where(found.is_nominal, _moved(found.start, self.calendar.at), found.start)
+        start = np.where(found.is_nominal, _moved(found.start, self.hints.at), found.start)
         found = found._replace(start=start, end=np.where(found.is_nominal, start + HOUR, found.end))
         return Stamps(*(own[cells.codes] for own in found))
 
@@ -211,7 +211,7 @@ class _TimeColumns:
             length //= HOUR if (length % HOUR == 0).all() and length.min() >= 300 and role else 1
         return start, length, is_end
 
-    def days(self, remarks: Remarks) -> Ints:
+    def days(self, remarks: CountRemarks) -> Ints:
         """By combination: its day, from the columns or else from the title."""
         for own in self.stamps.values():
             if (own.day_first > 0).any():
@@ -229,18 +229,18 @@ class _TimeColumns:
         stated = stamps.__wrapped__((self.block.facts.get("date", ""),))
         return np.repeat(self._dates(stated, remarks), len(self.rows))
 
-    def _dates(self, own: Stamps, remarks: Remarks) -> Ints:
+    def _dates(self, own: Stamps, remarks: CountRemarks) -> Ints:
         is_doubtful = own.month_first != own.day_first
         order = is_doubtful.any() and self._order(Stamps(*(n[is_doubtful] for n in own)), remarks)
         return np.where(own.day_first > 0, own.day_first if order else own.month_first, UNDATED)
 
-    def _order(self, doubtful: Stamps, remarks: Remarks) -> int:
+    def _order(self, doubtful: Stamps, remarks: CountRemarks) -> int:
         """0 if ambiguous dates have the month first, or 1 if the day; noted if it is a guess."""
-        for proved in (date_order([self.block]), self.calendar.order):
+        for proved in (date_order([self.block]), self.hints.order):
             if proved is not None:
                 return proved
         days = np.column_stack([doubtful.month_first, doubtful.day_first])
-        at, weekdays = self.calendar.at, (days - 1) % 7
+        at, weekdays = self.hints.at, (days - 1) % 7
         for fits in (
             (weekdays == doubtful.weekday[:, None]).all(axis=0),
             np.ptp(days, axis=0) < 0.2 * np.ptp(days, axis=0).max(),
@@ -248,7 +248,7 @@ class _TimeColumns:
         ):
             if fits.sum() == 1:
                 return int(fits.argmax())
-        order = self.calendar.usual_order
+        order = self.hints.usual_order
         on_weekdays = (weekdays < 5).all(axis=0)
         order = int(on_weekdays.argmax()) if on_weekdays.sum() == 1 else order
         taken = dt.date.fromordinal(days[0, order])
@@ -269,7 +269,7 @@ def _counted_minutes(label: str, numbers: Ints) -> Ints:
     return np.where(numbers % 100 < HOUR, HOUR * (numbers // 100) + numbers % 100, NONE)
 
 
-def _afternoons(block: Block, start: Ints, remarks: Remarks) -> Ints:
+def _afternoons(block: Block, start: Ints, remarks: CountRemarks) -> Ints:
     """The starts, moved to the afternoon if they are on a 12-hour clock and a label says PM."""
     column = (block.roles.get("start") or block.roles["end"])[0]
     for text in (block.header.labels[column], block.facts.get("half", ""), block.grid.name):
@@ -284,7 +284,7 @@ def _afternoons(block: Block, start: Ints, remarks: Remarks) -> Ints:
 
 
 def _in_sequence(
-    block: Block, start: Ints, key: Ints, is_unmarked: bool, remarks: Remarks
+    block: Block, start: Ints, key: Ints, is_unmarked: bool, remarks: CountRemarks
 ) -> tuple[Ints, Ints]:
     """By row, its day from 0 and its start, where a clock with no dates runs back."""
     order = np.argsort(key, kind="stable")
@@ -304,7 +304,7 @@ def _in_sequence(
     return days, starts
 
 
-def _steps(block: Block, site: Ints, start: Ints, remarks: Remarks) -> Ints:
+def _steps(block: Block, site: Ints, start: Ints, remarks: CountRemarks) -> Ints:
     """By site: the length of its intervals, which is the least step between their starts."""
     first = grouped(len(site), site, start)[1]
     own, times = site[first], start[first]

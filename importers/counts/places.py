@@ -9,7 +9,7 @@ import pandas as pd
 from geotraffic.importers.counts.groups import grouped
 from geotraffic.importers.counts.labels import INITIALS
 from geotraffic.importers.counts.links import located
-from geotraffic.importers.counts.remarks import Remarks
+from geotraffic.importers.counts.remarks import CountRemarks
 from geotraffic.importers.counts.sites import Junctions, matches, positions, site_name
 from geotraffic.importers.counts.survey import Place
 from geotraffic.importers.counts.tallies import Tally
@@ -21,7 +21,7 @@ from geotraffic.model.topology import link_names
 
 
 def matched_sites(
-    tallies: Sequence[Tally], junctions: Junctions, options: Options, remarks: Remarks
+    tallies: Sequence[Tally], junctions: Junctions, options: Options, remarks: CountRemarks
 ) -> pd.DataFrame:
     """The sites of the tallies at junctions, in order, each with its point and its match."""
     if not tallies:
@@ -37,7 +37,11 @@ def matched_sites(
 
 
 def places_of(
-    tallies: Sequence[Tally], sites: pd.DataFrame, study: Study, options: Options, remarks: Remarks
+    tallies: Sequence[Tally],
+    sites: pd.DataFrame,
+    study: Study,
+    options: Options,
+    remarks: CountRemarks,
 ) -> tuple[list[Place], list[Any]]:
     """The places on the network; and by tally, the place of each series or -1."""
     numbers: dict[Any, int] = {}
@@ -65,7 +69,7 @@ def places_of(
 
 
 def _on_links(
-    tally: Tally, study: Study, options: Options, remarks: Remarks
+    tally: Tally, study: Study, options: Options, remarks: CountRemarks
 ) -> tuple[list[Any], list[Place], Ints]:
     """What tells each of a tally's links or turns from others, and its place; and by series, which.
 

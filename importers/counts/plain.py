@@ -7,8 +7,8 @@ import pandas as pd
 
 from geotraffic.importers.counts.durations import hours_named
 from geotraffic.importers.counts.links import located
-from geotraffic.importers.counts.remarks import Remarks
-from geotraffic.importers.counts.storing import Placed, own_columns
+from geotraffic.importers.counts.remarks import CountRemarks
+from geotraffic.importers.counts.storing import PlacedCounts, own_columns
 from geotraffic.importers.gis.unit_inference import MAX_LANE_CAPACITY
 from geotraffic.importers.options import Options
 from geotraffic.importers.tables.table import Table
@@ -18,7 +18,7 @@ from geotraffic.model.study import Study
 _OTHER_NAMES = ("vol", "counts", "vph", "vehicle_count", "number_of_vehicles", "all_motor_vehicles")
 
 
-def plain_counts(study: Study, table: Table, remarks: Remarks) -> Placed:
+def plain_counts(study: Study, table: Table, remarks: CountRemarks) -> PlacedCounts:
     """A table's counts. Rows with no figure are passed over."""
     if not len(table):
         raise InputError(f"{table.name}: it has no counts; save it again with its rows")
@@ -39,13 +39,18 @@ def plain_counts(study: Study, table: Table, remarks: Remarks) -> Placed:
     remarks.add("unused_count_columns", filter(None, [table.unused()]))
     same = ["count", "hours", "link_id", "mvmt_id"]
     same = [name for name in same if (own := table.named(name)) in table.used and own]
-    return Placed(
+    return PlacedCounts(
         counts, own_columns(table.where(found), "counts", same).reindex(range(len(counts)))
     )
 
 
 def with_hours(
-    counts: pd.DataFrame, study: Study, name: str, label: str, options: Options, remarks: Remarks
+    counts: pd.DataFrame,
+    study: Study,
+    name: str,
+    label: str,
+    options: Options,
+    remarks: CountRemarks,
 ) -> pd.DataFrame:
     """Give placed counts the period that the user, their rows or their column's name says."""
     unit = options.units.get("count")

@@ -33,7 +33,7 @@ _LEADS = {
 _MOST = 8
 
 
-class Remarks:
+class CountRemarks:
     """The things to tell the user about their counts, by the topic of the note that lists them."""
 
     def __init__(self) -> None:

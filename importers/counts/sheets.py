@@ -12,11 +12,11 @@ from geotraffic.importers.counts.clock import HOUR
 from geotraffic.importers.counts.links import PLACE
 from geotraffic.importers.counts.peak_hour import VEHICLES, PeakHour, day_names, peak_hour
 from geotraffic.importers.counts.places import matched_sites, places_of
-from geotraffic.importers.counts.remarks import Remarks
+from geotraffic.importers.counts.remarks import CountRemarks
 from geotraffic.importers.counts.roads import Roads
 from geotraffic.importers.counts.site_layer import site_layer
 from geotraffic.importers.counts.sites import Junctions
-from geotraffic.importers.counts.storing import Placed, own_texts, stacked_columns
+from geotraffic.importers.counts.storing import PlacedCounts, own_texts, stacked_columns
 from geotraffic.importers.counts.survey import Place, Series, merged
 from geotraffic.importers.counts.tallies import Tally
 from geotraffic.importers.counts.turning import JunctionCount, flow_of, junction_count
@@ -34,12 +34,12 @@ class Sheets(NamedTuple):
 
     study: Study
     """With the counts' factors on its movements."""
-    placed: Placed
+    placed: PlacedCounts
     sites: gpd.GeoDataFrame
 
 
 def placed_sheets(
-    study: Study, tallies: Sequence[Tally], options: Options, remarks: Remarks
+    study: Study, tallies: Sequence[Tally], options: Options, remarks: CountRemarks
 ) -> Sheets | None:
     """Match the sites, find their peak hour, and put it on the network; None if none matches."""
     junctions = Junctions(study, Topology.of(study))
@@ -81,7 +81,7 @@ def placed_sheets(
     own_columns = _own_columns(tallies, [series[n] for n in counts.pop("first")], options)
     return Sheets(
         _with_figures(study, by_junction, places, u_turns, remarks),
-        Placed(counts, own_columns),
+        PlacedCounts(counts, own_columns),
         layer,
     )
 
@@ -99,9 +99,12 @@ def _own_columns(tallies: Sequence[Tally], series: Sequence[Series], options: Op
 
 
 def _with_u_turns(
-    study: Study, by_junction: dict[int, JunctionCount], places: Sequence[Place], remarks: Remarks
+    study: Study,
+    by_junction: dict[int, JunctionCount],
+    places: Sequence[Place],
+    remarks: CountRemarks,
 ) -> tuple[Study, dict[Any, int]]:
-    """The study with the counted U-turns that it lacked, and by `Way` the row of each."""
+    """The study with the counted U-turns that it lacked, and by `LinkPair` the row of each."""
     ways = {key: n for n, own in by_junction.items() for key in own.flows if isinstance(key, tuple)}
     if not ways:
         return study, {}
@@ -118,7 +121,7 @@ def _with_figures(
     by_junction: dict[int, JunctionCount],
     places: Sequence[Place],
     u_turns: dict[Any, int],
-    remarks: Remarks,
+    remarks: CountRemarks,
 ) -> Study:
     """The study with the counts' peak-hour factors, heavy shares, pedestrians and bicycles."""
     columns: dict[str, Any] = {}

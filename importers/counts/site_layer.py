@@ -10,7 +10,7 @@ import shapely
 
 from geotraffic.importers.counts.legs import arm_name
 from geotraffic.importers.counts.peak_hour import PeakHour, day_names
-from geotraffic.importers.counts.remarks import Remarks
+from geotraffic.importers.counts.remarks import CountRemarks
 from geotraffic.importers.counts.sites import Junctions
 from geotraffic.importers.counts.survey import Place
 from geotraffic.importers.counts.turning import JunctionCount
@@ -24,7 +24,7 @@ def site_layer(
     by_junction: dict[int, JunctionCount],
     hour: PeakHour,
     junctions: Junctions,
-    remarks: Remarks,
+    remarks: CountRemarks,
 ) -> gpd.GeoDataFrame:
     """A row for each counted junction, and for each site near the network that matches none."""
     study, rows, points = junctions.study, [], []

@@ -11,7 +11,7 @@ import shapely
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from geotraffic.importers.counts.remarks import Remarks
+from geotraffic.importers.counts.remarks import CountRemarks
 from geotraffic.importers.counts.streets import Street, likeness, street, tokens
 from geotraffic.importers.options import Options
 from geotraffic.importers.tables.numbers import parsed
@@ -156,7 +156,7 @@ def site_name(site: Any) -> str:
 
 
 def matches(
-    sites: pd.DataFrame, points: Floats, junctions: Junctions, remarks: Remarks
+    sites: pd.DataFrame, points: Floats, junctions: Junctions, remarks: CountRemarks
 ) -> list[Match]:
     """By site: its node. Of two sites apart that are nearest to one junction, the nearer has it."""
     rows = list(sites.itertuples())
@@ -182,7 +182,7 @@ def matches(
 
 
 def _match(
-    site: Any, point: Floats, junctions: Junctions, is_only: bool, remarks: Remarks
+    site: Any, point: Floats, junctions: Junctions, is_only: bool, remarks: CountRemarks
 ) -> Match:
     """One site's node: by its id, else its position, else its streets.
 
@@ -219,7 +219,7 @@ def _match(
     return _last_resort(site, junctions, is_only, remarks)
 
 
-def _last_resort(site: Any, junctions: Junctions, is_only: bool, remarks: Remarks) -> Match:
+def _last_resort(site: Any, junctions: Junctions, is_only: bool, remarks: CountRemarks) -> Match:
     """A number that may be a node's, or the network's only junction, if no street denies it."""
     names = (site.name, site.street, *site.hints[:1])
     names_streets = any("&" in tokens(own) or "at" in tokens(own) for own in names)

@@ -6,12 +6,12 @@ from geotraffic.importers.counts.blocks import Block, blocks_of
 from geotraffic.importers.counts.files import CountFile, count_files
 from geotraffic.importers.counts.headers import FIELD_ROLES
 from geotraffic.importers.counts.labels import HEAVY, PEDESTRIAN
-from geotraffic.importers.counts.periods import Calendar, date_order
+from geotraffic.importers.counts.periods import DateHints, date_order
 from geotraffic.importers.counts.plain import plain_counts
-from geotraffic.importers.counts.remarks import Remarks
+from geotraffic.importers.counts.remarks import CountRemarks
 from geotraffic.importers.counts.sheets import placed_sheets
 from geotraffic.importers.counts.site_columns import is_located, is_plain
-from geotraffic.importers.counts.storing import Placed, with_placed
+from geotraffic.importers.counts.storing import PlacedCounts, with_placed
 from geotraffic.importers.counts.tallies import tally
 from geotraffic.importers.counts.traffic import scope_of
 from geotraffic.importers.options import Options
@@ -26,8 +26,8 @@ from geotraffic.model.wording import counted
 
 def with_counts(study: Study, source: Any, options: Options) -> Study:
     """The study with a source's counts in place of its own."""
-    study, remarks = with_movements(study), Remarks()
-    parts: list[Placed] = []
+    study, remarks = with_movements(study), CountRemarks()
+    parts: list[PlacedCounts] = []
     blocks: list[_Wanted] = []
     with count_files(source, study, options, remarks) as files:
         for file in files:
@@ -37,8 +37,8 @@ def with_counts(study: Study, source: Any, options: Options) -> Study:
     name = files[0].name if len(files) == 1 else source
     usual_order = int(study.settings.drive_on == "left")
     order = date_order(block for block, *_ in blocks)
-    calendar = Calendar(modelled_hour(study.settings.at), order, usual_order)
-    tallies = [tally(*own, calendar, options, remarks) for own in blocks]
+    hints = DateHints(modelled_hour(study.settings.at), order, usual_order)
+    tallies = [tally(*own, hints, options, remarks) for own in blocks]
     sheets = placed_sheets(study, tallies, options, remarks) if tallies else None
     parts = [own for own in (*parts, *([sheets.placed] if sheets else [])) if len(own.counts)]
     if not parts:
@@ -65,7 +65,7 @@ class _Wanted(NamedTuple):
 
 
 def _sheet_blocks(
-    file: CountFile, study: Study, options: Options, remarks: Remarks
+    file: CountFile, study: Study, options: Options, remarks: CountRemarks
 ) -> list[_Wanted]:
     """The blocks to read of a count sheet. A plain table has none."""
     ids = study.nodes["node_id"]
@@ -98,7 +98,9 @@ def _sheet_blocks(
     return wanted
 
 
-def _plain(file: CountFile, study: Study, options: Options, remarks: Remarks) -> list[Placed]:
+def _plain(
+    file: CountFile, study: Study, options: Options, remarks: CountRemarks
+) -> list[PlacedCounts]:
     """A file's counts as a plain table. In a folder, one that is no such table is named."""
     if not file.is_one_of_many:
         return [plain_counts(study, read_table(file.source, options, "Point"), remarks)]
@@ -108,7 +110,7 @@ def _plain(file: CountFile, study: Study, options: Options, remarks: Remarks) ->
     return [plain_counts(study, read_table(file.source, options, "Point"), remarks)]
 
 
-def _why_none(name: object, remarks: Remarks) -> str:
+def _why_none(name: object, remarks: CountRemarks) -> str:
     """The message for a source none of whose counts could be placed."""
     if lost := remarks.listed("unused_count_places"):
         return (

@@ -14,7 +14,7 @@ from geotraffic.model.study import Study
 from geotraffic.model.tables import as_ids
 
 
-class Placed(NamedTuple):
+class PlacedCounts(NamedTuple):
     """Counts that have been matched to links or movements."""
 
     counts: pd.DataFrame
@@ -56,7 +56,9 @@ def stacked_columns(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
     return whole.astype(dict.fromkeys(mixed, "str"))
 
 
-def with_placed(study: Study, parts: Sequence[Placed], **tables: pd.DataFrame | None) -> Study:
+def with_placed(
+    study: Study, parts: Sequence[PlacedCounts], **tables: pd.DataFrame | None
+) -> Study:
     """The study with these counts in place of its own. The user's `count_id` is the key, if each
     count has one of its own."""
     placed = pd.concat([part.counts for part in parts], ignore_index=True)

@@ -11,7 +11,7 @@ from geotraffic.importers.counts.labels import BICYCLE, HEAVY, LIGHT, Arm, Traff
 from geotraffic.importers.counts.legs import arm_name
 from geotraffic.importers.counts.peak_hour import Survey
 from geotraffic.importers.counts.periods import Periods
-from geotraffic.importers.counts.remarks import Remarks
+from geotraffic.importers.counts.remarks import CountRemarks
 from geotraffic.importers.counts.runs import BLANK, Run
 from geotraffic.importers.counts.tallies import Tally
 from geotraffic.model.arrays import Ints
@@ -46,7 +46,7 @@ class Series(NamedTuple):
 
 
 def merged(
-    tallies: Sequence[Tally], places: Sequence[Place], found: Sequence[Any], remarks: Remarks
+    tallies: Sequence[Tally], places: Sequence[Place], found: Sequence[Any], remarks: CountRemarks
 ) -> tuple[Survey, list[Series]]:
     """The tallies as one survey, and its series.
 
@@ -130,7 +130,7 @@ def _is_same(arm: Arm, other: Arm) -> bool:
     return arm.street == other.street if arm.bearing is None else arm.bearing == other.bearing
 
 
-def _without_repeats(survey: Survey, series: Sequence[Series], remarks: Remarks) -> Survey:
+def _without_repeats(survey: Survey, series: Sequence[Series], remarks: CountRemarks) -> Survey:
     """The survey with only the first of several counts of one series in one period."""
     every = np.concatenate([[-1], *(run.series.ravel() for run in survey.runs)])
     is_shared = np.append(np.bincount(every + 1, minlength=len(series) + 1)[1:] > 1, False)

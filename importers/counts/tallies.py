@@ -15,12 +15,12 @@ from geotraffic.importers.counts.labels import TrafficLabel
 from geotraffic.importers.counts.periods import (
     NONE,
     TIME_ROLES,
-    Calendar,
+    DateHints,
     Periods,
     column_times,
     periods_of,
 )
-from geotraffic.importers.counts.remarks import Remarks
+from geotraffic.importers.counts.remarks import CountRemarks
 from geotraffic.importers.counts.runs import BLANK, Run
 from geotraffic.importers.counts.traffic import row_labels, traffic_of
 from geotraffic.importers.options import Options
@@ -61,9 +61,9 @@ def tally(
     block: Block,
     at_junctions: bool,
     by_turn: bool,
-    calendar: Calendar,
+    hints: DateHints,
     options: Options,
-    remarks: Remarks,
+    remarks: CountRemarks,
 ) -> Tally:
     """Read one block's counts.
 
@@ -78,7 +78,7 @@ def tally(
         for column in roles.get(role, ())
     }
     key, key_row = grouped(size, site, *(cells.codes for _, cells in labelling.values()))
-    code, periods = periods_of(block, site, key, calendar, remarks)
+    code, periods = periods_of(block, site, key, hints, remarks)
     _refuse_repeats(block, key, code)
     _refuse_second_clock(block)
     rows = row_labels(block, labelling, key_row, remarks)
@@ -91,7 +91,7 @@ def tally(
         *labelling,
         *(column for role in TIME_ROLES for column in roles.get(role, ())),
     }
-    times = column_times(block, calendar.at)
+    times = column_times(block, hints.at)
     for measure, says, when in zip(block.header.measures, traffic, times, strict=True):
         if any(says) and (when or not any(times)):
             used.add(measure.column)
@@ -136,14 +136,14 @@ def _site_cells(block: Block, at_junctions: bool, options: Options) -> dict[int,
     return dict(zip(columns, block.filled(columns), strict=True))
 
 
-def _note_blanks(block: Block, columns: set[int], remarks: Remarks) -> None:
+def _note_blanks(block: Block, columns: set[int], remarks: CountRemarks) -> None:
     """Note columns of counts that have both zeros and empty cells, which may be missing data."""
     cells = [block.cells(n).texts for n in columns]
     if any("0" in own for own in cells) and any("" in own and len(own) > 2 for own in cells):
         remarks.add("check_count_blanks", block.grid.name)
 
 
-def _note_unused_columns(block: Block, unused: list[int], remarks: Remarks) -> None:
+def _note_unused_columns(block: Block, unused: list[int], remarks: CountRemarks) -> None:
     """Name those that hold more than zeros, with the class that the block's heading gives."""
     labels, heading = block.header.labels, block.facts.get("heading mode", "")
     measures = {own.column for own in block.header.measures}
@@ -273,7 +273,9 @@ def _refuse_unlabelled(block: Block, said: list[TrafficLabel]) -> None:
         )
 
 
-def _with_lengths(block: Block, periods: Periods, options: Options, remarks: Remarks) -> Periods:
+def _with_lengths(
+    block: Block, periods: Periods, options: Options, remarks: CountRemarks
+) -> Periods:
     """The periods, each with a length: an hour, unless its label or the user says otherwise."""
     unit, is_open = options.units.get("count"), periods.length == NONE
     if unit == "veh/day":

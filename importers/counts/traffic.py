@@ -17,7 +17,7 @@ from geotraffic.importers.counts.labels import (
     meaning,
     words_of,
 )
-from geotraffic.importers.counts.remarks import Remarks
+from geotraffic.importers.counts.remarks import CountRemarks
 from geotraffic.importers.counts.titles import BANK, without_interval
 from geotraffic.importers.tables.fields import FIELDS, plain
 from geotraffic.importers.tables.grids import Cells
@@ -99,7 +99,7 @@ def heading_of(block: Block) -> TrafficLabel:
 
 
 def row_labels(
-    block: Block, columns: dict[int, tuple[str, Cells]], rows: Ints, remarks: Remarks
+    block: Block, columns: dict[int, tuple[str, Cells]], rows: Ints, remarks: CountRemarks
 ) -> RowLabels:
     """What some `rows` say in the `columns`, each of which comes with its role."""
     codes, first = grouped(len(rows), *(cells.codes[rows] for _, cells in columns.values()))
@@ -117,7 +117,7 @@ def row_labels(
     return RowLabels(codes, says, texts)
 
 
-def _classed(said: TrafficLabel, has_cars: bool, remarks: Remarks) -> TrafficLabel:
+def _classed(said: TrafficLabel, has_cars: bool, remarks: CountRemarks) -> TrafficLabel:
     """A row's or a heading's class, where one that is not known counts as cars.
 
     So does plain "vehicle", if there are cars beside it.
@@ -130,7 +130,7 @@ def _classed(said: TrafficLabel, has_cars: bool, remarks: Remarks) -> TrafficLab
 
 
 def traffic_of(
-    block: Block, rows: list[TrafficLabel], at_junctions: bool, by_turn: bool, remarks: Remarks
+    block: Block, rows: list[TrafficLabel], at_junctions: bool, by_turn: bool, remarks: CountRemarks
 ) -> list[list[TrafficLabel | None]]:
     """By column of counts and by each of `rows`: all that is said of it. None if it is not used.
 

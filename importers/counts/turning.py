@@ -7,15 +7,22 @@ from typing import NamedTuple
 import numpy as np
 
 from geotraffic.importers.counts.labels import BICYCLE, PEDESTRIAN, Arm, TrafficLabel
-from geotraffic.importers.counts.legs import NEW_U_TURN, LegMatch, Route, Turn, arm_name, match_legs
+from geotraffic.importers.counts.legs import (
+    NEW_U_TURN,
+    CountedTurn,
+    LegMatch,
+    Route,
+    arm_name,
+    match_legs,
+)
 from geotraffic.importers.counts.peak_hour import NO_VEHICLES, VEHICLES, vehicles
-from geotraffic.importers.counts.remarks import Remarks
+from geotraffic.importers.counts.remarks import CountRemarks
 from geotraffic.importers.counts.roads import Roads
 from geotraffic.importers.counts.survey import part_of
 from geotraffic.importers.counts.traffic import APPROACH_HEAVY
 from geotraffic.model.wording import some_of
 
-Way = tuple[int, int]
+LinkPair = tuple[int, int]
 """A movement as its inbound and its outbound link."""
 
 
@@ -29,14 +36,14 @@ class Flow(NamedTuple):
 
 
 class JunctionCount(NamedTuple):
-    """One junction's counts, by movement. A U-turn that the network lacks is keyed by its `Way`."""
+    """One junction's counts, by movement. A U-turn that the network lacks has a `LinkPair`."""
 
     leg_match: LegMatch
-    flows: dict[int | Way, Flow]
+    flows: dict[int | LinkPair, Flow]
     approaches: dict[int, Flow]
     """By link, where only the approaches were counted."""
     total: Flow
-    figures: dict[str, dict[int | Way, float]]
+    figures: dict[str, dict[int | LinkPair, float]]
     """By column of `movements`, such as `heavy_share`: its value by movement."""
     factor: float
     """The junction's peak-hour factor, or NaN."""
@@ -60,7 +67,7 @@ class _TurningCounts:
         self._counted = counted
         self._by_turn = defaultdict(list)
         for own in counted:
-            self._by_turn[Turn(own[1].entry, own[1].exit, own[1].turn)].append(own)
+            self._by_turn[CountedTurn(own[1].entry, own[1].exit, own[1].turn)].append(own)
         named = dict.fromkeys(arm for turn in self._by_turn for arm in (turn.entry, turn.exit))
         self.arms = [arm for arm in named if arm != Arm()]
         flows = {turn: flow for turn, own in self._by_turn.items() if (flow := flow_of(own))}
@@ -74,16 +81,16 @@ class _TurningCounts:
         }
         """By turn; or by approach, if no turn was counted."""
 
-    def stated(self, kind: str, turn: Turn | None) -> float:
+    def stated(self, kind: str, turn: CountedTurn | None) -> float:
         """A factor that the sheet gives a turn, or else its approach or the junction; or NaN."""
-        whole = Turn(Arm(), Arm(), "")
+        whole = CountedTurn(Arm(), Arm(), "")
         keys = [turn, whole._replace(entry=turn.entry), whole] if turn else [whole]
         found = (
             v for key in keys for _, said, v in self._by_turn.get(key, ()) if said.kind == kind
         )
         return round(next(found, np.nan), 4)
 
-    def _heavy_share(self, turn: Turn) -> float:
+    def _heavy_share(self, turn: CountedTurn) -> float:
         """The heavy share of a turn with no classes: its approach's, or the sheet's own."""
         own = [c for c in self._counted if c[1].kind == APPROACH_HEAVY and c[1].entry == turn.entry]
         heavy = max(sum(v for _, said, v in own if said.is_total == total) for total in (0, 1))
@@ -99,7 +106,7 @@ def junction_count(
     hours: float,
     factor: float,
     taken: set[int],
-    remarks: Remarks,
+    remarks: CountRemarks,
 ) -> JunctionCount:
     """Put a junction's series, counted over some `hours`, on the movements at and around a node.
 
@@ -108,7 +115,7 @@ def junction_count(
     """
     counts = _TurningCounts(counted)
     leg_match = match_legs(roads, node, counts.arms, counts.volumes, taken)
-    flows: dict[int | Way, Flow] = {}
+    flows: dict[int | LinkPair, Flow] = {}
     approaches, factors, lost = {}, {}, {}
     for turn, flow in counts.flows.items():
         route, leg = leg_match.routes.get(turn), leg_match.legs.get(turn.entry)
@@ -147,7 +154,7 @@ def _crossings(
     leg_match: LegMatch,
     counted: Sequence[tuple[int, TrafficLabel, float]],
     hours: float,
-) -> Mapping[str, dict[int | Way, float]]:
+) -> Mapping[str, dict[int | LinkPair, float]]:
     """By movement: the conflicting `pedestrians` and `bicycles` an hour.
 
     People on a leg's crosswalk meet the turns into that leg. Bicycles that go straight on meet the
@@ -155,13 +162,13 @@ def _crossings(
     """
     sums: dict[tuple[str, Arm], list[float]] = defaultdict(lambda: [0.0, 0.0])
     for _, said, volume in counted:
-        taken = leg_match.routes.get(Turn(said.entry, said.exit, said.turn))
+        taken = leg_match.routes.get(CountedTurn(said.entry, said.exit, said.turn))
         way = said.turn or ("thru" if said.exit == Arm() else taken and _side("", taken, roads))
         if said.kind == PEDESTRIAN or (said.kind == BICYCLE and way == "thru"):
             sums[said.kind, said.entry][said.is_total] += volume / hours
     arm_of = {leg: arm for arm, leg in leg_match.legs.items()}
     kerbside = roads.junctions.study.settings.drive_on
-    figures: dict[str, dict[int | Way, float]] = {"pedestrians": {}, "bicycles": {}}
+    figures: dict[str, dict[int | LinkPair, float]] = {"pedestrians": {}, "bicycles": {}}
     for turn, route in leg_match.routes.items():
         side = _side(turn.name, route, roads)
         walking = sums.get((PEDESTRIAN, arm_of.get(route.exit, Arm())))

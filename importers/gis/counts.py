@@ -5,8 +5,8 @@ import pandas as pd
 
 from geotraffic.importers.counts.plain import with_hours
 from geotraffic.importers.counts.points import reverses
-from geotraffic.importers.counts.remarks import Remarks
-from geotraffic.importers.counts.storing import Placed, with_placed
+from geotraffic.importers.counts.remarks import CountRemarks
+from geotraffic.importers.counts.storing import PlacedCounts, with_placed
 from geotraffic.importers.options import Options
 from geotraffic.model.study import Study
 from geotraffic.model.topology import Topology
@@ -24,7 +24,7 @@ def with_own_counts(study: Study, options: Options, name: str) -> Study:
     counts = pd.DataFrame(
         {"link": link, "reverse": reverse, "movement": -1, "count": volume[link], "hours": np.nan}
     )
-    remarks = Remarks()
+    remarks = CountRemarks()
     counts = with_hours(counts, study, name, label.removeprefix("_count "), options, remarks)
     remarks.into(options)
-    return with_placed(study, [Placed(counts, counts[[]])])
+    return with_placed(study, [PlacedCounts(counts, counts[[]])])

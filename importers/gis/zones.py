@@ -9,7 +9,7 @@ import shapely
 
 from geotraffic.demand.connectors import with_centroids_within
 from geotraffic.importers.counts.durations import hours_named
-from geotraffic.importers.counts.remarks import Remarks
+from geotraffic.importers.counts.remarks import CountRemarks
 from geotraffic.importers.tables.fields import FIELDS, plain
 from geotraffic.importers.tables.reader import shapes_of
 from geotraffic.importers.tables.table import Table
@@ -132,7 +132,7 @@ def with_external_stations(study: Study, table: Table) -> Study:
     table.require(~pd.Series(rows).duplicated(), label, "another row has it too, so add them up")
     column = table.find("count") or table.need("volume")
     volume = table.numbers(column, optional=False).to_numpy()
-    remarks = Remarks()
+    remarks = CountRemarks()
     if not (unit := table.options.units.get("count")):
         is_daily = "dt" in column.lower() or "daily" in column.lower()
         unit = "veh/day" if is_daily or hours_named(column, remarks) == 24 else "veh/h"

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from geotraffic.importers.gtfs.streets import Nearby, Points, Streets, spans
+from geotraffic.importers.gtfs.streets import BusNetwork, Nearby, Points, spans
 from geotraffic.model.arrays import Floats, Ints
 
 STEP = 25.0
@@ -42,7 +42,7 @@ def sampled(shape: Points) -> Points:
     return np.asarray(np.interp(places, along, shape))
 
 
-def match_shape(streets: Streets, samples: Points, *, is_tram: bool) -> list[Stretch]:
+def match_shape(streets: BusNetwork, samples: Points, *, is_tram: bool) -> list[Stretch]:
     """The stretches of street that a shape follows. A tram's must lie between the kerbs."""
     near = streets.near(samples, _REACH)
     if not len(near.link):
@@ -67,8 +67,11 @@ def match_shape(streets: Streets, samples: Points, *, is_tram: bool) -> list[Str
     return stretches
 
 
-def _cheapest_states(streets: Streets, samples: Points, near: Nearby, cost: Floats) -> list[int]:
-    """States are the pairs of `near`, then each sample with no link, then the start and the end."""
+def _cheapest_states(streets: BusNetwork, samples: Points, near: Nearby, cost: Floats) -> list[int]:
+    """The cheapest path through the states, from the first sample to the last.
+
+    States are numbered: the pairs of `near`, each sample with no link, the start and the end.
+    """
     pairs, links = len(near.link), len(streets.length)
     on, off = np.arange(pairs), pairs + np.arange(len(samples))
     start, end = off[-1] + 1, off[-1] + 2

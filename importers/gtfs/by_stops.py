@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
-from geotraffic.importers.gtfs.streets import AT_STOP, Points, Streets
+from geotraffic.importers.gtfs.streets import AT_STOP, BusNetwork, Points
 from geotraffic.model.arrays import Flags, Floats, Ints
 
 FARTHEST = 100.0
@@ -28,7 +28,7 @@ _DETOURS = {False: (2.5, 900.0), True: (1.6, 100.0)}
 _TRAM_STOP = 12.0  # metres from the kerb, beyond which a tram's stop is not on the street
 
 
-class _Anchor(NamedTuple):
+class _Waypoint(NamedTuple):
     """The links at which a line may call, or cross the edge of the area."""
 
     key: tuple[complex, ...]
@@ -39,32 +39,32 @@ class _Anchor(NamedTuple):
 
 
 class _Hop(NamedTuple):
-    """The drives from each link of one anchor to each of the next."""
+    """The drives from each link of one waypoint to each of the next."""
 
     cost: Floats
-    """Infinite where there is none within the limit."""
+    """By start and end link: the drive's cost, which is infinite if it is over the limit."""
     limit: float
     reached: Ints
     """Each link that a drive reaches, as its start's place × the number of links + its row."""
     before: Ints
-    """And the link before each of those."""
+    """By link in `reached`: the link before it."""
 
 
 class StopRouter:
-    """Routes for one kind of vehicle. Lines share the work for the stops that they share."""
+    """Finds routes from stop to stop for buses or for trams, and keeps them for other lines."""
 
-    def __init__(self, streets: Streets, *, is_tram: bool) -> None:
+    def __init__(self, streets: BusNetwork, *, is_tram: bool) -> None:
         self._streets, self._is_tram = streets, is_tram
-        self._anchors: dict[complex, _Anchor | None] = {}
+        self._waypoints: dict[complex, _Waypoint | None] = {}
         self._hops: dict[tuple[complex, ...], _Hop] = {}
 
     def route(self, stops: Points, is_within: Flags) -> list[list[int]]:
         """The stretches of links that join some stops, of which some are within the area."""
-        self._add_anchors(np.array([own for own in set(stops) if own not in self._anchors]))
-        anchors = [self._anchors[stop] for stop in stops]
-        has_anchor = np.array([anchor is not None for anchor in anchors])
-        is_within = is_within & (has_anchor | ~self._streets.at_edge(stops))
-        placed = np.flatnonzero(has_anchor & is_within).tolist()
+        self._add_waypoints(np.array([own for own in set(stops) if own not in self._waypoints]))
+        waypoints = [self._waypoints[stop] for stop in stops]
+        has_waypoint = np.array([waypoint is not None for waypoint in waypoints])
+        is_within = is_within & (has_waypoint | ~self._streets.at_edge(stops))
+        placed = np.flatnonzero(has_waypoint & is_within).tolist()
         may_skip = is_within & (not self._is_tram)
         runs: list[list[int]] = []
         for previous, call in zip([-9, *placed], placed, strict=False):
@@ -75,16 +75,16 @@ class StopRouter:
                 runs.append([call])
         stretches = []
         for run in runs:
-            chain = [anchors[call] for call in run]
+            chain = [waypoints[call] for call in run]
             first, last = run[0], run[-1]
             if not self._is_tram and first > 0 and not is_within[first - 1]:
                 chain.insert(0, self._gateways(stops[first], stops[first - 1], leaves=False))
             if not self._is_tram and last + 1 < len(stops) and not is_within[last + 1]:
                 chain.append(self._gateways(stops[last], stops[last + 1], leaves=True))
-            stretches += self._through([anchor for anchor in chain if anchor])
+            stretches += self._through([waypoint for waypoint in chain if waypoint])
         return stretches
 
-    def _add_anchors(self, stops: Points) -> None:
+    def _add_waypoints(self, stops: Points) -> None:
         if not len(stops):
             return
         streets = self._streets
@@ -102,10 +102,12 @@ class StopRouter:
             nearest = distance[own].min(initial=FARTHEST)
             own = own[distance[own] <= np.minimum(nearest + _CHOICE, reach[own])]
             own = own[np.argsort(cost[own], kind="stable")[:_MOST_LINKS]]
-            anchor = _Anchor((stop,), near.link[own], near.along[own], cost[own], np.array([stop]))
-            self._anchors[stop] = anchor if len(own) else None
+            waypoint = _Waypoint(
+                (stop,), near.link[own], near.along[own], cost[own], np.array([stop])
+            )
+            self._waypoints[stop] = waypoint if len(own) else None
 
-    def _gateways(self, inside: complex, outside: complex, *, leaves: bool) -> _Anchor | None:
+    def _gateways(self, inside: complex, outside: complex, *, leaves: bool) -> _Waypoint | None:
         """The likeliest links by which to leave for a stop outside, or to come from it."""
         streets = self._streets
         links = streets.exits if leaves else streets.entries
@@ -117,9 +119,9 @@ class StopRouter:
         if not len(own):
             return None
         along = streets.length[links[own]] * leaves
-        return _Anchor((inside, outside, leaves), links[own], along, cost[own], places[own])
+        return _Waypoint((inside, outside, leaves), links[own], along, cost[own], places[own])
 
-    def _hop(self, start: _Anchor, end: _Anchor) -> _Hop:
+    def _hop(self, start: _Waypoint, end: _Waypoint) -> _Hop:
         key = (*start.key, np.inf, *end.key)
         if key not in self._hops:
             streets, (factor, allowance) = self._streets, _DETOURS[self._is_tram]
@@ -138,23 +140,23 @@ class StopRouter:
             self._hops[key] = _Hop(cost, limit, reached, before.ravel()[reached])
         return self._hops[key]
 
-    def _through(self, chain: list[_Anchor]) -> list[list[int]]:
-        """The cheapest way through some anchors, with a gap where there is no likely drive."""
+    def _through(self, chain: list[_Waypoint]) -> list[list[int]]:
+        """The cheapest way through some waypoints, with a gap where there is no likely drive."""
         hops = [self._hop(*pair) for pair in itertools.pairwise(chain)]
         total, choices = chain[0].cost, []
-        for hop, anchor in zip(hops, chain[1:], strict=True):
+        for hop, waypoint in zip(hops, chain[1:], strict=True):
             ways = total[:, None] + np.minimum(hop.cost, hop.limit)
             choices.append(ways.argmin(axis=0))
-            total = ways.min(axis=0) + anchor.cost
+            total = ways.min(axis=0) + waypoint.cost
         chosen = [int(total.argmin())]
         for choice in reversed(choices):
             chosen.append(int(choice[chosen[-1]]))
         chosen.reverse()
         stretches, joined = [[int(chain[0].links[chosen[0]])]], [1]
-        for hop, anchor, (start, end) in zip(
+        for hop, waypoint, (start, end) in zip(
             hops, chain[1:], itertools.pairwise(chosen), strict=True
         ):
-            way = [int(anchor.links[end])]
+            way = [int(waypoint.links[end])]
             if np.isinf(hop.cost[start, end]):
                 stretches.append(way)
                 joined.append(1)
@@ -164,5 +166,5 @@ class StopRouter:
                 way.append(int(hop.before[hop.reached.searchsorted(key)]))
             stretches[-1] += way[-2::-1]
             joined[-1] += 1
-        # An anchor that no drive joins to another tells neither the street nor the direction.
+        # A waypoint that no drive joins to another tells neither the street nor the direction.
         return [own for own, count in zip(stretches, joined, strict=True) if count > 1]

@@ -16,7 +16,7 @@ _SKELETON = 1 / 3  # of the busiest day's trips: a day with fewer is a holiday, 
 
 
 class Calendar:
-    """`calendar.txt` and `calendar_dates.txt`, of which either may be missing."""
+    """When each service runs, from `calendar.txt`, `calendar_dates.txt` or both."""
 
     def __init__(self, files: FeedFiles, services: pd.Index) -> None:
         weekly = files.optional("calendar", "service_id", *DAYS, "start_date", "end_date")
@@ -38,7 +38,7 @@ class Calendar:
             dated.require(np.isin(kind, (_ADDED, _REMOVED)), "exception_type", remedy)
             self._is_added = kind == _ADDED
         self.is_listed: Flags = np.isin(np.arange(self._count), [*self._service, *self._excepted])
-        """By service."""
+        """By service: whether either file names it."""
         added = self._date[self._is_added]
         if not len(added) + len(self._start):
             raise InputError(
@@ -60,7 +60,7 @@ class Calendar:
     def ordinary_day(self, weekday: int, trips: Floats) -> int:
         """The day with the median number of trips among such weekdays, given `trips` by service.
 
-        Among equals, the day before decides likewise, since its last trips run after midnight.
+        Ties go by the trips of the day before, since its last trips run after midnight.
         """
         changes = np.append(self._start, self._date)
         first = self.first + (weekday - (self.first - 1)) % 7

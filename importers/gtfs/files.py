@@ -69,7 +69,7 @@ class FeedFiles:
         return table if len(frame) else None
 
     def required(self, stem: str, *columns: str) -> Table:
-        """Likewise, of a file that every feed has."""
+        """A file that every feed has, which must have rows and these `columns`."""
         if (table := self.optional(stem, *columns)) is None:
             raise InputError(f"{self.name}: {stem}.txt is missing or empty; get the whole feed")
         return table
@@ -138,7 +138,7 @@ def numbers(table: Table, label: str, *, needed: bool = False) -> Floats:
 
 
 def whole_numbers(table: Table, label: str) -> Floats:
-    """A column that is never empty, and in which a mark before three digits parts thousands."""
+    """A column of integers with no empty cell. A mark before three digits groups thousands."""
     return _parsed(table, label, lambda text: _number(_GROUPS.sub("", text)), "give a number", True)
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 import shapely
 
 from geotraffic.importers.gtfs.lines import Line
-from geotraffic.importers.gtfs.placing import Placed
+from geotraffic.importers.gtfs.placing import LinePlacement
 from geotraffic.importers.gtfs.streets import AT_STOP
 from geotraffic.model.arrays import Flags
 from geotraffic.model.errors import InputError
@@ -18,12 +18,12 @@ from geotraffic.model.wording import counted
 
 
 class PlacedLine(NamedTuple):
-    """All that is known of a line."""
+    """A line with its route on the streets, its stops and the people on board."""
 
     line: Line
-    placed: Placed
+    placed: LinePlacement
     stops: pd.DataFrame
-    """The timetable's, of which `line.stops` are rows."""
+    """The timetable's stops, of which `line.stops` are rows."""
     is_within: Flags
     """By call: whether it is in the area."""
     riders: float
@@ -52,7 +52,7 @@ class PlacedLine(NamedTuple):
 
 
 def lines_layer(lines: list[PlacedLine], links: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
-    """A row for each line, numbered from 1."""
+    """The layer `transit_lines`, numbered from 1."""
     ids, drawn = links["link_id"].astype("str").to_numpy(), links.geometry.to_numpy()
     for link in {link for own in lines for stretch in own.placed.stretches for link in stretch}:
         if re.search(rf"\s|^\{GAP}$", ids[link]):
@@ -80,7 +80,7 @@ def lines_layer(lines: list[PlacedLine], links: gpd.GeoDataFrame) -> gpd.GeoData
 
 
 def stops_layer(lines: list[PlacedLine], links: gpd.GeoDataFrame) -> gpd.GeoDataFrame | None:
-    """A row for each call in the area, in the order in which each line makes them."""
+    """The layer `transit_stops`: each line's calls in the area, in order. None if it is empty."""
     parts = [
         own.stops.iloc[own.line.stops].assign(
             line_id=number,

@@ -22,7 +22,7 @@ class Line(NamedTuple):
     mode: str
     shape_id: str
     trips: int
-    """In the hour."""
+    """The number that set out in the modelled hour."""
     trip_ids: list[str]
     stops: Ints
     """By call: its row in the timetable's `stops`."""

@@ -39,7 +39,7 @@ def read_loads(files: FeedFiles, left_out: list[str]) -> pd.DataFrame | None:
 
 
 def mean_load(loads: pd.DataFrame, trip_ids: list[str], stop_ids: list[str]) -> float:
-    """Over some stops, or over all of the trips' if none of those has a count; else NaN."""
+    """The mean load of some trips at some stops, or else at all their stops; NaN if uncounted."""
     own = loads[loads["trip_id"].isin(trip_ids)]
     local = own[own["stop_id"].isin(stop_ids)]
     return float((local if len(local) else own)["load"].mean())

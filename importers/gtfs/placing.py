@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from geotraffic.importers.gtfs.by_shape import STEP, Stretch, match_shape, sampled
 from geotraffic.importers.gtfs.by_stops import FARTHEST, StopRouter
-from geotraffic.importers.gtfs.streets import AT_STOP, Points, Streets, spans
+from geotraffic.importers.gtfs.streets import AT_STOP, BusNetwork, Points, spans
 from geotraffic.model.arrays import Flags, Floats, Ints
 
 _FITTING = 0.7  # the share of its stops that a line's shape must pass, in their order
@@ -18,8 +18,8 @@ _LONGEST_BRIDGE = 1000.0  # metres of shape
 _TOUCHED = 0.5  # the share of a stretch's first or last link that a line must drive, or call on
 
 
-class Placed(NamedTuple):
-    """A line on the streets."""
+class LinePlacement(NamedTuple):
+    """A line's route on the streets, and where on it each call is made."""
 
     stretches: list[list[int]]
     """Rows of `links`, with a gap between one stretch and the next."""
@@ -37,14 +37,14 @@ class Placed(NamedTuple):
 class Placer:
     """Places lines on one network."""
 
-    def __init__(self, streets: Streets) -> None:
+    def __init__(self, streets: BusNetwork) -> None:
         self._streets = streets
         self._routers = {own: StopRouter(streets, is_tram=own) for own in (False, True)}
 
     def place(
         self, stops: Points, is_within: Flags, shape: Points | None, *, is_tram: bool
-    ) -> Placed:
-        """Follow the shape if it fits the stops, and otherwise join those."""
+    ) -> LinePlacement:
+        """Place a line by its shape if that fits its stops, and otherwise from stop to stop."""
         streets = self._streets
         samples = None if shape is None else _driven_part(shape, stops)
         if samples is None:
@@ -57,7 +57,7 @@ class Placer:
         reach = AT_STOP / 2 if is_tram else FARTHEST
         calls = _calls(streets, stretches, stops, is_within, reach)
         gaps = (streets.head[a[-1]] - streets.tail[b[0]] for a, b in itertools.pairwise(stretches))
-        return Placed(stretches, float(sum(map(abs, gaps))), samples is not None, *calls)
+        return LinePlacement(stretches, float(sum(map(abs, gaps))), samples is not None, *calls)
 
 
 def _in_order(cost: Floats) -> Ints:
@@ -86,7 +86,7 @@ def _driven_part(shape: Points, stops: Points) -> Points | None:
     return None
 
 
-def _bridged(streets: Streets, matched: list[Stretch], samples: Points) -> list[Stretch]:
+def _bridged(streets: BusNetwork, matched: list[Stretch], samples: Points) -> list[Stretch]:
     """Fill the gaps that a drive of about their length fills, as where a shape cuts a corner."""
     stretches = matched[:1]
     for after in matched[1:]:
@@ -107,14 +107,14 @@ def _bridged(streets: Streets, matched: list[Stretch], samples: Points) -> list[
     return stretches
 
 
-def _along(streets: Streets, link: int, point: complex) -> float:
+def _along(streets: BusNetwork, link: int, point: complex) -> float:
     """Metres along a link to its nearest place to a point."""
     rows = np.arange(*streets.first_segment[link : link + 2])
     ahead, offset = streets.segments.offsets(rows, np.array([point]))
     return float((streets.segments.along[rows] + ahead)[np.abs(offset).argmin()])
 
 
-def _trimmed(streets: Streets, stretch: Stretch, samples: Points, stops: Points) -> list[int]:
+def _trimmed(streets: BusNetwork, stretch: Stretch, samples: Points, stops: Points) -> list[int]:
     """Its links, but for a first or last one that the shape only touches, with no stop on it."""
     links = stretch.links
     for end, sample, junction in (
@@ -134,7 +134,7 @@ def _trimmed(streets: Streets, stretch: Stretch, samples: Points, stops: Points)
 
 
 def _joined(stretches: list[list[int]]) -> list[list[int]]:
-    """With no gap between two calls on one link."""
+    """The stretches, with any two joined that end and begin on one link."""
     joined = stretches[:1]
     for stretch in stretches[1:]:
         if stretch[0] == joined[-1][-1]:
@@ -145,9 +145,12 @@ def _joined(stretches: list[list[int]]) -> list[list[int]]:
 
 
 def _calls(
-    streets: Streets, stretches: list[list[int]], stops: Points, is_within: Flags, reach: float
+    streets: BusNetwork, stretches: list[list[int]], stops: Points, is_within: Flags, reach: float
 ) -> tuple[Ints, Floats, Floats]:
-    """Each call's link, place and distance. They keep their order, so a loop's passes differ."""
+    """By call: its link, the share of that before it, and its metres from the route.
+
+    Calls keep their order, so that those on the two passes of a loop are told apart.
+    """
     link, along, distance = np.full(len(stops), -1), *np.full((2, len(stops)), np.nan)
     if not stretches or not is_within.any():
         return link, along, distance

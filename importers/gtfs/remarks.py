@@ -20,14 +20,14 @@ TOPICS = (
 _FAR = 1800.0  # seconds from a trip's first stop to its first in the area
 
 
-class Remarks:
+class FeedRemarks:
     """Sentences by topic, of which each feed may add some."""
 
     def __init__(self) -> None:
         self._sentences: dict[str, list[str]] = defaultdict(list)
 
     def add(self, topic: str, sentence: str) -> None:
-        """Say something on one of the `TOPICS`."""
+        """Add a sentence to the note on one of the `TOPICS`."""
         self._sentences[topic].append(sentence)
 
     def on_far_starts(self, service: Service, is_within: Flags) -> None:
@@ -81,5 +81,5 @@ class Remarks:
 
 
 def names_of(lines: list[PlacedLine]) -> str:
-    """The first few of their names."""
+    """The names of the first few of some lines, for a note."""
     return some_of(list(dict.fromkeys(own.line.name for own in lines)), 8)

@@ -9,6 +9,7 @@ import numpy as np
 from geotraffic.importers.gtfs.timetable import Timetable
 from geotraffic.model.arrays import Flags, Floats, Ints
 from geotraffic.model.modelled_hour import DAYS, ModelledHour
+from geotraffic.model.wording import clock_time
 
 HOUR, _DAY = 3600, 86_400
 
@@ -20,11 +21,11 @@ class Service(NamedTuple):
     day: int
     """The date's ordinal."""
     start: int
-    """Of the modelled hour, in seconds from midnight."""
+    """The start of the modelled hour, in seconds from midnight."""
 
     @classmethod
     def at(cls, timetable: Timetable, hour: ModelledHour, is_local: Flags) -> "Service":
-        """On the date given, or else on an ordinary day for the trips that are `is_local`."""
+        """The service on the hour's date, or else on an ordinary day for the `is_local` trips."""
         weekday, start = hour.weekday_and_start()
         if hour.day:
             return cls(timetable, hour.day.toordinal(), start)
@@ -53,7 +54,7 @@ class Service(NamedTuple):
 
     def __str__(self) -> str:
         day = date.fromordinal(self.day)
-        hours = f"from {_clock(self.start)} to {_clock((self.start + HOUR) % _DAY)}"
+        hours = f"from {clock_time(self.start)} to {clock_time(self.start + HOUR)}"
         return f"{hours} on {DAYS[day.weekday()].title()} {day}"
 
 
@@ -83,10 +84,7 @@ def no_service(service: Service, is_local: Flags) -> str:
     )
 
 
-def _clock(seconds: int) -> str:
-    return f"{seconds // HOUR:02}:{seconds % HOUR // 60:02}"
-
-
 def _hours(has_trips: Flags) -> str:
+    """The spans of the hours of a day that have trips, as in `06:00–09:00, 16:00–19:00`."""
     edges = np.flatnonzero(np.diff(has_trips, prepend=False, append=False)).reshape(-1, 2)
     return ", ".join(f"{begin:02}:00–{end:02}:00" for begin, end in edges)

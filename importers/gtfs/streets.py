@@ -34,10 +34,10 @@ class Segments(NamedTuple):
     link: Ints
     start: Points
     direction: Points
-    """Of length 1."""
+    """A unit vector."""
     length: Floats
     along: Floats
-    """From the link's start to its own."""
+    """Metres from the link's start to the segment's."""
 
     def offsets(self, rows: Ints, points: Points) -> tuple[Floats, Points]:
         """How far along each segment a point lies, and the step from there: ahead + left × i."""
@@ -52,15 +52,18 @@ class Nearby(NamedTuple):
     point: Ints
     link: Ints
     along: Floats
-    """From the link's start to its nearest place."""
+    """Metres from the link's start to its nearest place to the point."""
     offset: Points
     """From there to the point, as ahead + left × i."""
     direction: Points
-    """Of the link there."""
+    """The link's direction there, as a unit vector."""
 
 
-class Streets:
-    """Arrays are by row of `links`. Connectors and reserved lanes have no segments or turns."""
+class BusNetwork:
+    """The streets that buses may use, for matching lines to.
+
+    Arrays are by row of `links`. Connectors and reserved lanes have no segments or turns.
+    """
 
     def __init__(self, study: Study) -> None:
         links, topology = study.links, Topology.of(study)
@@ -87,14 +90,19 @@ class Streets:
         self.weight: Floats = np.select(
             [self.is_busway, rank <= FACILITIES["residential"].rank], [_BUSWAY, _MINOR_STREET], 1.0
         )
-        """What a metre of it counts for in choosing a way."""
+        """By link: what a metre of it counts for in choosing a route."""
         nodes = len(study.nodes)
         pairs = topology.tail * nodes + topology.head
         is_two_way = np.isin(topology.head * nodes + topology.tail, pairs)
         lanes = (links["lanes"] + links["lanes_reserved"]).to_numpy(np.float64)
         self.half_width: Floats = _LANE * lanes * np.where(is_two_way, 1, 0.5)
-        """From its line to the kerb."""
+        """By link: the metres from its line to the kerb."""
 
+        self._connect(study, topology, is_open)
+        self._outline(study, topology, is_street, is_open)
+
+    def _connect(self, study: Study, topology: Topology, is_open: Flags) -> None:
+        """Build the graphs of the movements that buses may make between the open links."""
         inbound, outbound = topology.inbound, topology.outbound
         kept = np.flatnonzero(
             (topology.movement_uses & BUS > 0) & is_open[inbound] & is_open[outbound]
@@ -102,13 +110,16 @@ class Streets:
         kind = study.movements["type"]
         cost = np.select([equal_to(kind, "uturn"), equal_to(kind, "thru")], [_U_TURN, 0.1], _TURN)
         ends = inbound[kept].astype(np.int32), outbound[kept].astype(np.int32)
-        size = (len(links), len(links))
+        size = (len(is_open), len(is_open))
         self.turns = csr_array((cost[kept], ends), size)
         """From link to link: the cost of the movement, in metres."""
         driven = (self.weight * self.length)[inbound[kept]]
         self.onward = csr_array((cost[kept] + driven, ends), size)
-        """Likewise, from the start of one to the start of the next."""
+        """From link to link: the cost from the start of one to the start of the next, in metres."""
 
+    def _outline(self, study: Study, topology: Topology, is_street: Flags, is_open: Flags) -> None:
+        """Find the area that the streets cover, and the open links that cross its edge."""
+        nodes = len(study.nodes)
         corners = np.unique(np.append(self.tail[is_street], self.head[is_street]))
         hull = shapely.concave_hull(shapely.multipoints(_xy(corners)), _CONCAVITY)
         self._area = hull.buffer(1)
@@ -123,7 +134,7 @@ class Streets:
         """The links by which a line may come into the area, and leave it."""
 
     def points(self, degrees: Floats) -> Points:
-        """Take longitudes and latitudes into the plane."""
+        """Longitudes and latitudes as points in the plane."""
         return np.asarray(self._plane.metres(degrees) @ [1, 1j])
 
     def covers(self, points: Points) -> Flags:

@@ -37,19 +37,19 @@ class Calls(NamedTuple):
     trip: Ints
     stop: Ints
     time: Floats
-    """Of departure, in seconds; spaced evenly where the feed leaves it blank."""
+    """The departure, in seconds; spaced evenly where the feed leaves it blank."""
     dwell: Floats
     """Departure less arrival; NaN if either is blank."""
     is_served: Flags
     """Whether anyone may board or alight."""
 
     def of(self, trip: int) -> slice:
-        """One trip's calls."""
+        """The rows of one trip's calls."""
         return slice(self.first[trip], self.first[trip + 1])
 
 
 class Timetable(NamedTuple):
-    """Everything but the shapes and the loads."""
+    """A feed's stops, trips, calls and calendar: all but its shapes and its loads."""
 
     name: str
     stops: pd.DataFrame
@@ -67,7 +67,7 @@ class Timetable(NamedTuple):
 
 
 def read_timetable(files: FeedFiles) -> Timetable:
-    """Read and join the files."""
+    """Read a feed's files, and join them into the timetable of its buses and trams."""
     left_out: list[str] = []
     stops, stop_ids = keyed(files.required("stops", "stop_id", "stop_lat", "stop_lon"), "stop_id")
     places = pd.DataFrame({"stop_id": stop_ids, "name": texts(stops, "stop_name")})
@@ -105,6 +105,7 @@ def degrees(table: Table, prefix: str) -> tuple[Floats, Floats]:
 
 
 def _trips(files: FeedFiles, left_out: list[str]) -> tuple[pd.DataFrame, pd.Index]:
+    """The table `Timetable.trips`, and the ids of the services that it numbers."""
     routes, route_ids = keyed(files.required("routes", "route_id", "route_type"), "route_id")
     trips, trip_ids = keyed(files.required("trips", "trip_id", "route_id", "service_id"), "trip_id")
     kinds = numbers(routes, "route_type", needed=True)
@@ -142,6 +143,7 @@ def _calls(
     has_place: Flags,
     left_out: list[str],
 ) -> Calls:
+    """The calls of the wanted trips at stops that have a place. Others are named in `left_out`."""
     table = files.required("stop_times", "trip_id", "stop_id", "stop_sequence", "departure_time")
     trip, stop = rows_among(table, "trip_id", trip_ids), rows_among(table, "stop_id", stop_ids)
     if (trip < 0).any():
@@ -188,7 +190,7 @@ def _interpolated(time: Floats, trip: Ints) -> Floats:
 
 
 def _runs(files: FeedFiles, trip_ids: pd.Index, start: Floats) -> tuple[Ints, Floats]:
-    """Each trip once, or at every headway from `start_time` to just before `end_time`."""
+    """By run: its trip and its start. A trip runs once, or at each headway of `frequencies.txt`."""
     once = np.flatnonzero(~np.isnan(start))
     table = files.optional("frequencies", "trip_id", "start_time", "end_time", "headway_secs")
     if table is None:

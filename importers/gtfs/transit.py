@@ -11,9 +11,9 @@ from geotraffic.importers.gtfs.layers import PlacedLine, lines_layer, stops_laye
 from geotraffic.importers.gtfs.lines import lines_of, read_shapes
 from geotraffic.importers.gtfs.loads import mean_load, read_loads
 from geotraffic.importers.gtfs.placing import Placer
-from geotraffic.importers.gtfs.remarks import TOPICS, Remarks, names_of
+from geotraffic.importers.gtfs.remarks import TOPICS, FeedRemarks, names_of
 from geotraffic.importers.gtfs.service import Service, no_service
-from geotraffic.importers.gtfs.streets import Streets
+from geotraffic.importers.gtfs.streets import BusNetwork
 from geotraffic.importers.gtfs.timetable import Timetable, read_timetable
 from geotraffic.importers.options import Options
 from geotraffic.importers.tables.reader import file_and_part
@@ -34,7 +34,7 @@ def with_transit(study: Study, feeds: Any, options: Options) -> Study:
             "give one with --crs, as in --crs EPSG:2263"
         )
     with progress.task("Placing bus and tram lines"):
-        reading = _Reading(study)
+        reading = _FeedReader(study)
         for files in _each_feed(feeds, options):
             reading.add(files)
     lines, remarks = reading.lines, reading.remarks
@@ -66,15 +66,15 @@ def _each_feed(feeds: Any, options: Options) -> Iterator[FeedFiles]:
             yield from found
 
 
-class _Reading:
-    """The lines of the feeds so far, on one study's streets."""
+class _FeedReader:
+    """Reads feeds one by one, and gathers their lines on one study's streets."""
 
     def __init__(self, study: Study) -> None:
         self._study, self._hour = study, modelled_hour(study.settings.at)
-        self._streets = Streets(study)
+        self._streets = BusNetwork(study)
         self._placer = Placer(self._streets)
         self.lines: list[PlacedLine] = []
-        self.remarks = Remarks()
+        self.remarks = FeedRemarks()
         self.idle: list[str] = []
         """For each feed with no service in the hour: when it has some."""
 
@@ -109,7 +109,7 @@ class _Reading:
         self.remarks.on_far_starts(service, is_within)
 
     def _unrepeated(self, found: list[PlacedLine], name: str) -> list[PlacedLine]:
-        """Without the routes that an earlier feed has, as when both are periods of one."""
+        """The lines, less those of routes that an earlier feed has, as for another period."""
 
         def marks(own: PlacedLine) -> set[tuple[str, ...]]:
             stops = own.stops["stop_id"].to_numpy()[own.line.stops]
@@ -149,6 +149,7 @@ class _Reading:
             )
 
     def _elsewhere(self, timetable: Timetable) -> InputError:
+        """The error for a feed none of whose stops is in the study's area."""
         served = timetable.stops.iloc[np.unique(timetable.calls.stop)]
         west, south, east, north = self._study.nodes.geometry.to_crs(4326).total_bounds
         return InputError(

@@ -29,8 +29,13 @@ _LOCAL = frozenset(["destination", "customers", "customer", "residents", "reside
 GRANTED = ("yes", "designated", "official")
 ACCESS_VALUES = CLOSED | _LOCAL | {*GRANTED, "permissive", "discouraged", "lane", "local"}
 
-FLOWS = dict.fromkeys(["yes", "true", "1"], 1) | {"-1": -1, "reverse": -1, "reversible": None}
-FLOWS |= dict.fromkeys(["no", "false", "0", "alternating"], 0)
+ONE_WAY_VALUES = dict.fromkeys(["yes", "true", "1"], 1) | {
+    "-1": -1,
+    "reverse": -1,
+    "reversible": None,
+}
+"""By value of `oneway`: 1 along the way, -1 against it, 0 both ways, None if reversible."""
+ONE_WAY_VALUES |= dict.fromkeys(["no", "false", "0", "alternating"], 0)
 """By value of `oneway`."""
 
 _PASSING = dict.fromkeys(
@@ -49,7 +54,7 @@ BARRIERS = frozenset(_PASSING)
 
 
 class Admitted(NamedTuple):
-    """The classes that may use a way, and those among them that may not drive through."""
+    """Masks of the classes that may use a way, and of those that may use it only for access."""
 
     uses: int
     local: int
@@ -79,6 +84,7 @@ def _deciding(tags: Tags, use: int, direction: str) -> tuple[str, set[str]]:
 
 
 def _admitted(tags: Tags, direction: str, unless_tagged: int) -> Admitted:
+    """Who the access tags and limits admit. A class with no tag goes by `unless_tagged`."""
     uses = local = 0
     for use, modes in MODE_KEYS.items():
         key, values = _deciding(tags, use, direction)
@@ -95,7 +101,7 @@ def _admitted(tags: Tags, direction: str, unless_tagged: int) -> Admitted:
 
 
 def way_access(tags: Tags, direction: str) -> Admitted:
-    """By its access tags and limits, `forward` or `backward`."""
+    """Who may drive a way `forward` or `backward`, by its access tags and its size limits."""
     uses, local = _admitted(tags, direction, EVERYONE)
     if tags["highway"] == "busway" or tags["highway"] in BUS_ONLY_IF_TAGGED:
         return Admitted(BUS if tags.get("bus", tags.get("psv")) != "no" else 0, 0)
@@ -122,8 +128,8 @@ def barrier_uses(tags: Tags) -> int:
 def one_way(tags: Tags, use: int = CAR) -> int | None:
     """1 along the way, -1 against it, 0 both ways, or None if it changes at untold times."""
     for key in (*(f"oneway:{mode}" for mode in MODE_KEYS[use][:-1]), "oneway"):
-        if (value := value_for(tags, key, use)) in FLOWS:
-            return FLOWS[value]
+        if (value := value_for(tags, key, use)) in ONE_WAY_VALUES:
+            return ONE_WAY_VALUES[value]
     return int(is_ring(tags) or tags.get("highway") in ("motorway", "motorway_link"))
 
 

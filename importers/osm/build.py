@@ -101,18 +101,9 @@ def build_study(extract: Extract, settings: Mapping[str, Any]) -> Study:
     splitting.drop_islands(streets)
     notes += unused_notes(streets)
     gateways.find_gateways(streets)
-    signals.place_signals(streets)
-    priority.place_mini_roundabouts(streets)
-    priority.place_signs(streets)
-    priority.place_roundabouts(streets)
-    priority.place_priority_roads(streets)
+    _place_controls(streets)
     usual = layers.usual_controls(streets)
-    restrictions.connect_roads(streets)
-    restrictions.apply_restrictions(streets)
-    wide_junctions.merge_wide_junctions(streets)
-    pockets.measure_pockets(streets, drive_on)
-    chains.join_chains(streets)
-    local_access.close_through_routes(streets)
+    _connect_and_simplify(streets, drive_on)
     notes.append(tolls.mark_tolls(streets))
 
     links, movements = layers.road_layers(streets, drive_on)
@@ -133,7 +124,27 @@ def build_study(extract: Extract, settings: Mapping[str, Any]) -> Study:
     return with_meters(with_lane_gaps_filled(study), streets)
 
 
+def _place_controls(streets: Streets) -> None:
+    """The passes that give junctions their signals and signs. An earlier pass prevails."""
+    signals.place_signals(streets)
+    priority.place_mini_roundabouts(streets)
+    priority.place_signs(streets)
+    priority.place_roundabouts(streets)
+    priority.place_priority_roads(streets)
+
+
+def _connect_and_simplify(streets: Streets, drive_on: str) -> None:
+    """The passes that open and ban turns, and then merge nodes and roads into links."""
+    restrictions.connect_roads(streets)
+    restrictions.apply_restrictions(streets)
+    wide_junctions.merge_wide_junctions(streets)
+    pockets.measure_pockets(streets, drive_on)
+    chains.join_chains(streets)
+    local_access.close_through_routes(streets)
+
+
 def _settle_conditions(extract: Extract, clock: Clock) -> list[Note]:
+    """Apply the conditional tags that hold in the modelled hour, and note what that took."""
     conditions = Conditions(clock)
     conditions.settle(extract)
     return [

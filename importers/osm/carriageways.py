@@ -16,7 +16,7 @@ _DIRECTIONS = {1: "forward", -1: "backward", 0: None}
 
 
 class Carriageway(NamedTuple):
-    """One direction of a way."""
+    """One direction of a way: its class, lanes, speed (km/h) and capacity (veh/h a lane)."""
 
     facility_type: str
     lanes: int
@@ -34,7 +34,7 @@ class Carriageway(NamedTuple):
     turn_lanes: str
 
 
-class _Section(NamedTuple):
+class _CrossSection(NamedTuple):
     """The lanes across one direction, and who may use the general ones."""
 
     lanes: int
@@ -54,7 +54,7 @@ def carriageways(tags: Tags, drive_on: str) -> tuple[Carriageway | None, Carriag
 
 
 def car_rank(carriageway: Carriageway | None) -> int:
-    """The rank of its road class, or 0 if cars may not use it."""
+    """The rank of a carriageway's road class, or 0 if cars may not use it."""
     return (
         FACILITIES[carriageway.facility_type].rank * (carriageway.uses & CAR) if carriageway else 0
     )
@@ -68,9 +68,9 @@ def _carriageway(lanes: Lanes, direction: str) -> Carriageway | None:
     uses, local = way_access(tags, direction)
     if lanes.only == OTHER[direction]:
         contraflow = lanes.reserved(direction).bus
-        section, going = _Section(max(contraflow, 1)), going | BUS * (contraflow > 0)
+        section, going = _CrossSection(max(contraflow, 1)), going | BUS * (contraflow > 0)
     else:
-        section = _section(lanes, direction, uses, facility.lanes)
+        section = _cross_section(lanes, direction, uses, facility.lanes)
     if not (uses := uses & going & section.uses):
         return None
     speed = free_speed(tags, direction) or Speed(facility.free_speed, assumed=True)
@@ -92,7 +92,8 @@ def _carriageway(lanes: Lanes, direction: str) -> Carriageway | None:
     )
 
 
-def _section(lanes: Lanes, direction: str, admitted: int, usual: int) -> _Section:
+def _cross_section(lanes: Lanes, direction: str, admitted: int, usual: int) -> _CrossSection:
+    """One direction's lanes, for the `admitted` classes. Untagged, it has the `usual` number."""
     (total, certain), kept = lanes.total(direction), lanes.reserved(direction)
     listed = lanes.users(direction)
     is_whole = len(listed) >= (total or 1)
@@ -101,9 +102,9 @@ def _section(lanes: Lanes, direction: str, admitted: int, usual: int) -> _Sectio
     if general < 1 and kept.counted and certain:
         uses &= CARPOOL | BUS if kept.carpool else BUS if kept.bus else EVERYONE
     if admitted & uses & CAR:
-        return _Section(max(general, 1), kept.bus, kept.carpool, uses, certain)
+        return _CrossSection(max(general, 1), kept.bus, kept.carpool, uses, certain)
     own = sum(bool(users & admitted) for users in listed) if is_whole else total
-    return _Section(own or max(kept.bus + kept.carpool, 1), uses=uses, certain=certain)
+    return _CrossSection(own or max(kept.bus + kept.carpool, 1), uses=uses, certain=certain)
 
 
 def _takes_turns(lanes: Lanes, direction: str) -> bool:
@@ -118,7 +119,7 @@ def _takes_turns(lanes: Lanes, direction: str) -> bool:
 
 
 def _is_tolled(tags: Tags, direction: str) -> bool:
-    """Whether cars pay."""
+    """Whether cars pay a toll in one direction."""
     stems = ("toll:motorcar", "toll:motor_vehicle", "toll")
     values = (tags.get(key) for stem in stems for key in (f"{stem}:{direction}", stem))
     return next(filter(None, values), "no").lower() not in ("no", "false", "0", "none")

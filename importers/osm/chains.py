@@ -8,8 +8,8 @@ def _continues(road: Road) -> Road | None:
     if len(road.exits) != 1 or road.sign or road.copy_of:
         return None
     ((onto, uses),) = road.exits.items()
-    alike = onto.name == road.name and onto.traits[:-1] == road.traits[:-1]
-    is_open = not road.traits.uses & ~uses
+    alike = onto.name == road.name and onto.carriageway[:-1] == road.carriageway[:-1]
+    is_open = not road.carriageway.uses & ~uses
     return onto if alike and is_open and onto.head != road.tail and not onto.copy_of else None
 
 
@@ -32,8 +32,8 @@ def join_chains(streets: Streets) -> None:
             road.length += onto.length
             road.exits, road.sign = onto.exits, onto.sign
             road.meter = road.meter if onto.meter is None else onto.meter
-            if onto.traits.turn_lanes:
-                road.traits, road.pockets = onto.traits, onto.pockets
+            if onto.carriageway.turn_lanes:
+                road.carriageway, road.pockets = onto.carriageway, onto.pockets
             elif road.pockets:
                 road.pockets = road.pockets[0] + onto.length, road.pockets[1] + onto.length
             absorbed.add(onto)

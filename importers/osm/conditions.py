@@ -68,7 +68,7 @@ def _is_by_lane(lanes: list[str]) -> bool:
 
 
 def _laid_over(value: str, usual: str) -> str:
-    """In a list of lanes, an empty place keeps its usual value."""
+    """A conditional value, in which an empty place in a list of lanes keeps its `usual` one."""
     if "|" not in value:
         return value
     pairs = zip_longest(value.split("|"), usual.split("|") if "|" in usual else [], fillvalue="")
@@ -98,7 +98,10 @@ class Conditions:
         ]
 
     def settled(self, tags: Tags) -> Tags:
-        """Plain tags. They hold for cars; another class may get a value under its `own_key`."""
+        """The tags that hold in the modelled hour, with no conditional ones left.
+
+        They hold for cars; another class may get a value under its `own_key`.
+        """
         plain = {_short(key): value for key, value in tags.items()}
         for key in [key for key in plain if key.endswith(_SUFFIX)]:
             if is_read(stem := key.removesuffix(_SUFFIX)):
@@ -112,6 +115,7 @@ class Conditions:
         return plain
 
     def _apply(self, tags: dict[str, str], key: str, text: str) -> None:
+        """Set a key by the `text` of its conditional tag, for each class."""
         usual, lanes = tags.get(key, ""), _split(text, "|")
         if _is_by_lane(lanes):
             values = [self._values("", lane) for lane in lanes]
@@ -138,6 +142,7 @@ class Conditions:
         return found
 
     def _binding(self, condition: str) -> _Binding:
+        """The classes for which a condition holds, by their size, their purpose and the time."""
         uses, local, times = EVERYONE, False, []
         for part in re.split(r"(?i) AND ", condition):
             part = part.strip("() ")
@@ -171,13 +176,13 @@ class Conditions:
 
 
 def _short(key: str) -> str:
-    """`access:hgv` is another spelling of `hgv`."""
+    """A key without a needless `access:`, since `access:hgv` is another spelling of `hgv`."""
     rest = key.removeprefix("access:")
     return rest if rest.partition(":")[0] in (*_USERS, "vehicle", "motor_vehicle") else key
 
 
 def _spans(tags: Tags, name: str) -> str:
-    """As in `07:00-09:00,16:00-18:00`, from `hour_on` and `hour_off`."""
+    """The ranges in a pair of keys such as `hour_on` and `hour_off`: `07:00-09:00,16:00-18:00`."""
     starts, ends = (re.split("[;,]", tags.get(f"{name}_{end}", "")) for end in ("on", "off"))
     spans = [[a.strip(), b.strip()] for a, b in zip_longest(starts, ends, fillvalue="") if a or b]
     if name == "hour":

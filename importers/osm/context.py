@@ -17,14 +17,14 @@ from geotraffic.model.study import Note
 
 
 def context_of(extract: Extract, nodes: Floats) -> tuple[gpd.GeoDataFrame, Note]:
-    """What lies around a network's `nodes`, and a note on what there was no room for."""
+    """The layer `context` around a network's `nodes`, and a note on the shapes left out."""
     plane, found = Plane.around(nodes, 4326), extract.surroundings
     frame = frame_around(nodes, plane)
     if extract.boundary is not None and extract.boundary.intersects(frame):
         frame = shapely.envelope(frame & extract.boundary.envelope | shapely.multipoints(nodes))
 
     def lines(features: list[Feature]) -> tuple[Any, Any]:
-        """The stretches of some features' ways, and whose each one is."""
+        """The stretches of some features' ways, and by stretch its feature's index."""
         stretches = [[s for way in own.ways for s in found.lines.get(way, ())] for own in features]
         shapes = shapely.from_wkb(np.array([s for own in stretches for s in own], dtype=object))
         owner = np.repeat(np.arange(len(features)), list(map(len, stretches)))

@@ -16,7 +16,7 @@ import shapely
 from geotraffic.importers.osm import formats, surroundings
 from geotraffic.importers.osm.access import BUS_ONLY_IF_TAGGED, STREETS
 from geotraffic.importers.osm.elements import refuse_if_cut_short
-from geotraffic.importers.osm.premises import KEYS
+from geotraffic.importers.osm.land_use import KEYS
 from geotraffic.importers.osm.servers import Server
 from geotraffic.model import progress
 from geotraffic.model.errors import InputError, naming
@@ -35,11 +35,12 @@ def cache_folder() -> Path:
     return Path(os.environ.get("GEOTRAFFIC_CACHE") or platformdirs.user_cache_dir("geotraffic"))
 
 
-def _cached(request: str, suffix: str) -> Path:
+def _cache_path(request: str, suffix: str) -> Path:
     return cache_folder() / f"{hashlib.sha256(request.encode()).hexdigest()[:24]}{suffix}"
 
 
-def _keep(path: Path, data: bytes) -> None:
+def _write_cached(path: Path, data: bytes) -> None:
+    """Write a file into the cache, whole or not at all."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as file:
@@ -54,7 +55,7 @@ def _keep(path: Path, data: bytes) -> None:
 def place_outline(place: str) -> Any:
     """The polygon of a named place, looked up unless it is cached."""
     server = Server.named("nominatim", "search")
-    path = _cached(f"{server.url} {place}", ".wkb")
+    path = _cache_path(f"{server.url} {place}", ".wkb")
     with suppress(OSError, shapely.errors.ShapelyError):
         return shapely.from_wkb(path.read_bytes())
     asked = {"q": place, "format": "json", "polygon_geojson": 1, "limit": 50, "dedupe": 0}
@@ -68,7 +69,7 @@ def place_outline(place: str) -> Any:
             "try again later, or give --bbox"
         ) from None
     outline = _outline(place, [shape for shape in shapes if not shape.is_empty])
-    _keep(path, shapely.to_wkb(outline))
+    _write_cached(path, shapely.to_wkb(outline))
     return outline
 
 
@@ -79,7 +80,7 @@ def _shape(hit: dict[str, Any]) -> Any:
 
 
 def _outline(place: str, shapes: list[Any]) -> Any:
-    """The best match's outline, or one at the same spot. A namesake elsewhere will not do."""
+    """The outline of the best match, or of one at the same spot, but never a far namesake's."""
     if not shapes:
         raise InputError(f"no area is called {place!r}; add its region and country, or give --bbox")
     for shape in shapes:
@@ -97,7 +98,7 @@ def _outline(place: str, shapes: list[Any]) -> Any:
 def download(area: Any) -> Path:
     """A file of the roads in `area` and what lies around them, fetched unless it is cached."""
     query = _query(area)
-    path = _cached(query, ".osm.gz")
+    path = _cache_path(query, ".osm.gz")
     with suppress(*formats.DAMAGE):
         if path.stat().st_size > _SMALL_FILE or _has_roads(gzip.decompress(path.read_bytes())):
             return path
@@ -119,7 +120,7 @@ def download(area: Any) -> Path:
                 "its answer is empty, with no roads in this area; check that the box is "
                 "west,south,east,north, and that the server covers that part of the world"
             )
-    _keep(path, gzip.compress(data, 3))
+    _write_cached(path, gzip.compress(data, 3))
     return path
 
 
@@ -128,13 +129,14 @@ def _has_roads(data: bytes) -> bool:
 
 
 def _query(area: Any) -> str:
+    """The Overpass query for the roads, restrictions, land use and surroundings in an area."""
     outline = shapely.convex_hull(area)
     if shapely.get_num_coordinates(outline) > _MOST_CORNERS:
         outline = shapely.envelope(outline)
     corners = " ".join(f"{lat:.6f} {lon:.6f}" for lon, lat in outline.exterior.coords[:-1])
     within = f'(poly:"{corners}")'
     highways = "|".join(sorted(STREETS | BUS_ONLY_IF_TAGGED))
-    premises = "".join(f"nw[{key}]{within};" for key in KEYS)
+    land_uses = "".join(f"nw[{key}]{within};" for key in KEYS)
     areas, lines = (
         [f'[{key}~"^({"|".join(values)})$"]' for key, values in kinds.items()]
         for kinds in (surroundings.AREAS, surroundings.LINES)
@@ -146,7 +148,7 @@ def _query(area: Any) -> str:
         f"[out:xml][timeout:{_TIMEOUT}];"
         f'way[highway~"^({highways})$"]{within}->.roads;'
         f"({relations})->.areas;"
-        f"(.roads;{premises}{ways}way(r.areas){within};)->.found;"
+        f"(.roads;{land_uses}{ways}way(r.areas){within};)->.found;"
         '(.found;.areas;node(w.found);rel(bw.roads)[type~"^restriction"];);'
         "out body;"
     )

@@ -23,7 +23,7 @@ _LONGEST_TEXT = 255
 
 
 @dataclass(slots=True)
-class Element:
+class OsmObject:
     """One version of a node, a way or a relation."""
 
     kind: str
@@ -35,11 +35,11 @@ class Element:
     nodes: list[tuple[int | None, _Point | None]] = field(default_factory=list)
     """A way's nodes, each with its id, its position or both."""
     members: list[tuple[str, int, str]] = field(default_factory=list)
-    """Kind, id and role."""
+    """A relation's members, each as its kind, its id and its role."""
 
 
 def refuse_if_cut_short(remark: str) -> None:
-    """Overpass reports running out of time or memory inside an otherwise good reply."""
+    """Raise an error if Overpass's remark says that it ran out of time or memory."""
     said = " ".join(remark.split())[:200]
     if said and not said.startswith("runtime remark"):
         raise InputError(
@@ -57,9 +57,9 @@ def _point(values: Mapping[str, Any] | None) -> _Point | None:
     return lon, lat
 
 
-def _element(kind: str, values: Mapping[str, Any]) -> Element:
+def _element(kind: str, values: Mapping[str, Any]) -> OsmObject:
     version = values.get("version")
-    return Element(
+    return OsmObject(
         kind,
         int(values["id"]),
         None if version is None else int(version),
@@ -68,8 +68,8 @@ def _element(kind: str, values: Mapping[str, Any]) -> Element:
     )
 
 
-def json_elements(data: bytes) -> Iterator[Element]:
-    """From the JSON of Overpass or of OSM's own API."""
+def json_elements(data: bytes) -> Iterator[OsmObject]:
+    """The objects in the JSON of Overpass or of OSM's own API."""
     reply = json.loads(data)
     refuse_if_cut_short(str(reply.get("remark") or ""))
     for values in reply["elements"]:
@@ -90,45 +90,56 @@ def json_elements(data: bytes) -> Iterator[Element]:
         yield element
 
 
-def xml_elements(data: bytes) -> list[Element]:
-    """From XML. A line that is at fault is named."""
-    found: list[Element] = []
-    within: list[str] = []
-    remark: list[str] = []
+class _XmlHandler:
+    """Collects the objects of OSM XML from expat's events."""
 
-    def start(name: str, values: dict[str, str]) -> None:
-        parent = within[-1] if within else ""
-        within.append(name)
+    def __init__(self) -> None:
+        self.found: list[OsmObject] = []
+        self._within: list[str] = []
+        self._remark: list[str] = []
+
+    def start(self, name: str, values: dict[str, str]) -> None:
+        """Open an element."""
+        parent = self._within[-1] if self._within else ""
+        self._within.append(name)
         if name == "action" and parent == "osm":
             raise InputError("it lists changes to OSM, and not the map; give an extract")
-        if name in _KINDS and len(within) == 2:
-            found.append(_element(name, values))
-        elif parent not in _KINDS or len(within) != 3:
-            return
-        elif name == "tag":
-            found[-1].tags[values["k"]] = values["v"]
+        if name in _KINDS and len(self._within) == 2:
+            self.found.append(_element(name, values))
+        elif parent in _KINDS and len(self._within) == 3:
+            self._add_child(name, values)
+
+    def _add_child(self, name: str, values: dict[str, str]) -> None:
+        if name == "tag":
+            self.found[-1].tags[values["k"]] = values["v"]
         elif name == "nd":
-            found[-1].nodes.append(
-                (int(values["ref"]) if "ref" in values else None, _point(values))
-            )
+            ref = int(values["ref"]) if "ref" in values else None
+            self.found[-1].nodes.append((ref, _point(values)))
         elif name == "member":
-            found[-1].members.append((values["type"], int(values["ref"]), values.get("role", "")))
+            member = values["type"], int(values["ref"]), values.get("role", "")
+            self.found[-1].members.append(member)
 
-    def text(words: str) -> None:
-        if within[-1:] in (["remark"], ["error"]):
-            remark.append(words)
+    def text(self, words: str) -> None:
+        """Keep the text of a server's remark or error."""
+        if self._within[-1:] in (["remark"], ["error"]):
+            self._remark.append(words)
 
-    def end(_: str) -> None:
-        if within.pop() in ("remark", "error"):
-            refuse_if_cut_short("".join(remark))
-            remark.clear()
+    def end(self, _: str) -> None:
+        """Close an element."""
+        if self._within.pop() in ("remark", "error"):
+            refuse_if_cut_short("".join(self._remark))
+            self._remark.clear()
 
-    def entity(*_: object) -> None:
-        raise ValueError("it declares XML entities")
 
-    parser = expat.ParserCreate()
-    parser.StartElementHandler, parser.EndElementHandler = start, end
-    parser.CharacterDataHandler, parser.EntityDeclHandler = text, entity
+def _refuse_entity(*_: object) -> None:
+    raise ValueError("it declares XML entities")
+
+
+def xml_elements(data: bytes) -> list[OsmObject]:
+    """The objects in OSM XML. A fault raises a ValueError that names its line."""
+    parser, handler = expat.ParserCreate(), _XmlHandler()
+    parser.StartElementHandler, parser.EndElementHandler = handler.start, handler.end
+    parser.CharacterDataHandler, parser.EntityDeclHandler = handler.text, _refuse_entity
     try:
         parser.Parse(data, True)
     except InputError:
@@ -139,11 +150,11 @@ def xml_elements(data: bytes) -> list[Element]:
         raise ValueError(f"line {parser.CurrentLineNumber}: {error}") from None
     except expat.ExpatError as error:
         raise ValueError(str(error)) from None
-    return found
+    return handler.found
 
 
-def osmium_elements(source: Any) -> Iterator[Element]:
-    """From any file that osmium reads."""
+def osmium_elements(source: Any) -> Iterator[OsmObject]:
+    """The objects in any file that osmium reads."""
     kinds = {kind[0]: kind for kind in _KINDS}
 
     def place(at: Any) -> _Point | None:
@@ -151,7 +162,7 @@ def osmium_elements(source: Any) -> Iterator[Element]:
 
     item: Any
     for item in osmium.FileProcessor(source, osmium.osm.OBJECT & ~osmium.osm.AREA):
-        element = Element(kinds[item.type_str()], item.id, item.version or None, not item.visible)
+        element = OsmObject(kinds[item.type_str()], item.id, item.version or None, not item.visible)
         element.tags = {tag.k: tag.v for tag in item.tags}
         if item.is_node():
             element.point = place(item.location)
@@ -162,9 +173,9 @@ def osmium_elements(source: Any) -> Iterator[Element]:
         yield element
 
 
-def latest(elements: Iterable[Element]) -> list[Element]:
+def latest(elements: Iterable[OsmObject]) -> list[OsmObject]:
     """The last state of each object that still exists, with every way's nodes as objects."""
-    found: dict[tuple[str, int], Element] = {}
+    found: dict[tuple[str, int], OsmObject] = {}
     for new in elements:
         old = found.get((new.kind, new.id))
         if old and old.version and new.version and old.version != new.version:
@@ -186,7 +197,7 @@ def latest(elements: Iterable[Element]) -> list[Element]:
                 ref = numbers.setdefault(point, fresh) if point else fresh
                 way.nodes[place] = ref, point
             if point:
-                node = nodes.setdefault(ref, Element("node", ref))
+                node = nodes.setdefault(ref, OsmObject("node", ref))
                 node.point = node.point or point
     relations = [own for own in found.values() if own.kind == "relation"]
     placed = [nodes[number] for number in sorted(nodes) if nodes[number].point]
@@ -194,11 +205,12 @@ def latest(elements: Iterable[Element]) -> list[Element]:
 
 
 def _fuller(one: list[Any], other: list[Any]) -> list[Any]:
+    """The one of two lists of a way's nodes that has more ids and positions."""
     return max(one, other, key=lambda nodes: sum((ref is not None) + bool(p) for ref, p in nodes))
 
 
-def plain_osm(elements: Iterable[Element]) -> bytes:
-    """As XML."""
+def plain_osm(elements: Iterable[OsmObject]) -> bytes:
+    """The objects as plain OSM XML."""
 
     def quoted(text: str) -> str:
         return quoteattr(text[:_LONGEST_TEXT].translate(_CONTROL_CHARACTERS))

@@ -32,8 +32,8 @@ class Restriction(NamedTuple):
     to_ways: list[int]
 
 
-class Premises(NamedTuple):
-    """A building or an amenity, with its floor areas in m²."""
+class LandUse(NamedTuple):
+    """A building or an amenity, with its floor areas of homes and of workplaces in m²."""
 
     lon: float
     lat: float
@@ -43,14 +43,17 @@ class Premises(NamedTuple):
 
 @dataclass
 class Extract:
-    """A way may name nodes that have no point: it was clipped there."""
+    """The roads, tags and surroundings read from OSM data.
+
+    A way may name nodes that have no point: it was clipped there.
+    """
 
     points: dict[int, tuple[float, float]] = field(default_factory=dict)
-    """Longitude and latitude, by node."""
+    """By node id: its longitude and latitude."""
     node_tags: dict[int, Tags] = field(default_factory=dict)
     ways: list[Way] = field(default_factory=list)
     restrictions: list[Restriction] = field(default_factory=list)
-    premises: list[Premises] = field(default_factory=list)
+    land_uses: list[LandUse] = field(default_factory=list)
     surroundings: Surroundings = field(default_factory=Surroundings)
     other_ends: set[int] = field(default_factory=set)
     """The end nodes of drives, tracks and the like, where a road does not leave the area."""
@@ -63,7 +66,7 @@ class Extract:
 
 
 def unwrapped(extract: Extract) -> Extract:
-    """With longitudes that run on past 180°, if the roads cross that meridian."""
+    """The extract, with longitudes that run on past 180° if its roads cross that meridian."""
     lon = np.fromiter((point[0] for point in extract.points.values()), float)
     middle = float(np.sort(lon)[len(lon) // 2])
     if np.ptp(lon) < _ROUND_THE_WORLD:
@@ -75,7 +78,7 @@ def unwrapped(extract: Extract) -> Extract:
     return replace(
         extract,
         points={node: (beside(x), y) for node, (x, y) in extract.points.items()},
-        premises=[own._replace(lon=beside(own.lon)) for own in extract.premises],
+        land_uses=[own._replace(lon=beside(own.lon)) for own in extract.land_uses],
         boundary=None,
     )
 
@@ -96,6 +99,6 @@ def clipped(extract: Extract, area: Any) -> Extract:
         extract,
         points={node: point for node, point in extract.points.items() if node in near},
         ways=ways,
-        premises=[p for p in extract.premises if shapely.intersects_xy(area, p.lon, p.lat)],
+        land_uses=[p for p in extract.land_uses if shapely.intersects_xy(area, p.lon, p.lat)],
         boundary=area,
     )

@@ -14,7 +14,7 @@ import shapely
 from osmium.filter import IdFilter, KeyFilter
 
 from geotraffic.importers.archives import unpacked
-from geotraffic.importers.osm import elements, formats, premises, surroundings
+from geotraffic.importers.osm import elements, formats, land_use, surroundings
 from geotraffic.importers.osm.access import is_road
 from geotraffic.importers.osm.extract import Extract, Restriction, Way
 from geotraffic.importers.text import marked_encoding, plain_xml, unreadable
@@ -63,6 +63,7 @@ def read_file(path: Path, part: str | None = None) -> Extract:
 
 
 def _member(path: Path, part: str | None) -> str:
+    """The name of the one OSM file in a zip, or of the one called `part`."""
     names = formats.zipped_osm(path)
     chosen = [
         n for n in names if part in (None, n, PureWindowsPath(n).name, PureWindowsPath(n).stem)
@@ -150,12 +151,13 @@ def _is_regular(file: IO[bytes], head: bytes) -> bool:
 
 
 def _tags(item: Any) -> dict[str, str]:
-    """Stops at the last tag, as running past it costs an exception in osmium."""
+    """An object's tags. It stops at the last, as running past it costs an exception in osmium."""
     tags = item.tags
     return dict(islice(tags, len(tags)))
 
 
 def _read(source: Any) -> Extract:
+    """The extract in a file or buffer that osmium reads rightly."""
     extract = Extract()
     locations = osmium.NodeLocationsForWays(osmium.index.create_map("flex_mem"))
     locations.ignore_errors()
@@ -171,34 +173,45 @@ def _read(source: Any) -> Extract:
                 if item.visible:
                     yield item
 
-    for node in objects(osmium.osm.NODE, KeyFilter(*_CONTROL_KEYS, *premises.KEYS)):
-        tags = _tags(node)
-        if any(key in tags for key in _CONTROL_KEYS):
-            extract.node_tags[node.id] = tags
-        elif node.location.valid() and (found := premises.premises(tags, [(node.lon, node.lat)])):
-            extract.premises.append(found)
+    for node in objects(osmium.osm.NODE, KeyFilter(*_CONTROL_KEYS, *land_use.KEYS)):
+        _add_node(extract, node)
     kinds = osmium.osm.WAY | osmium.osm.RELATION
-    keys = KeyFilter("highway", "type", "route", *premises.KEYS, *surroundings.KEYS)
+    keys = KeyFilter("highway", "type", "route", *land_use.KEYS, *surroundings.KEYS)
     for item in objects(kinds, keys):
-        if item.is_way():
-            _add_way(extract, item)
-        elif item.tags.get("type", "").startswith("restriction"):
-            extract.restrictions.append(_restriction(item))
-        elif item.tags.get("type") == "connectivity":
-            via = [m.ref for m in item.members if (m.role, m.type) == ("via", "n")]
-            extract.unread.setdefault("type=connectivity", []).extend(via)
-        elif item.tags.get("type") == "multipolygon":
-            _add_multipolygon(extract, item)
+        (_add_way if item.is_way() else _add_relation)(extract, item)
     if members := [way for way in extract.surroundings.members() if way > 0]:
         for way in objects(osmium.osm.WAY, IdFilter(members)):
             extract.surroundings.lines[way.id] = _stretches(way)
     extract.ways = list({way.id: way for way in extract.ways}.values())  # merged files repeat some
     if any(node < 0 for way in extract.ways for node in way.nodes):
-        # Nodes drawn in an editor and not yet uploaded, which osmium's index passes over.
-        for node in osmium.FileProcessor(source, osmium.osm.NODE):
-            if isinstance(node, osmium.osm.Node) and node.id < 0 and node.location.valid():
-                extract.points[node.id] = node.lon, node.lat
+        _add_unsaved_nodes(extract, source)
     return extract
+
+
+def _add_node(extract: Extract, node: Any) -> None:
+    tags = _tags(node)
+    if any(key in tags for key in _CONTROL_KEYS):
+        extract.node_tags[node.id] = tags
+    elif node.location.valid() and (found := land_use.land_use_of(tags, [(node.lon, node.lat)])):
+        extract.land_uses.append(found)
+
+
+def _add_unsaved_nodes(extract: Extract, source: Any) -> None:
+    """Nodes drawn in an editor and not uploaded have negative ids, which osmium's index skips."""
+    for node in osmium.FileProcessor(source, osmium.osm.NODE):
+        if isinstance(node, osmium.osm.Node) and node.id < 0 and node.location.valid():
+            extract.points[node.id] = node.lon, node.lat
+
+
+def _add_relation(extract: Extract, relation: Any) -> None:
+    kind = relation.tags.get("type", "")
+    if kind.startswith("restriction"):
+        extract.restrictions.append(_restriction(relation))
+    elif kind == "connectivity":
+        via = [m.ref for m in relation.members if (m.role, m.type) == ("via", "n")]
+        extract.unread.setdefault("type=connectivity", []).extend(via)
+    elif kind == "multipolygon":
+        _add_multipolygon(extract, relation)
 
 
 def _wkb(way: Any) -> bytes:
@@ -243,6 +256,7 @@ def _add_path(extract: Extract, way: Any, highway: str, tags: Any) -> None:
 
 
 def _add_way(extract: Extract, way: Any) -> None:
+    """Add a way as a road, a path, a ferry, a feature of the surroundings or a land use."""
     highway = (listed := way.tags).get("highway")
     if highway in _PATHS:
         _add_path(extract, way, highway, listed)
@@ -269,8 +283,8 @@ def _add_way(extract: Extract, way: Any) -> None:
         wkb = _wkb(way)
         _add_feature(extract, way, surroundings.feature_of(tags, [way.id]), wkb)
         outline = _line(wkb) or [(n.lon, n.lat) for n in way.nodes if n.location.valid()]
-        if found := premises.premises(tags, outline):
-            extract.premises.append(found)
+        if found := land_use.land_use_of(tags, outline):
+            extract.land_uses.append(found)
 
 
 def _restriction(relation: Any) -> Restriction:

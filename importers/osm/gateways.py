@@ -22,7 +22,7 @@ _DEAD_ENDS = ("turning_circle", "turning_loop")
 
 def find_gateways(streets: Streets) -> None:
     """Mark the nodes at which a main road is cut, whether or not side streets meet it there."""
-    main = [road for road in streets.roads if car_rank(road.traits) >= _MAIN]
+    main = [road for road in streets.roads if car_rank(road.carriageway) >= _MAIN]
     streets.gateways = {n for n, rank in streets.cut.items() if rank >= _MAIN and streets.arms(n)}
     candidates = sorted({road.head for road in main} | {road.tail for road in main})
     ends = {node: road for node in candidates if (road := _ending(streets, node))}
@@ -32,12 +32,12 @@ def find_gateways(streets: Streets) -> None:
         tags = streets.extract.node_tags.get(node, {})
         if tags.get("noexit") == "yes" or tags.get("highway") in _DEAD_ENDS:
             continue
-        rank, arms = car_rank(road.traits), streets.arms(node)
+        rank, arms = car_rank(road.carriageway), streets.arms(node)
         if len(arms) == 1 or not (streets.leaving[node] and streets.entering[node]):
             stops_dead = rank > FACILITIES["tertiary"].rank or road.twin is None
         else:
             least = FACILITIES["trunk" if road.twin or _runs_on(streets, node) else "primary"].rank
-            stops_dead = rank >= least and not road.traits.ring
+            stops_dead = rank >= least and not road.carriageway.ring
         if (
             at_edge
             or node in streets.cut
@@ -49,22 +49,22 @@ def find_gateways(streets: Streets) -> None:
 def _runs_on(streets: Streets, node: int) -> bool:
     """Whether main roads both reach and leave a node."""
     sides = streets.entering[node], streets.leaving[node]
-    return all(any(car_rank(road.traits) >= _MAIN for road in own) for own in sides)
+    return all(any(car_rank(road.carriageway) >= _MAIN for road in own) for own in sides)
 
 
 def _ending(streets: Streets, node: int) -> Road | None:
     """The main road that ends at a node, if no other main road takes its traffic on."""
     entering, leaving = streets.entering[node], streets.leaving[node]
-    main = [road for road in streets.arms(node) if car_rank(road.traits) >= _MAIN]
+    main = [road for road in streets.arms(node) if car_rank(road.carriageway) >= _MAIN]
     if not entering or not leaving:
-        return max(main, key=lambda road: car_rank(road.traits))
+        return max(main, key=lambda road: car_rank(road.carriageway))
     is_one_way = all(road.twin is None for road in main)
     if len(main) == 1 or (is_one_way and len({road.head == node for road in main}) == 1):
         is_bus_gate = any(
-            FACILITIES[arm.traits.facility_type].rank >= _MAIN and arm not in main
+            FACILITIES[arm.carriageway.facility_type].rank >= _MAIN and arm not in main
             for arm in streets.arms(node)
         )
-        return None if is_bus_gate else max(main, key=lambda road: car_rank(road.traits))
+        return None if is_bus_gate else max(main, key=lambda road: car_rank(road.carriageway))
     is_bend = len(main) == len(entering) + len(leaving) == 2 and same_street(*main)
     if is_bend and abs(streets.bend(entering[0], leaving[0])) > _HAIRPIN:
         return main[0]
@@ -77,10 +77,14 @@ def _ending(streets: Streets, node: int) -> Road | None:
 def _turns_back(streets: Streets, road: Road) -> bool:
     """Whether a carriageway leads only round into the other one of its street."""
     start, onto, metres = streets.heading(road, road.head), road, 0.0
-    if not road.name or not FACILITIES[road.traits.facility_type].walkable or road.traits.ring:
+    if (
+        not road.name
+        or not FACILITIES[road.carriageway.facility_type].walkable
+        or road.carriageway.ring
+    ):
         return False
     while metres < _U_TURN:
-        main = [own for own in streets.arms(onto.head) if car_rank(own.traits) >= _MAIN]
+        main = [own for own in streets.arms(onto.head) if car_rank(own.carriageway) >= _MAIN]
         onward = [own for own in main if own.tail == onto.head and own.twin is None]
         if len(main) != 2 or len(onward) != 1:
             return False

@@ -21,7 +21,7 @@ _HOW = "make it with OSMnx"
 
 
 def read_graphml(path: Path) -> Any:
-    """A graph that OSMnx saved."""
+    """Load a graph that OSMnx saved as GraphML."""
     import osmnx  # slow to import, and seldom needed
 
     try:
@@ -38,7 +38,7 @@ def read_graphml(path: Path) -> Any:
 
 
 def graph_notes(graph: Any) -> list[Note]:
-    """What a graph cannot hold."""
+    """A note on what OSM has and a graph does not."""
     text = "An OSMnx graph holds no turn restrictions and few tags"
     if graph.graph.get("simplified"):
         text += ", and simplifying it removed the signals at stop lines"
@@ -46,7 +46,7 @@ def graph_notes(graph: Any) -> list[Note]:
 
 
 def graph_extract(graph: Any) -> Extract:
-    """Each edge as a way. The two edges of a two-way street make one."""
+    """A graph as an extract, with a way for each edge, or for the two of a two-way street."""
     if not graph.is_directed() or "crs" not in graph.graph:
         raise InputError(f"the graph must be directed and have a `crs`; {_HOW}")
     to_degrees = pyproj.Transformer.from_crs(graph.graph["crs"], 4326, always_xy=True)
@@ -90,7 +90,10 @@ def _line(graph: Any, tail: Hashable, head: Hashable, data: Any) -> tuple[tuple[
 
 
 def _tags(data: Any) -> dict[str, str]:
-    """An edge of several ways has lists: one class or name is picked, and the rest joined."""
+    """A node's or an edge's attributes as OSM tags.
+
+    An edge of several ways has lists: one class or name is picked, and other values are joined.
+    """
     tags = {}
     for key, value in data.items():
         if key in _NOT_TAGS or value is None or value != value:

@@ -89,7 +89,7 @@ UNKNOWN = Verdict(False, False)
 
 @dataclass(frozen=True)
 class Clock:
-    """The modelled hour, at a place."""
+    """The modelled hour at a place, against which opening hours are judged."""
 
     hour: ModelledHour
     lon: float
@@ -101,7 +101,10 @@ class Clock:
         return f"{day} {start // 3600:02}:{start // 60 % 60:02}"
 
     def verdict(self, text: str) -> Verdict:
-        """With no date, the day is no holiday, and a season holds if it takes most of the year."""
+        """Whether some opening hours hold at the start of the modelled hour.
+
+        With no date, the day is no holiday, and a season holds if it takes most of the year.
+        """
         text = tidied(text[:_LONGEST])
         if self.hour.day is None and _YEAR.search(text):
             return UNKNOWN
@@ -116,13 +119,14 @@ class Clock:
         return Verdict(share > _MOSTLY, share in (0, 1))
 
     def _moments(self) -> list[datetime]:
+        """The start of the hour on its date, or else on its weekday in each week of a year."""
         weekday, start = self.hour.weekday_and_start()
         usual = (_ANY_MONDAY + timedelta(weeks=week, days=weekday) for week in range(_WEEKS))
         days = [self.hour.day] if self.hour.day else usual
         return [datetime(d.year, d.month, d.day, start // 3600, start // 60 % 60) for d in days]
 
     def _parsed(self, text: str) -> opening_hours.OpeningHours:
-        """The place gives the sun's times, and with a date the public holidays."""
+        """Opening hours, with the place's sunrise and sunset, and on a date its public holidays."""
         place: dict[str, Any] = {"auto_country": False}
         if re.search("sun(rise|set)|dawn|dusk", text) and (zone := time_zone(self.lon, self.lat)):
             place |= {"timezone": ZoneInfo(zone), "coords": (self.lat, self.lon)}

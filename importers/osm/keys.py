@@ -38,7 +38,7 @@ def is_read(key: str) -> bool:
 
 
 def own_key(key: str, use: int) -> str:
-    """Where a condition leaves a value that holds for one class and not for cars."""
+    """The key under which a condition leaves a value that holds for one class and not for cars."""
     return f"{key}@{use}"
 
 

@@ -14,7 +14,7 @@ _TEXT = "Links of main roads have no lanes tag, and take the through lanes befor
 
 
 def with_lane_gaps_filled(study: Study) -> Study:
-    """Else a gap in the tags would be a bottleneck of one lane.
+    """Give untagged links of main roads their neighbours' lanes, lest they be bottlenecks.
 
     The narrower side counts, unless arrows lead more lanes straight into the gap.
     """
@@ -40,7 +40,7 @@ def with_lane_gaps_filled(study: Study) -> Study:
 
 
 def _turning(arrows: str) -> int:
-    """The lanes that are for turning alone."""
+    """The number of exclusive turn lanes in a `turn:lanes` value."""
     return sum(
         "through" not in lane and ("left" in lane or "right" in lane) for lane in arrows.split("|")
     )

@@ -35,7 +35,7 @@ class Reserved(NamedTuple):
     bus: int = 0
     carpool: int = 0
     shut: int = 0
-    """For none of the classes."""
+    """The lanes that none of the classes may use."""
     counted: bool = True
     """Whether `lanes` is sure to count them."""
 
@@ -84,7 +84,10 @@ class Lanes(NamedTuple):
         return [uses & BUS * (uses == BUS) if n in cycles else uses for n, uses in enumerate(lanes)]
 
     def _cycle_lanes(self, direction: str) -> set[int]:
-        """The lists include these, but `lanes` does not. One that it does count is shared."""
+        """The places of the cycle lanes in the `:lanes` lists, which the tag `lanes` leaves out.
+
+        One that it does count is shared with motor traffic.
+        """
         counted = parse_lanes(self.own("lanes", direction))
         for mode, mark in _CYCLE_MARKS.items():
             marks = self._marks(mode, direction)
@@ -93,7 +96,9 @@ class Lanes(NamedTuple):
         return set()
 
     def reserved(self, direction: str) -> Reserved:
-        """By the lists if they reserve any, or else by counts, or else by the side of the road."""
+        """One direction's reserved lanes: by the `:lanes` lists, else by counts, else by
+        `busway`.
+        """
         lanes = self.users(direction)
         pools = sum(uses & (CAR | CARPOOL) == CARPOOL for uses in lanes)
         buses = sum(uses & (CAR | CARPOOL | BUS) == BUS for uses in lanes)
@@ -111,6 +116,7 @@ class Lanes(NamedTuple):
         return Reserved(int(beside), pools, shut, counted=not beside)
 
     def _count(self, mode: str, direction: str) -> int | None:
+        """The lanes that `lanes:bus` and the like give a mode in one direction, or None."""
         count = parse_lanes(self.own(f"lanes:{mode}", direction))
         both = parse_lanes(self.tags.get(f"lanes:{mode}"))
         if count is not None or both is None or self.only:
@@ -127,7 +133,7 @@ class Lanes(NamedTuple):
         return ("lane" if self.only == direction else "opposite_lane") in {*values, far}
 
     def _central(self) -> int:
-        """The lanes that both directions share."""
+        """The number of centre lanes, which both directions share."""
         count = parse_lanes(self.tags.get("lanes:both_ways"))
         if count is not None or self.only:
             return count or 0
@@ -170,7 +176,7 @@ class Lanes(NamedTuple):
         return max(general // 2, 1) + ours, general % 2 == 0
 
     def general(self, direction: str, total: int) -> int:
-        """How many of that total are left for cars. A longer list has lanes that it leaves out."""
+        """How many of a direction's `total` lanes are left for general traffic."""
         listed, kept = self.users(direction), self.reserved(direction)
         return min(max(total, len(listed)) - kept.bus - kept.carpool - kept.shut, total)
 
@@ -190,7 +196,10 @@ class Lanes(NamedTuple):
 
 
 def _lane_users(marks: dict[tuple[str, int], str]) -> int:
-    """From one lane's value for each mode and class. One that is designated is for those alone."""
+    """The mask of the classes that may use a lane, from its value for each mode and class.
+
+    A lane that is designated for some is for those alone.
+    """
     kept_for = 0
     for mode, uses in _RESERVING.items():
         kept_for |= uses * (marks.get((mode, CAR)) in _FOR_RESERVING)

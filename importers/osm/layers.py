@@ -26,11 +26,11 @@ _U_TURN = 10.0
 _TURNING_ROUND = 30.0  # in a dead end
 _LOCAL_ONLY = 120.0  # on entering a street that is closed to through traffic
 
-_FRONTAGE = 400.0  # metres from a node within which premises count as its own
+_FRONTAGE = 400.0  # metres from a node within which buildings count as its own
 
 
 def node_layer(streets: Streets, controls: dict[int, str]) -> gpd.GeoDataFrame:
-    """The nodes. `controls` holds the usual control of those that the data leaves open."""
+    """The layer `nodes`. `controls` holds the usual control of those that have none mapped."""
     ids = streets.nodes()
     points = np.array([streets.centres.get(node) or streets.extract.points[node] for node in ids])
     control = [streets.control.get(node) or controls[node] for node in ids]
@@ -48,13 +48,13 @@ def node_layer(streets: Streets, controls: dict[int, str]) -> gpd.GeoDataFrame:
         geometry=shapely.points(points),
         crs=_CRS,
     )
-    areas = _floor_areas(streets, points) if streets.extract.premises else (0.0, 0.0)
+    areas = _floor_areas(streets, points) if streets.extract.land_uses else (0.0, 0.0)
     nodes["home_area"], nodes["work_area"] = areas
     return nodes
 
 
 def usual_controls(streets: Streets) -> dict[int, str]:
-    """By node: its control if it has no signal or sign."""
+    """By node: the control that it has if no signal or sign is mapped."""
     return {node: usual_control(streets, node) for node in streets.nodes()}
 
 
@@ -62,30 +62,33 @@ def _junction_name(streets: Streets, node: int) -> str:
     roads = streets.entering[node] + streets.leaving[node]
     if len(names := {road.name for road in roads} - {""}) < 2:
         return "".join(names)
-    ranked = sorted((-FACILITIES[r.traits.facility_type].rank, r.name) for r in roads if r.name)
+    ranked = sorted(
+        (-FACILITIES[r.carriageway.facility_type].rank, r.name) for r in roads if r.name
+    )
     return " & ".join(list(dict.fromkeys(name for _, name in ranked))[:2])
 
 
 def _floor_areas(streets: Streets, points: Floats) -> tuple[Floats, Floats]:
-    premises = np.array(streets.extract.premises)
+    """By node: the m² of homes, and of workplaces, to which it is the nearest node."""
+    land_uses = np.array(streets.extract.land_uses)
     plane = Plane.around(points, _CRS)
     _, nearest = KDTree(plane.metres(points)).query(
-        plane.metres(premises[:, :2]), distance_upper_bound=_FRONTAGE
+        plane.metres(land_uses[:, :2]), distance_upper_bound=_FRONTAGE
     )
-    homes, work = (np.bincount(nearest, area, len(points) + 1)[:-1] for area in premises[:, 2:].T)
+    homes, work = (np.bincount(nearest, area, len(points) + 1)[:-1] for area in land_uses[:, 2:].T)
     return homes.astype(float).round(), work.astype(float).round()
 
 
 def road_layers(streets: Streets, drive_on: str) -> tuple[gpd.GeoDataFrame, gpd.GeoDataFrame]:
-    """The links and the movements."""
+    """The layers `links` and `movements`, each numbered from 1."""
     roads = streets.roads
     row: dict[Road | None, int] = {road: index for index, road in enumerate(roads)}
     geometry, inside = _lines(streets)
     kinds: dict[Carriageway, int] = {}
-    kind = [kinds.setdefault(road.traits, len(kinds)) for road in roads]
-    traits = pd.DataFrame(list(kinds), columns=Carriageway._fields).take(kind)
-    traits = traits.reset_index(drop=True)
-    reserved = traits.pop("bus_lanes") + traits.pop("carpool_lanes")
+    kind = [kinds.setdefault(road.carriageway, len(kinds)) for road in roads]
+    carriageway = pd.DataFrame(list(kinds), columns=Carriageway._fields).take(kind)
+    carriageway = carriageway.reset_index(drop=True)
+    reserved = carriageway.pop("bus_lanes") + carriageway.pop("carpool_lanes")
     numbers = {way.id: way.tags["ref"] for way in streets.extract.ways if "ref" in way.tags}
     links = gpd.GeoDataFrame(
         {
@@ -93,10 +96,10 @@ def road_layers(streets: Streets, drive_on: str) -> tuple[gpd.GeoDataFrame, gpd.
             "from_node_id": [road.tail for road in roads],
             "to_node_id": [road.head for road in roads],
             "name": [road.name for road in roads],
-            **traits.drop(columns=["uses", "ring", "local", "centre_lane"]),
+            **carriageway.drop(columns=["uses", "ring", "local", "centre_lane"]),
             "lanes_reserved": reserved * [not road.copy_of for road in roads],
             "length": line_lengths(geometry, _CRS).round(2),
-            "allowed_uses": use_texts(traits["uses"].to_numpy()),
+            "allowed_uses": use_texts(carriageway["uses"].to_numpy()),
             "sign": [road.sign for road in roads],
             "copy_of": [row[road.copy_of] + 1 if road.copy_of else np.nan for road in roads],
             "osm_way_id": [road.way for road in roads],
@@ -109,7 +112,10 @@ def road_layers(streets: Streets, drive_on: str) -> tuple[gpd.GeoDataFrame, gpd.
     outbound = np.array([row[onto] for road in roads for onto in road.exits], dtype=np.int64)
     uses = np.array([uses for road in roads for uses in road.exits.values()], dtype=np.int64)
     turns_round = np.array([row.get(road.twin, -1) for road in roads])[inbound] == outbound
-    link_uses, local_only = traits["uses"].to_numpy(), traits["local"].to_numpy() & CAR > 0
+    link_uses, local_only = (
+        carriageway["uses"].to_numpy(),
+        carriageway["local"].to_numpy() & CAR > 0,
+    )
     uses &= link_uses[inbound] & link_uses[outbound]
     movements = movement_table(links, inbound, outbound, drive_on, inside)
     turning = np.where(turns_round, _TURNING_ROUND, _U_TURN * equal_to(movements["type"], "uturn"))
@@ -124,9 +130,9 @@ def road_layers(streets: Streets, drive_on: str) -> tuple[gpd.GeoDataFrame, gpd.
 
 
 def reserved_layer(streets: Streets, links: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
-    """The lanes for buses, and those that they share with carpools."""
+    """The layer `reserved_lanes`: bus lanes, and those that buses share with carpools."""
     rows = np.flatnonzero(links["lanes_reserved"])
-    uses = [BUS | CARPOOL * (streets.roads[row].traits.carpool_lanes > 0) for row in rows]
+    uses = [BUS | CARPOOL * (streets.roads[row].carriageway.carpool_lanes > 0) for row in rows]
     own = links.iloc[rows][["link_id", "lanes_reserved", "geometry"]].reset_index(drop=True)
     own["allowed_uses"] = use_texts(np.array(uses, dtype=np.int64))
     return own.rename(columns={"lanes_reserved": "lanes"})

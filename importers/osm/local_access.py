@@ -16,25 +16,32 @@ from geotraffic.model.uses import BUS, CAR, CARPOOL, TRUCK
 
 
 def close_through_routes(streets: Streets) -> None:
-    """As for `hgv=destination`."""
-    local = [road for road in streets.roads if road.traits.local and not road.traits.local & CAR]
+    """Close to each class the access-only roads, as by `hgv=destination`, that it can spare."""
+    local = [
+        road
+        for road in streets.roads
+        if road.carriageway.local and not road.carriageway.local & CAR
+    ]
     closed = set()
     for use in (CARPOOL, BUS, TRUCK):
-        if own := [road for road in local if road.traits.local & use]:
+        if own := [road for road in local if road.carriageway.local & use]:
             needed = _needed(streets, use)
             for road in own:
-                if road.original not in needed and road.traits.uses != use:
-                    road.traits = road.traits._replace(uses=road.traits.uses & ~use)
+                if road.original not in needed and road.carriageway.uses != use:
+                    road.carriageway = road.carriageway._replace(uses=road.carriageway.uses & ~use)
                     closed.add(road)
     streets.counts["closed_through_routes"] = len(closed)
 
 
 def _open_nodes(streets: Streets, use: int) -> set[int]:
-    """Those of the largest part that a class drives round freely, and of parts with gateways."""
+    """The nodes of the largest part that a class drives round freely, and of those with
+    gateways.
+    """
     ends = [
         (road.tail, road.head)
         for road in streets.roads
-        if road.traits.uses & use and (road.traits.local & CAR or not road.traits.local & use)
+        if road.carriageway.uses & use
+        and (road.carriageway.local & CAR or not road.carriageway.local & use)
     ]
     if not ends:
         return set(streets.gateways)
@@ -52,12 +59,12 @@ def _open_nodes(streets: Streets, use: int) -> set[int]:
 def _needed(streets: Streets, use: int) -> set[Road]:
     """The roads on the shortest ways between the open nodes and each of the others."""
     core = _open_nodes(streets, use)
-    inner = [r for r in streets.roads if r.traits.uses & use and not {r.tail, r.head} <= core]
+    inner = [r for r in streets.roads if r.carriageway.uses & use and not {r.tail, r.head} <= core]
     onward: dict[Road, list[Road]] = defaultdict(list)
     backward: dict[Road, list[Road]] = defaultdict(list)
     for road in inner:
         for onto, uses in road.exits.items():
-            if uses & onto.traits.uses & use and road.head not in core:
+            if uses & onto.carriageway.uses & use and road.head not in core:
                 onward[road].append(onto)
                 backward[onto].append(road)
     there = _tree([road for road in inner if road.tail in core], onward, "head", core)

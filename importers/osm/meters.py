@@ -9,8 +9,8 @@ from geotraffic.importers.osm.controls import (
     approach,
     facing_roads,
     guards_crossing,
-    is_head,
-    is_lit_crossing,
+    is_signal_head,
+    is_signalised_crossing,
 )
 from geotraffic.importers.osm.extract import Tags
 from geotraffic.importers.osm.priority import usual_control
@@ -31,11 +31,11 @@ _EXPRESSWAY = 80.0  # km/h, from which a trunk road's ramps may have meters
 
 def is_freeway(road: Road) -> bool:
     """Whether a road is a freeway's main line."""
-    return FACILITIES[road.traits.facility_type].freeway
+    return FACILITIES[road.carriageway.facility_type].freeway
 
 
 def _is_ramp(road: Road) -> bool:
-    return road.traits.facility_type in RAMP_TYPES
+    return road.carriageway.facility_type in RAMP_TYPES
 
 
 def is_freeway_merge(streets: Streets, node: int) -> bool:
@@ -47,7 +47,7 @@ def is_freeway_merge(streets: Streets, node: int) -> bool:
 def place_meter(streets: Streets, node: int, tags: Tags) -> bool:
     """Mark the ramp that a signal meters. False if it is some other kind of signal."""
     is_said = tags.get("traffic_signals") == "ramp_meter"
-    if not is_said and (not is_head(tags) or is_lit_crossing(tags)):
+    if not is_said and (not is_signal_head(tags) or is_signalised_crossing(tags)):
         return False
     if streets.is_junction(node):
         if not is_said and not is_freeway_merge(streets, node):
@@ -76,7 +76,7 @@ def _ramp_end(streets: Streets, first: list[Road]) -> Road | None:
             return road
         if not all(map(_is_ramp, leaving)):
             is_fast = any(
-                is_freeway(own) or (_is_ramp(road) and own.traits.free_speed >= _EXPRESSWAY)
+                is_freeway(own) or (_is_ramp(road) and own.carriageway.free_speed >= _EXPRESSWAY)
                 for own in leaving
             )
             return road if is_fast and usual_control(streets, road.head) == "merge" else None
@@ -90,7 +90,7 @@ def _is_alone(streets: Streets, node: int, tags: Tags) -> bool:
         return True
     others = [road for road in streets.entering[onto.head] if road is not onto]
     marks = streets.extract.node_tags
-    return not any(is_head(marks.get(n, {})) for n in streets.behind(others, STOP_LINE))
+    return not any(is_signal_head(marks.get(n, {})) for n in streets.behind(others, STOP_LINE))
 
 
 def with_meters(study: Study, streets: Streets) -> Study:

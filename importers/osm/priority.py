@@ -1,6 +1,12 @@
 """Import passes that say who gives way where there is no signal."""
 
-from geotraffic.importers.osm.controls import approach, facing, is_meeting, sign_of, tagged_controls
+from geotraffic.importers.osm.controls import (
+    approach,
+    facing,
+    is_true_junction,
+    sign_of,
+    tagged_controls,
+)
 from geotraffic.importers.osm.extract import Tags
 from geotraffic.importers.osm.streets import Road, Streets
 from geotraffic.model.facilities import FACILITIES
@@ -16,12 +22,14 @@ def place_signs(streets: Streets) -> None:
         if not (sign := sign_of(tags)):
             continue
         all_ways = sign == "stop" and tags.get("stop") == "all"
-        if is_meeting(streets, node):
+        if is_true_junction(streets, node):
             road = None if all_ways else _signed_at_junction(streets, node, tags)
-            classes = {own.traits.facility_type for own in streets.entering[node]}
+            classes = {own.carriageway.facility_type for own in streets.entering[node]}
             all_ways |= sign == "stop" and "stop" not in tags and len(classes) == 1 and not road
         elif road := approach(streets, node, tags):
-            if road.traits.ring and not all(arm.traits.ring for arm in streets.arms(node)):
+            if road.carriageway.ring and not all(
+                arm.carriageway.ring for arm in streets.arms(node)
+            ):
                 continue  # it stands where an entry meets the ring, and is that entry's
             node = road.head
         else:
@@ -40,36 +48,36 @@ def place_signs(streets: Streets) -> None:
 
 def _signed_at_junction(streets: Streets, node: int, tags: Tags) -> Road | None:
     """The one approach that a sign on the junction itself faces, if its direction shows that."""
-    roads = [road for road in streets.entering[node] if not road.traits.ring]
+    roads = [road for road in streets.entering[node] if not road.carriageway.ring]
     faced = facing(streets, node, tags, roads)
     ending = [r for r in faced if not any(on.way == r.way for on in streets.onward(r))] or faced
-    lowest = min((FACILITIES[road.traits.facility_type].rank for road in roads), default=0)
-    minor = [road for road in ending if FACILITIES[road.traits.facility_type].rank == lowest]
+    lowest = min((FACILITIES[road.carriageway.facility_type].rank for road in roads), default=0)
+    minor = [road for road in ending if FACILITIES[road.carriageway.facility_type].rank == lowest]
     return minor[0] if len(minor) == 1 else None
 
 
 def place_mini_roundabouts(streets: Streets) -> None:
-    """Each is a whole roundabout in one node."""
+    """Make a roundabout of each junction that is tagged as a mini-roundabout."""
     for node, tags in tagged_controls(streets):
         if tags.get("highway") == "mini_roundabout" and streets.is_junction(node):
             streets.control.setdefault(node, "roundabout")
 
 
 def place_roundabouts(streets: Streets) -> None:
-    """Entries give way to the ring, unless signals or the ring's own signs say otherwise."""
-    for node in dict.fromkeys(road.head for road in streets.roads if road.traits.ring):
+    """Make entries give way to the ring, unless signals or the ring's own signs say otherwise."""
+    for node in dict.fromkeys(road.head for road in streets.roads if road.carriageway.ring):
         entering, control = streets.entering[node], streets.control.get(node, "yield")
         if control not in _STRICTNESS or not streets.is_junction(node):
             continue
-        if any(road.sign for road in entering if road.traits.ring):
+        if any(road.sign for road in entering if road.carriageway.ring):
             continue
         for road in entering:
-            road.sign = "" if road.traits.ring else road.sign or control.removeprefix("4_")
+            road.sign = "" if road.carriageway.ring else road.sign or control.removeprefix("4_")
         streets.control[node] = "roundabout" if control == "yield" else "stop"
 
 
 def place_priority_roads(streets: Streets) -> None:
-    """Where a signed priority road runs through a junction with no other signs, the rest yield."""
+    """Make side roads give way to a signed priority road, at junctions with no other signs."""
     ways = {
         (way.id, direction == "forward")
         for way in streets.extract.ways
@@ -92,12 +100,14 @@ def usual_control(streets: Streets, node: int) -> str:
     if not streets.is_junction(node):
         return "none"
     entering, leaving = streets.entering[node], streets.leaving[node]
-    if not _FREEWAYS.isdisjoint([road.traits.facility_type for road in entering + leaving]):
+    if not _FREEWAYS.isdisjoint([road.carriageway.facility_type for road in entering + leaving]):
         one_way = all(road.twin is None for road in entering)
         return "merge" if one_way else "yield"
     if len(leaving) == 1 and leaving[0].twin is None:
-        fast = leaving[0].traits.facility_type in ("trunk", "trunk_link", "motorway_link")
-        gains_lanes = leaving[0].traits.lanes >= sum(road.traits.lanes for road in entering)
+        fast = leaving[0].carriageway.facility_type in ("trunk", "trunk_link", "motorway_link")
+        gains_lanes = leaving[0].carriageway.lanes >= sum(
+            road.carriageway.lanes for road in entering
+        )
         if gains_lanes or (fast and all(road.twin is None for road in entering)):
             return "merge"
     return "yield"

@@ -14,20 +14,20 @@ _KEEP_LEFT = frozenset(
 
 @cache
 def _countries() -> dict[str, str]:
-    """By time zone."""
+    """By time zone: its country's ISO code."""
     table = files("tzdata.zoneinfo").joinpath("zone.tab").read_text(encoding="utf-8")
     rows = (line.split("\t") for line in table.splitlines() if not line.startswith("#"))
     return {row[2]: row[0] for row in rows}
 
 
 def time_zone(lon: float, lat: float) -> str:
-    """As in `Europe/London`; empty at sea."""
+    """The time zone at a place, as in `Europe/London`; empty at sea."""
     zone = tzfpy.get_tz((lon + 180) % 360 - 180, lat)
     return zone if zone in _countries() else ""
 
 
 def country_at(lon: float, lat: float) -> str:
-    """Its ISO code, or empty. Time zones give the country without a download."""
+    """The ISO code of the country at a place, or empty. Time zones give it with no download."""
     zone = time_zone(lon, lat)
     if zone == "Asia/Bangkok" and (lon > 105.7 or (lon > 102 and lat > 18.5)):
         return "VN"  # its north keeps Bangkok's time
@@ -35,5 +35,5 @@ def country_at(lon: float, lat: float) -> str:
 
 
 def driving_side(lon: float, lat: float) -> str:
-    """`left` or `right`."""
+    """The side of the road that traffic keeps to at a place: `left` or `right`."""
     return "left" if country_at(lon, lat) in _KEEP_LEFT else "right"

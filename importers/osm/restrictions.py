@@ -37,9 +37,9 @@ def connect_roads(streets: Streets) -> None:
             barriers.add(road.head)
         for onto in streets.onward(road):
             road.exits[onto] = passing
-            served |= passing & onto.traits.uses
+            served |= passing & onto.carriageway.uses
         leaves = road.head in streets.gateways or road.head in streets.cut
-        if road.traits.uses & ~served and not leaves and (back := streets.reversal(road)):
+        if road.carriageway.uses & ~served and not leaves and (back := streets.reversal(road)):
             road.exits[back] = EVERYONE & ~served
     streets.counts["closed_barriers"] = len(barriers)
 
@@ -78,7 +78,7 @@ def _paths(streets: Streets, restriction: Restriction, first: list[Road]) -> Ite
 
 
 def _meant(streets: Streets, paths: list[_Path], rule: str) -> list[_Path]:
-    """Where a way runs on through the junction, the rule's direction says which turn is meant."""
+    """Those of some paths that turn as a rule says, where a way runs on through the junction."""
     bend = _BENDS.get(rule.partition("_")[2])
     if bend is None:
         return paths

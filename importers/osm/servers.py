@@ -17,16 +17,16 @@ _TO_CONNECT = 30.0
 
 
 class Server(NamedTuple):
-    """Nominatim or Overpass."""
+    """A Nominatim or Overpass server, with the options for its requests."""
 
     name: str
     url: str
     options: dict[str, Any]
-    """For `requests`."""
+    """Keyword arguments for `requests`."""
 
     @classmethod
     def named(cls, name: str, page: str) -> "Server":
-        """The one in our environment variable, or else in OSMnx's settings."""
+        """The server that `GEOTRAFFIC_<NAME>_URL` names, or else the one in OSMnx's settings."""
         from osmnx import settings  # slow to import, and seldom needed
 
         url = os.environ.get(f"GEOTRAFFIC_{name.upper()}_URL") or getattr(settings, f"{name}_url")
@@ -35,7 +35,7 @@ class Server(NamedTuple):
         return cls(name, f"{url.rstrip('/')}/{page}", options)
 
     def ask(self, method: str, timeout: float, **request: Any) -> bytes:
-        """The body of its reply."""
+        """Send a request, retrying while the server is busy, and return the reply's body."""
         request["params"] = request.get("params", {}) | self.options["params"]
         request = {"headers": {"User-Agent": _AGENT}, **self.options, **request}
         request.setdefault("timeout", (_TO_CONNECT, timeout))

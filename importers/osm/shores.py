@@ -114,6 +114,7 @@ def _closures(lines: Any, frame: Any, *, directed: bool) -> list[Any]:
 
 
 def _faces(lines: list[Any], frame: Any) -> Any:
+    """The polygons into which some lines cut the frame."""
     noded = shapely.union_all([*lines, frame.exterior])
     faces = shapely.get_parts(shapely.polygonize(shapely.get_parts(noded)))
     return faces[shapely.intersects(frame, shapely.point_on_surface(faces))]

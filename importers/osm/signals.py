@@ -13,10 +13,10 @@ from geotraffic.importers.osm.controls import (
     approach,
     facing_roads,
     guards_crossing,
-    is_head,
-    is_lit_crossing,
-    is_meeting,
+    is_signal_head,
+    is_signalised_crossing,
     is_signed,
+    is_true_junction,
     on_stretch,
     tagged_controls,
 )
@@ -45,15 +45,15 @@ class _Evidence(IntEnum):
     DISTANT = 0
     """A head beyond the usual stop line."""
     CROSSING = 1
-    """A lit crossing at the junction, or one of a crossing's two heads that face each other."""
+    """A signalised crossing at the junction, or one of a crossing's two facing heads."""
     BEFORE_CROSSING = 2
-    """A head that the lit crossing just ahead of it would explain."""
+    """A head that the signalised crossing just ahead of it would explain."""
     STOP_LINE = 3
     """A head that only the junction explains."""
 
 
 class _Head(NamedTuple):
-    """A signal head or a lit crossing, with the road by which its traffic reaches a junction."""
+    """A signal head or a signalised crossing, and the road from it into a junction."""
 
     node: int
     approach: Road
@@ -70,13 +70,17 @@ def place_signals(streets: Streets) -> None:
     heads: dict[int, list[_Head]] = defaultdict(list)
     loose, certain = [], set()
     for node, tags in tagged_controls(streets):
-        if not is_head(tags) and not is_lit_crossing(tags):
+        if not is_signal_head(tags) and not is_signalised_crossing(tags):
             continue
         if _is_dark(streets, node, tags):
             streets.counts["dark_signals"] += 1
         elif place_meter(streets, node, tags):
             continue
-        elif is_head(tags) and is_meeting(streets, node) and not _is_for_walkers(tags):
+        elif (
+            is_signal_head(tags)
+            and is_true_junction(streets, node)
+            and not _is_for_pedestrians(tags)
+        ):
             certain.add(node)
         else:
             loose.append(node)
@@ -94,15 +98,15 @@ def place_signals(streets: Streets) -> None:
     _place_crossings(streets, [node for node in loose if node not in placed])
 
 
-def _is_for_walkers(tags: Tags) -> bool:
+def _is_for_pedestrians(tags: Tags) -> bool:
     return "crossing" in tags.get("traffic_signals", "")
 
 
 def _is_dark(streets: Streets, node: int, tags: Tags) -> bool:
-    """Signals of tunnels, fire stations, level crossings and the like seldom show red."""
+    """Whether a signal seldom shows red, as at a tunnel, a fire station or a level crossing."""
     if tags.get("traffic_signals") in _USUALLY_DARK:
         return True
-    if not is_head(tags) or is_lit_crossing(tags) or streets.is_junction(node):
+    if not is_signal_head(tags) or is_signalised_crossing(tags) or streets.is_junction(node):
         return False
     roads = facing_roads(streets, node, tags)
     onto = approach(streets, node, tags)
@@ -118,15 +122,16 @@ def _faces_another(streets: Streets, node: int, tags: Tags) -> bool:
     first = facing_roads(streets, node, tags)
     for road in on_stretch(streets, first, _ACROSS_CROSSING) if len(first) == 1 else ():
         other = streets.extract.node_tags.get(road.head, {})
-        if is_head(other) and facing_roads(streets, road.head, other) == [road.twin]:
+        if is_signal_head(other) and facing_roads(streets, road.head, other) == [road.twin]:
             return True
     return False
 
 
 def _head(streets: Streets, node: int, tags: Tags) -> _Head | None:
-    if is_meeting(streets, node):
+    """A signal as evidence for the junction ahead of it; None if there is none in reach."""
+    if is_true_junction(streets, node):
         return None
-    if is_lit_crossing(tags) or _faces_another(streets, node, tags):
+    if is_signalised_crossing(tags) or _faces_another(streets, node, tags):
         onto, evidence = approach(streets, node, tags, _CROSSING_AT_JUNCTION), _Evidence.CROSSING
     elif onto := approach(streets, node, tags):
         guards = guards_crossing(streets, node, tags)
@@ -137,19 +142,22 @@ def _head(streets: Streets, node: int, tags: Tags) -> _Head | None:
 
 
 def _is_likely(streets: Streets, node: int, heads: list[_Head]) -> bool:
-    """Lit crossings on two streets of a junction, or on all its approaches, may be its signals."""
+    """Whether a junction may have signals: a head leads to it, or several crossings do.
+
+    Those must be on two of its streets, or on all its approaches.
+    """
     roads = {head.approach for head in heads if head.evidence > _Evidence.DISTANT}
     on_all = len(roads) == len(streets.entering[node])
     return any(head.leads for head in heads) or len({road.name for road in roads}) > 1 or on_all
 
 
 def _controls_junction(streets: Streets, members: set[int], heads: list[_Head]) -> bool:
-    """Whether some heads part streams of traffic, and do not only stop one street for walkers."""
+    """Whether some heads separate streams of traffic, and do not only serve pedestrians."""
     tags = streets.extract.node_tags
     streams = {
         head.approach: head
         for head in sorted(heads, key=lambda head: head.evidence)
-        if head.approach.tail not in members or is_head(tags[head.node])
+        if head.approach.tail not in members or is_signal_head(tags[head.node])
     }
     pairs = [pair for pair in combinations(streams.values(), 2) if not _abreast(streets, *pair)]
     if any(_angle(streets, *pair) < _OPPOSED for pair in pairs):
@@ -183,13 +191,13 @@ def _place_crossings(streets: Streets, loose: list[int]) -> None:
     """Make a pedestrian signal of each loose signal that is not part of another controller."""
     junctions, tags = set(streets.control), streets.extract.node_tags
     served: set[int] = set()
-    for node in sorted(loose, key=lambda node: not is_lit_crossing(tags[node])):
+    for node in sorted(loose, key=lambda node: not is_signalised_crossing(tags[node])):
         passable = any(streets.onward(road) for road in streets.entering[node])
         if not passable or node in served:
             continue
         if streets.is_near(node, _SAME_CONTROLLER, junctions.__contains__):
             continue
-        if is_meeting(streets, node):
+        if is_true_junction(streets, node):
             streets.counts["unused_crossings"] += 1
             continue
         streets.control[node] = "ped_signal"

@@ -50,14 +50,14 @@ _UNLIMITED_ELSEWHERE = 100.0
 
 
 class Speed(NamedTuple):
-    """In km/h, and whether it is assumed."""
+    """A speed limit in km/h, and whether it is assumed."""
 
     kmh: float
     assumed: bool = False
 
 
 def parse_speed(text: str) -> Speed | None:
-    """A limit, or None. Of several, the lowest counts.
+    """The speed limit in a `maxspeed` value, or None. Of several, the lowest counts.
 
     >>> [parse_speed(text).kmh for text in ("50;80", "RO:urban", "BE-VLG:rural")]
     [50.0, 50, 70]

@@ -91,6 +91,7 @@ def _open_runs(streets: Streets, drive_on: str) -> Iterator[tuple[Way, list[int]
 
 
 def _pieces(nodes: list[int], breaks: set[int]) -> Iterator[tuple[int, int]]:
+    """The first and last index of each piece of a way between `breaks`."""
     inner = [index for index in range(1, len(nodes) - 1) if nodes[index] in breaks]
     for first, last in pairwise([0, *inner, len(nodes) - 1]):
         if nodes[first] == nodes[last]:  # a loop needs a node on its far side

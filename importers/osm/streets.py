@@ -22,13 +22,14 @@ class Road:
     nodes: list[int]
     """The OSM nodes that it is drawn through. A merged junction's centre is not among them."""
     length: float
+    """In metres."""
     way: int
     forward: bool
     """Whether it runs in its way's direction."""
     name: str
-    traits: Carriageway
+    carriageway: Carriageway
     twin: "Road | None" = None
-    """The other direction."""
+    """The street's other direction, if it has one."""
     sign: str = ""
     meter: int | None = None
     """The node of a signal that meters it."""
@@ -40,7 +41,7 @@ class Road:
 
     @property
     def original(self) -> "Road":
-        """Itself, unless it is a copy."""
+        """The road that this one copies, or else itself."""
         return self.copy_of or self
 
 
@@ -62,6 +63,7 @@ class Streets:
         self.centres: dict[int, tuple[float, float]] = {}
         """By merged junction: its position."""
         self.counts: Counter[str] = Counter()
+        """By topic of a note: how often it applied."""
 
     def add(self, road: Road) -> None:
         """Put a road in the graph."""
@@ -118,7 +120,7 @@ class Streets:
         if road.twin is not None:
             return road.twin
         leaving = self.leaving[road.head]
-        if len(leaving) != 2 or len(self.entering[road.head]) != 2 or road.traits.ring:
+        if len(leaving) != 2 or len(self.entering[road.head]) != 2 or road.carriageway.ring:
             return None
         single = [other for other in leaving if other.twin is None]
         divides = len(single) == 1 and same_street(road, single[0])
@@ -190,5 +192,5 @@ def far_end(road: Road, node: int) -> int:
 
 def same_street(one: Road, other: Road) -> bool:
     """Whether two roads share a name or, having none, a class."""
-    alike = one.traits.facility_type == other.traits.facility_type
+    alike = one.carriageway.facility_type == other.carriageway.facility_type
     return one.name == other.name and (alike or one.name != "")

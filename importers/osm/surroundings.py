@@ -13,14 +13,14 @@ AREAS = {
     | dict.fromkeys(["grass", "forest", "cemetery", "recreation_ground", "village_green"], "park"),
     "leisure": dict.fromkeys(["park", "garden", "common", "golf_course", "pitch"], "park"),
 }
-"""By key and value: the kind of context."""
+"""By key and value of a tag: the kind of context that an area is drawn as."""
 LINES = {
     "natural": {"coastline": COAST},
     "waterway": {"river": "water", "canal": "water", "stream": "stream"},
     "railway": dict.fromkeys(["rail", "subway", "narrow_gauge", "monorail", "funicular"], "railway")
     | dict.fromkeys(["tram", "light_rail"], "tram"),
 }
-"""Likewise."""
+"""By key and value of a tag: the kind of context that a line is drawn as."""
 KEYS = tuple(AREAS | LINES)
 
 _PATHS = frozenset(["service", "pedestrian", "track", "footway", "cycleway", "path"])

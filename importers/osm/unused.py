@@ -6,7 +6,7 @@ from collections.abc import Callable
 from functools import cache
 from itertools import chain
 
-from geotraffic.importers.osm.access import ACCESS_VALUES, BARRIERS, FLOWS
+from geotraffic.importers.osm.access import ACCESS_VALUES, BARRIERS, ONE_WAY_VALUES
 from geotraffic.importers.osm.lanes import parse_lanes
 from geotraffic.importers.osm.speeds import parse_speed
 from geotraffic.importers.osm.streets import Streets
@@ -35,7 +35,7 @@ _UNUSED_VALUES = {
 _READERS: dict[str, Callable[[str], object]] = {
     f"maxspeed{_SIDE}": lambda text: text == "none" or parse_speed(text),
     rf"lanes(:(bus|psv|hov))?{_SIDE}": lambda text: parse_lanes(text) is not None,
-    "oneway": lambda text: text in FLOWS,
+    "oneway": lambda text: text in ONE_WAY_VALUES,
     "barrier": lambda text: BARRIERS.issuperset(text.split(";")),
     f"({'|'.join(LIMITS)})(:hgv)?": lambda text: (
         text in NO_LIMIT or parse_measure(text) is not None
@@ -56,14 +56,14 @@ def _may_matter(key: str) -> bool:
 
 
 def listed(counts: Counter[str]) -> str:
-    """The commonest, as in `a (3), b (1)`."""
+    """The commonest of some counted names, as in `a (3), b (1)`."""
     named = [f"{name[:_LONGEST_NAME]} ({n:,})" for name, n in counts.most_common(_MOST_NAMED)]
     more = len(counts) - len(named)
     return " ".join(", ".join(named).split()) + f" and {more} more" * (more > 0)
 
 
 def unused_notes(streets: Streets) -> list[Note]:
-    """One for tags that are not used, and one for values that cannot be read."""
+    """A note on the tags that are not used, and one on the values that cannot be read."""
     extract = streets.extract
     kept = {road.way for road in streets.roads}
     drawn = extract.points.keys()

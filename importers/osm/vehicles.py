@@ -22,7 +22,7 @@ SIZES = {
         "occupants": 1,
     },
 }
-"""In tonnes and metres. The truck is a laden rigid one."""
+"""By class: its usual size, in tonnes and metres. The truck is a laden rigid one."""
 
 LIMITS = {f"max{name}": name for name in _CAR}
 LIMITS |= {"maxweightrating": "weight", "maxgcweight": "weight"}
@@ -39,7 +39,7 @@ _THOUSANDS = re.compile(r",(?=[0-9]{3} ?(lb|kg))")
 
 
 def parse_measure(text: str) -> float | None:
-    """Tonnes or metres, or None. Of several, the lowest counts.
+    """The tonnes or metres in a limit's value, or None. Of several, the lowest counts.
 
     >>> [parse_measure(text) for text in ("7,5 t", "3500 kg", "10'0\\"", "heavy")]
     [7.5, 3.5, 3.048, None]

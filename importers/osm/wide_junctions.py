@@ -10,7 +10,7 @@ from geotraffic.model.geometry import ELLIPSOID, turn_angle
 
 # Metres between two nodes of one junction, at most.
 _TOUCHING = 12.0  # whatever they are
-_BOTH_LIT = 30.0
+_BOTH_SIGNALISED = 30.0
 _ACROSS_MEDIAN = 45.0
 _WIDEST = 75.0
 
@@ -33,7 +33,9 @@ def _stretches(streets: Streets, fork: int) -> Iterator[_Stretch]:
             roads.append(next(r for r in arms if r is not roads[-1] and r is not roads[-1].twin))
             nodes.append(far_end(roads[-1], nodes[-1]))
             length += roads[-1].length
-        apart = any(r.traits.ring or FACILITIES[r.traits.facility_type].freeway for r in roads)
+        apart = any(
+            r.carriageway.ring or FACILITIES[r.carriageway.facility_type].freeway for r in roads
+        )
         if length <= _ACROSS_MEDIAN and len(arms) > 2 and nodes[-1] != fork and not apart:
             yield _Stretch(length, nodes, roads)
 
@@ -53,22 +55,26 @@ def _crosses_median(streets: Streets, stretch: _Stretch) -> bool:
     )
 
 
-def _joins(streets: Streets, stretch: _Stretch, members: set[int], lit: set[int]) -> bool:
+def _joins(streets: Streets, stretch: _Stretch, members: set[int], signalised: set[int]) -> bool:
     """Whether the fork at the end of a stretch belongs to the junction at its start."""
     fork = stretch.nodes[-1]
-    is_lit = fork in lit
-    if not is_lit and any(road.traits.ring for road in streets.arms(fork)):
+    is_signalised = fork in signalised
+    if not is_signalised and any(road.carriageway.ring for road in streets.arms(fork)):
         return False
-    if stretch.length <= (_BOTH_LIT if is_lit else _TOUCHING) or _crosses_median(streets, stretch):
+    if stretch.length <= (_BOTH_SIGNALISED if is_signalised else _TOUCHING) or _crosses_median(
+        streets, stretch
+    ):
         return True
-    corners = {s.nodes[-1] for s in _stretches(streets, fork) if s.length <= _BOTH_LIT} & members
+    corners = {
+        s.nodes[-1] for s in _stretches(streets, fork) if s.length <= _BOTH_SIGNALISED
+    } & members
     return len(corners) > 1 and streets.is_junction(fork)
 
 
-def gathered(streets: Streets, lit: set[int]) -> Iterator[set[int]]:
-    """The sets of nodes that share a controller with `lit` nodes. The closest join first."""
+def gathered(streets: Streets, signalised: set[int]) -> Iterator[set[int]]:
+    """The sets of nodes that share a controller with `signalised` ones, joined nearest first."""
     points = streets.extract.points
-    group = {node: {node} for node in sorted(lit)}
+    group = {node: {node} for node in sorted(signalised)}
     growing = True
     while growing:
         growing = False
@@ -76,7 +82,7 @@ def gathered(streets: Streets, lit: set[int]) -> Iterator[set[int]]:
         for stretch in sorted(stretches, key=lambda stretch: stretch.length):
             ours, fork = group[stretch.nodes[0]], stretch.nodes[-1]
             theirs = group.get(fork, {fork})
-            if theirs is not ours and _joins(streets, stretch, ours, lit):
+            if theirs is not ours and _joins(streets, stretch, ours, signalised):
                 width = max(ELLIPSOID.inv(*points[a], *points[b])[2] for a in ours for b in theirs)
                 if width <= _WIDEST:
                     ours |= theirs
@@ -91,7 +97,7 @@ def gathered(streets: Streets, lit: set[int]) -> Iterator[set[int]]:
 
 
 def merge_wide_junctions(streets: Streets) -> None:
-    """Replace each by one node. Its turns are the ways through it, with the bans on them."""
+    """Replace each wide junction by one node, whose turns are the open ways through it."""
     inner: set[Road] = set()
     moves = []
     for members in streets.wide_junctions:
@@ -115,12 +121,12 @@ def merge_wide_junctions(streets: Streets) -> None:
 def _ways_through(approach: Road, inner: set[Road]) -> dict[Road, int]:
     """Each exit that a path through the junction reaches, and who may take some such path."""
     exits: dict[Road, int] = {}
-    paths = [(approach, approach.traits.uses, {approach.head})]
+    paths = [(approach, approach.carriageway.uses, {approach.head})]
     while paths:
         road, uses, visited = paths.pop()
         for onto, allowed in road.exits.items():
             if onto not in inner:
                 exits[onto] = exits.get(onto, 0) | (uses & allowed)
             elif onto.head not in visited:
-                paths.append((onto, uses & allowed & onto.traits.uses, visited | {onto.head}))
+                paths.append((onto, uses & allowed & onto.carriageway.uses, visited | {onto.head}))
     return exits

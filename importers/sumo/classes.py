@@ -6,8 +6,8 @@ from typing import NamedTuple
 from geotraffic.model.uses import BUS, CAR, CARPOOL, TRUCK
 
 
-class VehicleClass(NamedTuple):
-    """SUMO's defaults, in metres, m/s² and km/h."""
+class ClassDefaults(NamedTuple):
+    """A vClass's mode and SUMO's defaults for it, in metres, m/s² and km/h."""
 
     mode: str = "car"
     length: float = 5.0
@@ -17,27 +17,27 @@ class VehicleClass(NamedTuple):
     speed_deviation: float = 0.1
 
 
-_OTHER_CAR = VehicleClass(speed_deviation=0)
+_OTHER_CAR = ClassDefaults(speed_deviation=0)
 MOTOR_CLASSES = {
-    "passenger": VehicleClass(),
-    "private": VehicleClass(),
-    "vip": VehicleClass(),
-    "evehicle": VehicleClass(),
-    "hov": VehicleClass("carpool"),
-    "taxi": VehicleClass(speed_deviation=0.05),
+    "passenger": ClassDefaults(),
+    "private": ClassDefaults(),
+    "vip": ClassDefaults(),
+    "evehicle": ClassDefaults(),
+    "hov": ClassDefaults("carpool"),
+    "taxi": ClassDefaults(speed_deviation=0.05),
     "authority": _OTHER_CAR,
     "army": _OTHER_CAR,
     "ignoring": _OTHER_CAR,
-    "custom1": VehicleClass(),
-    "custom2": VehicleClass(),
-    "emergency": VehicleClass(length=6.5, speed_deviation=0),
-    "motorcycle": VehicleClass("car", 2.2, 6, 10),
-    "moped": VehicleClass("car", 2.1, 1.1, 7, 60),
-    "bus": VehicleClass("bus", 12, 1.2, 4, 100, 0),
-    "coach": VehicleClass("bus", 14, 2, 4, 100, 0.05),
-    "delivery": VehicleClass("truck", 6.5, speed_deviation=0.05),
-    "truck": VehicleClass("truck", 7.1, 1.3, 4, 130, 0.05),
-    "trailer": VehicleClass("truck", 16.5, 1.1, 4, 130, 0.05),
+    "custom1": ClassDefaults(),
+    "custom2": ClassDefaults(),
+    "emergency": ClassDefaults(length=6.5, speed_deviation=0),
+    "motorcycle": ClassDefaults("car", 2.2, 6, 10),
+    "moped": ClassDefaults("car", 2.1, 1.1, 7, 60),
+    "bus": ClassDefaults("bus", 12, 1.2, 4, 100, 0),
+    "coach": ClassDefaults("bus", 14, 2, 4, 100, 0.05),
+    "delivery": ClassDefaults("truck", 6.5, speed_deviation=0.05),
+    "truck": ClassDefaults("truck", 7.1, 1.3, 4, 130, 0.05),
+    "trailer": ClassDefaults("truck", 16.5, 1.1, 4, 130, 0.05),
 }
 OTHER_CLASSES = frozenset(
     "pedestrian bicycle scooter wheelchair tram rail_urban rail rail_electric rail_fast subway "
@@ -65,7 +65,10 @@ def admitted(allow: str, disallow: str) -> frozenset[str]:
 
 
 def lane_uses(allow: str, disallow: str) -> int:
-    """The classes of ours that may use a lane. One for vans alone is for trucks, or else buses."""
+    """The mask of the study's classes that may use a lane.
+
+    A lane that admits none of them by name is for trucks if it admits vans, and else for buses.
+    """
     classes = admitted(allow, disallow)
     uses = sum(use for name, use in _USES.items() if name in classes)
     if uses or not classes - {"moped"}:

@@ -15,15 +15,30 @@ _RATES = ("vehsPerHour", "perHour", "period", "probability")
 
 
 def first_departure(source: Element, begin: float) -> float:
-    """Seconds from midnight, where SUMO's clock starts at `begin`."""
+    """When an element's first vehicle departs, in seconds. SUMO's clock starts at `begin`."""
     name = "begin" if source.tag == "flow" else "depart"
     if source.get(name) in ("begin", "now"):
         return begin
     return source.number(name, begin if source.tag == "flow" else None)
 
 
+def _vehicles_a_second(flow: Element, rate: str, poisson: re.Match[str] | None) -> float:
+    """A flow's mean rate, from the attribute `rate` or from a period of `exp(…)`."""
+    if poisson:
+        each_second = parsed_number(poisson[1])
+        if not each_second > 0:
+            flow.refuse("has a period that cannot be read; write it as in exp(0.2)")
+        return each_second
+    if rate == "period":
+        return 1 / flow.number("period", least=0.001)
+    return flow.number(rate) / (1 if rate == "probability" else 3600)
+
+
 def departures(source: Element, begin: float, end: float, random: np.random.Generator) -> Floats:
-    """All of them, in seconds. A flow with no end of its own stops at `end`, unless that is NaN."""
+    """The departure times of an element's vehicles, in seconds.
+
+    A flow with no end of its own stops at `end`, or after a day if that is NaN.
+    """
     first = first_departure(source, begin)
     if source.tag != "flow":
         return np.array([first])
@@ -33,14 +48,8 @@ def departures(source: Element, begin: float, end: float, random: np.random.Gene
     number = source.whole("number") if "number" in source.attributes else None
     last = source.number("end", first + _DAY if math.isnan(end) else max(end, first), least=first)
     poisson = re.fullmatch(r"exp\((.*)\)", source.get("period").strip())
-    if poisson:
-        each_second = parsed_number(poisson[1])
-        if not each_second > 0:
-            source.refuse("has a period that cannot be read; write it as in exp(0.2)")
-    elif rate == "period":
-        each_second = 1 / source.number("period", least=0.001)
-    elif rate:
-        each_second = source.number(rate) / (1 if rate == "probability" else 3600)
+    if rate:
+        each_second = _vehicles_a_second(source, rate, poisson)
     else:
         each_second = (number or 0) / max(last - first, 1e-6)
     expected = each_second * (last - first) if number is None else number

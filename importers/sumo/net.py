@@ -16,7 +16,7 @@ _SLOWEST = 0.1  # m/s
 
 
 class Lane(NamedTuple):
-    """Metres, and metres a second."""
+    """A `<lane>`: its length in metres, its speed in m/s and the mask of its classes."""
 
     lane_id: str
     length: float
@@ -26,7 +26,7 @@ class Lane(NamedTuple):
 
 
 class Edge(NamedTuple):
-    """Its lanes run from the kerb. `function` is empty for a normal edge."""
+    """An `<edge>`, with its lanes from the kerb outwards. A normal one has no `function`."""
 
     edge_id: str
     function: str
@@ -36,7 +36,7 @@ class Edge(NamedTuple):
 
 @dataclass(eq=False)
 class Connection:
-    """From a lane of one edge to a lane of the next."""
+    """A `<connection>` from a lane of one edge to a lane of the next."""
 
     start: Edge
     end: Edge
@@ -96,6 +96,7 @@ class Net:
         return Connection(edges[0], edges[1], lanes[0], lanes[1], source)
 
     def _follow(self, connection: Connection, leaving: dict[str, list[Connection]]) -> None:
+        """Find the internal lanes that a connection runs along."""
         via = connection.source.get("via")
         while via in self.lanes and all(via != lane.lane_id for lane in connection.inside):
             connection.inside.append(self.lanes[via][1])
@@ -117,7 +118,10 @@ def _edge(source: Element) -> Edge:
 
 
 def _read_right_of_way(junction: Element, leaving: dict[str, list[Connection]]) -> None:
-    """Requests follow the incoming lanes' connections. A response's last digit is for the first."""
+    """Fill in `gives_way_to` for a junction's connections, from its `<request>` elements.
+
+    Requests follow the incoming lanes' connections. A response's last digit is for the first.
+    """
     if not junction.all("request"):
         return
     links = [
@@ -134,7 +138,7 @@ def _read_right_of_way(junction: Element, leaving: dict[str, list[Connection]]) 
 
 
 def points(source: Element, name: str, least: int = 2) -> Floats:
-    """An attribute that lists at least some points, without their heights."""
+    """The x and y of the points that an attribute lists, of which there must be `least`."""
     try:
         found = np.array([point.split(",")[:2] for point in source.text(name).split()], dtype=float)
     except ValueError:

@@ -4,8 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from geotraffic.importers.sumo.remarks import Remarks
-from geotraffic.importers.sumo.stages import Stage, Step, stages_of
+from geotraffic.importers.sumo.remarks import ScenarioRemarks
+from geotraffic.importers.sumo.stages import ProgramStage, Step, stages_of
 from geotraffic.model.controllers import MAX_PHASES, Controller, Phase, in_order
 from geotraffic.model.sumo.documents import Element, is_true
 from geotraffic.model.sumo.records import right_of_way
@@ -25,37 +25,33 @@ class Program(NamedTuple):
 
     controller: Controller
     states: dict[int, str]
-    """By phase."""
+    """By phase number: SUMO's state during its green."""
     steps: list[Step]
-    """From the first phase's green on."""
+    """SUMO's own phases, from the first green on; empty for a NEMA program."""
     fixed: frozenset[int] = frozenset()
     """The phases that are parts of interstages."""
 
 
-class Links(NamedTuple):
-    """A program's places in a state."""
+class LinkIndices(NamedTuple):
+    """A program's link indices: the places in its states."""
 
     ours: set[int]
-    """Those that belong to movements."""
+    """The indices of the connections that belong to movements."""
     crossings: Mapping[int, float]
-    """Those of pedestrian crossings, with their lengths in metres."""
+    """By index of a pedestrian crossing: its length in metres."""
     size: int
 
 
-def read_program(logic: Element, links: Links, begin: float, remarks: Remarks) -> Program:
-    """`begin` is when SUMO's clock starts, in seconds."""
+def read_program(
+    logic: Element, links: LinkIndices, begin: float, remarks: ScenarioRemarks
+) -> Program:
+    """A `<tlLogic>` as a controller. `begin` is when SUMO's clock starts, in seconds."""
     kind, phases = logic.get("type", "static"), logic.all("phase")
     if kind not in KINDS:
         logic.refuse(f"has the unknown program type {kind!r}; use one of {', '.join(KINDS)}")
     if not phases:
         logic.refuse("has no phases; add some")
-    size = max(links.size, len(phases[0].get("state")))
-    for phase in phases:
-        if len(phase.text("state")) != size or set(phase.get("state")) - _LETTERS:
-            phase.refuse(
-                f"has state={phase.get('state')!r}; give a letter such as r, y, g or G for each of "
-                f"the {size} links of signal {logic.get('id')!r}"
-            )
+    _require_states(logic, max(links.size, len(phases[0].get("state"))))
     offset = begin if logic.get("offset") == "begin" else logic.number("offset", 0, least=-math.inf)
     if kind == "NEMA":
         return _nema(logic, offset)
@@ -94,6 +90,16 @@ def read_program(logic: Element, links: Links, begin: float, remarks: Remarks) -
     )
 
 
+def _require_states(logic: Element, size: int) -> None:
+    """Refuse a program unless each of its states has a known letter for each of `size` links."""
+    for phase in logic.all("phase"):
+        if len(phase.text("state")) != size or set(phase.get("state")) - _LETTERS:
+            phase.refuse(
+                f"has state={phase.get('state')!r}; give a letter such as r, y, g or G for each of "
+                f"the {size} links of signal {logic.get('id')!r}"
+            )
+
+
 def _parameters(logic: Element) -> dict[str, Element]:
     return {own.get("key"): own for own in logic.all("param") if own.get("value")}
 
@@ -123,7 +129,7 @@ def _cycle(phases: list[Element], is_actuated: bool, offset: float, begin: float
     return steps
 
 
-def _phase(number: int, stage: Stage, is_actuated: bool) -> Phase:
+def _phase(number: int, stage: ProgramStage, is_actuated: bool) -> Phase:
     green = stage.step.duration
     phase = Phase(number, 1, number, 1, green, stage.yellow, stage.all_red)
     if stage.is_fixed:
@@ -134,7 +140,7 @@ def _phase(number: int, stage: Stage, is_actuated: bool) -> Phase:
 
 
 def _with_other_users(
-    rows: list[Phase], stages: list[Stage], links: Links, is_actuated: bool
+    rows: list[Phase], stages: list[ProgramStage], links: LinkIndices, is_actuated: bool
 ) -> tuple[Phase, ...]:
     """Recall the stages of pedestrians, trams and cycles, and leave time to cross.
 
@@ -158,30 +164,53 @@ def _with_other_users(
     return tuple(phases)
 
 
+def _listed(logic: Element, key: str, default: str = "") -> list[int]:
+    """The phase numbers in a NEMA program's parameter, less the zeros that stand for none."""
+    parameter = _parameters(logic).get(key)
+    text = parameter.get("value") if parameter else default
+    items = text.replace(",", " ").split()
+    if parameter and not all(item.isdecimal() for item in items):
+        parameter.refuse(f"has {key}={text!r}; list phase numbers, as in 2,6")
+    return [int(item) for item in items if int(item)]
+
+
 def _nema(logic: Element, offset: float) -> Program:
-    """Two rings. A phase that both list runs in the first alone."""
+    """A program of the type NEMA as a ring-and-barrier controller."""
     parameters = _parameters(logic)
-
-    def text(key: str, default: str = "") -> str:
-        return parameters[key].get("value") if key in parameters else default
-
-    def listed(key: str, default: str = "") -> list[int]:
-        items = text(key, default).replace(",", " ").split()
-        if not all(item.isdecimal() for item in items):
-            parameters[key].refuse(f"has {key}={text(key)!r}; list phase numbers, as in 2,6")
-        return [int(item) for item in items if int(item)]
-
+    texts = {key: own.get("value") for key, own in parameters.items()}
     given = {phase.whole("name", least=1): phase for phase in logic.all("phase")}
-    main = listed("coordinatePhases") or listed("barrier2Phases")
-    ends = {*main, *listed("barrierPhases")}
-    recalls = dict.fromkeys(listed("minRecall", "1,2,3,4,5,6,7,8"), "min")
+    main = _listed(logic, "coordinatePhases") or _listed(logic, "barrier2Phases")
+    phases = _nema_phases(logic, given, {*main, *_listed(logic, "barrierPhases")})
+    is_coordinated = is_true(texts.get("coordinate-mode", ""))
+    cycle = parameters.get("total-cycle-length", parameters.get("cycle-length"))
+    controller = Controller(
+        logic.get("id"),
+        "coordinated" if is_coordinated else "actuated",
+        cycle.number("value", least=1) if cycle and is_coordinated else math.nan,
+        offset if is_coordinated else math.nan,
+        tuple(dict.fromkeys(number for number in main if number in phases)),
+        "end" if texts.get("controllerType", "").lower() == "type170" else "first_green",
+        "fixed" if is_true(texts.get("fixForceOff", "")) else "floating",
+        in_order(phases.values()),
+    )
+    if offset < 0 < controller.cycle:
+        controller = controller._replace(offset=offset % controller.cycle)
+    return Program(controller, {number: given[number].get("state") for number in phases}, [])
+
+
+def _nema_phases(logic: Element, given: Mapping[int, Element], ends: set[int]) -> dict[int, Phase]:
+    """By number: the phases of the two rings. One that both list runs in the first alone.
+
+    `ends` are the phases after which a ring meets a barrier.
+    """
+    recalls = dict.fromkeys(_listed(logic, "minRecall", "1,2,3,4,5,6,7,8"), "min")
     if any(own.get("key") == "minRecall" and not own.get("value") for own in logic.all("param")):
         recalls = {}
-    recalls |= dict.fromkeys(listed("maxRecall"), "max")
+    recalls |= dict.fromkeys(_listed(logic, "maxRecall"), "max")
     phases: dict[int, Phase] = {}
     for ring in (1, 2):
         barrier = 1
-        for position, number in enumerate(listed(f"ring{ring}"), 1):
+        for position, number in enumerate(_listed(logic, f"ring{ring}"), 1):
             if number not in given:
                 logic.refuse(f"lists phase {number} in ring{ring}; add a phase with that name")
             own = given[number]
@@ -200,18 +229,4 @@ def _nema(logic: Element, offset: float) -> Program:
             barrier = barrier % 2 + 1 if number in ends else barrier
     if not phases:
         logic.refuse('has no rings; add <param key="ring1" value="1,2,3,4"/>, and ring2')
-    is_coordinated = is_true(text("coordinate-mode"))
-    cycle = parameters.get("total-cycle-length", parameters.get("cycle-length"))
-    controller = Controller(
-        logic.get("id"),
-        "coordinated" if is_coordinated else "actuated",
-        cycle.number("value", least=1) if cycle and is_coordinated else math.nan,
-        offset if is_coordinated else math.nan,
-        tuple(dict.fromkeys(number for number in main if number in phases)),
-        "end" if text("controllerType").lower() == "type170" else "first_green",
-        "fixed" if is_true(text("fixForceOff")) else "floating",
-        in_order(phases.values()),
-    )
-    if offset < 0 < controller.cycle:
-        controller = controller._replace(offset=offset % controller.cycle)
-    return Program(controller, {number: given[number].get("state") for number in phases}, [])
+    return phases

@@ -26,8 +26,8 @@ _TEXTS = {
 }
 
 
-class Remarks:
-    """Counts by topic, with the first few names."""
+class ScenarioRemarks:
+    """What an import left out or assumed: a count for each topic, with the first few names."""
 
     def __init__(self) -> None:
         self._counts: Counter[str] = Counter()
@@ -40,7 +40,7 @@ class Remarks:
             self._names.setdefault(topic, {})[name] = None
 
     def notes(self) -> list[Note]:
-        """One for each topic."""
+        """A note for each topic that applied."""
         notes = []
         for topic, count in self._counts.items():
             names = list(self._names.get(topic, ()))

@@ -3,13 +3,13 @@
 import heapq
 from collections.abc import Sequence
 
-from geotraffic.importers.sumo.streets import Streets, general_lanes
+from geotraffic.importers.sumo.streets import MotorNetwork, general_lanes
 
 
 class Router:
-    """Remembers the routes that it has found."""
+    """Finds the quickest free-flow routes over the edges, and keeps those that it has found."""
 
-    def __init__(self, streets: Streets) -> None:
+    def __init__(self, streets: MotorNetwork) -> None:
         self._time = {
             name: min(lane.length / lane.speed for lane in general_lanes(edge))
             for name, edge in streets.edges.items()
@@ -32,6 +32,7 @@ class Router:
         return route
 
     def _quickest(self, starts: tuple[str, ...], ends: tuple[str, ...], uses: int) -> list[str]:
+        """The quickest route from any of some edges to any of others, by Dijkstra's method."""
         heap = sorted((self._time[edge], edge, "") for edge in starts)
         before: dict[str, str] = {}
         while heap:

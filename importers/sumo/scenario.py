@@ -11,9 +11,9 @@ import pandas as pd
 
 from geotraffic.demand.counted_trips import with_link_zones
 from geotraffic.importers.sumo.net import Net
-from geotraffic.importers.sumo.remarks import Remarks
+from geotraffic.importers.sumo.remarks import ScenarioRemarks
 from geotraffic.importers.sumo.signals import Signals, programs_in_force
-from geotraffic.importers.sumo.streets import Streets
+from geotraffic.importers.sumo.streets import MotorNetwork
 from geotraffic.importers.sumo.traffic import Traffic, Vehicle
 from geotraffic.importers.sumo.unmodelled import unmodelled
 from geotraffic.importers.sumo.vehicle_types import mean_car, types_table
@@ -52,13 +52,14 @@ def scenario_files(path: Path) -> list[Path]:
 
 
 def read_sumo(path: Path, name: str, given: Mapping[str, Any], crs: Any) -> Study:
-    """`given` holds the user's settings, of which `peak_start` and `hours` choose the period.
+    """A study from a `.sumocfg` or a `.net.xml`.
 
-    `crs` is that of the coordinates that netconvert was given, if the network names none.
+    `given` holds the user's settings, of which `peak_start` and `hours` choose the period. `crs` is
+    that of the coordinates that netconvert was given, if the network names none.
     """
-    config, remarks = read_configuration(path), Remarks()
+    config, remarks = read_configuration(path), ScenarioRemarks()
     net = Net(config.network)
-    streets = Streets(net, crs, remarks)
+    streets = MotorNetwork(net, crs, remarks)
     loaded = [own for file in (*config.additional, *config.routes) for own in elements(file)]
     for feature in unmodelled(config, net.root, loaded):
         remarks.add("not_modelled", name=feature)
@@ -97,7 +98,7 @@ def read_sumo(path: Path, name: str, given: Mapping[str, Any], crs: Any) -> Stud
 def _period(
     config: Configuration, traffic: Traffic, given: Mapping[str, Any]
 ) -> tuple[float, float]:
-    """From the configuration's begin to its end, or else for an hour. Seconds from midnight."""
+    """The period's start and end, in seconds from midnight: the configuration's, or an hour."""
     chosen, end = Settings().updated(given), config.number("end", -1, least=-1)
     begin = config.number("begin", 0 if end >= 0 else math.floor(traffic.first_departure()))
     if "peak_start" in given:
@@ -121,7 +122,7 @@ def _with_other_turns_banned(study: Study) -> Study:
 
 
 def _with_vehicles(study: Study, vehicles: list[Vehicle]) -> Study:
-    """Trips also become demand, between zones at their first and last edges."""
+    """The study with its vehicles. Trips become demand too, between zones at their end edges."""
     if not vehicles:
         return study
     ways = pd.DataFrame([vehicle.way for vehicle in vehicles])

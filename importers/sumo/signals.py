@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from geotraffic.importers.sumo.net import Connection
-from geotraffic.importers.sumo.programs import Links, Program, read_program
-from geotraffic.importers.sumo.remarks import Remarks
-from geotraffic.importers.sumo.streets import Streets
+from geotraffic.importers.sumo.programs import LinkIndices, Program, read_program
+from geotraffic.importers.sumo.remarks import ScenarioRemarks
+from geotraffic.importers.sumo.streets import MotorNetwork
 from geotraffic.model.controllers import barriers, digest, fitted, tables_of
 from geotraffic.model.sumo.documents import Element
 from geotraffic.model.sumo.records import (
@@ -46,7 +46,11 @@ class Signals:
     """The programs that control some movement."""
 
     def __init__(
-        self, streets: Streets, logics: dict[str, Element], begin: float, remarks: Remarks
+        self,
+        streets: MotorNetwork,
+        logics: dict[str, Element],
+        begin: float,
+        remarks: ScenarioRemarks,
     ) -> None:
         self._streets, self._logics, self._remarks = streets, logics, remarks
         self._controlled: dict[str, list[Connection]] = {}
@@ -56,19 +60,21 @@ class Signals:
         self._lists: dict[str, dict[int, list[str]]] = {}
         self.programs: dict[str, Program] = {}
         self.of_node: dict[str, str] = {}
-        """The id of each signalled junction's program."""
+        """By signalised junction: the id of its program."""
         for name, connections in self._controlled.items():
             ours = [own for own in connections if own in streets.mvmt_id]
             if ours and name not in logics:
                 remarks.add("no_program", name=name)
             elif ours:
                 crossings = {
-                    _place(own): lane.length
+                    _link_index(own): lane.length
                     for own in connections
                     for edge, lane in ((own.start, own.from_lane), (own.end, own.to_lane))
                     if edge.function == "crossing"
                 }
-                links = Links(set(map(_place, ours)), crossings, max(map(_place, connections)) + 1)
+                links = LinkIndices(
+                    set(map(_link_index, ours)), crossings, max(map(_link_index, connections)) + 1
+                )
                 self.programs[name] = read_program(logics[name], links, begin, remarks)
                 self.of_node |= {own.start.source.get("to"): name for own in ours}
 
@@ -114,7 +120,11 @@ class Signals:
         """By phase: the best that any of a movement's lanes has. And whether it turns on red."""
         states = self.programs[name].states
         turn = [own for own in turn if own.uses & 1] or turn  # a bus lane may have its own signal
-        places = [_place(own) for own in turn if own.source.get("tl") == name and _place(own) >= 0]
+        places = [
+            _link_index(own)
+            for own in turn
+            if own.source.get("tl") == name and _link_index(own) >= 0
+        ]
         if not places:
             waits = any(own.gives_way_to for own in turn)
             return dict.fromkeys(states, PERMITTED if waits else PROTECTED), False
@@ -127,7 +137,7 @@ class Signals:
         return {phase: PERMITTED * ("s" in letters) for phase, letters in shown.items()}, False
 
     def originals(self) -> dict[str, Original]:
-        """What the way back needs of each program."""
+        """By program: what the export to SUMO needs in order to write it back."""
         mvmt_id = self._streets.mvmt_id
         return {
             name: Original(
@@ -144,7 +154,7 @@ class Signals:
                 },
                 self._lists.get(name, {}),
                 [
-                    SignalLink(_place(own), mvmt_id[own], *own.from_lane[:3])
+                    SignalLink(_link_index(own), mvmt_id[own], *own.from_lane[:3])
                     for own in self._controlled[name]
                     if own in mvmt_id
                 ],
@@ -154,7 +164,8 @@ class Signals:
         }
 
 
-def _place(connection: Connection) -> int:
+def _link_index(connection: Connection) -> int:
+    """A connection's place in its program's states, or -1."""
     return connection.source.whole("linkIndex", least=-1)
 
 

@@ -20,8 +20,8 @@ class Step(NamedTuple):
     begins: float = 0.0
 
 
-class Stage(NamedTuple):
-    """A fixed one is part of a staggered interstage."""
+class ProgramStage(NamedTuple):
+    """A stage's green step and its clearance in seconds. A fixed one is part of an interstage."""
 
     step: Step
     yellow: float = 0.0
@@ -44,7 +44,7 @@ def _joined(steps: list[Step]) -> Step:
     )
 
 
-def stages_of(steps: list[Step], ours: set[int]) -> list[Stage]:
+def stages_of(steps: list[Step], ours: set[int]) -> list[ProgramStage]:
     """The stages of a cycle of steps. `ours` are the links that belong to movements."""
     runs = [_joined(list(run)) for _, run in groupby(steps, lambda step: step.state)]
     if len(runs) > 1 and runs[0].state == runs[-1].state:
@@ -58,19 +58,19 @@ def stages_of(steps: list[Step], ours: set[int]) -> list[Stage]:
     return stages
 
 
-def _with_interstage(step: Step, between: list[Step], following: Step) -> list[Stage]:
+def _with_interstage(step: Step, between: list[Step], following: Step) -> list[ProgramStage]:
     """A stage, and fixed ones for all that its own yellow and all-red cannot say.
 
     Where greens end one after another, or one is broken that could go on, the fixed stage has no
     green time: it only marks which links are still green when the clearance before it ends.
     """
     groups = [list(group) for _, group in groupby(between, _rights)]
-    stages, is_open = [Stage(step)], True
+    stages, is_open = [ProgramStage(step)], True
     for group, after in zip(groups, [*groups[1:], [following]], strict=False):
         last, rights = _rights(stages[-1].step), _rights(group[0])
         bare = _joined(group)._replace(state=group[0].state.translate(_AS_RED))
         if not is_open or any(now > before for now, before in zip(rights, last, strict=True)):
-            stages.append(Stage(bare, is_fixed=True))
+            stages.append(ProgramStage(bare, is_fixed=True))
             is_open = True
             continue
         ambers = max((n for n, own in enumerate(group, 1) if _shows(own, AMBER)), default=0)
@@ -79,12 +79,12 @@ def _with_interstage(step: Step, between: list[Step], following: Step) -> list[S
         )
         stages[-1] = stages[-1]._replace(yellow=yellow, all_red=all_red)
         if is_open := rights != list(map(min, last, _rights(after[0]))):
-            stages.append(Stage(bare._replace(duration=0.0, least=0.0), is_fixed=True))
+            stages.append(ProgramStage(bare._replace(duration=0.0, least=0.0), is_fixed=True))
     return stages
 
 
 def _is_interstage(runs: list[Step], n: int, ours: set[int]) -> bool:
-    """Amber, red-amber, all-red, or the time in which a crossing or a tram's path clears."""
+    """Whether a run is amber, red-amber, all-red, or the time for a crossing or a tram to clear."""
     step, before = runs[n], runs[n - 1]
     now, earlier = _rights(step), _rights(before)
     if not any(now):

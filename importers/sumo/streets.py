@@ -14,7 +14,7 @@ import pyproj
 import shapely
 
 from geotraffic.importers.sumo.net import Connection, Edge, Lane, Net, points
-from geotraffic.importers.sumo.remarks import Remarks
+from geotraffic.importers.sumo.remarks import ScenarioRemarks
 from geotraffic.junctions.movements import movement_table
 from geotraffic.model.arrays import Floats
 from geotraffic.model.errors import InputError
@@ -32,7 +32,7 @@ def _union(masks: Iterable[int]) -> int:
 
 
 def general_lanes(edge: Edge) -> list[Lane]:
-    """From the lane farthest from the kerb: those for cars, or else all for motor vehicles."""
+    """An edge's lanes for cars, or else all its motor lanes, the farthest from the kerb first."""
     motor = [lane for lane in edge.lanes[::-1] if lane.uses]
     return [lane for lane in motor if lane.uses & CAR] or motor
 
@@ -41,10 +41,10 @@ def _speed(edge: Edge) -> float:
     return fmean(lane.speed for lane in general_lanes(edge))
 
 
-class Streets:
+class MotorNetwork:
     """The edges that motor vehicles may use, and the turns between them."""
 
-    def __init__(self, net: Net, crs: Any, remarks: Remarks) -> None:
+    def __init__(self, net: Net, crs: Any, remarks: ScenarioRemarks) -> None:
         self.net = net
         normal = [edge for edge in net.edges.values() if edge.function in ("", "connector")]
         self.edges = {edge.edge_id: edge for edge in normal if general_lanes(edge)}
@@ -61,7 +61,7 @@ class Streets:
                         "rebuild the network with netconvert"
                     )
         self.turns: dict[tuple[str, str], list[Connection]] = {}
-        """By edge and next edge, in the order of their `mvmt_id`, from 1."""
+        """By edge and next edge: their connections, in the order of their `mvmt_id`, from 1."""
         for own in net.connections:
             pair = own.start.edge_id, own.end.edge_id
             if set(pair) <= self.edges.keys() and own.from_lane.uses and own.to_lane.uses:
@@ -82,7 +82,7 @@ class Streets:
         return _TYPES.get(turn[0].source.get("dir", "s"), "uturn")
 
     def _minor_approaches(self, drive_on: str) -> set[str]:
-        """Those that give way going ahead or to the kerbside, or in all their turns."""
+        """The edges that give way going ahead or turning kerbside, or in all their turns."""
         waits: dict[str, dict[bool, list[bool]]] = {}
         for (approach, _), turn in self.turns.items():
             is_minor = bool(self._gives_way_to(turn)) and turn[0].source.get("state") != "M"
@@ -144,7 +144,7 @@ class Streets:
         )
 
     def _links(self, car: Car) -> tuple[gpd.GeoDataFrame, tuple[Floats, Floats]]:
-        """With the metres at the start and the end of each line that lie within a junction."""
+        """The links, and the metres at the start and the end of each that lie within a junction."""
         rows, lines, inside = [], [], []
         for name, edge in self.edges.items():
             lanes, source, speed = general_lanes(edge), edge.source, _speed(edge)
@@ -176,6 +176,7 @@ class Streets:
         return links, (lead, trail)
 
     def _movement(self, turn: list[Connection], car: Car) -> dict[str, Any]:
+        """The cells of `movements` for the connections from one edge to another."""
         start, end = turn[0].start, turn[0].end
         before, after = (
             {lane.lane_id: n for n, lane in enumerate(general_lanes(edge), 1)}
@@ -204,7 +205,9 @@ class Streets:
         }
 
 
-def _georeference(net: Net, given: Any, remarks: Remarks) -> tuple[pyproj.CRS | None, Floats]:
+def _georeference(
+    net: Net, given: Any, remarks: ScenarioRemarks
+) -> tuple[pyproj.CRS | None, Floats]:
     """The network's projection or else the given one, and where its origin lies in the network."""
     location = next(iter(net.root.all("location")), None)
     try:

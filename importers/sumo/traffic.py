@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from geotraffic.importers.sumo.departures import MOST_VEHICLES, departures, first_departure
-from geotraffic.importers.sumo.remarks import Remarks
+from geotraffic.importers.sumo.remarks import ScenarioRemarks
 from geotraffic.importers.sumo.routing import Router
-from geotraffic.importers.sumo.streets import Streets
+from geotraffic.importers.sumo.streets import MotorNetwork
 from geotraffic.importers.sumo.vehicle_types import BUILT_IN, VehicleType, read_type
 from geotraffic.model.sumo.configuration import Configuration
 from geotraffic.model.sumo.documents import Element, parsed_number
@@ -26,7 +26,7 @@ _NEAR_AN_END = 10.0  # metres
 _Choices = tuple[list[str], list[float]]
 
 
-class Way(NamedTuple):
+class Itinerary(NamedTuple):
     """A given route with its stops, or else the first and last edges of a trip."""
 
     route: str = ""
@@ -36,26 +36,30 @@ class Way(NamedTuple):
 
 
 class Vehicle(NamedTuple):
-    """Seconds from midnight, and km/h."""
+    """One vehicle. It departs at seconds from midnight, at a speed in km/h or NaN."""
 
     departure: float
     kind: VehicleType
-    way: Way
+    way: Itinerary
     start_speed: float
     start_lane: str
 
 
 class Traffic:
-    """What the additional and route files define, in any order."""
+    """The vehicle types, routes and flows that the additional and route files define."""
 
     def __init__(
-        self, loaded: Iterable[Element], streets: Streets, config: Configuration, remarks: Remarks
+        self,
+        loaded: Iterable[Element],
+        streets: MotorNetwork,
+        config: Configuration,
+        remarks: ScenarioRemarks,
     ) -> None:
         self._streets, self._config, self._remarks = streets, config, remarks
         self._router, self._random = Router(streets), np.random.default_rng(_SEED)
         self._types: dict[str, VehicleType] = {}
         self._routes: dict[str, Element] = {}
-        self._mixes: dict[tuple[str, str], _Choices] = {}
+        self._distributions: dict[tuple[str, str], _Choices] = {}
         self._weights: dict[tuple[str, str], float] = {}
         self._places: dict[tuple[str, str], Element] = {}
         self._moving: list[Element] = []
@@ -76,7 +80,7 @@ class Traffic:
         elif element.tag in ("vType", "route"):
             self._define(element)
         elif element.tag in ("vTypeDistribution", "routeDistribution"):
-            self._mix(element, element.text("id"))
+            self._define_distribution(element, element.text("id"))
         elif element.tag in (*_STOPPING_PLACES, "taz"):
             self._places[element.tag.replace("train", "bus"), element.text("id")] = element
 
@@ -90,8 +94,8 @@ class Traffic:
         self._weights[element.tag, name] = element.number("probability", 1)
         return name
 
-    def _mix(self, element: Element, name: str) -> None:
-        """A distribution's members are named in an attribute, or are its children."""
+    def _define_distribution(self, element: Element, name: str) -> None:
+        """Define a distribution, whose members are named in an attribute or are its children."""
         tag = element.tag.removesuffix("Distribution")
         names = element.get(f"{tag}s").split()
         given = [parsed_number(text) for text in element.get("probabilities").split()]
@@ -102,26 +106,27 @@ class Traffic:
             weights.append(child.number("probability", 1))
         if len(weights) != len(names) or not sum(weights) > 0 or min(weights) < 0:
             element.refuse(f"has nothing to draw; give it {tag}s, each with a probability")
-        self._mixes[tag, name] = names, np.cumsum(weights).tolist()
+        self._distributions[tag, name] = names, np.cumsum(weights).tolist()
 
     def _drawn(self, tag: str, name: str) -> str:
-        if (tag, name) not in self._mixes:
+        """A random member of the distribution of this name, or the name itself if it is none."""
+        if (tag, name) not in self._distributions:
             return name
-        names, sums = self._mixes[tag, name]
+        names, sums = self._distributions[tag, name]
         return names[int(np.searchsorted(sums, self._random.random() * sums[-1], side="right"))]
 
     @property
     def step(self) -> float:
-        """The simulation's, in seconds."""
+        """The simulation's step, in seconds."""
         return self._config.number("step-length", 1.0, least=0.001)
 
     def first_departure(self) -> float:
-        """Of any vehicle, in seconds; 0 if there is none."""
+        """The earliest departure of any vehicle, in seconds; 0 if there is none."""
         timed = (own for own in self._moving if not _is_triggered(own))
         return min((first_departure(own, 0) for own in timed), default=0.0)
 
     def vehicles(self, begin: float, end: float) -> list[Vehicle]:
-        """Those that depart from `begin` until `end`, in order."""
+        """The vehicles that depart from `begin` until `end` seconds, in order of departure."""
         config, found = self._config, list[Vehicle | None]()
         clock = config.number("begin", 0), config.number("end", least=-1)
         scale, due = config.number("scale", 1.0), 0.5
@@ -175,10 +180,10 @@ class Traffic:
             self._remarks.add("positions")
         return Vehicle(time, kind, way, start_speed, "kerb" if lane in ("first", "0") else "")
 
-    def _way(self, source: Element, kind: VehicleType) -> Way | None:
+    def _way(self, source: Element, kind: VehicleType) -> Itinerary | None:
         stops, name = source.all("stop"), source.get("route")
         for mix in source.all("routeDistribution"):
-            self._mix(mix, name := f"of {source.get('id')}")
+            self._define_distribution(mix, name := f"of {source.get('id')}")
         if name:
             if (name := self._drawn("route", name)) not in self._routes:
                 source.refuse(
@@ -193,7 +198,7 @@ class Traffic:
         if (text := " ".join(edges)) not in self._sound:
             self._check_route(source, edges)
             self._sound.add(text)
-        return Way(text, self._stops(edges, route.all("stop") + stops))
+        return Itinerary(text, self._stops(edges, route.all("stop") + stops))
 
     def _check_edges(self, source: Element, edges: Iterable[str]) -> None:
         for edge in edges:
@@ -213,7 +218,7 @@ class Traffic:
                     f"{pair[1]!r}; add the edges between them, or run duarouter --repair"
                 )
 
-    def _trip(self, source: Element, kind: VehicleType, stops: list[Element]) -> Way | None:
+    def _trip(self, source: Element, kind: VehicleType, stops: list[Element]) -> Itinerary | None:
         via = source.get("via").split() or [self._stop_edge(stop) for stop in stops]
         self._check_edges(source, via)
         ends = [self._end(source, "from"), self._end(source, "to")]
@@ -221,15 +226,15 @@ class Traffic:
         if len(places) < 2 or not (via or all(ends)):
             source.refuse("has no route; give it one, or from and to edges")
         if not via and len(ends[0]) == len(ends[1]) == 1:
-            return Way(origin=ends[0][0], destination=ends[1][0])
+            return Itinerary(origin=ends[0][0], destination=ends[1][0])
         uses = EVERYONE if kind.vehicle_class == "ignoring" else 1 << USES.index(kind.mode)
         if not (edges := self._router.through(places, uses)):
             self._remarks.add("no_route", name=source.get("id"))
             return None
         self._remarks.add("routed_trips" if via else "district_trips")
         if via:
-            return Way(" ".join(edges), self._stops(edges, stops))
-        return Way(origin=edges[0], destination=edges[-1])
+            return Itinerary(" ".join(edges), self._stops(edges, stops))
+        return Itinerary(origin=edges[0], destination=edges[-1])
 
     def _end(self, source: Element, end: str) -> tuple[str, ...]:
         """The edges on which a trip may begin (`from`) or finish (`to`)."""
@@ -262,7 +267,7 @@ class Traffic:
         return stop.get("edge") or stop.refuse("is on no known lane; give a lane, edge or busStop")
 
     def _stops(self, edges: list[str], stops: list[Element]) -> str:
-        """Those that block a lane, by their place in the route from 1."""
+        """The column `stops` for a route: those that block a lane, by their place in it from 1."""
         seconds: dict[int, float] = {}
         place = 0
         for stop in stops:

@@ -44,7 +44,10 @@ class VehicleType(NamedTuple):
 
 
 def read_type(source: Element, step: float, usual_deviation: float) -> VehicleType:
-    """`step` is the simulation's, in seconds. `usual_deviation` is NaN to go by the class."""
+    """A `<vType>`, with SUMO's defaults for what it leaves out.
+
+    `step` is the simulation's, in seconds. `usual_deviation` is NaN to go by the class.
+    """
     name = OLD_NAMES.get(source.get("vClass"), source.get("vClass", "passenger"))
     if name not in MOTOR_CLASSES and name not in OTHER_CLASSES:
         source.refuse(f"has the unknown vClass {name!r}; use one such as passenger, bus or truck")
@@ -89,7 +92,7 @@ def _speed_factor(source: Element) -> tuple[float, float]:
 
 
 def types_table(types: list[VehicleType]) -> pd.DataFrame:
-    """As `vehicle_types`."""
+    """The layer `vehicle_types`."""
     return pd.DataFrame(types, columns=VehicleType._fields).loc[:, :"speed_loss"]
 
 

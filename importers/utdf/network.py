@@ -14,7 +14,7 @@ import shapely
 from geotraffic.importers.options import Options
 from geotraffic.importers.tables.table import Table
 from geotraffic.importers.utdf.placing import placing
-from geotraffic.importers.utdf.remarks import Remarks
+from geotraffic.importers.utdf.remarks import UtdfRemarks
 from geotraffic.importers.utdf.sections import read_records
 from geotraffic.importers.utdf.signals import signal_tables
 from geotraffic.junctions.lanes import ARROWS
@@ -45,7 +45,10 @@ _Ends = tuple[str, str]
 def read_utdf(
     path: Path, name: str, options: Options, given: Mapping[str, Any], known: Table | None = None
 ) -> Study:
-    """`given` holds the user's settings, and `known` the places of some nodes."""
+    """A study from a UTDF file.
+
+    `given` holds the user's settings, and `known` the coordinates of some nodes.
+    """
     records = read_records(path, options)
     usual = {
         "name": name,
@@ -79,7 +82,7 @@ class _Network:
     """A file's nodes, links and approaches, on their way to a study's tables."""
 
     def __init__(self, records: codes.Records, settings: Settings) -> None:
-        self.records, self.settings, self.remarks = records, settings, Remarks()
+        self.records, self.settings, self.remarks = records, settings, UtdfRemarks()
         self.metres, self.kmh = records.metres, records.kmh
         blocks = records["Nodes"].blocks
         self.kinds = {node: own.code("", "TYPE", range(5), None) for node, own in blocks.items()}
@@ -106,7 +109,7 @@ class _Network:
         self._check_turns()
 
     def _check_turns(self) -> None:
-        """`[Lanes]` agrees with `[Links]`, and any volume that has no way to go is remarked on."""
+        """Refuse `[Lanes]` if it disagrees with `[Links]`, and note volumes that have no lane."""
         served = {
             (node, turn.column)
             for (_, node), approach in self.approaches.items()
@@ -140,7 +143,7 @@ class _Network:
         return "stop" if "stop" in signs else "yield" if "yield" in signs else "none"
 
     def nodes(self) -> gpd.GeoDataFrame:
-        """In the drawing's metres."""
+        """The layer `nodes`, in the drawing's own frame, in metres."""
         rows = []
         for node, block in self.records["Nodes"].blocks.items():
             kind = self.kinds[node]
@@ -157,7 +160,7 @@ class _Network:
         return gpd.GeoDataFrame(rows, geometry=shapely.points(list(self.points.values())))
 
     def links(self) -> gpd.GeoDataFrame:
-        """In the drawing's metres."""
+        """The layer `links`, in the drawing's own frame, in metres."""
         rows = [self._link(ends) for ends in self.directions]
         lines = [shapely.linestrings(self._line(ends)) for ends in self.directions]
         links = gpd.GeoDataFrame(rows, geometry=lines)
@@ -194,7 +197,7 @@ class _Network:
         return None if np.isnan(point).any() else self.metres * np.array(point)
 
     def _line(self, ends: _Ends) -> Floats:
-        """Straight, or a Bézier curve by the link's curve point and its reverse's."""
+        """A link's points: straight, or a Bézier curve by its curve point and its reverse's."""
         first, last = (self.points[node] for node in ends)
         if (first == last).all():
             self.records["Nodes"][ends[1]].refuse("", "X", f"node {ends[0]} is there too; move one")

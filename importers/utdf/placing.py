@@ -20,7 +20,7 @@ _MOST_STRETCH = 1.5
 
 
 class Placing(NamedTuple):
-    """From the drawing, in metres, to a coordinate system."""
+    """A function that moves the drawing's points, in metres, into a coordinate system."""
 
     move: Callable[[Floats], Floats]
     crs: Any
@@ -34,7 +34,10 @@ def has_points(table: Table) -> bool:
 def placing(
     drawn: Mapping[str, Floats], metres: float, known: Table | None, options: Options
 ) -> Placing:
-    """By a table of known nodes, or else by the option `crs`. With neither it stays a diagram."""
+    """Place the drawing by a table of `known` nodes, or else by `--crs`; or leave it a diagram.
+
+    `metres` is the metres in the file's unit of length.
+    """
     if known is not None:
         return _by_known_nodes(drawn, known, options)
     if not options.crs:

@@ -24,14 +24,14 @@ _TEXTS = {
 _UNUSED = ("SatFlowPerm", "SatFlowRTOR", "Traffic in shared lane")
 
 
-class Remarks:
-    """Places, by topic."""
+class UtdfRemarks:
+    """What an import assumed or left out: the places concerned, by topic."""
 
     def __init__(self) -> None:
         self._places: dict[str, list[str]] = defaultdict(list)
 
     def add(self, topic: str, place: object) -> None:
-        """Record one place."""
+        """Record a place at which a topic applies."""
         self._places[topic].append(str(place))
 
     def notes(self, records: Records) -> list[Note]:

@@ -154,6 +154,7 @@ def _plain_numbers(records: Records, options: Options) -> None:
 
 
 def _require_sections(records: Records, options: Options) -> None:
+    """Refuse a file that lacks a section or its units, or whose units deny `--unit`."""
     unit = options.units.get("length")
     if unit in ("ft", "m") and not records["Network"][""].text("Metric"):
         records.section("Network").block("").put("Metric", "DATA", int(unit == "m"))
@@ -176,7 +177,7 @@ def _require_sections(records: Records, options: Options) -> None:
 
 
 def _require_whole(records: Records) -> None:
-    """A file that is cut short ends in a block without records that all the others have."""
+    """Refuse a file that is cut short: its last block lacks records that all others have."""
     final = [section for section in records.values() if section.header][-1]
     if len(final.blocks) > 1:
         *others, last = final.blocks.values()

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import geopandas as gpd
 import pandas as pd
 
-from geotraffic.importers.utdf.remarks import Remarks
+from geotraffic.importers.utdf.remarks import UtdfRemarks
 from geotraffic.model.controllers import Controller, tables_of
 from geotraffic.model.utdf.records import Records
 from geotraffic.model.utdf.timeplans import clock_difference, clock_times
@@ -14,9 +14,12 @@ _ROUNDING = 0.15  # seconds
 
 
 def signal_tables(
-    records: Records, by_node: Mapping[str, Controller], nodes: gpd.GeoDataFrame, remarks: Remarks
+    records: Records,
+    by_node: Mapping[str, Controller],
+    nodes: gpd.GeoDataFrame,
+    remarks: UtdfRemarks,
 ) -> dict[str, pd.DataFrame]:
-    """`signals`, `controllers` and `phases`."""
+    """The layers `signals`, `controllers` and `phases`, or none if no signal is timed."""
     controllers = {str(own.controller_id): own for own in by_node.values()}
     timed = nodes["node_id"].astype("str").isin(by_node)
     for node in nodes["node_id"][(nodes["ctrl_type"] == "signal") & ~timed]:

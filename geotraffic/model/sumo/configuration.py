@@ -29,7 +29,7 @@ _REPORTS = re.compile(
 
 
 class Configuration(NamedTuple):
-    """Files are in the order in which SUMO loads them."""
+    """A scenario's files, in the order in which SUMO loads them, and its options by name."""
 
     network: Path
     additional: list[Path]
@@ -37,11 +37,11 @@ class Configuration(NamedTuple):
     options: dict[str, Element]
 
     def number(self, name: str, default: float = math.nan, *, least: float = 0) -> float:
-        """An option's value."""
+        """An option's value as a number, or as seconds if it is a time."""
         return self.options[name].number("value", least=least) if name in self.options else default
 
     def text(self, name: str, default: str = "") -> str:
-        """Likewise, as it is written."""
+        """An option's value as it is written."""
         return self.options[name].get("value") if name in self.options else default
 
 
@@ -51,7 +51,7 @@ def is_about_reports(option: str) -> bool:
 
 
 def read_configuration(path: Path) -> Configuration:
-    """A network alone is a scenario with no other files and no options."""
+    """Read a `.sumocfg`. A network's file alone is a scenario with no options."""
     if not path.name.lower().endswith((".sumocfg", ".sumo.cfg")):
         return Configuration(path, [], [], {})
     options = {}

@@ -28,19 +28,23 @@ class Car(NamedTuple):
     sigma: float = 0.5
     speed_deviation: float = 0.1
     step: float = 1.0
-    """The simulation's."""
+    """The simulation's step, in seconds."""
     speed_factor: float = 1.0
     max_speed: float = math.inf
 
 
 def _speeds(car: Car, speed: float, turn_speed: float) -> tuple[float, float]:
-    """On the road and in the turn."""
+    """A car's speeds on the road and in the turn, in m/s, from the limits there."""
     road = min(speed * car.speed_factor, car.max_speed)
     return road, min(turn_speed * car.speed_factor, road)
 
 
 def headway_terms(car: Car, speed: float, turn_speed: float) -> list[float]:
-    """1, the time gap, the time to pass at a dawdler's speed, dawdling, spread, and slowing."""
+    """The regressors of `headway`.
+
+    They are 1, the time gap, the time to pass at a dawdler's speed, dawdling, the spread of speeds,
+    and the slowing for the turn.
+    """
     road, turn = _speeds(car, speed, turn_speed)
     dawdling = car.sigma * car.step
     passing = car.spacing / max(turn - dawdling * car.acceleration / 2, turn / 2)
@@ -48,14 +52,18 @@ def headway_terms(car: Car, speed: float, turn_speed: float) -> list[float]:
 
 
 def lost_terms(car: Car, speed: float, turn_speed: float) -> list[float]:
-    """1, the time gap, spread, the step, the time to gain 1 m/s, and the speed to be gained."""
+    """The regressors of `green_lost`.
+
+    They are 1, the time gap, the spread of speeds, the step, the time to gain 1 m/s, and the speed
+    to be gained.
+    """
     sluggishness = 1 / max(car.acceleration * (1 - car.sigma / 2), _WEAKEST)
     turn = min(_speeds(car, speed, turn_speed)[1], _FASTEST)
     return [1, car.tau, car.speed_deviation, car.step, sluggishness, turn]
 
 
 def headway(car: Car, speed: float, turn_speed: float) -> float:
-    """Seconds between the cars of a queue, from the limits on the road and in the turn in m/s."""
+    """The saturation headway in seconds, from the limits on the road and in the turn in m/s."""
     return max(float(np.dot(_HEADWAY, headway_terms(car, speed, turn_speed))), _LEAST_HEADWAY)
 
 

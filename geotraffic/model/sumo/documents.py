@@ -4,6 +4,7 @@ import gzip
 import math
 import zlib
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, NoReturn
@@ -57,7 +58,7 @@ class Element:
         return value
 
     def whole(self, name: str, default: int | None = None, *, least: int = 0) -> int:
-        """Likewise, a whole number."""
+        """An attribute that is a whole number. It is required if it has no default."""
         value = self.number(name, default, least=least)
         if value % 1:
             self.refuse(f"has {name}={self.get(name)!r}; give a whole number")
@@ -72,14 +73,14 @@ class Element:
         return [child for child in self.children if child.tag == tag]
 
     def tree(self) -> ElementTree.Element:
-        """The same, to be written."""
+        """The element and its children in `ElementTree`'s form, for writing."""
         own = ElementTree.Element(self.tag, self.attributes)
         own.extend(child.tree() for child in self.children)
         return own
 
 
 def is_true(text: str) -> bool:
-    """SUMO's ways of saying yes."""
+    """Whether a text is one of SUMO's ways of saying yes."""
     return text.lower() in ("1", "true", "yes", "on", "t", "x")
 
 
@@ -119,6 +120,7 @@ def elements(path: Path, within: tuple[Path, ...] = ()) -> Iterator[Element]:
 
 
 def _parsed(path: Path) -> Iterator[Element]:
+    """A file's root, without its children, and then each of those as soon as it is read."""
     parser = expat.ParserCreate()
     unclosed: list[Element] = []
     ready: list[Element] = []
@@ -146,7 +148,7 @@ def _parsed(path: Path) -> Iterator[Element]:
 
     parser.StartElementHandler, parser.EndElementHandler = start, end
     parser.EntityDeclHandler = refuse_entity
-    try:
+    with _refusing_damage(path):
         if not path.stat().st_size:
             raise InputError(f"{path.name}: the file is empty; write or copy it again")
         with opened(path) as file:
@@ -157,6 +159,13 @@ def _parsed(path: Path) -> Iterator[Element]:
                 ready.clear()
                 if not chunk:
                     return
+
+
+@contextmanager
+def _refusing_damage(path: Path) -> Iterator[None]:
+    """Turn the errors of reading, unpacking and parsing into an `InputError`."""
+    try:
+        yield
     except InputError:
         raise
     except expat.ExpatError as error:

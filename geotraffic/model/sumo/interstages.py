@@ -20,7 +20,7 @@ _INSTANT = 1e-6
 
 
 def lights(state: str) -> Flags:
-    """Whether each link has green, and then whether each has right of way."""
+    """By link of a state: whether it has green; and after those, whether it is protected."""
     rights = np.array([right_of_way(letter) for letter in state])
     return np.concatenate([rights >= PERMITTED, rights >= PROTECTED])
 
@@ -33,7 +33,7 @@ def _spells(is_on: Flags, durations: Sequence[float]) -> Iterator[tuple[float, f
 
 
 class Interstages:
-    """The rules of one static or actuated program."""
+    """The ambers and intergreens of one static or actuated program, for reordering its stages."""
 
     def __init__(self, original: Original) -> None:
         self.original, self._phases = original, original.phases
@@ -55,14 +55,14 @@ class Interstages:
             for number, shown in self._phases.items()
         }
         self.red_ambers = np.array([max((t for _, t in own), default=0.0) for own in spells("u")])
-        """By link."""
+        """By link: the seconds of its red-amber."""
         self.amber_letters = ["Y" if "Y" in own else "y" for own in letters]
         shortest = [min((t for _, t in own), default=math.inf) for own in spells("GgOo")]
         self._shortest = np.minimum(shortest, SHORTEST_GREEN)
         self._intergreens = self._least_intergreens(begins)
 
     def _spell_at(self, spells: list[tuple[float, float]], time: float) -> float:
-        """The length of the one that begins at a time, or 0."""
+        """The length of the spell that begins at a time in the cycle, or 0 if none does."""
         return sum(
             t for start, t in spells if (start - time + _INSTANT) % self._cycle < 2 * _INSTANT
         )
@@ -75,7 +75,7 @@ class Interstages:
         return np.asarray(own * ending[: self._size])
 
     def _least_intergreens(self, begins: dict[int, float]) -> Floats:
-        """By the light that ends and the light that begins."""
+        """The minimum intergreens, by the light that ends and the light that begins."""
         on = np.array(list(self._on.values()))
         conflicts = ~(on.T.astype(int) @ on).astype(bool)
         gaps, to_clear = np.full(conflicts.shape, np.inf), np.zeros(len(conflicts))
@@ -95,13 +95,13 @@ class Interstages:
         return np.asarray(np.round(np.minimum(gaps, to_clear[:, None]), 6) * conflicts)
 
     def yellow(self, before: int, after: int) -> float:
-        """The least between two phases. An amber may have run on into a fixed phase."""
+        """The minimum yellow between two phases. An amber may have run on into a fixed phase."""
         if self._next[before] == after:
             return self._phases[before].yellow
         return float(self.ambers(before, after).max())
 
     def intergreen(self, before: int, after: int, since: Floats) -> float:
-        """The least from the end of one phase's green to the next's start.
+        """The minimum time from the end of one phase's green to the start of the next's.
 
         `since` is, by light, how long before that end it was last on.
         """
@@ -197,7 +197,10 @@ class Interstages:
         )
 
     def recalled(self, phases: Sequence[Phase]) -> list[Phase]:
-        """Actuation may not skip a fixed phase, or a stage that is next to one."""
+        """The phases, with a minimum recall on each fixed one and on its neighbours.
+
+        Actuation may skip none of those.
+        """
         fixed = [self._phases[phase.phase].is_fixed for phase in phases]
         return [
             phase._replace(recall="min")

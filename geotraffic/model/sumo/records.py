@@ -1,4 +1,4 @@
-"""The table `sumo_records`: what a study keeps of its scenario, for the way back."""
+"""The table `sumo_records`: what a study keeps of its scenario, for the export to SUMO."""
 
 import json
 import zlib
@@ -31,7 +31,7 @@ def right_of_way(letter: str) -> int:
 
 
 class Scenario(NamedTuple):
-    """Where it was read from, and the period that was taken, in seconds from midnight."""
+    """The file that a study was read from, and its period in seconds from midnight."""
 
     path: str
     begin: float
@@ -44,14 +44,14 @@ class SignalLink(NamedTuple):
     """A connection that a program controls, and that is part of a movement."""
 
     place: int
-    """In a state, from 0."""
+    """Its link index: its place in a state, from 0."""
     mvmt_id: int
     lane: str
     """The id of the lane that it leaves."""
     length: float
-    """Of that lane, m."""
+    """That lane's length, in metres."""
     speed: float
-    """On that lane, m/s."""
+    """That lane's speed limit, in m/s."""
 
 
 class Shown(NamedTuple):
@@ -66,7 +66,7 @@ class Shown(NamedTuple):
 
 
 class Original(NamedTuple):
-    """A program as it was in force."""
+    """A signal's program as it was imported, so that it can be written back."""
 
     xml: str
     kind: str
@@ -82,7 +82,7 @@ class Original(NamedTuple):
 
 
 def records_table(scenario: Scenario, programs: Mapping[str, Original]) -> pd.DataFrame:
-    """As `sumo_records`."""
+    """The layer `sumo_records`, from a scenario and its programs by id."""
     rows = [("scenario", "", scenario._asdict())]
     rows += [("program", name, original._asdict()) for name, original in programs.items()]
     return pd.DataFrame(
@@ -92,7 +92,7 @@ def records_table(scenario: Scenario, programs: Mapping[str, Original]) -> pd.Da
 
 
 def read_records(table: pd.DataFrame) -> tuple[Scenario, dict[str, Original]]:
-    """From `sumo_records`, which is not empty."""
+    """The scenario and its programs by id, from a `sumo_records` that is not empty."""
     found: dict[str, dict[str, Any]] = {"scenario": {}, "program": {}}
     try:
         for kind, name, content in table[["kind", "record_id", "content"]].to_numpy():
@@ -106,7 +106,7 @@ def read_records(table: pd.DataFrame) -> tuple[Scenario, dict[str, Original]]:
 
 
 def _original(plain: Original) -> Original:
-    """From JSON's lists and texts."""
+    """A program whose nested values are still JSON's lists and texts, with their own types."""
     return plain._replace(
         phases={int(number): Shown(*own) for number, own in plain.phases.items()},
         rights={int(number): own for number, own in plain.rights.items()},

@@ -28,7 +28,7 @@ class Value(NamedTuple):
     """A turn with no lane takes it from the lane group that it joins."""
 
     def factor(self, metres: float) -> float:
-        """From the file's unit to the study's."""
+        """The factor from the file's unit to the study's. `metres` is in its unit of length."""
         return metres if math.isnan(self.scale) else self.scale
 
 
@@ -52,7 +52,7 @@ class Turn(NamedTuple):
     column: str
     destination: str
     lanes: tuple[int, ...]
-    """From 0 on the left. A banned turn has none."""
+    """Its lanes, from 0 on the left. A banned turn has none."""
     volume: float
     """Vehicles an hour, with growth."""
     values: Mapping[str, float]
@@ -79,7 +79,7 @@ class Site(NamedTuple):
     exits: Collection[str]
     """The nodes to which links lead."""
     phases: Collection[int]
-    """Those of the node's controller, if it has one."""
+    """The phase numbers of the node's controller, if it has one."""
     metres: float
     drive_on: str
 
@@ -156,12 +156,14 @@ def _nearest_lane(column: str, own: Mapping[str, list[int]]) -> dict[str, int]:
 
 
 def _pocket_lanes(block: Block, column: str) -> int:
+    """How many of a column's lanes may be pockets: 0 unless it has a `Storage`."""
     if not block.number("Storage", column, 0):
         return 0
     return block.code("StLanes", column, range(MOST_LANES + 1), MOST_LANES)
 
 
 def _values(block: Block, column: str, group: str, metres: float) -> dict[str, float]:
+    """By column of `movements`: a turn's value, or that of the lane `group` that it joins."""
     values = {}
     for name, value in VALUES.items():
         source = group if value.of_group else column

@@ -142,16 +142,16 @@ class Records(dict[str, Section]):
 
     @property
     def metres(self) -> float:
-        """In its unit of length."""
+        """The metres in the file's unit of length."""
         return 1.0 if self.is_metric else FOOT
 
     @property
     def kmh(self) -> float:
-        """In its unit of speed."""
+        """The km/h in the file's unit of speed."""
         return 1.0 if self.is_metric else KM_PER_MILE
 
     def table(self) -> pd.DataFrame:
-        """As `utdf_records`. Each section starts with a row for its title and header."""
+        """The layer `utdf_records`. Each section starts with a row for its title and header."""
         rows: list[tuple[str, str, str, object]] = []
         for name, section in self.items():
             rows.append((name, _HEADER, "", {"title": section.title, "header": section.header}))
@@ -165,7 +165,7 @@ class Records(dict[str, Section]):
 
     @classmethod
     def of(cls, table: pd.DataFrame) -> "Records":
-        """From `utdf_records`."""
+        """The records that a study's `utdf_records` holds."""
         records = cls()
         columns = (table[name].tolist() for name in ("section", "record", "intid", "cells"))
         for row, (name, record, intid, text) in enumerate(zip(*columns, strict=True), 1):

@@ -8,11 +8,11 @@ from geotraffic.model.utdf.records import BEND, DIRECTIONS, EXTERNAL, SIGNAL, Re
 from geotraffic.model.utdf.timeplans import controlled_nodes, read_controller
 
 CBD_FACTOR = 0.9
-"""On the saturation flow in a business district."""
+"""The HCM's area factor on the saturation flow in a central business district."""
 
 
 def link_columns(records: Records) -> dict[tuple[str, str], str]:
-    """By start and end node: a link's direction. The unused ways of one-way streets are there."""
+    """By start and end node: a link's column, such as `NB`, even if it has no lanes."""
     nodes, found = records["Nodes"].blocks, {}
     for end, block in records["Links"].blocks.items():
         for direction in block.rows.get("Up ID", {}) | block.rows.get("Lanes", {}):
@@ -33,7 +33,7 @@ def link_columns(records: Records) -> dict[tuple[str, str], str]:
 
 
 def open_links(records: Records) -> dict[tuple[str, str], str]:
-    """Likewise, for the links that have lanes."""
+    """By start and end node: the column, such as `NB`, of each link that has lanes."""
     return {
         (start, end): direction
         for (start, end), direction in link_columns(records).items()
@@ -42,7 +42,7 @@ def open_links(records: Records) -> dict[tuple[str, str], str]:
 
 
 def node_name(records: Records, node: str) -> str:
-    """Its description, or at a junction the streets that meet there."""
+    """A node's description, or else at a junction the streets that meet there."""
     block = records["Nodes"][node]
     streets = dict.fromkeys(records["Links"][node].rows.get("Name", {}).values())
     is_junction = block.number("", "TYPE") not in (EXTERNAL, BEND)
@@ -57,7 +57,7 @@ def in_cbd(records: Records, node: str) -> bool:
 
 
 def approach_grade(records: Records, node: str, direction: str) -> float:
-    """Per cent, from `[Lanes]` or else from `[Links]`; NaN if neither has it."""
+    """An approach's grade in per cent, from `[Lanes]` or else `[Links]`; or NaN."""
     groups = records["Lanes"][node]
     given = [(groups, c) for c in groups.rows.get("Grade", {}) if c[:2] == direction]
     block, column = given[0] if given else (records["Links"][node], direction)
@@ -84,7 +84,7 @@ def node_controllers(records: Records) -> dict[str, Controller]:
 def sites(
     records: Records, controllers: Mapping[str, Controller], drive_on: str
 ) -> dict[str, Site]:
-    """By node."""
+    """By node: its exits and its controller's phases, which reading its approaches takes."""
     exits: dict[str, set[str]] = {node: set() for node in records["Nodes"].blocks}
     for start, end in open_links(records):
         exits[start].add(end)

@@ -103,7 +103,7 @@ def clock_difference(a: float, b: float, cycle: float) -> float:
 def clock_times(controller: Controller) -> dict[int, Interval]:
     """By phase: `Start`, `Yield` and `End`, which are on the common clock."""
     intervals, cycle = schedule(controller.phases)
-    zero = (0 if math.isnan(controller.offset) else controller.offset) - reference_time(controller)
+    zero = written_offset(controller) - reference_time(controller)
     return {
         phase: Interval(*(round(round(time + zero, 3) % (cycle or 1), 3) for time in interval))
         for phase, interval in intervals.items()

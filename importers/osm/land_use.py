@@ -1,11 +1,12 @@
-"""Floor areas of homes and workplaces, guessed from buildings and amenities."""
+"""Land use: the floor areas of homes and workplaces, estimated from buildings and amenities."""
 
 import itertools
 import math
 from collections.abc import Sequence
 
-from geotraffic.importers.osm.extract import Premises, Tags
+from geotraffic.importers.osm.extract import LandUse, Tags
 from geotraffic.importers.osm.lanes import parse_lanes
+from geotraffic.model.units import METRES_PER_DEGREE
 
 KEYS = ("building", "amenity", "shop", "office")
 
@@ -35,8 +36,8 @@ _SHOP_AREA = {"supermarket": 2000, "mall": 8000, "department_store": 5000}
 _SMALL_BUSINESS = 200
 
 
-def premises(tags: Tags, outline: Sequence[tuple[float, float]]) -> Premises | None:
-    """A node or a closed way as premises, if people live in it or go to it."""
+def land_use_of(tags: Tags, outline: Sequence[tuple[float, float]]) -> LandUse | None:
+    """The floor areas of a node or a closed way, or None if nobody lives in it or goes to it."""
     if not outline:
         return None
     lon, lat = outline[0]
@@ -45,17 +46,17 @@ def premises(tags: Tags, outline: Sequence[tuple[float, float]]) -> Premises | N
         business = _SHOP_AREA.get(tags.get("shop", ""), _SMALL_BUSINESS)
     kind = tags.get("building", "no")
     if kind in _UNOCCUPIED or len(outline) < 4:
-        return Premises(lon, lat, 0, business) if business else None
+        return LandUse(lon, lat, 0, business) if business else None
     twice_area = sum(
         (x1 - lon) * (y2 - lat) - (x2 - lon) * (y1 - lat)
         for (x1, y1), (x2, y2) in itertools.pairwise(outline)
     )
-    footprint = abs(twice_area) / 2 * 111_195**2 * math.cos(math.radians(lat))
+    footprint = abs(twice_area) / 2 * METRES_PER_DEGREE**2 * math.cos(math.radians(lat))
     storeys = parse_lanes(tags.get("building:levels")) or _STOREYS.get(kind, _USUAL_STOREYS)
     floor = min(footprint * storeys, _LARGEST_FLOOR)
     if kind in _HOMES:
-        return Premises(lon, lat, floor, business)
+        return LandUse(lon, lat, floor, business)
     if kind != "yes" or business:
-        return Premises(lon, lat, 0, max(floor, business))
+        return LandUse(lon, lat, 0, max(floor, business))
     homes = 1.0 if footprint <= _LARGEST_HOUSE else 0.4
-    return Premises(lon, lat, homes * floor, (1 - homes) * floor)
+    return LandUse(lon, lat, homes * floor, (1 - homes) * floor)
