@@ -147,7 +147,7 @@ class Settings(BaseModel):
     )
     queues: Literal["physical", "point"] = Field(
         "physical",
-        description="Whether queues fill storage and spill back, in a peak and in the test of a plan",
+        description="Whether queues fill storage and spill back, in a peak and in a stress test",
     )
     spillback_wait: float = Field(
         0.5, ge=0, description="Penalty, in cycles, for each car that queues past the signal behind"
