@@ -12,7 +12,7 @@ import pyogrio
 import shapely
 
 from geotraffic.exporters.csv import write_csv
-from geotraffic.exporters.geopackage import layers_of
+from geotraffic.exporters.geopackage.files import layers_of
 from geotraffic.exporters.gmns import write_gmns
 from geotraffic.exporters.sumo.scenario import write_sumo
 from geotraffic.exporters.utdf import write_utdf

@@ -7,7 +7,7 @@ import pandas as pd
 import shapely
 
 from geotraffic.exporters.csv import write_csv
-from geotraffic.exporters.geopackage import settings_table
+from geotraffic.exporters.geopackage.files import settings_table
 from geotraffic.exporters.gmns_movements import movement_tables
 from geotraffic.exporters.gmns_signals import signal_tables
 from geotraffic.junctions.lane_links import with_lane_links, without_lane_links

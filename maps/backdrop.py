@@ -13,7 +13,7 @@ from geotraffic.model.context_layer import KINDS
 from geotraffic.model.facilities import CONNECTOR, facility_values
 from geotraffic.model.geometry import Plane, direction, single_parts
 from geotraffic.model.study import Study
-from geotraffic.model.topology import Topology
+from geotraffic.model.tables import rows_of
 
 LINE_WIDTHS = {"water": 12.0, "stream": 3.0, "path": 2.4, "railway": 1.6, "tram": 1.0}
 """By kind: how wide its lines are on the ground, in metres. Other kinds' are 1 m."""
@@ -21,6 +21,7 @@ LANE_WIDTH = 3.3  # metres
 
 _LARGEST_BLOCK = 60_000.0  # m²
 _FEW_BUILDINGS = 0.25  # for each link
+_DEAD_END_ROUNDS = 6  # in each, the last link of every dead end is dropped, as it bounds no block
 _MOST_PLACES = 300
 _LONGEST_NAME = 32
 
@@ -84,7 +85,7 @@ def _backdrop(study: Study) -> Backdrop:
     named = pd.DataFrame(
         {"name": context["name"].to_numpy(dtype=object)[owner], "kind": kinds, "part": parts}
     )
-    roads = study.links[study.links["facility_type"] != CONNECTOR]
+    roads = study.links.geometry[study.links["facility_type"] != CONNECTOR]
     ends = roads.total_bounds.reshape(2, 2) if len(roads) else nodes
     corners = np.vstack([plane.metres(ends), shapely.bounds(parts).reshape(-1, 2)])
     bounds = np.array([corners.min(axis=0), corners.max(axis=0)])
@@ -93,14 +94,16 @@ def _backdrop(study: Study) -> Backdrop:
 
 def _blocks(study: Study, plane: Plane) -> Any:
     """The small faces of the network of streets. Bridges and freeways bound none."""
-    topology, links = Topology.of(study), study.links
-    is_street = facility_values(links["facility_type"], "walkable")
-    ends = np.sort([topology.tail, topology.head], axis=0)
+    links, ids = study.links, study.nodes["node_id"]
+    streets = np.flatnonzero(facility_values(links["facility_type"], "walkable"))
+    ends = np.sort([rows_of(links[end], ids) for end in ("from_node_id", "to_node_id")], axis=0)
     twice = pd.DataFrame({"a": ends[0], "b": ends[1], "length": links["length"].round(-1)})
-    lines = links.geometry.array[is_street][~twice[is_street].duplicated().to_numpy()]
-    lines = shapely.simplify(
-        shapely.transform(np.array(lines), plane.metres), 2, preserve_topology=False
-    )
+    once = streets[~twice.iloc[streets].duplicated().to_numpy()]
+    for _ in range(_DEAD_END_ROUNDS):
+        once = once[(np.bincount(ends[:, once].ravel())[ends[:, once]] > 1).all(axis=0)]
+    points, line = shapely.get_coordinates(np.array(links.geometry.array)[once], return_index=True)
+    lines = shapely.linestrings(plane.metres(points), indices=line) if len(once) else []
+    lines = shapely.simplify(np.asarray(lines, dtype=object), 2, preserve_topology=False)
     faces = shapely.get_parts(shapely.polygonize(lines))
     return shapely.orient_polygons(faces[shapely.area(faces) < _LARGEST_BLOCK])
 

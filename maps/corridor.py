@@ -45,11 +45,12 @@ def people_sections(after: Solution, findings: Mapping[str, Any]) -> dict[str, A
     by_zone["place"] = [names[zone] or f"Zone {zone}" for zone in by_zone["zone_id"]]
     by_zone = by_zone.sort_values("hours_saved", ascending=False)
     gaining, losing = by_zone[by_zone["hours_saved"] > 0], by_zone[by_zone["hours_saved"] < 0]
+    is_metered = (after.ramp_meters["rate"] > 0).to_numpy()
     return {
         "cases": cases,
         "by_mode": [row | {"place": row["mode"].capitalize()} for row in found.get("by_mode", [])],
         "by_zone": pd.concat([gaining.head(_ZONES), losing.tail(_ZONES)]).to_dict("records"),
         "zone_counts": (len(gaining), len(losing)),
         "corridor": findings.get("corridor"),
-        "meters": meter_table(after).query("rate > 0").to_dict("records"),
+        "meters": meter_table(after)[is_metered].to_dict("records") if is_metered.any() else [],
     }

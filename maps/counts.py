@@ -45,20 +45,18 @@ def hourly_counts(result: Solution) -> pd.DataFrame:
     """The counts in vehicles an hour, with a `key` of their link's id or their turn's two."""
     study = result.study
     counts = study.counts.assign(hourly=study.counts["count"] / modelled_hours(study))
-    ends = (
-        study.movements["ib_link_id"].astype("str")
-        + "\n"
-        + study.movements["ob_link_id"].astype("str")
-    )
-    turn = np.append(ends.to_numpy(dtype=object), "")[
-        rows_of(counts["mvmt_id"], study.movements["mvmt_id"])
-    ]
-    return counts.assign(key=np.where(turn == "", counts["link_id"].astype("str"), turn))
+    row = rows_of(counts["mvmt_id"], study.movements["mvmt_id"])
+    ends = study.movements[["ib_link_id", "ob_link_id"]].iloc[row[row >= 0]].astype("str")
+    key = counts["link_id"].astype("str").to_numpy(dtype=object, copy=True)
+    key[row >= 0] = ends["ib_link_id"] + "\n" + ends["ob_link_id"]
+    return counts.assign(key=key)
 
 
 def counted_links(counts: pd.DataFrame, links: pd.Index) -> dict[str, list[Any]]:
     """The counted links' places among the `links`, with their mean hourly counts."""
-    own = counts[counts["key"].isin(links)].assign(both=counts["reverse_link_id"].notna())
+    own = counts.assign(both=counts["reverse_link_id"].notna())[
+        links.get_indexer(counts["key"]) >= 0
+    ]
     means = own.groupby(["key", "both"], as_index=False)["hourly"].mean()
     return {
         "link": links.get_indexer(means["key"]).tolist(),

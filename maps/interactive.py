@@ -3,7 +3,6 @@
 import base64
 import html
 import re
-from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
@@ -14,17 +13,13 @@ from branca.element import Element, MacroElement
 from xstatic.pkg import leaflet
 
 from geotraffic.maps.packing import degrees
+from geotraffic.maps.page_assets import asset
 from geotraffic.maps.payload import as_script, map_data
 from geotraffic.maps.signals import Signals
 from geotraffic.model.solution import Solution
 
 _SCRIPTS = """shapes canvas context labels counts transit tooltips junction_diagram junction_panel
 search page""".split()
-
-
-def asset(name: str) -> str:
-    """One of the files in `assets`."""
-    return files("geotraffic.maps").joinpath("assets", name).read_text(encoding="utf-8")
 
 
 class _Verbatim(Element):
@@ -55,22 +50,27 @@ class _Traffic(MacroElement):
 
 
 def traffic_map(
-    after: Solution,
-    before: Solution | None = None,
-    changes: gpd.GeoDataFrame | None = None,
-    signals: Signals | None = None,
+    after: Solution, before: Solution | None = None, changes: gpd.GeoDataFrame | None = None
 ) -> folium.Map:
     """A map of one result, or of a plan with its two."""
-    nodes = after.study.nodes
+    return map_page(Signals(after), before and Signals(before), changes)
+
+
+def map_page(
+    after: Signals, before: Signals | None, changes: gpd.GeoDataFrame | None
+) -> folium.Map:
+    """The `traffic_map` of results whose junctions have been laid out already."""
+    study = after.solution.study
+    nodes = study.nodes
     points = degrees(nodes)(shapely.get_coordinates(nodes.geometry.array))[:, ::-1]
     page = folium.Map(tiles=None, zoom_snap=0.25, max_zoom=21, font_size="13px")
     page.default_js, page.default_css, page.glyphicons_css = [], [], ""
     page.fit_bounds([points.min(axis=0).tolist(), points.max(axis=0).tolist()], padding=(10, 10))
-    title = f"<title>{html.escape(after.study.settings.name)}: traffic map</title>"
+    title = f"<title>{html.escape(study.settings.name)}: traffic map</title>"
     head = f'{title}<link rel="icon" href="data:,">{_leaflet()}<style>{asset("map.css")}</style>'
     root: Any = page.get_root()
     root.header.add_child(_Verbatim(head), name="geotraffic")
-    page.add_child(_Traffic(as_script(map_data(after, before, changes, signals or Signals(after)))))
+    page.add_child(_Traffic(as_script(map_data(after, before, changes))))
     return page
 
 

@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geotraffic.costs.level_of_service import GRADES
-from geotraffic.junctions.codes import turn_codes, turn_movements
 from geotraffic.junctions.turns import ALL_STOP, ROUNDABOUT, SIGNAL, STOP, UTURN, YIELD
 from geotraffic.maps.packing import packed
+from geotraffic.maps.scales import IN_USE, grade_numbers
 from geotraffic.maps.signals import Signals
+from geotraffic.model.arrays import Ints
 
-_IN_USE = 0.5  # vehicles an hour
 _NO_LINE, _GIVE_WAY_LINE, _STOP_LINE = range(3)
 
 
@@ -28,20 +27,45 @@ def junction_data(
 
 
 def _side(signals: Signals, junctions: pd.Index, links: pd.Index) -> dict[str, Any]:
-    solution, layout = signals.solution, signals.layout
-    turns, study = layout.turns, solution.study
-    junction = junctions.get_indexer(signals.ids)[signals.turn_junction]
+    junction = junctions.get_indexer(signals.ids)
+    columns, codes = _turn_columns(signals, junction, len(junctions), links)
+    nodes = signals.solution.nodes
+    walking = nodes.reindex(columns=["pedestrian_volume", "pedestrian_delay"])
+    walking = walking.set_axis(nodes["node_id"].astype("str").array).reindex(junctions)
+    columns |= {"walkers": walking["pedestrian_volume"], "wait": walking["pedestrian_delay"]}
+    cards, arrows = signals.cards()
+    return {name: packed(values) for name, values in columns.items()} | {
+        "codes": codes,
+        "arrows": arrows,
+        "timing": {
+            int(row): card
+            for row, card in zip(junctions.get_indexer(list(cards)), cards.values(), strict=True)
+            if row >= 0
+        },
+    }
+
+
+def _turn_columns(
+    signals: Signals, drawn_as: Ints, drawn_count: int, links: pd.Index
+) -> tuple[dict[str, Any], list[str]]:
+    """The columns of the turns that are shown, and the names that `code` indexes.
+
+    `drawn_as` is by junction of the layout: its place among the drawn ones, or -1. Bearings are in
+    steps of 3°.
+    """
+    solution, turns = signals.solution, signals.layout.turns
+    junction = drawn_as[signals.turn_junction]
     volume = np.bincount(turns["twin"], signals.volume, len(turns))
     shown = np.flatnonzero(
         (junction >= 0)
         & (turns["twin"] == np.arange(len(turns)))
-        & ((turns["kind"] != UTURN) | (volume >= _IN_USE))
+        & ((turns["kind"] != UTURN) | (volume >= IN_USE))
     )
     shown = shown[np.argsort(junction[shown], kind="stable")]
-    own, movements = turns[shown], solution.movements.iloc[turn_movements(layout)[shown]]
-    link = links.get_indexer(solution.links["link_id"].astype("str"))
+    own, movement = turns[shown], signals.turn_movement[shown]
+    link = links.get_indexer(signals.link_ids)
     entry, exit_ = np.degrees(signals.bearings)
-    code, codes = pd.factorize(turn_codes(study, layout)[shown] if len(turns) else np.array([]))
+    code, codes = pd.factorize(signals.turn_codes(shown))
     line = np.select(
         [
             np.isin(own["control"], (SIGNAL, STOP, ALL_STOP)),
@@ -51,7 +75,7 @@ def _side(signals: Signals, junctions: pd.Index, links: pd.Index) -> dict[str, A
         _NO_LINE,
     )
     columns = {
-        "count": np.bincount(junction[shown], minlength=len(junctions)),
+        "count": np.bincount(junction[shown], minlength=drawn_count),
         "fromStep": np.diff(link[own["approach"]], prepend=0),
         "toStep": link[own["exit"]] - link[own["approach"]],
         "entry": entry[own["approach"]] / 3,
@@ -62,19 +86,7 @@ def _side(signals: Signals, junctions: pd.Index, links: pd.Index) -> dict[str, A
         "line": line,
         "code": code,
         "volume": volume[shown],
-        "delay": movements["delay"],
-        "grade": movements["los"].map({grade: n for n, grade in enumerate(GRADES)}),
+        "delay": solution.movements["delay"].iloc[movement],
+        "grade": grade_numbers(solution.movements["los"].iloc[movement]),
     }
-    nodes = solution.nodes.set_axis(solution.nodes["node_id"].astype("str").array)
-    walking = nodes.reindex(index=junctions, columns=["pedestrian_volume", "pedestrian_delay"])
-    columns |= {"walkers": walking["pedestrian_volume"], "wait": walking["pedestrian_delay"]}
-    cards, arrows = signals.cards()
-    return {name: packed(values) for name, values in columns.items()} | {
-        "codes": codes.tolist(),
-        "arrows": arrows,
-        "timing": {
-            int(row): card
-            for row, card in zip(junctions.get_indexer(list(cards)), cards.values(), strict=True)
-            if row >= 0
-        },
-    }
+    return columns, codes.tolist()

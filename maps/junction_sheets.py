@@ -6,14 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geotraffic.junctions.codes import travel_headings, turn_codes, turn_movements
+from geotraffic.junctions.codes import travel_headings
 from geotraffic.maps.ring_barrier import ring_diagram
+from geotraffic.maps.scales import IN_USE
 from geotraffic.maps.signals import Signals
+from geotraffic.model.arrays import Flags, Ints
 from geotraffic.model.geometry import heading
+from geotraffic.model.solution import Solution
+from geotraffic.model.tables import rows_of
 from geotraffic.planning.timing_sheets import ROW_LABELS, SHOWN_LABELS, Sheet
 
 _MOST_UNSIGNALISED = 100
-_IN_USE = 0.5  # vehicles an hour
 _COMPARED = ("operation", "cycle", "offset", "reference", "sequence")
 
 _Groups = dict[str, dict[str, dict[str, Any]]]
@@ -25,8 +28,11 @@ class JunctionSheets:
     def __init__(self, sides: Mapping[str, Signals]) -> None:
         self._sides = sides
         *_, self._last = sides.values()
-        self._groups = [_lane_groups(signals) for signals in sides.values()]
-        self._totals = [_totals(signals) for signals in sides.values()]
+        self._unsignalised = _unsignalised(self._last)
+        shown = [*self._last.sheet_of, *self._unsignalised[:_MOST_UNSIGNALISED]]
+        chosen = [(side, pd.Index(shown).get_indexer(side.ids) >= 0) for side in sides.values()]
+        self._groups = [_lane_groups(side, is_shown) for side, is_shown in chosen]
+        self._totals = [_totals(side, is_shown) for side, is_shown in chosen]
 
     def signals(self, corridor: list[str]) -> list[dict[str, Any]]:
         """One for each controller: by place, or along the nodes of a `corridor` that has most."""
@@ -37,14 +43,8 @@ class JunctionSheets:
 
     def others(self) -> tuple[list[dict[str, Any]], int]:
         """Those with the most delay of the junctions that have no signal, and the count of all."""
-        totals, signals = self._totals[-1], self._last.sheet_of
-        hours = {
-            node: totals[node]["volume"] * totals[node]["delay"]
-            for node, groups in self._groups[-1].items()
-            if node not in signals and any(g["flow_rate"] >= _IN_USE for g in groups.values())
-        }
-        worst = sorted(hours, key=hours.__getitem__, reverse=True)[:_MOST_UNSIGNALISED]
-        return [self._junction(node) for node in worst], len(hours)
+        worst = self._unsignalised[:_MOST_UNSIGNALISED]
+        return [self._junction(node) for node in worst], len(self._unsignalised)
 
     def _signal(self, sheet: Sheet) -> dict[str, Any]:
         """A side is left out if it has no signal there, or the very same timing as the last."""
@@ -113,29 +113,46 @@ def _text(value: str | float) -> str:
     return value if isinstance(value, str) else "" if np.isnan(value) else f"{round(value, 2):g}"
 
 
-def _totals(signals: Signals) -> dict[str, dict[str, Any]]:
-    nodes = pd.DataFrame(signals.solution.nodes).iloc[signals.layout.node]
+def _group_nodes(solution: Solution) -> Ints:
+    """By lane group: the row of its node."""
+    return rows_of(solution.lane_groups["node_id"], solution.nodes["node_id"])
+
+
+def _unsignalised(signals: Signals) -> list[str]:
+    """The junctions that have a lane group in use and no timing sheet, the most delay first."""
+    solution, nodes = signals.solution, signals.solution.nodes
+    in_use = pd.unique(_group_nodes(solution)[solution.lane_groups["flow_rate"] >= IN_USE])
+    in_use = in_use[np.isin(in_use, signals.layout.node)]
+    seconds = (nodes["volume"] * nodes["delay"]).to_numpy()[in_use]
+    ids = signals.ids[np.searchsorted(signals.layout.node, in_use)]
+    return [id_ for id_ in ids[np.argsort(-seconds, kind="stable")] if id_ not in signals.sheet_of]
+
+
+def _totals(signals: Signals, is_shown: Flags) -> dict[str, dict[str, Any]]:
+    """By node: its control, place and results. `is_shown` is by junction."""
     columns = ["ctrl_type", "volume", "delay", "critical_vc_ratio", "los"]
-    nodes = nodes.reindex(columns=columns).fillna({"los": ""}).assign(place=signals.places)
-    return dict(zip(signals.ids, nodes.to_dict("records"), strict=True))
+    nodes = signals.solution.nodes.reindex(columns=columns).iloc[signals.layout.node[is_shown]]
+    nodes = nodes.fillna({"los": ""}).assign(place=signals.places[is_shown])
+    return dict(zip(signals.ids[is_shown], nodes.to_dict("records"), strict=True))
 
 
-def _lane_groups(signals: Signals) -> _Groups:
-    """By node and name: the layer's row, with the approach that it is on."""
+def _lane_groups(signals: Signals, is_shown: Flags) -> _Groups:
+    """By node and name: the layer's row, with its approach. `is_shown` is by junction."""
     solution, layout = signals.solution, signals.layout
+    shown = np.flatnonzero(is_shown[signals.turn_junction])
     ratios = solution.movements.reindex(columns=["storage_ratio"]).to_numpy()[:, 0]
     turns = pd.DataFrame(
         {
-            "node_id": signals.ids[signals.turn_junction],
-            "name": turn_codes(solution.study, layout),
-            "street": solution.links["name"].to_numpy()[layout.turns["approach"]],
-            "heading": heading(travel_headings(solution.study, layout)),
-            "spills_back": ratios[turn_movements(layout)] > 1,
+            "node_id": signals.ids[signals.turn_junction[shown]],
+            "name": signals.turn_codes(shown),
+            "street": solution.links["name"].array[layout.turns["approach"][shown]],
+            "heading": heading(travel_headings(solution.study, layout)[shown]),
+            "spills_back": ratios[signals.turn_movement[shown]] > 1,
         }
     )
+    groups = solution.lane_groups[np.isin(_group_nodes(solution), layout.node[is_shown])]
     keys = {"node_id": "str", "name": "str"}
-    groups = solution.lane_groups.astype(keys).merge(turns.astype(keys), on=list(keys))
     found: _Groups = {}
-    for row in groups.to_dict("records"):
+    for row in groups.astype(keys).merge(turns.astype(keys), on=list(keys)).to_dict("records"):
         found.setdefault(row["node_id"], {})[row["name"]] = row
     return found

@@ -50,16 +50,16 @@ class Room:
     def __init__(self, size: tuple[float, float], lines: Any, reach: Floats) -> None:
         self._size, self._lines, self._reach = np.array(size), shapely.STRtree(lines), reach
         points = shapely.get_coordinates(lines)
-        self._is_crossed = np.zeros((self._size // _CELL + 1).astype(int), dtype=bool)
+        self._is_crossed = np.zeros((self._size / _CELL + 1).astype(int), dtype=bool)
         """By square: whether a vertex lies in it, which rules out most spots at little cost."""
-        self._is_crossed[*self._squares(points[((points > 0) & (points < size)).all(axis=1)])] = (
-            True
-        )
+        x, y = points.T
+        is_inside = (x > 0) & (x < size[0]) & (y > 0) & (y < size[1])
+        self._is_crossed[*self._squares(points.compress(is_inside, axis=0))] = True
         self._marks: list[Any] = []
         self._mark_reach: list[float] = []
 
     def _squares(self, points: Floats) -> Any:
-        return np.moveaxis(np.clip(points, 0, self._size) // _CELL, -1, 0).astype(int)
+        return np.moveaxis(np.clip(points, 0, self._size) / _CELL, -1, 0).astype(int)
 
     def take(self, shapes: Any, reach: float) -> None:
         """Keep labels `reach` away from some more shapes."""

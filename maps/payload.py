@@ -2,7 +2,8 @@
 
 import json
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -10,15 +11,14 @@ import pandas as pd
 import shapely
 
 from geotraffic.maps.context_data import context_data, transit_data
-from geotraffic.maps.corridor import meter_table
 from geotraffic.maps.corridor_labels import corridor_labels
 from geotraffic.maps.counts import approach_labels, counted_links, hourly_counts, site_table
 from geotraffic.maps.detours import detours
 from geotraffic.maps.junction_data import junction_data
-from geotraffic.maps.junction_table import junction_table
+from geotraffic.maps.map_features import Features, drawn_features, features_of
 from geotraffic.maps.packing import STEP, ToDegrees, degrees, packed_shapes, whole
 from geotraffic.maps.peak import slice_tables
-from geotraffic.maps.scales import UNITS
+from geotraffic.maps.scales import UNITS, Units
 from geotraffic.maps.signals import Signals
 from geotraffic.maps.street_names import name_forms
 from geotraffic.model.caveats import caveats
@@ -31,197 +31,42 @@ from geotraffic.model.colours import (
 )
 from geotraffic.model.facilities import facility_values
 from geotraffic.model.solution import PeakSolution, Solution
-from geotraffic.model.topology import Topology
+from geotraffic.model.study import Study
 from geotraffic.model.uses import use_masks
-
-_IN_USE = 0.5  # vehicles an hour
-_MOST_MINOR = 8000  # junctions that have no grade and no trouble, but can be clicked
-
-
-class _Features(NamedTuple):
-    """What is drawn of one result, by ids as text so that two results can be matched."""
-
-    links: gpd.GeoDataFrame
-    junctions: gpd.GeoDataFrame
-    turns: gpd.GeoDataFrame
-    meters: gpd.GeoDataFrame
-    lanes: gpd.GeoDataFrame
-
-
-def _features(result: Solution) -> _Features:
-    """A copy's traffic is added to its original's."""
-    links, movements, topology = result.links, result.movements, Topology.of(result.study)
-    ids, size = links["link_id"].astype("str").to_numpy(), len(links)
-    summed = {
-        c: np.bincount(topology.original, links[c], size)
-        for c in ("volume", "selected_volume")
-        if c in links
-    }
-    roads = links.assign(**summed, open=topology.link_uses).set_axis(ids)[
-        topology.street == np.arange(size)
-    ]
-
-    inbound, outbound = topology.street[topology.inbound], topology.street[topology.outbound]
-    _, first, same = np.unique(inbound * size + outbound, return_index=True, return_inverse=True)
-    volume = np.bincount(same, movements["volume"])
-    banned = np.bincount(same, topology.movement_uses) == 0
-    inbound, outbound = inbound[first], outbound[first]
-    controlled = (result.nodes["ctrl_type"] != "none").to_numpy()[topology.head[inbound]]
-    shown = (
-        controlled
-        & ~topology.is_connector[inbound]
-        & ~topology.is_connector[outbound]
-        & (banned | (volume >= _IN_USE))
-    )
-    names = links["name"].to_numpy()
-    turns = movements.iloc[first[shown]].assign(
-        volume=volume[shown],
-        banned=banned[shown],
-        start=names[inbound[shown]],
-        end=names[outbound[shown]],
-    )
-    return _Features(
-        roads,
-        junction_table(result),
-        turns.set_axis(ids[inbound[shown]] + "\n" + ids[outbound[shown]]),
-        meter_table(result),
-        result.reserved_lanes.set_axis(result.reserved_lanes["link_id"].astype("str").array),
-    )
-
-
-def _union(tables: Sequence[gpd.GeoDataFrame]) -> gpd.GeoDataFrame:
-    """The first table's rows, and then those that only the last has."""
-    only = tables[-1][~tables[-1].index.isin(tables[0].index)]
-    if len(only) and only.crs != tables[0].crs:
-        only = only.to_crs(tables[0].crs)
-    return pd.concat([tables[0], only]) if len(only) else tables[0]
 
 
 def map_data(
-    after: Solution, before: Solution | None, changes: gpd.GeoDataFrame | None, signals: Signals
+    after: Signals, before: Signals | None, changes: gpd.GeoDataFrame | None
 ) -> dict[str, Any]:
     """All that the page shows. A figure that one of two results lacks is -1."""
-    study = after.study
-    solutions = [result for result in (after, before) if result is not None]
-    results = [_features(result) for result in solutions]
-    links, junctions, turns, meters, lanes = (
-        _union(tables) for tables in zip(*results, strict=True)
-    )
-    failing = [
-        result.junctions["grade"].reindex(junctions.index).isin(list("DEF")) for result in results
-    ]
-    junctions = junctions.assign(minor=~(junctions["los"].notna() | failing[0] | failing[-1]))
-    busiest = junctions["volume"].where(junctions["minor"]).rank(ascending=False, method="first")
-    in_use = (junctions["volume"] >= _IN_USE) & (busiest <= _MOST_MINOR)
-    junctions = junctions[~junctions["minor"] | in_use]
+    sides = [after] if before is None else [after, before]
+    solution, study = after.solution, after.solution.study
+    results = [features_of(side) for side in sides]
+    drawn = drawn_features(results)
     to_degrees, units = degrees(study.nodes), UNITS[study.settings.units]
-    name, names = pd.factorize(pd.concat([links["name"], turns["start"], turns["end"]]))
-    name, start, end = np.split(name, [len(links), len(links) + len(turns)])
-    facility, facilities = pd.factorize(links["facility_type"])
-
-    def traffic(own: pd.DataFrame) -> dict[str, Any]:
-        return {
-            "volume": whole(own["volume"]),
-            "speed": whole(own["speed"] * units.per_km),
-            "vc": _percent(own.filter(["vc_ratio", "approach_vc_ratio"]).max(axis=1)),
-            "los": _letters(own["los"]),
+    with ThreadPoolExecutor(1) as thread:  # GEOS simplifies the lines while Python does the rest
+        link_lines, turn_lines = (
+            thread.submit(packed_shapes, np.array(table.geometry.array), to_degrees)
+            for table in (drawn.links, drawn.turns)
+        )
+        data: dict[str, Any] = {
+            **_about(study),
+            "caveats": caveats(solution, before and before.solution),
+            **_streets(drawn, units),
+            "context": context_data(study, to_degrees),
+            "transit": transit_data([side.solution for side in sides], to_degrees),
+            "junctions": _junctions(sides, drawn, to_degrees),
+            "meters": _meters(drawn.meters, to_degrees),
+            "counts": _counts(solution, results[0], drawn, to_degrees),
+            "lanes": drawn.links.index.get_indexer(drawn.lanes.index).tolist(),
+            "selection": _selection(solution, drawn.links),
+            "changes": _changes(after, changes, drawn.links, to_degrees),
+            "slices": _slices(solution, drawn.links, units),
+            "results": [_figures(result, drawn, units) for result in results],
         }
-
-    def figures(result: _Features) -> dict[str, Any]:
-        own, places = result.links.reindex(links.index), result.junctions.reindex(junctions.index)
-        ramps, reserved = result.meters.reindex(meters.index), result.lanes.reindex(lanes.index)
-        return {
-            "meters": {name: whole(ramps[name]) for name in ("rate", "volume", "delay", "queue")}
-            | {"bypass": ramps["passing"].fillna("").tolist()},
-            "lanes": {
-                "uses": use_masks(reserved["allowed_uses"].fillna("")).tolist(),
-                "volume": whole(reserved["volume"]),
-                "persons": whole(reserved["persons"]),
-                "speed": whole(reserved["speed"] * units.per_km),
-            },
-            "links": {
-                "lanes": whole(own["lanes"]),
-                "open": whole(own["open"]),
-                **traffic(own),
-            },
-            "junctions": _delays(places, "grade")
-            | {"cycle": whole(places["cycle"]), "storage": _percent(places["storage_ratio"])},
-            "turns": _delays(result.turns.reindex(turns.index).fillna({"volume": 0}), "los"),
-        }
-
-    slices = slice_tables(after, links["link_id"]) if isinstance(after, PeakSolution) else {}
-    sides = [signals, *map(Signals, solutions[1:])]
-    labels = corridor_labels(results[0].junctions)
-    selected = after.summary.get("selected_links") if "selected_volume" in after.links else None
-    return {
-        "title": study.settings.name,
-        "caveats": caveats(after, before),
-        "attribution": study.settings.attribution,
-        "located": study.nodes.crs is not None,
-        "side": 1 if study.settings.drive_on == "right" else -1,
-        "step": STEP,
-        "units": units._asdict(),
-        "colours": {
-            "grade": GRADE_COLOURS,
-            "volume": VOLUME_COLOURS,
-            "change": CHANGE_COLOURS,
-            "lane": LANE_COLOURS,
-            "detour": DETOUR,
-        },
-        "names": names.tolist(),
-        "labels": [0 if own == [name] else own for name in names for own in [name_forms(name)]],
-        "context": context_data(study, to_degrees),
-        "transit": transit_data(solutions, to_degrees),
-        "facilities": facilities.tolist(),
-        "links": {
-            **_shapes(links, to_degrees),
-            "id": links["link_id"].tolist(),
-            "name": name.tolist(),
-            "facility": facility.tolist(),
-            "rank": facility_values(links["facility_type"], "rank").tolist(),
-            "freeSpeed": whole(links["free_speed"] * units.per_km),
-        },
-        "junctions": {
-            **_shapes(junctions, to_degrees),
-            **junctions[["place", "control"]].to_dict("list"),
-            "whole": whole(junctions["los"].notna()),
-            "minor": whole(junctions["minor"]),
-            "sides": junction_data(sides, junctions.index, links.index),
-            "label": [labels.texts.get(node, "") for node in junctions.index]
-            if labels.texts
-            else None,
-            "labelAngle": labels.angle,
-        },
-        "turns": {
-            **_shapes(turns, to_degrees),
-            "type": turns["type"].tolist(),
-            "from": start.tolist(),
-            "to": end.tolist(),
-            "banned": whole(turns["banned"]),
-        },
-        "meters": {
-            **_shapes(meters, to_degrees),
-            "place": meters["place"].tolist(),
-            "storage": whole(meters["storage"]),
-        },
-        "counts": _counts(after, links.index, turns.index, to_degrees),
-        "lanes": links.index.get_indexer(lanes.index).tolist(),
-        "selection": selected
-        and {"ids": selected, "volume": whole(links["selected_volume"].fillna(0))},
-        "changes": None if changes is None else _changes(after, changes, links.index, to_degrees),
-        "pointQueues": study.settings.queues == "point",
-        "slices": [
-            {
-                "label": label,
-                **traffic(own),
-                "queue": whole(own["queue"]),
-                "overflows": np.flatnonzero(own["storage_ratio"] >= 1).tolist(),
-                "reach": _percent(own["queue_length"] / links["length"].clip(lower=1).to_numpy()),
-            }
-            for label, own in slices.items()
-        ],
-        "results": [figures(result) for result in results],
-    }
+    data["links"] |= link_lines.result()
+    data["turns"] |= turn_lines.result()
+    return data
 
 
 def as_script(data: Any) -> str:
@@ -229,17 +74,146 @@ def as_script(data: Any) -> str:
     return json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
 
 
+def _about(study: Study) -> dict[str, Any]:
+    """The title, and the settings and colours by which everything is drawn."""
+    return {
+        "title": study.settings.name,
+        "attribution": study.settings.attribution,
+        "located": study.nodes.crs is not None,
+        "side": 1 if study.settings.drive_on == "right" else -1,
+        "pointQueues": study.settings.queues == "point",
+        "step": STEP,
+        "units": UNITS[study.settings.units]._asdict(),
+        "colours": {
+            "grade": GRADE_COLOURS,
+            "volume": VOLUME_COLOURS,
+            "change": CHANGE_COLOURS,
+            "lane": LANE_COLOURS,
+            "detour": DETOUR,
+        },
+    }
+
+
+def _streets(drawn: Features, units: Units) -> dict[str, Any]:
+    """The links and turns but for their lines, and the street names and facility types in use.
+
+    `labels` has each name's shorter forms, or 0 if it has none.
+    """
+    links, turns = drawn.links, drawn.turns
+    name, distinct_names = pd.factorize(pd.concat([links["name"], turns["start"], turns["end"]]))
+    name, start, end = np.split(name, [len(links), len(links) + len(turns)])
+    names = distinct_names.tolist()
+    facility, facilities = pd.factorize(links["facility_type"])
+    return {
+        "names": names,
+        "labels": [0 if (forms := name_forms(text)) == [text] else forms for text in names],
+        "facilities": facilities.tolist(),
+        "links": {
+            "id": links["link_id"].tolist(),
+            "name": name.tolist(),
+            "facility": facility.tolist(),
+            "rank": facility_values(links["facility_type"], "rank").tolist(),
+            "freeSpeed": whole(links["free_speed"] * units.per_km),
+        },
+        "turns": {
+            "type": turns["type"].tolist(),
+            "from": start.tolist(),
+            "to": end.tolist(),
+            "banned": whole(turns["banned"]),
+        },
+    }
+
+
+def _junctions(sides: Sequence[Signals], drawn: Features, to_degrees: ToDegrees) -> dict[str, Any]:
+    junctions, labels = drawn.junctions, corridor_labels(sides[0].junction_table)
+    return {
+        **_shapes(junctions, to_degrees),
+        "place": junctions["place"].tolist(),
+        "control": junctions["control"].tolist(),
+        "whole": whole(junctions["los"].notna()),
+        "minor": whole(junctions["minor"]),
+        "sides": junction_data(sides, junctions.index, drawn.links.index),
+        "label": [labels.texts.get(node, "") for node in junctions.index] if labels.texts else None,
+        "labelAngle": labels.angle,
+    }
+
+
+def _meters(meters: gpd.GeoDataFrame, to_degrees: ToDegrees) -> dict[str, Any]:
+    return {
+        **_shapes(meters, to_degrees),
+        "place": meters["place"].tolist(),
+        "storage": whole(meters["storage"]),
+    }
+
+
+def _figures(result: Features, drawn: Features, units: Units) -> dict[str, Any]:
+    """One result's traffic on each of the drawn features."""
+    links, junctions, turns, meters, lanes = (
+        own.reindex(every.index) for own, every in zip(result, drawn, strict=True)
+    )
+    return {
+        "meters": {name: whole(meters[name]) for name in ("rate", "volume", "delay", "queue")}
+        | {"bypass": meters["passing"].fillna("").tolist()},
+        "lanes": {
+            "uses": use_masks(lanes["allowed_uses"].fillna("")).tolist(),
+            "volume": whole(lanes["volume"]),
+            "persons": whole(lanes["persons"]),
+            "speed": whole(lanes["speed"] * units.per_km),
+        },
+        "links": {"lanes": whole(links["lanes"]), "open": whole(links["open"])}
+        | _link_traffic(links, units),
+        "junctions": _delays(junctions, "grade")
+        | {"cycle": whole(junctions["cycle"]), "storage": _percent(junctions["storage_ratio"])},
+        "turns": _delays(turns.fillna({"volume": 0}), "los"),
+    }
+
+
+def _slices(result: Solution, links: gpd.GeoDataFrame, units: Units) -> list[dict[str, Any]]:
+    """A peak's traffic in each time slice. `reach` is a queue's length, in % of its link's."""
+    tables = slice_tables(result, links["link_id"]) if isinstance(result, PeakSolution) else {}
+    return [
+        {
+            "label": label,
+            **_link_traffic(table, units),
+            "queue": whole(table["queue"]),
+            "overflows": np.flatnonzero(table["storage_ratio"] >= 1).tolist(),
+            "reach": _percent(table["queue_length"] / links["length"].clip(lower=1).to_numpy()),
+        }
+        for label, table in tables.items()
+    ]
+
+
+def _selection(result: Solution, links: gpd.GeoDataFrame) -> dict[str, Any] | None:
+    """The links of a select-link analysis, and the volume that it traces on every link."""
+    ids = result.summary.get("selected_links")
+    if not ids or "selected_volume" not in result.links:
+        return None
+    return {"ids": ids, "volume": whole(links["selected_volume"].fillna(0))}
+
+
 def _shapes(table: gpd.GeoDataFrame, to_degrees: ToDegrees) -> dict[str, str]:
     return packed_shapes(table.geometry.array, to_degrees)
 
 
-def _percent(values: pd.Series) -> list[int]:
-    """Never 100 for a ratio above one, which is graded F."""
-    return whole(np.where(values > 1, np.maximum(values * 100, 101), values * 100))
+def _percent(ratios: Any) -> list[int]:
+    """Ratios as whole percentages: never 100 for one above 1, which is graded F."""
+    return whole(np.where(ratios > 1, np.maximum(ratios * 100, 101), ratios * 100))
 
 
 def _letters(grades: pd.Series) -> str:
-    return "".join(grades.fillna("-"))
+    """Levels of service as one text, with a dash for none."""
+    codes, letters = pd.factorize(grades)
+    return "".join(np.array([*letters, "-"], dtype=object)[codes].tolist())
+
+
+def _link_traffic(links: pd.DataFrame, units: Units) -> dict[str, Any]:
+    ratios = links.filter(["vc_ratio", "approach_vc_ratio"]).to_numpy(float)
+    return {
+        "volume": whole(links["volume"]),
+        "speed": whole(links["speed"] * units.per_km),
+        "vc": _percent(np.fmax.reduce(ratios, axis=1, initial=np.nan)),
+        "los": _letters(links["los"]),
+    }
 
 
 def _delays(table: pd.DataFrame, grade: str) -> dict[str, Sequence[Any]]:
@@ -252,12 +226,13 @@ def _delays(table: pd.DataFrame, grade: str) -> dict[str, Sequence[Any]]:
 
 
 def _counts(
-    result: Solution, links: pd.Index, turns: pd.Index, to_degrees: ToDegrees
+    result: Solution, features: Features, drawn: Features, to_degrees: ToDegrees
 ) -> dict[str, Any]:
+    """The count sites, the counted volumes, the links to count next and each link's range."""
+    links = drawn.links.index
     sites, counts = site_table(result.study), hourly_counts(result)
     sites = sites[shapely.get_num_coordinates(sites.geometry.array) > 0]
     texts = ["name", "problem", "matched_by", "when", "approaches", "file"]
-    by_link = result.links.set_axis(result.links["link_id"].astype("str").array)
     on_turns = counts[counts["mvmt_id"].notna()].groupby("key")["hourly"].mean()
     return {
         "sites": {
@@ -271,20 +246,22 @@ def _counts(
         "links": counted_links(counts, links),
         "next": links.get_indexer(result.count_next["link_id"].astype("str")).tolist(),
         "range": [
-            whole(by_link[end].reindex(links).round(-1))
+            whole(features.links[end].reindex(links).round(-1))
             for end in ("volume_low", "volume_high")
-            if end in by_link
+            if end in features.links
         ],
-        "turns": whole(on_turns.reindex(turns)) if len(on_turns) else [],
+        "turns": whole(on_turns.reindex(drawn.turns.index)) if len(on_turns) else [],
     }
 
 
 def _changes(
-    after: Solution, changes: gpd.GeoDataFrame, links: pd.Index, to_degrees: ToDegrees
-) -> dict[str, Any]:
-    drawn = links.get_indexer(after.study.links["link_id"].astype("str"))
+    after: Signals, changes: gpd.GeoDataFrame | None, links: gpd.GeoDataFrame, to_degrees: ToDegrees
+) -> dict[str, Any] | None:
+    if changes is None:
+        return None
+    drawn = links.index.get_indexer(after.link_ids)
     return {
-        "detour": [drawn[rows].tolist() for rows in detours(after.study, changes)],
+        "detour": [drawn[rows].tolist() for rows in detours(after.solution.study, changes)],
         **_shapes(changes, to_degrees),
         **changes[["lever", "action", "place", "from", "to", "harm_at"]].to_dict("list"),
         **{

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from typing import Any
 
 import geopandas as gpd
-import jinja2
 import pandas as pd
 
 from geotraffic.costs.level_of_service import GRADES
@@ -15,9 +14,8 @@ from geotraffic.maps.charts import convergence_chart, counts_chart, rising_deman
 from geotraffic.maps.corridor import people_sections
 from geotraffic.maps.counts import site_table
 from geotraffic.maps.headline import headline, hours_name
-from geotraffic.maps.interactive import asset
 from geotraffic.maps.junction_sheets import JunctionSheets
-from geotraffic.maps.junction_table import junction_table
+from geotraffic.maps.page_assets import asset, template
 from geotraffic.maps.peak import peak_sections
 from geotraffic.maps.riders_and_walkers import pedestrian_section, transit_section
 from geotraffic.maps.scales import CONTROL_NAMES, METHOD_NAMES, UNITS
@@ -35,69 +33,104 @@ _WORST_JUNCTIONS = 10
 _QUEUED_CAR = 7.62  # metres: the HCM's 25 ft
 _PEOPLE = (("… of which on bus lines", "transit"), ("… of which waiting to cross", "pedestrians"))
 
-_TEMPLATES = jinja2.Environment(
-    loader=jinja2.FunctionLoader(asset), autoescape=True, undefined=jinja2.StrictUndefined
-)
-
 
 def report_html(
+    after: Signals,
+    before: Signals | None,
+    changes: gpd.GeoDataFrame | None,
+    findings: Mapping[str, Any],
+    picture: bytes,
+) -> str:
+    """The report on one result, or on a plan with its two and what its searches found.
+
+    `picture` is the static map, as PNG.
+    """
+    labels = ("Before", "After") if changes is None else ("Today", "Planned")
+    sides = ({} if before is None else {labels[0]: before}) | {labels[1]: after}
+    results = [side.solution for side in sides.values()]
+    earlier, result = before and before.solution, after.solution
+    return template("report.html").render(
+        **_overview_sections(result, earlier, changes, findings),
+        **_change_sections(result, earlier, changes, findings),
+        **_sheet_sections(sides, "peak" in result.summary),
+        **_signal_sections(findings.get("signals", {})),
+        **people_sections(result, findings),
+        **transit_section(results),
+        **pedestrian_section(results),
+        **peak_sections(result),
+        **simulated_sections(findings, earlier, result),
+        **_trust_sections(result, results[0], findings, is_plan=changes is not None),
+        findings=findings,
+        styles=asset("report.css"),
+        settings=result.study.settings,
+        units=UNITS[result.study.settings.units],
+        counted=counted,
+        picture=base64.b64encode(picture).decode(),
+        junctions=_worst_junctions([side.junction_table for side in sides.values()]),
+    )
+
+
+def _overview_sections(
     after: Solution,
     before: Solution | None,
     changes: gpd.GeoDataFrame | None,
     findings: Mapping[str, Any],
-    signals: Signals,
-    picture: bytes,
-) -> str:
-    """The report on one result, or on a plan with its two and what its searches found."""
+) -> dict[str, Any]:
+    """The headline, the caveats, the totals and the shares of each level of service."""
+    results = {"Total": after} if before is None else {"Before": before, "After": after}
+    return {
+        "headline": headline(after, before, changes, {**findings, "hours_saved": {}}),
+        "caveats": caveats(after, before),
+        "summary": after.summary,
+        "summaries": {label: result.summary for label, result in results.items()},
+        "hours_name": hours_name(after.summary),
+        "totals": _totals(list(results.values())),
+        "shares": {label: _grade_shares(result) for label, result in results.items()},
+        "colours": dict(zip(GRADES, GRADE_COLOURS, strict=True)),
+    }
+
+
+def _change_sections(
+    after: Solution,
+    before: Solution | None,
+    changes: gpd.GeoDataFrame | None,
+    findings: Mapping[str, Any],
+) -> dict[str, Any]:
+    """A plan's changes with their pictures, and what its searches found."""
     rows = [] if changes is None else changes.to_dict("records")
     if before is not None and changes is not None:
         for row, drawing in zip(rows, change_pictures(before, after, changes), strict=True):
             row["picture"] = drawing
-    results = {"Total": after} if before is None else {"Before": before, "After": after}
-    observed = before if before and changes is not None else after  # counts are of today
-    labels = ("Before", "After") if changes is None else ("Today", "Planned")
-    sides = ({} if before is None else {labels[0]: Signals(before)}) | {labels[1]: signals}
-    return _TEMPLATES.get_template("report.html").render(
-        **_sheet_sections(sides, "peak" in after.summary),
-        **_signal_sections(findings.get("signals", {})),
-        **people_sections(after, findings),
-        **transit_section(list(results.values())),
-        **pedestrian_section(list(results.values())),
-        **peak_sections(after),
-        **simulated_sections(findings, before, after),
+    saved = findings.get("hours_saved", {})
+    return {
         **{name: findings.get(name) for name in ("design", "capacity", "stress_test")},
-        findings=findings,
-        styles=asset("report.css"),
-        settings=after.study.settings,
-        units=UNITS[after.study.settings.units],
-        counted=counted,
-        headline=headline(after, before, changes, {**findings, "hours_saved": {}}),
-        caveats=caveats(after, before),
-        finished=findings.get("finished", True),
-        picture=base64.b64encode(picture).decode(),
-        summary=after.summary,
-        summaries={label: result.summary for label, result in results.items()},
-        hours_name=hours_name(after.summary),
-        totals=_totals(list(results.values())),
-        is_plan=changes is not None,
-        works=[row for row in rows if row["lever"] != "signals"],
-        retimed=[row for row in rows if row["lever"] == "signals"],
-        by_lever={LEVERS[name].title: own for name, own in findings.get("hours_saved", {}).items()},
-        shares={label: _grade_shares(result) for label, result in results.items()},
-        colours=dict(zip(GRADES, GRADE_COLOURS, strict=True)),
-        junctions=_worst_junctions(list(results.values())),
-        convergence=convergence_chart(after.convergence) if len(after.convergence) > 2 else "",
-        fits=(fits := _fits(observed)),
-        scatter=counts_chart(observed.counts) if fits else "",
-        count_sites=site_table(observed.study).to_dict("records"),
-        count_next=observed.count_next.to_dict("records"),
-        plausible=(plausible := findings.get("plausible_demands")),
-        plausible_rows=plausible
+        "finished": findings.get("finished", True),
+        "is_plan": changes is not None,
+        "works": [row for row in rows if row["lever"] != "signals"],
+        "retimed": [row for row in rows if row["lever"] == "signals"],
+        "by_lever": {LEVERS[name].title: hours for name, hours in saved.items()},
+    }
+
+
+def _trust_sections(
+    after: Solution, first: Solution, findings: Mapping[str, Any], *, is_plan: bool
+) -> dict[str, Any]:
+    """Convergence, the fit to counts and the assumptions. `first` is the result before, if any."""
+    observed = first if is_plan else after  # counts are of today
+    fits, plausible = _fits(observed), findings.get("plausible_demands")
+    return {
+        "convergence": convergence_chart(after.convergence) if len(after.convergence) > 2 else "",
+        "fits": fits,
+        "scatter": counts_chart(observed.counts) if fits else "",
+        "count_sites": site_table(observed.study).to_dict("records"),
+        "count_next": observed.count_next.to_dict("records"),
+        "plausible": plausible,
+        "plausible_rows": plausible
         and sorted(zip(*(plausible[key] for key in ("trips", "before", "after")), strict=True)),
-        is_actuated=(after.study.controllers["operation"] != "pretimed").any(),
-        sources=data_or_assumed(before or after),
-        assumptions=assumptions((before or after).study),
-    )
+        "is_actuated": (after.study.controllers["operation"] != "pretimed").any(),
+        "sources": data_or_assumed(first),
+        "assumptions": assumptions(first.study),
+    }
 
 
 def _totals(results: list[Solution]) -> list[tuple[str, list[float]]]:
@@ -135,14 +168,12 @@ def _totals(results: list[Solution]) -> list[tuple[str, list[float]]]:
     ]
 
 
-def _worst_junctions(results: list[Solution]) -> list[tuple[dict[str, Any], ...]]:
-    """Those of the first result, each with its row in every result."""
-    tables: list[pd.DataFrame] = [junction_table(result) for result in results]
-    common = tables[0][tables[0].index.isin(tables[-1].index) & (tables[0]["hours"] > 0)]
-    worst, fields = (
-        common.nlargest(_WORST_JUNCTIONS, "hours").index,
-        ["place", "control", "volume", "delay", "vc_ratio", "grade"],
-    )
+def _worst_junctions(tables: list[pd.DataFrame]) -> list[tuple[dict[str, Any], ...]]:
+    """Those with the most delay in the first junction table, each with its row in every table."""
+    hours = tables[0]["hours"]
+    is_common = tables[-1].index.get_indexer(hours.index) >= 0
+    worst = hours[is_common & (hours > 0)].nlargest(_WORST_JUNCTIONS).index
+    fields = ["place", "control", "volume", "delay", "vc_ratio", "grade"]
     return list(
         zip(
             *(t.loc[worst, fields].fillna({"grade": ""}).to_dict("records") for t in tables),

@@ -76,7 +76,7 @@ def pedestrian_section(sides: Sequence[Solution]) -> dict[str, Any]:
         for side in sides
     ]
     waiting = (tables[0]["pedestrian_volume"] * tables[0]["pedestrian_delay"]).dropna()
-    worst = waiting[waiting.index.isin(tables[-1].index)].nlargest(_CROSSINGS).index
+    worst = waiting[tables[-1].index.get_indexer(waiting.index) >= 0].nlargest(_CROSSINGS).index
     over = tables[-1][tables[-1]["pedestrian_max_wait"] > (limit or float("inf")) + 0.01]
     return {
         "pedestrians": {

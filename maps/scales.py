@@ -3,7 +3,15 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+import pandas as pd
+
+from geotraffic.costs.level_of_service import GRADES
+from geotraffic.model.arrays import Ints
 from geotraffic.model.units import FOOT, KM_PER_MILE, LITRES_PER_GALLON
+
+IN_USE = 0.5
+"""Vehicles an hour from which a link or a turn is shown as having traffic."""
 
 
 class Units(NamedTuple):
@@ -52,6 +60,12 @@ METHOD_NAMES = {
     "fixed": "the study’s own greens",
     "equisaturation": "equisaturation",
 }
+
+
+def grade_numbers(grades: pd.Series) -> Ints:
+    """Levels of service as numbers: 0 for A to 5 for F, and -1 for none."""
+    codes, letters = pd.factorize(grades)
+    return np.append(pd.Index(list(GRADES)).get_indexer(letters), -1)[codes].astype(np.int64)
 
 
 def scale_bar(most: float, units: Units) -> tuple[float, str]:

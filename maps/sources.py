@@ -17,12 +17,14 @@ def data_or_assumed(solution: Solution) -> list[tuple[str, float, str]]:
     Links count by the distance driven on them, and junctions by their traffic.
     """
     study, summary = solution.study, solution.summary
-    links = solution.links[solution.links["facility_type"] != "connector"]
-    nodes = solution.nodes[solution.nodes["ctrl_type"] != "none"]
+    links, nodes = solution.links, solution.nodes
+    links = links.loc[links["facility_type"] != "connector", ["assumed", "volume", "length"]]
+    nodes = nodes.loc[nodes["ctrl_type"] != "none", ["assumed", "volume", "ctrl_type"]]
 
     def given(table: pd.DataFrame, field: str, weight: pd.Series) -> float:
         weight = weight + 1e-9
-        return float(weight[~table["assumed"].str.contains(field)].sum() / weight.sum())
+        codes, lists = pd.factorize(table["assumed"])
+        return float(weight[~lists.str.contains(field)[codes]].sum() / weight.sum())
 
     made_up = (
         summary["demand_source"] == "synthetic"

@@ -2,20 +2,24 @@
 
 import io
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import shapely
+from numpy.typing import NDArray
 
 from geotraffic.costs.level_of_service import GRADES
 from geotraffic.maps.backdrop import LANE_WIDTH, backdrop
 from geotraffic.maps.corridor_labels import CorridorLabels, corridor_labels
 from geotraffic.maps.junction_table import junction_table
 from geotraffic.maps.labels import Label, Room, text_width
-from geotraffic.maps.scales import UNITS, scale_bar
+from geotraffic.maps.scales import IN_USE, UNITS, grade_numbers, scale_bar
 from geotraffic.maps.static_backdrop import draw_backdrop
-from geotraffic.model.arrays import Floats
+from geotraffic.model.arrays import Floats, Ints
 from geotraffic.model.caveats import SYNTHETIC
 from geotraffic.model.colours import CONTEXT_INKS, GRADE_COLOURS, INK, LAND, QUIET
 from geotraffic.model.solution import Solution
@@ -26,6 +30,8 @@ if TYPE_CHECKING:
 _WIDTH, _SHORTEST, _TALLEST = 8.0, 3.0, 8.5  # inches of map
 _ABOVE, _BELOW = 0.6, 0.62
 _WIDTHS = (0.5, 0.8, 1.2, 1.7, 2.3)  # points, by volume
+_DPI = 200
+_COMPRESSION = 3  # zlib's level: its usual 6 takes three times as long, to save a tenth
 _NAMED, _TRIED = 30, 70  # streets
 _NUMBERED = 12  # changes
 _TEXT, _MARK = 6.5, 11.0  # points: a label's size, and a numbered mark's
@@ -35,34 +41,25 @@ class StaticMap:
     """The level of service of each direction, and a plan's changes to the streets by rank."""
 
     def __init__(
-        self, solution: Solution, subtitle: str, changes: gpd.GeoDataFrame | None = None
+        self,
+        solution: Solution,
+        subtitle: str,
+        changes: gpd.GeoDataFrame | None = None,
+        junctions: gpd.GeoDataFrame | None = None,
     ) -> None:
-        from matplotlib.figure import Figure  # slow to import
-
-        study, self._solution = solution.study, solution
-        links = solution.links[
-            (solution.links["facility_type"] != "connector") & solution.links["lane_of"].isna()
-        ]
-        links = links if len(links) else solution.links
+        """`junctions` is the result's `junction_table`, if that is at hand."""
+        self._study = study = solution.study
         self._backdrop = backdrop(study)
-        points = self._backdrop.plane.metres(shapely.get_coordinates(links.geometry.array))
-        low, high = points.min(axis=0), points.max(axis=0)
-        junctions = junction_table(solution)
+        links = _streets(solution.links)
+        junctions = junction_table(solution) if junctions is None else junctions
         labels = corridor_labels(junctions)
-        margin = 1.3 if labels.texts else 1.06
-        size = np.maximum(margin * (high - low), 1e-3 * (high - low).max() + 1e-6)
-        height = float(np.clip(_WIDTH * size[1] / size[0], _SHORTEST, _TALLEST))
-        self._size = 72 * _WIDTH, 72 * height
-        self._scale = float(min(self._size / size))  # points for a metre
-        self._corner = (low + high - np.divide(self._size, self._scale)) / 2
-        whole = height + _ABOVE + _BELOW
-        self.figure = Figure((_WIDTH, whole))
-        axes = self.figure.add_axes((0, _BELOW / whole, 1, height / whole), xticks=[], yticks=[])
-        axes.set(xlim=(0, self._size[0]), ylim=(0, self._size[1]))
-        axes.set_facecolor(LAND if self._backdrop.layers else "white")
-        axes.spines[:].set_visible(False)
+        points, line = shapely.get_coordinates(links.geometry.array, return_index=True)
+        metres = self._backdrop.plane.metres(points)
+        axes = self._start_figure(metres, margin=1.3 if labels.texts else 1.06)
 
-        marks = self._draw_links(axes, links) + self._draw_changes(axes, changes, labels)
+        # Each thing that is drawn keeps the later labels off itself.
+        legend = self._draw_links(axes, links, self._to_page(metres), line)
+        legend += self._draw_changes(axes, changes, labels)
         if study.nodes.crs is not None or not (study.notes["topic"] == "positions").any():
             self._draw_scale(axes)
         if labels.texts:
@@ -72,41 +69,70 @@ class StaticMap:
             _write(axes, label, color=CONTEXT_INKS[kind], style="italic")
         if not labels.texts:
             self._draw_names(axes, links)
+        synthetic = SYNTHETIC * (study.settings.demand_source == "synthetic")
+        self.credit = f"{synthetic} {study.settings.attribution}".strip()[:150]
+        """The small print: whether the demand is synthetic, and whose the data is."""
+        self._draw_margins(subtitle, legend)
+
+    def pixels(self) -> NDArray[np.uint8]:
+        """The picture by row, by column, and by red, green, blue and alpha."""
+        from matplotlib.backends.backend_agg import FigureCanvasAgg
+
+        canvas = FigureCanvasAgg(self.figure)
+        with _missing_glyphs_ignored():
+            canvas.draw()  # type: ignore[no-untyped-call]
+        return np.asarray(canvas.buffer_rgba())  # type: ignore[no-untyped-call]
+
+    def pdf(self) -> bytes:
+        """The picture as a PDF file."""
+        from matplotlib import rc_context
+
+        file = io.BytesIO()
+        about = {"CreationDate": None, "Subject": self.credit.encode("ascii", "ignore").decode()}
+        with _missing_glyphs_ignored(), rc_context({"pdf.compression": _COMPRESSION}):
+            self.figure.savefig(file, format="pdf", dpi=_DPI, metadata=about)
+        return file.getvalue()
+
+    def _start_figure(self, metres: Floats, margin: float) -> "Axes":
+        """Choose the page and the scale, to show `margin` times the extent of some points."""
+        from matplotlib.figure import Figure  # slow to import
+
+        low, high = (np.array([end(axis) for axis in metres.T]) for end in (np.min, np.max))
+        size = np.maximum(margin * (high - low), 1e-3 * (high - low).max() + 1e-6)
+        height = float(np.clip(_WIDTH * size[1] / size[0], _SHORTEST, _TALLEST))
+        self._size = 72 * _WIDTH, 72 * height
+        self._scale = float(min(self._size / size))  # points for a metre
+        self._corner = (low + high - np.divide(self._size, self._scale)) / 2
+        whole = height + _ABOVE + _BELOW
+        self.figure = Figure((_WIDTH, whole), dpi=_DPI)
+        axes = self.figure.add_axes((0, _BELOW / whole, 1, height / whole), xticks=[], yticks=[])
+        axes.set(xlim=(0, self._size[0]), ylim=(0, self._size[1]))
+        axes.set_facecolor(LAND if self._backdrop.layers else "white")
+        axes.spines[:].set_visible(False)
+        return axes
+
+    def _draw_margins(self, subtitle: str, legend: list[Any]) -> None:
+        """The titles above the map, and the legend and the small print below it."""
+        whole = self.figure.get_figheight()
         self.figure.legend(
-            handles=marks,
+            handles=legend,
             loc="lower left",
             bbox_to_anchor=(0.01, 0.25 / whole),
-            ncols=len(marks),
+            ncols=len(legend),
             frameon=False,
             fontsize=8,
             handlelength=1.4,
             handletextpad=0.5,
             columnspacing=1.1,
         )
-        small = SYNTHETIC * (study.settings.demand_source == "synthetic")
-        small += f" {study.settings.attribution}"
-        self._small = small.strip()[:150]
         for text, y, points_high, weight in (
-            (study.settings.name[:70], whole - 0.27, 13, "bold"),
+            (self._study.settings.name[:70], whole - 0.27, 13, "bold"),
             (subtitle, whole - 0.47, 9, "normal"),
-            (self._small, 0.12, 7, "normal"),
+            (self.credit, 0.12, 7, "normal"),
         ):
             self.figure.text(
                 0.02, y / whole, text, size=points_high, weight=weight, color=INK, parse_math=False
             )
-
-    def saved(self, kind: str, dpi: int = 200) -> bytes:
-        """As `png` or `pdf`."""
-        file = io.BytesIO()
-        about: dict[str, Any] = (
-            {"Description": self._small}
-            if kind == "png"
-            else {"CreationDate": None, "Subject": self._small.encode("ascii", "ignore").decode()}
-        )
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing")
-            self.figure.savefig(file, format=kind, dpi=dpi, metadata=about)
-        return file.getvalue()
 
     def _to_page(self, metres: Floats) -> Floats:
         return np.asarray((metres - self._corner) * self._scale)
@@ -115,51 +141,55 @@ class StaticMap:
         points = shapely.get_coordinates(table.geometry.array)
         return self._to_page(self._backdrop.plane.metres(points))
 
-    def _draw_links(self, axes: "Axes", links: gpd.GeoDataFrame) -> list[Any]:
+    def _centre_lines(self, links: gpd.GeoDataFrame, rows: Ints) -> Any:
+        """Some links' lines on the page."""
+        points, line = shapely.get_coordinates(links.geometry.array[rows], return_index=True)
+        points = self._to_page(self._backdrop.plane.metres(points))
+        return shapely.linestrings(points, indices=line) if len(rows) else np.empty(0, object)
+
+    def _draw_links(
+        self, axes: "Axes", links: gpd.GeoDataFrame, points: Floats, line: Ints
+    ) -> list[Any]:
+        """Draw the backdrop and each direction's line, and return the legend's entries.
+
+        `points` are the links' vertices on the page, and `line` is the link of each.
+        """
         from matplotlib.lines import Line2D
 
-        line = np.repeat(np.arange(len(links)), shapely.get_num_coordinates(links.geometry.array))
-        points, volume = self._points(links), links["volume"].to_numpy()
-        thin = float(np.clip(60 / np.sqrt(len(links)), 0.35, 2))
-        band = np.minimum(
-            np.sqrt(volume / max(volume.max(), 500)) * len(_WIDTHS), len(_WIDTHS) - 1
-        ).astype(int)
-        grade = np.where(
-            volume < 0.5, -1, links["los"].map({g: n for n, g in enumerate(GRADES)}).fillna(-1)
-        )
-        self._width = width = (
-            np.where(grade < 0, 0.6 * _WIDTHS[0], np.array(_WIDTHS)[band])
-            * max(thin, 0.7)
-            * np.where(band, 1, min(thin / 0.7, 1))
-        )
-        self._centres = shapely.linestrings(points, indices=line)
         paved = (links["lanes"].clip(upper=4).to_numpy() + 1.4) * LANE_WIDTH * self._scale
-        roadways = self._centres[paved > 0.5], np.minimum(paved[paved > 0.5], 14)
+        visible = np.flatnonzero(paved > 0.5)
+        roadways = self._centre_lines(links, visible), np.minimum(paved[visible], 14)
         draw_backdrop(axes, self._backdrop, self._to_page, self._scale, roadways)
-        side = 1 if self._solution.study.settings.drive_on == "right" else -1
-        points = points + _normals(points, line) * (side * 0.55 * width)[line, None]
+        grade = np.where(links["volume"] < IN_USE, -1, grade_numbers(links["los"]))
+        self._width = width = _line_widths(links["volume"].to_numpy(), grade)
+        side = 1 if self._study.settings.drive_on == "right" else -1
+        # Hundredths of a point are finer than any printer, and halve the size of a PDF.
+        points = (points + _normals(points, line) * (side * 0.55 * width)[line, None]).round(2)
         self._room = Room(self._size, shapely.linestrings(points, indices=line), width / 2)
-        styles, style = np.unique([width, grade], axis=1, return_inverse=True)
-        for number, (thickness, own) in enumerate(styles.T):  # the busiest are drawn last
-            chosen = style[line] == number
-            parted = np.insert(
-                points[chosen], np.flatnonzero(np.diff(line[chosen])) + 1, np.nan, axis=0
-            )
-            colour = (*GRADE_COLOURS, QUIET)[int(own)]
-            axes.plot(*parted.T, color=colour, linewidth=thickness, solid_capstyle="round")
+        colours = (*GRADE_COLOURS, QUIET)
+        style = np.unique(width, return_inverse=True)[1] * len(colours) + grade + 1
+        order = np.argsort(style.astype(np.int16)[line], kind="stable")  # the busiest come last
+        for vertices in np.split(order, np.flatnonzero(np.diff(style[line[order]])) + 1):
+            link = line[vertices]
+            parted = np.insert(points[vertices], np.flatnonzero(np.diff(link)) + 1, np.nan, axis=0)
+            look = {"color": colours[grade[link[0]]], "linewidth": width[link[0]]}
+            axes.add_artist(Line2D(parted[:, 0], parted[:, 1], solid_capstyle="round", **look))
         labels = ("A, free", *GRADES[1:-1], "F, failing", "no traffic")
         return [
-            Line2D([], [], color=c, linewidth=3, label=label)
-            for c, label in zip((*GRADE_COLOURS, QUIET), labels, strict=True)
+            Line2D([], [], color=colour, linewidth=3, label=label)
+            for colour, label in zip(colours, labels, strict=True)
         ]
 
     def _draw_names(self, axes: "Axes", links: gpd.GeoDataFrame) -> None:
         """Name the busiest streets that have room beside them."""
-        driven = (links["volume"] * links["length"]).groupby(links["name"]).sum()
-        rows, written = links.groupby("name").indices, 0
-        for name in driven.drop("", errors="ignore").nlargest(_TRIED).index:
-            reach = 1.05 * self._width[rows[name]].max()
-            if label := self._room.beside(name, self._centres[rows[name]], reach, _TEXT):
+        street, names = pd.factorize(links["name"], sort=True)
+        driven = np.bincount(street, links["volume"] * links["length"])
+        busiest = np.argsort(-driven, kind="stable")
+        written = 0
+        for number in busiest[names[busiest] != ""][:_TRIED]:
+            rows = np.flatnonzero(street == number)
+            lines, reach = self._centre_lines(links, rows), 1.05 * self._width[rows].max()
+            if label := self._room.beside(names[number], lines, reach, _TEXT):
                 _write(axes, label, color=INK)
                 if (written := written + 1) == _NAMED:
                     break
@@ -214,11 +244,45 @@ class StaticMap:
         return marks
 
     def _draw_scale(self, axes: "Axes") -> None:
-        metres, text = scale_bar(90 / self._scale, UNITS[self._solution.study.settings.units])
+        metres, text = scale_bar(90 / self._scale, UNITS[self._study.settings.units])
         length = metres * self._scale
         axes.plot([12, 12 + length], [12, 12], "|-", color=INK, linewidth=1.2, ms=6)
         axes.text(12 + length / 2, 16, text, size=8, ha="center", color=INK)
         self._room.take(shapely.box(12, 9, 12 + length, 24), 2)
+
+
+def png_file(pixels: NDArray[np.uint8], description: str) -> bytes:
+    """A static map's pixels as a PNG file. Other threads run while it is compressed."""
+    from PIL import Image, PngImagePlugin
+
+    file, about = io.BytesIO(), PngImagePlugin.PngInfo()
+    about.add_text("Description", description)
+    image = Image.fromarray(pixels).convert("RGB")
+    image.save(file, "png", pnginfo=about, dpi=(_DPI, _DPI), compress_level=_COMPRESSION)
+    return file.getvalue()
+
+
+@contextmanager
+def _missing_glyphs_ignored() -> Iterator[None]:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+def _streets(links: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    """The columns that are drawn, of the links that are neither connectors nor reserved lanes."""
+    is_street = (links["facility_type"] != "connector") & links["lane_of"].isna()
+    links = links[["name", "lanes", "length", "volume", "los", "geometry"]]
+    return links[is_street] if is_street.any() else links
+
+
+def _line_widths(volume: Floats, grade: Ints) -> Floats:
+    """By link: points, by its volume. A large network's lines are thinner."""
+    thin = float(np.clip(60 / np.sqrt(len(volume)), 0.35, 2))
+    share = np.sqrt(volume / max(volume.max(), 500))
+    band = np.minimum(share * len(_WIDTHS), len(_WIDTHS) - 1).astype(int)
+    widths = np.where(grade < 0, 0.6 * _WIDTHS[0], np.array(_WIDTHS)[band])
+    return np.asarray(widths * max(thin, 0.7) * np.where(band, 1, min(thin / 0.7, 1)))
 
 
 def _write(axes: "Axes", label: Label, **style: Any) -> None:
@@ -237,9 +301,12 @@ def _write(axes: "Axes", label: Label, **style: Any) -> None:
     )
 
 
-def _normals(points: Floats, line: Any) -> Floats:
+def _normals(points: Floats, line: Ints) -> Floats:
     """By point: the unit vector to the right of its line."""
-    steps = np.diff(points, axis=0) * (np.diff(line) == 0)[:, None]
-    steps /= np.maximum(np.hypot(*steps.T), 1e-9)[:, None]
-    along = np.pad(steps, ((1, 0), (0, 0))) + np.pad(steps, ((0, 1), (0, 0)))
-    return np.asarray(along[:, ::-1] * [1, -1] / np.maximum(np.hypot(*along.T), 1e-9)[:, None])
+
+    def unit(vectors: Any) -> Any:
+        return vectors * (1 / np.maximum(np.sqrt(vectors.real**2 + vectors.imag**2), 1e-9))
+
+    steps = unit(np.diff(points[:, 0] + 1j * points[:, 1]) * (np.diff(line) == 0))
+    along = unit(np.append(0, steps) + np.append(steps, 0))
+    return np.column_stack([along.imag, -along.real])

@@ -1,7 +1,5 @@
 """Street names as a map writes them."""
 
-import re
-
 _COMPASS = {"north": "N", "south": "S", "east": "E", "west": "W"}
 _COMPASS |= {a + b: (a[0] + b[0]).upper() for a in ("north", "south") for b in ("east", "west")}
 _SUFFIXES = {"Street": "St", "Avenue": "Ave", "Boulevard": "Blvd", "Road": "Rd", "Drive": "Dr"}
@@ -33,4 +31,4 @@ def name_forms(name: str) -> list[str]:
         words[0] = _COMPASS[words[0].lower()]
         forms += [words[1:], *[words[1:-1]] * has_suffix]
     texts = (" ".join(own) for own in forms)
-    return [re.sub(rf"(?s)^(.{{{_LONGEST - 1}}}).{{2,}}", r"\1…", text) for text in texts]
+    return [text if len(text) <= _LONGEST else text[: _LONGEST - 1] + "…" for text in texts]

@@ -75,8 +75,8 @@ def _diagram(sides: Mapping[str, Signals], last: Signals, arterial: Arterial) ->
     along = (whole.distance if rising else whole.distance[-1] - whole.distance) / 1000
     speed = KMH_PER_MPS * whole.distance[-1] / max(whole.time[-1], 1e-9)
     tick = next((tick for tick in _TICKS if plot.seconds / tick <= 12), plot.seconds)
-    names, turns = study.links["name"].to_numpy(), last.layout.turns[whole.turns]
-    streets = zip(last.places[whole.junctions], names[turns["approach"]], strict=True)
+    names = study.links["name"].iloc[last.layout.turns["approach"][whole.turns]]
+    streets = zip(last.places[whole.junctions], names, strict=True)
     labels = [cross_streets(*own, arterial.name) for own in streets]
     ways = [int(not rising), int(rising)]  # 0 runs up the page
     return {

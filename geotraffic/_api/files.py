@@ -1,8 +1,10 @@
 """Reading and writing."""
 
+import gc
 import json
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +16,7 @@ from geotraffic._api.unused_options import OptionWatch
 from geotraffic.examples import EXAMPLES
 from geotraffic.exporters.csv import write_csv
 from geotraffic.exporters.formats import FORMATS
-from geotraffic.exporters.geopackage import write_comparison, write_result, write_study
+from geotraffic.exporters.geopackage.files import write_study, writing_comparison, writing_result
 from geotraffic.exporters.staging import staged
 from geotraffic.exporters.utdf import write_utdf
 from geotraffic.importers.config import read_config, split_config
@@ -181,24 +183,40 @@ def write(
     if not isinstance(what, Study | Result | Peak | Plan | Comparison):
         raise TypeError(f"expected a study, a result or a plan, not {type(what)}")
     path = Path(path)
-    one_file = path.suffix.lower() == ".gpkg"
-    inputs = _inputs(what)
-    is_run = not one_file and not isinstance(what, Study)
-    place = path.parent if one_file else path
-    with progress.task("Writing"), staged(place, inputs, is_run=is_run) as folder:
-        name = path.name if one_file else ""
+    is_one_file = path.suffix.lower() == ".gpkg"
+    is_run = not is_one_file and not isinstance(what, Study)
+    place, name = (path.parent, path.name) if is_one_file else (path, "")
+    staging = staged(place, _inputs(what), is_run=is_run)
+    with progress.task("Writing"), _collector_paused(), staging as folder:
         if isinstance(what, Study):
             write_study(what, folder / (name or "study.gpkg"))
-        elif isinstance(what, Comparison):
-            write_comparison(
-                what._before, what._after, what.links, folder / (name or "difference.gpkg")
-            )
-        elif isinstance(what, Plan):
-            write_result(_both_sides(what), folder / (name or "result.gpkg"))
-        else:
-            write_result(what, folder / (name or "result.gpkg"))
-        if is_run and not isinstance(what, Study):
-            _write_the_rest(what, folder, skims=skims)
+            return
+        with _writing_geopackage(what, folder, name):
+            if is_run:
+                _write_the_rest(what, folder, skims=skims)
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Writing makes long lists and few cycles, so the garbage collector would search in vain."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+def _writing_geopackage(
+    what: Result | Peak | Plan | Comparison, folder: Path, name: str
+) -> AbstractContextManager[None]:
+    """Write a run's main GeoPackage during a `with` block. An empty `name` means its usual one."""
+    if isinstance(what, Comparison):
+        path = folder / (name or "difference.gpkg")
+        return writing_comparison(what._before, what._after, what.links, path)
+    solution = _both_sides(what) if isinstance(what, Plan) else what
+    return writing_result(solution, folder / (name or "result.gpkg"))
 
 
 def _both_sides(what: Plan | Comparison) -> Solution:
@@ -220,8 +238,8 @@ def _write_the_rest(what: Result | Peak | Plan | Comparison, folder: Path, *, sk
         write_csv(what.links.drop(columns="geometry"), folder / "difference.csv")
         write_pages(what._after, what._before, None, what.summary, folder)
     elif isinstance(what, Plan):
-        write_result(what.before, folder / "before.gpkg")
-        write_pages(what.after, what.before, what.changes, what.summary, folder)
+        with writing_result(what.before, folder / "before.gpkg"):
+            write_pages(what.after, what.before, what.changes, what.summary, folder)
         if len(what.after.study.utdf_records):
             write_utdf(what.after, folder)
     else:

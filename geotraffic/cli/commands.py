@@ -324,7 +324,7 @@ def check(
         with naming(source):
             found = gt.check(study)
         if output:
-            from geotraffic.exporters.geopackage import write_layers
+            from geotraffic.exporters.geopackage.files import write_layers
             from geotraffic.exporters.staging import staged
 
             with staged(output.parent, study._inputs) as folder:

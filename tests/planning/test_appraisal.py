@@ -137,9 +137,7 @@ def test_a_plans_money_follows_from_its_summaries(metered):
 
 
 def section(plan):
-    page = report_html(
-        plan.after, plan.before, plan.changes, plan._findings, Signals(plan.after), b""
-    )
+    page = report_html(Signals(plan.after), Signals(plan.before), plan.changes, plan._findings, b"")
     return re.search(r'<section id="money">.*?</section>', page, re.DOTALL)[0]
 
 

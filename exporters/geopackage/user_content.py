@@ -2,14 +2,14 @@
 
 import datetime
 import sqlite3
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from contextlib import closing
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
-from geotraffic.exporters.styles import is_ours
+from geotraffic.exporters.geopackage.bulk_insert import quoted
+from geotraffic.exporters.geopackage.styles import is_ours
 from geotraffic.model import as_written
 from geotraffic.model.notices import LOG
 
@@ -25,27 +25,23 @@ _REGISTERS = {
     "gpkg_2d_gridded_coverage_ancillary": "tile_matrix_set_name",
     "gpkg_2d_gridded_tile_ancillary": "tpudt_name",
 }
-_SHAPE_FUNCTIONS = ("ST_IsEmpty", "ST_MinX", "ST_MaxX", "ST_MinY", "ST_MaxY")
-_AS_WRITTEN = {"i": "INTEGER", "f": "REAL", "O": "TEXT", "b": "BOOLEAN"}
-
-
-def _quoted(name: object) -> str:
-    return '"' + str(name).replace('"', '""') + '"'
+_TYPE_OF_KIND = {"i": "INTEGER", "f": "REAL", "O": "TEXT", "b": "BOOLEAN", "M": "DATETIME"}
 
 
 def _types(database: sqlite3.Connection, table: str) -> dict[str, str]:
+    """The declared type of each of a table's columns. It is empty if there is no such table."""
     return dict(database.execute("SELECT name, type FROM pragma_table_info(?)", [table]))
 
 
-def own_types(columns: pd.DataFrame, layer: str, source: Path | None) -> dict[str, str]:
-    """The SQL type of each of a user's columns, if GDAL would give any of them another."""
+def user_column_types(columns: pd.DataFrame, layer: str, source: Path | None) -> dict[str, str]:
+    """The SQL types of those of a user's columns that their dtypes would not give back."""
     declared: dict[str, str] = {}
-    if source is not None and len(columns.columns):
+    if source is not None:
         with as_written.opened(source) as database:
             declared = _types(database, layer)
-    types, differs = {}, False
+    types = {}
     for label, values in columns.items():
-        usual = _AS_WRITTEN.get(values.dtype.kind, "DATETIME" if values.dtype.kind == "M" else "")
+        usual = _TYPE_OF_KIND.get(values.dtype.kind, "")
         first = next(iter(values.dropna()), None)
         own = declared.get(str(label), "")
         if isinstance(first, datetime.date):
@@ -56,48 +52,21 @@ def own_types(columns: pd.DataFrame, layer: str, source: Path | None) -> dict[st
             own = "BLOB" if isinstance(first, bytes) else "BOOLEAN"
         elif first is not None and _family(own) != usual:
             own = ""  # it has been given other values since
-        types[str(label)] = own or usual or "TEXT"
-        differs |= bool(own) and own != usual
-    return types if differs else {}
+        if own and own != usual:
+            is_plain = own.replace("(", "").replace(")", "").isalnum()  # it goes into SQL
+            types[str(label)] = own if is_plain else "TEXT"
+    return types
 
 
 def _family(declared: str) -> str:
+    """The usual SQL type of the dtype that a declared type is read as."""
     name = declared.upper().partition("(")[0]
     if name.endswith("INT"):
         return "INTEGER"
     return {"FLOAT": "REAL", "DOUBLE": "REAL", "DATE": "TEXT", "DATETIME": "TEXT"}.get(name, name)
 
 
-def add_columns(path: Path, layer: str, columns: pd.DataFrame, types: Mapping[str, str]) -> None:
-    """Add typed columns to a layer that has just been written, with their rows in its order."""
-    with closing(sqlite3.connect(path)) as database, database:
-        for name in _SHAPE_FUNCTIONS:  # the triggers name them, but no shape changes here
-            database.create_function(name, 1, lambda _: None)
-        for label, kind in types.items():
-            if not kind.replace("(", "").replace(")", "").isalnum():
-                kind = "TEXT"
-            database.execute(f"ALTER TABLE {_quoted(layer)} ADD COLUMN {_quoted(label)} {kind}")
-        cells = [
-            [_cell(value, kind) for value in values.astype(object)]
-            for (_, values), kind in zip(columns.items(), types.values(), strict=True)
-        ]
-        each = ", ".join(f"{_quoted(label)} = ?" for label in types)
-        database.executemany(
-            f"UPDATE {_quoted(layer)} SET {each} WHERE _rowid_ = ?",
-            zip(*cells, range(1, len(columns) + 1), strict=True),
-        )
-
-
-def _cell(value: Any, kind: str) -> Any:
-    if pd.isna(value) is True:
-        return None
-    if isinstance(value, datetime.date):
-        text = pd.Timestamp(value).isoformat(timespec="milliseconds")
-        return text[:10] if kind == "DATE" else text.replace("+00:00", "Z")
-    return value if isinstance(value, int | float | bytes) else str(value)
-
-
-def copy_own_things(source: Path, path: Path, ours: Collection[str]) -> None:
+def copy_user_content(source: Path, path: Path, ours: Collection[str]) -> None:
     """Copy every table and view that is not one of `ours`, and every style that we did not make."""
     try:
         _copy(source, path, ours)
@@ -113,49 +82,62 @@ def _copy(source: Path, path: Path, ours: Collection[str]) -> None:
         objects = old.execute(
             "SELECT type, name, tbl_name, sql FROM sqlite_master WHERE sql IS NOT NULL"
         ).fetchall()
-        made = {name: sql for _, name, _, sql in objects}
-        system = ("gpkg_", "rtree_", "sqlite_")
-        own = [
+        definitions = {name: sql for _, name, _, sql in objects}
+        theirs = [
             name
             for kind, name, _, _ in objects
             if kind in ("table", "view")
-            and not name.lower().startswith(system)
+            and not name.lower().startswith(("gpkg_", "rtree_", "sqlite_"))
             and name.lower() not in {*ours, "settings", "layer_styles", as_written.TABLE}
         ]
-        shapes = dict(old.execute("SELECT table_name, column_name FROM gpkg_geometry_columns"))
-        indexes = [f"rtree_{name}_{shapes[name]}" for name in own if name in shapes]
-        for name in (name for name in own + indexes if name in made):
-            if _types(new, name):
-                continue  # a virtual table has made it
-            new.execute(made[name])
-            if made[name].split()[1].upper() != "VIEW":
-                _copy_rows(old, new, name)
-        for register, column in _REGISTERS.items():
-            if own and register in made:
-                if not _types(new, register):
-                    new.execute(made[register])
-                for name in own:
-                    _copy_rows(old, new, register, column, name)
-        if own:
-            _copy_rows(old, new, "gpkg_spatial_ref_sys")
-        if "gpkg_data_column_constraints" in made:
-            _copy_rows(old, new, "gpkg_data_column_constraints")
+        _copy_tables(old, new, theirs, definitions)
+        _copy_registers(old, new, theirs, definitions)
         for kind, _, table, sql in objects:
-            if kind in ("index", "trigger") and table in own:
+            if kind in ("index", "trigger") and table in theirs:
                 new.execute(sql)
         _copy_styles(old, new)
+
+
+def _copy_tables(
+    old: sqlite3.Connection, new: sqlite3.Connection, names: list[str], definitions: dict[str, str]
+) -> None:
+    """Copy tables and views, with their spatial indexes. `definitions` has the SQL of each."""
+    shapes = dict(old.execute("SELECT table_name, column_name FROM gpkg_geometry_columns"))
+    indexes = [f"rtree_{name}_{shapes[name]}" for name in names if name in shapes]
+    for name in (name for name in names + indexes if name in definitions):
+        if _types(new, name):
+            continue  # a virtual table has made it
+        new.execute(definitions[name])
+        if definitions[name].split()[1].upper() != "VIEW":
+            _copy_rows(old, new, name)
+
+
+def _copy_registers(
+    old: sqlite3.Connection, new: sqlite3.Connection, names: list[str], definitions: dict[str, str]
+) -> None:
+    """Copy what the standard's own tables say of some layers, and the fields' value lists."""
+    for register, column in _REGISTERS.items():
+        if names and register in definitions:
+            if not _types(new, register):
+                new.execute(definitions[register])
+            for name in names:
+                _copy_rows(old, new, register, column, name)
+    if names:
+        _copy_rows(old, new, "gpkg_spatial_ref_sys")
+    if "gpkg_data_column_constraints" in definitions:
+        _copy_rows(old, new, "gpkg_data_column_constraints")
 
 
 def _copy_rows(
     old: sqlite3.Connection, new: sqlite3.Connection, table: str, column: str = "", value: str = ""
 ) -> None:
     """All of a table's rows, or those with one value. Any that the new file has already stay."""
-    names = [_quoted(name) for name in _types(old, table) if name in _types(new, table)]
-    query = f"SELECT {', '.join(names)} FROM {_quoted(table)}"
+    names = [quoted(name) for name in _types(old, table) if name in _types(new, table)]
+    query = f"SELECT {', '.join(names)} FROM {quoted(table)}"
     rows = old.execute(*((f"{query} WHERE {column} = ?", [value]) if column else (query, [])))
     marks = ", ".join("?" * len(names))
     new.executemany(
-        f"INSERT OR IGNORE INTO {_quoted(table)} ({', '.join(names)}) VALUES ({marks})", rows
+        f"INSERT OR IGNORE INTO {quoted(table)} ({', '.join(names)}) VALUES ({marks})", rows
     )
 
 
@@ -165,7 +147,7 @@ def _copy_styles(old: sqlite3.Connection, new: sqlite3.Connection) -> None:
     names = [n for n in _types(new, "layer_styles") if n.lower() in theirs and n != "id"]
     if not {"f_table_name", "styleName", "styleQML", "useAsDefault"} <= set(names):
         return
-    listed, marks = ", ".join(map(_quoted, names)), ", ".join("?" * len(names))
+    listed, marks = ", ".join(map(quoted, names)), ", ".join("?" * len(names))
     rows = [
         dict(zip(names, r, strict=True)) for r in old.execute(f"SELECT {listed} FROM layer_styles")
     ]
