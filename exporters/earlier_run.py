@@ -7,7 +7,7 @@ user's own.
 import hashlib
 import json
 import mmap
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from pathlib import Path
 
 from geotraffic.levers.checkpoint import is_checkpoint
@@ -52,6 +52,18 @@ def _is_sealed(main: Path) -> bool:
     return mark == _SEAL + hashlib.sha256(blanked).hexdigest().encode()
 
 
+def _is_ours(file: Path, digests: Mapping[str, str]) -> bool:
+    """Whether a file is as a run left it. One that another program has open is not."""
+    try:
+        if file.name.startswith(_CHECKPOINT):
+            return is_checkpoint(file)
+        if file.with_name(f"{file.name}-wal").exists():
+            return False
+        return _is_sealed(file) if file.name in _MAIN else digests.get(file.name) == _digest(file)
+    except OSError:
+        return False
+
+
 def leftovers(folder: Path, written: Collection[str], inputs: Collection[Path]) -> list[Path]:
     """The earlier run's files that are not among those now `written`, and were not read."""
     digests: dict[str, str] = {}
@@ -67,12 +79,10 @@ def leftovers(folder: Path, written: Collection[str], inputs: Collection[Path]) 
             continue
         if any(path.exists() and file.samefile(path) for path in inputs):
             continue
-        if name.startswith(_CHECKPOINT):
-            stale += [file] * is_checkpoint(file)
-            continue
-        is_open = file.with_name(f"{name}-wal").exists()
-        is_same = _is_sealed(file) if name in _MAIN else digests.get(name) == _digest(file)
-        (stale if is_same and not is_open else kept).append(file)
+        if _is_ours(file, digests):
+            stale.append(file)
+        elif not name.startswith(_CHECKPOINT):
+            kept.append(file)
     if kept:
         names = ", ".join(file.name for file in kept)
         LOG.warning("These files are not of this run, but may be your own, and stay: %s.", names)

@@ -3,7 +3,7 @@
 import datetime
 import sqlite3
 from collections.abc import Collection
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 
 import pandas as pd
@@ -37,7 +37,8 @@ def user_column_types(columns: pd.DataFrame, layer: str, source: Path | None) ->
     """The SQL types of those of a user's columns that their dtypes would not give back."""
     declared: dict[str, str] = {}
     if source is not None:
-        with as_written.opened(source) as database:
+        # If another program has locked it, `copy_user_content` says so.
+        with suppress(sqlite3.Error), as_written.opened(source) as database:
             declared = _types(database, layer)
     types = {}
     for label, values in columns.items():

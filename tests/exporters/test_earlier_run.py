@@ -3,7 +3,10 @@
 import shutil
 import sqlite3
 from contextlib import closing
+from functools import partial
+from pathlib import Path
 
+import openpyxl
 import pytest
 
 import geotraffic as gt
@@ -82,3 +85,47 @@ def test_only_the_scratch_folders_of_dead_runs_go(plan, tmp_path):
         gt.write(plan.before, tmp_path / "b.gpkg")
         assert (living.exists(), dead.exists()) == (True, False)
     assert names(tmp_path) == {".geotraffic-settings", "a.csv", "b.gpkg"}
+
+
+def lock(monkeypatch, locked):
+    """Make a file refuse to be opened, as Windows does while another program holds it."""
+    usual = Path.open
+
+    def refusing(path, *arguments, **options):
+        if path == locked:
+            raise PermissionError(13, "in use by another process", str(path))
+        return usual(path, *arguments, **options)
+
+    monkeypatch.setattr(Path, "open", refusing)
+
+
+def test_an_earlier_file_that_is_locked_does_not_stop_a_run(plan, folder, monkeypatch, caplog):
+    lock(monkeypatch, folder / "skims.csv")
+    gt.write(plan.before, folder)
+    assert names(folder) == {"result.gpkg", "skims.csv"}
+    assert "stay: skims.csv" in caplog.text
+
+
+def test_a_workbook_that_is_open_in_excel_loses_no_export(plan, tmp_path, monkeypatch):
+    (tmp_path / "timing.xlsx").write_bytes(b"earlier")
+    with monkeypatch.context() as patch:
+        lock(patch, tmp_path / "timing.xlsx")
+        with pytest.raises(gt.InputError, match=r"timing\.xlsx: it is open in another program"):
+            gt.export(plan, "xlsx", tmp_path)
+    (kept,) = tmp_path.glob("new-*/timing.xlsx")
+    assert "Timing" in openpyxl.load_workbook(kept).sheetnames
+    assert (tmp_path / "timing.xlsx").read_bytes() == b"earlier"
+
+
+def test_a_study_whose_file_is_locked_is_still_written(plan, tmp_path, caplog, monkeypatch):
+    monkeypatch.setattr(sqlite3, "connect", partial(sqlite3.connect, timeout=0))
+    study = plan.before.study
+    gt.write(study.replace(links=study.links.assign(owner="city")), tmp_path / "a.gpkg")
+    study = gt.read(tmp_path / "a.gpkg")
+    with closing(sqlite3.connect(tmp_path / "a.gpkg", isolation_level=None)) as gis:
+        gis.execute("PRAGMA locking_mode = EXCLUSIVE")
+        gis.execute("PRAGMA journal_mode = WAL")
+        gis.execute("CREATE TABLE notes_of_mine (text)")
+        gt.write(study, tmp_path / "b.gpkg")
+    assert set(gt.read(tmp_path / "b.gpkg").links["owner"]) == {"city"}
+    assert "stay in a.gpkg alone" in caplog.text
