@@ -20,7 +20,7 @@ from geotraffic.model.topology import Topology
 from geotraffic.model.uses import CAR
 
 CONNECTORS = 4
-"""For a zone of the usual size."""
+"""The number of connectors for a zone of the usual size."""
 
 _THROUGH_PENALTY = 60.0  # a turn that costs this much leads into no ordinary street
 _FARTHEST = 5000.0  # metres from a zone to a street
@@ -61,8 +61,11 @@ def access_nodes(study: Study, topology: Topology, is_gateway: Flags) -> Flags:
     return np.asarray(usable & ~is_gateway & control.isin(["none", "yield", "stop", "4_stop"]))
 
 
-def spread(points: Floats, weight: Floats, rank: Ints, zone: Ints, each: int) -> Ints:
-    """A node in each of `each` even parts of every zone: a central one, on a minor street."""
+def connector_nodes(points: Floats, weight: Floats, rank: Ints, zone: Ints, each: int) -> Ints:
+    """The points at which connectors join: one in each of `each` even parts of every zone.
+
+    A central point is chosen, on a minor street. All the arrays are by point.
+    """
     chosen = []
     for members in pd.Series(zone).groupby(zone).indices.values():
         for part in even_parts(points[members], weight[members], each):
@@ -75,8 +78,11 @@ def spread(points: Floats, weight: Floats, rank: Ints, zone: Ints, each: int) ->
 def connected(
     study: Study, zone: Ints, centres: Floats, owner: Ints, attached: Ints, capacity: Floats
 ) -> Study:
-    """Add centroids at `centres` for some rows of `zones`, each `owner` joined to its `attached`
-    node. `capacity` is by centroid, for one connector; infinite for no limit."""
+    """The study with centroids at `centres` for some rows of `zones`, and with their connectors.
+
+    By connector, `owner` is its place among those centroids and `attached` is its node. `capacity`
+    is by centroid, in veh/h for one connector; infinite for no limit.
+    """
     topology = Topology.of(study)
     zones = study.zones[["name", "zone_id"]].iloc[zone].reset_index(drop=True)
     centroids = gpd.GeoDataFrame(
@@ -158,7 +164,7 @@ def with_centroids_within(study: Study, zone: Ints) -> Study:
         np.append(owner, np.repeat(bare, near.sum(axis=1))),
         np.append(node, nearest[near]),
     )
-    chosen = spread(
+    chosen = connector_nodes(
         places[node],
         np.ones(len(node)),
         node_ranks(study, topology)[access[node]],
@@ -166,16 +172,22 @@ def with_centroids_within(study: Study, zone: Ints) -> Study:
         CONNECTORS,
     )
 
+    trips = _busier_direction(study, zone)
+    capacity = np.maximum(2 * trips / np.bincount(owner[chosen]), SIDE_STREET)
+    note = Note("made_connectors", len(zone), "Zones got a centroid and connectors made for them.")
+    study = study.replace(notes=noted(study.notes, [note]))
+    return connected(
+        study, zone, plane.native(centres), owner[chosen], access[node[chosen]], capacity
+    )
+
+
+def _busier_direction(study: Study, zone: Ints) -> Floats:
+    """For some zones: the trips an hour in or out, whichever is more, by demand or by land use."""
     ids, demand = study.zones["zone_id"].iloc[zone], study.demand
     ends = (
         demand.groupby(end)["volume"].sum().reindex(ids, fill_value=0)
         for end in ("o_zone_id", "d_zone_id")
     )
     trips = np.maximum(*ends).to_numpy() / study.settings.hours
-    trips = np.fmax(trips, 0.5 * study.zones[["households", "jobs"]].iloc[zone].max(axis=1))
-    capacity = np.maximum(2 * np.asarray(trips) / np.bincount(owner[chosen]), SIDE_STREET)
-    note = Note("made_connectors", len(zone), "Zones got a centroid and connectors made for them.")
-    study = study.replace(notes=noted(study.notes, [note]))
-    return connected(
-        study, zone, plane.native(centres), owner[chosen], access[node[chosen]], capacity
-    )
+    land_use = study.zones[["households", "jobs"]].iloc[zone].max(axis=1)
+    return np.asarray(np.fmax(trips, 0.5 * land_use))

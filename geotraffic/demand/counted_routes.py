@@ -23,12 +23,14 @@ _SEARCHES = 256  # at a time, to bound the memory
 
 
 class Imbalance(NamedTuple):
-    """Of the blocks that were counted at both ends. Flows are vehicles an hour."""
+    """How far the counts into and out of each block differ, where both its ends were counted."""
 
     link: Ints
     """By block: the link on which its trips begin and end."""
     entering: Ints
+    """By block: the vehicles an hour that were counted into it."""
     leaving: Ints
+    """By block: the vehicles an hour that were counted out of it."""
     cut: int
     """The routes that were cut in two because they would have gone a long way round."""
 
@@ -39,8 +41,9 @@ class CountedRoutes(NamedTuple):
     start: Ints
     """By vehicle: where its links begin."""
     links: Ints
+    """The routes end to end, as rows of `links`."""
     begins_mid_block: Flags
-    """By vehicle."""
+    """By vehicle: whether it sets out between two counted junctions."""
     ends_mid_block: Flags
     heavy_share: Floats
     """By vehicle: the mean over its counted turns."""
@@ -48,6 +51,8 @@ class CountedRoutes(NamedTuple):
 
 
 class _Blocks(NamedTuple):
+    """The blocks, each a run of links."""
+
     start: Ints
     """By block: where its links begin."""
     links: Ints
@@ -56,6 +61,7 @@ class _Blocks(NamedTuple):
     inner: Flags
     """By block: whether both its ends were counted."""
     of_link: Ints
+    """By link: its block, or -1."""
 
 
 def counted_routes(study: Study, topology: Topology) -> CountedRoutes:
@@ -71,7 +77,7 @@ def counted_routes(study: Study, topology: Topology) -> CountedRoutes:
     before, after = blocks.of_link[inbound[movement]], blocks.of_link[outbound[movement]]
     following = _paired(before, after, len(blocks.access))
     node = topology.head[inbound[movement]]
-    vehicle, passage = _strung(following, before, after, node, *_times(study, topology, blocks))
+    vehicle, passage = _chained(following, before, after, node, *_times(study, topology, blocks))
 
     first = starts(vehicle, vehicle.max(initial=-1) + 1)
     origin, destination = before[passage[first[:-1]]], after[passage[first[1:] - 1]]
@@ -115,7 +121,10 @@ def _onward_links(topology: Topology, ahead: Flags, uncounted: Flags) -> Ints:
 
 
 def _blocks(study: Study, topology: Topology, counted: Flags) -> _Blocks:
-    """One that was counted at one end only stops at the nearest control beyond that end."""
+    """The blocks at the `counted` movements' junctions.
+
+    One that was counted at one end only stops at the nearest control beyond that end.
+    """
     tail, head, length = topology.tail, topology.head, study.links["length"].to_numpy()
     at_count = np.zeros(len(study.nodes), dtype=bool)
     at_count[head[topology.inbound[counted]]] = True
@@ -172,7 +181,7 @@ def _times(study: Study, topology: Topology, blocks: _Blocks) -> tuple[Floats, F
     return own.astype(float), np.vstack(least)
 
 
-def _strung(
+def _chained(
     following: Ints, before: Ints, after: Ints, node: Ints, time: Floats, least: Floats
 ) -> tuple[Ints, Ints]:
     """The passages in the order in which each vehicle makes them, and the vehicle of each.

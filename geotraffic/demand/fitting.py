@@ -26,8 +26,9 @@ class Evidence(NamedTuple):
     shares: Any
     """By observation and pair: what one trip an hour adds. A matrix, or a linear operator."""
     value: Floats
+    """By observation: what was seen."""
     error: Floats
-    """Its standard deviation."""
+    """By observation: its standard deviation."""
     is_ceiling: Flags | bool = False
     """Whether anything up to the value fits."""
 
@@ -44,7 +45,10 @@ class Prior(NamedTuple):
     def of(
         cls, trips: Floats, origin: Ints, destination: Ints, time: Floats, is_gateway: Flags
     ) -> "Prior":
-        """From each pair's zones and travel time, and from which zones are gateways."""
+        """The prior for some `trips` by pair, with each pair's zones and its `time` in seconds.
+
+        `is_gateway` is by zone.
+        """
         rows, zones = np.arange(len(origin)), len(is_gateway)
         starts, ends = (
             sparse.csr_array((np.ones(len(rows)), (rows, zone)), (len(rows), zones))
@@ -71,7 +75,7 @@ def likeliest(prior: Prior, evidence: Sequence[Evidence], start: Floats, steps: 
     """The draw that is likeliest, or as near to it as some `steps` from `start` come."""
     backward = prior.terms.T
 
-    def surprise(draw: Floats) -> tuple[float, Floats]:
+    def negative_log_posterior(draw: Floats) -> tuple[float, Floats]:
         trips = prior.drawn(draw)
         total, pull = 0.5 * np.square(draw).sum(), np.zeros(len(trips))
         for own in evidence:
@@ -83,5 +87,7 @@ def likeliest(prior: Prior, evidence: Sequence[Evidence], start: Floats, steps: 
         return total, draw + backward @ (pull * trips)
 
     options = {"maxiter": steps, "maxcor": 6, "ftol": 1e-7}
-    found = optimize.minimize(surprise, start, jac=True, method="L-BFGS-B", options=options)
+    found = optimize.minimize(
+        negative_log_posterior, start, jac=True, method="L-BFGS-B", options=options
+    )
     return np.asarray(found.x)

@@ -1,4 +1,4 @@
-"""The gravity model."""
+"""The doubly constrained gravity model, with an exponential deterrence function."""
 
 import numpy as np
 
@@ -8,9 +8,9 @@ from geotraffic.model.arrays import Floats
 _DECAY = 480.0  # seconds over which the pull of a destination falls by 1/e
 _PASSING_DECAY = 1440.0  # likewise between gateways, as their trips are long already
 _WALKED = 120.0  # half of the trips that would take this long by car are walked
-_DOUBLING_BACK = 0.35
+_LEAST_PROGRESS = 0.35  # of the median straight-line speed of trips between gateways
 _MOST_PAIRS = 40_000
-_SMALLEST_FLOW = 0.25
+_SMALLEST_FLOW = 0.25  # vehicles an hour
 
 
 def balanced(origins: Floats, destinations: Floats, pull: Floats) -> Floats:
@@ -25,14 +25,14 @@ def balanced(origins: Floats, destinations: Floats, pull: Floats) -> Floats:
 
 
 def gravity_trips(zoning: Zoning, time: Floats) -> Floats:
-    """By origin and destination: vehicles an hour, given the `time` between zones."""
+    """By origin and destination: vehicles an hour, given the `time` between zones in seconds."""
     usable = np.isfinite(time) & ~np.eye(len(time), dtype=bool)
     time = np.where(usable, np.maximum(time, 1), 1)
     # Nobody enters the area only to leave it again next to where they came in.
     passing = np.outer(zoning.is_gateway, zoning.is_gateway) & usable
     if passing.any():
-        headway = np.linalg.norm(zoning.centres[:, None] - zoning.centres, axis=2) / time
-        usable &= ~passing | (headway > _DOUBLING_BACK * np.median(headway[passing]))
+        progress = np.linalg.norm(zoning.centres[:, None] - zoning.centres, axis=2) / time
+        usable &= ~passing | (progress > _LEAST_PROGRESS * np.median(progress[passing]))
     local = np.outer(~zoning.is_gateway, ~zoning.is_gateway)
     pull = np.where(
         usable, np.exp(-time / np.where(passing, _PASSING_DECAY, _DECAY)), 0

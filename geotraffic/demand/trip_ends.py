@@ -30,7 +30,7 @@ _GATEWAY_FLOW = {"tertiary": 120, "secondary": 200, "primary": 300, "trunk": 600
 
 
 class TripEnds(NamedTuple):
-    """By node: vehicles an hour."""
+    """The vehicles an hour that start and that end their trips at each node."""
 
     origins: Floats
     destinations: Floats

@@ -27,24 +27,26 @@ _WAVES = 24  # in a draw of a term that fades
 _CELLS = 4e6  # in a matrix of links and counts
 
 PRIOR_VARIANCE = _CITY**2 + _CLASS**2 + _AREA**2 + _STREET**2
-"""Of the terms that links share."""
+"""The variance of the terms that links share, before any count."""
 OWN_VARIANCE = _LINK**2
-"""Of a link's own term."""
+"""The variance of a link's own term."""
 QUIET = 50.0
 """Vehicles an hour that are added to a volume before its log is taken."""
 
 
 class Places(NamedTuple):
-    """Links, as far as their errors are alike."""
+    """What makes the errors of two links alike. Each array is by link."""
 
     point: Floats
-    """In metres."""
+    """Its middle, in metres."""
     street: Ints
+    """The number of its street."""
     rank: Ints
+    """The rank of its road class."""
 
     @classmethod
     def of(cls, study: Study, topology: Topology) -> "Places":
-        """All of a study's links."""
+        """The places of all of a study's links."""
         points = shapely.get_coordinates(study.nodes.geometry.array)
         points = Plane.around(points, study.nodes.crs).metres(points)
         return cls(
@@ -54,11 +56,11 @@ class Places(NamedTuple):
         )
 
     def take(self, rows: Ints) -> "Places":
-        """Some of them."""
+        """The places at some rows."""
         return Places(self.point[rows], self.street[rows], self.rank[rows])
 
     def covariance(self, other: "Places") -> Floats:
-        """By place and other place: that of the terms which links share."""
+        """By place and `other` place: the covariance of the terms that links share."""
         away = cdist(self.point, other.point)
         shared = _CITY**2 + _CLASS**2 * (self.rank[:, None] == other.rank)
         shared += _AREA**2 * np.exp(-away / _AREA_REACH)
@@ -68,7 +70,7 @@ class Places(NamedTuple):
         return np.asarray(shared)
 
     def drawn(self, random: np.random.Generator) -> Floats:
-        """By place: one draw of those terms."""
+        """By place: a random draw of the sum of the terms that links share."""
         error = random.normal(0, _CITY) + random.normal(0, _CLASS, self.rank.max() + 1)[self.rank]
         for deviation, point, owner in (
             (_AREA, self.point / _AREA_REACH, np.zeros_like(self.street)),
@@ -109,12 +111,12 @@ class Kriging:
         return np.concatenate([own.covariance(self._known) @ weights for own in self._parts()])
 
     def variance(self) -> Floats:
-        """By place: what is left of that of the shared terms."""
+        """By place: the variance of the shared terms that the counts leave."""
         explained = [np.square(self._explained(own)).sum(axis=0) for own in self._parts()]
         return np.asarray(PRIOR_VARIANCE - np.concatenate(explained))
 
     def covariance(self, rows: Ints) -> Floats:
-        """Likewise, between some places."""
+        """By two of some `rows`: the covariance of the shared terms that the counts leave."""
         own = self._places.take(rows)
         explained = self._explained(own)
         return np.asarray(own.covariance(own) - explained.T @ explained)

@@ -13,16 +13,17 @@ from geotraffic.demand.connectors import (
     SIDE_STREET,
     access_nodes,
     connected,
+    connector_nodes,
     node_ranks,
-    spread,
 )
 from geotraffic.demand.trip_ends import (
+    TripEnds,
     gateway_trip_ends,
     land_use_trip_ends,
     local_trip_ends,
     regional_volumes,
 )
-from geotraffic.model.arrays import Flags, Floats
+from geotraffic.model.arrays import Flags, Floats, Ints
 from geotraffic.model.geometry import Plane
 from geotraffic.model.study import Study
 from geotraffic.model.tables import new_ids, stacked
@@ -38,11 +39,14 @@ class Zoning(NamedTuple):
 
     study: Study
     origins: Floats
+    """The vehicles an hour that start in each zone."""
     destinations: Floats
+    """The vehicles an hour that end in each zone."""
     centres: Floats
-    """In metres."""
+    """Each zone's centre, in metres."""
     is_gateway: Flags
     building_share: float
+    """How much of the local pattern comes from buildings and amenities."""
 
 
 def with_zones(study: Study) -> Zoning:
@@ -57,20 +61,9 @@ def with_zones(study: Study) -> Zoning:
     gateways = np.flatnonzero(is_gateway & (external.origins + external.destinations > 0))
     access = np.flatnonzero(access_nodes(study, topology, is_gateway))
 
-    centres, owner, attached = np.empty((0, 2)), np.empty(0, np.int64), np.empty(0, np.int64)
-    origins = destinations = np.empty(0)
-    if len(access):
-        nearest = KDTree(points[access]).query(points)[1]
-        ends = [np.bincount(nearest, trips, len(access)) for trips in local[:2]]
-        weight = ends[0] + ends[1] + 1e-9
-        usual = max(min(round(3 * len(access) ** 0.5), len(access) // 3, _MOST_ZONES), 2)
-        count = study.settings.zone_count or usual
-        centres = cluster_centres(points[access], weight, count)
-        zone = KDTree(centres).query(points[access])[1]
-        origins, destinations = (np.bincount(zone, trips).astype(np.float64) for trips in ends)
-        each = CONNECTORS * max(round(usual / count), 1)
-        chosen = spread(points[access], weight, node_ranks(study, topology)[access], zone, each)
-        owner, attached = zone[chosen], access[chosen]
+    centres, owner, attached, origins, destinations = _internal_zones(
+        study, topology, points, access, local
+    )
 
     outward = points[gateways] - points.mean(axis=0)
     outward *= _GATEWAY_SETBACK / np.maximum(np.hypot(*outward.T), 1e-9)[:, None]
@@ -102,6 +95,32 @@ def with_zones(study: Study) -> Zoning:
     )
 
 
+def _internal_zones(
+    study: Study, topology: Topology, points: Floats, access: Ints, local: TripEnds
+) -> tuple[Floats, Ints, Ints, Floats, Floats]:
+    """Cluster the `access` nodes into zones. `points` are all the nodes, in metres.
+
+    Returns the zones' centres; by connector, its zone and its node; and by zone, its origins and
+    its destinations in vehicles an hour.
+    """
+    if not len(access):
+        none = np.empty(0, np.int64)
+        return np.empty((0, 2)), none, none, np.empty(0), np.empty(0)
+    nearest = KDTree(points[access]).query(points)[1]
+    ends = [np.bincount(nearest, trips, len(access)) for trips in local[:2]]
+    weight = ends[0] + ends[1] + 1e-9
+    usual = max(min(round(3 * len(access) ** 0.5), len(access) // 3, _MOST_ZONES), 2)
+    count = study.settings.zone_count or usual
+    centres = cluster_centres(points[access], weight, count)
+    zone = KDTree(centres).query(points[access])[1]
+    origins, destinations = (np.bincount(zone, trips).astype(np.float64) for trips in ends)
+    each = CONNECTORS * max(round(usual / count), 1)
+    chosen = connector_nodes(
+        points[access], weight, node_ranks(study, topology)[access], zone, each
+    )
+    return centres, zone[chosen], access[chosen], origins, destinations
+
+
 def _cells(centres: Floats, points: Floats) -> list[Any]:
     """The area nearest to each centre."""
     through_all = shapely.linestrings(np.vstack([points, points[:1]]))  # quicker than points
@@ -113,7 +132,7 @@ def _cells(centres: Floats, points: Floats) -> list[Any]:
 
 
 def with_external_zones(study: Study) -> Zoning:
-    """For zones that have households and jobs: their trip ends, and a zone at each gateway."""
+    """The trip ends of zones that have households and jobs, with a zone added at each gateway."""
     topology, zones, nodes = Topology.of(study), study.zones, study.nodes
     external = gateway_trip_ends(study, topology, regional_volumes(study))
     is_gateway = (nodes["node_type"] == "gateway").to_numpy() & (

@@ -1,1 +1,4 @@
-"""The peak period in time: packets in point queues, after Ghali (1991), ch. 5 and 6. Private."""
+"""The peak period in time, after Ghali (1991), ch. 5 and 6, in point or physical queues.
+
+Private.
+"""

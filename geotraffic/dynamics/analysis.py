@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from geotraffic.dynamics.control import compared, controlled
-from geotraffic.dynamics.routing import optimise
+from geotraffic.dynamics.control import compared_policies, controlled
+from geotraffic.dynamics.routing import system_optimum
 from geotraffic.dynamics.tables import peak_solution
 from geotraffic.dynamics.traffic import Traffic
 from geotraffic.equilibrium.solver import Equilibrium
@@ -23,7 +23,10 @@ def solved_peak(
     compare: bool,
     gap: float,
 ) -> PeakSolution:
-    """The system optimum sets out from the user equilibrium, and keeps its greens."""
+    """Drive a study's peak period under one kind of control, from its `static` equilibrium.
+
+    The system optimum sets out from the user equilibrium, and keeps its greens.
+    """
     if not static.pairs:
         raise InputError("no trip leaves its zone, so there is no peak; check the demand")
     with progress.task("Driving the peak") as update:
@@ -32,10 +35,10 @@ def solved_peak(
         converged, found = traffic.gaps[-1] <= gap, {"control": control, "by_occupancy": by_people}
         if principle == "system":
             found["user_person_hours"] = traffic.person_seconds / 3600
-            traffic, converged = optimise(traffic, update=update)
+            traffic, converged = system_optimum(traffic, update=update)
     if compare:
         with progress.task("Comparing the policies") as update:
-            found["policies"] = compared(start, gap, by_people, update)
+            found["policies"] = compared_policies(start, gap, by_people, update)
     solution = peak_solution(study, traffic, totals(study, static, gap), gap)
     more = {"converged": converged, "peak": solution.summary["peak"] | found}
     return replace(solution, summary=solution.summary | more)

@@ -10,19 +10,22 @@ from geotraffic.model.errors import InputError
 from geotraffic.model.study import Study
 
 BINS = 5
-"""In a slice. Queues are averaged over a bin for the choice of routes."""
+"""The number of bins in a slice. Queues are averaged over a bin for the choice of routes."""
 
 _SHAPE = (0.75, 0.92, 1.08, 1.2, 1.2, 1.1, 0.95, 0.8)  # the rate in each eighth of the period
 _MOST_SLICES = 200
 
 
 class Clock(NamedTuple):
-    """Slices run on past the last departure, for the queues to clear."""
+    """A peak's time slices and its profile of departures. Times are seconds.
+
+    The slices run on past the last departure, for the queues to clear.
+    """
 
     start: float
     """Time 0, in seconds from midnight."""
     span: float
-    """Until the last departure."""
+    """The time from the first departure to the last."""
     slice_length: float
     slices: int
     edges: Floats
@@ -32,7 +35,7 @@ class Clock(NamedTuple):
 
     @classmethod
     def of(cls, study: Study) -> "Clock":
-        """From the profile or the usual shape, and from the rows that have times of their own."""
+        """A study's clock, from its profile or the usual shape, and any rows' own times."""
         settings, profile, demand = study.settings, study.profile.sort_values("start"), study.demand
         timed = demand[demand["start"].notna()]
         if len(profile):
@@ -58,7 +61,7 @@ class Clock(NamedTuple):
 
     @property
     def bin_length(self) -> float:
-        """In seconds."""
+        """The seconds in one bin."""
         return self.slice_length / BINS
 
     def by_slice(self, by_bin: NDArray[np.floating]) -> Floats:

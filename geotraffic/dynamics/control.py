@@ -38,7 +38,7 @@ def controlled(
     if control == "fixed" or not len(signals):
         return equilibrate(start, gap, update=update)
     if control in POLICIES:
-        return _alternated(start, signals, POLICIES.index(control), gap, by_people, update)
+        return _under_policy(start, signals, POLICIES.index(control), gap, by_people, update)
     starts = (controlled(start, own, gap, by_people, update) for own in ("fixed", "equisaturation"))
     best = min(starts, key=lambda traffic: traffic.person_seconds)
     for _ in range(2):
@@ -58,9 +58,10 @@ def _free_to_split(network: Network, timing: Timing) -> Ints:
     return np.asarray(signals[~shared[signals]])
 
 
-def _alternated(
+def _under_policy(
     traffic: Traffic, signals: Ints, policy: int, gap: float, by_people: bool, update: Update
 ) -> Traffic:
+    """The equilibrium in which each slice's greens at `signals` follow one of `POLICIES`."""
     costs, vehicles = traffic.static.costs, traffic.static.vehicles()
     people = sum(costs.people(use, flow) for use, flow in vehicles.items()) + 1e-9
     cars = sum(flow * costs.classes[use].car_equivalent for use, flow in vehicles.items()) + 1e-9
@@ -77,7 +78,7 @@ def _alternated(
         change = wanted - traffic.greens
         traffic.greens = traffic.greens + change * (0.5 if done else 1.0)
         traffic.flows = 0.5 * (traffic.flows + traffic.arriving())
-        traffic.serve()
+        traffic.update_capacities()
         return bool(np.abs(change).max() < _SETTLED) or done == rounds - 1
 
     def reassign() -> None:
@@ -138,7 +139,7 @@ def _moves(traffic: Traffic, signals: Ints) -> Ints:
     costs, tally, clock = traffic.static.costs, traffic.loading.tally, traffic.clock
     timing, start = costs.timing, costs.junctions.start
     external = (
-        traffic.seen()
+        traffic.experienced()
         .external[:, traffic.service.queue]
         .reshape(clock.slices, BINS, -1)
         .mean(axis=1)
@@ -166,7 +167,7 @@ def _moves(traffic: Traffic, signals: Ints) -> Ints:
     return listed[np.lexsort([listed[:, 0], -np.concatenate(promise)])]
 
 
-def compared(
+def compared_policies(
     start: Traffic, gap: float, by_people: bool, update: Update = unwatched
 ) -> dict[str, Any]:
     """Each policy's person-hours at several multiples of the demand.

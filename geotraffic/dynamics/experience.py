@@ -14,22 +14,22 @@ _PROBE = 1.0  # vehicles: the weight of a newcomer's wait beside the waits that 
 
 
 class Experience(NamedTuple):
-    """Tables are by bin, and by the arc of a queue."""
+    """The waits that a loading's packets met. Tables are in seconds, by bin and a queue's arc."""
 
     service: Service
     wait: Floats
     external: Floats
     """Ghali's μ: what one more car adds to the waits of those who come until the queue clears."""
     idle: Floats
-    """Seconds."""
+    """The part of the bin in which the queue served nobody."""
     bin_length: float
 
 
 class Tastes(NamedTuple):
-    """By class."""
+    """What each class adds to time when it chooses a route. Arrays are by class."""
 
     charges: Floats
-    """By edge: what it weighs beside time; infinite where it may not go."""
+    """By class and edge: the seconds that it adds; infinite where it may not go."""
     toll_weight: Floats
     """How many times it counts μ. That is 0 in the user equilibrium."""
 

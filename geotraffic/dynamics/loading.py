@@ -34,16 +34,16 @@ _BROKEN_DOWN = 20.0  # seconds of wait, beyond which a merge has lost its share 
 
 
 class Loading(NamedTuple):
-    """What happened."""
+    """Each packet's arrival time, and the flows and waits by arc and time bin."""
 
     arrival: Floats
-    """By packet."""
+    """By packet: when it reaches its destination, in seconds."""
     tally: Tally
     """By bin, arc and figure. One more bin holds all that happens after the last slice."""
     log: Floats
     """For as many events as were asked for: the packet, the arc, and when it came and left."""
     lock_ups: tuple[tuple[int, float], ...] = ()
-    """The link on which each began, and when."""
+    """For each gridlock in physical queues: the link on which it began, and when."""
 
 
 _UNDER_WAY = np.dtype(
@@ -64,6 +64,8 @@ _QUEUE = np.dtype(
 
 
 class _Scratch(NamedTuple):
+    """The working arrays of one loading."""
+
     packets: Records
     queues: Records
     """By arc."""
@@ -74,7 +76,7 @@ class _Scratch(NamedTuple):
 
 
 def load(packets: Packets, taken: Itineraries, service: Service, logged: int = 0) -> Loading:
-    """Drive every packet."""
+    """Drive every packet through point queues. The first `logged` events go into the log."""
     slices, arcs = service.fixed.shape
     found = Loading(
         np.empty(len(taken.route)),

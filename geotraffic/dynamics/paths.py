@@ -31,19 +31,19 @@ class Ways(NamedTuple):
 
     @classmethod
     def of(cls, graph: Graph) -> "Ways":
-        """Sort the edges."""
+        """A routing graph with its edges sorted by their tails."""
         leaving = np.argsort(graph.tail, kind="stable")
         first = starts(graph.tail, graph.vertex_count)
         return cls(first, leaving, graph.tail, graph.head, graph.source, graph.sink)
 
 
 class EdgeCosts(NamedTuple):
-    """For those who enter an edge at the middle of a bin."""
+    """The time and the toll of each edge, for a vehicle that enters at the middle of a bin."""
 
     time: NDArray[np.float32]
-    """By bin and edge."""
+    """By bin and edge, in seconds."""
     toll: NDArray[np.float32]
-    """Likewise, μ."""
+    """By bin and edge: the external cost μ, in seconds."""
     bin_length: float
     tastes: Tastes
 
@@ -69,20 +69,20 @@ def _fill_edges(
 
 
 class Offers(NamedTuple):
-    """By packet of some groups."""
+    """The routes that shortest-path trees offer to some packets. Arrays are by packet."""
 
     cost: Floats
-    """On its own route."""
+    """Its cost on its own route, in seconds."""
     least: Floats
-    """On the better of that and the tree's."""
+    """Its cost on the better of its own route and the tree's."""
     length: Ints
-    """Of the tree's route; 0 if that is no better."""
+    """The number of edges in the tree's route; 0 if that is no better."""
     edges: Indices
     """Those routes, end to end."""
 
 
 class _Tree(NamedTuple):
-    """By vertex, and then a heap."""
+    """A shortest-path tree by vertex, and the heap of its search."""
 
     cost: Floats
     time: Floats
@@ -95,7 +95,10 @@ class _Tree(NamedTuple):
 def offers(
     ways: Ways, costs: EdgeCosts, packets: Packets, taken: Itineraries, members: Ints, bounds: Ints
 ) -> Offers:
-    """`bounds` cut the packets in `members` into groups. A tree sets out with its middle packet."""
+    """Search for a better route for each packet in `members`, with one tree for each group.
+
+    `bounds` cut `members` into the groups. A tree sets out with its group's middle packet.
+    """
     vertices, room = len(ways.first) - 1, len(ways.head) + 1
     tree = _Tree(
         np.empty(vertices),

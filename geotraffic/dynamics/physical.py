@@ -1,4 +1,4 @@
-"""Driving the packets through the simulation, in which queues take up room."""
+"""Driving the packets through the simulation, in which queues have length and block."""
 
 from typing import NamedTuple
 
@@ -45,7 +45,7 @@ class _Run(NamedTuple):
     horizon: float
 
 
-class Streets:
+class PhysicalQueues:
     """A network laid out for the simulation, with the traffic that no route choice moves."""
 
     def __init__(self, static: Equilibrium, clock: Clock, packets: Packets) -> None:
@@ -65,7 +65,10 @@ class Streets:
     def load(
         self, packets: Packets, taken: Itineraries, service: Service, greens: Floats
     ) -> Loading:
-        """One who has not arrived by the last slice's end goes on from there at free speed."""
+        """Simulate the packets, with `greens` by slice and stage.
+
+        A packet that has not arrived by the last slice's end goes on from there at free speed.
+        """
         run, lock_ups = self._run(packets, taken, service, greens)
         events = np.empty((2 * np.diff(taken.routes.edge_start)[taken.route].sum(), 4))
         slices, arcs = service.fixed.shape
@@ -126,12 +129,14 @@ class Streets:
         own = np.flatnonzero(is_last & ~self._network.topology.is_connector[link])
         own = own[np.lexsort((left[own], link[own]))]
         segments = self._plan.roads.segments[self._plan.links.start[:-1]]
-        room = self._car.spacing * packets.cars[packet[own].astype(np.int64)]
+        space = self._car.spacing * packets.cars[packet[own].astype(np.int64)]
         length = segments["time"] * segments["speed"] + 1e-9
-        room /= (links["lanes"].to_numpy() * np.maximum(segments["storage"] / length, 1))[link[own]]
+        space /= (links["lanes"].to_numpy() * np.maximum(segments["storage"] / length, 1))[
+            link[own]
+        ]
         pace = 1 / segments["speed"] + segments["wave_time"] / length
         lengths = np.zeros((self._clock.slices, len(links)))
-        _find_reach(link[own], came[own], left[own], room, pace, self._clock.slice_length, lengths)
+        _find_reach(link[own], came[own], left[own], space, pace, self._clock.slice_length, lengths)
         every = self._plan.roads.segments[: self._plan.links.start[-1]]
         whole = np.bincount(every["link"], every["time"] * every["speed"])
         return np.asarray(np.minimum(lengths / np.maximum(whole, 1e-9), 1))
@@ -142,7 +147,7 @@ def _find_reach(
     link: Ints,
     came: Floats,
     left: Floats,
-    room: Floats,
+    space: Floats,
     pace: Floats,
     slice_length: float,
     found: Floats,
@@ -154,11 +159,11 @@ def _find_reach(
     for own in range(len(link)):
         if left[own] - came[own] < _STOPPED:
             continue
-        ahead, reach = own - 1, room[own]
+        ahead, reach = own - 1, space[own]
         while ahead >= 0 and link[ahead] == link[own]:
             if left[ahead] + reach * pace[link[own]] < came[own] + _STOPPED:
                 break
-            ahead, reach = ahead - 1, reach + room[ahead]
+            ahead, reach = ahead - 1, reach + space[ahead]
         last = min(int(left[own] / slice_length), len(found) - 1)
         row = int(came[own] / slice_length)
         # One who stands through a whole slice marks that too.

@@ -5,7 +5,7 @@ import numpy as np
 from geotraffic.dynamics.experience import Experience
 from geotraffic.dynamics.paths import take_offers
 from geotraffic.dynamics.sifting import sift
-from geotraffic.dynamics.traffic import Survey, Traffic
+from geotraffic.dynamics.traffic import RouteSearch, Traffic
 from geotraffic.model.arrays import Ints
 from geotraffic.model.progress import Update, unwatched
 
@@ -29,10 +29,10 @@ def equilibrate(
     traffic, random, gaps = traffic.copy(), np.random.default_rng(0), []
     best, share = traffic, 1.0
     for done in range(rounds + 1):
-        seen = traffic.seen()
-        found = traffic.survey(seen, random)
+        seen = traffic.experienced()
+        found = traffic.search_routes(seen, random)
         if done in (0, rounds) or found.gap <= gap:
-            missed = traffic.missed(found, random)
+            missed = traffic.missed_gap(found, random)
         gaps.append(found.gap + missed)
         update(done / max(rounds, 1), f"gap {gaps[-1]:.1%}")
         if gaps[-1] <= min(gaps):
@@ -46,14 +46,16 @@ def equilibrate(
         traffic.taken = traffic.taken.tidied()
         if done < _SETTLING:
             traffic.flows = 0.5 * (traffic.flows + traffic.arriving())
-            traffic.serve()
+            traffic.update_capacities()
         else:
             traffic.drive()
     return best
 
 
-def _move(traffic: Traffic, seen: Experience, found: Survey, chosen: Ints, worth: float) -> bool:
-    """Says whether any of the chosen movers went."""
+def _move(
+    traffic: Traffic, seen: Experience, found: RouteSearch, chosen: Ints, worth: float
+) -> bool:
+    """Give the `chosen` movers their offered routes where those still save. Says if any moved."""
     before = traffic.taken.route
     traffic.taken = taken = traffic.taken._replace(route=before.copy())
     take_offers(
@@ -68,7 +70,7 @@ def _move(traffic: Traffic, seen: Experience, found: Survey, chosen: Ints, worth
     return bool((taken.route != before).any())
 
 
-def optimise(
+def system_optimum(
     traffic: Traffic, rounds: int = MAX_ROUNDS, update: Update = unwatched
 ) -> tuple[Traffic, bool]:
     """Route by local marginal cost, and keep the moves that lower the total. Says if that ended.
@@ -80,7 +82,7 @@ def optimise(
     traffic.principle, ended = "system", False
     allowed = int(np.clip(_SYSTEM_WORK / traffic.work, _FEWEST_LOADINGS, _MOST_LOADINGS))
     for done in range(rounds + 1):
-        found, before = traffic.survey(traffic.seen(), random), traffic.person_seconds
+        found, before = traffic.search_routes(traffic.experienced(), random), traffic.person_seconds
         gaps.append(found.gap)
         if ended or done == rounds:
             break
@@ -94,13 +96,14 @@ def optimise(
     return traffic, ended
 
 
-def _improved(best: Traffic, found: Survey, allowed: int) -> Traffic:
+def _improved(best: Traffic, found: RouteSearch, allowed: int) -> Traffic:
+    """The traffic with those of the offered moves that a new loading shows to lower the total."""
     order = np.argsort(-found.gain, kind="stable")
 
     def attempt(places: Ints) -> bool:
         nonlocal best
         trial = best.copy()
-        if not _move(trial, best.seen(), found, np.sort(order[places]), 1e-9):
+        if not _move(trial, best.experienced(), found, np.sort(order[places]), 1e-9):
             return True
         trial.drive()
         best = trial if trial.person_seconds < best.person_seconds else best

@@ -20,18 +20,20 @@ _LEAST_SPARE = 0.05  # of a queue's capacity, however much of it the background 
 
 
 class Service(NamedTuple):
-    """Tables are by slice and arc."""
+    """Each arc's unqueued time and discharge headway, by slice, and the queue that it joins."""
 
     edge_arcs: Indices
+    """By edge: the arcs of its turn and of its link."""
     penalty: Floats
-    """By edge."""
+    """By edge, in seconds."""
     queue: Ints
     """By arc: the arc whose queue it joins."""
     drop: Floats
     """By arc: the capacity that its queue loses once it has built up."""
     fixed: Floats
+    """By slice and arc: the seconds that no queue causes."""
     headway: Floats
-    """Seconds for each car equivalent; 0 where there is no queue."""
+    """By slice and arc: seconds for each car equivalent; 0 where there is no queue."""
     slice_length: float
 
 
@@ -74,7 +76,7 @@ class Capacities:
         return fixed, 3600 * weight / np.maximum(spare, _LEAST_SPARE)
 
     def service(self, flows: Floats, greens: Floats) -> Service:
-        """Both are by slice."""
+        """The service for `flows` by slice and arc, and `greens` by slice and stage."""
         static = self._static
         fixed, headway = map(np.array, zip(*map(self.of_slice, flows, greens), strict=True))
         queue = np.ascontiguousarray(self._arcs["resource"])
@@ -90,7 +92,7 @@ class Capacities:
 
 
 def _free_times(static: Equilibrium) -> Floats:
-    """By arc. Where queues take up room, all other time is a wait that the simulation finds."""
+    """By arc: the seconds at free speed. In physical queues, the simulation finds all the rest."""
     study, times = static.network.study, np.zeros(static.costs.idle_arc + 1)
     crossing = KMH_PER_MPS * study.movements["crossing_length"] / study.movements["turn_speed"]
     times[static.costs.turn_arcs(static.network.layout.movement_turn)] = crossing.fillna(0)

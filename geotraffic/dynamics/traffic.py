@@ -11,7 +11,7 @@ from geotraffic.dynamics.experience import Experience, Tastes, experience
 from geotraffic.dynamics.loading import CARS, load
 from geotraffic.dynamics.packets import Itineraries, packed
 from geotraffic.dynamics.paths import EdgeCosts, Offers, Ways, offers
-from geotraffic.dynamics.physical import Streets
+from geotraffic.dynamics.physical import PhysicalQueues
 from geotraffic.dynamics.service import Capacities
 from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.equilibrium.threads import in_parallel
@@ -24,22 +24,26 @@ _SAMPLE = 500  # packets that get trees of their own, to measure what the groups
 _TASKS = 16
 
 
-class Survey(NamedTuple):
+class RouteSearch(NamedTuple):
     """What a search for better routes found."""
 
     gap: float
+    """The share of all cost that the packets could save by the routes that were found."""
     least: Floats
-    """By packet."""
+    """By packet: its cost on the best route that it knows, in seconds."""
     movers: Ints
     """The packets that have a better route, in order of departure."""
     offered: Ints
     """By mover: that route."""
     gain: Floats
-    """By mover."""
+    """By mover: the seconds that it would save."""
 
 
 class Traffic:
-    """Its arrays are replaced and never edited, so a shallow copy can go its own way."""
+    """The packets, their routes, each slice's greens, and the last loading.
+
+    Its arrays are replaced and never edited, so a shallow copy can go its own way.
+    """
 
     def __init__(self, study: Study, static: Equilibrium) -> None:
         self.static, self.clock = static, Clock.of(study)
@@ -48,7 +52,7 @@ class Traffic:
         self.greens: Floats = np.tile(static.costs.timing.green, (self.clock.slices, 1))
         """By slice and stage."""
         is_physical = study.settings.queues == "physical"
-        self.streets = Streets(static, self.clock, self.packets) if is_physical else None
+        self.physical = PhysicalQueues(static, self.clock, self.packets) if is_physical else None
         """None for point queues."""
         self.principle = "user"
         self.gaps: list[float] = []
@@ -70,25 +74,25 @@ class Traffic:
             hourly / cars, static.costs.junctions.arcs["flow"] - static.costs.background
         )
         """By slice and arc: the car equivalents an hour that the capacities allow for."""
-        self.serve()
+        self.update_capacities()
 
     def copy(self, scale: float = 1.0) -> Self:
-        """One that can be changed without touching this, with a multiple of its demand."""
+        """A copy that can be changed without touching this one, with `scale` times the demand."""
         twin = copy.copy(self)
         if scale != 1:
             twin.packets, twin.flows = self.packets.scaled(scale), scale * self.flows
-            twin.serve()
+            twin.update_capacities()
         return twin
 
-    def serve(self) -> None:
+    def update_capacities(self) -> None:
         """Work the capacities out for the flows and the greens, and drive the packets."""
         self.service = self.capacities.service(self.flows, self.greens)
         self.drive()
 
     def drive(self) -> None:
         """Drive the packets on their present routes."""
-        if self.streets:
-            self.loading = self.streets.load(self.packets, self.taken, self.service, self.greens)
+        if self.physical:
+            self.loading = self.physical.load(self.packets, self.taken, self.service, self.greens)
         else:
             self.loading = load(self.packets, self.taken, self.service)
 
@@ -98,7 +102,7 @@ class Traffic:
 
     @property
     def person_seconds(self) -> float:
-        """The time that everyone spends."""
+        """The travel time of all the people in the last loading."""
         return float(self.packets.people @ (self.loading.arrival - self.packets.departure))
 
     @property
@@ -107,19 +111,22 @@ class Traffic:
         driven = np.diff(self.taken.routes.edge_start)[self.taken.route].sum()
         return int(driven + self.service.fixed.size * BINS // 4 + 2000)
 
-    def seen(self) -> Experience:
-        """What the last loading met."""
+    def experienced(self) -> Experience:
+        """The waits that the packets met in the last loading."""
         return experience(self.loading.tally, self.service)
 
     def tastes(self) -> Tastes:
-        """In the system optimum, a vehicle answers for the people whom its road space delays."""
+        """What each class adds to time when it chooses a route.
+
+        In the system optimum, a vehicle answers for the people whom its road space delays.
+        """
         classes, packets = self.static.costs.classes, self.packets
         crowding = packets.people.sum() / packets.cars.sum() * (self.principle == "system")
         return Tastes(
             self._charges, np.array([crowding * c.car_equivalent / c.occupancy for c in classes])
         )
 
-    def survey(self, seen: Experience, random: np.random.Generator) -> Survey:
+    def search_routes(self, seen: Experience, random: np.random.Generator) -> RouteSearch:
         """Search for better routes, and add them to `taken`. Each call has other groups."""
         packets, zones = self.packets, len(self._ways.source)
         key = packets.use * zones + packets.origin
@@ -150,10 +157,10 @@ class Traffic:
         gain, movers = (found.cost - found.least)[back], np.flatnonzero(better[back])
         self._spent = max(float(packets.vehicles @ found.cost[back]), 1e-300)
         gap = float(packets.vehicles @ gain) / self._spent
-        return Survey(gap, found.least[back], movers, offered[back][movers], gain[movers])
+        return RouteSearch(gap, found.least[back], movers, offered[back][movers], gain[movers])
 
-    def missed(self, found: Survey, random: np.random.Generator) -> float:
-        """What a tree for every packet would add to the last survey's gap, going by a sample."""
+    def missed_gap(self, found: RouteSearch, random: np.random.Generator) -> float:
+        """What a tree for every packet would add to the last search's gap, going by a sample."""
         if self._exact:
             return 0.0
         vehicles = self.packets.vehicles

@@ -14,22 +14,22 @@ from geotraffic.model.study import Study
 from geotraffic.signals.arterials import named_arterials
 
 
-class Kind(NamedTuple):
-    """One kind of change."""
+class LeverKind(NamedTuple):
+    """One kind of change that a plan can make."""
 
     title: str
     applies: Callable[[Study], object]
     """Whether a study has something for it to act on."""
     link_columns: tuple[str, ...] = ()
-    """Those that it edits."""
+    """The columns of `links` that it edits."""
     layer: str = ""
     """Any other layer that it edits, whose key is `link_id`."""
 
 
 class Step(NamedTuple):
-    """One search of a plan."""
+    """One search of a plan, which serves one lever or several."""
 
-    levers: Mapping[str, Kind]
+    levers: Mapping[str, LeverKind]
     search: Lever
     check: Callable[[Study], object]
     """Refuses a study that the search cannot take, before any step has used up time."""
@@ -55,21 +55,21 @@ def _has_riders(study: Study) -> bool:
     )
 
 
-_SIGNALS = {"signals": Kind("Signal timings", bool)}
+_SIGNALS = {"signals": LeverKind("Signal timings", bool)}
 _DESIGN = {
-    "turns": Kind("Turn bans", _has_junctions),
-    "lanes": Kind("Lane changes", _has_lanes, ("lanes", "turn_lanes", "allowed_uses")),
+    "turns": LeverKind("Turn bans", _has_junctions),
+    "lanes": LeverKind("Lane changes", _has_lanes, ("lanes", "turn_lanes", "allowed_uses")),
 }
 _CORRIDOR = {
-    "ramps": Kind(
+    "ramps": LeverKind(
         "Ramp meters",
         lambda own: len(with_ramps(own).ramp_meters),
         ("allowed_uses",),
         "ramp_meters",
     ),
-    "reserved": Kind("Reserved lanes", _has_riders, (), "reserved_lanes"),
+    "reserved": LeverKind("Reserved lanes", _has_riders, (), "reserved_lanes"),
 }
-_CAPACITY = {"capacity": Kind("Capacity", lambda own: len(priced_links(own)), ("capacity",))}
+_CAPACITY = {"capacity": LeverKind("Capacity", lambda own: len(priced_links(own)), ("capacity",))}
 
 STEPS = {
     "signals": Step(_SIGNALS, retime_signals, named_arterials, 1),

@@ -16,7 +16,7 @@ _START_AGAIN = "leave out --resume to start again"
 
 
 class Checkpoint:
-    """Plain data for each search. With no path, nothing is kept."""
+    """Each search's progress as plain data, in one JSON file. With no path, nothing is kept."""
 
     def __init__(
         self, path: Path | None = None, problem: str = "", *, resume: bool = False
@@ -35,13 +35,13 @@ class Checkpoint:
             self._data = stored
 
     def about(self, name: str, study: Study) -> "Checkpoint":
-        """One search's part. What it stored for any other study is out of date."""
+        """The part for the search called `name`. What it stored for another study is stale."""
         part = copy.copy(self)
         part._name, part._study = name, fingerprint(study) if self._path else ""
         return part
 
     def get(self) -> Any:
-        """What was put, or None."""
+        """The value that this search last stored for this study, or None."""
         stored = self._data.get(self._name) or {}
         return stored["value"] if stored.get("study") == self._study else None
 
@@ -65,6 +65,7 @@ class Checkpoint:
 
 
 def _whole(path: Path) -> dict[str, Any] | None:
+    """A checkpoint file's data, or None if it is unreadable or fails its digest."""
     try:
         stored: dict[str, Any] = json.loads(path.read_text(encoding="utf-8"))
         return stored if stored.pop("digest") == _digest(stored) else None
@@ -86,7 +87,7 @@ def _digest(data: dict[str, Any]) -> str:
 
 
 def fingerprint(study: Study, *options: object) -> str:
-    """Tells one planning problem from another. How far the search goes is no part of it."""
+    """A hash that tells one planning problem from another, however far the search is to go."""
     settings = study.settings.flat()
     del settings["search.trials"], settings["search.simulations"]
     del settings["max_changes"], settings["units"]

@@ -59,7 +59,7 @@ class Confirmation:
         self._simulation = LocalSimulation(plan, DECIDING)
 
     def by_size(self, hours: float) -> Verdict:
-        """The test that needs no solve, of the person-hours that a change saves."""
+        """The verdict on a change by the person-`hours` that it saves, which needs no solve."""
         settings = self._plan.network.study.settings
         is_rough = self._options.plausible_demand is not None and settings.least_saving is None
         if (
@@ -72,9 +72,9 @@ class Confirmation:
         return Verdict()
 
     def verdict(self, without: Equilibrium, nodes: Ints | None = None) -> Verdict:
-        """On a change, given the plan `without` it. The quickest tests go first.
+        """The verdict on a change, given the plan `without` it. The quickest tests go first.
 
-        One to turns or lanes is simulated around its `nodes`.
+        A change to turns or lanes is simulated around its `nodes`.
         """
         plan, gap = self._plan, self._options.gap
         if not plan.network.study.settings.confirm_gains:
@@ -103,7 +103,10 @@ class Confirmation:
         )
 
     def _at_other_demands(self, without: Equilibrium) -> str:
-        """A jam makes the gains too skewed for a standard error, so their signs are counted."""
+        """Why a change fails at other plausible demands; empty if it passes.
+
+        A jam makes the gains too skewed for a standard error, so their signs are counted.
+        """
         if (draw := self._options.plausible_demand) is None:
             return ""
         gains, gap = [], self._options.gap

@@ -58,15 +58,15 @@ class Bounded:
 
     @property
     def places(self) -> Ints:
-        """Each is a place of its own."""
+        """By control: its place. Each has one of its own."""
         return np.arange(len(self.arcs))
 
     def own_cost(self, costs: NetworkCosts) -> float:
-        """See `Controls`."""
+        """The price of the values in force, above their lower bounds."""
         return float((self.price * (self.get(costs) - self.lower)).sum())
 
     def respond(self, costs: NetworkCosts, weights: Weights, size: int) -> Floats:
-        """See `Controls`."""
+        """Move each value by `size` steps if that saves at fixed flows. Returns the savings."""
         values = self.get(costs)
         options, paid = np.array([self._moved(values, sign * size) for sign in (0, 1, -1)]), []
         for option in options:
@@ -76,7 +76,7 @@ class Bounded:
         return np.asarray(paid[0] - np.min(paid, axis=0))
 
     def moves(self, costs: NetworkCosts, place: int, size: int) -> Iterator[Floats]:
-        """See `Controls`."""
+        """The values with the one at `place` raised by `size` steps, and with it lowered."""
         values = self.get(costs)
         for sign in (1, -1):
             moved = self._moved(values, sign * size * (self.places == place))
@@ -84,11 +84,11 @@ class Bounded:
                 yield moved
 
     def scattered(self, costs: NetworkCosts, random: np.random.Generator) -> Floats:
-        """See `Controls`."""
+        """Random values, drawn evenly between the bounds."""
         return self.within(random.uniform(self.lower, self.upper))
 
     def within(self, values: Floats) -> Floats:
-        """The nearest values that keep any limit beyond the bounds."""
+        """The nearest values that keep a shared limit, such as a budget. Here there is none."""
         return values
 
     def _moved(self, values: Floats, steps: Ints | int) -> Floats:

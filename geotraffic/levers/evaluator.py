@@ -31,7 +31,7 @@ class LockUp(NamedTuple):
 
 
 class Simulated(NamedTuple):
-    """Each array is by seed."""
+    """The totals of an equilibrium's runs in the simulation. Each array is by seed."""
 
     hours: Floats
     """Person-hours of travel, and of pedestrians' waits by the formula.
@@ -39,9 +39,10 @@ class Simulated(NamedTuple):
     One who has not arrived counts with free roads for the rest.
     """
     lost_hours: Floats
-    """Of those, the ones that were lost, on the road or in waiting to enter it."""
+    """The person-hours that were lost, on the road or in waiting to enter it."""
     vehicles: Ints
     unfinished: Ints
+    """The vehicles that had not arrived when the run ended."""
     lock_ups: list[LockUp]
     """The first of each run that had one."""
 
@@ -65,7 +66,10 @@ def decides(equilibrium: Equilibrium, options: SearchOptions) -> bool:
 
 
 def afresh(equilibrium: Equilibrium, gap: float) -> Equilibrium:
-    """The routes that a user gets for its timing. Of a city's many equilibria, only some jam."""
+    """The equilibrium solved again from nothing, as a user's would be.
+
+    Of a city's many equilibria only some jam, so a warm start could mislead.
+    """
     fresh = Equilibrium(equilibrium.network, equilibrium.costs.timing)
     fresh.start(equilibrium.pairs, modes=equilibrium.modes)
     fresh.solve(gap)

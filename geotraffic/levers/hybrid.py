@@ -32,7 +32,7 @@ _SEARCHING = 0.8  # of the time; the rest is for the bounds
 
 
 def work_of(equilibrium: Equilibrium) -> int:
-    """About how much a sweep takes, in edges of routes."""
+    """About how much work a sweep of the solver takes, in edges of routes."""
     routes = sum(len(own.edges) for own in equilibrium.routes)
     return routes + _TURN_WORK * equilibrium.costs.first_link
 
@@ -48,7 +48,7 @@ def trial_gap(today: Equilibrium, gap: float) -> float:
 
 
 class Hybrid:
-    """One search, with its allowance of trials."""
+    """One search for the best values of some `controls`, with its allowance of trials."""
 
     def __init__(
         self,
@@ -130,20 +130,20 @@ class Hybrid:
         upper is the equilibrium with those same controls.
         """
         controls, objective = self._controls, self._options.objective
-        told = SystemOptimum(plan, objective)
+        optimum = SystemOptimum(plan, objective)
         size, rounds = controls.widest, _BOUND_ROUNDS * self._allowed // _FEWEST_TRIALS
         for _ in range(rounds):
             if not size or self._options.seconds_left() <= 0:
                 break
-            before = told.total(objective)
-            told.solve(self.gap, 2)
+            before = optimum.total(objective)
+            optimum.solve(self.gap, 2)
             saved = controls.respond(
-                told.costs, objective.weights(told.costs, told.vehicles()), size
+                optimum.costs, objective.weights(optimum.costs, optimum.vehicles()), size
             )
-            told.refresh()
-            if max(saved.sum(), before - told.total(objective)) <= 10 * self._noise(plan):
+            optimum.refresh()
+            if max(saved.sum(), before - optimum.total(objective)) <= 10 * self._noise(plan):
                 size //= 2
-        return told, self.solved(plan, controls.get(told.costs))
+        return optimum, self.solved(plan, controls.get(optimum.costs))
 
     def optimality(self, plan: Equilibrium) -> dict[str, float]:
         """How near a plan is to Tan's conditions (§4.2). Both figures are 0 where they hold."""
@@ -176,6 +176,7 @@ class Hybrid:
         return best
 
     def _better(self, best: Equilibrium, values: Floats) -> Equilibrium | None:
+        """The equilibrium with `values` if it beats `best` by more than the noise, or else None."""
         trial = self.solved(best, values)
         return trial if self.cost(trial) < self.cost(best) - self._noise(best) else None
 
@@ -183,4 +184,5 @@ class Hybrid:
         return _NOISE * self.gap * equilibrium.total(self._options.objective)
 
     def _may_try(self, share: float) -> bool:
+        """Whether there is time left, and under a `share` of the allowed trials have been made."""
         return self._made < share * self._allowed and self._searching.seconds_left() > 0

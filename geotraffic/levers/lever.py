@@ -41,7 +41,7 @@ class SearchOptions:
     gap: float
     """The relative gap to which trials are solved."""
     deadline: float
-    """On the stopwatch."""
+    """When the search must end, in seconds on `stopwatch.now`."""
     seed: int
     signal_method: str = "hybrid"
     levers: tuple[str, ...] = ("signals",)
@@ -64,19 +64,19 @@ class SearchOptions:
     """The volumes on residential streets before an earlier turn changed any street."""
 
     def seconds_left(self) -> float:
-        """Until the deadline."""
+        """The seconds until the deadline; 0 once the user has asked to stop."""
         return 0.0 if self.stop.asked else self.deadline - stopwatch.now()
 
     def lasting(self, seconds: float) -> Self:
-        """The same, with another deadline."""
+        """These options with a deadline some `seconds` from now."""
         return replace(self, deadline=stopwatch.now() + seconds)
 
     def share(self, part: float) -> Self:
-        """The same, with a part of the time that is left."""
+        """These options with a deadline after a `part` of the time that is left."""
         return self.lasting(part * self.seconds_left())
 
     def for_worker(self) -> Self:
-        """Without what belongs to this process."""
+        """These options without what cannot be sent to another process."""
         return replace(self, workers=Workers(), checkpoint=Checkpoint(), plausible_demand=None)
 
 

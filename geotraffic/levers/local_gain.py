@@ -42,6 +42,8 @@ class LocalSimulation:
 
 
 class _Runs:
+    """An equilibrium's unblocked runs of the whole network, from which areas are cut out."""
+
     def __init__(self, equilibrium: Equilibrium, seeds: Sequence[int]) -> None:
         self._equilibrium, self._seeds = equilibrium, seeds
 
@@ -54,6 +56,7 @@ class _Runs:
         return scenario, programmes, dict(zip(self._seeds, logs, strict=True))
 
     def lost_hours(self, area: Flags) -> Floats:
+        """By seed: the person-hours lost on the links of an `area`, with real blocking."""
         scenario, programmes, logs = self._whole
         part = cut_out(scenario, area, logs)
         lost = in_parallel(lambda seed: part.run(programmes, seed).lost.sum(), self._seeds)

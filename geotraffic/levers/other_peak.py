@@ -68,9 +68,9 @@ def _twins(study: Study, topology: Topology, trips: Floats) -> Ints:
 
 
 def in_other_peak(today: Equilibrium, options: SearchOptions) -> Equilibrium | None:
-    """The same streets with those trips, and the signals that are not locked retimed for them.
+    """The equilibrium of the other peak's trips, with the unlocked signals retimed for them.
 
-    There is none if it is not to be tested, or if none of its trips has a route.
+    It is None if the other peak is not to be tested, or if none of its trips has a route.
     """
     study, layout = today.network.study, today.network.layout
     if not study.settings.both_peaks:
@@ -157,7 +157,7 @@ def stated_hours(study: Study) -> str:
 
 
 def during(hours: str) -> str:
-    """What an action says of its stated hours, if it has any."""
+    """The end of an action's sentence that gives its stated hours; empty if it has none."""
     if hours == MODELLED_PEAK:
         return f" in {hours} only"
     return f" from {hours.replace('–', ' to ')} only" if hours else ""

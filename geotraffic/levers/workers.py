@@ -22,7 +22,7 @@ _UNPACKING = threading.Lock()
 
 
 class Workers:
-    """Threads on this machine."""
+    """Runs jobs in threads on this machine."""
 
     def map(
         self, work: Callable[[_Shared, _Job], _Result], shared: _Shared, jobs: Sequence[_Job]
@@ -42,6 +42,7 @@ class _Cluster(Workers):
     def map(
         self, work: Callable[[_Shared, _Job], _Result], shared: _Shared, jobs: Sequence[_Job]
     ) -> list[_Result]:
+        """`work(shared, job)` for each job, on the cluster. It tries again if workers are lost."""
         try:
             return self._run(work, shared, jobs)
         except CancelledError:  # every worker that held it has gone

@@ -1,1 +1,4 @@
-"""Whole analyses: the baseline, the synthetic peak hour and the search over levers. Private."""
+"""Whole analyses: completing and solving a study, calibration, and the search over levers.
+
+Private.
+"""

@@ -96,12 +96,13 @@ def _estimates(
 
 
 def _with_signals_as_one(changes: pd.DataFrame, values: pd.Series) -> pd.Series:
-    """Each signal has the sum over them all, as they only work together."""
+    """`values` by change, but each signal has the sum over all signals, which work together."""
     is_signal = changes["lever"] == "signals"
     return values.mask(is_signal, values[is_signal].sum())
 
 
 def _credited(changes: pd.DataFrame, savings: pd.Series, credit: float) -> pd.Series:
+    """By change: its saving times `credit` if it is a gain. A loss stays whole."""
     return savings.mask(_with_signals_as_one(changes, savings) > 0, credit * savings)
 
 

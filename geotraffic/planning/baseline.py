@@ -29,7 +29,7 @@ _LENGTHENED = "The typed cycle was lengthened to fit the assumed stages, at node
 
 
 class Baseline:
-    """Keeps some of an equilibrium's signals timed for its flows."""
+    """Keeps some of an equilibrium's `signals` on the assumed timing for its flows, in place."""
 
     def __init__(self, equilibrium: Equilibrium, signals: Ints) -> None:
         self._equilibrium, self._signals = equilibrium, signals
@@ -104,7 +104,7 @@ class Baseline:
         equilibrium.carry(equilibrium.edge_flow)
 
     def settle(self) -> None:
-        """Alternate timing and assignment until they agree, then finish."""
+        """Retime and reassign until the timings and the flows agree, then finish."""
         # A city's timings lean on the flows less than Webster's do, and so need few rounds.
         is_city = is_coordinated(self._equilibrium.network.study)
         rounds, restage_in = (_CITY_ROUNDS, _CITY_RESTAGE_IN) if is_city else (ROUNDS, _RESTAGE_IN)
@@ -123,7 +123,7 @@ class Baseline:
 
 
 def design_volumes(network: Network, signals: Ints) -> Floats | None:
-    """By movement: the volumes that a study holds for timing some signals, if it has them all."""
+    """By movement: the stored `design_volume` in veh/h, or None if it cannot time these signals."""
     study, layout = network.study, network.layout
     if not is_coordinated(study) or study.settings.demand_source == "given":
         return None
@@ -134,14 +134,17 @@ def design_volumes(network: Network, signals: Ints) -> Floats | None:
 
 
 def is_coordinated(study: Study) -> bool:
-    """Whether its assumed timings are a city's, and not Webster's."""
+    """Whether a study's assumed timings are coordinated, and not Webster's for each signal."""
     return study.settings.assumed_timing == "coordinated"
 
 
 def with_assumed_timing(
     study: Study, equilibrium: Equilibrium, signals: Ints, discarded: Ints
 ) -> Study:
-    """The study with the baseline's timing stored, and notes that say so."""
+    """The study with the assumed timing of `signals` stored, and notes that say so.
+
+    `discarded` are those among them whose own stages were replaced.
+    """
     layout, timing = equilibrium.network.layout, equilibrium.costs.timing
     is_short = np.abs(typed_cycles(study, layout, signals) - cycles(timing)[signals]) > 0.01
     study = with_timing(study, layout, timing, signals, assumed=True)
@@ -149,18 +152,6 @@ def with_assumed_timing(
         some_of(study.nodes["node_id"].iloc[layout.node[own]].astype("str").tolist(), 6)
         for own in (discarded, signals[is_short])
     )
-    if is_coordinated(study):
-        assumed = (
-            "Signals had no timings, so a competent city's are assumed: splits by flow, road class "
-            f"and lanes, and for {np.isfinite(timing.offset[signals]).sum()} of them a common "
-            "cycle and progression."
-        )
-    else:
-        assumed = (
-            "Signals had no timings, so Webster's are assumed, with no coordination. On average a "
-            f"green is {_discrepancy(equilibrium, signals).mean():.1f} s from Webster's for the "
-            "final flows."
-        )
     usual = Limits.of(study.settings, layout, timing, signals)
     stuck = layout.node[overlong(study, usual)]
     too_long = (
@@ -168,7 +159,7 @@ def with_assumed_timing(
         f"stages: {', '.join(place_names(study.nodes.iloc[stuck]))}."
     )
     notes = [
-        Note("assumed_timing", len(assumed_nodes(study)), assumed),
+        Note("assumed_timing", len(assumed_nodes(study)), _assumption(equilibrium, signals)),
         Note("overlong_cycle", len(stuck), too_long),
         Note("restaged", len(discarded), f"{_RESTAGED}: {restaged_at}."),
         Note("replaced_cycles", int(is_short.sum()), f"{_LENGTHENED}: {lengthened_at}."),
@@ -176,8 +167,23 @@ def with_assumed_timing(
     return study.replace(notes=noted(study.notes, notes))
 
 
+def _assumption(equilibrium: Equilibrium, signals: Ints) -> str:
+    """The text of the note that says which timings were assumed at some signals."""
+    if is_coordinated(equilibrium.network.study):
+        coordinated = np.isfinite(equilibrium.costs.timing.offset[signals]).sum()
+        return (
+            "Signals had no timings, so a competent city's are assumed: splits by flow, road class "
+            f"and lanes, and for {coordinated} of them a common cycle and progression."
+        )
+    return (
+        "Signals had no timings, so Webster's are assumed, with no coordination. On average a "
+        f"green is {_discrepancy(equilibrium, signals).mean():.1f} s from Webster's for the "
+        "final flows."
+    )
+
+
 def _limits(equilibrium: Equilibrium, signals: Ints) -> Limits:
-    """Those of the settings, but a cycle that was typed in stays if the stages fit into it."""
+    """The settings' limits on some signals, but a typed cycle stays if the stages fit into it."""
     network = equilibrium.network
     cycle = typed_cycles(network.study, network.layout, signals)
     settings = network.study.settings.model_copy(update={"max_pedestrian_wait": None})  # a plan's
@@ -190,6 +196,7 @@ def _limits(equilibrium: Equilibrium, signals: Ints) -> Limits:
 
 
 def _webster(equilibrium: Equilibrium, signals: Ints) -> Floats:
+    """By stage: Webster's green at `signals` for the present flows, in seconds."""
     return webster(equilibrium.costs, None, _limits(equilibrium, signals))
 
 

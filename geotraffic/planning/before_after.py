@@ -23,7 +23,7 @@ def timings_of(what: Study | Solution) -> pd.DataFrame:
 
 
 def junctions_of(solution: Solution) -> pd.DataFrame:
-    """The totals of each junction that has lane groups."""
+    """A row of `nodes` for each junction that has lane groups, with the columns of its totals."""
     nodes = pd.DataFrame(solution.nodes)
     own = nodes["node_id"].astype("str").isin(solution.lane_groups["node_id"].astype("str"))
     columns = [column.name for column in JUNCTIONS_BEFORE.results]

@@ -46,16 +46,21 @@ _KEPT = "No change to the demand fitted the counts better, so it is as it was."
 
 
 class Calibration(NamedTuple):
-    """The fitted study with its equilibrium, the prior's compared counts, and those left out."""
+    """A study that was fitted to its counts, with its equilibrium."""
 
     study: Study
     equilibrium: Equilibrium
     prior: pd.DataFrame
+    """The counts beside the modelled volumes before the fit."""
     held_out: Flags
+    """By count: whether it was left out of the fit, to test it."""
 
 
 def calibrated(study: Study, holdout: float, seed: int, gap: float) -> Calibration:
-    """Fit to all but a share of the counted roads and junctions, and never end further off."""
+    """Fit the trips to the counts, leaving out the share `holdout` of the counted places.
+
+    The result is never further from the fitted counts than the study was.
+    """
     if not len(study.counts):
         raise InputError("there are no counts to fit; give --counts")
     if counts_only(study) and not len((study := with_trips(study)).demand):
@@ -215,7 +220,7 @@ def _scaled(study: Study, modes: Any, pairs: list[Ints], growth: Floats) -> Stud
 
 
 def _held_out(study: Study, equilibrium: Equilibrium, share: float, seed: int) -> Flags:
-    """Both directions of a road go together, and so do all the turns of a junction."""
+    """By count: whether it is left out. All the counts of a road or a junction go together."""
     topology = equilibrium.network.topology
     link = rows_of(study.counts["link_id"], study.links["link_id"])
     movement = rows_of(study.counts["mvmt_id"], study.movements["mvmt_id"])

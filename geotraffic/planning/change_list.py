@@ -17,7 +17,7 @@ def edited_rows(change: pd.Series, study: Study) -> tuple[str, list[int]]:
 
 
 def with_more(changes: gpd.GeoDataFrame, more: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
-    """A place that changes twice has one row, from its first state to its last."""
+    """`changes` and `more` as one list. A place has one row, from its first state to its last."""
     more = conform("changes", CHANGES, more, changes.crs)
     if not len(changes):
         return more
@@ -29,7 +29,10 @@ def with_more(changes: gpd.GeoDataFrame, more: gpd.GeoDataFrame) -> gpd.GeoDataF
 
 
 def ranked(changes: gpd.GeoDataFrame, by_signals: float) -> gpd.GeoDataFrame:
-    """What the signals' own figures leave of their saving is shared among them by size."""
+    """The changes by hours saved, with those of the signals made to add up to `by_signals`.
+
+    What the signals' own figures leave of that is shared among them by size.
+    """
     credit = changes["hours_saved"][changes["lever"] == "signals"]
     size = credit.abs() + 1e-12
     hours = (credit + (by_signals - credit.sum()) * size / size.sum()).reindex(changes.index)

@@ -47,9 +47,9 @@ class CityTiming:
         self._group: Ints = sparse.csgraph.connected_components(graph, directed=False)[1]
 
     def greens(self, costs: NetworkCosts, limits: Limits) -> tuple[Timing, Ints]:
-        """Cycles for the present flows, and splits for at least the typical ones.
+        """A timing for the limits' signals, and those of them that share a cycle.
 
-        Also returns the signals that share a cycle.
+        The cycles suit the present flows, and the splits suit at least the typical ones.
         """
         wanted = cycles(costs.timing._replace(green=webster(costs, None, limits)))
         common = pd.Series(wanted).groupby(self._group).transform("quantile", _COVERED).to_numpy()
@@ -66,7 +66,7 @@ class CityTiming:
         return timing, np.flatnonzero(shares)
 
     def _splits(self, costs: NetworkCosts, held: Limits) -> Floats:
-        """By stage: Webster's green, moved towards that for typical volumes while there is room."""
+        """By stage: Webster's green, moved towards that for typical volumes as capacity allows."""
         probe, flow = costs.copy(), costs.junctions.arcs["flow"] - costs.background
         even = webster(probe, None, held)
         probe.retime(probe.timing._replace(green=even), settled=False)
@@ -89,7 +89,7 @@ class CityTiming:
 
 
 def progression(costs: NetworkCosts, signals: Ints) -> Floats:
-    """By junction: offsets that favour busy streets and short blocks, for plain platoons."""
+    """By junction: offsets in seconds, new at `signals`, for busy streets and short blocks."""
     probe, timing = costs.copy(), costs.timing.copy()
     is_fixed = np.isfinite(timing.offset)
     is_fixed[signals], timing.offset[signals] = False, 0

@@ -66,7 +66,10 @@ def vetted(proposal: Proposal, today: Study, options: SearchOptions) -> Proposal
 
 
 def _timed_as(design: Equilibrium, other: Equilibrium) -> Equilibrium:
-    """With the greens and offsets of `other`, whose lanes differ but whose signals do not."""
+    """An empty equilibrium of `design` with the greens and offsets of `other`.
+
+    The two have the same signals, though their lanes differ.
+    """
     timing, theirs = design.costs.timing.copy(), other.costs.timing
     timing.green[:] = theirs.green
     timing.offset[np.diff(timing.start) > 0] = theirs.offset[np.diff(theirs.start) > 0]

@@ -78,7 +78,7 @@ def best_places(
 
 
 def sampled(weight: Floats) -> Ints:
-    """Rows at even steps of the running total of a weight; none if that is 0."""
+    """A systematic sample of rows, in proportion to their `weight`; empty if all weights are 0."""
     running = np.cumsum(weight)
     steps = (np.arange(_SAMPLE * int(running[-1] > 0)) + 0.5) * running[-1] / _SAMPLE
     return np.asarray(np.searchsorted(running, steps))

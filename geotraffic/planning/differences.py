@@ -9,7 +9,10 @@ from geotraffic.model.solution import Solution
 
 
 def link_differences(before: Solution, after: Solution) -> gpd.GeoDataFrame:
-    """Every link of either result. One that the other lacks has no traffic there."""
+    """Every link of either result, with its figures before and after, and their change.
+
+    A link that one result lacks has no traffic there.
+    """
     if (before.links.crs is None) != (after.links.crs is None):
         raise InputError(
             "only one of the two has a coordinate system; compare versions of one network"

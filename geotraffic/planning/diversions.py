@@ -27,7 +27,7 @@ def with_diversions(study: Study, topology: Topology) -> Study:
     is_broken = broken_steps(routes, topology)
     if not is_broken.any():
         return study
-    streets, ids = _Streets(study, topology), study.links["link_id"].astype("str").to_numpy()
+    streets, ids = _BusStreets(study, topology), study.links["link_id"].astype("str").to_numpy()
     is_open = np.append(topology.link_uses, 0)[routes.link] >> BUS_USE & 1 > 0
     texts, lines, cut = table["route"].copy(), np.unique(routes.line[is_broken]), []
     for line in lines.tolist():
@@ -43,8 +43,8 @@ def with_diversions(study: Study, topology: Topology) -> Study:
         texts.iloc[line] = f" {GAP} ".join(" ".join(ids[part]) for part in pieces)
         cut += [line] * bool(len(pieces) != piece[-1])
     notes = [
-        Note("replaced_routes", len(lines), _said(_DIVERTED, table.iloc[lines])),
-        Note("check_routes", len(cut), _said(_CUT, table.iloc[cut])),
+        Note("replaced_routes", len(lines), _note_text(_DIVERTED, table.iloc[lines])),
+        Note("check_routes", len(cut), _note_text(_CUT, table.iloc[cut])),
     ]
     return study.replace(transit_lines=table.assign(route=texts), notes=noted(study.notes, notes))
 
@@ -53,12 +53,12 @@ _DIVERTED = "Streets or turns of these lines are gone or closed to buses, so the
 _CUT = "These lines have no way round, so a part of them is left out; open one, or edit their route"
 
 
-def _said(text: str, lines: pd.DataFrame) -> str:
+def _note_text(text: str, lines: pd.DataFrame) -> str:
     names = lines["name"].where(lines["name"] != "", lines["line_id"].astype("str"))
     return f"{text}: {some_of(names.unique().tolist(), 6)}."
 
 
-class _Streets:
+class _BusStreets:
     """The links, joined by the movements that buses may make."""
 
     def __init__(self, study: Study, topology: Topology) -> None:
@@ -71,7 +71,7 @@ class _Streets:
         self._graph = sparse.csr_array((cost, ends), (len(self._time),) * 2)
 
     def mended(self, links: Ints, is_broken: Flags, is_open: Flags) -> list[list[int]]:
-        """One piece of a route, or more if some break has no way round."""
+        """A route's links with its breaks bridged: one piece, unless there is no way round."""
         steps = zip(np.cumsum(is_broken)[is_open].tolist(), links[is_open].tolist(), strict=True)
         pieces: list[list[int]] = []
         for _, run in groupby(steps, lambda step: step[0]):
@@ -83,7 +83,10 @@ class _Streets:
         return pieces
 
     def _joined(self, behind: list[int], ahead: list[int]) -> list[int]:
-        """The quickest whole, which may leave out a few links on either side of the break."""
+        """Two pieces of a route joined by the quickest way, or no links if there is none.
+
+        The join may leave out a few links on either side of the break.
+        """
         leaving, rejoining = behind[-_BACK:], ahead[:_BACK]
         time, previous = csgraph.dijkstra(
             self._graph, indices=leaving, return_predecessors=True, limit=_LONGEST

@@ -29,7 +29,7 @@ def pair_zones(equilibrium: Equilibrium) -> tuple[Ints, Ints]:
 
 
 def present_trips(equilibrium: Equilibrium) -> Prior:
-    """An equilibrium's trips, as a prior."""
+    """An equilibrium's trips by pair, in veh/h, as the estimator's prior."""
     study, topology = equilibrium.network.study, equilibrium.network.topology
     gateways = equal_to(study.nodes["node_type"], "gateway")
     # A gateway's zone is at its node, or at the other end of a connector.
@@ -59,7 +59,7 @@ class RoadEvidence:
         self._share, self._pairs = self._routes.flow / trips[self._pair], len(trips)
 
     def _soft_counts(self, volume: Floats) -> Evidence:
-        """That each road for cars carries about its `volume`, in veh/h."""
+        """The evidence that each road for cars carries about its `volume`, in veh/h by link."""
         network = self._equilibrium.network
         topology, size, edges = network.topology, len(volume), len(network.edge_road)
         is_road = (topology.link_uses & CAR > 0) & ~topology.is_connector
@@ -73,7 +73,7 @@ class RoadEvidence:
         return Evidence(on_links[roads], volume[roads], error[roads], np.zeros(len(roads), bool))
 
     def _ceilings(self, ceiling: Floats) -> Evidence:
-        """That no resource's v/c is above its `ceiling`."""
+        """The evidence that no resource's v/c is above its `ceiling`."""
         costs, arc = self._equilibrium.costs, self._equilibrium.edge_arcs.ravel()
         arcs, size, edges = costs.junctions.arcs, len(ceiling), len(arc) // 2
         places = arcs["resource"][arc], np.arange(edges).repeat(2)
@@ -84,7 +84,7 @@ class RoadEvidence:
         return Evidence(loading[near], spare[near], error, np.ones(len(near), bool))
 
     def of(self, volume: Floats, ceiling: Floats | float) -> Evidence:
-        """Soft counts of a `volume` by link, and a `ceiling` on each resource's v/c."""
+        """The evidence of a `volume` by link in veh/h, and a `ceiling` on each resource's v/c."""
         ceiling = np.broadcast_to(ceiling, self._equilibrium.costs.idle_arc + 1)
         seen, *rest = zip(self._soft_counts(volume), self._ceilings(ceiling), strict=True)
         return Evidence(self._along(sparse.vstack(seen, "csr")), *map(np.concatenate, rest))
@@ -111,7 +111,10 @@ class RoadEvidence:
 
 
 def count_shares(equilibrium: Equilibrium, links: Any, turns: Any) -> Any:
-    """By count and pair: how many times the count sees one of the pair's trips, on average."""
+    """By count and pair: how many times the count sees one of the pair's trips, on average.
+
+    `links` and `turns` are matrices, by count, of the links and the movements that it covers.
+    """
     link, topology = equilibrium.network.graph.link, equilibrium.network.topology
     size = len(topology.tail)
     movements = pd.Index(topology.inbound * size + topology.outbound)

@@ -45,7 +45,7 @@ def plausible_growth(study: Study, today: Equilibrium, seed: int) -> Floats:
 
 
 def plausible_demand(side: Solved, seed: int) -> pd.DataFrame:
-    """The study's demand, grown so."""
+    """The study's `demand` with each row times its `plausible_growth` for a seed."""
     return side[0].demand.assign(volume=side[0].demand["volume"] * plausible_growth(*side, seed))
 
 

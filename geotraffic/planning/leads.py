@@ -11,12 +11,12 @@ _LEAST = 0.05  # hours
 
 
 def no_leads(study: Study) -> gpd.GeoDataFrame:
-    """The layer with no rows."""
+    """The `leads` layer with no rows."""
     return conform("leads", LEADS, None, study.nodes.crs)
 
 
 def with_leads(leads: gpd.GeoDataFrame, more: gpd.GeoDataFrame | None) -> gpd.GeoDataFrame:
-    """With some more, which may have the columns of `changes` too."""
+    """The `leads` with `more` added, whose rows may have the columns of `changes` too."""
     if more is None or not len(more):
         return leads
     more = conform("leads", LEADS, more, leads.crs)
@@ -24,7 +24,7 @@ def with_leads(leads: gpd.GeoDataFrame, more: gpd.GeoDataFrame | None) -> gpd.Ge
 
 
 def short_list(leads: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
-    """Those that promised most, with the layer's own columns."""
+    """The leads that promised most hours, with only the layer's own columns."""
     leads = leads[~(leads["hours_saved"] < _LEAST)]
     best = leads.sort_values("hours_saved", ascending=False, ignore_index=True, kind="stable")
     return best[[*(column.name for column in LEADS.columns), "geometry"]].head(_MOST)

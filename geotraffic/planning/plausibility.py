@@ -52,6 +52,8 @@ class Finding(NamedTuple):
 
 
 class _Roads(NamedTuple):
+    """What every check looks at."""
+
     study: Study
     topology: Topology
     drawing: Drawing
@@ -72,7 +74,7 @@ def findings(study: Study, topology: Topology) -> Iterator[Finding]:
         is_own & ~topology.is_connector,
         (links["capacity"] * (links["lanes"] + links["lanes_reserved"])).to_numpy(float),
     )
-    for finder in (_no_route, _unjoined, _unlike_the_drawing, _speeds, _overloads):
+    for finder in _FINDERS:
         yield from finder(roads)
 
 
@@ -103,11 +105,16 @@ def _no_route(roads: _Roads) -> Iterator[Finding]:
     yield Finding("Zone with no centroid", "zones", empty, remedies)
 
 
-def _unjoined(roads: _Roads) -> Iterator[Finding]:
+def _road_nodes(roads: _Roads) -> Ints:
+    """The nodes at which a road begins or ends."""
+    ends = np.append(roads.topology.tail, roads.topology.head)
+    return np.flatnonzero(np.bincount(ends, np.tile(roads.is_road, 2), len(roads.study.nodes)))
+
+
+def _coinciding_nodes(roads: _Roads) -> Iterator[Finding]:
     study, topology, points = roads.study, roads.topology, roads.drawing.points
     tail, head, size = topology.tail, topology.head, len(points)
-    on_road = np.bincount(np.append(tail, head), np.tile(roads.is_road, 2), size) > 0
-    own = np.flatnonzero(on_road)
+    own = _road_nodes(roads)
     reach = COINCIDE if study.nodes.crs is not None else 0
     tree = KDTree(points[own], balanced_tree=False, compact_nodes=False)
     away, nearest = tree.query(points[own], 2, distance_upper_bound=reach + 1e-9)
@@ -133,9 +140,12 @@ def _unjoined(roads: _Roads) -> Iterator[Finding]:
     details = [f"Nodes {ids[a]} and {ids[b]} are at one place, but not joined." for a, b in pairs]
     yield Finding("Nodes that coincide", "nodes", pairs[:, 0], details)
 
-    if has_fixed_flows(study) or len(study.demand) or not len(own):
+
+def _cut_off_parts(roads: _Roads) -> Iterator[Finding]:
+    study, topology, points = roads.study, roads.topology, roads.drawing.points
+    if has_fixed_flows(study) or len(study.demand) or not len(own := _road_nodes(roads)):
         return  # counted junctions may stand apart, and trips show which gaps matter
-    _, part = csgraph.connected_components(adjacency(tail, head, size))
+    _, part = csgraph.connected_components(adjacency(topology.tail, topology.head, len(points)))
     labels, first, count = np.unique(part[own], return_index=True, return_counts=True)
     is_main = part == labels[count.argmax()]
     apart = np.argsort(-count, kind="stable")[1:]
@@ -204,8 +214,12 @@ def _speeds(roads: _Roads) -> Iterator[Finding]:
         remedy = " Most links are alike, so check the units; --unit gives them."
     details = [f"It is {value:,.1f} km/h.{remedy}" for value in speed[odd]]
     yield Finding("Unlikely speed", "links", odd, details)
+
+
+def _capacities(roads: _Roads) -> Iterator[Finding]:
+    links = roads.study.links
     # A link with its own time usually has the capacity of all its lanes together.
-    capacity = links["capacity"].to_numpy()
+    capacity, is_timed = links["capacity"].to_numpy(), links["free_time"].notna().to_numpy()
     odd = roads.is_road & ~is_timed & ((capacity < _CAPACITIES[0]) | (capacity > _CAPACITIES[1]))
     details = [f"It is {value:,.0f} veh/h a lane." for value in capacity[odd]]
     yield Finding("Unlikely capacity", "links", odd, details)
@@ -233,6 +247,7 @@ def _overloads(roads: _Roads) -> Iterator[Finding]:
 
 
 def _above(problem: str, links: Ints, volume: Floats, limit: Floats) -> Finding:
+    """The finding for the `links` whose counted `volume` is over its `limit`, both in veh/h."""
     over = np.flatnonzero(volume > limit)
     over = over[np.unique(links[over], return_index=True)[1]]
     details = [
@@ -251,21 +266,32 @@ def _crowded_zones(roads: _Roads) -> Finding:
     hourly = demand["volume"].to_numpy() * driving / study.settings.hours
     tail, head, is_open = topology.tail, topology.head, topology.link_uses > 0
     is_nominal = ((links["capacity"] < _CAPACITIES[0]) | (links["vdf_alpha"] == 0)).to_numpy()
-    trips, room = np.zeros((2, 2, zones))
+    trips, served = np.zeros((2, 2, zones))
     for side, (near, far) in enumerate([(tail, head), (head, tail)]):
         capacity = np.where(is_nominal, _UNLIMITED, roads.capacity) * is_open
         beyond = np.bincount(near, capacity * roads.is_road, size)[far]
         is_relayed = np.bincount(near, topology.is_connector & (topology.zone[far] < 0), size) > 0
         ends_on_road = topology.is_connector & (beyond > 0) & ~is_relayed[far]
         taken = np.where(ends_on_road, beyond * is_open, capacity)
-        room[side] = np.bincount(topology.zone[near] + 1, taken, zones + 1)[1:]
+        served[side] = np.bincount(topology.zone[near] + 1, taken, zones + 1)[1:]
         trips[side] = np.bincount(ends[side], hourly, zones)
-    load = np.where(room > 0, trips / np.maximum(room, 1e-9), 0)
+    load = np.where(served > 0, trips / np.maximum(served, 1e-9), 0)
     rows = np.flatnonzero(load.max(axis=0) > _OVERLOAD)
     rows = rows[np.argsort(-load.max(axis=0)[rows], kind="stable")]
     details = [
         f"{trips[side, zone]:,.0f} veh/h {('leave', 'reach')[side]} it, and its roads can take "
-        f"{room[side, zone]:,.0f}. Check the period of the trips, which --hours gives."
+        f"{served[side, zone]:,.0f}. Check the period of the trips, which --hours gives."
         for zone, side in zip(rows, load.argmax(axis=0)[rows], strict=True)
     ]
     return Finding("Trips far above capacity", "zones", rows, details)
+
+
+_FINDERS = (
+    _no_route,
+    _coinciding_nodes,
+    _cut_off_parts,
+    _unlike_the_drawing,
+    _speeds,
+    _capacities,
+    _overloads,
+)

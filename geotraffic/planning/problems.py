@@ -53,6 +53,7 @@ def problems(study: Study) -> gpd.GeoDataFrame:
 
 
 def _signal_faults(network: Network) -> Iterator[Finding]:
+    """Protected greens that conflict, and greens below their minimum."""
     study, layout = network.study, network.layout
     protected = stage_masks(study.movements["protected_stages"], layout)  # controllers show theirs
     turn = np.repeat(np.arange(len(protected)), np.diff(layout.conflicts.start))
@@ -134,6 +135,7 @@ def _placeholders(network: Network) -> Iterator[Finding]:
 
 
 def _dead_links(network: Network) -> Iterator[Finding]:
+    """Open links that no movement leaves or enters, away from zones and gateways."""
     study, topology = network.study, network.topology
     is_end = (topology.zone >= 0) | (study.nodes["node_type"] == "gateway").to_numpy()
     for problem, turns, node in (

@@ -11,7 +11,10 @@ from geotraffic.model.topology import link_names, place_names
 def simulated_gain(
     before: Equilibrium, after: Equilibrium, refused: list[str], workers: Workers
 ) -> dict[str, Any]:
-    """Today and the plan, each on its own routes. Lists of numbers are by seed."""
+    """The summary's `simulation`: today and the plan, each on its own routes, by seed.
+
+    `refused` are the levers of which some changes did worse in the simulation.
+    """
     today = _side(before, workers)
     return {
         "seeds": list(REPORTING),
@@ -22,6 +25,7 @@ def simulated_gain(
 
 
 def _side(equilibrium: Equilibrium, workers: Workers) -> dict[str, Any]:
+    """One equilibrium's totals by reporting seed, and its lock-ups."""
     found, study = simulated(equilibrium, REPORTING, workers), equilibrium.network.study
     head = equilibrium.network.topology.head
     return {

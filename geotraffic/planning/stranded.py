@@ -23,7 +23,7 @@ _EXPLAINED = 20  # zones, those that lose the most trips
 
 
 def adjacency(tail: Ints, head: Ints, size: int) -> Any:
-    """A sparse matrix of some edges."""
+    """The sparse adjacency matrix of `size` vertices, with edges from `tail` to `head`."""
     return sparse.csr_array((np.ones(len(tail)), (tail, head)), (size, size))
 
 
@@ -66,7 +66,10 @@ def stranded_zones(study: Study, topology: Topology, points: Floats) -> dict[int
 
 
 def _have_routes(graph: Graph, use: int, origin: Ints, destination: Ints) -> Flags:
-    """By pair of zones. Nearly all go by way of the largest strongly connected component."""
+    """By pair of zones: whether a class has a route.
+
+    Nearly all go by way of the largest strongly connected component, so that is tried first.
+    """
     is_open = graph.uses >> use & 1 > 0
     tail, head = graph.tail[is_open], graph.head[is_open]
     count, part = csgraph.connected_components(
@@ -141,7 +144,7 @@ def _obstacle(study: Study, topology: Topology, points: Floats, ends: list[Ints]
 
 
 def gap_between(study: Study, points: Floats, part: Flags, rest: Flags) -> str:
-    """Where some nodes come nearest to others that no link joins them to."""
+    """A phrase on where a `part` of the nodes comes nearest to the `rest`, which no link joins."""
     own, others, ids = np.flatnonzero(part), np.flatnonzero(rest), study.nodes["node_id"].array
     away, nearest = KDTree(points[others]).query(points[own])
     here, there = ids[own[away.argmin()]], ids[others[nearest[away.argmin()]]]

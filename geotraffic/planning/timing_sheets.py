@@ -46,7 +46,7 @@ ROW_LABELS = {
 """What an engineer keys in for each phase or stage, in order."""
 
 SHOWN_LABELS = ROW_LABELS | {"mean_green": "Modelled mean green, s"}
-"""And all that a sheet shows."""
+"""The rows that a sheet shows: those that are keyed in, and the modelled mean green."""
 
 _OPERATION_NAMES = {
     "pretimed": "pretimed",
@@ -75,16 +75,18 @@ class Sheet(NamedTuple):
     """A controller with phases, or a signal with stages. The keys are the columns of `TIMINGS`."""
 
     head: dict[str, Any]
+    """The values that hold for the whole controller or signal."""
     rows: list[dict[str, Any]]
     """By phase in order of number, or by stage."""
     served: list[Served]
-    """Likewise."""
+    """Beside `rows`: the turns that go in each."""
     nodes: list[str]
+    """The ids of the nodes that it runs, as text."""
     controller: Controller | None
 
 
 def timing_sheets(what: Study | Solution, layout: Layout) -> list[Sheet]:
-    """One for each controller, and for each other signal that has stages, in order of place."""
+    """A sheet for each controller, and for each other signal with stages, in order of place."""
     study = what if isinstance(what, Study) else what.study
     junctions = _Junctions(study, layout)
     means = () if isinstance(what, Study) else what.mean_greens.itertuples()
@@ -98,10 +100,7 @@ def timing_sheets(what: Study | Solution, layout: Layout) -> list[Sheet]:
         for controller in controllers_of(study.controllers, study.phases)
         if str(controller.controller_id) in nodes_of
     ]
-    stages: dict[str, list[dict[str, Any]]] = {}
-    filled = study.stages.fillna({"min_green": study.settings.min_green})
-    for row in filled.sort_values("stage").to_dict("records"):
-        stages.setdefault(str(row["node_id"]), []).append(row)
+    stages = _stages_by_node(study)
     sheets += [
         _stage_sheet(node, stages[node], offset, junctions)
         for node, offset in signals["offset"].drop(run_by.index).items()
@@ -124,8 +123,17 @@ def timing_sheets(what: Study | Solution, layout: Layout) -> list[Sheet]:
     return sorted(sheets, key=lambda sheet: sheet.head["place"])
 
 
+def _stages_by_node(study: Study) -> dict[str, list[dict[str, Any]]]:
+    """By node id as text: its rows of `stages` in order, each with a minimum green."""
+    stages: dict[str, list[dict[str, Any]]] = {}
+    filled = study.stages.fillna({"min_green": study.settings.min_green})
+    for row in filled.sort_values("stage").to_dict("records"):
+        stages.setdefault(str(row["node_id"]), []).append(row)
+    return stages
+
+
 def timing_table(sheets: Iterable[Sheet]) -> pd.DataFrame:
-    """The sheets with a row for each phase or stage."""
+    """The sheets as the `timings` table, with a row for each phase or stage."""
     rows = [sheet.head | row for sheet in sheets for row in sheet.rows]
     table = pd.DataFrame(rows, columns=[column.name for column in TIMINGS.results])
     kinds = {"text": "str", "real": "float64", "whole": "Int64"}
@@ -155,7 +163,7 @@ class _Junctions:
         ).to_numpy()
 
     def served(self, nodes: list[str], unit: str, numbers: Sequence[int]) -> list[Served]:
-        """For each of some `phases` or `stages`."""
+        """The turns at `nodes` that go in each of some numbers, of the `unit` phases or stages."""
         found = {str(number): Served([], []) for number in numbers}
         for turn in (turn for node in nodes for turn in self.turns[node]):
             protected, permitted = (set(split_list(text)) for text in self._lists[unit][turn])
@@ -165,7 +173,7 @@ class _Junctions:
         return list(found.values())
 
     def listed(self, turns: list[int], nodes: list[str]) -> str:
-        """As in `NBT NBR`, or for a controller of several nodes `7: NBT; 8: NBT NBR`."""
+        """Turns as text, as in `NBT NBR`, or for several nodes `7: NBT; 8: NBT NBR`."""
         by_node: dict[str, list[str]] = {}
         for turn in sorted(turns, key=self._order.__getitem__):
             if self._is_listed[turn]:
@@ -219,7 +227,7 @@ def _reference(controller: Controller) -> str:
 
 
 def _sequence(controller: Controller) -> str:
-    """As in `ring 1: 1 2 | 4; ring 2: 6 5 | 8`, where a bar is a barrier."""
+    """The order of the phases, as in `ring 1: 1 2 | 4; ring 2: 6 5 | 8`. A bar is a barrier."""
     groups = [
         {ring[0].ring: " ".join(str(phase.phase) for phase in ring) for ring in rings}
         for rings in barriers(controller.phases)

@@ -40,7 +40,7 @@ def undone(plan: Study, today: Study, change: pd.Series) -> Study:
 
 
 def _with_old_timing(plan: Study, today: Study) -> Study:
-    """Today's holds, and today's timing wherever a signal still has its phases or its stages."""
+    """The plan with today's holds, and today's timing wherever a signal kept its stages."""
     new, old = (study.stages["node_id"].value_counts() for study in (plan, today))
     phased = today.signals["node_id"][today.signals["controller_id"].notna()]
     alike = new.index[new == old.reindex(new.index)].difference(phased)
@@ -60,7 +60,7 @@ def _with_old_timing(plan: Study, today: Study) -> Study:
 
 
 def _with_old_phasing(plan: Study, today: Study, node_id: object) -> Study:
-    """One signal as it was."""
+    """The plan with the phasing and timing that one signal has today."""
     controller = today.signals["controller_id"][today.signals["node_id"] == node_id].dropna()
     tables = {}
     for names, key, ids in (

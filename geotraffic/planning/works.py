@@ -27,6 +27,7 @@ def _priced(change: pd.Series, before: Study, after: Study) -> tuple[str, float]
 
 
 def _work(change: pd.Series) -> str:
+    """The kind of work that a change needs: a field of `Money`, `capacity`, or empty if unknown."""
     old, new = change["from"], change["to"]
     match change["lever"]:
         case "signals":
@@ -46,7 +47,10 @@ def _work(change: pd.Series) -> str:
 
 
 def _capacity_cost(link_id: object, before: Study, after: Study) -> float:
-    """`capacity_cost` is in person-hours for each modelled hour; under a budget, in any unit."""
+    """The money that a link's new capacity costs; NaN under a budget, which may have any unit.
+
+    Otherwise `capacity_cost` is in person-hours for each modelled hour.
+    """
     if after.settings.capacity_budget is not None:
         return np.nan
     old, new = (own.links[own.links["link_id"] == link_id].iloc[0] for own in (before, after))

@@ -1,4 +1,4 @@
-"""The peak with Ghali's point queues. Those that take up room are in `simulation/`."""
+"""The peak with Ghali's point queues. Physical queues are in `simulation/`."""
 
 import json
 
@@ -281,7 +281,7 @@ def test_hill_climbing_against_a_grid_of_greens():
     for greens in np.stack(np.meshgrid(range(50, 74, 2), range(7, 31, 2)), axis=-1).reshape(-1, 2):
         trial = start.copy()
         trial.greens = np.column_stack([greens, 80.0 - greens])
-        trial.serve()
+        trial.update_capacities()
         totals.append(trial.person_seconds)
     assert (
         climbed(start, np.array([0])).person_seconds

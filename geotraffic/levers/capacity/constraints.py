@@ -23,7 +23,7 @@ _GAP = 1e-6
 def by_constraints(
     start: Equilibrium, controls: Bounded, options: SearchOptions
 ) -> tuple[Floats, int]:
-    """The capacities, and the number of constraints that it took."""
+    """By priced link, its capacity in veh/h a lane; and the number of constraints that it took."""
     problem = _Problem(start, controls, options)
     while len(problem.cuts) < _ROUNDS and options.seconds_left() > 0:
         problem.minimise()
@@ -33,7 +33,10 @@ def by_constraints(
 
 
 class _Problem:
-    """A point is each capacity's share of its range, and then each route's share of its pair."""
+    """The nonlinear program, with the constraints so far.
+
+    A point is each capacity's share of its range, and then each route's share of its pair.
+    """
 
     def __init__(self, start: Equilibrium, controls: Bounded, options: SearchOptions) -> None:
         self._trial, self._controls, self._objective = start.copy(), controls, options.objective
@@ -51,12 +54,14 @@ class _Problem:
         self._scale = self._figures(self.point)[0]
 
     def capacities(self, point: Floats) -> Floats:
+        """By priced link: its capacity at a point, in veh/h a lane."""
         controls = self._controls
         return np.asarray(
             controls.lower + point[: len(controls.arcs)] * (controls.upper - controls.lower)
         )
 
     def minimise(self) -> None:
+        """Move the point to the optimum under the present constraints."""
         count, controls = len(self._controls.arcs), self._controls
         pairs = np.unique([key[:2] for key in self._routes], axis=0, return_inverse=True)[1]
         adding_up = np.hstack(
@@ -84,7 +89,7 @@ class _Problem:
         ).x
 
     def add_constraint(self) -> bool:
-        """Add that of the quickest routes, unless the flows meet it already."""
+        """Add the quickest routes' constraint. Returns False if the flows meet it already."""
         self._figures(self.point)
         trial, cut = self._trial, []
         for batch, pairs in enumerate(trial.pairs):
@@ -101,6 +106,7 @@ class _Problem:
         return cut in self.cuts
 
     def _number(self, batch: int, pair: int, routes: Routes, route: int) -> int:
+        """A route's place among the unknowns. One that is new is added."""
         edges = routes.edges[routes.edge_start[route] : routes.edge_start[route + 1]]
         key = batch, pair, tuple(edges.tolist())
         if key not in self._routes:

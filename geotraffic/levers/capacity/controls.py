@@ -24,7 +24,7 @@ def priced_links(study: Study) -> Ints:
 
 
 def capacity_bounds(study: Study) -> tuple[Floats, Floats]:
-    """By priced link: its least and its most capacity."""
+    """By priced link: its least and its most capacity, in veh/h a lane."""
     links, rows = study.links, priced_links(study)
     if not len(rows):
         raise InputError("no link has a capacity_cost; give one to each link that may be widened")
@@ -38,7 +38,10 @@ def capacity_bounds(study: Study) -> tuple[Floats, Floats]:
 
 
 def capacities(today: Equilibrium) -> Bounded:
-    """Capacity per lane. What lies above the least is paid for, or counts against the budget."""
+    """The priced links' capacities as controls, in veh/h a lane.
+
+    What lies above the least is paid for, or counts against the budget.
+    """
     study, rows = today.network.study, priced_links(today.network.study)
     links, (lower, upper) = study.links, capacity_bounds(study)
     lanes, present = (links[name].to_numpy()[rows] for name in ("lanes", "capacity"))
@@ -67,12 +70,12 @@ class Budgeted(Bounded):
     """Controls that share a budget, and so move together."""
 
     spending: Floats
-    """What a unit of each takes from it."""
+    """By control: what a unit above its lower bound takes from the budget."""
     budget: float
 
     @property
     def places(self) -> Ints:
-        """All are one place."""
+        """By control: its place. All share one."""
         return np.zeros(len(self.arcs), dtype=np.int64)
 
     def within(self, values: Floats) -> Floats:
@@ -105,7 +108,7 @@ class Budgeted(Bounded):
         return np.array([before - weights.total(costs)])
 
     def moves(self, costs: NetworkCosts, place: int, size: int) -> Iterator[Floats]:
-        """More or less of one. What it takes beyond the budget comes from all."""
+        """The values with each in turn raised or lowered. An overspend comes back from all."""
         values = self.get(costs)
         for index, sign in np.ndindex(len(values), 2):
             moved = self.within(

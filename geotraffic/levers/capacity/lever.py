@@ -38,11 +38,8 @@ def widen(study: Study, today: Equilibrium, options: SearchOptions) -> Proposal:
         if options.seconds_left() > 0:
             bounds = (hybrid.paid(own) / 3600 for own in hybrid.bounds(plan))
             findings["bounds"] = dict(zip(("lower", "upper"), bounds, strict=True))
-        changed, lost = np.flatnonzero(values != present), np.full(len(rows), np.nan)
-        for index in changed:
-            if options.seconds_left() > 0:
-                undone = hybrid.solved(plan, np.where(rows == rows[index], present, values))
-                lost[index] = undone.person_hours - plan.person_hours
+        hours = _hours_saved(hybrid, plan, (present, values), options)
+    changed = np.flatnonzero(values != present)
     price = (links["capacity_cost"] * links["lanes"]).to_numpy()[rows]
     findings["cost"] = float(price @ (values - controls.lower))
     findings["total"] = hybrid.paid(plan) / 3600
@@ -51,15 +48,30 @@ def widen(study: Study, today: Equilibrium, options: SearchOptions) -> Proposal:
     capacity[rows] = values
     return Proposal(
         study.replace(links=links.assign(capacity=capacity)),
-        _changes(study, rows[changed], values[changed]).assign(hours_saved=lost[changed]),
+        _changes(study, rows[changed], values[changed]).assign(hours_saved=hours[changed]),
         findings,
         imposed=bool((allowed != present).any()),
         outlay=controls.own_cost(plan.costs) - controls.own_cost(today.costs),
     )
 
 
+def _hours_saved(
+    hybrid: Hybrid, plan: Equilibrium, both: tuple[Floats, Floats], options: SearchOptions
+) -> Floats:
+    """By priced link: the person-hours that undoing its change alone adds; NaN if not tested.
+
+    `both` has today's capacities and the plan's.
+    """
+    (present, values), hours = both, np.full(len(both[0]), np.nan)
+    for index in np.flatnonzero(values != present):
+        if options.seconds_left() > 0:
+            undone = hybrid.solved(plan, np.where(np.arange(len(hours)) == index, present, values))
+            hours[index] = undone.person_hours - plan.person_hours
+    return hours
+
+
 def _rounded_down(values: Floats) -> Floats:
-    """Down, so as to stay within a budget."""
+    """Values cut to `_DIGITS` significant digits. They go down, so as to stay within a budget."""
     unit = 10 ** (np.floor(np.log10(values)) + 1 - _DIGITS)
     return np.array(
         [float(f"{value:.{_DIGITS}g}") for value in np.floor(values / unit + 1e-6) * unit]

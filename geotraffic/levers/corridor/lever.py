@@ -7,10 +7,10 @@ import numpy as np
 
 from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.junctions.lane_links import without_lane_links
-from geotraffic.levers.corridor.moves import Moves
+from geotraffic.levers.corridor.moves import SchemeMoves
 from geotraffic.levers.corridor.search import SchemeSearch
-from geotraffic.levers.corridor.shortlist import find_leads
-from geotraffic.levers.corridor.sites import Ramp, Scheme, Segment, find_sites, with_scheme
+from geotraffic.levers.corridor.shortlist import screened
+from geotraffic.levers.corridor.sites import Ramp, Scheme, Segment, Site, find_sites, with_scheme
 from geotraffic.levers.corridor.trials import Trials, TrialTotals
 from geotraffic.levers.corridor.wording import lane_row, ramp_row
 from geotraffic.levers.lever import Proposal, SearchOptions, least_saving, no_changes
@@ -38,7 +38,7 @@ def manage_corridors(study: Study, today: Equilibrium, options: SearchOptions) -
         return nothing
     trials = Trials(study, today, sites, options.objective, options.gap)
     with progress.task("Searching meters and reserved lanes") as update:
-        moves = Moves(study, sites, find_leads(trials, options.share(0.3)), uses)
+        moves = SchemeMoves(study, sites, screened(trials, options.share(0.3)), uses)
         search = SchemeSearch(trials, moves, options, least_saving(today, options), update)
         best = search.best() if moves.places else ()
         findings |= {"shortlisted": len(search.shortlist), "trials": len(search.tried)}
@@ -65,17 +65,19 @@ def manage_corridors(study: Study, today: Equilibrium, options: SearchOptions) -
         }
         saved = other.cost - found.cost if np.isfinite(other.cost) else 0.0
         shares[row["lever"]] = shares.get(row["lever"], 0.0) + max(saved, 1e-9)
-    changed = without_lane_links(with_scheme(study, sites, best))
-    planned = study.replace(
-        **{
-            name: getattr(changed, name)
-            for name in ("links", "movements", "ramp_meters", "reserved_lanes")
-        }
-    )
-    return Proposal(planned, gpd.GeoDataFrame(rows, crs=study.nodes.crs), findings, shares=shares)
+    table = gpd.GeoDataFrame(rows, crs=study.nodes.crs)
+    return Proposal(_planned_study(study, sites, best), table, findings, shares=shares)
+
+
+def _planned_study(study: Study, sites: list[Site], scheme: Scheme) -> Study:
+    """The study with a scheme in its tables, checked, and with no links laid for its lanes."""
+    changed = without_lane_links(with_scheme(study, sites, scheme))
+    layers = ("links", "movements", "ramp_meters", "reserved_lanes")
+    return study.replace(**{name: getattr(changed, name) for name in layers})
 
 
 def _rows(trials: Trials, scheme: Scheme, changes: list[tuple[int, ...]]) -> list[dict[str, Any]]:
+    """A row of the `changes` layer for each change of a scheme."""
     solved, rows = (trials.today, trials.solved(scheme)), []
     for change in changes:
         own, choice = [trials.sites[index] for index in change], dict(scheme)[change[0]]

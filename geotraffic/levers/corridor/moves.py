@@ -5,7 +5,7 @@ from itertools import combinations, groupby, product
 
 import numpy as np
 
-from geotraffic.levers.corridor.shortlist import Leads
+from geotraffic.levers.corridor.shortlist import Screening
 from geotraffic.levers.corridor.sites import CLOSED, Choice, Ramp, Scheme, Segment, Site
 from geotraffic.model.study import Study
 from geotraffic.model.uses import BUS, CARPOOL
@@ -19,11 +19,11 @@ _IDLE = 1.3  # times a ramp's flow: a rate above it only stops the cars
 _TOGETHER = (1.0, 0.85, 0.7, 0.5)  # of their flows: rates for all the ramps at once
 
 
-class Moves:
-    """`uses` are the classes that travel."""
+class SchemeMoves:
+    """Lists the schemes that the search may try next. `uses` masks the classes that travel."""
 
-    def __init__(self, study: Study, sites: list[Site], leads: Leads, uses: int) -> None:
-        self._sites, self._leads, self._settings = sites, leads, study.settings
+    def __init__(self, study: Study, sites: list[Site], screening: Screening, uses: int) -> None:
+        self._sites, self._screening, self._settings = sites, screening, study.settings
         self._length = study.links["length"].to_numpy()
         self._lanes = [BUS] * bool(uses & BUS) + [BUS | CARPOOL] * bool(uses & CARPOOL)
         self._bypasses = [0, *self._lanes] if study.settings.meter_bypass else [0]
@@ -31,7 +31,7 @@ class Moves:
         places = [tuple(own) for _, own in groupby(range(len(sites)), road.__getitem__)]
         self.places: list[Place] = sorted(
             (place for place in places if self.openings(place)),
-            key=lambda place: -np.maximum(leads.promise[list(place)], 0).sum(),
+            key=lambda place: -np.maximum(screening.promise[list(place)], 0).sum(),
         )
         """Those at which anything could help, the most promising first."""
 
@@ -47,7 +47,7 @@ class Moves:
         return self.made(scheme, ((site, self._sites[site].today) for site in sites))
 
     def changes(self, scheme: Scheme) -> list[Change]:
-        """A scheme's sites, as one would list them."""
+        """A scheme's sites, with neighbouring segments that get the same lane as one change."""
         found: list[Change] = []
         chosen = dict(scheme)
         for index, choice in scheme:
@@ -72,24 +72,29 @@ class Moves:
         """Fresh starts for one place, the likeliest first."""
         if isinstance(site := self._sites[place[0]], Ramp):
             return [((place[0], choice),) for choice in self._ramp_choices(place[0], site)]
-        promise, found = self._leads.promise, []
+        promise, found = self._screening.promise, []
         runs = [place[a:b] for a, b in combinations(range(len(place) + 1), 2)]
         for run in sorted(runs, key=lambda run: -promise[list(run)].sum()):
-            lanes = self._lanes if self._leads.flow[list(run)].min() > 0 else []
+            lanes = self._lanes if self._screening.flow[list(run)].min() > 0 else []
             for uses in [*lanes[::-1], 0]:
                 found.append(self.made((), ((index, Choice(uses)) for index in run)))
         return [scheme for scheme in dict.fromkeys(found) if scheme and self.allowed(scheme)]
 
     def all_meters(self, scheme: Scheme, places: list[Place]) -> Iterator[Scheme]:
-        """Traffic that one meter turns away may only move to the next ramp, so try several."""
+        """Schemes that meter several ramps at once.
+
+        Traffic that one meter turns away may only move to the next ramp.
+        """
         ramps = [(p[0], site) for p in places if isinstance(site := self._sites[p[0]], Ramp)]
         for count in sorted({min(size, len(ramps)) for size in (2, 3, 5, 10)} - {0, 1}):
             for share, uses in product(_TOGETHER, {0, self._bypasses[-1]}):
-                rates = ((i, self._rate(site, share * self._leads.flow[i])) for i, site in ramps)
+                rates = (
+                    (i, self._rate(site, share * self._screening.flow[i])) for i, site in ramps
+                )
                 yield self.made(scheme, [(i, Choice(uses, r)) for i, r in rates if r][:count])
 
     def nearby(self, scheme: Scheme, steps: int) -> Iterator[Scheme]:
-        """Each rate a number of `steps` up or down, and at the last, every other small move."""
+        """The schemes with rates some `steps` up or down, and those one other small move away."""
         chosen, step = dict(scheme), steps * self._settings.meter_step
         meters = [
             (i, site) for i, c in scheme if isinstance(site := self._sites[i], Ramp) and c.rate > 0
@@ -120,11 +125,11 @@ class Moves:
                     yield self.made(scheme, [(beyond, choice)])
 
     def _ramp_choices(self, index: int, ramp: Ramp) -> list[Choice]:
-        flow, settings = self._leads.flow[index], self._settings
+        flow, settings = self._screening.flow[index], self._settings
         lowest = ramp.lanes * settings.min_meter_rate
         highest = min(ramp.lanes * settings.max_meter_rate, _IDLE * flow)
         wanted = [
-            self._leads.ideal_flow[index],
+            self._screening.ideal_flow[index],
             *(lowest + own * (highest - lowest) for own in _LEVELS),
         ]
         rates = [rate for own in wanted if highest >= lowest and (rate := self._rate(ramp, own))]

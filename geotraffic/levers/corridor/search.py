@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from geotraffic.levers.corridor.moves import Moves, Place
+from geotraffic.levers.corridor.moves import Place, SchemeMoves
 from geotraffic.levers.corridor.sites import Scheme
 from geotraffic.levers.corridor.trials import Trials, TrialTotals
 from geotraffic.levers.hybrid import work_of
@@ -20,10 +20,18 @@ _SEARCHING = 0.85  # of the time; the rest is for undoing each change
 
 
 class SchemeSearch:
-    """A change must save `least` of the objective. No scheme is solved twice."""
+    """A search for meters and lanes, in which each change must save `least` of the objective.
+
+    No scheme is solved twice.
+    """
 
     def __init__(
-        self, trials: Trials, moves: Moves, options: SearchOptions, least: float, update: Update
+        self,
+        trials: Trials,
+        moves: SchemeMoves,
+        options: SearchOptions,
+        least: float,
+        update: Update,
     ) -> None:
         self._trials, self._moves, self._least, self._update = trials, moves, least, update
         self._whole, self._options = options, options.share(_SEARCHING)
@@ -55,7 +63,7 @@ class SchemeSearch:
                 return best
 
     def totals_of(self, schemes: list[Scheme]) -> list[TrialTotals | None]:
-        """Solve some more, beyond the allowance of trials, if there is time."""
+        """The totals of more schemes, beyond the allowed trials; None where there was no time."""
         self._options, self._allowed = self._whole, len(self.tried) + len(schemes)
         self._solve(schemes)
         return [self.tried.get(scheme) for scheme in schemes]

@@ -23,19 +23,19 @@ _ROUGH_GAP = 1e-3
 _SWEEPS = 8
 
 
-class Leads(NamedTuple):
-    """By site."""
+class Screening(NamedTuple):
+    """How much a meter or a lane promises at each site. Arrays are by site."""
 
     promise: Floats
     """Person-seconds, about. It ranks the sites, and is no estimate of a saving."""
     flow: Floats
     """Today: a ramp's car equivalents, or the people in a segment's buses and carpools."""
     ideal_flow: Floats
-    """A ramp's, in the optimum."""
+    """A ramp's car equivalents an hour in the system optimum."""
 
 
-def find_leads(trials: Trials, options: SearchOptions) -> Leads:
-    """Compare the two. A rough optimum is enough."""
+def screened(trials: Trials, options: SearchOptions) -> Screening:
+    """Rank the sites by comparing today with a rough system optimum."""
     sites, today = trials.sites, trials.today
     parted = tuple(
         (i, Choice(EVERYONE)) for i, site in enumerate(sites) if isinstance(site, Segment)
@@ -62,7 +62,7 @@ def find_leads(trials: Trials, options: SearchOptions) -> Leads:
             rows.append((kept_off * 60 * merge_load[site.link] ** 4, now, best))
         else:
             rows.append((gain[list(site.links)].sum(), people[list(site.links)].max(), 0.0))
-    return Leads(*np.array(rows).T)
+    return Screening(*np.array(rows).T)
 
 
 def _by_road(equilibrium: Equilibrium) -> tuple[Floats, Floats, Floats]:

@@ -20,19 +20,19 @@ CLOSED = -1.0
 
 
 class Choice(NamedTuple):
-    """What a site has."""
+    """The lane, meter or closure that a site has."""
 
     uses: int = 0
     """The classes that have a lane of their own, or that pass a meter or a closure."""
     rate: float = 0.0
-    """A ramp's; 0 for no meter, or `CLOSED`."""
+    """A ramp's metering rate in veh/h; 0 for no meter, or `CLOSED`."""
 
 
 class Ramp(NamedTuple):
-    """An on-ramp."""
+    """An on-ramp that could be metered or closed."""
 
     row: int
-    """In `ramp_meters`."""
+    """Its row in `ramp_meters`."""
     link: int
     lanes: int
     today: Choice
@@ -53,7 +53,7 @@ Scheme = tuple[tuple[int, Choice], ...]
 
 
 def find_sites(study: Study, levers: tuple[str, ...], settled: Rows | None = None) -> list[Site]:
-    """Those of some levers, less what the `review` columns rule out."""
+    """The ramps and segments that some `levers` may change, as the `review` columns allow."""
     study = without_lane_links(study)
     open_to_review, sites = reviewed(study, "links", settled), []
     if "ramps" in levers:

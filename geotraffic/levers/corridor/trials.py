@@ -35,7 +35,7 @@ class TrialTotals(NamedTuple):
 
 
 class Trials:
-    """Today's study and equilibrium. A trial depends on nothing else but its scheme."""
+    """Solves schemes, from today's study and equilibrium. A trial depends on no other trial."""
 
     def __init__(
         self, study: Study, today: Equilibrium, sites: list[Site], objective: Objective, gap: float
@@ -44,9 +44,9 @@ class Trials:
         self.objective, self.gap = objective, gap
         self._times, self._small = today.pair_times(), is_small(today)
         self._built: dict[Scheme, tuple[Network, Timing]] = {}
-        self._room = np.ones(len(study.ramp_meters))
+        self._most_storage_ratio = np.ones(len(study.ramp_meters))
         if len(today.network.study.ramp_meters):  # a queue that is too long already may not grow
-            self._room = np.maximum(meter_queues(today)[2] * 1.001, 1)
+            self._most_storage_ratio = np.maximum(meter_queues(today)[2] * 1.001, 1)
 
     def started(self, scheme: Scheme) -> Equilibrium:
         """A scheme's network with today's trips. A small one starts from nothing."""
@@ -69,20 +69,23 @@ class Trials:
         return trial
 
     def solved(self, scheme: Scheme) -> Equilibrium:
-        """Its equilibrium."""
+        """The equilibrium under a scheme."""
         trial = self.started(scheme)
         trial.solve(self.gap, _SWEEPS)
         return trial
 
     def totals(self, scheme: Scheme) -> TrialTotals:
-        """Queues must fit their ramps, no trip or bus line be cut off, and detours be short."""
+        """A scheme's totals at equilibrium. Its cost is infinite if it breaks a rule.
+
+        Queues must fit their ramps, no trip or bus line may be cut off, and detours must be short.
+        """
         trial, served = self.solved(scheme), np.isfinite(self._times)
         network, settings = trial.network, self.study.settings
         links = network.study.links
         detour = (trial.pair_times()[served] - self._times[served]).max(initial=0)
         closes = any(choice.rate == CLOSED for _, choice in scheme)
         if (
-            (meter_queues(trial)[2] > self._room).any()
+            (meter_queues(trial)[2] > self._most_storage_ratio).any()
             or not detour < (settings.max_detour if closes else np.inf)
             or (closes and broken_steps(line_routes(network.study), network.topology).any())
             or trial.gaps[-1] > 10 * max(self.gap, self.today.gaps[-1])

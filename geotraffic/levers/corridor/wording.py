@@ -20,7 +20,7 @@ from geotraffic.model.uses import named_uses
 def ramp_row(
     study: Study, ramp: Ramp, choice: Choice, solved: tuple[Equilibrium, Equilibrium]
 ) -> dict[str, Any]:
-    """`solved` has today's equilibrium and the plan's."""
+    """The row of `changes` for a ramp. `solved` has today's equilibrium and the plan's."""
     place, link = ramp_names(study)[ramp.row], study.links.iloc[[ramp.link]]
     before, after = (_volume(own, ramp.link) for own in solved)
     passing = named_uses(choice.uses)
@@ -30,9 +30,9 @@ def ramp_row(
     elif choice.rate:
         action = f"Meter the {place} at {choice.rate:g} veh/h"
         action += f", with a bypass for {passing}" if choice.uses else ""
-        room = storage(study, rows_of(study.ramp_meters["link_id"], study.links["link_id"]))
+        fitting = storage(study, rows_of(study.ramp_meters["link_id"], study.links["link_id"]))
         queue = meter_queues(solved[1])[1][ramp.row]
-        planned += f", a queue of {queue:.0f} where {room[ramp.row]:.0f} fit"
+        planned += f", a queue of {queue:.0f} where {fitting[ramp.row]:.0f} fit"
     else:
         action = f"Switch off the meter on the {place}"
     return {
@@ -58,7 +58,7 @@ def _meter(choice: Choice) -> str:
 
 
 def lane_row(study: Study, segments: list[Segment], choice: Choice) -> dict[str, Any]:
-    """Neighbouring segments that get the same lane."""
+    """The row of `changes` for neighbouring segments that get the same lane."""
     rows, topology = [link for segment in segments for link in segment.links], Topology.of(study)
     links = study.links.iloc[rows]
     names = links["name"][links["name"] != ""]

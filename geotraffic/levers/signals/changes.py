@@ -21,13 +21,18 @@ from geotraffic.signals.timing_tables import with_timing
 
 
 def proposed(study: Study, today: Equilibrium, plan: Equilibrium) -> tuple[Study, gpd.GeoDataFrame]:
-    """A change's `hours_saved` is the fall in its own people's delay, for the mean of two flows."""
+    """The study with the plan's timings and holds, and a row for each change.
+
+    A change's `hours_saved` is the fall in its own people's delay, for the mean of the two flows.
+    """
     layout, (changed, changes) = today.network.layout, retimed_signals(study, today, plan)
     riding = sum(
         own.costs.people(*flow) for own in (today, plan) for flow in own.vehicles().items()
     )
     saved = junction_sums(layout.start, riding / 2 * (today.costs.times() - plan.costs.times()))
-    changes["hours_saved"] = (saved + _waiting(today) - _waiting(plan))[changed] / 3600
+    changes["hours_saved"] = (saved + _pedestrian_seconds(today) - _pedestrian_seconds(plan))[
+        changed
+    ] / 3600
     planned = with_timing(study, layout, plan.costs.timing, changed, assumed=False)
     if len(held_links(today.network)):
         controls = holds(today.network, today.costs)
@@ -36,7 +41,7 @@ def proposed(study: Study, today: Equilibrium, plan: Equilibrium) -> tuple[Study
     return planned, changes
 
 
-def _waiting(equilibrium: Equilibrium) -> Floats:
+def _pedestrian_seconds(equilibrium: Equilibrium) -> Floats:
     """By junction: the seconds that its pedestrians wait in an hour."""
     costs = equilibrium.costs
     seconds = costs.walks["people"] * costs.pedestrian_waits()
@@ -83,7 +88,7 @@ def retimed_signals(
 
 
 def _served(layout: Layout, timing: Timing, junction: int) -> list[list[int]]:
-    """By stage of a junction: what each of its turns has."""
+    """By stage and turn of a junction: 2 if it is protected, plus 1 if it is permitted."""
     turns = slice(*layout.start[junction : junction + 2])
     return [
         (2 * (timing.protected[turns] >> n & 1) + (timing.permitted[turns] >> n & 1)).tolist()
@@ -114,6 +119,7 @@ def _described(study: Study, timing: Timing, junctions: Ints) -> Records:
 
 
 def _detection(phases: Sequence[Phase]) -> str:
+    """The phases' minimum greens, passage times and recalls, as text."""
     passage = "/".join(f"{phase.passage_time:g}" for phase in phases)
     least = "/".join("–" if np.isnan(p.min_green) else f"{p.min_green:g}" for p in phases)
     recalled = " ".join(f"Ø{phase.phase}" for phase in phases if phase.recall != "none")
@@ -123,7 +129,10 @@ def _detection(phases: Sequence[Phase]) -> str:
 def _with_holds(
     study: Study, today: Equilibrium, seconds: Floats
 ) -> tuple[Study, gpd.GeoDataFrame]:
-    """A hold saves nothing where it stands. It gets its hours when the gain is shared out."""
+    """The study with holds of some `seconds` by held link, and a row for each that changes.
+
+    A hold saves nothing where it stands. It gets its hours when the gain is shared out.
+    """
     rows, hold = held_links(today.network), np.array(study.links["hold"].fillna(0))
     differs = seconds != hold[rows]
     links = study.links.iloc[rows[differs]].reset_index(drop=True)

@@ -20,7 +20,10 @@ _WIDEST = 8.0  # seconds, about
 
 
 class Timings:
-    """The greens and positions of all stages, then all offsets. A place is a junction."""
+    """Signal timings as controls. A place is a controller's first junction.
+
+    The values are the greens and the positions of all stages, and then all offsets.
+    """
 
     def __init__(self, limits: Limits, timing: Timing) -> None:
         self._limits, self._timing = limits, timing
@@ -29,11 +32,11 @@ class Timings:
         self.widest: int = 2 ** round(np.log2(_WIDEST / limits.step))
 
     def get(self, costs: NetworkCosts) -> Floats:
-        """See `Controls`."""
+        """The greens, positions and offsets in force, as one array."""
         return _values(costs.timing)
 
     def put(self, costs: NetworkCosts, values: Floats) -> None:
-        """See `Controls`."""
+        """Retime `costs` with an array like that of `get`."""
         green, position, offset = np.split(values, np.array([1, 2]) * len(self._timing.green))
         places = position.astype(np.int64)
         costs.retime(self._timing._replace(green=green, position=places, offset=offset))
@@ -48,11 +51,14 @@ class Timings:
         return float(total)
 
     def respond(self, costs: NetworkCosts, weights: Weights, size: int) -> Floats:
-        """See `Controls`."""
+        """Improve each signal for fixed flows, within `size` steps. Returns savings by junction."""
         return improve(costs, weights, self._limits, reach=size * self._limits.step, passes=1)
 
     def moves(self, costs: NetworkCosts, place: int, size: int) -> Iterator[Floats]:
-        """Green from one stage to another; a new offset, or with none, a new cycle."""
+        """The values with green moved between stages, or with another offset or cycle.
+
+        Only a signal with no offset changes its cycle.
+        """
         if place not in self._limits.signals:
             return
         timing, seconds = costs.timing, size * self._limits.step
@@ -93,7 +99,7 @@ def held_links(network: Network) -> Ints:
 
 
 def holds(network: Network, today: NetworkCosts) -> Bounded:
-    """Those delays: Tan's w."""
+    """The delays on the held links as controls, in seconds. They are Tan's w."""
     links, rows = network.study.links, held_links(network)
     arcs = today.link_arcs(rows)
     unheld = today.junctions.arcs["fixed"][arcs] - links["hold"].fillna(0).to_numpy()[rows]

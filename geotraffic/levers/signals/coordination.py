@@ -8,7 +8,7 @@ from geotraffic.costs.network_costs import NetworkCosts
 from geotraffic.costs.weighted import Weights
 from geotraffic.equilibrium.threads import in_parallel
 from geotraffic.levers.lever import SearchOptions
-from geotraffic.levers.signals.cycle_choice import Option, family, few_cycles, further_stakes
+from geotraffic.levers.signals.cycle_choice import CycleOption, family, few_cycles, further_stakes
 from geotraffic.levers.signals.limits import Limits, rounded
 from geotraffic.levers.signals.local_search import improve, junction_costs
 from geotraffic.levers.signals.offsets import Streets, best_offsets
@@ -34,22 +34,22 @@ _ROUGH_PASSES, _FINE_PASSES = 20, 60
 def coordinate(
     costs: NetworkCosts, weights: Weights, limits: Limits, options: SearchOptions
 ) -> None:
-    """Retime `costs` in place.
+    """Choose the signals' cycles, splits and offsets for fixed flows, and retime `costs` in place.
 
-    The network is coordinated on each cycle in turn. Every signal then takes the cycle that is
-    best for it and its neighbours, or runs free. Cycles that save little are given up, and the
-    result is refined.
+    The network is coordinated on each cycle in turn. Every signal then takes the cycle that is best
+    for it and its neighbours, or runs free. Cycles that save little are given up, and the result is
+    refined.
     """
     free = isolated(costs, weights, limits)
     alone = junction_costs(free, weights, limits)
-    candidates = [Option(0.0, free.timing, alone, sparse.coo_array((1, 1)))]
+    candidates = [CycleOption(0.0, free.timing, alone, sparse.coo_array((1, 1)))]
     behind, ahead, _, _ = street_pairs(costs, limits)
     if len(behind):
 
         def timed(cycle: float) -> NetworkCosts | None:
             return isolated(free, weights, limits, cycle) if options.seconds_left() > 0 else None
 
-        def coordinated(own: tuple[float, ...]) -> Option | None:
+        def coordinated(own: tuple[float, ...]) -> CycleOption | None:
             if options.seconds_left() <= 0:
                 return None
             return _option({cycle: tried[cycle] for cycle in own}, weights, limits, options.seed)
@@ -137,7 +137,7 @@ def street_pairs(costs: NetworkCosts, limits: Limits) -> tuple[Ints, Ints, Float
 
 
 def groups(costs: NetworkCosts, limits: Limits) -> Ints:
-    """By junction: a number that it shares with those that streets keep in step with it."""
+    """By junction: a number that it shares with the signals that it is coordinated with."""
     behind, ahead, _, _ = street_pairs(costs, limits)
     timing, size = costs.timing, len(costs.timing.offset)
     linked = np.array(
@@ -148,42 +148,47 @@ def groups(costs: NetworkCosts, limits: Limits) -> Ints:
 
 def price_of_cycles(costs: NetworkCosts, weights: Weights, limits: Limits) -> float:
     """What one system of coordinated controllers must save by all its cycles but one."""
-    timing, kin = costs.timing, np.zeros(len(costs.timing.offset))
+    timing, families = costs.timing, np.zeros(len(costs.timing.offset))
     own = limits.signals[timing.controllers["operation"][limits.signals] == COORDINATED]
-    kin[own] = family(cycles(timing)[own])
+    families[own] = family(cycles(timing)[own])
     cost = junction_costs(costs, weights, limits)
-    return limits.cycle_saving * further_stakes(cost, (kin > 0).astype(np.int64), kin)
+    return limits.cycle_saving * further_stakes(cost, (families > 0).astype(np.int64), families)
 
 
 def _joined(one: Ints, other: Ints, size: int) -> Ints:
+    """By junction: the number of its connected component, where each `one` joins its `other`."""
     graph = sparse.coo_array((np.ones(len(one)), (one, other)), (size, size))
     return np.asarray(csgraph.connected_components(graph, directed=False)[1], dtype=np.int64)
 
 
 def _systems(costs: NetworkCosts, limits: Limits) -> Ints:
-    """The same, with all the groups that have one cycle, or its half, as one."""
+    """By junction: the number of its system, which is all groups on one cycle or its half."""
     group, timing = groups(costs, limits), costs.timing
     shared = (np.bincount(group)[group] > 1) | (timing.controllers["operation"] == COORDINATED)
     return np.unique(np.where(shared, -family(cycles(timing)), group), return_inverse=True)[1]
 
 
-def unlink_loners(costs: NetworkCosts, limits: Limits) -> None:
-    """Take the offset from each signal that no street with traffic keeps in step with another."""
+def drop_lone_offsets(costs: NetworkCosts, limits: Limits) -> None:
+    """Take the offset from each signal that no street with traffic coordinates with another."""
     group, timing = groups(costs, limits), costs.timing.copy()
-    loners = (np.bincount(group)[group] == 1) & (timing.controllers["operation"] == PRETIMED)
-    loners &= timing.controllers["next"] < 0
-    timing.offset[limits.signals[loners[limits.signals]]] = np.nan
+    is_lone = (np.bincount(group)[group] == 1) & (timing.controllers["operation"] == PRETIMED)
+    is_lone &= timing.controllers["next"] < 0
+    timing.offset[limits.signals[is_lone[limits.signals]]] = np.nan
     costs.retime(timing)
 
 
 def _cycle_grain(timing: Timing, limits: Limits) -> float:
-    """Agencies run coordinated controllers on round cycles."""
+    """The seconds between the cycles to try. Agencies run coordinated ones on round numbers."""
     is_system = (timing.controllers["operation"][limits.signals] == COORDINATED).any()
     return _KEYED_CYCLE if is_system else limits.step
 
 
 def _cycles_to_try(timing: Timing, limits: Limits) -> list[float]:
-    """Evenly spread in ratio, each with its double; and those of locked signals or controllers."""
+    """The candidate cycles, in seconds.
+
+    They are evenly spread in ratio, each with its double, and include those of locked signals and
+    of controllers.
+    """
     shortest, longest = limits.shortest[limits.signals].min(), limits.longest[limits.signals].max()
     octave = np.ceil(shortest * 2 ** (np.arange(_CYCLES_TO_DOUBLE) / _CYCLES_TO_DOUBLE) - 1e-6)
     staged = limits.signals[~is_phased(timing)[limits.signals]]
@@ -199,8 +204,8 @@ def _cycles_to_try(timing: Timing, limits: Limits) -> list[float]:
 
 def _option(
     tried: dict[float, NetworkCosts], weights: Weights, limits: Limits, seed: int
-) -> Option:
-    """All on the first cycle. If its half is given too, each signal takes the better for itself."""
+) -> CycleOption:
+    """The network on the first cycle of `tried`. Given its half, each signal takes the better."""
     cycle, costs = next(iter(tried.items()))
     timing, alone = costs.timing.copy(), np.full(len(costs.timing.offset), np.inf)
     for own_cycle, own in tried.items():
@@ -218,7 +223,7 @@ def _option(
     ends = np.sort([streets.behind, streets.ahead], axis=0)
     gain = sparse.coo_array((-cost, tuple(ends)), (len(alone),) * 2)
     gain.sum_duplicates()
-    return Option(cycle, timing, alone, gain)
+    return CycleOption(cycle, timing, alone, gain)
 
 
 def _with_offsets(
@@ -248,5 +253,7 @@ def _keep_better(
     better = (np.bincount(group, junction_costs(trial, weights, limits) - present) < 0)[group]
     timing = costs.timing
     costs.retime(mixed(timing, trial.timing, better))
-    if junction_costs(costs, weights, limits).sum() > present.sum():  # two groups fell into step
+    if (
+        junction_costs(costs, weights, limits).sum() > present.sum()
+    ):  # two groups became coordinated
         costs.retime(timing)

@@ -16,10 +16,10 @@ from geotraffic.levers.signals.changes import proposed
 from geotraffic.levers.signals.controls import Timings, held_links, holds
 from geotraffic.levers.signals.coordination import (
     coordinate,
+    drop_lone_offsets,
     on_one_cycle,
     price_of_cycles,
     refine,
-    unlink_loners,
 )
 from geotraffic.levers.signals.iteration import retime_and_reassign
 from geotraffic.levers.signals.limits import Limits, made_safe, plannable, rounded
@@ -132,7 +132,10 @@ def _analytic_plan(
 
 
 def _has_actuated_rings(timing: Timing, limits: Limits) -> bool:
-    """For such controllers, the analytic plans do better in SUMO than the tuned ones."""
+    """Whether any controller that may change is actuated and has more than one ring.
+
+    For those, the analytic plans do better in SUMO than the tuned ones.
+    """
     detected = limits.signals[timing.controllers["operation"][limits.signals] != PRETIMED]
     phases = timing.phases[stages_of(timing, detected)]
     return bool((phases["barrier_after"] > phases["ring_after"]).any())
@@ -145,7 +148,10 @@ def _tuned(
     start: tuple[Limits, Timing],
     options: SearchOptions,
 ) -> tuple[Equilibrium, dict[str, Any]]:
-    """From the analytic plan on. `start` has the limits, and today's timing within them."""
+    """The analytic `plan` tuned in the simulation, and the tuning's findings.
+
+    `start` has the limits, and today's timing within them.
+    """
     (limits, timing), network = start, plan.network
     study = with_timing(
         proposed(study, today, plan)[0],
@@ -174,17 +180,19 @@ def _tuned(
 def _timed(
     start: Equilibrium, limits: Limits, options: SearchOptions, findings: dict[str, Any]
 ) -> Equilibrium:
+    """The equilibrium under the chosen method's timing, made safe. It adds to `findings`."""
     if start.network.study.settings.rising_demand and start.pairs and not options.revisit:
         findings["rising_demand"] = rising_demand(start, limits, options.share(0.5))
     with progress.task("Timing the signals") as update:
         plan = _planned(start, limits, options, findings, update)
     plan.costs.retime(made_safe(plan.costs.timing, start.costs.timing, limits))
-    unlink_loners(plan.costs, limits)
+    drop_lone_offsets(plan.costs, limits)
     findings["arterials"] = _bands(plan)
     return plan
 
 
 def _bands(plan: Equilibrium) -> list[dict[str, Any]]:
+    """Each arterial's name, its number of signals, and its bandwidth each way in seconds."""
     return [
         {
             "name": name,
@@ -202,6 +210,7 @@ def _planned(
     findings: dict[str, Any],
     update: progress.Update,
 ) -> Equilibrium:
+    """The plan of the chosen method. The hybrid search starts from those of the others."""
     if options.signal_method != "hybrid":
         plan, found = _by_method(start, options.signal_method, limits, options)
         findings |= found
@@ -253,6 +262,7 @@ def _best_for_system(
 def _by_method(
     start: Equilibrium, method: str, limits: Limits, options: SearchOptions
 ) -> tuple[Equilibrium, dict[str, Any]]:
+    """The equilibrium under a policy's timing or MITROP's, and that method's findings."""
     plan, study = start.copy(), start.network.study
     if method in POLICIES:
         found = {"green_discrepancy": alternate(plan, method, limits, options)}
@@ -293,6 +303,7 @@ def _coordinated(
 
 
 def _reassigned(plan: Equilibrium, options: SearchOptions) -> Equilibrium:
+    """A copy of an equilibrium, solved for its present timing."""
     plan = plan.copy()
     plan.solve(options.gap, 60)
     return plan
@@ -301,6 +312,7 @@ def _reassigned(plan: Equilibrium, options: SearchOptions) -> Equilibrium:
 def _with_best_holds(
     start: Equilibrium, options: SearchOptions, findings: dict[str, Any]
 ) -> Equilibrium:
+    """The equilibrium with the holds that the chosen method finds. It adds to `findings`."""
     controls = holds(start.network, start.costs)
     if options.signal_method == "hybrid":
         hybrid = Hybrid(controls, options, start)

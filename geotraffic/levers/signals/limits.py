@@ -36,9 +36,11 @@ class Limits(NamedTuple):
     """The signals that may change, and their bounds."""
 
     signals: Ints
+    """The junctions that may be retimed."""
     shortest: Floats
-    """By junction: its shortest cycle."""
+    """By junction: its shortest cycle, in seconds."""
     longest: Floats
+    """By junction: its longest cycle, in seconds."""
     step: float
     """Greens, cycles and offsets are multiples of this."""
     walks: Records
@@ -59,11 +61,12 @@ class Limits(NamedTuple):
     def of(
         cls, settings: Settings, layout: Layout, timing: Timing, signals: Ints, worth: float = 1.0
     ) -> "Limits":
-        """A signal whose minimum greens need more than the longest cycle gets what they need.
+        """The limits that the settings put on some `signals`.
 
-        Unless `max_cycle` was set, a controller may take the longest cycle that any runs today.
-        A controller of several junctions counts as its first, if all of them may change.
-        `worth` is that of a person's second in the objective.
+        A signal whose minimum greens need more than the longest cycle gets what they need. Unless
+        `max_cycle` was set, a controller may take the longest cycle that any runs today. A
+        controller of several junctions counts as its first, if all of them may change. `worth` is
+        that of a person's second in the objective.
         """
         step, phased = float(settings.timing_step), is_phased(timing)
         shortest = _up(np.maximum(shortest_cycles(timing, step), settings.min_cycle), step)
@@ -87,7 +90,10 @@ class Limits(NamedTuple):
 
 
 def _weighted_walks(settings: Settings, layout: Layout, timing: Timing, worth: float) -> Records:
-    """A stage weighs at least the setting `pedestrians`, or a quiet street would get long reds."""
+    """By stage: its pedestrians, and their weight in a search.
+
+    A stage weighs at least the setting `pedestrians`, or a quiet street would get long reds.
+    """
     walks, master = stage_walks(layout, timing, settings), master_stages(timing)
     walks["people"] = np.bincount(master, walks["people"], len(walks))
     walks["has_crosswalk"] = np.bincount(master, walks["has_crosswalk"], len(walks))[master] > 0
@@ -118,7 +124,15 @@ def plannable(
     if phased.any():
         flow = np.bincount(master, junction_sums(layout.start, costs.junctions.arcs["flow"]))
         unlocked = unlocked[~phased[unlocked] | (flow[master[unlocked]] > 0)]
-    signals = unlocked[~phased[unlocked]]
+    timing = _with_least_clearances(study, layout, timing, unlocked[~phased[unlocked]])
+    limits = Limits.of(study.settings, layout, timing, unlocked, worth)
+    limits.guards.reserve_greens(timing, layout, costs.junctions.service.served["flow_ratio"])
+    _refuse_impossible(study, layout, limits, phased)
+    return limits, made_safe(rounded(timing, limits), timing, limits)
+
+
+def _with_least_clearances(study: Study, layout: Layout, timing: Timing, signals: Ints) -> Timing:
+    """The timing with each stage of `signals` at its `min_clearance`, where it has one."""
     step, own = study.settings.timing_step, stages_of(timing, signals)
     ids = study.nodes["node_id"].iloc[layout.node[signals]].astype("str")
     stages = study.stages.set_index([study.stages["node_id"].astype("str"), "stage"])
@@ -130,11 +144,7 @@ def plannable(
     # The last clearance grows, if it must, for the cycle to be a whole number of steps.
     lost = np.bincount(stage_junctions(timing), clearance, len(layout.node))[signals].astype(float)
     clearance[timing.start[signals + 1] - 1] += np.round(_up(lost, step) - lost, 6)
-    timing = timing._replace(clearance=clearance)
-    limits = Limits.of(study.settings, layout, timing, unlocked, worth)
-    limits.guards.reserve_greens(timing, layout, costs.junctions.service.served["flow_ratio"])
-    _refuse_impossible(study, layout, limits, phased)
-    return limits, made_safe(rounded(timing, limits), timing, limits)
+    return timing._replace(clearance=clearance)
 
 
 def made_safe(timing: Timing, safe: Timing, limits: Limits) -> Timing:
@@ -148,9 +158,10 @@ def overlong(study: Study, limits: Limits) -> Ints:
 
 
 def _refuse_impossible(study: Study, layout: Layout, limits: Limits, phased: Flags) -> None:
-    """Where both the stages and the limit are our own assumptions, the limit gives way.
+    """Raise an error if a signal's minimum greens and clearances do not fit into `max_cycle`.
 
-    So it does for a controller's phases, which fit the cycle that they run today.
+    The default limit gives way to assumed stages, and to a controller's phases, which fit the cycle
+    that they run today.
     """
     stuck = overlong(study, limits)
     if study.settings.max_cycle == Settings().max_cycle:

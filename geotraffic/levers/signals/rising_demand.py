@@ -35,6 +35,7 @@ def rising_demand(today: Equilibrium, limits: Limits, options: SearchOptions) ->
 def _load(
     shared: tuple[Equilibrium, Limits, SearchOptions], job: tuple[str, float]
 ) -> dict[str, Any]:
+    """Raise the demand under one policy until its signals jam or the job's seconds are up."""
     (today, limits, options), (policy, seconds) = shared, job
     options = options.lasting(seconds)
     carried, load, rise, jam, halvings = today, _LIGHTEST, _RISE, None, 0
@@ -60,6 +61,7 @@ def _load(
 
 
 def _jammed(equilibrium: Equilibrium) -> bool:
+    """Whether too much of the traffic at signals meets a lane group that is at capacity."""
     costs = equilibrium.costs
     signalled = np.flatnonzero(costs.junctions.turns["control"] == SIGNAL)
     flow = costs.junctions.arcs["flow"][signalled]

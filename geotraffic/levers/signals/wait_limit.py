@@ -47,7 +47,10 @@ def within_wait(
 
 
 def with_least_greens(timing: Timing, walks: Records, cycle: Floats) -> Timing:
-    """The same arrays, but for minimum greens that keep the limits at some cycles, by junction."""
+    """The timing with minimum greens that keep the limits on waits, at a `cycle` by junction.
+
+    It shares its other arrays with `timing`.
+    """
     window = cycle[stage_junctions(timing)] - walks["limit"]
     green = window + walks["lost"] * (window > walks["least"])
     return timing._replace(min_green=np.maximum(timing.min_green, green))

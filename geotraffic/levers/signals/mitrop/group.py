@@ -46,7 +46,10 @@ def pedestrian_delay(walk: Record, share: float, cycle: float) -> float:
 
 
 class GroupProgram:
-    """`limits.signals` are the group. Its greens may move by the share `reach` of the cycle."""
+    """MITROP's mixed-integer program for the group of `limits.signals`.
+
+    Its greens may move by the share `reach` of the cycle.
+    """
 
     def __init__(self, costs: NetworkCosts, weights: Weights, limits: Limits, reach: float) -> None:
         self._program = program = Program()
@@ -128,6 +131,7 @@ class GroupProgram:
         return timing
 
     def _length(self, stage: int) -> Sum:
+        """A stage's green and clearance, as a share of the cycle."""
         return self._green[stage] + float(self._costs.timing.clearance[stage]) * self._rate
 
     def _close_rings(self, stages: range) -> None:
@@ -143,6 +147,7 @@ class GroupProgram:
         self._program.zero(total - 1)
 
     def _stages(self, turn: int) -> int:
+        """The mask of the stages in which a turn has green."""
         return int(self._costs.timing.protected[turn] | self._costs.timing.permitted[turn])
 
     def _start(self, junction: int, turn: int) -> Sum:
@@ -189,6 +194,10 @@ class GroupProgram:
             )
 
     def _add_lane_group(self, index: int, turns: Ints, matters: bool) -> None:
+        """Add the delay of a lane group's `turns`, on the approach numbered `index`.
+
+        If it `matters` and gets platoons from the group, its delay depends on their offsets too.
+        """
         costs, timing = self._costs, self._costs.timing
         upstream_links, model = costs.platoons.upstream_links, costs.junctions
         junction, behind = upstream_links.approaches[["junction", "upstream"]][index].tolist()

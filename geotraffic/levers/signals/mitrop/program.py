@@ -12,7 +12,7 @@ _CONSTANT = -1
 
 
 class Sum:
-    """A linear expression."""
+    """A linear expression: a factor by variable, and a constant."""
 
     __array_ufunc__ = None  # so that numpy's numbers leave the arithmetic to this class
 
@@ -36,11 +36,11 @@ class Sum:
     __radd__, __rmul__ = __add__, __mul__
 
     def at(self, values: Floats) -> float:
-        """Its value."""
+        """The expression's value, given those of the variables."""
         return float(sum(f * (1 if i == _CONSTANT else values[i]) for i, f in self.terms.items()))
 
 
-class Solved(NamedTuple):
+class Optimum(NamedTuple):
     """The best solution found, and how far the bound lies below it, as a share."""
 
     values: Floats
@@ -74,8 +74,11 @@ class Program:
         ends[~rising] = ends[~rising, ::-1]
         return expression.at(ends[:, 0]), expression.at(ends[:, 1])
 
-    def solve(self, gap: float, nodes: int, seconds: float) -> Solved | None:
-        """Branch and bound until one of three limits is met. None if it found no solution."""
+    def solve(self, gap: float, nodes: int, seconds: float) -> Optimum | None:
+        """Branch and bound to a relative `gap`, within some `nodes` and `seconds`.
+
+        Returns None if it found no solution.
+        """
         highs = highspy.Highs()  # type: ignore[no-untyped-call]
         options = {"output_flag": False, "threads": 1, "mip_rel_gap": gap, "mip_max_nodes": nodes}
         for name, value in (options | {"time_limit": max(seconds, 1e-3)}).items():
@@ -84,14 +87,14 @@ class Program:
             highs.addCol(cost, low, high, 0, np.empty(0, np.int32), np.empty(0))
             if whole:
                 highs.changeColIntegrality(index, highspy.HighsVarType.kInteger)
-        for expression, room in self._rows:
+        for expression, slack in self._rows:
             terms = dict(expression.terms)
             least = -terms.pop(_CONSTANT, 0.0)
             columns, factors = np.array(list(terms), np.int32), np.array(list(terms.values()))
-            highs.addRow(least, least + room, len(terms), columns, factors)
+            highs.addRow(least, least + slack, len(terms), columns, factors)
         highs.run()
         info, solution = highs.getInfo(), highs.getSolution()
         if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
             return None
         mixed = any(variable[2] for variable in self._variables)
-        return Solved(np.array(solution.col_value), min(info.mip_gap, 1.0) if mixed else 0.0)
+        return Optimum(np.array(solution.col_value), min(info.mip_gap, 1.0) if mixed else 0.0)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geotraffic.levers.signals.tuning.evaluator import Edit, Effort, TuningEvaluator
-from geotraffic.levers.signals.tuning.moves import Moves
+from geotraffic.levers.signals.tuning.moves import SettingMoves
 from geotraffic.model.arrays import Floats
 from geotraffic.signals.timing import ACTUATED, PRETIMED
 from geotraffic.simulation.programmes import Setting
@@ -25,18 +25,18 @@ class Freedom(NamedTuple):
 
     half_cycles: bool
     cycle_saving: float
-    """The share of its loss that a signal must save to be out of step with its neighbours."""
+    """The share of its loss that a signal must save by a cycle that its neighbours do not share."""
     detectors: bool = False
-    """Minimum greens, passage times and recalls."""
+    """Whether minimum greens, passage times and recalls may change."""
     pretimed: Setting | None = None
     """If given, its pretimed controllers may become actuated, and go back."""
 
 
 class Climb:
-    """One plan, which it edits in place."""
+    """A stochastic hill climb from one plan, which it edits in place."""
 
     def __init__(
-        self, plan: Setting, moves: Moves, freedom: Freedom, random: np.random.Generator
+        self, plan: Setting, moves: SettingMoves, freedom: Freedom, random: np.random.Generator
     ) -> None:
         self.plan, self._moves, self._freedom, self._random = plan, moves, freedom, random
         self.free = list(moves.orders.choices)
@@ -45,7 +45,7 @@ class Climb:
         self._lost = np.ones(len(plan.heads) + 1)
         self._rested = np.ones(len(plan.heads))
 
-    def rise(
+    def improve(
         self, evaluator: TuningEvaluator, effort: Effort, until: float, controllers: list[int]
     ) -> None:
         """Change some controllers, until a share of the effort is used."""
@@ -64,7 +64,10 @@ class Climb:
             self._round(groups, evaluator, effort)
 
     def own_cost(self, edit: Edit, evaluator: TuningEvaluator) -> float:
-        """What the simulation does not count: pedestrians' waits, and signals out of step."""
+        """The person-seconds that the simulation does not count, for an edit's controllers.
+
+        They are the pedestrians' waits, and a price on a cycle that no neighbour shares.
+        """
         total, cycles = 0.0, self._cycles.copy()
         cycles[list(edit)] = [self._moves.cycle(own) for own in edit.values()]
         for number, own in edit.items():
@@ -81,7 +84,10 @@ class Climb:
         return [other for other in evaluator.neighbours[number] if not np.isnan(offset[other])]
 
     def _chosen(self, controllers: list[int], evaluator: TuningEvaluator) -> list[int]:
-        """Those with much loss and a long rest come first."""
+        """The controllers to change in one round, of which no two are neighbours.
+
+        Those with much loss and a long rest come first.
+        """
         self._rested += 1
         claim = np.sqrt(self._lost[controllers] + 1) * self._rested[controllers]
         order = np.argsort(self._random.exponential(size=len(claim)) / claim)
@@ -97,7 +103,10 @@ class Climb:
     def _round(
         self, groups: dict[int, list[Edit]], evaluator: TuningEvaluator, effort: Effort
     ) -> None:
-        """Each group has edits of one controller, or of several if it is the only group."""
+        """Try each group's edits, and keep its best if that surely gains.
+
+        A group has edits of one controller, or of several if it is the only group.
+        """
         gains = self._gains(groups, evaluator, effort, 1)
         groups = {
             key: [edits[place] for place in np.argsort(-gains[key][0])[:_FINALISTS]]
@@ -133,6 +142,7 @@ class Climb:
         return gains
 
     def _alone(self, number: int, evaluator: TuningEvaluator) -> Edit:
+        """A random edit of one controller; empty if no attempt changed it."""
         was = self.plan.of(number)
         for _ in range(_ATTEMPTS):
             own = self._changed(number, was, evaluator)
@@ -141,6 +151,7 @@ class Climb:
         return {}
 
     def _changed(self, number: int, was: Setting, evaluator: TuningEvaluator) -> Setting | None:
+        """A controller's setting after one random move, or None if that move is not allowed."""
         moves, freedom, draw = self._moves, self._freedom, self._random.random()
         operation, cycle = was.heads["operation"], self._cycles[number]
         pretimed = freedom.pretimed and freedom.pretimed.of(number)
@@ -148,7 +159,7 @@ class Climb:
             skips = self._random.random() < 0.5
             return pretimed if operation == ACTUATED else moves.actuated(was, skips=skips)
         if freedom.detectors and operation != PRETIMED and self._random.random() < 0.5:
-            return moves.detuned(was)
+            return moves.with_other_actuation(was)
         if draw < 0.15:
             return moves.reordered(was, moves.orders.choices[number])
         if draw < 0.55:

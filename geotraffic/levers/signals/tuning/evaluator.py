@@ -20,10 +20,10 @@ Edit = Mapping[int, Setting]
 """New settings for some controllers."""
 
 IDLE_STEPS = 20_000
-"""As much work as a run with no traffic."""
+"""The work of a run with no traffic, in steps of vehicles over segments."""
 
 FEW = 10
-"""Controllers, above which a network is large."""
+"""The number of controllers above which a network is large."""
 
 _OVERFLOW_PRICE = 60.0  # seconds
 _SEEDS = 12
@@ -44,7 +44,7 @@ class Effort:
         )
 
     def used(self) -> float:
-        """From 0 to 1."""
+        """The share of the runs or of the time that is used up, whichever is more."""
         left = self._options.seconds_left()
         by_time = 0.0 if left == np.inf else 1 - left / self._seconds if left > 0 else 1.0
         return max(self.made / self.runs, by_time)
@@ -58,7 +58,7 @@ class _Shared(NamedTuple):
 
 
 class TuningEvaluator:
-    """Each `turn` of a search has seeds of its own.
+    """Simulates trial settings on one equilibrium's traffic, with new seeds for each `turn`.
 
     In a large network, blocking makes a run so chaotic that one signal's part in it is lost. There
     a vehicle may enter a full link, at a price.
@@ -86,7 +86,7 @@ class TuningEvaluator:
         self._seeds = cycle(scenario.fleets)
 
     def cut_out(self, plan: Setting, group: list[int], effort: Effort) -> "TuningEvaluator":
-        """One for a group and its neighbours alone, with real blocking and a plan's arrivals."""
+        """An evaluator of a group and its neighbours, with real blocking and a plan's arrivals."""
         scenario, programmes, area, areas = self._shared
         around = [*group, *(other for number in group for other in self.neighbours[number])]
         links = np.zeros(len(scenario.plan.links.widths), bool)

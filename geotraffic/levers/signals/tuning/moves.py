@@ -25,8 +25,8 @@ _PASSAGE_TIMES = (1.0, 1.5, 2.0, 2.5, 3.0, 4.0, 5.0)
 _PASSAGE_TIME, _STRETCH = 2.0, 1.6  # at first, and the maximum green over the fixed one
 
 
-class Moves:
-    """Each takes a copy of a controller's setting and edits it. None means that it cannot."""
+class SettingMoves:
+    """Each move returns an edited copy of a controller's setting, or None if it breaks a limit."""
 
     def __init__(
         self, orders: Orders, limits: Limits, min_cycle: float, random: np.random.Generator
@@ -44,7 +44,7 @@ class Moves:
         self._bundles: dict[int, list[Floats]] = {}
 
     def rows(self, own: Setting) -> slice:
-        """Its stages in the programmes."""
+        """The rows of a setting's stages among those of all the programmes."""
         number = int(own.heads["programme"])
         return slice(self._timing.start[number], self._timing.start[number + 1])
 
@@ -56,12 +56,12 @@ class Moves:
         return np.asarray(own.stages["green"][: rows.stop - rows.start])
 
     def cycle(self, own: Setting) -> float:
-        """As programmed, in seconds."""
+        """A setting's programmed cycle, in seconds."""
         put(self._timing, own.heads[()], own.stages)
         return round(programme(self._timing, int(own.heads["programme"]), self._shown), 6)
 
     def pedestrian_wait(self, own: Setting) -> float:
-        """Seconds in an hour, as the analytic search counts them."""
+        """The weighted seconds that a setting's pedestrians wait in an hour, by the formula."""
         walks, cycle = self._walks[self.rows(own)], self.cycle(own)
         waits = longest_waits(walks, self._greens(own), cycle)
         return float(walks["weight"] @ waits**2 / (2 * cycle))
@@ -90,8 +90,11 @@ class Moves:
             own.heads["offset"] = np.round(np.round(own.heads["offset"] / step) * step % cycle, 6)
         return own
 
-    def _anchor(self, own: Setting, was: Setting) -> Setting | None:
-        """Keep the start or the end of one green where it was, a long one more often."""
+    def _aligned(self, own: Setting, was: Setting) -> Setting | None:
+        """`own` with the offset that keeps the start or the end of one green where it `was`.
+
+        A long green is chosen more often.
+        """
         bit, marks = self.orders.programmes.bit, []
         common = np.intersect1d(bit[self.rows(own)], bit[self.rows(was)], return_indices=True)
         weight = np.cumsum(self._greens(was)[common[2]] + _SLACK)
@@ -119,18 +122,18 @@ class Moves:
         return self._bundles[number][self._random.integers(len(self._bundles[number]))]
 
     def transferred(self, was: Setting) -> Setting | None:
-        """Green goes from one stage to another."""
+        """The setting with some seconds of green moved from one stage to another."""
         own, change = was.copy(), self._bundle(was) - self._bundle(was)
         spare = self._greens(was) - self._timing.min_green[self.rows(was)]
         size = min(self._size(), np.floor(spare[change < 0].min(initial=np.inf) + _SLACK))
         self._greens(own)[:] = np.round(self._greens(was) + size * change, 6)
-        return self._anchor(own, was) if change.any() and size > 0 else None
+        return self._aligned(own, was) if change.any() and size > 0 else None
 
     def stretched(self, was: Setting) -> Setting | None:
-        """One stage grows or shrinks, and the cycle with it."""
+        """The setting with one stage longer or shorter, and the cycle with it."""
         own, size = was.copy(), self._signed() * (1 + (was.heads["operation"] == ACTUATED))
         self._greens(own)[:] = np.round(self._greens(was) + size * self._bundle(was), 6)
-        return self._anchor(own, was)
+        return self._aligned(own, was)
 
     def shift(self, cycle: float) -> float:
         """Seconds by which to move an offset: mostly few."""
@@ -138,13 +141,13 @@ class Moves:
         return float(self._random.integers(int(cycle)) if is_far else self._signed())
 
     def shifted(self, was: Setting, seconds: float) -> Setting | None:
-        """With another offset."""
+        """The setting with its offset moved by some `seconds`."""
         own = was.copy()
         own.heads["offset"] += seconds
         return self.allowed(own)
 
     def fitted(self, was: Setting, cycle: float) -> Setting | None:
-        """With its greens scaled to a cycle, or to the nearest that it can run."""
+        """The setting with its greens scaled to a cycle, or to the nearest that it can run."""
         own, number, step = was.copy(), int(was.heads["programme"]), self._limits.step
         least = np.ceil(self._shortest[number] / step - _SLACK) * step
         most = max(self._limits.longest[self._junction(was)], least)
@@ -155,7 +158,7 @@ class Moves:
         return self.allowed(own)
 
     def in_order(self, was: Setting, number: int, *, vary: bool = False) -> Setting | None:
-        """With another programme, and the same cycle. A stage that it gains starts short."""
+        """The setting in another programme, at the same cycle. A new stage starts short."""
         programmes = self.orders.programmes
         own = programmes.setting(programmes.timing, np.array([number])).of(0)
         own.heads["operation"], own.heads["offset"] = was.heads["operation"], was.heads["offset"]
@@ -172,10 +175,10 @@ class Moves:
             0.2 * vary * self._random.standard_normal(len(self._greens(own)))
         )
         fitted = self.fitted(own, cycle)
-        return fitted and self._anchor(fitted, was)
+        return fitted and self._aligned(fitted, was)
 
     def reordered(self, was: Setting, choices: list[int]) -> Setting | None:
-        """With another of its programmes, or with a turn that led now lagging."""
+        """The setting in another of its programmes, or with lead and lag swapped in one ring."""
         if len(choices) > 1:
             return self.in_order(was, choices[self._random.integers(len(choices))], vary=True)
         own, rings = was.copy(), np.flatnonzero(self._limits.guards.swappable[self.rows(was)])
@@ -183,7 +186,7 @@ class Moves:
             return None
         ring = self._random.choice(rings)
         own.stages["position"][ring : ring + 2] ^= 1
-        return self._anchor(own, was)
+        return self._aligned(own, was)
 
     def _may_skip(self, own: Setting) -> Ints:
         """The stages that only vehicles need, away from any interstage."""
@@ -205,12 +208,12 @@ class Moves:
         return own
 
     def actuated(self, was: Setting, *, skips: bool) -> Setting | None:
-        """A pretimed controller, now running free on its detectors."""
+        """A pretimed setting made actuated and uncoordinated. With `skips`, some recalls go."""
         own = self.fitted(was, _STRETCH * self.cycle(was))
         return own and self.allowed(self._with_actuation(own, skips=skips))
 
-    def detuned(self, was: Setting) -> Setting | None:
-        """With another minimum green, passage time or recall for one phase."""
+    def with_other_actuation(self, was: Setting) -> Setting | None:
+        """The setting with another minimum green, passage time or recall for one phase."""
         own, rows, kind = was.copy(), self.rows(was), self._random.integers(3)
         free = np.flatnonzero(~self.orders.fixed[rows] & ~self._timing.phases["coordinated"][rows])
         if not len(free):

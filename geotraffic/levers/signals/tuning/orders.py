@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import combinations, islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,7 +25,7 @@ _MOST_STAGES = 4  # of a signal with no program, for them to be reordered
 
 
 class Orders(NamedTuple):
-    """Programmes, and what a plan may do with them."""
+    """The programmes that the controllers may run, one for each order of their stages."""
 
     programmes: Programmes
     choices: dict[int, list[int]]
@@ -37,7 +37,7 @@ class Orders(NamedTuple):
 
 
 def find_orders(equilibrium: Equilibrium, signals: Ints) -> Orders:
-    """For the controllers whose first junctions are `signals`.
+    """The orders open to the controllers whose first junctions are `signals`.
 
     An imported program may reorder or drop stages, and a signal of stages may reorder them. Neither
     may come to a new yellow trap. A ring-and-barrier controller has only the order that it has.
@@ -48,56 +48,92 @@ def find_orders(equilibrium: Equilibrium, signals: Ints) -> Orders:
     originals = read_records(study.sumo_records)[1] if len(study.sumo_records) else {}
     choices: dict[int, list[int]] = {}
     imported: dict[int, Controller] = {}
-    owners: list[int] = []
-    places, times, phases, fixed = [], [], [], []
+    added = _AddedProgrammes(timing)
     for number in np.flatnonzero(np.isin(own.junctions, signals)).tolist():
         junction = own.junctions[number]
-        first, row = timing.start[junction], timing.controllers["row"][junction]
-        traps, choices[number] = _Traps(layout, timing, junction), []
+        row = timing.controllers["row"][junction]
+        traps, choices[number] = _YellowTraps(layout, timing, junction), []
         original = originals.get(str(controllers[row].controller_id)) if row >= 0 else None
         if original and original.kind != "NEMA":
-            rules, place = Interstages(original), timing.phases["number"][first:].tolist().index
+            rules = Interstages(original)
             for variant in _resequenced(controllers[row], rules, traps, study):
-                choices[number].append(len(timing.offset) + len(owners))
-                imported[choices[number][-1]] = variant
-                owners.append(junction)
-                places.append([place(phase.phase) for phase in variant.phases])
-                for time, phase in stage_rows(variant, study.settings.min_green):
-                    times.append(time)
-                    phases.append(phase)
-                    fixed.append(original.phases[int(phase[0])].is_fixed)
+                programme = added.add_variant(junction, variant, rules, study.settings.min_green)
+                choices[number].append(programme)
+                imported[programme] = variant
         choices[number] = choices[number] or [junction]
         for order in _reordered(study, layout, timing, junction, traps) if row < 0 else ():
-            choices[number].append(len(timing.offset) + len(owners))
-            owners.append(junction)
-            places.append(order)
-            longest = timing.clearance[first : first + len(order)].max()
-            for stage, after in zip(order, [*order[1:], order[0]], strict=True):
-                as_now = after == (stage + 1) % len(order)
-                clearance = timing.clearance[first + stage] if as_now else longest
-                times.append(
-                    (timing.green[first + stage], clearance, timing.min_green[first + stage], 0)
-                )
-                phases.append(timing.phases[first + stage].item())
-                fixed.append(False)
-    green, clearance, least, position = np.reshape(times, (-1, 4)).T
-    whole = timing._replace(
-        start=np.append(timing.start, timing.start[-1] + np.cumsum([*map(len, places)], dtype=int)),
-        green=np.append(timing.green, green),
-        clearance=np.append(timing.clearance, clearance),
-        min_green=np.append(timing.min_green, least),
-        offset=np.append(timing.offset, timing.offset[owners]),
-        position=np.append(timing.position, position.astype(np.int64)),
-        phases=np.concatenate([timing.phases, np.array(phases, PHASE)], dtype=PHASE),
-        controllers=timing.controllers[[*range(len(timing.offset)), *owners]],
-    )
-    bit = np.append(own.bit, 1 << np.array([n for some in places for n in some], np.int64))
-    is_fixed = np.append(np.zeros(len(timing.green), bool), np.array(fixed, bool))
-    return Orders(Programmes(whole, bit, own.junctions), choices, is_fixed, imported)
+            choices[number].append(added.add_order(junction, order))
+    programmes, is_fixed = added.after(own)
+    return Orders(programmes, choices, is_fixed, imported)
 
 
-class _Traps:
-    """A yellow trap: a turn that waits for gaps gets amber while the traffic it faces does not."""
+class _AddedProgrammes:
+    """Further programmes for a timing's junctions. They are numbered on from its last junction."""
+
+    def __init__(self, timing: Timing) -> None:
+        self._timing = timing
+        self._junctions: list[int] = []  # by programme
+        self._places: list[list[int]] = []  # by programme: its stages' places in today's order
+        self._times: list[Sequence[float]] = []  # by stage: green, clearance, minimum, position
+        self._phases: list[Any] = []  # by stage
+        self._fixed: list[bool] = []  # by stage
+
+    def add_variant(
+        self, junction: int, variant: Controller, rules: Interstages, min_green: float
+    ) -> int:
+        """Add an imported program in another sequence, and return its number."""
+        for time, phase in stage_rows(variant, min_green):
+            self._times.append(time)
+            self._phases.append(phase)
+            self._fixed.append(rules.original.phases[int(phase[0])].is_fixed)
+        numbers = self._timing.phases["number"][self._timing.start[junction] :].tolist()
+        return self._numbered(junction, [numbers.index(phase.phase) for phase in variant.phases])
+
+    def add_order(self, junction: int, order: list[int]) -> int:
+        """Add a signal's stages in another order, and return its number.
+
+        A change of stage that is new takes the signal's longest clearance.
+        """
+        timing, first = self._timing, self._timing.start[junction]
+        longest = timing.clearance[first : first + len(order)].max()
+        for stage, after in zip(order, [*order[1:], order[0]], strict=True):
+            own = first + stage
+            clearance = timing.clearance[own] if after == (stage + 1) % len(order) else longest
+            self._times.append((timing.green[own], clearance, timing.min_green[own], 0))
+            self._phases.append(timing.phases[own].item())
+            self._fixed.append(False)
+        return self._numbered(junction, order)
+
+    def after(self, today: Programmes) -> tuple[Programmes, Flags]:
+        """Today's programmes and then these; and by stage, whether its length is fixed."""
+        timing, owners, places = self._timing, self._junctions, self._places
+        green, clearance, least, position = np.reshape(self._times, (-1, 4)).T
+        ends = timing.start[-1] + np.cumsum([*map(len, places)], dtype=int)
+        whole = timing._replace(
+            start=np.append(timing.start, ends),
+            green=np.append(timing.green, green),
+            clearance=np.append(timing.clearance, clearance),
+            min_green=np.append(timing.min_green, least),
+            offset=np.append(timing.offset, timing.offset[owners]),
+            position=np.append(timing.position, position.astype(np.int64)),
+            phases=np.concatenate([timing.phases, np.array(self._phases, PHASE)], dtype=PHASE),
+            controllers=timing.controllers[[*range(len(timing.offset)), *owners]],
+        )
+        bit = np.append(today.bit, 1 << np.array([n for some in places for n in some], np.int64))
+        is_fixed = np.append(np.zeros(len(timing.green), bool), np.array(self._fixed, bool))
+        return Programmes(whole, bit, today.junctions), is_fixed
+
+    def _numbered(self, junction: int, places: list[int]) -> int:
+        self._junctions.append(junction)
+        self._places.append(places)
+        return len(self._timing.offset) + len(self._junctions) - 1
+
+
+class _YellowTraps:
+    """Finds a controller's yellow traps, in any order of its stages.
+
+    In one, a turn that waits for gaps gets yellow while the traffic that it faces keeps green.
+    """
 
     def __init__(self, layout: Layout, timing: Timing, junction: int) -> None:
         self._pairs, turns, conflicts = set(), layout.turns, layout.conflicts
@@ -123,12 +159,12 @@ class _Traps:
         }
 
     def any_new(self, order: Sequence[int]) -> bool:
-        """In an order of the stages' places."""
+        """Whether an order of the stages' places has a trap that today's has not."""
         return not self._sprung(order) <= self._today
 
 
 def _moved(order: tuple[int, ...]) -> Iterator[tuple[int, ...]]:
-    """The other cycles that come of moving one stage."""
+    """The other cyclic orders that come of moving one stage."""
     seen = {order}
     for stage in order:
         rest = [other for other in order if other != stage]
@@ -141,9 +177,12 @@ def _moved(order: tuple[int, ...]) -> Iterator[tuple[int, ...]]:
 
 
 def _resequenced(
-    controller: Controller, rules: Interstages, traps: _Traps, study: Study
+    controller: Controller, rules: Interstages, traps: _YellowTraps, study: Study
 ) -> list[Controller]:
-    """Its present order first, then those that only drop stages, then those that move one too."""
+    """An imported program's safe variants.
+
+    Its present order is first, then those that only drop stages, then those that move one too.
+    """
     shown, place = rules.original.phases, [phase.phase for phase in controller.phases]
     stages = tuple(number for number in place if number in rules.stages)
     needed = {phase.phase for phase in controller.phases if phase.crossing_time}
@@ -175,9 +214,12 @@ def _resequenced(
 
 
 def _reordered(
-    study: Study, layout: Layout, timing: Timing, junction: int, traps: _Traps
+    study: Study, layout: Layout, timing: Timing, junction: int, traps: _YellowTraps
 ) -> list[list[int]]:
-    """A signal with least clearances of its own keeps the order that they were worked out for."""
+    """The other safe orders of a signal's stages.
+
+    A signal with least clearances of its own keeps the order that they were worked out for.
+    """
     size = timing.start[junction + 1] - timing.start[junction]
     if not 2 < size <= _MOST_STAGES or not study.settings.phase_sequence:
         return []

@@ -12,9 +12,9 @@ from geotraffic.levers.lever import SearchOptions
 from geotraffic.levers.signals.limits import Limits
 from geotraffic.levers.signals.tuning.climb import Climb, Freedom
 from geotraffic.levers.signals.tuning.evaluator import IDLE_STEPS, Effort, TuningEvaluator
-from geotraffic.levers.signals.tuning.moves import Moves
+from geotraffic.levers.signals.tuning.moves import SettingMoves
 from geotraffic.levers.signals.tuning.orders import find_orders
-from geotraffic.levers.signals.tuning.spillback import improve
+from geotraffic.levers.signals.tuning.spillback import improve_large
 from geotraffic.levers.signals.tuning.tables import equilibrium_under
 from geotraffic.model import progress
 from geotraffic.signals.timing import ACTUATED, PRETIMED, Timing
@@ -44,7 +44,7 @@ def tuned(
     `plan` is the analytic one, and its study holds its timing. `today` has the same stages.
     """
     with progress.task("Tuning the signals in the simulation") as update:
-        search = _Search(plan, limits, options, update)
+        search = _Tuning(plan, limits, options, update)
         first = _FIXED_FIRST if options.signal_control == "actuated" else 1.0
         climb = search.raced(search.starts(today, proposer), search.freedom, _RACE * first)
         search.settle(climb, first)
@@ -62,12 +62,14 @@ def tuned(
 
 
 def usual_runs(controllers: int, steps: int, options: SearchOptions) -> int:
-    """How many a search makes if nothing stops it, where one takes so many steps."""
+    """The runs that a tuning makes if nothing stops it, where one run takes so many `steps`."""
     each, in_all = _THOROUGH if options.thorough else _USUAL
     return int(min(each * controllers, in_all / steps))
 
 
-class _Search:
+class _Tuning:
+    """One tuning of a plan's signals. `best` is the best equilibrium so far."""
+
     def __init__(
         self, plan: Equilibrium, limits: Limits, options: SearchOptions, update: progress.Update
     ) -> None:
@@ -77,7 +79,7 @@ class _Search:
             np.random.default_rng(options.seed),
             find_orders(plan, limits.signals),
         )
-        self._moves = Moves(self._orders, limits, settings.min_cycle, self._random)
+        self._moves = SettingMoves(self._orders, limits, settings.min_cycle, self._random)
         self._min_cycle, self._turn, self._routes = settings.min_cycle, 0, plan
         self._evaluator = TuningEvaluator(plan, self._orders.programmes, options, 0)
         steps = self._evaluator.steps + IDLE_STEPS
@@ -106,6 +108,7 @@ class _Search:
         return plan
 
     def _each(self, plan: Setting, change: Callable[[int, Setting], Setting | None]) -> Setting:
+        """A copy of a plan with `change` applied to each free controller, where it is allowed."""
         new = plan.copy()
         for number in self._orders.choices:
             if own := change(number, plan.of(number)):
@@ -156,7 +159,7 @@ class _Search:
             begun = self.effort.used()
             each = (until - begun) / math.ceil(math.log2(len(climbs))) / len(climbs)
             for done, climb in enumerate(climbs, 1):
-                climb.rise(self._evaluator, self.effort, begun + done * each, climb.free)
+                climb.improve(self._evaluator, self.effort, begun + done * each, climb.free)
                 self._update(self.effort.used(), "")
             climbs = self._ranked(climbs)[: -(-len(climbs) // 2)]
         return climbs[0]
@@ -200,6 +203,8 @@ class _Search:
             )
             end = begun + (until - begun) * turn / _TURNS
             if self._evaluator.is_large:
-                improve(climb, self._evaluator, self.effort, end, 3600 * found.lost_hours.mean())
+                improve_large(
+                    climb, self._evaluator, self.effort, end, 3600 * found.lost_hours.mean()
+                )
             else:
-                climb.rise(self._evaluator, self.effort, end, climb.free)
+                climb.improve(self._evaluator, self.effort, end, climb.free)

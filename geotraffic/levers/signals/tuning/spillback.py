@@ -16,10 +16,10 @@ _FOR_BLOCKING = 2.0  # the groups' share of the effort, over blocking's share of
 _MOST_EFFORT = 0.6
 
 
-def improve(
+def improve_large(
     climb: Climb, evaluator: TuningEvaluator, effort: Effort, until: float, blocked_loss: float
 ) -> None:
-    """Go on until a share of the effort is used.
+    """Climb at the other controllers, then in each worst group, until a share of the effort.
 
     `blocked_loss` is the person-seconds that the plan loses with real blocking.
     """
@@ -27,17 +27,20 @@ def improve(
     share = min(_FOR_BLOCKING * (1 - lost.sum() / max(blocked_loss, 1)), _MOST_EFFORT)
     groups = worst_groups(lost, evaluator.neighbours, climb.free) if share > 0 else []
     others = sorted(set(climb.free).difference(*groups))
-    climb.rise(evaluator, effort, until - share * bool(groups) * (until - effort.used()), others)
+    climb.improve(evaluator, effort, until - share * bool(groups) * (until - effort.used()), others)
     losses = np.array([lost[group].sum() for group in groups])
     for done, group in enumerate(groups):
         if effort.used() < until:
             part, later = evaluator.cut_out(climb.plan, group, effort), losses[done + 1 :].sum()
             left = later / (later + losses[done]) * (until - effort.used())
-            climb.rise(part, effort, until - left, group)
+            climb.improve(part, effort, until - left, group)
 
 
 def worst_groups(lost: Floats, neighbours: list[list[int]], free: list[int]) -> list[list[int]]:
-    """Each grows from the free controller with most loss, by the neighbour with most."""
+    """The groups of neighbouring `free` controllers with most loss. `lost` is by controller.
+
+    Each grows from the free controller with most loss, by the neighbour with most.
+    """
     left = set(free)
     groups: list[list[int]] = []
     while left and len(groups) < _GROUPS:

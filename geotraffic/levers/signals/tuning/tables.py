@@ -34,6 +34,7 @@ def equilibrium_under(
 
 
 def _with_plan(base: Equilibrium, orders: Orders, plan: Setting) -> Study:
+    """The study of `base`, with a tuned plan in its signal tables."""
     study, layout, programmes = base.network.study, base.network.layout, orders.programmes
     timing = copy.deepcopy(base.costs.timing)
     known, staged = controllers_of(study.controllers, study.phases), []
@@ -42,21 +43,21 @@ def _with_plan(base: Equilibrium, orders: Orders, plan: Setting) -> Study:
         own, junction = plan.of(number), programmes.junctions[number]
         programme, row = int(own.heads["programme"]), timing.controllers["row"][junction]
         if programme in orders.imported:
-            written[junction] = _scheduled(_set(orders.imported[programme], own), own)
+            written[junction] = _scheduled(_with_setting(orders.imported[programme], own), own)
             continue
         _put(timing, junction, orders, own, layout.start)
         if row >= 0:
             numbers = timing.phases["number"][timing.start[junction] :].tolist()
             kind = known[row]._replace(operation=OPERATIONS[int(own.heads["operation"])])
             written[junction] = retimed(
-                _set(kind, own, numbers), timing, junction, study.settings.timing_step
+                _with_setting(kind, own, numbers), timing, junction, study.settings.timing_step
             )
             continue
         staged.append(junction)
         if own.heads["operation"] != PRETIMED:
             name = study.nodes["node_id"].iloc[layout.node[junction]]
             written[junction] = _scheduled(
-                _set(_of_stages(name, known, timing, junction), own), own
+                _with_setting(_of_stages(name, known, timing, junction), own), own
             )
     follow_all(timing)
     study = with_timing(study, layout, timing, np.array(staged, np.int64), assumed=False)
@@ -111,8 +112,13 @@ def _of_stages(name: object, known: list[Controller], timing: Timing, junction: 
     )
 
 
-def _set(controller: Controller, own: Setting, numbers: list[int] | None = None) -> Controller:
-    """With a setting's operation, greens and actuation. `numbers` are its phases, if others."""
+def _with_setting(
+    controller: Controller, own: Setting, numbers: list[int] | None = None
+) -> Controller:
+    """A controller with a setting's operation, greens and actuation.
+
+    `numbers` are the phases of the setting's stages, if those are in another order.
+    """
     operation, phases = OPERATIONS[int(own.heads["operation"])], []
     for place, phase in enumerate(controller.phases):
         stage = own.stages[numbers.index(phase.phase) if numbers else place]
@@ -128,7 +134,7 @@ def _set(controller: Controller, own: Setting, numbers: list[int] | None = None)
 
 
 def _scheduled(controller: Controller, own: Setting) -> Controller:
-    """With the cycle and the offset of its first green."""
+    """A controller with the cycle of its phases, and a setting's offset of its first green."""
     cycle = round(schedule(controller.phases)[1], 6)
     return controller._replace(cycle=cycle, offset=float(own.heads["offset"]))
 
