@@ -1,21 +1,17 @@
-"""Progress bars, the compiler's notice, and errors as one line."""
+"""What a command shows while it works: notices, progress bars, and an error as one line."""
 
 import logging
 import re
 import sys
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
-from typing import Any
+from contextlib import AbstractContextManager, contextmanager
 
 import typer
 
 from geotraffic.model import progress
 from geotraffic.model.errors import InputError
 
-BAD_INPUT, NOT_CONVERGED = 2, 3
-
-_COMPILING = "Compiling the solver for this machine. This takes a minute or two, and only once."
-_HALF_THE_KERNELS = 150  # about, with numba's own; how many a run needs is not known beforehand
+BAD_INPUT, NOT_CONVERGED = 2, 3  # exit statuses
 
 
 def say(text: str, *, aside: bool = False) -> None:
@@ -65,7 +61,7 @@ def watched() -> Iterator[None]:
     _NOTICES.said.clear()
     log.addHandler(_NOTICES)
     try:
-        with _progress_bars(), _compiler_notice():
+        with _progress_bars(), _compile_progress():
             yield
     except InputError as error:
         say(f"geotraffic: {error}", aside=True)
@@ -109,31 +105,12 @@ def _progress_bars() -> Iterator[None]:
         progress.display.reset(token)
 
 
-@contextmanager
-def _compiler_notice() -> Iterator[None]:
-    """Say so, once, if numba finds nothing in its cache. A bar names each kernel in turn."""
-    from numba.core import event
+def _compile_progress() -> AbstractContextManager[object]:
+    """Report the compiling of any kernel that is not in the cache."""
+    from numba.core import event  # slow to load, so not for --help
 
-    display = progress.display.get()  # kernels compile in any thread, but one at a time
+    from geotraffic.cli.compile_progress import CompileProgress
 
-    class Notice(event.Listener):  # type: ignore[misc]
-        depth = count = 0
-        bar = ExitStack()
-        update: progress.Update
-
-        def on_start(self, started: Any) -> None:
-            if not self.count:
-                say(_COMPILING, aside=True)
-            if not self.depth:
-                self.update = self.bar.enter_context(display("Compiling"))
-            self.depth, self.count = self.depth + 1, self.count + 1
-            name = started.data["dispatcher"].py_func.__name__
-            self.update(1 - 1 / (1 + self.count / _HALF_THE_KERNELS), f"{self.count}: {name}")
-
-        def on_end(self, _: object) -> None:
-            self.depth -= 1
-            if not self.depth:
-                self.bar.close()
-
-    with event.install_listener("numba:compile", Notice()):
-        yield
+    listener = CompileProgress(lambda text: say(text, aside=True), progress.display.get())
+    listening: AbstractContextManager[object] = event.install_listener("numba:compile", listener)
+    return listening
