@@ -46,7 +46,7 @@ class Options:
     encoding: str | None = None
     decimal: str | None = None
     notes: dict[str, Note] = field(default_factory=dict)
-    """By topic."""
+    """By topic: the notes for the user that reading has made."""
     fields_found: set[str] = field(default_factory=set)
     """The keys of `fields` whose column some table has had."""
 

@@ -77,6 +77,7 @@ def _convergence_caveats(solution: Solution) -> list[str]:
 
 
 def _mode_caveats(solution: Solution) -> list[str]:
+    """Warnings that mode choice rests on assumed coefficients, or that `mode_shares` is unused."""
     settings, usual = solution.study.settings, Settings()
     if not solution.summary["mode_choice"]:
         unused = (
@@ -103,6 +104,7 @@ def _fleet_caveats(solution: Solution) -> list[str]:
 
 
 def _peak_caveats(solution: Solution) -> list[str]:
+    """Warnings about a peak: an assumed profile, spillback and unfinished trips."""
     peak, study, said = solution.summary.get("peak"), solution.study, []
     if peak is None:
         return []

@@ -11,7 +11,7 @@ Display = Callable[[str], AbstractContextManager[Update]]
 
 
 def unwatched(done: float, state: str) -> None:
-    """Discard a progress update."""
+    """Ignore a progress update, where no progress is shown."""
 
 
 @contextmanager

@@ -26,9 +26,9 @@ class Topology(NamedTuple):
     is_lane: Flags
     """By link: whether it is a reserved lane or a bypass."""
     is_connector: Flags
-    """By link."""
+    """By link: whether it is a centroid connector."""
     link_uses: Ints
-    """By link."""
+    """By link: the mask of the classes that it admits."""
     inbound: Ints
     """By movement: the link that it leaves."""
     outbound: Ints
@@ -40,7 +40,7 @@ class Topology(NamedTuple):
 
     @classmethod
     def of(cls, study: Study) -> "Topology":
-        """Look every reference up."""
+        """The row numbers and class masks of a study's links, movements and zones."""
         links, movements = study.links, study.movements
         original = rows_of(links["copy_of"], links["link_id"])
         original = np.where(original < 0, np.arange(len(links)), original)
@@ -73,11 +73,11 @@ def neighbour_counts(tail: Ints, head: Ints, nodes: int) -> Ints:
 
 
 def place_names(nodes: pd.DataFrame) -> pd.Series:
-    """What to call each node in a sentence: its name, or else its id."""
+    """By node: its name in a sentence, or else its id."""
     return nodes["name"].where(nodes["name"] != "", "Node " + nodes["node_id"].astype("str"))
 
 
 def link_names(links: pd.DataFrame) -> pd.Series:
-    """Likewise for links. A street has many, so the id goes with the name."""
+    """By link: its name in a sentence. A street has many links, so the id goes with the name."""
     ids = "link " + links["link_id"].astype("str")
     return (links["name"] + " (" + ids + ")").where(links["name"] != "", ids)

@@ -29,6 +29,7 @@ def typical_volumes(study: Study, topology: Topology) -> Floats:
 
 
 def _by_class_and_lanes(study: Study, topology: Topology) -> Floats:
+    """By link: the veh/h typical of its class, its street's mean lanes and its block length."""
     links, ahead = study.links, continuations(study, topology)
     length = np.maximum(links["length"].to_numpy(), 1)
     weight = length * np.where(links["assumed"].str.contains("lanes"), _UNTAGGED, 1)

@@ -1,5 +1,6 @@
 """From a block of a count sheet to its sites, its series and their counts by interval."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -92,19 +93,12 @@ def tally(
         *(column for role in TIME_ROLES for column in roles.get(role, ())),
     }
     times = column_times(block, hints.at)
-    for measure, says, when in zip(block.header.measures, traffic, times, strict=True):
-        if any(says) and (when or not any(times)):
-            used.add(measure.column)
-            is_hourly = options.units.get("count") == "veh/h" or is_rate(labels[measure.column])
-            counts.add(says, _values(block, measure.column, options), when, is_hourly)
+    used |= _add_counts(counts, block, traffic, times, options)
     _refuse_unlabelled(block, counts.says)
     measures = {own.column for own in block.header.measures}
     _note_blanks(block, used & measures, remarks)
-    for kind in (kind for kind in FACTORS if kind in roles and at_junctions):
-        if (periods.length == HOUR).all() and not any(times):
-            used.add(column := roles[kind][0])
-            factors = [own._replace(kind=kind) for own in rows.says]
-            counts.add(list(factors), _factors(block, column, kind, options), None, False)
+    if at_junctions and (periods.length == HOUR).all() and not any(times):
+        used |= _add_factors(counts, block, rows.says, options)
 
     spare = [n for n in range(len(labels)) if n not in used and any(block.cells(n).texts)]
     _note_unused_columns(block, spare, remarks)
@@ -193,6 +187,35 @@ class _Counts:
             Run(self.key, self.period + (n + 1) * size, own[None], self._values[n, None])
             for n, own in enumerate(series)
         ]
+
+
+def _add_counts(
+    counts: _Counts,
+    block: Block,
+    traffic: Sequence[list[TrafficLabel | None]],
+    times: Sequence[tuple[int, int] | None],
+    options: Options,
+) -> set[int]:
+    """Add the columns that count traffic, and return them. `traffic` and `times` are by measure."""
+    added = set()
+    for measure, says, when in zip(block.header.measures, traffic, times, strict=True):
+        if any(says) and (when or not any(times)):
+            added.add(column := measure.column)
+            label = block.header.labels[column]
+            is_hourly = options.units.get("count") == "veh/h" or is_rate(label)
+            counts.add(says, _values(block, column, options), when, is_hourly)
+    return added
+
+
+def _add_factors(
+    counts: _Counts, block: Block, rows: Sequence[TrafficLabel], options: Options
+) -> set[int]:
+    """Add the columns of peak-hour factors and heavy shares, and return them."""
+    columns = {kind: block.roles[kind][0] for kind in FACTORS if kind in block.roles}
+    for kind, column in columns.items():
+        factors = _factors(block, column, kind, options)
+        counts.add([own._replace(kind=kind) for own in rows], factors, None, False)
+    return set(columns.values())
 
 
 def _values(block: Block, column: int, options: Options) -> Any:

@@ -145,6 +145,7 @@ def traffic_of(
         columns = [own._replace(entry=Arm(), exit=own.entry) for own in columns]
 
     def whole(column: TrafficLabel, row: TrafficLabel) -> TrafficLabel | None:
+        """The traffic in a cell, by its column, row and heading; None if it is not used."""
         if row.kind and not column.says_something:  # "Total" is just the name of the count
             column = column._replace(is_total=False)
         said = column | row

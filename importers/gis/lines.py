@@ -183,6 +183,7 @@ def _user_columns(
 
 
 def _require_lines(table: Table) -> None:
+    """Refuse a table in which a row has no line, or has coordinates off the Earth."""
     shapes = table.geometry
     is_line = shapes.geom_type.isin(["LineString", "MultiLineString"]) & ~shapes.is_empty
     if not is_line.any():

@@ -101,6 +101,7 @@ def controller_of(plan: TimingPlan, through: Collection[int]) -> tuple[Controlle
 
 
 def _phases(plan: TimingPlan, operation: str) -> list[Phase]:
+    """A timing plan's phases, in seconds, with rings, barriers and positions counted from 1."""
     rows = plan.phases
     clearance = rows["clearance"].fillna(0)
     yellow = rows["opt_yellow"].fillna(_YELLOW).clip(upper=clearance)

@@ -49,6 +49,7 @@ class Folder:
                 }
 
     def _stored_settings(self) -> dict[str, str]:
+        """The study's settings in `settings.csv`; empty if that is missing or another tool's."""
         if (file := gmns_file(self.path, "settings")) is None:
             return {}
         try:

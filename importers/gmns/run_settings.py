@@ -88,6 +88,7 @@ def _csv_sections(folder: Folder, file: Path) -> Sections:
 
 
 def _yaml_sections(folder: Folder, file: Path) -> Sections:
+    """The rows of each section of a YAML file; empty if it has no section that is known."""
     try:
         # This loader builds nothing but text, lists and mappings, and keeps 0700_0800 as it is.
         loaded = yaml.load(text_of(file, folder.options), yaml.BaseLoader)

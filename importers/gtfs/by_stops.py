@@ -85,6 +85,7 @@ class StopRouter:
         return stretches
 
     def _add_waypoints(self, stops: Points) -> None:
+        """Find the links that each stop may be on, and a penalty for distance and wrong kerb."""
         if not len(stops):
             return
         streets = self._streets
@@ -122,6 +123,7 @@ class StopRouter:
         return _Waypoint((inside, outside, leaves), links[own], along, cost[own], places[own])
 
     def _hop(self, start: _Waypoint, end: _Waypoint) -> _Hop:
+        """The shortest paths from each candidate link of one waypoint to each of the next's."""
         key = (*start.key, np.inf, *end.key)
         if key not in self._hops:
             streets, (factor, allowance) = self._streets, _DETOURS[self._is_tram]

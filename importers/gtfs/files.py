@@ -155,6 +155,7 @@ def days(table: Table, label: str) -> Ints:
 def _parsed(
     table: Table, label: str, parse: Callable[[str], float], remedy: str, needed: bool
 ) -> Floats:
+    """A categorical column as numbers. An empty cell is NaN, or an error if it is `needed`."""
     if label not in table.frame:
         return np.full(len(table), np.nan)
 

@@ -126,6 +126,7 @@ class _FeedReader:
         return [own for own in found if own.line.route_id not in repeated]
 
     def _remark_on(self, service: Service, found: list[PlacedLine], has_shapes: bool) -> None:
+        """Note a feed's trips in the hour, what was left out, and the shapes that did not fit."""
         timetable, remarks = service.timetable, self.remarks
         trips = sum(own.line.trips for own in found)
         why = "" if self._hour.day else ", an ordinary such day"

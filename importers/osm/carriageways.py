@@ -61,6 +61,7 @@ def car_rank(carriageway: Carriageway | None) -> int:
 
 
 def _carriageway(lanes: Lanes, direction: str) -> Carriageway | None:
+    """One direction of a way, from its tags; None if no motor traffic may use it."""
     tags = lanes.tags
     kind = tags["highway"] if tags["highway"] in FACILITIES else "busway"
     facility, against = FACILITIES[kind], -1 if direction == "forward" else 1

@@ -69,6 +69,7 @@ def parse_speed(text: str) -> Speed | None:
 
 
 def _one_speed(text: str, in_mph: bool) -> Speed | None:
+    """The speed in km/h of one `maxspeed` value, such as `30 mph` or `de:urban`, or None."""
     if number := _NUMBER.fullmatch(text):
         unit = unit_named(number[2]) or ("mph" if in_mph else "km/h")
         speed = float(number[1].replace(",", ".")) * _KMH_PER[unit]

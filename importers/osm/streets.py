@@ -22,7 +22,7 @@ class Road:
     nodes: list[int]
     """The OSM nodes that it is drawn through. A merged junction's centre is not among them."""
     length: float
-    """In metres."""
+    """Its length along the way, in metres."""
     way: int
     forward: bool
     """Whether it runs in its way's direction."""

@@ -124,6 +124,7 @@ class MotorNetwork:
         return tables
 
     def _nodes(self, signalled: set[str]) -> gpd.GeoDataFrame:
+        """The junctions at the edges' ends, each with its control and its streets' names."""
         streets: dict[str, set[str]] = {}
         for edge in self.edges.values():
             for end in ("from", "to"):

@@ -151,6 +151,7 @@ class Traffic:
         return sorted(filter(None, found), key=lambda vehicle: vehicle.departure)
 
     def _vehicle(self, source: Element, time: float) -> Vehicle | None:
+        """The vehicle that departs at `time` seconds; None if it has no mode or no route."""
         name = self._drawn("vType", source.get("type", "DEFAULT_VEHTYPE"))
         if name not in self._types:
             source.refuse(f"has the unknown type {name!r}; define it, or list the file that does")
@@ -181,6 +182,7 @@ class Traffic:
         return Vehicle(time, kind, way, start_speed, "kerb" if lane in ("first", "0") else "")
 
     def _way(self, source: Element, kind: VehicleType) -> Itinerary | None:
+        """A vehicle's itinerary, from its named or nested route, or else as a trip."""
         stops, name = source.all("stop"), source.get("route")
         for mix in source.all("routeDistribution"):
             self._define_distribution(mix, name := f"of {source.get('id')}")
@@ -219,6 +221,7 @@ class Traffic:
                 )
 
     def _trip(self, source: Element, kind: VehicleType, stops: list[Element]) -> Itinerary | None:
+        """The itinerary of a vehicle that has only ends, vias or stops; None if none joins them."""
         via = source.get("via").split() or [self._stop_edge(stop) for stop in stops]
         self._check_edges(source, via)
         ends = [self._end(source, "from"), self._end(source, "to")]

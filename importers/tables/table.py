@@ -63,9 +63,7 @@ class Table:
         return len(self.frame)
 
     def where(self, kept: Any) -> "Table":
-        """The table of the `kept` rows. It shares this one's record of the columns that are
-        used.
-        """
+        """The table of the `kept` rows. It shares this one's record of the columns used."""
         kept = np.asarray(kept)
         geometry = None if self.geometry is None else self.geometry[kept]
         table = Table(

@@ -167,6 +167,7 @@ class _Network:
         return links.assign(link_id=np.arange(1, len(links) + 1))
 
     def _link(self, ends: _Ends) -> dict[str, Any]:
+        """The row of `links` for one approach, in metres and km/h. Its lanes exclude pockets."""
         (start, end), direction = ends, self.directions[ends]
         block, approach = self.records["Links"][end], self.approaches.get(ends)
         lanes = int(block.number("Lanes", direction))
@@ -229,6 +230,7 @@ class _Network:
         return movements, counts[counted]
 
     def _movement(self, ends: _Ends, destination: str, drawn_type: str) -> dict[str, Any]:
+        """The row of `movements` from an approach to a node. A turn with no lanes is banned."""
         start, node = ends
         kind = "uturn" if destination == start else drawn_type
         banned = {"type": kind, "allowed_uses": "", "volume": math.nan}

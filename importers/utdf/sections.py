@@ -112,6 +112,7 @@ def _set_header(section: Section, cells: list[str], line: int) -> None:
 
 
 def _add_row(section: Section, cells: list[str], line: int) -> None:
+    """Put a row in its node's block. A record may be repeated only with the same values."""
     place = f"line {line}, [{section.name}]"
     if len(cells) > len(section.header):
         raise InputError(

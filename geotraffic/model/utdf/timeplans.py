@@ -68,6 +68,7 @@ def written_offset(controller: Controller) -> float:
 
 
 def _phase(phases: Block, column: str) -> Phase:
+    """The phase in one column of `[Phases]`, such as `D2`. Its times are in seconds."""
     if not re.fullmatch(r"D[1-9]\d?", column):
         phases.refuse("MaxGreen", column, "name the columns of phases D1, D2 and so on")
     place = phases.text("BRP", column)
