@@ -199,6 +199,8 @@ class _SourceReader:
             table = with_wkt_lines(read_table(f"{path}#{part}" if part else path, self.options))
             if table.geometry is not None:
                 return self.lines(table, name)
+            if end_labels(table) and not len(table):
+                raise InputError("it has a header but no links; save it again with its rows")
             if end_labels(table):
                 raise InputError(
                     "its links have no lines; give it a column of WKT, or call it link.csv and put "

@@ -15,7 +15,7 @@ class Facility(NamedTuple):
     rank: int
     """Importance. At an unsigned junction the lower rank gives way."""
     free_speed: float
-    """In km/h."""
+    """The free-flow speed, in km/h."""
     lanes: int
     """The lanes in each direction."""
     capacity: float
@@ -64,3 +64,10 @@ def facility_values(facility_type: pd.Series, field: str) -> NDArray[Any]:
     known = [FACILITIES.get(name.lower(), FACILITIES["road"]) for name in [*names, "road"]]
     values: NDArray[Any] = np.array([getattr(facility, field) for facility in known])[codes]
     return values
+
+
+def in_known_case(facility_type: pd.Series) -> pd.Series:
+    """Road classes, with one that is typed as `Connector` or `MOTORWAY` in lower case."""
+    spelt = {name: name.strip().lower() for name in facility_type.unique()}
+    known = {name: own for name, own in spelt.items() if own != name and own in FACILITIES}
+    return facility_type.replace(known) if known else facility_type

@@ -11,7 +11,10 @@ import pandas as pd
 from geotraffic.model.arrays import Flags, Ints
 from geotraffic.model.columns import Column, Layer
 from geotraffic.model.errors import InputError
+from geotraffic.model.facilities import in_known_case
 from geotraffic.model.schema import ALL_USES, LAYERS
+
+_TEXT = pd.StringDtype(na_value=np.nan)
 
 
 def refuse(name: str, table: pd.DataFrame, bad: Flags, column: str, remedy: str) -> NoReturn:
@@ -56,6 +59,7 @@ def in_schema_case(layer: Layer, table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _conformed(name: str, layer: Layer, table: pd.DataFrame, crs: Any) -> pd.DataFrame:
+    """A table with its layer's typed columns and then the user's, and its shapes in `crs`."""
     known, table = {column.name for column in layer.columns}, in_schema_case(layer, table)
     columns = {column.name: _column(name, table, column) for column in layer.columns}
     drawn = table.active_geometry_name if isinstance(table, gpd.GeoDataFrame) else None
@@ -76,19 +80,17 @@ def _conformed(name: str, layer: Layer, table: pd.DataFrame, crs: Any) -> pd.Dat
 
 
 def _column(name: str, table: pd.DataFrame, column: Column) -> pd.Series:
+    """One column of the schema, checked and typed. It has its default if the table lacks it."""
     if column.name in table:
         values = table[column.name]
-    elif column.required and len(table):
+    elif not len(table):
+        values = pd.Series(np.nan, index=table.index)
+    elif column.required:
         raise InputError(f"{name} has no column {column.name}; add it")
     else:
-        # A missing column restricts nobody, whereas an empty cell is a ban.
-        blank = ALL_USES if column.name == "allowed_uses" and not column.default else np.nan
-        if len(table) > 1:  # one row is typed, and then repeated
-            one = _column(name, pd.DataFrame({column.name: [blank]}), column)
-            return pd.Series(one.array.repeat(len(table)), table.index, copy=False)
-        values = pd.Series(blank, index=table.index)
+        return pd.Series(_default(name, column).repeat(len(table)), table.index, copy=False)
     if column.required:
-        require(name, table, values.notna(), column.name, "fill it in")
+        require(name, table, ~values.array.isna(), column.name, "fill it in")
     if column.kind == "id":
         return as_ids(values)
     if column.kind == "text":
@@ -96,8 +98,18 @@ def _column(name: str, table: pd.DataFrame, column: Column) -> pd.Series:
     return _numbers(name, table, column, values)
 
 
+@functools.cache
+def _default(name: str, column: Column) -> Any:
+    """A typed array of one cell: the value of a column that a table lacks."""
+    # A missing column restricts nobody, whereas an empty cell is a ban.
+    blank = ALL_USES if column.name == "allowed_uses" and not column.default else np.nan
+    return _column(name, pd.DataFrame({column.name: [blank]}), column).array
+
+
 def as_ids(values: pd.Series) -> pd.Series:
     """Whole numbers stay numbers, however they were stored. Anything else is text."""
+    if values.dtype == np.int64:
+        return values.copy(deep=False)
     if values.isna().all():
         values = pd.Series(np.nan, index=values.index)
     values = values.infer_objects()
@@ -111,19 +123,26 @@ def as_ids(values: pd.Series) -> pd.Series:
 
 
 def _texts(name: str, table: pd.DataFrame, column: Column, values: pd.Series) -> pd.Series:
+    """A text column, checked against its choices, with its default in the empty cells."""
     if pd.api.types.is_numeric_dtype(values):
         values = as_ids(values)
-    values = values.astype("str").fillna(column.default or "")
-    if column.choices and not values.isin(column.choices).all():
+    if values.dtype != _TEXT or values.array.isna().any():
+        values = values.astype("str").fillna(column.default or "")
+    if column.choices and not set(values.unique()) <= set(column.choices):
         values = values.str.strip().str.lower().replace("", column.default or "")
         choices = ", ".join(filter(None, column.choices))
         require(name, table, values.isin(column.choices), column.name, f"use one of {choices}")
-    return values
+    return in_known_case(values) if column.name == "facility_type" else values
 
 
 def _numbers(name: str, table: pd.DataFrame, column: Column, values: pd.Series) -> pd.Series:
-    numbers = pd.to_numeric(values, errors="coerce").to_numpy("float64", na_value=np.nan)
-    empty = values.isna().to_numpy()
+    """A numeric column, checked against its limits, with its default in the empty cells."""
+    if values.dtype in (np.float64, np.int64):
+        numbers = values.to_numpy().astype(np.float64)
+        empty = np.isnan(numbers)
+    else:
+        numbers = pd.to_numeric(values, errors="coerce").to_numpy("float64", na_value=np.nan)
+        empty = values.isna().to_numpy()
     with np.errstate(invalid="ignore"):
         good = np.isfinite(numbers) & (
             numbers > 0 if column.positive else (numbers >= 0) | column.signed
@@ -135,10 +154,11 @@ def _numbers(name: str, table: pd.DataFrame, column: Column, values: pd.Series) 
     require(name, table, good | empty, column.name, f"give {wanted}{limit}")
     if column.default is not None:
         numbers = np.where(empty, column.default, numbers)
-    typed = pd.Series(numbers, values.index)
-    if column.kind == "whole":
-        return typed.astype("Int64" if np.isnan(numbers).any() else "int64")
-    return typed
+    if column.kind != "whole":
+        return pd.Series(numbers, values.index)
+    if np.isnan(numbers).any():
+        return pd.Series(numbers, values.index).astype("Int64")
+    return pd.Series(numbers.astype(np.int64), values.index)
 
 
 def rows_of(wanted: pd.Series, ids: pd.Series) -> Ints:

@@ -14,7 +14,7 @@ from geotraffic.importers.tables.fields import plain
 from geotraffic.importers.tables.grids import Grid
 
 _MOST_ROWS = 5  # of one header
-_FIGURE = re.compile(r"[-+]?\d[\d.,' ]*")
+_FIGURE = re.compile(r"[-+]?\d[\d.,'’ \xa0\u202f]*(?:[eE][-+]\d+)?")
 _ANY_FIGURE = re.compile(rf"\n{_FIGURE.pattern}\n")
 _PEAK_LABEL = re.compile(r"(am|pm|md|midday)(?:[ _]peak)?[ _-]+(.+)|(.+?)[ _-]+(am|pm|md)", re.I)
 _NUMBERED_HOUR = re.compile(r"(?:h|hr|hour)[ _]?(\d\d?)", re.IGNORECASE)

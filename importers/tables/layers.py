@@ -25,6 +25,8 @@ from geotraffic.model.errors import InputError
 from geotraffic.model.limits import within_limit
 
 _AUTOMATIC_KEYS = ("fid", "ogcfid", "objectid", "oid", "pkuid", "rowid")
+_WKT_LINE = re.compile(r"\s*(MULTI)?LINESTRING", re.IGNORECASE)
+_WKT_SAMPLE = 20  # rows in which to look for a line
 
 
 def sibling(path: Path, name: str) -> Path | None:
@@ -221,7 +223,7 @@ def wkt_shapes(table: Table, label: str) -> Any:
 def with_wkt_lines(table: Table) -> Table:
     """The table, with the lines of its column of well-known text if it has one and no shapes."""
     for label, cells in table.frame.items() if table.geometry is None and len(table) else ():
-        if re.match(r"\s*(MULTI)?LINESTRING", str(cells.iloc[0]), re.IGNORECASE):
+        if any(_WKT_LINE.match(str(cell)) for cell in cells.iloc[:_WKT_SAMPLE]):
             table.geometry = gpd.GeoSeries(wkt_shapes(table, label), table.frame.index)
             table.frame = table.frame.drop(columns=label)
             break

@@ -176,7 +176,7 @@ def read_excel(path: Path, sheet: str | None, options: Options) -> Table:
     names = [
         name
         for name, cells in sheets.items()
-        if name == sheet or (not sheet and min(cells.shape) > 1)
+        if name == sheet or (not sheet and (len(sheets) == 1 or min(cells.shape) > 1))
     ]
     if len(names) != 1:
         raise InputError(

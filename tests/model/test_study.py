@@ -78,3 +78,10 @@ def test_lengths_match_geodesics():
     expected = pyproj.Geod(ellps="WGS84").line_length(*zip(*line, strict=True))
     assert line_lengths(shapely.linestrings([line]), 4326) == pytest.approx([expected], rel=1e-6)
     assert line_lengths(shapely.linestrings([[(0, 0), (300, 400)]]), 2913) == pytest.approx([152.4])
+
+
+def test_a_road_class_may_be_typed_in_any_case(helsinki):
+    typed = helsinki.links["facility_type"].str.title()
+    assert "Connector" in set(typed)
+    links = helsinki.replace(links=helsinki.links.assign(facility_type=typed)).links
+    assert links["facility_type"].tolist() == helsinki.links["facility_type"].tolist()

@@ -243,3 +243,10 @@ def test_a_columns_name_gives_its_period(read, label, hours):
     study = read(pd.DataFrame({"link_id": [LINK], label: 520}), fields={"count": label})
     assert study.counts[["count", "hours"]].to_numpy().tolist() == [[520, hours]]
     assert ("check_count_units" in notes(study)) == (label == "VOL24")
+
+
+@pytest.mark.parametrize("written", ["1.120E+03", "1\u00a0120", "1\u202f120", "1’120"])
+def test_intervals_add_up_however_their_counts_are_written(read, tmp_path, written):
+    rows = [[LINK, clock(start), clock(start + 15), written] for start in range(420, 480, 15)]
+    study = read(saved(tmp_path / "a.csv", [["link_id", "start", "end", "count"], *rows]))
+    assert study.counts[["count", "hours"]].values.tolist() == [[4480, 1]]

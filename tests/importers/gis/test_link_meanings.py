@@ -30,7 +30,7 @@ ALL = "car,carpool,bus,truck"
 def test_paths_are_left_out_and_named(column, cells):
     study = gt.read(records(THREE, DIR=1, **{column: cells}))
     assert pairs_of(study) == set(THREE[:2])
-    assert set(study.links["allowed_uses"]) == {ALL} or column == "modes"
+    assert set(study.links["allowed_uses"]) == {ALL}
     assert column in said(study, "closed_other_modes")
 
 
@@ -196,3 +196,13 @@ def test_lists_dates_and_binary_cells(tmp_path):
     }
     for source in (tmp_path / "a.geojson", table.assign(**more)):
         assert pairs_of(gt.read(source)) == set(THREE[:2])
+
+
+def test_a_sheet_of_lines_says_which_row_has_none(tmp_path):
+    sheet, path = records(THREE, DIR=1).to_wkt(), tmp_path / "roads.csv"
+    sheet.assign(geometry=[None, *sheet["geometry"][1:]]).to_csv(path, index=False)
+    with pytest.raises(gt.InputError, match="row 2: it has no line"):
+        gt.read(path, crs=32612)
+    sheet.head(0).to_csv(path, index=False)
+    with pytest.raises(gt.InputError, match="a header but no links"):
+        gt.read(path, crs=32612)

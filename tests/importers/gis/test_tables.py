@@ -137,3 +137,9 @@ def test_an_unknown_zone_is_named_by_its_row(tmp_path):
         gt.InputError, match=r"od.csv row 3: .* is 207; there is no such zone \(ids run 1–3\)"
     ):
         gt.read(records(), zones=zones, demand=saved(tmp_path, CLEAN.replace("2,3,", "2,207,")))
+
+
+def test_a_workbook_with_only_a_header_is_said_to_have_no_trips(tmp_path):
+    pd.DataFrame(columns=["o", "d", "trips"]).to_excel(tmp_path / "od.xlsx", index=False)
+    with pytest.raises(gt.InputError, match="it has no trips"):
+        trips(tmp_path / "od.xlsx")
