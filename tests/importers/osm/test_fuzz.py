@@ -10,6 +10,7 @@ import re
 import zipfile
 
 import pytest
+import shapely
 
 import geotraffic as gt
 from geotraffic.importers.osm.access import barrier_uses
@@ -121,7 +122,7 @@ def test_files(tmp_path, form, out):
             assert all(abs(lat) <= 90 for _, lat in read_file(path).points.values())
 
 
-def test_any_tangle_of_streets_is_accepted(tmp_path):
+def test_any_tangle_of_streets_gives_links_that_end_at_their_nodes(tmp_path):
     chance = random.Random(2)
     grid = [(15 * x, 15 * y) for x in range(5) for y in range(4)]
     for _ in range(15 * ROUNDS):
@@ -132,4 +133,8 @@ def test_any_tangle_of_streets_is_accepted(tmp_path):
         for point in chance.choices(list(sketch.ids), k=6):
             sketch.node(point, **chance.choice(MARKS))
         study = sketch.study(tmp_path)
-        assert set(study.links["from_node_id"]) <= set(study.nodes["node_id"])
+        places = study.nodes.set_index("node_id").geometry
+        for end, vertex in (("from_node_id", 0), ("to_node_id", -1)):
+            drawn = shapely.get_point(study.links.geometry.array, vertex)
+            assert shapely.equals_exact(drawn, places[study.links[end]].array, 1e-7).all()
+        assert len(study.links) and (study.links["length"] > 0).all()

@@ -101,11 +101,10 @@ def test_ways_that_carry_no_traffic(tmp_path, tags):
     ],
 )
 def test_lanes(tmp_path, tags, east, west):
-    found = {
-        side: (row.lanes, row.lanes_reserved) for side, row in directions(tmp_path, **tags).items()
-    }
+    rows = directions(tmp_path, **tags)
+    found = {side: (row.lanes, row.lanes_reserved) for side, row in rows.items()}
     assert (found.get("east"), found.get("west")) == (east, west)
-    assert "lanes" not in next(iter(directions(tmp_path, **tags).values())).assumed
+    assert "lanes" not in next(iter(rows.values())).assumed
 
 
 def test_a_bus_lane_on_the_left_runs_forward_where_traffic_keeps_left(tmp_path):
