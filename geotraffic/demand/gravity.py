@@ -6,7 +6,7 @@ from geotraffic.demand.zones import Zoning
 from geotraffic.model.arrays import Floats
 
 _DECAY = 480.0  # seconds over which the pull of a destination falls by 1/e
-_PASSING_DECAY = 1440.0  # likewise between gateways, as their trips are long already
+_PASSING_DECAY = 1440.0  # seconds, between gateways, as their trips are long already
 _WALKED = 120.0  # half of the trips that would take this long by car are walked
 _LEAST_PROGRESS = 0.35  # of the median straight-line speed of trips between gateways
 _MOST_PAIRS = 40_000

@@ -6,7 +6,7 @@ import numpy as np
 
 from geotraffic.dynamics.clock import BINS
 from geotraffic.dynamics.loading import ARRIVED, BACKLOG, BUSY, REMAINING, WAITED, Tally, between
-from geotraffic.dynamics.service import Service
+from geotraffic.dynamics.service import SliceService
 from geotraffic.kernels import kernel, lean_kernel
 from geotraffic.model.arrays import Floats, Indices
 
@@ -16,7 +16,7 @@ _PROBE = 1.0  # vehicles: the weight of a newcomer's wait beside the waits that 
 class Experience(NamedTuple):
     """The waits that a loading's packets met. Tables are in seconds, by bin and a queue's arc."""
 
-    service: Service
+    service: SliceService
     wait: Floats
     external: Floats
     """Ghali's μ: what one more car adds to the waits of those who come until the queue clears."""
@@ -35,7 +35,7 @@ class Tastes(NamedTuple):
 
 
 @kernel
-def experience(tally: Tally, service: Service) -> Experience:
+def experience(tally: Tally, service: SliceService) -> Experience:
     """A queue's wait is the mean of those who reached it in a bin, or else that of a newcomer."""
     bins, arcs, bin_length = len(tally) - 1, tally.shape[1], service.slice_length / BINS
     wait, external, idle = np.zeros((bins, arcs)), np.zeros((bins, arcs)), np.empty((bins, arcs))

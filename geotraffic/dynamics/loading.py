@@ -15,7 +15,7 @@ from geotraffic.dynamics.clock import BINS
 from geotraffic.dynamics.heap import sift_down, sift_up
 from geotraffic.dynamics.packets import Itineraries, Packets
 from geotraffic.dynamics.prefetch import prefetch
-from geotraffic.dynamics.service import Service
+from geotraffic.dynamics.service import SliceService
 from geotraffic.kernels import lean_kernel
 from geotraffic.model.arrays import Floats, Indices, Record, Records
 
@@ -75,7 +75,7 @@ class _Scratch(NamedTuple):
     waiting: Indices
 
 
-def load(packets: Packets, taken: Itineraries, service: Service, logged: int = 0) -> Loading:
+def load(packets: Packets, taken: Itineraries, service: SliceService, logged: int = 0) -> Loading:
     """Drive every packet through point queues. The first `logged` events go into the log."""
     slices, arcs = service.fixed.shape
     found = Loading(
@@ -130,7 +130,8 @@ def _count(tally: Tally, row: int, arc: int, packet: Record) -> None:
 
 
 @lean_kernel
-def _drive(edges: Indices, service: Service, scratch: _Scratch, found: Loading) -> None:
+def _drive(edges: Indices, service: SliceService, scratch: _Scratch, found: Loading) -> None:
+    """Drive every packet from queue to queue in order of time, and fill in `found`."""
     edge_arcs, penalty, queue_of, drop, fixed, headway, slice_length = service
     packets, queues, calendar, times, waiting = scratch
     arrival, tally, log = found.arrival, found.tally, found.log

@@ -19,7 +19,7 @@ from geotraffic.kernels import lean_kernel
 from geotraffic.model.arrays import Flags, Floats, Indices, Ints, starts
 
 
-class Ways(NamedTuple):
+class ForwardStar(NamedTuple):
     """The graph, by the edges that leave each vertex."""
 
     first: Ints
@@ -30,7 +30,7 @@ class Ways(NamedTuple):
     sink: Ints
 
     @classmethod
-    def of(cls, graph: Graph) -> "Ways":
+    def of(cls, graph: Graph) -> "ForwardStar":
         """A routing graph with its edges sorted by their tails."""
         leaving = np.argsort(graph.tail, kind="stable")
         first = starts(graph.tail, graph.vertex_count)
@@ -93,20 +93,25 @@ class _Tree(NamedTuple):
 
 
 def offers(
-    ways: Ways, costs: EdgeCosts, packets: Packets, taken: Itineraries, members: Ints, bounds: Ints
+    star: ForwardStar,
+    costs: EdgeCosts,
+    packets: Packets,
+    taken: Itineraries,
+    members: Ints,
+    bounds: Ints,
 ) -> Offers:
     """Search for a better route for each packet in `members`, with one tree for each group.
 
     `bounds` cut `members` into the groups. A tree sets out with its group's middle packet.
     """
-    vertices, room = len(ways.first) - 1, len(ways.head) + 1
+    vertices, heap_size = len(star.first) - 1, len(star.head) + 1
     tree = _Tree(
         np.empty(vertices),
         np.empty(vertices),
         np.empty(vertices, np.int64),
         np.zeros(vertices, bool),
-        np.empty(room),
-        np.empty(room, np.int32),
+        np.empty(heap_size),
+        np.empty(heap_size, np.int32),
     )
     members, bounds = members[bounds[0] : bounds[-1]], bounds - bounds[0]
     found = Offers(
@@ -115,7 +120,7 @@ def offers(
         np.zeros(len(members), np.int64),
         np.empty(vertices + 32 * len(members), np.int32),
     )
-    while (group := _offer(ways, costs, packets, taken, members, bounds, tree, found)) < len(
+    while (group := _offer(star, costs, packets, taken, members, bounds, tree, found)) < len(
         bounds
     ) - 1:
         found, bounds = found._replace(edges=np.append(found.edges, found.edges)), bounds[group:]
@@ -124,7 +129,7 @@ def offers(
 
 @lean_kernel
 def _offer(
-    ways: Ways,
+    star: ForwardStar,
     costs: EdgeCosts,
     packets: Packets,
     taken: Itineraries,
@@ -133,10 +138,10 @@ def _offer(
     tree: _Tree,
     found: Offers,
 ) -> int:
-    """Fill in groups while `found` has room for their edges, and return the first that is left."""
+    """Fill in groups while `found` has space for their edges, and return the first that is left."""
     start, path, filled = taken.routes.edge_start, tree.items, found.length[: bounds[0]].sum()
     for group in range(len(bounds) - 1):
-        _grow(ways, costs, packets, members[bounds[group] : bounds[group + 1]], tree)
+        _grow(star, costs, packets, members[bounds[group] : bounds[group + 1]], tree)
         for at in range(bounds[group], bounds[group + 1]):
             packet, top = members[at], len(path)
             use, departure, route = (
@@ -145,12 +150,12 @@ def _offer(
                 taken.route[packet],
             )
             vertex, source = (
-                ways.sink[packets.destination[packet]],
-                ways.source[packets.origin[packet]],
+                star.sink[packets.destination[packet]],
+                star.source[packets.origin[packet]],
             )
             while vertex != source:
                 top -= 1
-                path[top], vertex = tree.reached_by[vertex], ways.tail[tree.reached_by[vertex]]
+                path[top], vertex = tree.reached_by[vertex], star.tail[tree.reached_by[vertex]]
             found.cost[at] = _along(
                 costs, use, taken.routes.edges[start[route] : start[route + 1]], departure
             )
@@ -166,6 +171,7 @@ def _offer(
 
 @lean_kernel
 def _along(costs: EdgeCosts, use: int, edges: Indices, departure: float) -> float:
+    """One vehicle's seconds of time, charges and tolls on some `edges`, by the binned costs."""
     time, more, weight, per_bin = (
         departure,
         0.0,
@@ -180,15 +186,15 @@ def _along(costs: EdgeCosts, use: int, edges: Indices, departure: float) -> floa
 
 
 @lean_kernel
-def _grow(ways: Ways, costs: EdgeCosts, packets: Packets, group: Ints, tree: _Tree) -> None:
+def _grow(star: ForwardStar, costs: EdgeCosts, packets: Packets, group: Ints, tree: _Tree) -> None:
     """Search until all the group's destinations are reached."""
     cost, time, reached_by, wanted, keys, items = tree
     middle, left = group[len(group) // 2], 0
-    use, source = packets.use[middle], ways.source[packets.origin[middle]]
+    use, source = packets.use[middle], star.source[packets.origin[middle]]
     charges, weight = costs.tastes.charges[use], costs.tastes.toll_weight[use]
     for packet in group:
-        left += not wanted[ways.sink[packets.destination[packet]]]
-        wanted[ways.sink[packets.destination[packet]]] = True
+        left += not wanted[star.sink[packets.destination[packet]]]
+        wanted[star.sink[packets.destination[packet]]] = True
     cost[:] = np.inf
     cost[source], time[source], keys[0], items[0], size = (
         0.0,
@@ -203,15 +209,15 @@ def _grow(ways: Ways, costs: EdgeCosts, packets: Packets, group: Ints, tree: _Tr
         if so_far > cost[vertex]:
             continue
         left, wanted[vertex], now = left - wanted[vertex], False, time[vertex] / costs.bin_length
-        for place in range(ways.first[vertex], ways.first[vertex + np.uint64(1)]):
-            edge = np.uint64(ways.leaving[np.uint64(place)])
-            head, total = np.uint64(ways.head[edge]), so_far + charges[edge]
+        for place in range(star.first[vertex], star.first[vertex + np.uint64(1)]):
+            edge = np.uint64(star.leaving[np.uint64(place)])
+            head, total = np.uint64(star.head[edge]), so_far + charges[edge]
             if total < cost[head]:
                 seconds = between(costs.time, edge, now)
                 total += seconds + (weight * between(costs.toll, edge, now) if weight else 0.0)
                 if total < cost[head]:
                     cost[head], time[head], reached_by[head] = total, time[vertex] + seconds, edge
-                    sift_up(keys, items, size, total, ways.head[edge])
+                    sift_up(keys, items, size, total, star.head[edge])
                     size += 1
 
 

@@ -18,7 +18,7 @@ from geotraffic.dynamics.loading import (
     spread,
 )
 from geotraffic.dynamics.packets import Itineraries, Packets
-from geotraffic.dynamics.service import Service
+from geotraffic.dynamics.service import SliceService
 from geotraffic.equilibrium.routes import Routes
 from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.kernels import lean_kernel
@@ -57,13 +57,13 @@ class PhysicalQueues:
         self._ways, (self._others,) = in_use(flows, [fleet])
         least = self._car.spacing * _SMALLEST * packets.cars.min()
         least = min(least, self._others["spacing"].min(initial=np.inf))
-        self._plan = laid_out(static.network, static.costs.timing, self._car, least)
+        self._layout = laid_out(static.network, static.costs.timing, self._car, least)
         self._programmes = Programmes.of(static.costs.timing)._replace(
             slice_length=clock.slice_length
         )
 
     def load(
-        self, packets: Packets, taken: Itineraries, service: Service, greens: Floats
+        self, packets: Packets, taken: Itineraries, service: SliceService, greens: Floats
     ) -> Loading:
         """Simulate the packets, with `greens` by slice and stage.
 
@@ -83,15 +83,16 @@ class PhysicalQueues:
         return found._replace(lock_ups=lock_ups)
 
     def _run(
-        self, packets: Packets, taken: Itineraries, service: Service, greens: Floats
+        self, packets: Packets, taken: Itineraries, service: SliceService, greens: Floats
     ) -> tuple[_Run, tuple[tuple[int, float], ...]]:
+        """Simulate the packets. Returns their times, and each lock-up's link and time."""
         routes, others = taken.routes, self._others.copy()
         ways, place = road_ways(self._network, routes)
         both = Ways(
             np.append(ways.start, ways.start[-1] + self._ways.start[1:]),
             *(np.append(own, more) for own, more in zip(ways[1:], self._ways[1:], strict=True)),
         )
-        steps, start, leaving = laid_steps(both, self._plan)
+        steps, start, leaving = laid_steps(both, self._layout)
         vehicles = np.zeros(len(taken.route), VEHICLE)
         give_drivers(vehicles, packets.cars, self._car, np.random.default_rng(0))
         elapsed = np.append(0, np.cumsum(service.fixed[0][service.edge_arcs[routes.edges, 1]]))
@@ -106,14 +107,14 @@ class PhysicalQueues:
         order = np.flatnonzero(drives)[np.argsort(vehicles["ready"][drives], kind="stable")]
         horizon = self._clock.slices * self._clock.slice_length
         scenario = Scenario(
-            self._plan, steps, start, {0: vehicles[order]}, self._clock.start, horizon
+            self._layout, steps, start, {0: vehicles[order]}, self._clock.start, horizon
         )
         tally = scenario.run(self._programmes._replace(greens=np.array(greens)), 0, log=True)
         size, first = scenario.step_counts(0), np.zeros(len(vehicles), np.int64)
         first[order] = np.cumsum(size) - size - vehicles["step"][order]
         by_edge = np.full(len(routes.edges), -1)
         by_edge[place] = leaving[: len(place)]
-        link = self._plan.roads.segments["link"][tally.lock_ups["segment"]]
+        link = self._layout.roads.segments["link"][tally.lock_ups["segment"]]
         lock_ups = tuple(zip(link.tolist(), tally.lock_ups["time"].tolist(), strict=True))
         return _Run(tally.log, first, by_edge, horizon), lock_ups
 
@@ -128,7 +129,7 @@ class PhysicalQueues:
         is_last = np.append((link[1:] != link[:-1]) | (packet[1:] != packet[:-1]), True)
         own = np.flatnonzero(is_last & ~self._network.topology.is_connector[link])
         own = own[np.lexsort((left[own], link[own]))]
-        segments = self._plan.roads.segments[self._plan.links.start[:-1]]
+        segments = self._layout.roads.segments[self._layout.links.start[:-1]]
         space = self._car.spacing * packets.cars[packet[own].astype(np.int64)]
         length = segments["time"] * segments["speed"] + 1e-9
         space /= (links["lanes"].to_numpy() * np.maximum(segments["storage"] / length, 1))[
@@ -137,7 +138,7 @@ class PhysicalQueues:
         pace = 1 / segments["speed"] + segments["wave_time"] / length
         lengths = np.zeros((self._clock.slices, len(links)))
         _find_reach(link[own], came[own], left[own], space, pace, self._clock.slice_length, lengths)
-        every = self._plan.roads.segments[: self._plan.links.start[-1]]
+        every = self._layout.roads.segments[: self._layout.links.start[-1]]
         whole = np.bincount(every["link"], every["time"] * every["speed"])
         return np.asarray(np.minimum(lengths / np.maximum(whole, 1e-9), 1))
 
@@ -173,7 +174,7 @@ def _find_reach(
 
 @lean_kernel
 def _list_events(
-    run: _Run, departure: Floats, routes: Routes, route: Ints, service: Service, found: Loading
+    run: _Run, departure: Floats, routes: Routes, route: Ints, service: SliceService, found: Loading
 ) -> int:
     """Fill the arrivals and the log, and return its length. A link's wait is its next turn's."""
     idle, fixed, count = len(service.queue) - 1, service.fixed[0], 0
@@ -203,7 +204,9 @@ def _list_events(
 
 
 @lean_kernel
-def _add_up(order: Ints, vehicles: Floats, cars: Floats, service: Service, found: Loading) -> None:
+def _add_up(
+    order: Ints, vehicles: Floats, cars: Floats, service: SliceService, found: Loading
+) -> None:
     """Tally the events, in an `order` by queue and time of arrival."""
     tally, length, last = found.tally, service.slice_length / BINS, len(found.tally) - 1
     own, since, free_at, seen = -1, 0.0, 0.0, 0.0

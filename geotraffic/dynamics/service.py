@@ -19,7 +19,7 @@ from geotraffic.model.units import KMH_PER_MPS
 _LEAST_SPARE = 0.05  # of a queue's capacity, however much of it the background takes
 
 
-class Service(NamedTuple):
+class SliceService(NamedTuple):
     """Each arc's unqueued time and discharge headway, by slice, and the queue that it joins."""
 
     edge_arcs: Indices
@@ -75,12 +75,12 @@ class Capacities:
         fixed[self._connectors], weight[self._connectors] = self._connector_times, 0
         return fixed, 3600 * weight / np.maximum(spare, _LEAST_SPARE)
 
-    def service(self, flows: Floats, greens: Floats) -> Service:
+    def service(self, flows: Floats, greens: Floats) -> SliceService:
         """The service for `flows` by slice and arc, and `greens` by slice and stage."""
         static = self._static
         fixed, headway = map(np.array, zip(*map(self.of_slice, flows, greens), strict=True))
         queue = np.ascontiguousarray(self._arcs["resource"])
-        return Service(
+        return SliceService(
             static.edge_arcs,
             static.network.graph.penalty,
             queue,

@@ -10,7 +10,7 @@ from geotraffic.dynamics.clock import BINS, Clock
 from geotraffic.dynamics.experience import Experience, Tastes, experience
 from geotraffic.dynamics.loading import CARS, load
 from geotraffic.dynamics.packets import Itineraries, packed
-from geotraffic.dynamics.paths import EdgeCosts, Offers, Ways, offers
+from geotraffic.dynamics.paths import EdgeCosts, ForwardStar, Offers, offers
 from geotraffic.dynamics.physical import PhysicalQueues
 from geotraffic.dynamics.service import Capacities
 from geotraffic.equilibrium.solver import Equilibrium
@@ -56,7 +56,7 @@ class Traffic:
         """None for point queues."""
         self.principle = "user"
         self.gaps: list[float] = []
-        self._ways = Ways.of(static.network.graph)
+        self._star = ForwardStar.of(static.network.graph)
         network, packets = static.network, self.packets
         # The bias that rises with flow stays at that of the mean hour.
         rising = static.along_edges(static.costs.biases()) - network.graph.penalty
@@ -128,12 +128,12 @@ class Traffic:
 
     def search_routes(self, seen: Experience, random: np.random.Generator) -> RouteSearch:
         """Search for better routes, and add them to `taken`. Each call has other groups."""
-        packets, zones = self.packets, len(self._ways.source)
+        packets, zones = self.packets, len(self._star.source)
         key = packets.use * zones + packets.origin
         members = np.argsort(key, kind="stable")
         _, first, count = np.unique(key[members], return_index=True, return_counts=True)
         own = np.repeat(np.arange(len(count)), count)
-        trees = max(_TREE_WORK / (len(self._ways.head) + 50) / len(count), 2)
+        trees = max(_TREE_WORK / (len(self._star.head) + 50) / len(count), 2)
         place = (np.arange(len(own)) - first[own]) * np.minimum(trees / count, 1)[own]
         group = np.floor(place + random.random(len(count))[own])
         bounds = np.flatnonzero(
@@ -173,7 +173,7 @@ class Traffic:
     def _offers(self, members: Ints, bounds: Ints) -> Offers:
         cuts = np.unique(np.linspace(0, len(bounds) - 1, _TASKS + 1).astype(int))
         parts = in_parallel(
-            lambda own: offers(self._ways, self._costs, self.packets, self.taken, members, own),
+            lambda own: offers(self._star, self._costs, self.packets, self.taken, members, own),
             [bounds[first : last + 1] for first, last in pairwise(cuts)],
         )
         return Offers(*map(np.concatenate, zip(*parts, strict=True)))

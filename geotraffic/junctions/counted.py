@@ -7,7 +7,7 @@ import pandas as pd
 
 from geotraffic.junctions.layout import Layout
 from geotraffic.junctions.line_routes import BUS_USE, Lines, running_lines
-from geotraffic.model.arrays import Floats, looked_up
+from geotraffic.model.arrays import Floats, Ints, looked_up
 from geotraffic.model.counts import modelled_hours
 from geotraffic.model.given_routes import given_routes
 from geotraffic.model.study import Study
@@ -63,6 +63,19 @@ def movement_counts(study: Study, topology: Topology) -> Floats:
     return hourly
 
 
+def _loaded(
+    topology: Topology, layout: Layout, link: Ints, movement: Ints, flow: Floats
+) -> tuple[Floats, Floats]:
+    """The flows by movement and by arc, from the steps of some fixed routes.
+
+    Each step has a `link`, the `movement` into it or -1, and a `flow` an hour.
+    """
+    turning = np.bincount(movement + 1, flow, len(topology.inbound) + 1)[1:]
+    by_turn = np.bincount(layout.movement_turn + 1, turning, len(layout.turns) + 1)[1:]
+    by_link = np.bincount(topology.original[link], flow, len(topology.tail))
+    return turning.astype(float), np.concatenate([by_turn, by_link], dtype=float)
+
+
 def _routed_flows(study: Study, topology: Topology, layout: Layout) -> Counted:
     """The flows of the vehicles whose routes are given."""
     vehicles, types, movements = study.vehicles, study.vehicle_types, study.movements
@@ -72,11 +85,8 @@ def _routed_flows(study: Study, topology: Topology, layout: Layout) -> Counted:
     by_movement, by_use = np.zeros(len(movements)), dict[int, Floats]()
     for use in np.unique(mode[vehicles["route"] != ""]).tolist():
         hourly = np.bincount(routes.route, mode == use)[routes.owner] / study.settings.hours
-        turning = np.bincount(routes.movement + 1, hourly, len(movements) + 1)[1:]
-        by_turn = np.bincount(layout.movement_turn + 1, turning, len(layout.turns) + 1)[1:]
-        by_link = np.bincount(topology.original[routes.link], hourly, len(study.links))
+        turning, by_use[use] = _loaded(topology, layout, routes.link, routes.movement, hourly)
         by_movement += turning
-        by_use[use] = np.concatenate([by_turn, by_link]).astype(float)
     remedy = "a turn on a vehicle's given route must be open, so allow it or change the route"
     is_sound = (by_movement == 0) | (topology.movement_uses > 0)
     require("movements", movements, is_sound, "allowed_uses", remedy)
@@ -88,20 +98,14 @@ def counted_flows(study: Study, topology: Topology, layout: Layout) -> Counted:
     others = _other_flows(study, topology, layout)
     if not (lines := running_lines(study, topology)):
         return others
-
-    def loaded(by_line: Floats) -> tuple[Floats, Floats]:
-        flow, size = by_line[lines.routes.line], len(study.links)
-        turning = np.bincount(lines.movement + 1, flow, len(study.movements) + 1)[1:]
-        by_turn = np.bincount(layout.movement_turn + 1, turning, len(layout.turns) + 1)[1:]
-        by_link = np.bincount(topology.original[lines.routes.link], flow, size)
-        return turning.astype(float), np.concatenate([by_turn, by_link], dtype=float)
-
-    turning, buses = loaded(lines.trips)
+    steps, line = (topology, layout, lines.routes.link, lines.movement), lines.routes.line
+    turning, buses = _loaded(*steps, lines.trips[line])
+    extra_riders = lines.trips * (lines.riders - study.settings.bus.occupancy)
     return Counted(
         others.by_movement + turning,
         others.by_use | {BUS_USE: others.by_use.get(BUS_USE, 0) + buses},
         lines,
-        loaded(lines.trips * (lines.riders - study.settings.bus.occupancy))[1],
+        _loaded(*steps, extra_riders[line])[1],
     )
 
 

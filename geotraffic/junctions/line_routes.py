@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from geotraffic.model.arrays import Flags, Floats, Ints, equal_to
+from geotraffic.model.arrays import Flags, Floats, Ints, equal_to, pair_rows
 from geotraffic.model.settings import Transit
 from geotraffic.model.study import Study
 from geotraffic.model.tables import first_rows_of, rows_of
@@ -65,13 +65,8 @@ def line_routes(study: Study) -> LineRoutes:
 
 def joining_movements(topology: Topology, before: Ints, after: Ints, use: Ints | int) -> Ints:
     """The movement from each link to another that is open to a class, or -1."""
-    count = len(topology.tail)
-    keys = topology.inbound * count + topology.outbound
-    order = np.argsort(keys, kind="stable")
-    wanted = np.where((before < 0) | (after < 0), -1, before * count + after)
-    row = np.append(order, -1)[np.searchsorted(keys[order], wanted)]
-    is_open = np.append(topology.movement_uses, 0)[row] >> use & 1 > 0
-    return np.asarray(np.where((np.append(keys, -2)[row] == wanted) & is_open, row, -1))
+    row = pair_rows((topology.inbound, topology.outbound), (before, after))
+    return np.where(np.append(topology.movement_uses, 0)[row] >> use & 1 > 0, row, -1)
 
 
 def in_reserved_lanes(topology: Topology, link: Ints, begins: Flags, use: Ints | int) -> Ints:

@@ -22,7 +22,7 @@ REPORTING = range(5)
 
 
 class LockUp(NamedTuple):
-    """A ring of queues that waited for one another."""
+    """A loop of queues that waited for one another."""
 
     link: int
     """Where it began: a row of `links`."""
@@ -81,7 +81,7 @@ def simulated(equilibrium: Equilibrium, seeds: Sequence[int], workers: Workers) 
     scenario = Scenario.of(equilibrium, seeds)
     runs = workers.map(_run, (scenario, Programmes.of(equilibrium.costs.timing)), seeds)
     lost = np.array([run.lost.sum() for run in runs]) / 3600
-    link = scenario.plan.roads.segments["link"]
+    link = scenario.layout.roads.segments["link"]
     waiting = equilibrium.costs.pedestrian_seconds() / 3600
     return Simulated(
         waiting + lost + np.array([scenario.free_time(seed) for seed in seeds]) / 3600,

@@ -46,6 +46,21 @@ def equal_to(texts: pd.Series, text: str) -> Flags:
     return np.asarray(_quickest(texts) == text, dtype=bool)
 
 
+def pair_rows(listed: tuple[Ints, Ints], wanted: tuple[Ints, Ints]) -> Ints:
+    """By `wanted` pair of row numbers: the first place where it is `listed`, or -1.
+
+    A pair with -1 in it matches nothing.
+    """
+    size = 1 + max(own.max(initial=0) for own in (*listed, *wanted))
+    keys, sought = (
+        np.where((first < 0) | (second < 0), none, first * size + second)
+        for (first, second), none in ((listed, -2), (wanted, -1))
+    )
+    order = np.argsort(keys, kind="stable")
+    row = np.append(order, -1)[np.searchsorted(keys[order], sought)]
+    return np.where(np.append(keys, -2)[row] == sought, row, -1)
+
+
 def ranges(first: Ints, count: Ints) -> Ints:
     """`range(first[i], first[i] + count[i])` for every i, end to end."""
     before = np.cumsum(count) - count

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from geotraffic.model.arrays import Ints, distinct
+from geotraffic.model.arrays import Ints, distinct, pair_rows
 from geotraffic.model.tables import rows_of
 
 
@@ -37,7 +37,6 @@ def given_routes(
     ids = [name for own in lists for name in own]
     link = rows_of(pd.Series(ids, dtype="str"), links["link_id"])
     inbound, outbound = (rows_of(movements[f"{e}_link_id"], links["link_id"]) for e in ("ib", "ob"))
-    pairs = pd.Index(inbound * len(links) + outbound)
-    movement = pairs.get_indexer(pd.Index(np.roll(link, 1) * len(links) + link))
+    movement = pair_rows((inbound, outbound), (np.roll(link, 1), link))
     movement[np.diff(owner, prepend=-1) != 0] = -1
     return GivenRoutes(route, owner, ids, link, movement)

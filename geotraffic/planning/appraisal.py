@@ -10,6 +10,7 @@ import pandas as pd
 from geotraffic.costs.fuel import CONSUMED
 from geotraffic.equilibrium.totals import totals
 from geotraffic.model.money import Money
+from geotraffic.model.study import Study
 from geotraffic.planning.assignment import Solved
 from geotraffic.planning.works import priced
 
@@ -27,13 +28,31 @@ def appraised(
     """
     if not len(changes):
         return changes, {}
+    gain = _yearly_gain(before, after, findings or {})
+    rows, yearly_cost = _by_change(changes, before[0], after[0], gain)
+    money, outlay = after[0].settings.money, float(yearly_cost.sum())
+    has_ratio = rows["cost"].notna().all() and outlay > 0
+    return _best_value_first(changes.assign(**rows)), {
+        "currency": money.currency,
+        "hours_a_year": money.hours_a_year,
+        **gain,
+        "cost": float(rows["cost"].sum()),
+        "yearly_cost": outlay,
+        "unpriced": int(rows["cost"].isna().sum()),
+        "benefit_cost_ratio": gain["yearly_benefit"] / outlay if has_ratio else None,
+        "assumed": [name for name, usual in Money() if getattr(money, name) == usual],
+    }
+
+
+def _yearly_gain(before: Solved, after: Solved, findings: Mapping[str, Any]) -> dict[str, Any]:
+    """The whole plan's yearly savings of hours, energy and carbon, and their worth in money."""
     money = after[0].settings.money
     old, new = (totals(*side, gap=0) for side in (before, after))
     saved = {
         key: money.hours_a_year * (old[key] - new[key]) for key in ("total_person_hours", *CONSUMED)
     }
     static = saved.pop("total_person_hours")
-    estimates = _estimates(static, findings or {}, money)
+    estimates = _estimates(static, findings, money)
     basis = min(estimates, key=lambda name: estimates[name]["mean"])
     hours = estimates[basis]["mean"]
     credit = max(hours / static, 0.0) if static > 0 else 1.0
@@ -44,37 +63,34 @@ def appraised(
         "electricity": saved["electricity_kwh"] * money.electricity_price,
         "carbon": saved["co2_kg"] / 1000 * money.carbon_price,
     }
-    benefit = sum(values.values())
-
-    per_litre = money.fuel_price + money.carbon_price * after[0].settings.car.co2_per_litre / 1000
-    rows = priced(changes, before[0], after[0])
-    rows["yearly_hours"] = _credited(changes, money.hours_a_year * changes["hours_saved"], credit)
-    own_fuel = _credited(changes, money.hours_a_year * per_litre * changes["litres_saved"], credit)
-    energy = _shared(benefit - values["time"], own_fuel, changes["hours_saved"])
-    rows["yearly_benefit"] = rows["yearly_hours"] * money.value_of_time + energy
-    yearly_cost = rows["cost"] / rows["work"].map(money.annuity)
-    gain, outlay = (
-        _with_signals_as_one(changes, own) for own in (rows["yearly_benefit"], yearly_cost)
-    )
-    rows["benefit_cost_ratio"] = gain / outlay.where(outlay > 0)
-
-    has_ratio = rows["cost"].notna().all() and yearly_cost.sum() > 0
-    return _best_value_first(changes.assign(**rows)), {
-        "currency": money.currency,
-        "hours_a_year": money.hours_a_year,
+    return {
         "estimates": estimates,
         "basis": basis,
         "credit": credit,
         "yearly_hours": hours,
         **{f"yearly_{key}": amount for key, amount in saved.items()},
         "yearly_values": values,
-        "yearly_benefit": benefit,
-        "cost": float(rows["cost"].sum()),
-        "yearly_cost": float(yearly_cost.sum()),
-        "unpriced": int(rows["cost"].isna().sum()),
-        "benefit_cost_ratio": benefit / float(yearly_cost.sum()) if has_ratio else None,
-        "assumed": [name for name, usual in Money() if getattr(money, name) == usual],
+        "yearly_benefit": sum(values.values()),
     }
+
+
+def _by_change(
+    changes: pd.DataFrame, before: Study, after: Study, gain: Mapping[str, Any]
+) -> tuple[pd.DataFrame, pd.Series]:
+    """By change: its cost, its part of the plan's `gain` and their ratio; and its yearly cost."""
+    money, credit, rows = after.settings.money, gain["credit"], priced(changes, before, after)
+    per_litre = money.fuel_price + money.carbon_price * after.settings.car.co2_per_litre / 1000
+    rows["yearly_hours"] = _credited(changes, money.hours_a_year * changes["hours_saved"], credit)
+    own_fuel = _credited(changes, money.hours_a_year * per_litre * changes["litres_saved"], credit)
+    all_energy = gain["yearly_benefit"] - gain["yearly_values"]["time"]
+    energy = _shared(all_energy, own_fuel, changes["hours_saved"])
+    rows["yearly_benefit"] = rows["yearly_hours"] * money.value_of_time + energy
+    yearly_cost = rows["cost"] / rows["work"].map(money.annuity)
+    benefit, outlay = (
+        _with_signals_as_one(changes, own) for own in (rows["yearly_benefit"], yearly_cost)
+    )
+    rows["benefit_cost_ratio"] = benefit / outlay.where(outlay > 0)
+    return rows, yearly_cost
 
 
 def _estimates(

@@ -16,7 +16,7 @@ from geotraffic.model.topology import place_names
 from geotraffic.model.wording import some_of
 from geotraffic.planning.coordinated import CityTiming, progression
 from geotraffic.signals.splits import shortest_cycles
-from geotraffic.signals.stages import Signal, Stage, Streets
+from geotraffic.signals.stages import LinkDimensions, Signal, Stage
 from geotraffic.signals.timing import cycles, restaged, stages_of
 from geotraffic.signals.timing_tables import assumed_nodes, typed_cycles, typed_offsets, with_timing
 
@@ -34,8 +34,8 @@ class Baseline:
     def __init__(self, equilibrium: Equilibrium, signals: Ints) -> None:
         self._equilibrium, self._signals = equilibrium, signals
         study, layout = equilibrium.network.study, equilibrium.network.layout
-        streets = Streets.of(study)
-        self._plans = {j: Signal(layout, j, streets, study.settings) for j in signals.tolist()}
+        dimensions = LinkDimensions.of(study)
+        self._plans = {j: Signal(layout, j, dimensions, study.settings) for j in signals.tolist()}
         self._stages: dict[int, list[Stage]] = {}
         self._untimed = equilibrium.costs.timing
         self._city: CityTiming | None = None

@@ -13,26 +13,13 @@ def link_differences(before: Solution, after: Solution) -> gpd.GeoDataFrame:
 
     A link that one result lacks has no traffic there.
     """
-    if (before.links.crs is None) != (after.links.crs is None):
-        raise InputError(
-            "only one of the two has a coordinate system; compare versions of one network"
-        )
     old, new = (
         result.links.set_axis(result.links["link_id"].astype("str").array)
         for result in (before, after)
     )
+    _require_one_network(old, new)
     old = old if old.crs == new.crs else old.to_crs(new.crs)
     shared = new.index.intersection(old.index)
-    ends = ["from_node_id", "to_node_id"]
-    if (
-        not (new.loc[shared, ends].astype("str") == old.loc[shared, ends].astype("str"))
-        .any(axis=1)
-        .mean()
-        > 0.5
-    ):
-        raise InputError(
-            "the two have few links in common, going by their ids; compare versions of one network"
-        )
     columns = ["link_id", "name", "facility_type", "geometry"]
     links = pd.concat([new[columns], old.loc[~old.index.isin(shared), columns]])
     links["status"] = np.select(
@@ -45,3 +32,14 @@ def link_differences(before: Solution, after: Solution) -> gpd.GeoDataFrame:
         if name != "los":
             links[f"{name}_change"] = links[f"{name}_after"] - links[f"{name}_before"]
     return links.reset_index(drop=True)
+
+
+def _require_one_network(old: gpd.GeoDataFrame, new: gpd.GeoDataFrame) -> None:
+    """Refuse two tables of links, indexed by id, that are not versions of one network."""
+    remedy = "compare versions of one network"
+    if (old.crs is None) != (new.crs is None):
+        raise InputError(f"only one of the two has a coordinate system; {remedy}")
+    shared, ends = new.index.intersection(old.index), ["from_node_id", "to_node_id"]
+    is_same = new.loc[shared, ends].astype("str") == old.loc[shared, ends].astype("str")
+    if not is_same.any(axis=1).mean() > 0.5:
+        raise InputError(f"the two have few links in common, going by their ids; {remedy}")

@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
@@ -11,7 +10,7 @@ from geotraffic.demand.fitting import Evidence, Prior
 from geotraffic.equilibrium.routes import load_edges, route_costs, route_pairs
 from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.equilibrium.warm_start import all_routes
-from geotraffic.model.arrays import Floats, Ints, equal_to
+from geotraffic.model.arrays import Floats, Ints, equal_to, pair_rows
 from geotraffic.model.uses import CAR
 
 # The error of a soft count is a floor in veh/h and a share, for each so many metres of road.
@@ -117,7 +116,6 @@ def count_shares(equilibrium: Equilibrium, links: Any, turns: Any) -> Any:
     """
     link, topology = equilibrium.network.graph.link, equilibrium.network.topology
     size = len(topology.tail)
-    movements = pd.Index(topology.inbound * size + topology.outbound)
     seen = sparse.hstack(
         [links, turns, sparse.csr_array((links.shape[0], 1))], format="csr"
     ).T.tocsr()
@@ -126,11 +124,9 @@ def count_shares(equilibrium: Equilibrium, links: Any, turns: Any) -> Any:
         driven, pair = link[own.edges], route_pairs(own)
         columns = [np.where(driven < 0, seen.shape[0] - 1, driven)]
         if turns.nnz:
-            turn = movements.get_indexer(np.append(-1, driven[:-1] * size + driven[1:]))[
-                : len(driven)
-            ]
+            turn = pair_rows((topology.inbound, topology.outbound), (np.roll(driven, 1), driven))
             turn[own.edge_start[:-1]] = -1
-            columns.append(np.where((turn < 0) | (driven < 0), seen.shape[0] - 1, size + turn))
+            columns.append(np.where(turn < 0, seen.shape[0] - 1, size + turn))
         shape = len(pair), seen.shape[0]
         passes = sum(
             sparse.csr_array((np.ones(len(driven)), each, own.edge_start), shape) @ seen

@@ -7,7 +7,7 @@ import numpy as np
 from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.model.arrays import Flags, Floats, Ints
 from geotraffic.model.geometry import free_times
-from geotraffic.simulation.passages import Plan
+from geotraffic.simulation.passages import RoadLayout
 from geotraffic.simulation.programmes import Programmes
 from geotraffic.simulation.scenario import Scenario
 
@@ -24,7 +24,7 @@ class Jams(NamedTuple):
     """The links that are jammed although those that they lead to are not."""
     losses: Floats
     """Beside `causes`: the seconds that each vehicle lost there, beyond the static model's."""
-    plan: Plan
+    layout: RoadLayout
     """The roads as they were laid out for the simulation, which a later run can use again."""
 
 
@@ -36,9 +36,9 @@ def jams(
     size = len(network.study.links)
     busier = equilibrium.copy()
     busier.routes = [own._replace(flow=own.flow * surge) for own in equilibrium.routes]
-    scenario = Scenario.of(busier, [seed], hours, earlier.plan if earlier else None)
+    scenario = Scenario.of(busier, [seed], hours, earlier.layout if earlier else None)
     run = scenario.run(Programmes.of(costs.timing), seed)
-    lost = np.bincount(scenario.plan.roads.segments["link"], run.lost, size)
+    lost = np.bincount(scenario.layout.roads.segments["link"], run.lost, size)
     lost = lost / (hours * surge * costs.classes[0].occupancy)
 
     volume = costs.junctions.arcs["flow"][costs.first_link : -1]
@@ -47,7 +47,7 @@ def jams(
     is_jammed = excess > _JAMMED * np.maximum(volume, _FEW)
     ratio = 1 + excess.sum() / max(static.sum(), 1e-9)
     causes = np.flatnonzero(is_jammed & (_flow_into(equilibrium, is_jammed) < 0.25 * volume))
-    return Jams(float(ratio), causes, (excess / np.maximum(volume, _FEW))[causes], scenario.plan)
+    return Jams(float(ratio), causes, (excess / np.maximum(volume, _FEW))[causes], scenario.layout)
 
 
 def _static_seconds(equilibrium: Equilibrium) -> Floats:

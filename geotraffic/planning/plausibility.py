@@ -94,6 +94,7 @@ def with_findings(study: Study) -> Study:
 
 
 def _no_route(roads: _Roads) -> Iterator[Finding]:
+    """Zones whose trips have no route, and zones with no centroid."""
     study, zone = roads.study, roads.topology.zone
     said = stranded_zones(study, roads.topology, roads.drawing.points)
     centroid = dict(zip(zone[zone >= 0].tolist(), np.flatnonzero(zone >= 0), strict=True))
@@ -112,6 +113,7 @@ def _road_nodes(roads: _Roads) -> Ints:
 
 
 def _coinciding_nodes(roads: _Roads) -> Iterator[Finding]:
+    """Pairs of nodes at one place that no link joins."""
     study, topology, points = roads.study, roads.topology, roads.drawing.points
     tail, head, size = topology.tail, topology.head, len(points)
     own = _road_nodes(roads)
@@ -142,6 +144,7 @@ def _coinciding_nodes(roads: _Roads) -> Iterator[Finding]:
 
 
 def _cut_off_parts(roads: _Roads) -> Iterator[Finding]:
+    """Parts of the network that no link joins to its largest part."""
     study, topology, points = roads.study, roads.topology, roads.drawing.points
     if has_fixed_flows(study) or len(study.demand) or not len(own := _road_nodes(roads)):
         return  # counted junctions may stand apart, and trips show which gaps matter
@@ -156,7 +159,8 @@ def _cut_off_parts(roads: _Roads) -> Iterator[Finding]:
     yield Finding("Part cut off from the rest", "nodes", own[first[apart]], details)
 
 
-def _unlike_the_drawing(roads: _Roads) -> Iterator[Finding]:
+def _drawing_scale(roads: _Roads) -> tuple[float, bool]:
+    """The metres in a unit of the drawing, and whether its links are drawn to that scale."""
     links, drawing, is_road = roads.study.links, roads.drawing, roads.is_road
     length, scale = links["length"].to_numpy(), 1.0
     is_to_scale = links.crs is not None
@@ -164,7 +168,13 @@ def _unlike_the_drawing(roads: _Roads) -> Iterator[Finding]:
         ratio = length[measured] / drawing.length[measured]
         scale = float(np.median(ratio))
         is_to_scale = np.mean(np.abs(ratio / scale - 1) < 0.1) >= 0.9
-    gaps, drawn = scale * drawing.gaps, scale * drawing.length
+    return scale, bool(is_to_scale)
+
+
+def _stray_ends(roads: _Roads) -> Iterator[Finding]:
+    """Links whose line ends far from its node."""
+    links, drawing, scale = roads.study.links, roads.drawing, _drawing_scale(roads)[0]
+    gaps = scale * drawing.gaps
     backwards = scale * drawing.reversed_gaps.max(axis=1) <= _FAR
     rows = np.flatnonzero((gaps.max(axis=1) > _FAR) & ~backwards & (roads.topology.link_uses > 0))
     rows = rows[np.argsort(-gaps[rows].max(axis=1), kind="stable")]
@@ -174,13 +184,19 @@ def _unlike_the_drawing(roads: _Roads) -> Iterator[Finding]:
         for gap, node, end in zip(gaps[rows], nodes, gaps[rows].argmax(axis=1), strict=True)
     ]
     yield Finding("Link end far from its node", "links", rows, details)
+
+
+def _unlike_the_drawing(roads: _Roads) -> Iterator[Finding]:
+    """Links whose `length` is far from that of their line."""
+    links, (scale, is_to_scale) = roads.study.links, _drawing_scale(roads)
+    length, drawn = links["length"].to_numpy(), scale * roads.drawing.length
     is_timed = links["free_time"].notna().to_numpy()
     least, most = np.where(is_timed[:, None], _SKETCH_RATIOS, _RATIOS).T
     inside = _within_junctions(roads)
     odd = ((length + inside < np.minimum(least * drawn, drawn - _FAR)) & (length > 0)) | (
         length > np.maximum(most * drawn, drawn + _FAR)
     )
-    odd &= is_road & is_to_scale
+    odd &= roads.is_road & is_to_scale
     details = [
         f"It is {given:,.0f} m long, but is drawn {own:,.0f} m."
         for given, own in zip(length[odd], drawn[odd], strict=True)
@@ -201,6 +217,7 @@ def _distance(metres: float) -> str:
 
 
 def _speeds(roads: _Roads) -> Iterator[Finding]:
+    """Links whose free speed is too low or too high to be real."""
     links = roads.study.links
     length, time, speed = (links[c].to_numpy() for c in ("length", "free_time", "free_speed"))
     is_timed = ~np.isnan(time)
@@ -226,6 +243,7 @@ def _capacities(roads: _Roads) -> Iterator[Finding]:
 
 
 def _overloads(roads: _Roads) -> Iterator[Finding]:
+    """Counts on links and approaches, and zones' trips, that their roads could not carry."""
     study, topology, counts = roads.study, roads.topology, roads.study.counts
     link, reverse = (
         rows_of(counts[column], study.links["link_id"]) for column in ("link_id", "reverse_link_id")
@@ -290,6 +308,7 @@ _FINDERS = (
     _no_route,
     _coinciding_nodes,
     _cut_off_parts,
+    _stray_ends,
     _unlike_the_drawing,
     _speeds,
     _capacities,

@@ -88,6 +88,7 @@ def _turning_counts(network: Network) -> pd.DataFrame:
 
 
 def _impossible_counts(network: Network) -> Iterator[Finding]:
+    """Turns that are counted at more than their lanes can carry."""
     study, layout, turns = network.study, network.layout, _turning_counts(network)
     rows, details, total = [], [], turns.groupby("node_id")["count"].sum()
     for row in turns[turns["count"] > _MOST_AT_SIGNAL].itertuples():

@@ -14,6 +14,7 @@ def priced(changes: pd.DataFrame, before: Study, after: Study) -> pd.DataFrame:
 
 
 def _priced(change: pd.Series, before: Study, after: Study) -> tuple[str, float]:
+    """One change's kind of work, and its cost in money; NaN if there is no telling."""
     money, work = after.settings.money, _work(change)
     if work == "capacity":
         return work, _capacity_cost(change["link_id"], before, after)

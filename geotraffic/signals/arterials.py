@@ -18,7 +18,7 @@ from geotraffic.signals.windows import turn_windows
 
 _SHOWN = 6
 _LONGEST_DRAWN = 40  # signals in one run
-_LONGEST, _LONGEST_NAMED = 8, 20  # likewise, for a band that is to be planned
+_LONGEST, _LONGEST_NAMED = 8, 20  # signals in a run, for a band that is to be planned
 _FARTHEST = 600.0  # metres between two signals of such a run, if it is unnamed
 _CARRIED_ON = 0.4  # the least share of its traffic that came straight through the last signal
 _TICK, _USEFUL_BAND = 0.1, 10.0  # seconds
@@ -31,20 +31,21 @@ class Run(NamedTuple):
     turns: Ints
     """The turn that stays on the street, or the busiest where the street ends."""
     distance: Floats
+    """Metres from the first signal."""
     time: Floats
-    """A platoon's, from the first signal."""
+    """A platoon's travel time from the first signal, in seconds."""
     volume: float
-    """The mean of the turns' flows."""
+    """The mean of the turns' flows, in veh/h."""
 
     def part(self, first: int, end: int) -> "Run":
-        """A stretch of it."""
+        """The stretch from signal `first` up to `end`, measured from its own first signal."""
         own = slice(first, end)
         distance, time = (values[own] - values[first] for values in (self.distance, self.time))
         return Run(self.junctions[own], self.turns[own], distance, time, self.volume)
 
 
 class Arterial(NamedTuple):
-    """A run, and any that passes its signals, or some of them, the other way."""
+    """A named street, with a run for each direction in which it passes its signals."""
 
     name: str
     runs: list[Run]
@@ -72,7 +73,7 @@ def find_arterials(
     With a `timing`, an unnamed run is as long as its signals are coordinated. With none, runs
     are kept short and close enough for a band to be planned through them.
     """
-    streets, named = _Streets(study, layout, flow), named_arterials(study)
+    streets, named = _SignalledStreets(study, layout, flow), named_arterials(study)
     joined = streets.joined(named)
     if timing is None:
         joined &= (streets.onward.distance <= _FARTHEST) | bool(named)
@@ -87,7 +88,7 @@ def find_corridors(study: Study, layout: Layout, flow: Floats, timing: Timing) -
 
     They are the named ones, or else all that have coordination, with the most traffic in it first.
     """
-    streets, named = _Streets(study, layout, flow), named_arterials(study)
+    streets, named = _SignalledStreets(study, layout, flow), named_arterials(study)
     found = streets.arterials(streets.joined(named))
 
     def served(arterial: Arterial) -> float:
@@ -104,13 +105,13 @@ def coordinated_parts(timing: Timing, run: Run) -> list[Run]:
 
 
 def _spells(flags: Flags) -> list[list[int]]:
-    """Where each spell of true values begins, and where it has ended."""
+    """The first index of each spell of true values, and the index after its last."""
     edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
     spells: list[list[int]] = edges.reshape(-1, 2).tolist()
     return spells
 
 
-class _Streets:
+class _SignalledStreets:
     """The approaches to a study's signals, and the ways from each to the next."""
 
     def __init__(self, study: Study, layout: Layout, flow: Floats) -> None:
@@ -158,7 +159,10 @@ class _Streets:
         return [arterial for _, arterial in sorted(found, key=lambda own: -own[0])]
 
     def _chains(self, joined: Flags, longest: int) -> Iterator[Ints]:
-        """A ring is opened anywhere, and a chain that is too long is cut into equal parts."""
+        """The chains of `joined` approaches, of at most `longest` each.
+
+        A loop is opened anywhere, and a chain that is too long is cut into equal parts.
+        """
         ahead = {int(a): int(self.onward.approach[a]) for a in np.flatnonzero(joined)}
         for first in [*sorted(ahead.keys() - ahead.values()), *ahead]:
             passed = [first]
@@ -182,6 +186,7 @@ class _Streets:
         return np.array(longest, dtype=np.int64)
 
     def _traffic(self, chain: Ints) -> float:
+        """A chain's mean through volume in veh/h, times its number of blocks."""
         return float(self._flow[self.onward.turn[chain]].mean()) * (len(chain) - 1)
 
     def _run(self, chain: Ints) -> Run:
@@ -204,6 +209,7 @@ def _greens(timing: Timing, run: Run) -> Flags:
 
 
 def _clear_spells(greens: Flags) -> list[tuple[float, float]]:
+    """The start and width, in seconds, of each band that is green at every signal."""
     clear = np.asarray(greens.all(axis=0))
     red = int(clear.argmin())  # so that no spell is cut in two
     return [
@@ -217,16 +223,17 @@ def _widest(spells: list[tuple[float, float]]) -> tuple[float, float]:
 
 
 def bands(timing: Timing, run: Run) -> list[tuple[float, float]]:
-    """The spells in which a platoon can pass the first signal and meet no red after it.
+    """A run's green bands, in which a platoon passes the first signal and meets no red.
 
-    Each is a start on the common clock and a length. There are none unless all are coordinated.
+    Each is a start on the common clock and a width, in seconds. There are none unless all the
+    signals are coordinated.
     """
     linked = all(are_coordinated(timing, *pair) for pair in pairwise(run.junctions.tolist()))
     return _clear_spells(_greens(timing, run)) if linked else []
 
 
 def band(timing: Timing, run: Run) -> tuple[float, float]:
-    """The widest of those, or a start and a length of 0."""
+    """The start and width of a run's widest green band, in seconds; both 0 if it has none."""
     return _widest(bands(timing, run))
 
 

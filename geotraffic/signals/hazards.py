@@ -1,4 +1,4 @@
-"""What new splits or a new sequence must not bring about.
+"""Yellow traps and other hazards that new splits or a new sequence must not bring about.
 
 Phases in different rings of one barrier can come to a yellow trap, or to conflicting greens. A
 coordinated phase can come to depend on the time that other phases leave unused.
@@ -22,7 +22,7 @@ _ROUNDING = 1.0  # seconds
 
 @by_reference
 class Safeguards(NamedTuple):
-    """What holds in one timing, and must go on holding. All are by stage."""
+    """The safe relations among a timing's phases, which a retiming must keep. All are by stage."""
 
     outlasts: Ints
     """A bit for each phase whose through traffic its permitted turn waits for, and must outlast."""
@@ -31,22 +31,22 @@ class Safeguards(NamedTuple):
     swappable: Flags
     """Whether it begins a ring of two phases, in which the turn may lead or lag."""
     least_share: Floats
-    """Of the cycle, for its programmed green."""
+    """The least share of the cycle that its programmed green must have."""
 
     @classmethod
     def of(cls, timing: Timing, layout: Layout) -> "Safeguards":
-        """A trap or an overlap that the timing has already is the agency's own choice."""
+        """The safeguards that a timing meets. A trap or overlap that it has already may stay."""
         count = len(timing.green)
         guards = cls(*(np.zeros(count, kind) for kind in (np.int64, np.int64, bool, float)))
         if is_phased(timing).any():
             shown = np.zeros(count, dtype=SHOWN)
-            _find(timing, layout.start, layout.turns, layout.conflicts, shown, guards)
+            _find_safeguards(timing, layout.start, layout.turns, layout.conflicts, shown, guards)
         return guards
 
     def reserve_greens(self, timing: Timing, layout: Layout, flow_ratio: Floats) -> None:
-        """A coordinated phase keeps what its turns need with all other phases at their maximum.
+        """Set `least_share`, so that a coordinated phase serves its turns if all others max out.
 
-        One that has less today keeps that. `flow_ratio` is by turn.
+        A phase that has less today keeps that. `flow_ratio` is v/s by turn.
         """
         master = timing.controllers["master"]
         stages = timing.protected | timing.permitted
@@ -60,20 +60,21 @@ class Safeguards(NamedTuple):
 
 @lean_kernel
 def _past(shown: Records, one: int, other: int) -> float:
-    """How long the other's split goes on after one's has ended."""
+    """The seconds by which the split of phase `other` outlasts that of phase `one`."""
     a, b = shown[one], shown[other]
     return float(b.begin + b.green + b.clearance - a.begin - a.green - a.clearance)
 
 
 @lean_kernel
 def _overlap(shown: Records, one: int, other: int) -> float:
+    """The seconds for which two phases' splits overlap; negative if they are apart."""
     a, b = shown[one], shown[other]
     ends = min(a.begin + a.green + a.clearance, b.begin + b.green + b.clearance)
     return float(ends - max(a.begin, b.begin))
 
 
 @kernel
-def _find(
+def _find_safeguards(
     timing: Timing,
     start: Ints,
     turns: Records,
@@ -81,6 +82,7 @@ def _find(
     every: Records,
     it: Safeguards,
 ) -> None:
+    """Fill in `outlasts`, `apart` and `swappable` of `it`. `every` is scratch space by stage."""
     for junction in range(len(timing.offset)):
         master = timing.controllers[junction].master
         first, end = timing.start[master], timing.start[master + 1]

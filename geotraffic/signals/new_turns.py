@@ -15,8 +15,8 @@ from geotraffic.signals.timing_tables import assumed_signals, signal_values, unt
 def serve_new_turns(study: Study, layout: Layout, timing: Timing) -> Ints:
     """Let turns with no green go with the rest of their approach, where that is safe.
 
-    A far turn may give way to oncoming traffic, and any other must meet nobody. `timing` is
-    changed in place, and the signals at which a turn was added are returned.
+    An opposed turn may be permitted against oncoming traffic; any other must have no conflict.
+    `timing` is changed in place, and the signals at which a turn was added are returned.
     """
     turns, (start, rival, _) = layout.turns, layout.conflicts
     served = []
@@ -33,18 +33,18 @@ def serve_new_turns(study: Study, layout: Layout, timing: Timing) -> Ints:
             )
             oncoming &= turns["kind"][turn] <= OPPOSED
             stages &= ~np.bitwise_or.reduce(green[rivals[~oncoming]])
-            disputed = np.bitwise_or.reduce(green[rivals[oncoming]])
-            timing.protected[turn], timing.permitted[turn] = stages & ~disputed, stages & disputed
+            opposed = np.bitwise_or.reduce(green[rivals[oncoming]])
+            timing.protected[turn], timing.permitted[turn] = stages & ~opposed, stages & opposed
             served += [junction] if stages else []
     return np.unique(np.array(served, dtype=np.int64))
 
 
 def keep_typed_stages(study: Study, layout: Layout, timing: Timing) -> Ints:
-    """At signals whose stages were typed in, let the turns that still have no green go in gaps.
+    """At signals whose stages were typed in, make the turns that still have no green permitted.
 
-    They go with their approach, or else in the stage in which they meet the fewest turns. A
-    signal with only one stage for the others, or with no turn in any, needs new stages; if it is
-    locked, that is an error. `timing` is changed in place, and the signals kept are returned.
+    They go with their approach, or else in the stage with the fewest conflicts. A signal with only
+    one stage for the others, or with no turn in any, needs new stages; if it is locked, that is an
+    error. `timing` is changed in place, and the signals kept are returned.
     """
     turns, (start, rival, _) = layout.turns, layout.conflicts
     untimed = untimed_signals(study, layout, timing)

@@ -21,17 +21,20 @@ WALK = np.dtype(
         ("assumed", np.float64),  # of those, the ones that come from land use
         ("has_crosswalk", np.bool_),
         ("lost", np.float64),  # seconds at the end of its green that are too late to step off in
-        ("least", np.float64),  # bounds on the window
+        ("least", np.float64),  # seconds: bounds on the window
         ("most", np.float64),
         ("weight", np.float64),  # for a search: the worth of a second of the mean wait
-        ("limit", np.float64),  # and the longest wait that it may plan
+        ("limit", np.float64),  # for a search: the longest wait that it may plan, in seconds
     ],
     align=True,
 )
 
 
 def stage_walks(layout: Layout, timing: Timing, settings: Settings) -> Records:
-    """By stage. A phase with more pedestrian calls than counted people has one for each call."""
+    """By stage: its `WALK` record.
+
+    A phase with more pedestrian calls than counted people has one person for each call.
+    """
     walks, junction, phases = (
         np.zeros(len(timing.green), WALK),
         stage_junctions(timing),
@@ -62,7 +65,7 @@ def stage_walks(layout: Layout, timing: Timing, settings: Settings) -> Records:
 
 
 def _is_exclusive(layout: Layout, timing: Timing) -> Flags:
-    """By stage: whether no traffic moves in it, so that its walk is not lengthened."""
+    """By stage: whether it is an exclusive pedestrian stage, whose walk is not lengthened."""
     if not len(timing.green):
         return np.zeros(0, bool)
     junction, turns = stage_junctions(timing), timing.protected | timing.permitted
@@ -120,6 +123,6 @@ def longest_waits(walks: Records, green: Floats, cycle: Floats | float) -> Float
 
 
 def mean_waits(walks: Records, timing: Timing) -> Floats:
-    """By stage, in seconds."""
+    """By stage: its pedestrians' mean delay, (C − w)² / 2C, in seconds."""
     cycle = np.maximum(cycles(timing)[stage_junctions(timing)], 1e-9)
     return np.asarray(longest_waits(walks, timing.green, cycle) ** 2 / (2 * cycle))

@@ -1,4 +1,4 @@
-"""Ring-and-barrier timings on their way to and from `controllers` and `phases`."""
+"""Ring-and-barrier timings, read from and written to the layers `controllers` and `phases`."""
 
 import math
 
@@ -26,7 +26,7 @@ PHASE_LISTS = ("protected_phases", "permitted_phases")
 
 
 def controller_rows(study: Study, layout: Layout, signals: Ints) -> Ints:
-    """By one of some signals: the row of its controller, or -1."""
+    """Beside `signals`: the row of its controller in `controllers`, or -1."""
     if not len(study.controllers):
         return np.full(len(signals), -1)
     own = rows_of(study.nodes["node_id"].iloc[layout.node[signals]], study.signals["node_id"])
@@ -78,7 +78,7 @@ def with_phases(timing: Timing, study: Study, layout: Layout, junctions: Ints) -
 def stage_rows(
     controller: Controller, min_green: float
 ) -> list[tuple[tuple[float, ...], tuple[float, ...]]]:
-    """By phase: its green, clearance, least green and position, and its record."""
+    """By phase: its green, clearance and least green in seconds, its position, and its `PHASE`."""
     intervals = schedule(controller.phases)[0]
     rows: list[tuple[tuple[float, ...], tuple[float, ...]]] = []
     coordinated = controller.reference_phases or (controller.phases[0].phase,)

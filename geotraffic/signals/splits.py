@@ -14,7 +14,10 @@ _NEWTON_STEPS = 40
 
 @lean_kernel
 def _least_green(timing: Timing, stage: int, step: float) -> float:
-    """The shortest that can be keyed in: a stage's green is in whole steps, and a phase's split."""
+    """The shortest green that can be keyed in, in seconds.
+
+    A stage's green is in whole steps, and so is a phase's split.
+    """
     if not step:
         return float(timing.min_green[stage])
     counted = timing.clearance[stage] if timing.phases[stage].number else 0.0
@@ -28,9 +31,10 @@ def _least_green(timing: Timing, stage: int, step: float) -> float:
 def _length(
     timing: Timing, first: int, end: int, weights: Floats, rate: float, step: float
 ) -> tuple[float, float]:
-    """The time that some barriers or one ring need at `rate` seconds a weight, and its slope.
+    """The seconds that stages `first` to `end` need, and the slope of that in `rate`.
 
-    `weights` begin with stage `first`.
+    They are whole barriers or one ring. Each gets `rate` seconds of green for each unit of its
+    weight, or its minimum. `weights` begin with stage `first`.
     """
     total = slope = longest = steepest = length = rise = 0.0
     for stage in range(first, end):
@@ -48,7 +52,10 @@ def _length(
 
 @lean_kernel
 def _rate(timing: Timing, first: int, end: int, weights: Floats, time: float, step: float) -> float:
-    """The rate at which they fill `time`. Their length is convex in it, so Newton's steps end."""
+    """The seconds of green for each unit of weight at which some stages fill `time` seconds.
+
+    Their length is convex in the rate, so Newton's method converges.
+    """
     rate = 0.0
     for stage in range(end - first):
         rate = max(rate, time / weights[stage])
@@ -96,6 +103,7 @@ def share_cycle(
 def _share_ring(
     timing: Timing, first: int, end: int, green: Floats, time: float, step: float
 ) -> None:
+    """Turn the weights in `green` into greens with which one ring fills `time` seconds."""
     rate, exact, given = _rate(timing, first, end, green, time, step), 0.0, 0.0
     for stage in range(first, end):
         exact += max(rate * green[stage - first], _least_green(timing, stage, step))
@@ -130,7 +138,7 @@ def fit_cycle(timing: Timing, junction: int, cycle: float, step: float) -> None:
 
 @kernel
 def shortest_cycles(timing: Timing, step: float) -> Floats:
-    """By junction: what its minimum greens and clearances need."""
+    """By junction: the cycle that its minimum greens and clearances need, in seconds."""
     needed = np.zeros(len(timing.offset))
     for junction in range(len(needed)):
         first, end = timing.start[junction], timing.start[junction + 1]
@@ -141,7 +149,10 @@ def shortest_cycles(timing: Timing, step: float) -> Floats:
 
 @kernel
 def critical(timing: Timing, junction: int, ratios: Floats, cycle: float) -> Floats:
-    """By stage: 1 in the ring of each barrier that needs most of a cycle for its flow ratios."""
+    """By stage: 1 on the critical path, and else 0.
+
+    In each barrier that is the ring which needs most of a `cycle` for its flow `ratios`, v/s.
+    """
     first, end, phases = timing.start[junction], timing.start[junction + 1], timing.phases
     flags, most, needed = np.zeros(end - first), -1.0, 0.0
     for stage in range(first, end):

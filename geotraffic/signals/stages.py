@@ -19,17 +19,17 @@ from geotraffic.model.study import Study
 from geotraffic.model.units import KMH_PER_MPS
 
 _OPPOSED = np.radians(125)  # approaches this far apart see each other's traffic coming
-_LANE_WIDTH = 3.3
-_PEDESTRIAN_CLEARANCE = 3
+_LANE_WIDTH = 3.3  # metres
+_PEDESTRIAN_CLEARANCE = 3  # seconds
 
-# A far turn is protected above this volume, or when its volume times the opposing volume
-# passes the figure for one, two, or more opposing lanes.
+# An opposed turn is protected above this volume in veh/h, or when its volume times the opposing
+# volume passes the cross product for one, two, or more opposing lanes.
 _HEAVY_TURN = 240
 _CROSS_PRODUCT = (50_000, 90_000, 110_000)
 
 
 class Stage(NamedTuple):
-    """One stage. Turns are numbered within their junction."""
+    """One stage's turns, numbered within their junction, and its times in seconds."""
 
     protected: frozenset[int]
     permitted: frozenset[int]
@@ -37,16 +37,18 @@ class Stage(NamedTuple):
     min_green: float
 
 
-class Streets(NamedTuple):
+class LinkDimensions(NamedTuple):
     """By link: what clearance and crossing times depend on."""
 
     speed: Floats
+    """The free speed, in m/s."""
     width: Floats
+    """Of all its lanes, in metres."""
     walkable: Flags
 
     @classmethod
-    def of(cls, study: Study) -> "Streets":
-        """Read them from the links."""
+    def of(cls, study: Study) -> "LinkDimensions":
+        """The values of a study's links."""
         links = study.links
         return cls(
             links["free_speed"].to_numpy() / KMH_PER_MPS,
@@ -65,9 +67,11 @@ class _Leg(NamedTuple):
 class Signal:
     """One signalised junction, ready to be given stages."""
 
-    def __init__(self, layout: Layout, junction: int, streets: Streets, settings: Settings) -> None:
+    def __init__(
+        self, layout: Layout, junction: int, dimensions: LinkDimensions, settings: Settings
+    ) -> None:
         first, end = layout.start[junction : junction + 2]
-        self._streets, self._settings = streets, settings
+        self._dimensions, self._settings = dimensions, settings
         self._turns = turns = layout.turns[first:end]
         self._kind: list[int] = turns["kind"].tolist()
         self._lanes: list[int] = turns["lanes"].tolist()
@@ -86,7 +90,7 @@ class Signal:
         self._made: dict[tuple[int, ...], list[Stage]] = {}  # by the turns that need protection
 
     def stages(self, volume: Floats) -> list[Stage]:
-        """Stages for these turning volumes: approaches run together wherever that is safe."""
+        """The stages for a `volume` by turn in veh/h. Approaches share one where it is safe."""
         heavy = tuple(
             turn
             for green in map(self._turns_of, self._groups)
@@ -116,10 +120,11 @@ class Signal:
         return {turn for turn, approach in enumerate(self._approach) if approach in wanted}
 
     def _apart(self, one: int, other: int) -> float:
+        """The angle between two approaches, in radians."""
         return float(abs(turn_angle(self._angle[one], self._angle[other])))
 
     def _compatible(self, one: int, other: int) -> bool:
-        """Whether all that two approaches dispute are far turns across oncoming traffic."""
+        """Whether two approaches' only conflicts are opposed turns against oncoming traffic."""
         theirs = self._turns_of([other])
         return all(
             self._apart(one, other) >= _OPPOSED
@@ -129,7 +134,10 @@ class Signal:
         )
 
     def _running_together(self) -> list[list[int]]:
-        """Group the approaches, the most squarely opposed first, and the widest group first."""
+        """The groups of approaches that share a stage, the widest first.
+
+        The most squarely opposed approaches are paired first.
+        """
         group_of = {approach: [approach] for approach in self._angle}
         for one, other in sorted(combinations(self._angle, 2), key=lambda p: -self._apart(*p)):
             ours, theirs = group_of[one], group_of[other]
@@ -137,9 +145,10 @@ class Signal:
                 ours += theirs
                 group_of.update(dict.fromkeys(theirs, ours))
         groups = [group for approach, group in group_of.items() if group[0] == approach]
-        return sorted(groups, key=lambda group: -self._streets.width[group].sum())
+        return sorted(groups, key=lambda group: -self._dimensions.width[group].sum())
 
     def _warranted(self, turn: int, green: set[int], volume: Floats) -> bool:
+        """Whether a turn's volume and its opposing volume warrant a protected stage."""
         opposing = self._waits_for[turn] & green
         if not opposing:
             return False
@@ -148,15 +157,15 @@ class Signal:
         busy = volume[turn] > _HEAVY_TURN and product > _CROSS_PRODUCT[0] / 2
         return bool(busy or product > _CROSS_PRODUCT[lanes - 1])
 
-    def _own_lanes(self, turn: int) -> set[int]:
-        """The turns that queue with `turn`, itself included."""
+    def _lane_group(self, turn: int) -> set[int]:
+        """The turns of the lane group of `turn`, itself included."""
         return set(np.flatnonzero(self._turns["group"] == self._turns["group"][turn]).tolist())
 
-    def _clash(self, turns: set[int]) -> bool:
+    def _conflict(self, turns: set[int]) -> bool:
         return any(self._meets[turn] & turns for turn in turns)
 
     def _with_protection(self, group: list[int], warranted: Iterable[int]) -> list[set[int]]:
-        """The group's stage, with a stage before it for far turns that cannot rely on gaps."""
+        """A group's stage, after a leading stage for any opposed turns that warrant protection."""
         green = self._turns_of(group)
         heavy = [turn for turn in warranted if turn in green]
         approaches = list(dict.fromkeys(self._approach[turn] for turn in heavy))
@@ -164,17 +173,17 @@ class Signal:
             return [green]
         if len(approaches) == 1:
             return [self._turns_of(approaches), green]
-        turning = set().union(*(self._own_lanes(turn) for turn in heavy))
-        if not self._clash({turn for turn in turning if self._kind[turn] >= OPPOSED}):
+        turning = set().union(*(self._lane_group(turn) for turn in heavy))
+        if not self._conflict({turn for turn in turning if self._kind[turn] >= OPPOSED}):
             return [turning, green]
         # Turners share lanes with traffic going ahead, so each approach runs alone.
         return [self._turns_of([approach]) for approach in group]
 
     def _overlaps(self, green: set[int]) -> set[int]:
-        """Near turns with lanes of their own that can run beside the stage's traffic."""
+        """The kerbside turns with lanes of their own that can overlap a stage's traffic."""
         extra: set[int] = set()
         for turn, kind in enumerate(self._kind):
-            alone = kind == KERBSIDE and self._own_lanes(turn) == {turn}
+            alone = kind == KERBSIDE and self._lane_group(turn) == {turn}
             if alone and not self._meets[turn] & (green | extra):
                 extra.add(turn)
         return extra
@@ -192,25 +201,30 @@ class Signal:
         return [leg for _, leg in legs]
 
     def _width(self, leg: _Leg) -> float:
-        return float(self._streets.width[[*leg.approaches, *leg.exits]].sum())
+        return float(self._dimensions.width[[*leg.approaches, *leg.exits]].sum())
 
     def _crossing_time(self, leg: _Leg) -> float:
+        """The walk and the pedestrian clearance for a leg, in seconds."""
         return self._settings.walk_time + self._width(leg) / self._settings.walk_speed
 
     def _clearance(self, green: set[int], distance: float) -> int:
-        """Amber to stop at 3 m/s² after a second's reaction, then all-red to clear the junction."""
+        """The yellow and the all-red after the turns in `green`, in whole seconds.
+
+        The yellow lets a driver stop at 3 m/s² after a second's reaction. The all-red lets a car
+        clear `distance` metres.
+        """
         if not green:
             return _PEDESTRIAN_CLEARANCE
-        speed = self._streets.speed[[self._approach[turn] for turn in green]]
-        amber = min(max(1 + speed.max() / 6, 3), 5)
+        speed = self._dimensions.speed[[self._approach[turn] for turn in green]]
+        yellow = min(max(1 + speed.max() / 6, 3), 5)
         all_red = min(max((distance + 6) / speed.min(), 1), 3)
-        return ceil(amber + all_red - 0.25)
+        return ceil(yellow + all_red - 0.25)
 
     def _timed(self, plan: list[set[int]]) -> list[Stage]:
         """Add clearances, and a minimum green that lets pedestrians cross each leg once a cycle."""
         walk = [0.0] * (len(plan) + 1)
         for leg in self._legs:
-            if self._streets.walkable[[*leg.approaches, *leg.exits]].all():
+            if self._dimensions.walkable[[*leg.approaches, *leg.exits]].all():
                 stage = self._crossing_stage(leg, plan)
                 walk[stage] = max(walk[stage], self._crossing_time(leg))
         if walk[-1] or len(plan) == 1:

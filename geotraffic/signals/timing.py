@@ -26,10 +26,10 @@ PHASE = np.dtype(
         ("barrier_before", np.int64),
         ("barrier_after", np.int64),
         ("yellow", np.float64),
-        ("initial", np.float64),  # the controller's minimum green
+        ("initial", np.float64),  # the controller's minimum green; all these times are seconds
         ("passage_time", np.float64),
         ("crossing_time", np.float64),  # walk and flashing don't-walk
-        ("ped_calls", np.float64),
+        ("ped_calls", np.float64),  # an hour
         ("recall", np.int64),
         ("dual_entry", np.bool_),
         ("coordinated", np.bool_),
@@ -56,26 +56,27 @@ class Timing(NamedTuple):
     start: Ints
     """By junction: where its stages begin."""
     green: Floats
-    """By stage: as programmed, which for an actuated phase is its maximum."""
+    """By stage: the programmed green in seconds, which for an actuated phase is its maximum."""
     clearance: Floats
+    """By stage: the yellow and the all-red, in seconds."""
     min_green: Floats
-    """By stage: the least that a plan may give."""
+    """By stage: the least green that a plan may give, in seconds."""
     protected: Ints
     """By turn: a bit for each of its junction's stages in which it has right of way."""
     permitted: Ints
-    """By turn: likewise, the stages in which it goes in gaps."""
+    """By turn: a bit for each stage in which it goes in gaps."""
     offset: Floats
-    """By junction: when its first barrier begins, on a common clock; NaN if it runs free."""
+    """By junction: the second of a common clock at which its first barrier begins; NaN if free."""
     position: Ints
     """By stage: its place in its ring and barrier, from 0."""
     phases: Records
-    """By stage."""
+    """By stage: a `PHASE` record."""
     controllers: Records
-    """By junction."""
+    """By junction: a `CONTROLLER` record."""
 
     @classmethod
     def empty(cls, layout: Layout) -> "Timing":
-        """With no stages anywhere."""
+        """A timing with no stages anywhere."""
         count, none = len(layout.node), np.zeros(0)
         controllers = np.zeros(count, dtype=CONTROLLER)
         controllers["row"] = -1
@@ -90,19 +91,19 @@ class Timing(NamedTuple):
         )
 
     def copy(self) -> "Timing":
-        """One whose times and sequences can change without touching these."""
+        """A copy whose greens, offsets and sequences can change without touching these."""
         return self._replace(
             green=self.green.copy(), offset=self.offset.copy(), position=self.position.copy()
         )
 
     def taking(self, stages: Ints, junctions: Ints, count: int) -> "Timing":
-        """With only some stages, which now belong to `junctions`, of `count` in all."""
+        """The timing with only some stages, which now belong to `junctions`, of `count` in all."""
         order = np.argsort(junctions, kind="stable")
         own = {name: getattr(self, name)[stages[order]] for name in _BY_STAGE}
         return self._replace(start=starts(junctions, count), **own)
 
     def adding(self, junctions: Ints, **by_stage: Floats | Ints | Records) -> "Timing":
-        """With more stages, each for one of `junctions`. What is not given is 0."""
+        """The timing with one more stage for each of `junctions`. What is not given is 0."""
         whole = {}
         for name in _BY_STAGE:
             old = getattr(self, name)
@@ -151,7 +152,7 @@ def follow(timing: Timing, master: int) -> None:
 
 @lean_kernel
 def follow_all(timing: Timing) -> None:
-    """The same for every controller."""
+    """Give every controller's other junctions the times of its first."""
     for junction in range(len(timing.offset)):
         if timing.controllers[junction].master == junction:
             follow(timing, junction)
@@ -159,7 +160,7 @@ def follow_all(timing: Timing) -> None:
 
 @lean_kernel
 def cycle_of(timing: Timing, junction: int) -> float:
-    """One junction's programmed cycle."""
+    """One junction's programmed cycle, in seconds."""
     cycle = 0.0
     for stage in range(timing.start[junction], timing.start[junction + 1]):
         if timing.phases[stage].ring_before == timing.phases[stage].barrier_before:
@@ -187,7 +188,7 @@ def stages_of(timing: Timing, signals: Ints) -> Ints:
 
 
 def cycles(timing: Timing) -> Floats:
-    """By junction: its programmed cycle, or 0."""
+    """By junction: its programmed cycle in seconds, or 0 if it has no signal."""
     first_ring = timing.phases["ring_before"] == timing.phases["barrier_before"]
     lengths = (timing.green + timing.clearance) * first_ring
     total = np.bincount(stage_junctions(timing), lengths, len(timing.start) - 1).astype(np.float64)

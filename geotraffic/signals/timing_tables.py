@@ -1,4 +1,4 @@
-"""Signal timings on their way to and from a study's tables."""
+"""Signal timings, read from and written to a study's tables."""
 
 import geopandas as gpd
 import numpy as np
@@ -24,7 +24,7 @@ from geotraffic.signals.phase_tables import (
     with_phases,
 )
 from geotraffic.signals.splits import members
-from geotraffic.signals.stages import Signal, Streets
+from geotraffic.signals.stages import LinkDimensions, Signal
 from geotraffic.signals.timing import Timing, cycles, is_phased, restaged, stages_of
 
 
@@ -70,8 +70,10 @@ def read_timing(study: Study, layout: Layout) -> Timing:
         timing.protected[turns], timing.permitted[turns] = 1, 0
         crossings = np.setdiff1d(crossings, timed)
     if len(crossings):
-        streets = Streets.of(study)
-        plans = {j: Signal(layout, j, streets, study.settings).crossing_stages() for j in crossings}
+        dimensions = LinkDimensions.of(study)
+        plans = {
+            j: Signal(layout, j, dimensions, study.settings).crossing_stages() for j in crossings
+        }
         timing = restaged(timing, layout, plans)
         spare = np.maximum(study.settings.crossing_cycle - cycles(timing)[crossings], 10)
         timing.green[timing.start[crossings]] += spare
@@ -118,7 +120,7 @@ def assumed_nodes(study: Study) -> pd.Series:
 
 
 def typed_cycles(study: Study, layout: Layout, junctions: Ints) -> Floats:
-    """For some junctions: a cycle that was typed in for stages that are to be assumed, or NaN.
+    """Beside `junctions`: a cycle typed in for stages that are to be assumed, in seconds, or NaN.
 
     The cycle of stages that were typed in too is only their sum, unless it has an offset.
     """
@@ -131,7 +133,7 @@ def typed_cycles(study: Study, layout: Layout, junctions: Ints) -> Floats:
 
 
 def typed_offsets(study: Study, layout: Layout, junctions: Ints) -> Floats:
-    """For some junctions: an offset that was given and not assumed, or NaN."""
+    """Beside `junctions`: an offset that was given and not assumed, in seconds, or NaN."""
     offset, assumed = (
         signal_values(study, layout, junctions, name) for name in ("offset", "assumed_offset")
     )
@@ -143,7 +145,7 @@ def _typed_offsets(signals: pd.DataFrame) -> pd.Series:
 
 
 def assumed_signals(study: Study, layout: Layout) -> Ints:
-    """The same, as junctions."""
+    """The junctions whose stored timing was assumed, and has not been edited since."""
     signals = junctions_with(study, layout, "signal")
     ids = study.nodes["node_id"].iloc[layout.node[signals]]
     return signals[rows_of(ids, assumed_nodes(study)) >= 0]
@@ -233,6 +235,7 @@ def staged_movements(study: Study, layout: Layout, timing: Timing, junctions: In
 
 
 def _stage_lists(old: pd.Series, retimed: Flags, masks: Ints, layout: Layout) -> pd.Series:
+    """A column of stage lists such as `1,3`, rewritten from `masks` in the `retimed` rows."""
     sets, which = np.unique(np.append(masks, 0)[layout.movement_turn[retimed]], return_inverse=True)
     texts = [
         ",".join(str(bit + 1) for bit in range(mask.bit_length()) if mask >> bit & 1)

@@ -26,7 +26,7 @@ SHOWN = np.dtype(
     align=True,
 )
 
-AMBER = 3.0  # seconds of a stage's clearance
+AMBER = 3.0  # seconds of a stage's clearance that are yellow
 _INSTANT = 1e-6
 
 
@@ -73,7 +73,7 @@ def programme(timing: Timing, junction: int, shown: Records) -> float:
 
 @lean_kernel
 def effective_green(it: Record, lost_time: float) -> float:
-    """A stage's green for a turn that loses `lost_time` of its split; NaN loses the clearance."""
+    """A stage's effective green in seconds: its split less `lost_time`, or its green if NaN."""
     if np.isnan(lost_time):
         return float(it.green)
     return float(max(it.green + it.clearance - lost_time, 0.1 * it.green))
@@ -81,7 +81,7 @@ def effective_green(it: Record, lost_time: float) -> float:
 
 @lean_kernel
 def window_length(it: Record, stages: int, lost_time: float) -> float:
-    """How long a turn with green in `stages` has it from the start of one, until the next."""
+    """The seconds of a stage's split that are effective green for a turn served in `stages`."""
     return float(it.green + it.clearance if it.after & stages else effective_green(it, lost_time))
 
 
@@ -100,7 +100,7 @@ def since(time: float, begin: float, cycle: float) -> float:
 def light(
     shown: Records, protected: int, permitted: int, lost_time: float, time: float, cycle: float
 ) -> int:
-    """What a turn has at a time: RED, PERMITTED or PROTECTED."""
+    """The indication that a turn has at a time: RED, PERMITTED or PROTECTED."""
     best, stages = RED, protected | permitted
     for stage in range(len(shown)):
         if stages >> stage & 1:
@@ -132,7 +132,7 @@ def green_time(shown: Records, stages: int, lost_time: float, cycle: float) -> f
 
 @lean_kernel
 def openers(shown: Records, stages: int) -> int:
-    """Those of a set of stages with which a green begins."""
+    """The stages of a set, as bits, that begin a green and do not carry one on."""
     begins = stages
     for stage in range(len(shown)):
         if stages >> stage & 1:
@@ -151,7 +151,7 @@ def green_start(shown: Records, stages: int) -> float:
 
 
 def programmed(timing: Timing, junction: int) -> tuple[Records, float]:
-    """A junction's stages as they are programmed, and its cycle."""
+    """A junction's stages as `SHOWN` records, and its cycle in seconds."""
     shown = np.zeros(timing.start[junction + 1] - timing.start[junction], dtype=SHOWN)
     return shown, programme(timing, int(junction), shown)
 
@@ -196,7 +196,7 @@ def turn_windows(timing: Timing, junction: int, turn: int) -> list[Window]:
 
 
 def ending_clearances(timing: Timing, turn_start: Ints) -> Floats:
-    """By turn: the mean of the clearances with which its greens end, or NaN if none does."""
+    """By turn: the mean clearance after its greens, in seconds; NaN if no green ends."""
     junction = np.repeat(np.arange(len(turn_start) - 1), np.diff(turn_start))
     stages, (total, count) = timing.protected | timing.permitted, np.zeros((2, len(junction)))
     first, size = timing.start[junction], np.diff(timing.start)[junction]

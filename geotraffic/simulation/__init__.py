@@ -1,1 +1,1 @@
-"""Single vehicles under real signals, in queues that take up room. Private."""
+"""A simulation of single vehicles under real signals, with finite queue storage. Private."""

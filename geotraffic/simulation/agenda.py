@@ -10,7 +10,7 @@ SLOTS_A_SECOND = 4
 
 @inlined_kernel
 def schedule(agenda: Agenda, item: int, time: float) -> None:
-    """List a lane or a controller, unless it is due after the end."""
+    """Put a lane's or a controller's next event on the agenda, unless it is after the end."""
     slot = time * SLOTS_A_SECOND
     if slot < len(agenda.first):
         place = np.uint64(slot)

@@ -14,17 +14,17 @@ _FARTHEST = 60  # segments
 
 
 class Areas(NamedTuple):
-    """A segment belongs to the signal that its traffic reaches next."""
+    """The segments of each controller, which are those whose traffic reaches it next."""
 
     of_segment: Ints
-    """A controller, or their number for a segment that leads to none."""
+    """By segment: its controller, or the number of controllers if it leads to none."""
     neighbours: list[list[int]]
-    """By controller."""
+    """By controller: those with which it shares a stream of traffic."""
 
 
 def find_areas(scenario: Scenario, programmes: Programmes) -> Areas:
-    """From the routes of one seed's vehicles."""
-    roads, steps, seed = scenario.plan.roads, scenario.steps, next(iter(scenario.fleets))
+    """The controllers' areas and neighbours, going by the routes of the first seed's vehicles."""
+    roads, steps, seed = scenario.layout.roads, scenario.steps, next(iter(scenario.fleets))
     count = len(programmes.junctions)
     controller = np.full(len(roads.passages), count)
     sizes = np.diff(roads.signal_start)[programmes.junctions]

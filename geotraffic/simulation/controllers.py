@@ -64,15 +64,18 @@ class Signals(NamedTuple):
 
     timing: Timing
     bit: Ints
+    """By stage: its bit in the passages' masks."""
     controllers: Records
+    """By controller: a `RUNNING` record."""
     phases: Records
-    """By stage."""
+    """By stage: a `PHASE_STATE` record."""
     shown: Records
-    """By stage: as programmed."""
+    """By stage: its programmed times, as a `SHOWN` record."""
     seed: int
     greens: Floats
     """By slice and stage, or empty. A cycle takes those of the slice in which it begins."""
     slice_length: float
+    """Seconds."""
 
 
 @lean_kernel
@@ -82,7 +85,7 @@ def switch_on(signals: Signals, it: Record, clock: float) -> None:
     One that runs free is at a random point of its cycle.
     """
     timing, first = signals.timing, signals.timing.start[it.programme]
-    _load(signals, it, 0.0)
+    _load_programme(signals, it, 0.0)
     offset = timing.offset[it.programme]
     if np.isnan(offset):
         offset = chance(signals.seed, it.junction) * it.cycle
@@ -96,7 +99,7 @@ def switch_on(signals: Signals, it: Record, clock: float) -> None:
 
 
 @lean_kernel
-def _load(signals: Signals, it: Record, time: float) -> None:
+def _load_programme(signals: Signals, it: Record, time: float) -> None:
     """Work out a controller's programmed greens and its cycle."""
     timing, first = signals.timing, signals.timing.start[it.programme]
     row = min(int(max(time, 0.0) / signals.slice_length), len(signals.greens) - 1)
@@ -107,7 +110,7 @@ def _load(signals: Signals, it: Record, time: float) -> None:
 
 @inlined_kernel
 def switch(signals: Signals, it: Record, roads: Roads, agenda: Agenda) -> None:
-    """Do all that a controller does at the time that it is due, and set the next."""
+    """Make every change of phase that a controller has due, and set when it is next due."""
     time, timing, phases = it.due, signals.timing, signals.phases
     while it.due <= time + _INSTANT:
         busy = False
@@ -124,7 +127,7 @@ def switch(signals: Signals, it: Record, roads: Roads, agenda: Agenda) -> None:
             it.cycle_start += it.cycle * it.wraps
             it.cycles += it.wraps
             if it.wraps and len(signals.greens):
-                _load(signals, it, time)
+                _load_programme(signals, it, time)
             for place in range(timing.phases[it.barrier].barrier_after + 1):
                 if it.leaders >> place & 1:
                     _begin(signals, it, it.barrier + place, time, roads, agenda)
@@ -133,7 +136,10 @@ def switch(signals: Signals, it: Record, roads: Roads, agenda: Agenda) -> None:
 
 @inlined_kernel
 def _end_greens(signals: Signals, it: Record, time: float, roads: Roads) -> float:
-    """End those that are over. A ring's last waits at the barrier. Returns when to look again."""
+    """End the greens that gap out, max out or are forced off. Returns when to look again.
+
+    A ring's last phase waits at the barrier for the other rings.
+    """
     timing, phases = signals.timing, signals.phases
     end, due, all_done = it.barrier + timing.phases[it.barrier].barrier_after + 1, np.inf, True
     for stage in range(it.barrier, end):
@@ -172,7 +178,7 @@ def _end_greens(signals: Signals, it: Record, time: float, roads: Roads) -> floa
 
 @inlined_kernel
 def _force_off(signals: Signals, it: Record, stage: int, wraps: bool) -> float:
-    """When a green must end for its controller to keep its cycle."""
+    """The time at which a green must end for its controller to keep its cycle; infinite if free."""
     if signals.timing.controllers[it.programme].operation == ACTUATED:
         return np.inf
     shown = signals.shown[stage]
@@ -180,7 +186,8 @@ def _force_off(signals: Signals, it: Record, stage: int, wraps: bool) -> float:
 
 
 @inlined_kernel
-def _has_walkers(signals: Signals, it: Record, stage: int, wraps: bool) -> bool:
+def _has_ped_call(signals: Signals, it: Record, stage: int, wraps: bool) -> bool:
+    """Whether a phase has a pedestrian call in this cycle, or in the next if it `wraps`."""
     phase = signals.timing.phases[stage]
     if phase.recall == PED_RECALL or not phase.ped_calls:
         return bool(phase.recall == PED_RECALL)
@@ -190,6 +197,7 @@ def _has_walkers(signals: Signals, it: Record, stage: int, wraps: bool) -> bool:
 
 @inlined_kernel
 def _calling(passage: Record) -> int:
+    """The stages that a passage calls, as bits: its protected ones, or else its permitted ones."""
     return int(passage.protected if passage.protected else passage.permitted)
 
 
@@ -208,7 +216,7 @@ def _called(
             return stage
         if time + phase.initial > _force_off(signals, it, stage, wraps) + _INSTANT:
             continue
-        if _has_walkers(signals, it, stage, wraps):
+        if _has_ped_call(signals, it, stage, wraps):
             return stage
         for index in range(roads.signal_start[it.junction], roads.signal_start[it.junction + 1]):
             number = roads.signalled[index]
@@ -227,7 +235,7 @@ def _called(
 
 @inlined_kernel
 def _choose_barrier(signals: Signals, it: Record, time: float, roads: Roads) -> None:
-    """Find the next that has a call. With none anywhere, the present phases run again."""
+    """Choose the next barrier that has a call. With none anywhere, the present phases run again."""
     timing = signals.timing
     first, end = timing.start[it.programme], timing.start[it.programme + 1]
     barrier, it.wraps, it.leaders = it.barrier, False, 0
@@ -268,7 +276,7 @@ def _begin(
         if controller.operation == ACTUATED or not controller.fixed_force_off:
             phase.latest = min(phase.latest, time + max(timing.green[stage], 1.0))
         least = max(given.initial, 1.0)
-        if _has_walkers(signals, it, stage, False):
+        if _has_ped_call(signals, it, stage, False):
             least = max(least, given.crossing_time)
             phase.latest = min(max(phase.latest, time + least), phase.earliest)
         phase.earliest = phase.latest if given.recall == MAX_RECALL else time + least
@@ -310,7 +318,7 @@ def _end(signals: Signals, it: Record, stage: int, then: int, time: float, roads
 
 @lean_kernel
 def _detected(signals: Signals, it: Record, stage: int, time: float, roads: Roads) -> float:
-    """When a vehicle that needs a stage was last on a detector.
+    """The time at which a vehicle that needs a stage was last on a detector.
 
     In a single ring, those that do as well in the next stage do not count.
     """

@@ -16,7 +16,7 @@ def cut_out(scenario: Scenario, links: Flags, logs: dict[int, Floats]) -> Scenar
     Each visit to them is a vehicle of its own, which arrives when the log says, and waits outside
     if there is no storage.
     """
-    steps, roads = scenario.steps, scenario.plan.roads
+    steps, roads = scenario.steps, scenario.layout.roads
     link = roads.segments["link"][steps["segment"]]
     inside = links[link] & (steps["segment"] >= 0)
     first = np.flatnonzero(inside & ~np.roll(inside, 1))
@@ -26,7 +26,7 @@ def cut_out(scenario: Scenario, links: Flags, logs: dict[int, Floats]) -> Scenar
     own = np.zeros(start[-1], STEP)
     own["segment"] = -1
     own[ranges(start[:-1] + is_cut, size)] = steps[ranges(first, size)]
-    waiting = scenario.plan.links.start[-1] + link[first[is_cut]]
+    waiting = scenario.layout.links.start[-1] + link[first[is_cut]]
     for field, value in (("segment", waiting), ("passage", WITHIN + waiting)):
         own[field][start[:-1][is_cut]] = value
 
@@ -53,8 +53,8 @@ def cut_out(scenario: Scenario, links: Flags, logs: dict[int, Floats]) -> Scenar
 
 
 def controllers_on(scenario: Scenario, programmes: Programmes, links: Flags) -> Ints:
-    """Those with a stop line on any of some links, as places in `programmes.junctions`."""
-    roads = scenario.plan.roads
+    """The controllers with a stop line on any of `links`, as places in `programmes.junctions`."""
+    roads = scenario.layout.roads
     has_line = links[roads.segments["link"][roads.passages["segment"][roads.signalled]]]
     count = np.diff(np.append(0, np.cumsum(has_line))[roads.signal_start])
     return np.flatnonzero(count[programmes.junctions])

@@ -10,7 +10,7 @@ from geotraffic.model.arrays import Ints, Record, Records
 from geotraffic.simulation.state import Roads
 
 SURVEY = 10
-"""Seconds between two looks at the traffic."""
+"""Seconds between two updates of the speeds that drivers go by."""
 
 _MEMORY = 90.0  # seconds: the mean age of the speeds that drivers go by
 _SLOWEST = 0.02  # of the free speed

@@ -1,8 +1,9 @@
 """Moving vehicles from stop line to stop line, by Newell's simplified kinematic waves.
 
 A lane is first in, first out. Its first vehicle leaves when its running time has passed, a headway
-has gone by, it has green or a gap, and there is storage ahead. The room that it leaves reaches the
-lane's entry one backward wave later. So the work is about one event for each vehicle and segment.
+has gone by, it has green or a gap, and there is storage ahead. The storage that it frees reaches
+the lane's entry one backward wave later. So the work is about one event for each vehicle and
+segment.
 """
 
 from typing import NamedTuple
@@ -29,7 +30,7 @@ LOCKED_FOR = 300.0
 """Seconds after which a vehicle is lifted out of a lock-up."""
 
 _WATCH = 30  # seconds between searches for lock-ups
-_SUSPECT = 30.0  # seconds for which a ring must have been closed
+_SUSPECT = 30.0  # seconds for which a loop of blocked lanes must have been closed
 _LOOK_AHEAD = 1.5  # seconds of a critical gap; the rest is counted from the last rival to pass
 _PATIENCE, _IMPATIENT = 60.0, 180.0  # seconds of waiting, between which the gap falls to nothing
 _RESTART = 1.5  # seconds lost by a vehicle that had to stop for a gap
@@ -37,13 +38,13 @@ _CRAWLING = 4.0  # seconds of delay from which traffic crawls, and a gap in it t
 _RELUCTANCE = 8.0  # seconds of queue that a driver accepts, to be in a preferred lane
 _JOSTLE = 0.4  # seconds, at random, so that lanes take turns for storage
 _BROKEN_DOWN = 20.0  # seconds of delay, beyond which a merge has lost its share of capacity
-_LONGEST_RING = 200  # lanes
-_SOON = 1e-3
+_LONGEST_LOOP = 200  # lanes
+_SOON = 1e-3  # a tolerance, in seconds or metres
 
 
 @by_reference
-class Traffic(NamedTuple):
-    """The vehicles, and what a run writes down of them."""
+class RunState(NamedTuple):
+    """The vehicles of a run, their routes, and what the run records of them."""
 
     vehicles: Records
     """In order of departure."""
@@ -53,18 +54,18 @@ class Traffic(NamedTuple):
     waves: Records
     lock_ups: Records
     log: Floats
-    """Empty if none is wanted."""
+    """By vehicle and step: when it left the segment, in seconds. Empty if no log is wanted."""
     blocking: bool
-    """If not, a full lane holds up only those who are on its own link."""
+    """Whether queues spill back. If not, a full lane holds up only those on its own link."""
     overflow_price: float
     """The seconds that are charged for joining a queue that reaches into the junction behind."""
 
 
 @lean_kernel
 def drive(
-    roads: Roads, signals: Signals, traffic: Traffic, agenda: Agenda, clock: float
+    roads: Roads, signals: Signals, traffic: RunState, agenda: Agenda, clock: float
 ) -> tuple[int, int]:
-    """Run to the end of the agenda. Returns the unfinished vehicles and the lock-ups.
+    """Run to the end of the agenda. Returns the numbers of unfinished vehicles and of lock-ups.
 
     `roads` must be empty, and time 0 is `clock` seconds from midnight.
     """
@@ -93,7 +94,9 @@ def drive(
         if len(traffic.route_start) and slot % (SURVEY * SLOTS_A_SECOND) == 0:
             survey(slot / SLOTS_A_SECOND, roads, traffic.vehicles)
         if slot % (_WATCH * SLOTS_A_SECOND) == 0:
-            lock_ups = _watch((slot + 1) / SLOTS_A_SECOND, lock_ups, roads, traffic, agenda)
+            lock_ups = _break_lock_ups(
+                (slot + 1) / SLOTS_A_SECOND, lock_ups, roads, traffic, agenda
+            )
     return _count_unfinished(len(agenda.first) / SLOTS_A_SECOND, roads, traffic), lock_ups
 
 
@@ -114,7 +117,7 @@ def _join(
 
 
 @inlined_kernel
-def _try_to_leave(own: int, roads: Roads, traffic: Traffic, agenda: Agenda) -> None:
+def _try_to_leave(own: int, roads: Roads, traffic: RunState, agenda: Agenda) -> None:
     """Move a lane's first vehicle on, or set what it waits for."""
     segments, lanes, vehicles, steps = roads.segments, roads.lanes, traffic.vehicles, traffic.steps
     lane = lanes[np.uint64(own)]
@@ -200,7 +203,7 @@ def _try_to_leave(own: int, roads: Roads, traffic: Traffic, agenda: Agenda) -> N
 
 @inlined_kernel
 def _next_gap(passage: Record, time: float, waited: float, roads: Roads) -> float:
-    """The earliest that a vehicle might have a gap.
+    """The earliest time at which a vehicle that has `waited` some seconds might have a gap.
 
     Most of the critical gap is counted from the last rival to pass and not to the next to come,
     which gives the same capacity, and needs no sight beyond the rivals' own segments.
@@ -258,10 +261,10 @@ def _lane_ahead(
             if wave.time > time:
                 arrives = wave.time
                 break
-            lane.used -= wave.room
+            lane.used -= wave.storage
             lane.waves_arrived += 1
-        room = segment.storage + (spill if lane.state <= MOVING or spill == np.inf else 0.0)
-        if lane.used >= room - _SOON:
+        storage = segment.storage + (spill if lane.state <= MOVING or spill == np.inf else 0.0)
+        if lane.used >= storage - _SOON:
             retry = min(retry, arrives)
         elif lane.entry_at > time:
             retry = min(retry, lane.entry_at)
@@ -275,9 +278,9 @@ def _lane_ahead(
 
 @inlined_kernel
 def _leave(
-    own: int, time: float, headway: float, roads: Roads, traffic: Traffic, agenda: Agenda
+    own: int, time: float, headway: float, roads: Roads, traffic: RunState, agenda: Agenda
 ) -> None:
-    """Take a lane's first vehicle away, and send its room upstream."""
+    """Take a lane's first vehicle away, and send the storage that it frees upstream."""
     lane = roads.lanes[np.uint64(own)]
     vehicle, segment = (
         traffic.vehicles[np.uint64(lane.head)],
@@ -286,8 +289,8 @@ def _leave(
     if segment.storage < np.inf:
         wave = traffic.waves[np.uint64(lane.ring + (lane.waves_sent & lane.ring_mask))]
         if lane.waves_sent - lane.waves_arrived > lane.ring_mask:  # the lane was overfull
-            lane.used, lane.waves_arrived = lane.used - wave.room, lane.waves_arrived + 1
-        wave.time, wave.room = time + segment.wave_time, vehicle.spacing
+            lane.used, lane.waves_arrived = lane.used - wave.storage, lane.waves_arrived + 1
+        wave.time, wave.storage = time + segment.wave_time, vehicle.spacing
         lane.waves_sent += 1
         if segment.waiting >= 0:
             _wake(segment, wave.time, roads.lanes, agenda)
@@ -302,7 +305,7 @@ def _leave(
 
 @inlined_kernel
 def _wake(segment: Record, time: float, lanes: Records, agenda: Agenda) -> None:
-    """Let all that wait for a segment's storage try again."""
+    """Let the lanes that wait for a segment's storage try again at `time`."""
     while segment.waiting >= 0:
         lane = lanes[np.uint64(segment.waiting)]
         lane.due = time + _JOSTLE * chance(lane.head, int(time * 16))
@@ -311,7 +314,7 @@ def _wake(segment: Record, time: float, lanes: Records, agenda: Agenda) -> None:
 
 
 @lean_kernel
-def _blocker(own: int, roads: Roads, traffic: Traffic) -> int:
+def _blocker(own: int, roads: Roads, traffic: RunState) -> int:
     """A lane that this one waits for, if all that it could enter wait for storage too; or -1."""
     lane = roads.lanes[own]
     if lane.state != FOR_STORAGE or lane.due >= 0:
@@ -328,10 +331,12 @@ def _blocker(own: int, roads: Roads, traffic: Traffic) -> int:
 
 
 @lean_kernel
-def _watch(time: float, found: int, roads: Roads, traffic: Traffic, agenda: Agenda) -> int:
-    """Find rings of lanes that wait for one another. Returns how many have been broken so far.
+def _break_lock_ups(
+    time: float, found: int, roads: Roads, traffic: RunState, agenda: Agenda
+) -> int:
+    """Break loops of lanes that wait for one another. Returns how many have been broken so far.
 
-    A ring began where the vehicle that has waited longest stands. That one is lifted to the next
+    A loop began where the vehicle that has waited longest stands. That one is lifted to the next
     place on its route that has storage.
     """
     for own in range(len(roads.lanes)):
@@ -339,7 +344,7 @@ def _watch(time: float, found: int, roads: Roads, traffic: Traffic, agenda: Agen
         if lane.state != FOR_STORAGE or time - lane.since < LOCKED_FOR:
             continue
         other, closed = _blocker(own, roads, traffic), lane.since
-        for _ in range(_LONGEST_RING):
+        for _ in range(_LONGEST_LOOP):
             if other < 0 or other == own or roads.lanes[other].since < lane.since:
                 break
             closed = max(closed, -roads.lanes[other].due - 1)
@@ -355,8 +360,8 @@ def _watch(time: float, found: int, roads: Roads, traffic: Traffic, agenda: Agen
 
 
 @lean_kernel
-def _count_unfinished(end: float, roads: Roads, traffic: Traffic) -> int:
-    """Those who are still on their way count with what they have lost so far."""
+def _count_unfinished(end: float, roads: Roads, traffic: RunState) -> int:
+    """The number of vehicles still on their way. Their delay so far is added to `lost`."""
     count = 0
     for own in range(len(roads.lanes)):
         lane = roads.lanes[own]

@@ -50,13 +50,13 @@ class Stream(NamedTuple):
     listed: Ints
     """If the study lists them, the vehicles' rows in `vehicles`."""
     pair: Ints
-    """Beside `listed`."""
+    """Beside `listed`: the vehicle's pair."""
     riders: Floats | None = None
     """By pair: the people in each vehicle, if not its class's occupancy."""
 
 
 def usual_car(study: Study) -> Car:
-    """The mean of the cars that a study lists, if any."""
+    """The mean of the cars that a study lists, or the default car if it lists none."""
     types = study.vehicle_types
     count = np.bincount(rows_of(study.vehicles["type_id"], types["type_id"]), minlength=len(types))
     count = count * types["mode"].isin(["car", "carpool"]).to_numpy()
@@ -67,7 +67,7 @@ def usual_car(study: Study) -> Car:
 
 
 def streams(equilibrium: Equilibrium) -> list[Stream]:
-    """All of its traffic."""
+    """All of an equilibrium's traffic: the assigned trips, then the fixed flows."""
     assigned = _assigned(equilibrium)
     return ([assigned] if assigned else []) + fixed_streams(equilibrium.network)
 
@@ -78,6 +78,7 @@ def fixed_streams(network: Network) -> list[Stream]:
 
 
 def _single(ways: Ways, flow: Floats, use: Ints) -> Stream:
+    """A stream in which each pair has one route."""
     none = np.zeros(0, np.int64)
     return Stream(ways, np.arange(len(flow) + 1), flow, use, none, none)
 
@@ -87,7 +88,7 @@ def _ways(start: Ints, links: Ints, network: Network) -> Ways:
 
 
 def _assigned(equilibrium: Equilibrium) -> Stream | None:
-    """On the equilibrium's routes. Listed trips also have others, and choose as they depart."""
+    """The assigned trips on their routes. Listed trips also have others, to choose from."""
     network, batches, routes = equilibrium.network, equilibrium.pairs, equilibrium.routes
     if not batches:
         return None
@@ -116,7 +117,7 @@ def _assigned(equilibrium: Equilibrium) -> Stream | None:
 
 
 def _uses(study: Study) -> Ints:
-    """By listed vehicle."""
+    """By listed vehicle: its class, as a place in `USES`."""
     types = study.vehicle_types
     use = looked_up(types["mode"], {name: use for use, name in enumerate(USES)})
     return use[rows_of(study.vehicles["type_id"], types["type_id"])]
@@ -160,6 +161,7 @@ def _lines(network: Network) -> Stream | None:
 
 
 def _counted(network: Network) -> Stream | None:
+    """The traffic of a study that has only turning counts, on routes chained from them."""
     if not counts_only(network.study):
         return None
     routes = counted_routes(network.study, network.topology)
@@ -172,7 +174,7 @@ def _counted(network: Network) -> Stream | None:
 
 
 def _background(network: Network) -> Stream | None:
-    """A movement's drives its two links, and whatever more a link has drives that alone."""
+    """The background volumes. A movement's drives its two links; a link's remainder, that link."""
     study, topology = network.study, network.topology
     turning = study.movements["background_volume"].to_numpy() * (topology.movement_uses > 0)
     along = study.links["background_volume"].to_numpy()
@@ -219,7 +221,7 @@ def drawn(stream: Stream, study: Study, car: Car, seed: list[int], hours: float 
         vehicles["step"] = stream.pair_start[pair]
         vehicles["other_routes"] = np.maximum(np.diff(stream.pair_start)[pair] - 1, 0)
         first = np.append(stream.ways.links, 0)[stream.ways.start[vehicles["step"]]]
-        _describe(vehicles, study, stream.listed, car, scatter, speed[first])
+        _apply_types(vehicles, study, stream.listed, car, scatter, speed[first])
     vehicles["ideal"] = vehicles["ready"]
     return np.asarray(vehicles[has_road])
 
@@ -236,10 +238,13 @@ def give_drivers(vehicles: Records, cars: Floats, car: Car, random: np.random.Ge
     return scatter
 
 
-def _describe(
+def _apply_types(
     vehicles: Records, study: Study, listed: Ints, car: Car, scatter: Floats, limit: Floats
 ) -> None:
-    """Give listed vehicles their departures and what their types say."""
+    """Give listed vehicles their departures, and their types' sizes and speeds.
+
+    `limit` is the speed limit where each enters, in m/s.
+    """
     rows = study.vehicles.iloc[listed]
     own = study.vehicle_types.iloc[rows_of(rows["type_id"], study.vehicle_types["type_id"])]
     vehicles["ready"] = np.maximum(rows["departure"] - study.settings.peak_start, 0)

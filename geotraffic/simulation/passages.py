@@ -40,7 +40,7 @@ _OPPOSED, _ON_RED, _RING, _ALL_WAY = (4.5, 2.5), (6.2, 3.3), (4.4, 2.6), (3.3, 3
 # Where the right of way is given, drivers are SUMO's. These were fitted to it on one crossroads.
 _TO_CROSS, _TO_JOIN = 6.2, 3.5  # critical gaps
 _TO_MATCH = 0.4  # seconds more to join traffic, for each m/s of its speed
-_AMBER_USED = 1.4  # seconds, in which they cannot stop
+_YELLOW_USED = 1.4  # seconds, in which they cannot stop
 _HESITATION = 0.2  # seconds by which the follow-up time exceeds the headway
 # Metres: of a car, in which two can wait to turn, and of a turn's path beyond where they wait.
 _CAR, _BAY, _ACROSS = 5.0, 8.0, 11.5
@@ -49,8 +49,8 @@ _LONGEST_SPILL = 30.0  # metres
 _KEEP_CLEAR = 40.0  # metres of storage ahead, with which drivers keep a junction clear
 
 
-class Plan(NamedTuple):
-    """Empty roads, and what it takes to lay a route on them."""
+class RoadLayout(NamedTuple):
+    """A network laid out for the simulation: empty roads, and the indexes to put routes on them."""
 
     roads: Roads
     waves: int
@@ -64,8 +64,8 @@ class Plan(NamedTuple):
     """By passage and lane that it leaves: the lanes that this leads into, as bits."""
 
 
-def laid_out(network: Network, timing: Timing, car: Car, spacing: float) -> Plan:
-    """No vehicle takes less room in a queue than `spacing` metres."""
+def laid_out(network: Network, timing: Timing, car: Car, spacing: float) -> RoadLayout:
+    """A network's segments, lanes and passages. No queued vehicle takes under `spacing` metres."""
     links = link_segments(network, car)
     topology, segments = network.topology, links.segments
     key = topology.original[topology.inbound] * len(topology.tail)
@@ -76,9 +76,9 @@ def laid_out(network: Network, timing: Timing, car: Car, spacing: float) -> Plan
     own = moves.passages(timing, car)
     rivals = moves.rivals(timing, own)
     is_opposed = (moves.turns["kind"] <= OPPOSED) & (own["permitted"] > 0)
-    room = moves.waiting_room(own)
-    waits = np.flatnonzero(is_opposed & np.array([*map(bool, rivals)], bool) & (room >= _CAR))
-    bays, beyond = _bays(own, waits, room[waits], segments)
+    storage = moves.bay_storage(own)
+    waits = np.flatnonzero(is_opposed & np.array([*map(bool, rivals)], bool) & (storage >= _CAR))
+    bays, beyond = _bays(own, waits, storage[waits], segments)
 
     within = np.zeros(WITHIN + len(segments), PASSAGE)
     within["segment"] = [0, -1, *range(len(segments))]
@@ -114,11 +114,11 @@ def laid_out(network: Network, timing: Timing, car: Car, spacing: float) -> Plan
     onward = np.full((len(passages), MAX_LANES), -1, np.int32)
     _join_sections(onward[WITHIN:], links)
     _join_lanes(onward[len(within) :], moves.column("lane_pairs"))
-    return Plan(roads, waves, links, keys, bay, onward)
+    return RoadLayout(roads, waves, links, keys, bay, onward)
 
 
 class _Movements:
-    """One for each pair of links."""
+    """The open movements, one for each pair of links, and the passages that they become."""
 
     def __init__(self, network: Network, links: Links, rows: Ints, keys: Ints) -> None:
         self._network, self._links, self._rows, self._keys = network, links, rows, keys
@@ -134,11 +134,11 @@ class _Movements:
         self.length = np.where(self._is_given, self.column("crossing_length"), inside)
 
     def column(self, name: str) -> Floats:
-        """Of `movements`."""
+        """By movement: its value in a column of `movements`."""
         return np.asarray(self._network.study.movements[name].to_numpy()[self._rows])
 
     def passages(self, timing: Timing, car: Car) -> Records:
-        """Still without their rivals."""
+        """By movement: its `PASSAGE` record, without its rivals."""
         links, turns, study = self._links, self.turns, self._network.study
         own, control = np.zeros(len(turns), PASSAGE), turns["control"]
         own["segment"], own["lanes"] = links.start[self._inbound + 1] - 1, self._lanes()
@@ -176,7 +176,7 @@ class _Movements:
         own["on_red"] = turns["on_red"] | (turns["bypass"] > 0)
         clearance = np.append(ending_clearances(timing, self._network.layout.start), np.nan)
         unused = np.nan_to_num(clearance[self._turn] - turns["lost_time"])
-        own["start_up"] = np.where(self._is_given, np.maximum(_AMBER_USED - unused, 0), _START_UP)
+        own["start_up"] = np.where(self._is_given, np.maximum(_YELLOW_USED - unused, 0), _START_UP)
         own["extension"] = np.maximum(own["start_up"] + unused, 0)
         follow_up = np.where(self._is_given, own["headway"] + _HESITATION, self._gaps()[:, 1])
         own["follow_up"] = np.maximum(
@@ -184,8 +184,8 @@ class _Movements:
         )
         return own
 
-    def waiting_room(self, own: Records) -> Floats:
-        """The metres within the junction in which each can wait for a gap, clear of its lane."""
+    def bay_storage(self, own: Records) -> Floats:
+        """By movement: the metres within the junction in which it can wait, clear of its lane."""
         others = np.zeros((len(self._links.segments), MAX_LANES), np.int64)
         uses = own["lanes"][:, None] >> np.arange(MAX_LANES) & 1
         np.add.at(others, own["segment"], uses * (self.turns["kind"] > OPPOSED)[:, None])
@@ -193,7 +193,7 @@ class _Movements:
         return np.where(self._is_given, self.length - _ACROSS, _BAY * ~is_shared)
 
     def _lanes(self) -> Ints:
-        """A road's are those of any of the movements that its copies make."""
+        """By movement: the lanes that it leaves from, as bits, over all the copies of its link."""
         network, lanes = self._network, np.zeros(len(self._rows), np.int64)
         is_open = network.topology.movement_uses > 0
         np.bitwise_or.at(lanes, self._of_movement()[is_open], self._links.movement_lanes[is_open])
@@ -207,7 +207,7 @@ class _Movements:
         return np.where(topology.movement_uses > 0, place, -1)
 
     def critical_gaps(self, own: Ints, rival: Ints) -> Floats:
-        """Those that some movements need in their rivals' traffic."""
+        """The critical gap of each movement in `own` against the `rival` beside it, in seconds."""
         control = self.turns["control"][own]
         to_join = (
             _TO_JOIN + _TO_MATCH * np.nan_to_num(self.column("turn_speed"))[rival] / KMH_PER_MPS
@@ -220,7 +220,7 @@ class _Movements:
         return np.asarray(np.where(is_sumo, given, self._gaps()[own, 0]))
 
     def _gaps(self) -> Floats:
-        """By movement: the critical gap and the follow-up time of a real driver."""
+        """By movement: the critical gap and the follow-up time of a real driver, in seconds."""
         turns = self.turns
         control, kind = turns["control"], turns["kind"]
         minor = np.array([4, 4, 3, 1])[np.where(turns["bypass"] > 0, KERBSIDE, kind)]
@@ -236,7 +236,7 @@ class _Movements:
         return np.asarray(gaps)
 
     def rivals(self, timing: Timing, own: Records) -> list[list[tuple[int, bool]]]:
-        """Those that each gives way to, and whether only to their kerb lane.
+        """By movement: those that it gives way to, each with whether only to its kerb lane.
 
         At a signal they are those that can have green while it is permitted.
         """
@@ -260,7 +260,7 @@ class _Movements:
             turn, row = turns[number], self._turn[number]
             others = np.array(at_junction[self.junction[number]])
             if turn["control"] == ALL_STOP:
-                some = [(n, False) for n in others[_take_turns(turn, turns[others])]]
+                some = [(n, False) for n in others[_all_way_conflicts(turn, turns[others])]]
             elif self._is_given[number]:
                 some = [(named.get(name, -1), False) for name in split_list(texts[number])]
             elif turn["control"] == MERGE:
@@ -295,12 +295,12 @@ class _Movements:
 
 
 def _lost(speed: Floats, slowest: Floats, rate: float) -> Floats:
-    """The seconds lost in a change between two speeds."""
+    """The seconds lost in a change between two speeds in m/s, at `rate` m/s²."""
     return np.asarray(np.maximum(speed - slowest, 0) ** 2 / (2 * rate * speed))
 
 
-def _take_turns(turn: Records, others: Records) -> Flags:
-    """At an all-way stop: the turns of other approaches, but for facing ones that pass by."""
+def _all_way_conflicts(turn: Records, others: Records) -> Flags:
+    """By one of `others`: whether it conflicts with `turn` at an all-way stop."""
     facing = np.cos(others["entry_angle"] - turn["entry_angle"]) < -0.7
     passes = facing & ((others["kind"] > OPPOSED) == (turn["kind"] > OPPOSED))
     return np.asarray((others["approach"] != turn["approach"]) & ~passes)
@@ -317,15 +317,15 @@ def _beside(timing: Timing) -> Ints:
     return np.asarray(barrier - ring + (1 << place))
 
 
-def _bays(own: Records, waits: Ints, room: Floats, segments: Records) -> tuple[Records, Records]:
-    """Split the passages of opposed turns at the place where they wait, and clear after the green.
+def _bays(own: Records, waits: Ints, storage: Floats, segments: Records) -> tuple[Records, Records]:
+    """Split the passages of opposed turns at the bay where they wait, and clear as sneakers.
 
-    Returns those places, and the passages on from them.
+    Returns the bays' segments, and the passages on from them.
     """
     bays, beyond = np.zeros(len(waits), SEGMENT), own[waits].copy()
     bays["link"] = segments["link"][beyond["segment"]]
     bays["lane_count"] = np.bitwise_count(beyond["lanes"])
-    bays["storage"] = room
+    bays["storage"] = storage
     bays["time"] = np.clip(_BAY_SHARE * beyond["time"], 0.1, 0.5 * beyond["headway"])
     bays["speed"], bays["wave_time"] = _TURNING[OPPOSED], 0.4 * beyond["headway"]
     beyond["time"] = np.maximum(beyond["time"] - bays["time"], 0)
@@ -337,7 +337,7 @@ def _bays(own: Records, waits: Ints, room: Floats, segments: Records) -> tuple[R
 
 
 def _join_sections(onward: Indices, links: Links) -> None:
-    """A lane leads on into itself, and into the pockets that begin beside it."""
+    """Fill in `onward` within links: a lane leads into itself and the pockets beside it."""
     for link in np.flatnonzero(np.diff(links.start) > 1).tolist():
         for segment in range(links.start[link], links.start[link + 1] - 1):
             before = np.array(links.kept_lanes[segment])
@@ -347,7 +347,7 @@ def _join_sections(onward: Indices, links: Links) -> None:
 
 
 def _join_lanes(onward: Indices, lane_pairs: Floats) -> None:
-    """Where `lane_pairs` is given, each lane leads into those that it names."""
+    """Fill in `onward` for the movements whose `lane_pairs` say which lane leads into which."""
     for number in np.flatnonzero(lane_pairs != "").tolist():
         onward[number] = 0
         for pair in split_list(lane_pairs[number]):

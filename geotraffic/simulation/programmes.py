@@ -33,18 +33,19 @@ ACTUATION = ("initial", "passage_time", "recall")
 
 
 class Setting(NamedTuple):
-    """Of one controller; or with more axes in front, of each controller, and in each trial."""
+    """The timing of one controller; with more axes in front, of each controller in each trial."""
 
     heads: Records
+    """`HEAD` records: the programme, the kind of operation, and the offset in seconds."""
     stages: Records
-    """By place in its programme. Any beyond that programme's last mean nothing."""
+    """`STAGE` records, by place in the programme. Any beyond its last stage mean nothing."""
 
     def copy(self) -> "Setting":
-        """One that can be edited."""
+        """A copy that can be edited."""
         return Setting(self.heads.copy(), self.stages.copy())
 
     def of(self, controller: int) -> "Setting":
-        """A copy of one controller's."""
+        """A copy of one controller's setting."""
         return Setting(np.array(self.heads[controller]), self.stages[controller].copy())
 
 
@@ -57,19 +58,20 @@ class Programmes(NamedTuple):
     junctions: Ints
     """By controller: its first junction."""
     greens: Floats = np.zeros((0, 0))
-    """If they change as time passes: by slice and stage."""
+    """By slice and stage: the green in seconds. Empty unless the greens change over time."""
     slice_length: float = np.inf
+    """Seconds."""
 
     @classmethod
     def of(cls, timing: Timing) -> "Programmes":
-        """With no other orders."""
+        """The programmes of a timing, with no other orders of its stages."""
         count = np.diff(timing.start)
         own = np.flatnonzero((count > 0) & (timing.controllers["master"] == np.arange(len(count))))
         place = np.arange(len(timing.green)) - np.repeat(timing.start[:-1], count)
         return cls(timing, 1 << place, own)
 
     def setting(self, timing: Timing, programmes: Ints) -> Setting:
-        """As a timing has some of its junctions, which are among these programmes."""
+        """The setting that `timing` has at the junctions in `programmes`."""
         heads = np.zeros(len(programmes), HEAD)
         heads["programme"], heads["offset"] = programmes, timing.offset[programmes]
         heads["operation"] = timing.controllers["operation"][programmes]

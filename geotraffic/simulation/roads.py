@@ -22,10 +22,10 @@ _SHORTEST = 0.1  # metres
 
 
 class Car(NamedTuple):
-    """The usual one, in metres and seconds."""
+    """The usual car. Its acceleration and deceleration are in m/s²."""
 
     spacing: float = 7.0
-    """From front to front in a queue."""
+    """Metres from front to front in a queue."""
     acceleration: float = 2.0
     deceleration: float = 3.5
 
@@ -47,7 +47,7 @@ class Links(NamedTuple):
 
 
 def link_segments(network: Network, car: Car) -> Links:
-    """A connector, or a link with no length, holds any number of vehicles."""
+    """The segments of a network's links. A connector, or a link of no length, is a point queue."""
     study, topology = network.study, network.topology
     links, movement_lanes = study.links, _movement_lanes(network)
     widths = np.minimum(links["lanes"].to_numpy(), MAX_LANES).astype(np.int64)
@@ -66,21 +66,21 @@ def link_segments(network: Network, car: Car) -> Links:
     np.divide(length, time, out=speed, where=length * time > 0)
     segments = np.zeros(len(flat) + len(links), SEGMENT)
     road, waiting = segments[: len(flat)], segments[len(flat) :]
-    room = np.maximum([section.length for section in flat], _SHORTEST)
+    metres = np.maximum([section.length for section in flat], _SHORTEST)
     road["link"], road["speed"] = link, speed[link]
     road["lane_count"] = [len(section.lanes) for section in flat]
-    road["time"] = np.where(length[link] > 0, room / road["speed"], time[link])
+    road["time"] = np.where(length[link] > 0, metres / road["speed"], time[link])
     road["entry_headway"] = _headways(network)[link]
     unbounded = topology.is_connector | (length <= 0)
     abreast = np.maximum(_LEAST_HEADWAY / road["entry_headway"], 1)
-    road["storage"] = np.where(unbounded[link], np.inf, room * abreast)
+    road["storage"] = np.where(unbounded[link], np.inf, metres * abreast)
     metered = rows_of(study.ramp_meters["link_id"], links["link_id"])
     given = study.ramp_meters["storage"].to_numpy() * car.spacing / widths[metered]
     start = starts(link, len(links))
     last = start[metered + 1] - 1
     road["storage"][last] = np.where(np.isnan(given), road["storage"][last], given)
     spare = np.minimum(road["entry_headway"] * abreast, 2.0) - car.spacing / road["speed"]
-    road["wave_time"] = room / car.spacing * np.clip(_WAVE_SHARE * spare, 0.1, _WAVE)
+    road["wave_time"] = metres / car.spacing * np.clip(_WAVE_SHARE * spare, 0.1, _WAVE)
     waiting["link"], waiting["lane_count"] = np.arange(len(links)), 1
     waiting["storage"], waiting["speed"] = np.inf, speed
     return Links(
@@ -97,7 +97,7 @@ def link_segments(network: Network, car: Car) -> Links:
 
 
 def _movement_lanes(network: Network) -> Ints:
-    """As bits, or 0 where a movement may use any."""
+    """By movement: the lanes that it leaves from, as bits; 0 if it may use any."""
     topology, layout = network.topology, network.layout
     lanes = np.append(layout.turns["marked_lanes"], 0)[layout.movement_turn]
     lanes = np.where(layout.movement_turn < 0, given_lanes(network.study), lanes)
@@ -120,9 +120,9 @@ def _headways(network: Network) -> Floats:
 
 
 def with_lanes(segments: Records, spill: float, spacing: float) -> tuple[Records, int]:
-    """Number the segments' lanes. Returns those, empty, and the waves that they may have in all.
+    """Number the segments' lanes. Returns the empty lanes, and the size of their waves' array.
 
-    No queue spills farther than `spill` metres, and no vehicle takes less room than `spacing`.
+    No queue spills farther than `spill` metres, and no vehicle takes less than `spacing`.
     """
     count = segments["lane_count"].astype(np.int64)
     segments["first_lane"], segments["waiting"] = np.cumsum(count) - count, -1

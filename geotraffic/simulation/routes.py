@@ -8,7 +8,7 @@ from geotraffic.equilibrium.network import Network
 from geotraffic.equilibrium.routes import Routes
 from geotraffic.kernels import lean_kernel
 from geotraffic.model.arrays import Floats, Indices, Ints, Records, ranges, starts
-from geotraffic.simulation.passages import Plan
+from geotraffic.simulation.passages import RoadLayout
 from geotraffic.simulation.state import ENTRY, EXIT, STEP, WITHIN
 
 _FORESIGHT = 100.0  # metres of road in which a driver will not count on changing lanes
@@ -51,22 +51,25 @@ def road_ways(network: Network, routes: Routes) -> tuple[Ways, Ints]:
     return Ways(starts(owner[kept], count), links, np.zeros(len(kept))), kept
 
 
-def laid_steps(ways: Ways, plan: Plan) -> Steps:
-    """A route's first step is the wait to enter. It ends before any pocket of its last link."""
-    segments, link, count = plan.roads.segments, ways.links, len(plan.links.widths)
+def laid_steps(ways: Ways, layout: RoadLayout) -> Steps:
+    """The routes as steps over segments.
+
+    A route's first step is the wait to enter. It ends before any pocket of its last link.
+    """
+    segments, link, count = layout.roads.segments, ways.links, len(layout.links.widths)
     is_first, is_last = np.zeros((2, len(link)), bool)
     route = np.repeat(np.arange(len(ways.start) - 1), np.diff(ways.start))
     is_first[ways.start[route]] = is_last[ways.start[route + 1] - 1] = True
-    first = plan.links.start[link]
-    sections = np.where(is_last, 1, np.diff(plan.links.start)[link])
+    first = layout.links.start[link]
+    sections = np.where(is_last, 1, np.diff(layout.links.start)[link])
     key = link * count + np.roll(link, -1)
-    place = np.searchsorted(plan.keys, key)
-    has_movement = np.append(plan.keys, -1)[place] == key
+    place = np.searchsorted(layout.keys, key)
+    has_movement = np.append(layout.keys, -1)[place] == key
     passage = WITHIN + np.where(
-        has_movement, len(plan.links.segments) + place, first + sections - 1
+        has_movement, len(layout.links.segments) + place, first + sections - 1
     )
     passage[is_last] = EXIT
-    bay = plan.bay[passage]
+    bay = layout.bay[passage]
 
     size = is_first + sections + (bay >= 0) + is_last
     begins = np.cumsum(size) - size + is_first
@@ -78,12 +81,12 @@ def laid_steps(ways: Ways, plan: Plan) -> Steps:
     steps["passage"][begins + sections - 1], steps["dwell"][begins] = passage, ways.dwell
     inside = (begins + sections)[bay >= 0]
     steps["segment"][inside] = bay[bay >= 0]
-    steps["passage"][inside] = len(plan.roads.passages) - len(segments) + bay[bay >= 0]
-    steps["segment"][begins[is_first] - 1] = plan.links.start[-1] + link[is_first]
+    steps["passage"][inside] = len(layout.roads.passages) - len(segments) + bay[bay >= 0]
+    steps["segment"][begins[is_first] - 1] = layout.links.start[-1] + link[is_first]
     steps["passage"][begins[is_first] - 1] = ENTRY
-    _choose_lanes(steps, segments, plan.roads.passages, plan.onward, _FAR_SIGHT)
+    _choose_lanes(steps, segments, layout.roads.passages, layout.onward, _FAR_SIGHT)
     steps["preferred"] = steps["lanes"]
-    _choose_lanes(steps, segments, plan.roads.passages, plan.onward, _FORESIGHT)
+    _choose_lanes(steps, segments, layout.roads.passages, layout.onward, _FORESIGHT)
     start = starts(np.repeat(route, size), len(ways.start) - 1)
     return Steps(steps, start, begins + sections - 1 + (bay >= 0))
 
@@ -92,7 +95,10 @@ def laid_steps(ways: Ways, plan: Plan) -> Steps:
 def _choose_lanes(
     steps: Records, segments: Records, passages: Records, onward: Indices, foresight: float
 ) -> None:
-    """From each route's end backwards: its turn's lanes, or those that lead into the next's."""
+    """Set each step's `lanes`: those of its turn, or those that lead into the next step's.
+
+    Drivers look `foresight` metres ahead, so routes are read from their ends.
+    """
     wanted, distance = -1, np.inf
     for place in range(len(steps) - 1, -1, -1):
         step = steps[place]

@@ -11,9 +11,9 @@ from geotraffic.model.arrays import Floats, Ints, Records, copied, ranges
 from geotraffic.signals.windows import SHOWN
 from geotraffic.simulation.agenda import SLOTS_A_SECOND
 from geotraffic.simulation.controllers import PHASE_STATE, RUNNING, Signals
-from geotraffic.simulation.engine import Traffic, drive
+from geotraffic.simulation.engine import RunState, drive
 from geotraffic.simulation.fleet import HOUR, Stream, drawn, streams, usual_car
-from geotraffic.simulation.passages import Plan, laid_out
+from geotraffic.simulation.passages import RoadLayout, laid_out
 from geotraffic.simulation.programmes import Programmes, Setting, put
 from geotraffic.simulation.routes import Ways, laid_steps
 from geotraffic.simulation.state import LOCK_UP, VEHICLE, WAVE, Agenda, Roads, Tally
@@ -24,9 +24,12 @@ _MOST_LOCK_UPS = 100  # that are written down
 
 @dataclass(frozen=True)
 class Scenario:
-    """It holds no table, so it is light to send to a worker. A seed always gives the same run."""
+    """The roads, routes and vehicles of a run. A seed always gives the same run.
 
-    plan: Plan
+    It holds no table, so it is light to send to a worker.
+    """
+
+    layout: RoadLayout
     steps: Records
     route_start: Ints
     """By route: its first step."""
@@ -35,9 +38,11 @@ class Scenario:
     clock: float
     """Time 0, in seconds from midnight."""
     duration: float
+    """Seconds."""
     blocking: bool = True
+    """Whether queues spill back into other links."""
     overflow_price: float = 0.0
-    """Both are as `Traffic` has them."""
+    """The seconds that are charged for joining a queue that reaches into the junction behind."""
 
     @classmethod
     def of(
@@ -45,11 +50,11 @@ class Scenario:
         equilibrium: Equilibrium,
         seeds: Sequence[int],
         hours: float = 1,
-        plan: Plan | None = None,
+        layout: RoadLayout | None = None,
     ) -> "Scenario":
         """The vehicles that a study lists in its period, or else some `hours` of its flows.
 
-        `plan` is that of an earlier scenario with the same roads, timing and kinds of vehicle.
+        `layout` is that of an earlier scenario with the same roads, timing and kinds of vehicle.
         """
         network, study = equilibrium.network, equilibrium.network.study
         car, flows, settings = usual_car(study), streams(equilibrium), study.settings
@@ -59,14 +64,14 @@ class Scenario:
         ]
         ways, whole = in_use(flows, fleets)
         spacing = min([car.spacing, *(own["spacing"].min(initial=np.inf) for own in whole)])
-        plan = plan or laid_out(network, equilibrium.costs.timing, car, spacing)
-        steps, start, _ = laid_steps(ways, plan)
+        layout = layout or laid_out(network, equilibrium.costs.timing, car, spacing)
+        steps, start, _ = laid_steps(ways, layout)
         for vehicles in whole:
             vehicles["route"], vehicles["step"] = vehicles["step"], start[vehicles["step"]]
         is_listed = any(len(own.listed) for own in flows)
         duration = HOUR * settings.hours if is_listed else HOUR * hours + _CLEARING
         return cls(
-            plan,
+            layout,
             steps,
             start,
             dict(zip(seeds, whole, strict=True)),
@@ -77,10 +82,10 @@ class Scenario:
     def run(
         self, programmes: Programmes, seed: int, *, log: bool = False, plan: Setting | None = None
     ) -> Tally:
-        """One run, under the programmes' own timing or a `plan`, and all that it found."""
+        """The tally of one run, under the programmes' own timing or under a `plan`."""
         roads, signals, traffic, agenda = self._state(programmes, seed, log)
         if plan is not None:
-            _set(signals, plan.heads, plan.stages)
+            _apply_setting(signals, plan.heads, plan.stages)
         unfinished, lock_ups = _drive(roads, signals, traffic, agenda, self.clock)
         lost = roads.segments["lost"].copy()
         return Tally(lost, unfinished, traffic.lock_ups[:lock_ups], traffic.log)
@@ -88,13 +93,13 @@ class Scenario:
     def losses(
         self, programmes: Programmes, trials: Setting, seed: int, area: Ints, areas: int
     ) -> Floats:
-        """By trial and area: the weighted seconds lost. `area` gives each segment's."""
+        """By trial and area: the person-seconds of delay. `area` gives each segment's."""
         lost = np.zeros((len(trials.heads), areas))
-        empty = self.plan.roads
+        empty = self.layout.roads
         start = empty.segments, empty.lanes, empty.passages, self.fleets[seed]
         roads, signals, traffic, agenda = self._state(programmes, seed, False)
         state = roads.segments, roads.lanes, roads.passages, traffic.vehicles
-        _try(
+        _run_trials(
             trials,
             _words(start),
             _words(state),
@@ -110,8 +115,9 @@ class Scenario:
 
     def _state(
         self, programmes: Programmes, seed: int, log: bool
-    ) -> tuple[Roads, Signals, Traffic, Agenda]:
-        empty, timing, vehicles = self.plan.roads, programmes.timing, copied(self.fleets[seed])
+    ) -> tuple[Roads, Signals, RunState, Agenda]:
+        """Fresh copies of all that a run changes."""
+        empty, timing, vehicles = self.layout.roads, programmes.timing, copied(self.fleets[seed])
         roads = empty._replace(
             segments=copied(empty.segments),
             lanes=copied(empty.lanes),
@@ -136,8 +142,8 @@ class Scenario:
         if log:  # which has a place for each step of one route
             vehicles["other_routes"] = 0
         routes = self.route_start[: None if vehicles["other_routes"].any() else 0]
-        traffic = Traffic(
-            *(vehicles, self.steps, routes, np.empty(self.plan.waves, WAVE)),
+        traffic = RunState(
+            *(vehicles, self.steps, routes, np.empty(self.layout.waves, WAVE)),
             *(np.zeros(_MOST_LOCK_UPS, LOCK_UP), np.full(size.sum(), np.nan)),
             *(self.blocking, self.overflow_price),
         )
@@ -148,8 +154,8 @@ class Scenario:
         return roads, signals, traffic, agenda
 
     def free_time(self, seed: int) -> float:
-        """The weighted seconds that the vehicles would need if they lost none."""
-        roads, steps, vehicles = self.plan.roads, self.steps, self.fleets[seed]
+        """The person-seconds that a seed's vehicles would need with no delay."""
+        roads, steps, vehicles = self.layout.roads, self.steps, self.fleets[seed]
         time = roads.segments["time"][steps["segment"]] + roads.passages["time"][steps["passage"]]
         total = np.append(0, np.cumsum(np.where(steps["segment"] < 0, 0, time + steps["dwell"])))
         own = total[vehicles["step"] + self.step_counts(seed)] - total[vehicles["step"]]
@@ -184,44 +190,45 @@ def in_use(flows: list[Stream], fleets: list[list[Records]]) -> tuple[Ways, list
 
 
 def _words(arrays: tuple[Records, ...]) -> tuple[Ints, ...]:
+    """Views of record arrays as 64-bit words, which a kernel copies quickly."""
     return tuple(own.view(np.int64) for own in arrays)
 
 
 @lean_kernel
 def _drive(
-    roads: Roads, signals: Signals, traffic: Traffic, agenda: Agenda, clock: float
+    roads: Roads, signals: Signals, traffic: RunState, agenda: Agenda, clock: float
 ) -> tuple[int, int]:
-    """`drive`, for Python to call. It shares its machine code with `_try`."""
+    """`drive`, for Python to call. It shares its machine code with `_run_trials`."""
     return drive(roads, signals, traffic, agenda, clock)
 
 
 @lean_kernel
-def _set(signals: Signals, heads: Records, stages: Records) -> None:
+def _apply_setting(signals: Signals, heads: Records, stages: Records) -> None:
     for number in range(len(signals.controllers)):
         signals.controllers[number].programme = heads[number].programme
         put(signals.timing, heads[number], stages[number])
 
 
 @lean_kernel
-def _try(
+def _run_trials(
     trials: Setting,
     start: tuple[Ints, ...],
     state: tuple[Ints, ...],
     roads: Roads,
     signals: Signals,
-    traffic: Traffic,
+    traffic: RunState,
     agenda: Agenda,
     clock: float,
     area: Ints,
     lost: Floats,
 ) -> None:
-    """Run each trial from the `start` of what changes, which is `state`."""
+    """Run each trial, and add its delay to `lost`. `state` is reset to `start` before each."""
     for trial in range(len(lost)):
         for part in range(len(start)):
             empty, used = start[part], state[part]
             for word in range(len(empty)):
                 used[word] = empty[word]
-        _set(signals, trials.heads[trial], trials.stages[trial])
+        _apply_setting(signals, trials.heads[trial], trials.stages[trial])
         drive(roads, signals, traffic, agenda, clock)
         for segment in range(len(area)):
             lost[trial, area[segment]] += roads.segments[segment].lost

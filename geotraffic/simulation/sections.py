@@ -19,9 +19,9 @@ class Section(NamedTuple):
     lanes: tuple[int, ...]
     """Those of the stop line's lanes that reach back to it, counted from the kerb."""
     begins: float
-    """Its start, from the link's."""
+    """The distance from the start of the link."""
     length: float
-    """Without the junctions at its ends."""
+    """Its length, without the junctions at its ends."""
 
 
 def link_sections(
@@ -34,19 +34,19 @@ def link_sections(
     links = network.study.links
     length, through = links["length"].to_numpy(), links["lanes"].to_numpy()
     at_start, at_end = setback
-    room = np.maximum(length - at_start - at_end, 0)
-    found = [[Section(tuple(range(w)), 0.0, own)] for w, own in zip(widths, room, strict=True)]
+    road = np.maximum(length - at_start - at_end, 0)
+    found = [[Section(tuple(range(w)), 0.0, own)] for w, own in zip(widths, road, strict=True)]
     for link, reach in _lane_lengths(network, widths, turn_lanes).items():
         reach[np.argsort(-reach, kind="stable")[: through[link]]] = np.inf
         reach = np.maximum(reach, _SHORTEST)
-        cuts = [room[link]]
+        cuts = [road[link]]
         for own in np.unique(reach)[::-1]:
             if own <= cuts[-1] - _SHORTEST:
                 cuts.append(own)
         found[link] = [
             Section(
                 tuple(np.flatnonzero(reach > end).tolist()),
-                (length[link] - at_end[link] - start) * (start < room[link]),
+                (length[link] - at_end[link] - start) * (start < road[link]),
                 start - end,
             )
             for start, end in zip(cuts, [*cuts[1:], 0], strict=True)
@@ -55,7 +55,7 @@ def link_sections(
 
 
 def _lane_lengths(network: Network, widths: Ints, turn_lanes: Ints) -> dict[int, Floats]:
-    """By link that has a pocket: each lane's length, which is infinite if it is not a pocket's."""
+    """By link that has a pocket: each lane's length in metres; infinite for a full lane."""
     layout, lengths = network.layout, {}
     pocket = np.full(len(layout.turns) + 1, np.nan)
     np.fmax.at(pocket, layout.movement_turn, network.study.movements["pocket_length"].to_numpy())
@@ -71,7 +71,7 @@ def _lane_lengths(network: Network, widths: Ints, turn_lanes: Ints) -> dict[int,
 
 
 def setbacks(network: Network, widths: Ints) -> Floats:
-    """By link: about how much of its start, and of its end, lies within the junction there."""
+    """By end and link: about how many metres of its start, and of its end, are in the junction."""
     turns, found = network.layout.turns, np.zeros((2, len(widths)))
     between = turns["exit_angle"] - turns["entry_angle"]
     crosses = np.abs(np.sin(between)) > _SHALLOW

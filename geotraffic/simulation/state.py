@@ -27,9 +27,9 @@ SEGMENT = np.dtype(
         ("time", np.float64),  # at the free speed
         ("speed", np.float64),  # m/s
         ("storage", np.float64),  # of each lane; infinite for a point queue
-        ("wave_time", np.float64),  # for room at the stop line to reach the entry
+        ("wave_time", np.float64),  # for storage freed at the stop line to reach the entry
         ("entry_headway", np.float64),  # of each lane
-        ("lost", np.float64),  # weighted seconds
+        ("lost", np.float64),  # person-seconds of delay
         ("slowness", np.float64),  # the share of its vehicles that have lately been standing
     ],
     align=True,
@@ -49,7 +49,7 @@ LANE = np.dtype(
         ("waves_sent", np.int32),
         ("waves_arrived", np.int32),
         ("released", np.int32),  # 1 if its first vehicle is to be lifted out of a lock-up
-        ("used", np.float64),  # by its vehicles, and by those whose waves are on their way
+        ("used", np.float64),  # metres, by its vehicles and by those whose waves are on their way
         ("due", np.float64),  # when its first vehicle next tries to leave
         ("since", np.float64),  # when that one first tried
         ("last_left", np.float64),
@@ -59,7 +59,7 @@ LANE = np.dtype(
     align=True,
 )
 
-WAVE = np.dtype([("time", np.float64), ("room", np.float64)], align=True)
+WAVE = np.dtype([("time", np.float64), ("storage", np.float64)], align=True)
 
 PASSAGE = np.dtype(
     [
@@ -127,7 +127,7 @@ VEHICLE = np.dtype(
         ("speed_factor", np.float32),
         ("max_speed", np.float32),  # m/s
         ("speed_loss", np.float32),
-        ("weight", np.float32),  # of its lost time
+        ("weight", np.float32),  # of its delay: the people on board
         ("start_loss", np.float32),  # seconds, in getting up to speed where it enters
         ("start_headway", np.float32),  # after it, where all enter by one lane
     ],
@@ -139,7 +139,7 @@ LOCK_UP = np.dtype([("time", np.float64), ("segment", np.int64)], align=True)
 
 @by_reference
 class Roads(NamedTuple):
-    """Empty roads, or a copy with traffic on it."""
+    """The records of the roads: empty, or a copy with traffic on it."""
 
     segments: Records
     lanes: Records
@@ -155,18 +155,18 @@ class Agenda(NamedTuple):
     """Lanes and controllers that are due, in a list for each short slot of time."""
 
     first: Indices
-    """By slot."""
+    """By slot: the first item of its list, or -1."""
     following: Indices
-    """By lane, then by controller."""
+    """By lane, then by controller: the next item of the list that it is on, or -1."""
 
 
 class Tally(NamedTuple):
-    """What one run found."""
+    """One run's delay, unfinished vehicles, lock-ups and log."""
 
     lost: Floats
-    """By segment: weighted seconds lost on it, or in waiting to enter it."""
+    """By segment: the person-seconds of delay on it, or in waiting to enter it."""
     unfinished: int
     lock_ups: Records
-    """When and where each began."""
+    """`LOCK_UP` records: when and where each began."""
     log: Floats
     """If asked for, by vehicle and step: when it left the segment, or NaN."""

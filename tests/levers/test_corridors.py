@@ -52,8 +52,8 @@ def test_a_meter_wins_by_sending_traffic_to_a_street():
 def test_a_short_ramp_limits_the_meter():
     study = freeway(3500, [800], 90, capacity_drop=0.1)
     plans = [
-        gt.plan(with_meters(study, {"s0-m0": None}, storage=room), levers="ramps")
-        for room in (50, 4)
+        gt.plan(with_meters(study, {"s0-m0": None}, storage=cars), levers="ramps")
+        for cars in (50, 4)
     ]
     assert plans[0].after.ramp_meters["queue"][0] > 4 >= plans[1].after.ramp_meters["queue"][0]
 

@@ -16,10 +16,18 @@ def test_websters_formula():
     assert cycle == pytest.approx((1.5 * 10 + 5) / (1 - 0.7))
 
 
-@pytest.mark.parametrize("ratios", [[0.001, 0.001], [0.5, 0.001], [0.9, 0.9]])
-def test_websters_cycle_keeps_the_limits(ratios):
+@pytest.mark.parametrize(
+    ("ratios", "expected"),
+    [
+        ([0.001, 0.001], 40),
+        ([0.9, 0.9], 120),
+        # The empty stage's 18 s of minimum green count as lost time.
+        ([0.5, 0.0], (1.5 * (10 + 18) + 5) / (1 - 0.5)),
+    ],
+)
+def test_websters_cycle_keeps_the_limits(ratios, expected):
     cycle = webster_cycle(np.array(ratios), np.array([7.0, 18.0]), 10.0, 40.0, 120.0)
-    assert 40 - 1e-6 <= cycle <= 120 + 1e-6
+    assert cycle == pytest.approx(expected)
 
 
 def test_an_untimed_signal_gets_websters_timing_and_says_so():

@@ -26,24 +26,24 @@ def test_every_vehicle_arrives_or_is_counted_as_under_way(run):
 
 
 def test_no_segment_holds_more_than_its_storage(run):
-    """A lane takes a vehicle while it has any room, and a moving queue may fill the junction."""
-    roads, fullest = run.scenario.plan.roads, 0
+    """A lane takes a vehicle while it has any storage, and a moving queue may fill the junction."""
+    roads, fullest = run.scenario.layout.roads, 0
     before = run.rows.groupby("vehicle")["passage"].shift().fillna(0).astype(int)
     rows = run.rows.assign(
-        room=run.vehicles["spacing"][run.rows["vehicle"]], spill=roads.passages["spill"][before]
+        spacing=run.vehicles["spacing"][run.rows["vehicle"]], spill=roads.passages["spill"][before]
     )
     for segment, own in rows.dropna(subset="entered").groupby("segment"):
         times = np.append(own["left"].fillna(np.inf), own["entered"])
-        held = np.append(-own["room"], own["room"])[np.argsort(times, kind="stable")].cumsum()
+        held = np.append(-own["spacing"], own["spacing"])[np.argsort(times, kind="stable")].cumsum()
         storage, lanes = run.segments[["storage", "lane_count"]][segment]
-        assert held.max() <= lanes * (storage + own["spill"].max() + own["room"].max())
+        assert held.max() <= lanes * (storage + own["spill"].max() + own["spacing"].max())
         fullest = max(fullest, held.max() / (lanes * storage) * (storage > 100))
     assert fullest > 0.9
 
 
 def test_nobody_crosses_a_stop_line_on_red(run):
     """Two seconds of amber are used. A turn that already waits in the junction clears it later."""
-    timing, roads = run.equilibrium.costs.timing, run.scenario.plan.roads
+    timing, roads = run.equilibrium.costs.timing, run.scenario.layout.roads
     checked = 0
     timing = timing._replace(offset=np.nan_to_num(timing.offset))
     log = run.scenario.run(Programmes.of(timing), next(iter(run.scenario.fleets)), log=True)

@@ -25,7 +25,7 @@ class Run:
         self.tally = scenario.run(Programmes.of(equilibrium.costs.timing), seed, log=True)
         size = scenario.step_counts(seed)
         steps = scenario.steps[ranges(vehicles["step"].astype(int), size)]
-        self.segments = scenario.plan.roads.segments
+        self.segments = scenario.layout.roads.segments
         link = self.segments["link"][steps["segment"]]
         rows = pd.DataFrame(
             {

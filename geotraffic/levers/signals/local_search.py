@@ -126,6 +126,7 @@ def _sweep(
     may: tuple[bool, bool],
     saved: Floats,
 ) -> None:
+    """Improve each of `signals` in turn, within `reach` seconds of `centre`. Adds to `saved`."""
     timing, (regroup, resequence) = it.model.timing, may
     listed = np.empty(2 * len(it.platoons.stale), dtype=np.int64)
     for junction in signals:

@@ -11,7 +11,7 @@ from geotraffic.kernels import by_reference, kernel, lean_kernel
 from geotraffic.model.arrays import Flags, Floats, Ints, starts
 from geotraffic.signals.timing import are_coordinated, cycle_of, cycles
 
-_FIRST_TEMPERATURE = 0.25  # the first temperature, over a street's mean range of cost
+_FIRST_TEMPERATURE = 0.25  # over a street's mean range of cost
 
 
 @by_reference
@@ -52,6 +52,7 @@ class Streets(NamedTuple):
 
 @lean_kernel
 def _tabulate(it: Priced, grain: float, length: Ints, cost: Floats) -> None:
+    """Fill in `length` and `cost` by approach: its cost at each relative offset, less the mean."""
     timing, arcs = it.model.timing, it.model.arcs
     for index, approach in enumerate(it.platoons.upstream_links.approaches):
         behind, ahead, flow = approach.upstream, approach.junction, 0.0
@@ -118,17 +119,21 @@ def _shift_clusters(
     building: bool,
     offset: Ints,
 ) -> None:
+    """One pass of `best_offsets`: join clusters along the streets in `order`, and edit `offset`.
+
+    `start` and `listed` give the streets at each junction. `building` marks the first pass.
+    """
     count, width = len(offset), streets.cost.shape[1]
     cluster, following = np.empty(count, np.int64), np.empty(count, np.int64)
-    size, total, anchor = np.empty(count, np.int64), np.empty(width), -1
+    size, total, root = np.empty(count, np.int64), np.empty(width), -1
     for junction in range(count):  # a cluster is named for its first junction
         cluster[junction], following[junction], size[junction] = junction, -1, 1
-        if fixed[junction] and anchor < 0:
-            anchor, size[junction] = junction, count  # the largest, so that it never moves
+        if fixed[junction] and root < 0:
+            root, size[junction] = junction, count  # the largest, so that it never moves
         elif fixed[junction]:
-            cluster[junction], following[junction], following[anchor] = (
-                anchor,
-                following[anchor],
+            cluster[junction], following[junction], following[root] = (
+                root,
+                following[root],
                 junction,
             )
     for joining in order:

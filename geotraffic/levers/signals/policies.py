@@ -141,7 +141,7 @@ def _level_pressures(model: Junctions, signals: Ints, step: float) -> None:
                     timing.min_green[first + stage], step
                 )
             most = least = -1
-            highest, lowest, room = -np.inf, np.inf, 0.0
+            highest, lowest, movable = -np.inf, np.inf, 0.0
             for bundle in sets:
                 total, left = 0.0, np.inf
                 for stage in range(end - first):
@@ -150,12 +150,12 @@ def _level_pressures(model: Junctions, signals: Ints, step: float) -> None:
                 if total > highest:
                     most, highest = bundle, total
                 if total < lowest and left > 1e-9:
-                    least, lowest, room = bundle, total, left
+                    least, lowest, movable = bundle, total, left
             size *= 0.7 if least == last else 1.0
             if least < 0 or least == most or size < 0.02 * step:
                 break
             for stage in range(end - first):
-                timing.green[first + stage] += min(size, room) * (
+                timing.green[first + stage] += min(size, movable) * (
                     (most >> stage & 1) - (least >> stage & 1)
                 )
             last = most

@@ -120,6 +120,7 @@ class GroupProgram:
         return None if found is None else (self._timing(found.values), found.gap)
 
     def _timing(self, values: Floats) -> Timing:
+        """The greens and offsets, in seconds, that the program's solution stands for."""
         timing, cycle = self._costs.timing.copy(), 1 / self._rate.at(values)
         for stage, green in self._green.items():
             timing.green[stage] = max(green.at(values) * cycle, 1e-6)
@@ -219,9 +220,22 @@ class GroupProgram:
             tried,
             lambda u, c: float(worth @ own_delay(record, u / present, c, not platooned)),
         )
-        if not platooned:
-            return
+        if platooned:
+            self._add_platoon(index, turn, sources, worth, (share, present))
 
+    def _add_platoon(
+        self, index: int, turn: int, sources: Ints, worth: Floats, shares: tuple[Sum, float]
+    ) -> None:
+        """Add the link performance function of a lane group's `turn`, fed by the turns `sources`.
+
+        `worth` has the weights of its delay and its stops. `shares` has its share of the cycle, as
+        an expression and at present.
+        """
+        costs, (share, present) = self._costs, shares
+        upstream_links, model = costs.platoons.upstream_links, costs.junctions
+        junction, behind = upstream_links.approaches[["junction", "upstream"]][index].tolist()
+        record = model.resources[model.arcs["resource"][turn]]
+        load, effective = float(record["load"]), float(record["green_share"])
         source = int(sources[model.arcs["flow"][sources].argmax()])
         edges, sent, travel = sent_profile(costs.platoons, costs.traffic, index)
         head = released(costs.traffic, behind, source)

@@ -89,8 +89,8 @@ class TuningEvaluator:
         """An evaluator of a group and its neighbours, with real blocking and a plan's arrivals."""
         scenario, programmes, area, areas = self._shared
         around = [*group, *(other for number in group for other in self.neighbours[number])]
-        links = np.zeros(len(scenario.plan.links.widths), bool)
-        links[scenario.plan.roads.segments["link"][np.isin(area, around)]] = True
+        links = np.zeros(len(scenario.layout.links.widths), bool)
+        links[scenario.layout.roads.segments["link"][np.isin(area, around)]] = True
         seeds, evaluator = list(scenario.fleets), copy(self)
         logs = self._workers.map(_log, self._shared, [(plan, seed) for seed in seeds])
         effort.made += len(seeds)
