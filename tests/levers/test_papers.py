@@ -46,8 +46,13 @@ def test_tans_totals(name, share, total):
     )
 
 
-def test_tan_2():
-    plan = gt.plan(gt.example("tan-2"))
+@pytest.fixture(scope="module")
+def tan_2_plan():
+    return gt.plan(gt.example("tan-2"))
+
+
+def test_tan_2(tan_2_plan):
+    plan = tan_2_plan
     assert plan.after.study.stages["green"][0] / 60 == pytest.approx(0.215)
     assert hours(plan.after) == pytest.approx(880.72, abs=0.005)
     found = plan.summary["signals"]
@@ -69,8 +74,9 @@ def test_tan_3_gets_past_the_false_minimum(seed):
     assert hours(plan.after) <= 1124.5
 
 
-def test_each_objective_wins_on_its_own_measure():
-    time, fuel = (gt.plan(gt.example("tan-2"), objective=o).after.summary for o in ("time", "fuel"))
+def test_each_objective_wins_on_its_own_measure(tan_2_plan):
+    time = tan_2_plan.after.summary
+    fuel = gt.plan(gt.example("tan-2"), objective="fuel").after.summary
     assert time["total_vehicle_hours"] < fuel["total_vehicle_hours"]
     assert fuel["fuel_litres"] < time["fuel_litres"]
 

@@ -2,6 +2,7 @@
 
 import json
 
+import pyogrio
 import pytest
 from typer.testing import CliRunner
 
@@ -37,3 +38,6 @@ def test_assign(city, tmp_path, request):
     assert found.unreachable == trips["unreachable"] == 0
     if city == "portland":
         assert (tmp_path / "map.html").stat().st_size < 8e6
+        topics = pyogrio.read_dataframe(tmp_path / "result.gpkg", layer="notes")["topic"]
+        assert "synthetic_demand" in topics.tolist()
+        assert not topics.str.startswith("check: ").any()

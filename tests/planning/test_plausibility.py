@@ -44,7 +44,6 @@ def test_a_sound_network_has_no_findings(today, helsinki):
 @pytest.mark.parametrize(
     "source",
     [
-        "osm/portland.osm.pbf",
         "utdf/tempe.csv",
         "utdf/grand-avenue.csv",
         "sumo/ingolstadt7/ingolstadt7.sumocfg",
@@ -56,6 +55,7 @@ def test_a_sound_network_has_no_findings(today, helsinki):
     ],
 )
 def test_real_networks_raise_no_false_alarm(data, source):
+    """`test_cities.py` asks the same of Portland, which is slow to read."""
     notes = gt.read(data / source).notes
     assert notes["note"][notes["topic"].str.startswith("check: ")].tolist() == []
 
