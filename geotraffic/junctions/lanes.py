@@ -28,7 +28,7 @@ _RIGHT_HAND = {
 def read_arrows(turn_lanes: str, drive_on: str) -> Ints:
     """For each kind of arrow, the lanes that bear it. An unmarked lane leads ahead.
 
-    >>> read_arrows("left|through;right", "right")[[FAR, THRU, NEAR]].tolist()
+    >>> read_arrows("left|through;right", "right")[[OPPOSED, THRU, KERBSIDE]].tolist()
     [1, 2, 2]
     """
     text = turn_lanes.lower()
