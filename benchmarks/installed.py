@@ -2,9 +2,10 @@
 
     python benchmarks/installed.py [wheel] [git]
 
-Each installation gets a new virtual environment outside the checkout, the newest dependencies
-and an empty kernel cache, so its first analysis includes the compiling. The wheel is of the
-working tree, and the git URL of the last commit. It stops at the first command that fails.
+Each installation gets a new virtual environment outside the checkout, with the newest
+dependencies. Its first analysis compiles the kernels, unless NUMBA_CACHE_DIR names a cache that
+holds them. The wheel is of the working tree, and the git URL of the last commit. It stops at the
+first command that fails.
 """
 
 import os
@@ -48,10 +49,11 @@ def install(source: str, folder: Path) -> dict[str, str]:
     """Install into a new virtual environment in `folder`, and return the variables that use it."""
     venv.create(folder / "venv", with_pip=True)
     scripts = folder / "venv" / ("Scripts" if sys.platform == "win32" else "bin")
-    own = ("PYTHONPATH", "NUMBA_CACHE_DIR", "GEOTRAFFIC_DATA")
+    own = ("PYTHONPATH", "GEOTRAFFIC_DATA")
     environment = {name: value for name, value in os.environ.items() if name not in own}
     environment["PATH"] = f"{scripts}{os.pathsep}{environment['PATH']}"
     if source == "wheel":
+        shutil.rmtree(ROOT / "build" / "lib", ignore_errors=True)  # may hold modules since deleted
         run(["pip", "wheel", "--no-deps", "--wheel-dir", ".", str(ROOT)], folder, environment)
         target = str(next(folder.glob("*.whl")))
     else:

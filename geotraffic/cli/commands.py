@@ -6,11 +6,10 @@ from typing import Annotated
 import typer
 
 import geotraffic as gt
+from geotraffic.cli.destinations import check_file, check_folder
 from geotraffic.cli.options import Gap, OutputFile, OutputFolder, Source, panel, takes_source
-from geotraffic.cli.steps import (
-    check_file,
-    check_folder,
-    describe,
+from geotraffic.cli.printing import (
+    describe_study,
     finish,
     list_problems,
     note_unused_by_levers,
@@ -90,9 +89,9 @@ def plan(
             "Raise the demand under three signal policies until each jams.", "--rising-demand"
         ),
     ] = False,
-    max_changes: Annotated[int | None, _design("The most changes of turns and lanes.")] = None,
+    max_changes: Annotated[int | None, _design("The most changes to turns and lanes.")] = None,
     least_saving: Annotated[
-        float | None, _design("What each change must save.", metavar="HOURS")
+        float | None, _design("The person-hours that each change must save.", metavar="HOURS")
     ] = None,
     max_detour: Annotated[
         float | None, _design("The most time added to any trip.", metavar="SECONDS")
@@ -104,7 +103,9 @@ def plan(
         bool, _design("Today's turn bans may be lifted.", "--review-bans")
     ] = False,
     one_way: Annotated[bool, _design("Streets may become one-way.", "--one-way")] = False,
-    budget: Annotated[float | None, _design("The most to spend on capacity.")] = None,
+    budget: Annotated[
+        float | None, _design("The most to spend on capacity, in the unit of capacity_cost.")
+    ] = None,
     capacity_method: Annotated[
         str | None, _design("hybrid or constraints.", metavar="METHOD")
     ] = None,
@@ -123,7 +124,7 @@ def plan(
     time_limit: Annotated[
         float | None, _long("Start no trial after this time.", metavar="SECONDS")
     ] = None,
-    seed: Annotated[int, _long("Makes the search repeatable.")] = 0,
+    seed: Annotated[int, _long("Seeds the search's random numbers.")] = 0,
     resume: Annotated[bool, _long("Carry on from the checkpoint in DIR.", "--resume")] = False,
     scheduler: Annotated[
         str | None, _long("Run the trials on a Dask cluster.", metavar="ADDRESS")
@@ -150,7 +151,7 @@ def plan(
     }
     checkpoint = output / "checkpoint.json"
     with watched():
-        check_folder(source, output, "result.gpkg", "before.gpkg", "utdf.csv")
+        check_folder(output, source.files(), "result.gpkg", "before.gpkg", "utdf.csv")
         study = read_study(source, **settings)
         note_unused_sources(source, "profile")
         if resume and not checkpoint.exists():
@@ -206,7 +207,7 @@ def assign(
 ) -> None:
     """Assign today's traffic, at equilibrium."""
     with watched():
-        check_folder(source, output, "result.gpkg")
+        check_folder(output, source.files(), "result.gpkg")
         study = read_study(source)
         note_unused_sources(source, "profile", "candidates", "locks")
         with naming(source):
@@ -256,7 +257,7 @@ def peak(
 ) -> None:
     """Solve a peak period with queues, and map it in time."""
     with watched():
-        check_folder(source, output, "result.gpkg")
+        check_folder(output, source.files(), "result.gpkg")
         study = read_study(source, slice_length=slice_length, packet_size=packet_size)
         note_unused_sources(source, "candidates", "locks")
         with naming(source):
@@ -278,11 +279,11 @@ def peak(
 def import_(source: Source, output: OutputFile) -> None:
     """Build a study that can be edited in a GIS."""
     with watched():
-        check_file(source, output)
+        check_file(output, source.files())
         with muted():
             study = source.read()
         gt.write(study, output)
-    describe(study)
+    describe_study(study)
     say(f"Wrote {output}")
 
 
@@ -299,7 +300,7 @@ def example(
 ) -> None:
     """Write a built-in study."""
     with watched():
-        check_file(Source(), output)
+        check_file(output)
         study = gt.example(name)
         gt.write(study, output)
     say(repr(study).strip("<>"))
@@ -318,7 +319,7 @@ def check(
     """List what is wrong, and what was left out or assumed."""
     with watched():
         if output:
-            check_file(source, output)
+            check_file(output, source.files())
         with muted():
             study = source.read()
         with naming(source):
@@ -347,7 +348,7 @@ def calibrate(
 ) -> None:
     """Fit the demand to counts."""
     with watched():
-        check_folder(source, output, "result.gpkg")
+        check_folder(output, source.files(), "result.gpkg")
         study = read_study(source)
         note_unused_sources(source, "profile", "candidates", "locks")
         with naming(source):
@@ -364,7 +365,7 @@ def compare(
 ) -> None:
     """Map and tabulate the difference between two results or studies."""
     with watched():
-        check_folder(Source(before, nodes=[after]), output, "difference.gpkg")
+        check_folder(output, [before, after], "difference.gpkg")
         comparison = gt.compare(before, after)
         gt.write(comparison, output)
     finish(output, comparison._after, comparison._before)

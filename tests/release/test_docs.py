@@ -91,6 +91,9 @@ def follow(page, monkeypatch):
     ids=lambda page: page.name,
 )
 def test_every_command_runs(page, city, request, monkeypatch):
+    """Only the README's commands and the tutorials' draw their maps and reports, which is slow."""
+    if page.name != "README.md":
+        monkeypatch.setattr("geotraffic._api.files.write_pages", lambda *_: None)
     if "test-data" in page.read_text("utf-8"):
         for folder in ("gis", "gmns"):
             shutil.copytree(

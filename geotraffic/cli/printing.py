@@ -1,4 +1,4 @@
-"""What the commands do before and after their analysis."""
+"""What the commands print about a study, its options and its result."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -9,16 +9,16 @@ import typer
 import geotraffic as gt
 from geotraffic.cli.options import Source
 from geotraffic.cli.terminal import NOT_CONVERGED, say, was_said
-from geotraffic.model.errors import InputError
 
 if TYPE_CHECKING:
+    import geopandas as gpd
+
     from geotraffic.model.solution import Solution
 
 _CHOICE_TOPICS = ("fields of", "encoding of", "crs of", "placed")  # of notes that are printed
 _LEVER_OPTIONS = (
     ({"signals"}, ("bandwidth_weight", "rising_demand")),
-    ({"turns", "lanes"}, ("max_changes",)),
-    ({"turns", "lanes"}, ("max_residential_increase",)),
+    ({"turns", "lanes"}, ("max_changes", "max_residential_increase")),
     ({"turns", "lanes", "reserved"}, ("other_peak",)),
     ({"turns", "lanes", "ramps"}, ("max_detour",)),
     ({"turns"}, ("review_bans",)),
@@ -60,7 +60,7 @@ def _note_unused(subject: str, options: Mapping[str, object]) -> None:
         say(f"Note: {subject} no use for {', '.join(flags)}.")
 
 
-def describe(study: "gt.Study") -> None:
+def describe_study(study: "gt.Study") -> None:
     """Print a study's size, and what was assumed."""
     from geotraffic.model.caveats import assumptions
 
@@ -69,14 +69,14 @@ def describe(study: "gt.Study") -> None:
         say(f"{'' if count is None else f'{count:,}':>9}  {text}")
 
 
-def list_problems(study: "gt.Study", found: Any) -> None:
+def list_problems(study: "gt.Study", found: "gpd.GeoDataFrame") -> None:
     """Print a study's assumptions, then `check`'s findings by kind and the importers' warnings."""
     from geotraffic.planning.plausibility import TOPIC
 
     topics = study.notes["topic"]
     is_warning = topics.str.startswith("check")
     warnings = study.notes["note"][is_warning & ~topics.str.startswith(TOPIC)]
-    describe(study.replace(notes=study.notes[~is_warning]))
+    describe_study(study.replace(notes=study.notes[~is_warning]))
     say("Problems:" if len(found) or len(warnings) else "No problems were found.")
     for _, own in found.groupby("problem", sort=False):
         first = own.iloc[0]
@@ -92,8 +92,8 @@ def finish(
     output: Path,
     result: "Solution",
     before: "Solution | None" = None,
-    changes: Any = None,
-    findings: Any = None,
+    changes: "gpd.GeoDataFrame | None" = None,
+    findings: Mapping[str, Any] | None = None,
 ) -> None:
     """Print the headline result and its caveats. Exit with status 3 if the gap was not reached."""
     from geotraffic.maps.headline import headline
@@ -106,22 +106,3 @@ def finish(
     say(f"Open {output / 'map.html'} and {output / 'report.html'}")
     if not (result.summary["converged"] and (before or result).summary["converged"]):
         raise typer.Exit(NOT_CONVERGED)
-
-
-def check_folder(source: Source, folder: Path, *names: str) -> None:
-    """Refuse, before any work, an output folder in which `names` would overwrite an input."""
-    if folder.is_file() or folder.suffix.lower() == ".gpkg":
-        raise InputError(f"{folder}: this command writes several files; give -o a folder")
-    from geotraffic.exporters.staging import refuse_overwriting
-
-    for name in names:
-        refuse_overwriting(folder / name, source.files())
-
-
-def check_file(source: Source, file: Path) -> None:
-    """Refuse, before any work, an output that is no GeoPackage or would overwrite an input."""
-    if file.suffix.lower() != ".gpkg":
-        raise InputError(f"{file}: a study is a GeoPackage; give -o a name that ends in .gpkg")
-    from geotraffic.exporters.staging import refuse_overwriting
-
-    refuse_overwriting(file, source.files())
