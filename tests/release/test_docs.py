@@ -188,6 +188,15 @@ def test_the_source_files_that_a_page_names_exist(page):
         assert (ROOT / name).exists()
 
 
+def test_the_classes_and_tables_that_developers_are_sent_to_exist():
+    text = (ROOT / "docs" / "development.md").read_text("utf-8").partition("## Kernels")[0]
+    code = "".join(file.read_text("utf-8") for file in (ROOT / "geotraffic").rglob("*.py"))
+    defined = set(re.findall(r"^(?:class )?([A-Z]\w+)", code, re.MULTILINE))
+    named = set(re.findall(r"`([A-Z]\w+)`", text))
+    assert "STEPS" in named
+    assert named - defined == set()
+
+
 @pytest.mark.parametrize("name", ["layers", "commands"])
 def test_a_generated_page_matches_the_code(name):
     script = runpy.run_path(str(ROOT / "docs" / f"{name}.py"))
