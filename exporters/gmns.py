@@ -86,7 +86,7 @@ def _nodes(study: Study) -> pd.DataFrame:
 
 
 def _links(study: Study) -> pd.DataFrame:
-    """With their reserved lanes and meters as columns."""
+    """The links, with their reserved lanes and meters as columns."""
     lanes, meters = (
         table.set_index("link_id").reindex(study.links["link_id"]).reset_index(drop=True)
         for table in (study.reserved_lanes, study.ramp_meters)
@@ -101,6 +101,7 @@ def _links(study: Study) -> pd.DataFrame:
 
 
 def _lanes(links: pd.DataFrame) -> pd.DataFrame:
+    """The table `lane`: a row for each lane of each link, the reserved ones last."""
     rows = links.loc[
         links.index.repeat(links["lanes"] + links["bus_lanes"] + links["carpool_lanes"])
     ]

@@ -4,6 +4,7 @@ GMNS numbers a link's own lanes from 1, outwards from the middle of the road. A 
 inside is -1, and one at the kerb takes the next number.
 """
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -31,7 +32,7 @@ _SEGMENT = "link_id ref_node_id start_lr end_lr lanes l_lanes_added r_lanes_adde
 
 
 def movement_tables(study: Study) -> dict[str, pd.DataFrame]:
-    """A GMNS movement is a turn that may be made, so banned ones get a table of their own."""
+    """The tables of movements and pockets. Banned turns, which GMNS lacks, get their own."""
     movements = pd.DataFrame(study.movements.drop(columns=["geometry", *_GREENS]))
     is_open = (movements["allowed_uses"] != "").to_numpy()
     spans, segments, segment_lanes = _lanes(study, is_open)
@@ -89,6 +90,22 @@ def _pockets(
     return lengths[:inside], lengths[width - extra + inside :]
 
 
+def _segments(
+    road: Any, length_of: dict[int, float], drive_on: str
+) -> Iterator[tuple[tuple[Any, ...], list[int]]]:
+    """A row of `segment` for each length of a link's pockets, with the lanes that it adds.
+
+    `length_of` has each pocket's metres by its lane number. As in the specification's example, a
+    segment adds to the longer ones that it lies in.
+    """
+    for length in sorted(set(length_of.values()), reverse=True):
+        lanes = road.lanes + sum(own >= length for own in length_of.values())
+        new = [number for number, own in length_of.items() if own == length]
+        inside, at_kerb = sum(n < 0 for n in new), sum(n > 0 for n in new)
+        left, right = (inside, at_kerb) if drive_on == "right" else (at_kerb, inside)
+        yield (road.link_id, road.to_node_id, 0, length, lanes, left, right), new
+
+
 def _lanes(study: Study, is_open: Flags) -> tuple[dict[str, Any], pd.DataFrame, pd.DataFrame]:
     """Each movement's first and last lane, and the tables `segment` and `segment_lane`."""
     movements, links, side = study.movements, study.links, study.settings.drive_on
@@ -114,16 +131,8 @@ def _lanes(study: Study, is_open: Flags) -> tuple[dict[str, Any], pd.DataFrame, 
                 first[turn.Index], last[turn.Index] = numbers[own[0]], numbers[own[-1]]
         ends = [*numbers[: len(inside)], *numbers[len(numbers) - len(at_kerb) :]]
         length_of = dict(zip(ends, np.fmin([*inside, *at_kerb], road.length), strict=True))
-        # As in the specification's example, a segment adds to the longer ones that it lies in.
-        for length in sorted(set(length_of.values()), reverse=True):
-            own = [number for number in ends if length_of[number] >= length]
-            new = [number for number in own if length_of[number] == length]
-            sides = [sum(n < 0 for n in new), sum(n > 0 for n in new)][
-                :: 1 if side == "right" else -1
-            ]
-            segments.append(
-                (road.link_id, road.to_node_id, 0, length, road.lanes + len(own), *sides)
-            )
+        for segment, new in _segments(road, length_of, side):
+            segments.append(segment)
             added += [(len(segments), number) for number in new]
     segment_table = pd.DataFrame(segments, columns=_SEGMENT)
     segment_table.insert(0, "segment_id", segment_table.index + 1)

@@ -20,7 +20,7 @@ _Row = dict[str, Any]
 
 
 def signal_tables(study: Study) -> dict[str, pd.DataFrame]:
-    """Each controller has one plan, which has its id. A signal with stages is a controller too."""
+    """The timing tables. Each controller, or signal with stages, has one plan with its own id."""
     signals = study.signals[study.signals["node_id"].isin(study.stages["node_id"])]
     if not len(signals):
         return {}
@@ -71,7 +71,7 @@ def _stage_plan(signal: Any, plan_of: dict[Any, str]) -> _Row:
 
 
 def _stage_phase(stage: Any, plan_of: dict[Any, str]) -> _Row:
-    """A stage is a phase behind a barrier of its own."""
+    """A stage as a row of `signal_timing_phase`: a phase behind a barrier of its own."""
     return {
         "timing_plan_id": plan_of[stage.node_id],
         "signal_phase_num": stage.stage,
@@ -87,7 +87,7 @@ def _stage_phase(stage: Any, plan_of: dict[Any, str]) -> _Row:
 
 
 def _plan(controller: Controller) -> _Row:
-    """GMNS refers an offset to one phase, so it is that of the nearest such point."""
+    """A controller's timing plan. GMNS refers an offset to one phase, so the nearest is taken."""
     point = controller.reference_point if controller.reference_point in _POINTS else "first_green"
     shifts = {
         phase: reference_time(controller._replace(reference_phases=(phase,), reference_point=point))
@@ -111,7 +111,7 @@ def _plan(controller: Controller) -> _Row:
 
 
 def _phases(controller: Controller, min_green: float) -> list[_Row]:
-    """In GMNS, `min_green` is the whole green of a fixed-time signal."""
+    """The rows of `signal_timing_phase`. In GMNS, a pretimed `min_green` is the whole green."""
     fixed, rows = controller.operation == "pretimed", []
     for phase in controller.phases:
         least = min_green if math.isnan(phase.min_green) else phase.min_green

@@ -62,6 +62,7 @@ def staged(folder: Path, inputs: Iterable[Path] = (), *, is_run: bool = False) -
 
 
 def _move(files: list[Path], folder: Path, inputs: list[Path], stale: list[Path]) -> None:
+    """Put the files into `folder` and remove the `stale` ones, if all can be replaced."""
     for file in files:
         refuse_overwriting(folder / file.name, inputs)
         # Windows cannot replace a file that is open, so find that out before moving any.

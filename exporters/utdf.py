@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from geotraffic.exporters.csv import write_csv
-from geotraffic.exporters.utdf_draft import Draft
+from geotraffic.exporters.utdf_draft import UtdfDraft
 from geotraffic.exporters.utdf_lanes import write_lanes
 from geotraffic.exporters.utdf_layout import utdf_text
 from geotraffic.exporters.utdf_signals import write_controllers
@@ -28,7 +28,7 @@ def write_utdf(what: Study | Solution, folder: Path) -> list[Path]:
 
     A study that did not come from UTDF also gets `utdf-nodes.csv`, with each INTID's id and place.
     """
-    draft = Draft(what if isinstance(what, Study) else what.study)
+    draft = UtdfDraft(what if isinstance(what, Study) else what.study)
     write_streets(draft)
     write_controllers(draft)
     write_lanes(draft, _volumes(draft, what))
@@ -47,7 +47,7 @@ def write_utdf(what: Study | Solution, folder: Path) -> list[Path]:
     return paths
 
 
-def _volumes(draft: Draft, what: Study | Solution) -> Floats:
+def _volumes(draft: UtdfDraft, what: Study | Solution) -> Floats:
     """By movement: vehicles an hour. Its count, or else a result's volume, or else NaN.
 
     Counts are outdated where a counted turn has been banned, so then the result's volumes hold.

@@ -45,8 +45,8 @@ _TEXTS = {
 }
 
 
-class Draft:
-    """Nodes are known by their INTID, as text."""
+class UtdfDraft:
+    """The cells and notes of a UTDF file as it is written. Nodes go by their INTID, as text."""
 
     def __init__(self, study: Study) -> None:
         self._remarks: dict[str, dict[str, None]] = defaultdict(dict)
@@ -56,11 +56,11 @@ class Draft:
         self.study = self._for_cars(with_movements(without_lane_links(study)))
         self.topology = Topology.of(self.study)
         self.intids = _intids(self.study.nodes["node_id"], self.original)
-        """By row of `nodes`."""
+        """By row of `nodes`: its INTID."""
         self.legs: dict[str, dict[str, str]] = {}
         """By node, then by neighbour: the direction in which traffic arrives from it."""
         self.controllers: dict[str, Controller] = {}
-        """By node."""
+        """By signalised node: its controller."""
         self.retimed: set[str] = set()
         self.edited: set[str] = set()
         """The nodes whose timing, and those whose other inputs, differ from the original's."""
@@ -78,23 +78,7 @@ class Draft:
             raise InputError("the study has no road that cars may use; choose another format")
         allowed = (topology.movement_uses & _CAR > 0) & kept[topology.inbound]
         allowed &= kept[topology.outbound]
-        factors = [name for name in SATURATION_FACTORS if name != "f_area"]
-        uses = np.concatenate([topology.link_uses, topology.movement_uses])
-        lost = {
-            "zones, connectors and trips": len(study.demand) or len(study.zones),
-            "counts of links": study.counts["link_id"].notna().any(),
-            "reserved lanes": len(study.reserved_lanes),
-            "ramp meters": study.ramp_meters["rate"].notna().any(),
-            "limits by class of vehicle": len(np.unique(uses[uses > 0])) > 1,
-            "tolls and holds": (links[["toll", "hold"]] > 0).any(axis=None),
-            "links' saturation factors": links[factors].notna().any(axis=None),
-            "turn penalties": (movements["penalty"] > 0).any(),
-            "platoon ratios": movements[["platoon_ratio", "upstream_filter"]]
-            .notna()
-            .any(axis=None),
-            "links' shapes and capacities": not self.original,
-        }
-        for name in filter(lost.get, lost):
+        for name in _left_out(study, topology, is_new=not self.original):
             self.remark("lost", name)
         if study.settings.drive_on == "left":
             self.remark("left_hand")
@@ -135,6 +119,26 @@ class Draft:
             for topic, text in _TEXTS.items()
             if topic in places
         ] or ["Every cell is as it was in the file that the study came from."]
+
+
+def _left_out(study: Study, topology: Topology, *, is_new: bool) -> list[str]:
+    """The parts of a study that UTDF has no place for. `is_new` if it did not come from UTDF."""
+    links, movements = study.links, study.movements
+    factors = [name for name in SATURATION_FACTORS if name != "f_area"]
+    uses = np.concatenate([topology.link_uses, topology.movement_uses])
+    lost = {
+        "zones, connectors and trips": len(study.demand) or len(study.zones),
+        "counts of links": study.counts["link_id"].notna().any(),
+        "reserved lanes": len(study.reserved_lanes),
+        "ramp meters": study.ramp_meters["rate"].notna().any(),
+        "limits by class of vehicle": len(np.unique(uses[uses > 0])) > 1,
+        "tolls and holds": (links[["toll", "hold"]] > 0).any(axis=None),
+        "links' saturation factors": links[factors].notna().any(axis=None),
+        "turn penalties": (movements["penalty"] > 0).any(),
+        "platoon ratios": movements[["platoon_ratio", "upstream_filter"]].notna().any(axis=None),
+        "links' shapes and capacities": is_new,
+    }
+    return list(filter(lost.get, lost))
 
 
 def _intids(ids: pd.Series, original: Records) -> list[str]:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import linear_sum_assignment
 
-from geotraffic.exporters.utdf_draft import Draft
+from geotraffic.exporters.utdf_draft import UtdfDraft
 from geotraffic.junctions import turns as controls
 from geotraffic.junctions.layout import junction_layout
 from geotraffic.model.arrays import Floats
@@ -31,6 +31,8 @@ _SIGN_OF = {controls.STOP: "stop", controls.ALL_STOP: "stop"} | dict.fromkeys(
     (controls.YIELD, controls.ROUNDABOUT), "yield"
 )
 
+_LanesByColumn = dict[str, tuple[int, ...]]
+
 
 class _Movement(NamedTuple):
     """An open movement."""
@@ -38,57 +40,92 @@ class _Movement(NamedTuple):
     row: Any
     destination: str
     lanes: tuple[int, ...]
-    """From 0 on the left."""
+    """The lanes that it starts from, counted from 0 on the left."""
     angle: float
     """Radians to the left."""
     sign: str
     volume: float
 
 
-def write_lanes(draft: Draft, volumes: Floats) -> None:
+def write_lanes(draft: UtdfDraft, volumes: Floats) -> None:
     """Write each approach to a junction, and every link's lanes. `volumes` is by movement."""
     study, topology, intids = draft.study, draft.topology, draft.intids
-    movements = _open_movements(draft, volumes)
-    was_open, side = open_links(draft.original), study.settings.drive_on
-    before = sites(draft.original, draft.original_controllers, side)
-    arriving = defaultdict(list)
+    movements, originals = _open_movements(draft, volumes), _original_approaches(draft)
+    arriving: dict[str, dict[str, Any]] = defaultdict(dict)  # by node, then by the node before
     for link in study.links[study.links["allowed_uses"] != ""].itertuples():
-        arriving[intids[topology.head[link.Index]]].append(link)
-    written = []
-    for node, legs in draft.legs.items():
-        links = {legs[intids[topology.tail[link.Index]]]: link for link in arriving[node]}
+        arriving[intids[topology.head[link.Index]]][intids[topology.tail[link.Index]]] = link
+    intended = {}
+    for node in draft.legs:
         if draft.records["Nodes"][node].number("", "TYPE") in (EXTERNAL, BEND):
-            draft.records["Lanes"].blocks.pop(node, None)
-            for way, link in links.items():
-                draft.block("Links", node).put("Lanes", way, link.lanes, typed=True)
-                _put_grade(draft, node, way, link)
-            continue
-        block = draft.block("Lanes", node)
-        cells = {record: dict(own) for record, own in block.rows.items() if own}
-        _drop_lost_legs(block, legs)
-        for start, way in legs.items():
-            old = Approach([], 0, 0)
-            if (start, node) in was_open and node in draft.original["Lanes"].blocks:
-                old = read_approach(draft.original["Lanes"][node], way, before[node])
-            if link := links.get(way):
-                writer = _ApproachWriter(draft, block, start, link, old)
-                written.append((block, way, writer.write(movements[link.Index])))
-            else:
-                for turn in old.turns:
-                    _ban(block, turn.column)
-        if draft.records["Nodes"][node].number("", "TYPE") >= UNSIGNALISED:
-            block.rows.setdefault("SignControl", {})
-        _put_area(draft, block, [link.f_area for link in links.values()])
-        if cells != {record: own for record, own in block.rows.items() if own}:
-            draft.edited.add(node)
-    after = sites(draft.records, draft.controllers, side)
-    for block, way, lanes in written:
-        if _lanes_of(read_approach(block, way, after[block.intid]).turns) != lanes:
-            draft.remark("lanes", f"{block.intid} {way}")
+            _write_plain_node(draft, node, arriving[node])
+        else:
+            intended[node] = _write_junction(draft, node, arriving[node], movements, originals)
+    _remark_on_inexact_lanes(draft, intended)
 
 
-def _open_movements(draft: Draft, volumes: Floats) -> dict[int, list[_Movement]]:
-    """By row of the link that they leave."""
+def _original_approaches(draft: UtdfDraft) -> dict[tuple[str, str], Approach]:
+    """By the node before and the junction: each approach that the original file had open."""
+    original, was_open = draft.original, open_links(draft.original)
+    before = sites(original, draft.original_controllers, draft.study.settings.drive_on)
+    return {
+        (start, node): read_approach(original["Lanes"][node], way, before[node])
+        for node, legs in draft.legs.items()
+        if draft.records["Nodes"][node].number("", "TYPE") not in (EXTERNAL, BEND)
+        for start, way in legs.items()
+        if (start, node) in was_open and node in original["Lanes"].blocks
+    }
+
+
+def _write_plain_node(draft: UtdfDraft, node: str, links: Mapping[str, Any]) -> None:
+    """Write the lanes and grades of the links into a bend or an external node."""
+    draft.records["Lanes"].blocks.pop(node, None)
+    for start, link in links.items():
+        way = draft.legs[node][start]
+        draft.block("Links", node).put("Lanes", way, link.lanes, typed=True)
+        _put_grade(draft, node, way, link)
+
+
+def _write_junction(
+    draft: UtdfDraft,
+    node: str,
+    links: Mapping[str, Any],
+    movements: Mapping[int, list[_Movement]],
+    originals: Mapping[tuple[str, str], Approach],
+) -> dict[str, _LanesByColumn]:
+    """Write a junction's approaches, and return by direction the lanes that each should have."""
+    block, legs, intended = draft.block("Lanes", node), draft.legs[node], {}
+    cells = {record: dict(own) for record, own in block.rows.items() if own}
+    _drop_lost_legs(block, legs)
+    for start, way in legs.items():
+        old = originals.get((start, node), Approach([], 0, 0))
+        if link := links.get(start):
+            writer = _ApproachWriter(draft, block, start, link, old)
+            intended[way] = writer.write(movements[link.Index])
+        else:
+            for turn in old.turns:
+                _ban(block, turn.column)
+    if draft.records["Nodes"][node].number("", "TYPE") >= UNSIGNALISED:
+        block.rows.setdefault("SignControl", {})
+    _put_area(draft, block, [link.f_area for link in links.values()])
+    if cells != {record: own for record, own in block.rows.items() if own}:
+        draft.edited.add(node)
+    return intended
+
+
+def _remark_on_inexact_lanes(
+    draft: UtdfDraft, intended: Mapping[str, Mapping[str, _LanesByColumn]]
+) -> None:
+    """Note each approach whose cells do not read back as the lanes that it should have."""
+    after = sites(draft.records, draft.controllers, draft.study.settings.drive_on)
+    for node, approaches in intended.items():
+        for way, lanes in approaches.items():
+            read = read_approach(draft.records["Lanes"][node], way, after[node])
+            if _lanes_of(read.turns) != lanes:
+                draft.remark("lanes", f"{node} {way}")
+
+
+def _open_movements(draft: UtdfDraft, volumes: Floats) -> dict[int, list[_Movement]]:
+    """By row of a link: the open movements from it."""
     study, topology = draft.study, draft.topology
     real = junction_layout(study, topology)
     control = np.append(real.turns["control"], controls.FREE)[real.movement_turn]
@@ -111,7 +148,7 @@ def _open_movements(draft: Draft, volumes: Floats) -> dict[int, list[_Movement]]
     return found
 
 
-def _lanes_of(turns: list[Turn]) -> dict[str, tuple[int, ...]]:
+def _lanes_of(turns: list[Turn]) -> _LanesByColumn:
     """By column of an open turn: its lanes, not counting any that nobody uses."""
     used = sorted({lane for turn in turns for lane in turn.lanes})
     return {turn.column: tuple(map(used.index, turn.lanes)) for turn in turns if turn.lanes}
@@ -133,7 +170,7 @@ def _ban(block: Block, column: str) -> None:
                 cells.pop(column, None)
 
 
-def _put_grade(draft: Draft, node: str, way: str, link: Any) -> None:
+def _put_grade(draft: UtdfDraft, node: str, way: str, link: Any) -> None:
     grade = np.nan_to_num(link.approach_grade)
     if not math.isclose(grade, np.nan_to_num(approach_grade(draft.records, node, way))):
         draft.block("Links", node).put("Grade", way, grade)
@@ -143,7 +180,7 @@ def _put_grade(draft: Draft, node: str, way: str, link: Any) -> None:
         draft.edited.add(node)
 
 
-def _put_area(draft: Draft, block: Block, factors: list[float]) -> None:
+def _put_area(draft: UtdfDraft, block: Block, factors: list[float]) -> None:
     is_cbd = any(math.isclose(factor, CBD_FACTOR) for factor in factors)
     if factors and is_cbd != in_cbd(draft.records, block.intid):
         columns = list(block.rows.get("CBD") or block.rows["Dest Node"])
@@ -155,15 +192,17 @@ def _put_area(draft: Draft, block: Block, factors: list[float]) -> None:
 class _ApproachWriter:
     """Writes the cells of one approach that the study contradicts."""
 
-    def __init__(self, draft: Draft, block: Block, start: str, link: Any, old: Approach) -> None:
+    def __init__(
+        self, draft: UtdfDraft, block: Block, start: str, link: Any, old: Approach
+    ) -> None:
         self.draft, self.block, self.start, self.link, self.old = draft, block, start, link, old
         self.node, self.way = block.intid, draft.legs[block.intid][start]
         self.side, self.metres = draft.study.settings.drive_on, draft.records.metres
         self.controller = draft.controllers.get(self.node)
         self.before = {turn.column: turn for turn in old.turns if turn.lanes}
 
-    def write(self, movements: list[_Movement]) -> dict[str, tuple[int, ...]]:
-        """Returns the lanes that each column is meant to have."""
+    def write(self, movements: list[_Movement]) -> _LanesByColumn:
+        """Write the approach, and return the lanes that each column should have."""
         block, named = self.block, self._columns(movements)
         order = [self.way + letter for letter in turn_order(self.side)]
         turns = [self._turn(column, named[column]) for column in order if column in named]
@@ -180,7 +219,7 @@ class _ApproachWriter:
             self._write_groups(turns)
         width = int(sum(block.number("Lanes", column, 0) for column in order))
         self.draft.block("Links", self.node).put("Lanes", self.way, width or self.link.lanes)
-        pockets = [self._differs(turn, "pocket_length") for turn in turns if self._own(turn)]
+        pockets = [self._differs(turn, "pocket_length") for turn in turns if self._own_lanes(turn)]
         if is_relaid or any(pockets) or self.link.lanes != max(width - self.old.pocket_lanes, 1):
             self._write_pockets(turns, width - self.link.lanes)
         for turn in turns:
@@ -192,7 +231,7 @@ class _ApproachWriter:
         return lanes
 
     def _columns(self, movements: list[_Movement]) -> dict[str, _Movement]:
-        """A turn keeps its column. A new one gets the free one nearest to its type and angle."""
+        """By column: its movement. A new one gets the free column nearest its type and angle."""
         block, letters = self.block, [self.way + letter for letter in codes.TYPES]
         held = {block.node("Dest Node", column): column for column in letters}
         held |= {turn.destination: turn.column for turn in self.before.values()}
@@ -229,7 +268,8 @@ class _ApproachWriter:
             bool(row.turn_on_red) and row.type == self.side,
         )
 
-    def _own(self, turn: Turn) -> int:
+    def _own_lanes(self, turn: Turn) -> int:
+        """The number of lanes that a turn's column has to itself."""
         return int(self.block.number("Lanes", turn.column, 0))
 
     def _differs(self, turn: Turn, name: str) -> bool:
@@ -239,7 +279,7 @@ class _ApproachWriter:
         return not (math.isclose(a, b, abs_tol=1e-5) or (math.isnan(a) and math.isnan(b)))
 
     def _write_groups(self, turns: list[Turn]) -> None:
-        """`Lanes` and `Shared`. A turn with no lane passes on the one that it shares."""
+        """Write `Lanes` and `Shared`. A turn with no lane of its own passes on its shared one."""
         taken: set[int] = set()
         for turn in sorted(turns, key=lambda turn: _CLAIMS.index(turn.column[2:])):
             own, place = set(turn.lanes) - taken, turns.index(turn)
@@ -256,13 +296,13 @@ class _ApproachWriter:
                 self.block.put("Shared", turn.column, shared)
 
     def _write_pockets(self, turns: list[Turn], extra: int) -> None:
-        """The `extra` lanes that the stop line has over the link go first to known pockets."""
-        groups = [turn for turn in turns if self._own(turn)]
+        """Write the storage of the stop line's `extra` lanes, which go first to known pockets."""
+        groups = [turn for turn in turns if self._own_lanes(turn)]
         count = {turn.column: int(turn.values["pocket_length"] > 0) for turn in groups}
         turning = [turn for turn in groups if count[turn.column] or turn.column[2:] != "T"]
         for turn in sorted(turning, key=lambda turn: -count[turn.column]):
             spare = max(extra - sum(count.values()), 0)
-            count[turn.column] = min(count[turn.column] + spare, self._own(turn))
+            count[turn.column] = min(count[turn.column] + spare, self._own_lanes(turn))
         for turn in turns:
             column, length = turn.column, turn.values["pocket_length"]
             if not count.get(column):
@@ -294,7 +334,7 @@ class _ApproachWriter:
             block.put("Volume", column, turn.volume)
             block.put("Growth", column, 100)
         if self._differs(turn, "saturation_flow") or is_relaid:
-            typed = turn.values["saturation_flow"] * (self._own(turn) or math.nan)
+            typed = turn.values["saturation_flow"] * (self._own_lanes(turn) or math.nan)
             block.put("SatFlow", column, "" if math.isnan(typed) else f"*{typed:.0f}")
         if old is None or (self.controller and turn.on_red != old.on_red):
             block.put("Allow RTOR", column, int(turn.on_red))
@@ -311,14 +351,18 @@ class _ApproachWriter:
             hosts = [
                 (t.protected, t.permitted)
                 for t in turns
-                if self._own(t) and turn.lanes[0] in t.lanes
+                if self._own_lanes(t) and turn.lanes[0] in t.lanes
             ]
-            if not self._own(turn) and codes.TYPES[column[2:]] == self.side and hosts == [lists]:
+            if (
+                not self._own_lanes(turn)
+                and codes.TYPES[column[2:]] == self.side
+                and hosts == [lists]
+            ):
                 lists = (), ()  # it goes with the lane that it shares
             for kind, phases in zip(codes.PHASE_LISTS, lists, strict=True):
                 if sorted(codes.listed_phases(block, column, kind)) != list(phases):
                     self._put_list(codes.PHASE_LISTS[kind], column, phases)
-        if is_new and self._own(turn):
+        if is_new and self._own_lanes(turn):
             self._put_list("DetectPhase", column, turn.protected or turn.permitted)
         if self.controller is None:
             return

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from geotraffic.exporters.utdf_draft import Draft
+from geotraffic.exporters.utdf_draft import UtdfDraft
 from geotraffic.model.controllers import (
     Controller,
     Phase,
@@ -26,7 +26,7 @@ _PER_BARRIER = 4  # stages
 _RESTS = (2, 3, 4)  # the codes of Recall with which a phase holds its walk
 
 
-def write_controllers(draft: Draft) -> None:
+def write_controllers(draft: UtdfDraft) -> None:
     """Write the controllers that differ from the original's, and set `draft.controllers`."""
     before = {str(own.controller_id): own for own in draft.original_controllers.values()}
     written = set()
@@ -40,14 +40,8 @@ def write_controllers(draft: Draft) -> None:
         plan, phases = draft.block("Timeplans", intid), draft.block("Phases", intid)
         plan.put("Lock Timings", "DATA", int(locked))
         if intid not in before or set(codes.controlled_nodes(plan)) != set(nodes):
-            plan.rows = {r: cells for r, cells in plan.rows.items() if not r.startswith("Node ")}
-            for place, node in enumerate([*nodes, "0"]):
-                plan.put(f"Node {place}", "DATA", node)
-        if controller.reference_point == "red":  # UTDF has only the end of the all-red
-            ending = controller._replace(reference_point="end")
-            offset = controller.offset + reference_time(ending) - reference_time(controller)
-            controller = ending._replace(offset=round(offset, 6) % controller.cycle)
-        old = before.get(intid)
+            _write_nodes(plan, nodes)
+        controller, old = _with_utdf_reference(controller), before.get(intid)
         if old is None or _rounded(fitted(old)) != _rounded(controller):
             _drop_lost_phases(draft, controller, nodes)
             _write_plan(plan, controller, old)
@@ -61,8 +55,24 @@ def write_controllers(draft: Draft) -> None:
         del draft.records[section].blocks[intid]
 
 
-def _drop_lost_phases(draft: Draft, controller: Controller, nodes: list[str]) -> None:
-    """`PED` and `HOLD` may name only phases that still exist, and still serve no turn."""
+def _write_nodes(plan: Block, nodes: list[str]) -> None:
+    """List the nodes that a controller runs. A 0 ends the list."""
+    plan.rows = {r: cells for r, cells in plan.rows.items() if not r.startswith("Node ")}
+    for place, node in enumerate([*nodes, "0"]):
+        plan.put(f"Node {place}", "DATA", node)
+
+
+def _with_utdf_reference(controller: Controller) -> Controller:
+    """The same timing, with an offset to the start of red referred to its end, as UTDF needs."""
+    if controller.reference_point != "red":
+        return controller
+    ending = controller._replace(reference_point="end")
+    offset = controller.offset + reference_time(ending) - reference_time(controller)
+    return ending._replace(offset=round(offset, 6) % controller.cycle)
+
+
+def _drop_lost_phases(draft: UtdfDraft, controller: Controller, nodes: list[str]) -> None:
+    """Clear the cells of `PED` and `HOLD` whose phases are gone, or have become stages."""
     movements = draft.study.movements
     own = movements[movements["node_id"].astype("str").isin(nodes)]
     is_phased = (own["protected_phases"] + own["permitted_phases"] != "").any()
@@ -79,7 +89,7 @@ def _rounded(value: Any) -> Any:
     return value if isinstance(value, str) else None if math.isnan(value) else round(value, 3)
 
 
-def _controllers(draft: Draft) -> list[tuple[Controller, list[str], bool]]:
+def _controllers(draft: UtdfDraft) -> list[tuple[Controller, list[str], bool]]:
     """Each controller with its nodes, and whether it is locked. Stages become one of their own."""
     study = draft.study
     ids = study.nodes["node_id"].astype("str")
@@ -109,6 +119,7 @@ def _controllers(draft: Draft) -> list[tuple[Controller, list[str], bool]]:
 
 
 def _one_ring(intid: str, stages: pd.DataFrame, offset: float) -> Controller:
+    """A signal's stages as the phases of a pretimed controller with one ring."""
     phases = []
     for stage in stages.sort_values("stage").itertuples():
         barrier, position = divmod(stage.stage - 1, _PER_BARRIER)
@@ -120,7 +131,7 @@ def _one_ring(intid: str, stages: pd.DataFrame, offset: float) -> Controller:
 
 
 def _put_code(block: Block, record: str, column: str, names: tuple[str, ...], name: str) -> None:
-    """Several codes may mean the same here, so one that does is kept."""
+    """Write the code of a name, unless the cell has another code that means the same."""
     held = block.code(record, column, range(-1, len(names)), -1)
     if held < 0 or names[held] != name:
         block.put(record, column, names.index(name))
@@ -179,7 +190,7 @@ def _with_minimums(phase: Phase, min_green: float) -> Phase:
 
 
 def _write_order(block: Block, controller: Controller) -> None:
-    """`BRP`, which unused phases have too. No two phases get the same."""
+    """Write `BRP`: a barrier, ring and position of its own for each phase, used or not."""
     places = {f"D{p.phase}": f"{p.barrier}{p.ring}{p.position}" for p in controller.phases}
     if max(map(len, places.values())) > 3 or len(set(places.values())) < len(places):
         raise InputError(

@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 from scipy.optimize import linear_sum_assignment
 
-from geotraffic.exporters.utdf_draft import Draft
+from geotraffic.exporters.utdf_draft import UtdfDraft
 from geotraffic.model.arrays import Floats
 from geotraffic.model.errors import InputError
 from geotraffic.model.geometry import Plane, direction, fitted_similarity, turn_angle
@@ -22,7 +22,7 @@ _UNMOVED = 1.0  # metres
 _MARGIN = 1000  # of a new drawing, in its unit
 
 
-def write_streets(draft: Draft) -> None:
+def write_streets(draft: UtdfDraft) -> None:
     """Write both sections, but for the lanes of approaches to junctions, and set `draft.legs`."""
     study, topology, intids = draft.study, draft.topology, draft.intids
     links = {
@@ -44,7 +44,7 @@ def write_streets(draft: Draft) -> None:
             _write_node(draft, node, points[intid], any(link.sign for link in arriving))
 
 
-def _drawing(draft: Draft) -> Floats:
+def _drawing(draft: UtdfDraft) -> Floats:
     """By node: its place in the file's unit. Those that have not moved keep the original's."""
     nodes, metres = draft.study.nodes.geometry, draft.records.metres
     if nodes.crs is not None and nodes.crs.is_geographic:
@@ -65,8 +65,8 @@ def _drawing(draft: Draft) -> Floats:
     return np.where((miss <= _UNMOVED / metres)[:, None], before, moved.round(1))
 
 
-def _find_legs(draft: Draft, links: set[tuple[str, str]], points: dict[str, Floats]) -> None:
-    """A leg keeps the direction that it had. The new ones get the nearest that are free."""
+def _find_legs(draft: UtdfDraft, links: set[tuple[str, str]], points: dict[str, Floats]) -> None:
+    """Set `draft.legs`. A leg keeps its direction, and a new one gets the nearest that is free."""
     before, was_open = link_columns(draft.original), open_links(draft.original)
     neighbours = defaultdict(set)
     for start, end in links:
@@ -91,7 +91,7 @@ def _find_legs(draft: Draft, links: set[tuple[str, str]], points: dict[str, Floa
         draft.legs[node] = legs
 
 
-def _write_node(draft: Draft, node: Any, point: Floats, has_signs: bool) -> None:
+def _write_node(draft: UtdfDraft, node: Any, point: Floats, has_signs: bool) -> None:
     intid = draft.intids[node.Index]
     block, legs = draft.block("Nodes", intid), len(draft.legs[intid])
     before = block.number("", "TYPE")
@@ -117,7 +117,7 @@ def _write_node(draft: Draft, node: Any, point: Floats, has_signs: bool) -> None
         block.put("", "DESCRIPTION", node.name)
 
 
-def _write_links(draft: Draft, node: str, links: dict[tuple[str, str], Any]) -> None:
+def _write_links(draft: UtdfDraft, node: str, links: dict[tuple[str, str], Any]) -> None:
     """The links that arrive at a node. The unused way of a one-way street has no lanes."""
     block, legs = draft.block("Links", node), draft.legs[node]
     for way in list(block.rows.get("Up ID", {})):

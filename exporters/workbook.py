@@ -24,7 +24,7 @@ CENTRED = Alignment(wrap_text=True, vertical="top", horizontal="center")
 LEFT = Alignment(horizontal="left")
 
 
-class Field(NamedTuple):
+class SheetColumn(NamedTuple):
     """A column of a worksheet that is one table."""
 
     title: str
@@ -61,7 +61,7 @@ def put(sheet: Worksheet, row: int, column: int, value: Any, **style: Any) -> Ce
     return cell
 
 
-def table_sheet(book: Workbook, title: str, fields: Sequence[Field]) -> None:
+def table_sheet(book: Workbook, title: str, fields: Sequence[SheetColumn]) -> None:
     """A worksheet with a row of titles that stays in view, and filters."""
     sheet = new_sheet(book, title, (field.width for field in fields))
     for column, field in enumerate(fields, 1):

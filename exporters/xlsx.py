@@ -16,7 +16,7 @@ from geotraffic.exporters.workbook import (
     LEFT,
     QUIET,
     RULE,
-    Field,
+    SheetColumn,
     new_sheet,
     put,
     table_sheet,
@@ -145,24 +145,24 @@ def _line(
     return row + 1
 
 
-def _compared(table: pd.DataFrame, *columns: tuple[str, str, int | None]) -> list[Field]:
+def _compared(table: pd.DataFrame, *columns: tuple[str, str, int | None]) -> list[SheetColumn]:
     """The fields of some (column, title, decimals), each with its value before if there is one."""
     fields = []
     for name, title, digits in columns:
         if name + BEFORE in table:
-            fields.append(Field(f"{title}, before", table[name + BEFORE], 11, digits))
+            fields.append(SheetColumn(f"{title}, before", table[name + BEFORE], 11, digits))
             title += ", after"
-        fields.append(Field(title, table[name], 11, digits))
+        fields.append(SheetColumn(title, table[name], 11, digits))
     return fields
 
 
-def _places(solution: Solution, table: pd.DataFrame) -> list[Field]:
+def _places(solution: Solution, table: pd.DataFrame) -> list[SheetColumn]:
     nodes = solution.nodes.set_axis(solution.nodes["node_id"].astype("str").array)
     ids = table["node_id"].astype("str")
     return [
-        Field("Node", ids, 12),
-        Field("Junction", ids.map(place_names(nodes)), 40),
-        Field("Control", ids.map(nodes["ctrl_type"]), 11),
+        SheetColumn("Node", ids, 12),
+        SheetColumn("Junction", ids.map(place_names(nodes)), 40),
+        SheetColumn("Control", ids.map(nodes["ctrl_type"]), 11),
     ]
 
 
@@ -199,7 +199,7 @@ def _lane_groups(book: Workbook, solution: Solution, before: pd.DataFrame | None
         ("los", "LOS", None),
         ("queue_95", "95% queue, veh", 1),
     )
-    names = Field("Lane group", table["name"])
+    names = SheetColumn("Lane group", table["name"])
     table_sheet(book, "Lane groups", [*_places(solution, table), names, *figures])
 
 
@@ -214,10 +214,10 @@ def _changes(book: Workbook, changes: pd.DataFrame) -> None:
     ]
     savings = [own for own in savings if own[0] in changes]
     fields = [
-        Field("Lever", changes["lever"]),
-        Field("Change", changes["action"], 55),
-        Field("Before", changes["from"], 50),
-        Field("After", changes["to"], 50),
+        SheetColumn("Lever", changes["lever"]),
+        SheetColumn("Change", changes["action"], 55),
+        SheetColumn("Before", changes["from"], 50),
+        SheetColumn("After", changes["to"], 50),
         *_compared(changes, *(own for own in savings if changes[own[0]].notna().any())),
     ]
     table_sheet(book, "Changes", fields)
@@ -238,4 +238,4 @@ def _notes(
     said += [f"Data {study.settings.attribution}"] * bool(study.settings.attribution)
     rows = [(None, text) for text in said]
     counts, texts = zip(*rows, *(n for n in assumptions(study) if n[1] not in said), strict=True)
-    table_sheet(book, "Notes", [Field("Count", counts), Field("Note", texts, 130)])
+    table_sheet(book, "Notes", [SheetColumn("Count", counts), SheetColumn("Note", texts, 130)])

@@ -26,7 +26,7 @@ _MOST_PLACES = 300
 _LONGEST_NAME = 32
 
 
-class Shapes(NamedTuple):
+class ContextLayer(NamedTuple):
     """The points, the lines or the polygons of one kind, in metres."""
 
     kind: str
@@ -35,7 +35,7 @@ class Shapes(NamedTuple):
     """The rings of polygons run one way, and those of their holes the other."""
 
 
-class Place(NamedTuple):
+class PlaceName(NamedTuple):
     """A name to write on a map."""
 
     name: str
@@ -50,8 +50,8 @@ class Backdrop(NamedTuple):
     """A study's context, from the lowest layer to the highest."""
 
     plane: Plane
-    layers: list[Shapes]
-    places: list[Place]
+    layers: list[ContextLayer]
+    places: list[PlaceName]
     bounds: Floats
     """The two corners of the box that it and the network fill."""
 
@@ -60,7 +60,10 @@ _made: WeakKeyDictionary[Study, Backdrop] = WeakKeyDictionary()
 
 
 def backdrop(study: Study) -> Backdrop:
-    """Where there are few buildings or none, the blocks between the streets stand in for them."""
+    """A study's backdrop, made once.
+
+    Where there are few buildings or none, the blocks between the streets stand in for them.
+    """
     if study not in _made:
         _made[study] = _backdrop(study)
     return _made[study]
@@ -74,14 +77,14 @@ def _backdrop(study: Study) -> Backdrop:
     kinds = kinds.where(kinds.isin(KINDS), "other").to_numpy(dtype=object)[owner]
     dimensions = shapely.get_dimensions(parts)
     layers = [
-        Shapes(kind, dimension, shapely.orient_polygons(parts[chosen]))
+        ContextLayer(kind, dimension, shapely.orient_polygons(parts[chosen]))
         for kind in CONTEXT_COLOURS
         for dimension in (2, 1, 0)
         if (chosen := (kinds == kind) & (dimensions == dimension)).any()
     ]
     is_bare = (kinds == "building").sum() < _FEW_BUILDINGS * len(study.links)
     if is_bare and study.nodes.crs is not None and len(blocks := _blocks(study, plane)):
-        layers.insert(0, Shapes("block", 2, blocks))
+        layers.insert(0, ContextLayer("block", 2, blocks))
     named = pd.DataFrame(
         {"name": context["name"].to_numpy(dtype=object)[owner], "kind": kinds, "part": parts}
     )
@@ -108,7 +111,7 @@ def _blocks(study: Study, plane: Plane) -> Any:
     return shapely.orient_polygons(faces[shapely.area(faces) < _LARGEST_BLOCK])
 
 
-def _places(named: pd.DataFrame) -> list[Place]:
+def _places(named: pd.DataFrame) -> list[PlaceName]:
     """The largest part that bears each name, from the largest."""
     parts = named["part"].to_numpy()
     size = np.choose(
@@ -118,12 +121,15 @@ def _places(named: pd.DataFrame) -> list[Place]:
     named = named.assign(size=size).sort_values("size", ascending=False, kind="stable")
     named = named[named["name"].map(len) <= _LONGEST_NAME].drop_duplicates("name")
     return [
-        Place(" ".join(name.split()), kind if kind in CONTEXT_INKS else "other", size, _spots(part))
+        PlaceName(
+            " ".join(name.split()), kind if kind in CONTEXT_INKS else "other", size, _spots(part)
+        )
         for name, kind, part, size in named.head(_MOST_PLACES).itertuples(index=False)
     ]
 
 
 def _spots(part: Any) -> Floats:
+    """Where a shape's name may go, the best first: x and y in metres, and an angle in radians."""
     if shapely.get_dimensions(part) == 1:
         along = np.add.outer([0.5, 0.4, 0.6, 0.3, 0.7, 0.2, 0.8, 0.1, 0.9], [-0.02, 0, 0.02])
         points = shapely.get_coordinates(part.interpolate(along.ravel(), normalized=True))

@@ -92,7 +92,7 @@ def rising_demand_chart(policies: dict[str, dict[str, Any]]) -> str:
 
 
 def cumulative_chart(times: Floats, arrived: Floats, left: Floats) -> str:
-    """The vehicles that have reached a queue, and that have left it."""
+    """A bottleneck's cumulative arrivals and departures, in vehicles, against the time of day."""
     axes = _axes(4.2, 2.7, "", "Vehicles so far")
     axes.fill_between(times, left, arrived, color=GRADE_COLOURS[4], alpha=0.25, linewidth=0)
     axes.plot(times, arrived, color=GRADE_COLOURS[4], linewidth=1.2, label="Arrivals")

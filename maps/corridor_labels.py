@@ -15,7 +15,7 @@ _LONGEST = 24  # letters
 
 
 class CorridorLabels(NamedTuple):
-    """Each is written from its junction outwards."""
+    """The cross streets of a corridor's signals, each written from its junction outwards."""
 
     texts: dict[str, str]
     """By node id as text. There are none unless the study is a corridor."""
@@ -33,7 +33,7 @@ def cross_streets(place: str, *along: str) -> str:
 
 
 def corridor_labels(junctions: gpd.GeoDataFrame) -> CorridorLabels:
-    """From a `junction_table`."""
+    """The labels for a `junction_table`, if most of its signals are on one street."""
     signals = junctions[junctions["ctrl_type"] == "signal"]
     if not _FEWEST <= len(signals) <= _MOST:
         return CorridorLabels({}, 0)

@@ -7,7 +7,7 @@ from typing import Any
 import geopandas as gpd
 
 from geotraffic.maps.scales import METHOD_NAMES
-from geotraffic.maps.simulated import tested
+from geotraffic.maps.simulated import verification_sentences
 from geotraffic.model.solution import Solution
 from geotraffic.model.wording import clock_time, counted
 
@@ -24,7 +24,7 @@ def headline(
     changes: gpd.GeoDataFrame | None = None,
     findings: Mapping[str, Any] | None = None,
 ) -> str:
-    """Of a result, a comparison, or a plan with what its searches found."""
+    """A few sentences on a result, a comparison, or a plan with what its searches found."""
     summary = after.summary
     if before is None:
         return (
@@ -32,7 +32,7 @@ def headline(
         )
     if changes is not None:
         saved = (findings or {}).get("hours_saved", {})
-        tests = tested(findings or {}, hours_name(summary)) if len(changes) else []
+        tests = verification_sentences(findings or {}, hours_name(summary)) if len(changes) else []
         if leads := len((findings or {}).get("leads", ())):
             tests.append(f"The report lists {counted(leads, 'lead')} that did not pass every test.")
         return " ".join([_plan(before.summary, summary, len(changes), saved), *tests])

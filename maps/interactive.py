@@ -12,10 +12,10 @@ import shapely
 from branca.element import Element, MacroElement
 from xstatic.pkg import leaflet
 
+from geotraffic.maps.map_data import as_script, map_data
 from geotraffic.maps.packing import degrees
 from geotraffic.maps.page_assets import asset
-from geotraffic.maps.payload import as_script, map_data
-from geotraffic.maps.signals import Signals
+from geotraffic.maps.result_view import ResultView
 from geotraffic.model.solution import Solution
 
 _SCRIPTS = """shapes canvas context labels counts transit tooltips junction_diagram junction_panel
@@ -53,11 +53,11 @@ def traffic_map(
     after: Solution, before: Solution | None = None, changes: gpd.GeoDataFrame | None = None
 ) -> folium.Map:
     """A map of one result, or of a plan with its two."""
-    return map_page(Signals(after), before and Signals(before), changes)
+    return map_page(ResultView(after), before and ResultView(before), changes)
 
 
 def map_page(
-    after: Signals, before: Signals | None, changes: gpd.GeoDataFrame | None
+    after: ResultView, before: ResultView | None, changes: gpd.GeoDataFrame | None
 ) -> folium.Map:
     """The `traffic_map` of results whose junctions have been laid out already."""
     study = after.solution.study

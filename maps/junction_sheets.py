@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from geotraffic.junctions.codes import travel_headings
+from geotraffic.maps.result_view import ResultView
 from geotraffic.maps.ring_barrier import ring_diagram
 from geotraffic.maps.scales import IN_USE
-from geotraffic.maps.signals import Signals
 from geotraffic.model.arrays import Flags, Ints
 from geotraffic.model.geometry import heading
 from geotraffic.model.solution import Solution
@@ -23,9 +23,9 @@ _Groups = dict[str, dict[str, dict[str, Any]]]
 
 
 class JunctionSheets:
-    """`sides` has one result, or the one before and the one after, by their labels."""
+    """The sheets of `sides`: by label, one result, or the one before and the one after."""
 
-    def __init__(self, sides: Mapping[str, Signals]) -> None:
+    def __init__(self, sides: Mapping[str, ResultView]) -> None:
         self._sides = sides
         *_, self._last = sides.values()
         self._unsignalised = _unsignalised(self._last)
@@ -35,23 +35,23 @@ class JunctionSheets:
         self._totals = [_totals(side, is_shown) for side, is_shown in chosen]
 
     def signals(self, corridor: list[str]) -> list[dict[str, Any]]:
-        """One for each controller: by place, or along the nodes of a `corridor` that has most."""
+        """A sheet for each controller: by place, or along a `corridor` that has most of them."""
         sheets, along = self._last.sheets, {node: place for place, node in enumerate(corridor)}
         if 2 * len(corridor) > len(sheets):
             sheets = sorted(sheets, key=lambda sheet: along.get(sheet.nodes[0], len(along)))
         return [self._signal(sheet) | {"number": n} for n, sheet in enumerate(sheets, 1)]
 
     def others(self) -> tuple[list[dict[str, Any]], int]:
-        """Those with the most delay of the junctions that have no signal, and the count of all."""
+        """The sheets of the unsignalised junctions with the most delay, and the count of all."""
         worst = self._unsignalised[:_MOST_UNSIGNALISED]
         return [self._junction(node) for node in worst], len(self._unsignalised)
 
     def _signal(self, sheet: Sheet) -> dict[str, Any]:
-        """A side is left out if it has no signal there, or the very same timing as the last."""
+        """One controller's sheet. The side before is left out if it has the very same timing."""
         sheets = {
             label: own
-            for label, signals in self._sides.items()
-            if (own := signals.sheet_of.get(sheet.nodes[0])) is not None
+            for label, view in self._sides.items()
+            if (own := view.sheet_of.get(sheet.nodes[0])) is not None
         }
         *earlier, _ = sheets
         unchanged = bool(earlier) and _keyed(sheets[earlier[0]]) == _keyed(sheet)
@@ -73,7 +73,7 @@ class JunctionSheets:
         }
 
     def _junction(self, node: str) -> dict[str, Any]:
-        """Each row has an item for each side that has it."""
+        """A junction's totals and lane groups, each with an item for each side that has it."""
         groups = [own.get(node, {}) for own in self._groups]
         names = dict.fromkeys(name for own in groups[::-1] for name in own)
         return {
@@ -84,15 +84,16 @@ class JunctionSheets:
 
 
 def _keyed(sheet: Sheet) -> str:
+    """A sheet's timing as a text, to compare with another's."""
     rows = [[row.get(name) for name in ROW_LABELS] for row in sheet.rows]
     return repr([[sheet.head[name] for name in _COMPARED], rows])
 
 
-def _drawn(signals: Signals, sheet: Sheet, longest: float) -> dict[str, Any]:
+def _drawn(view: ResultView, sheet: Sheet, longest: float) -> dict[str, Any]:
     if sheet.controller:
-        return {"rings": ring_diagram(signals, sheet, longest)}
+        return {"rings": ring_diagram(view, sheet, longest)}
     times = _table([sheet], ["start", "green", "clearance", "min_green"])
-    return {"rings": None, "stages": times, "arrows": list(map(signals.arrows, sheet.served))}
+    return {"rings": None, "stages": times, "arrows": list(map(view.arrows, sheet.served))}
 
 
 def _table(sheets: list[Sheet], names: list[str]) -> dict[str, Any]:
@@ -118,36 +119,36 @@ def _group_nodes(solution: Solution) -> Ints:
     return rows_of(solution.lane_groups["node_id"], solution.nodes["node_id"])
 
 
-def _unsignalised(signals: Signals) -> list[str]:
+def _unsignalised(view: ResultView) -> list[str]:
     """The junctions that have a lane group in use and no timing sheet, the most delay first."""
-    solution, nodes = signals.solution, signals.solution.nodes
+    solution, nodes = view.solution, view.solution.nodes
     in_use = pd.unique(_group_nodes(solution)[solution.lane_groups["flow_rate"] >= IN_USE])
-    in_use = in_use[np.isin(in_use, signals.layout.node)]
+    in_use = in_use[np.isin(in_use, view.layout.node)]
     seconds = (nodes["volume"] * nodes["delay"]).to_numpy()[in_use]
-    ids = signals.ids[np.searchsorted(signals.layout.node, in_use)]
-    return [id_ for id_ in ids[np.argsort(-seconds, kind="stable")] if id_ not in signals.sheet_of]
+    ids = view.ids[np.searchsorted(view.layout.node, in_use)]
+    return [id_ for id_ in ids[np.argsort(-seconds, kind="stable")] if id_ not in view.sheet_of]
 
 
-def _totals(signals: Signals, is_shown: Flags) -> dict[str, dict[str, Any]]:
+def _totals(view: ResultView, is_shown: Flags) -> dict[str, dict[str, Any]]:
     """By node: its control, place and results. `is_shown` is by junction."""
     columns = ["ctrl_type", "volume", "delay", "critical_vc_ratio", "los"]
-    nodes = signals.solution.nodes.reindex(columns=columns).iloc[signals.layout.node[is_shown]]
-    nodes = nodes.fillna({"los": ""}).assign(place=signals.places[is_shown])
-    return dict(zip(signals.ids[is_shown], nodes.to_dict("records"), strict=True))
+    nodes = view.solution.nodes.reindex(columns=columns).iloc[view.layout.node[is_shown]]
+    nodes = nodes.fillna({"los": ""}).assign(place=view.places[is_shown])
+    return dict(zip(view.ids[is_shown], nodes.to_dict("records"), strict=True))
 
 
-def _lane_groups(signals: Signals, is_shown: Flags) -> _Groups:
+def _lane_groups(view: ResultView, is_shown: Flags) -> _Groups:
     """By node and name: the layer's row, with its approach. `is_shown` is by junction."""
-    solution, layout = signals.solution, signals.layout
-    shown = np.flatnonzero(is_shown[signals.turn_junction])
+    solution, layout = view.solution, view.layout
+    shown = np.flatnonzero(is_shown[view.turn_junction])
     ratios = solution.movements.reindex(columns=["storage_ratio"]).to_numpy()[:, 0]
     turns = pd.DataFrame(
         {
-            "node_id": signals.ids[signals.turn_junction[shown]],
-            "name": signals.turn_codes(shown),
+            "node_id": view.ids[view.turn_junction[shown]],
+            "name": view.turn_codes(shown),
             "street": solution.links["name"].array[layout.turns["approach"][shown]],
             "heading": heading(travel_headings(solution.study, layout)[shown]),
-            "spills_back": ratios[signals.turn_movement[shown]] > 1,
+            "spills_back": ratios[view.turn_movement[shown]] > 1,
         }
     )
     groups = solution.lane_groups[np.isin(_group_nodes(solution), layout.node[is_shown])]

@@ -1,4 +1,4 @@
-"""Room for labels on a picture, clear of its lines, its marks and one another.
+"""Placing labels on a picture, clear of its lines, its marks and one another.
 
 Lengths are in the picture's own units, such as points, and y runs upwards.
 """
@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 
-from geotraffic.maps.backdrop import Place
+from geotraffic.maps.backdrop import PlaceName
 from geotraffic.maps.street_names import name_forms
 from geotraffic.model.arrays import Floats
 from geotraffic.model.geometry import direction, single_parts
@@ -33,7 +33,7 @@ class Label(NamedTuple):
 
 @cache
 def text_width(text: str) -> float:
-    """In ems of DejaVu Sans, which is as wide as any usual font."""
+    """A text's width in ems of DejaVu Sans, which is as wide as any usual font."""
     from matplotlib.font_manager import FontProperties  # slow to import
     from matplotlib.textpath import text_to_path
 
@@ -44,8 +44,8 @@ def text_width(text: str) -> float:
     return float(width) / 100 + 1.15 * (len(text) - len(narrow))
 
 
-class Room:
-    """A picture of `size` on which some `lines` are drawn, each as far as its `reach` aside."""
+class LabelSpace:
+    """The free space on a picture of `size`, whose `lines` each extend `reach` to the side."""
 
     def __init__(self, size: tuple[float, float], lines: Any, reach: Floats) -> None:
         self._size, self._lines, self._reach = np.array(size), shapely.STRtree(lines), reach
@@ -68,7 +68,7 @@ class Room:
         self._mark_reach += [reach] * len(shapes)
 
     def first_free(self, text: str, em: float, middles: Floats, angles: Floats) -> Label | None:
-        """The text at the first of some spots that has room, which it takes. Angles are radians."""
+        """Place a text at the first of some spots that is free, if any. Angles are radians."""
         half = _HALF_HEIGHT * em
         along = np.column_stack([np.cos(angles), np.sin(angles)]) * em * text_width(text) / 2
         ends = np.stack([middles - along, middles + along], axis=1)
@@ -121,9 +121,13 @@ class Room:
         return None
 
     def places(
-        self, places: Iterable[Place], to_page: Callable[[Floats], Floats], scale: float, em: float
+        self,
+        places: Iterable[PlaceName],
+        to_page: Callable[[Floats], Floats],
+        scale: float,
+        em: float,
     ) -> Iterator[tuple[Label, str]]:
-        """The names of those that are large enough and have room, each with its kind.
+        """Place the names of those that are large enough, and yield each with its kind.
 
         `to_page` takes metres, and `scale` is the picture's units in one.
         """

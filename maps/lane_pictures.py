@@ -19,7 +19,7 @@ _TOP, _BOTTOM, _GAP = 44, 166, 34
 _ASPHALT, _CHANGED = "#565d66", "#2b6cb0"
 
 
-class Lane(NamedTuple):
+class DrawnLane(NamedTuple):
     """One lane of a road that is seen from above, with its traffic going up the page."""
 
     turns: tuple[int, ...] = (THRU,)
@@ -28,41 +28,43 @@ class Lane(NamedTuple):
     reserved_for: str = ""
 
 
-class Roads:
+class StudyLanes:
     """The lanes of one study's links, from the middle of the road to the kerb."""
 
     def __init__(self, study: Study) -> None:
         self.study, self.topology = study, Topology.of(study)
         self._turns = junction_layout(study, self.topology).turns
 
-    def at_stop_line(self, link: int) -> list[Lane]:
-        """With the turns that the model lets each one make. None if nothing controls its end."""
+    def at_stop_line(self, link: int) -> list[DrawnLane]:
+        """A link's lanes at its stop line, with their turns. Empty if nothing controls its end."""
         rows = np.flatnonzero(self._turns["approach"] == link)
         turns = self._turns[rows[self._turns["twin"][rows] == rows]]
         count = int(np.bitwise_or.reduce(turns["marked_lanes"])).bit_length()
         kinds = [
             set(turns["kind"][turns["marked_lanes"] >> k & 1 > 0].tolist()) for k in range(count)
         ]
-        lanes = [Lane(tuple(sorted(own - {UTURN} or own))) for own in kinds]
+        lanes = [DrawnLane(tuple(sorted(own - {UTURN} or own))) for own in kinds]
         return lanes and lanes + self._reserved(link)
 
-    def across(self, link: int) -> list[Lane]:
-        """Those of both directions of a link's street."""
+    def across(self, link: int) -> list[DrawnLane]:
+        """The lanes of both directions of a link's street, the oncoming ones first."""
         tail, head, street = self.topology.tail, self.topology.head, self.topology.street
         is_back = (tail == head[link]) & (head == tail[link]) & (street == np.arange(len(street)))
         back = [lane for row in np.flatnonzero(is_back)[:1] for lane in self._along(row)]
         return [lane._replace(is_oncoming=True) for lane in back[::-1]] + self._along(link)
 
-    def _along(self, link: int) -> list[Lane]:
+    def _along(self, link: int) -> list[DrawnLane]:
         uses = self.topology.link_uses[link]
         count = int(self.study.links["lanes"].iloc[link]) if uses else 0
-        return [Lane(reserved_for=_reserved_for(uses))] * count + self._reserved(link)
+        return [DrawnLane(reserved_for=_reserved_for(uses))] * count + self._reserved(link)
 
-    def _reserved(self, link: int) -> list[Lane]:
+    def _reserved(self, link: int) -> list[DrawnLane]:
         links, reserved = self.study.links, self.study.reserved_lanes
         own = reserved["link_id"].astype("str") == str(links["link_id"].iloc[link])
         uses = int(np.bitwise_or.reduce(use_masks(reserved["allowed_uses"][own])))
-        return [Lane(reserved_for=_reserved_for(uses))] * int(links["lanes_reserved"].iloc[link])
+        return [DrawnLane(reserved_for=_reserved_for(uses))] * int(
+            links["lanes_reserved"].iloc[link]
+        )
 
 
 def _reserved_for(uses: int) -> str:
@@ -71,14 +73,14 @@ def _reserved_for(uses: int) -> str:
 
 
 def lanes_picture(
-    sides: Sequence[list[Lane]], notes: Sequence[str], caption: str, side: int, *, stop: bool
+    sides: Sequence[list[DrawnLane]], notes: Sequence[str], caption: str, side: int, *, stop: bool
 ) -> str:
     """Two roads, each with a note under it. `side` is 1 where traffic keeps right, and else -1."""
     lane = min(_LANE, _WIDEST / max(map(len, sides)))
-    room = max(lane * max(map(len, sides)), 88)
-    width, parts = 2 * room + _GAP + 16, []
+    panel = max(lane * max(map(len, sides)), 88)
+    width, parts = 2 * panel + _GAP + 16, []
     for k, (lanes, title, note) in enumerate(zip(sides, ("Today", "Planned"), notes, strict=True)):
-        middle = 8 + room / 2 + k * (room + _GAP)
+        middle = 8 + panel / 2 + k * (panel + _GAP)
         earlier = sides[0] + [None] * len(lanes)
         changed = [k > 0 and own != earlier[n] for n, own in enumerate(lanes)]
         road = _road(lanes[::side], changed[::side], lane, side, stop)
@@ -94,8 +96,8 @@ def lanes_picture(
     return svg_element(width, HEIGHT, f"{caption}: its lanes, today and planned", "".join(parts))
 
 
-def _road(lanes: list[Lane], changed: list[bool], width: float, side: int, stop: bool) -> str:
-    """From left to right."""
+def _road(lanes: list[DrawnLane], changed: list[bool], width: float, side: int, stop: bool) -> str:
+    """SVG of some lanes from left to right, each `width` pixels wide."""
     parts, length = [], _BOTTOM - _TOP
     for k, (lane, is_new) in enumerate(zip(lanes, changed, strict=True)):
         fill = LANE_COLOURS[0] if lane.reserved_for else _CHANGED if is_new else _ASPHALT

@@ -7,9 +7,9 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geotraffic.maps.corridor import meter_table
+from geotraffic.maps.people import meter_table
+from geotraffic.maps.result_view import ResultView
 from geotraffic.maps.scales import IN_USE
-from geotraffic.maps.signals import Signals
 
 _MOST_MINOR = 8000  # junctions that have no grade and no trouble, but can be clicked
 _LINK_COLUMNS = """link_id name facility_type lanes free_speed length speed vc_ratio
@@ -31,7 +31,7 @@ class Features(NamedTuple):
     """The reserved lanes, by their links."""
 
 
-def features_of(side: Signals) -> Features:
+def features_of(side: ResultView) -> Features:
     """The features of one result. The traffic of a link's copies is added to its own."""
     result, lanes = side.solution, side.solution.reserved_lanes
     return Features(
@@ -58,7 +58,7 @@ def drawn_features(results: Sequence[Features]) -> Features:
     return drawn._replace(junctions=junctions.assign(minor=is_minor)[~is_minor | is_busy])
 
 
-def _links(side: Signals) -> gpd.GeoDataFrame:
+def _links(side: ResultView) -> gpd.GeoDataFrame:
     links, topology = side.solution.links, side.topology
     summed = {
         name: np.bincount(topology.original, links[name], len(links))
@@ -69,7 +69,7 @@ def _links(side: Signals) -> gpd.GeoDataFrame:
     return table.set_axis(side.link_ids)[topology.street == np.arange(len(links))]
 
 
-def _turns(side: Signals) -> gpd.GeoDataFrame:
+def _turns(side: ResultView) -> gpd.GeoDataFrame:
     """Those at controlled junctions that are banned or in use, with the names of their streets."""
     result, topology = side.solution, side.topology
     inbound, outbound = topology.street[topology.inbound], topology.street[topology.outbound]

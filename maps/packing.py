@@ -17,7 +17,7 @@ ToDegrees = Callable[[Floats], Floats]
 
 
 def degrees(nodes: gpd.GeoDataFrame) -> ToDegrees:
-    """From a study's coordinates to longitude and latitude. With no CRS, to a spot at 0°, 0°."""
+    """The map from the coordinates of `nodes` to longitude and latitude; near 0°, 0° if no CRS."""
     if nodes.crs is None:
         low, high = nodes.total_bounds.reshape(2, 2)
         size = max(float((high - low).max()), 1e-9)

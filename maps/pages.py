@@ -9,7 +9,7 @@ import geopandas as gpd
 
 from geotraffic.maps.interactive import map_page
 from geotraffic.maps.report import report_html
-from geotraffic.maps.signals import Signals
+from geotraffic.maps.result_view import ResultView
 from geotraffic.maps.static import StaticMap, png_file
 from geotraffic.model.solution import Solution
 
@@ -22,7 +22,7 @@ def write_pages(
     folder: Path,
 ) -> None:
     """Write the interactive map, the static one as PNG and PDF, and the report."""
-    sides = Signals(after), before and Signals(before)
+    sides = ResultView(after), before and ResultView(before)
     when = " over the whole period" if "peak" in after.summary else ""
     when = when or " after the changes" * (before is not None)
     subtitle = f"Level of service{when}. Wider lines carry more."

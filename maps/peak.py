@@ -28,7 +28,7 @@ def slice_tables(peak: PeakSolution, link_ids: pd.Series) -> dict[str, pd.DataFr
 
 
 def peak_sections(solution: Solution) -> dict[str, Any]:
-    """What `peak.html` needs."""
+    """The report's bottlenecks, cumulative curves and signal policies, for `peak.html`."""
     if not isinstance(solution, PeakSolution):
         return {"peak": None}
     peak, rows = solution.summary["peak"], solution.bottlenecks.to_dict("records")

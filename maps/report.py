@@ -11,18 +11,18 @@ from geotraffic.costs.level_of_service import GRADES
 from geotraffic.levers import LEVERS
 from geotraffic.maps.change_pictures import change_pictures
 from geotraffic.maps.charts import convergence_chart, counts_chart, rising_demand_chart
-from geotraffic.maps.corridor import people_sections
 from geotraffic.maps.counts import site_table
 from geotraffic.maps.headline import headline, hours_name
 from geotraffic.maps.junction_sheets import JunctionSheets
 from geotraffic.maps.page_assets import asset, template
 from geotraffic.maps.peak import peak_sections
-from geotraffic.maps.riders_and_walkers import pedestrian_section, transit_section
+from geotraffic.maps.people import people_sections
+from geotraffic.maps.provenance import data_or_assumed
+from geotraffic.maps.result_view import ResultView
 from geotraffic.maps.scales import CONTROL_NAMES, METHOD_NAMES, UNITS
-from geotraffic.maps.signals import Signals
 from geotraffic.maps.simulated import simulated_sections
-from geotraffic.maps.sources import data_or_assumed
 from geotraffic.maps.time_space import time_space_diagrams
+from geotraffic.maps.transit_and_pedestrians import pedestrian_section, transit_section
 from geotraffic.model.caveats import assumptions, caveats
 from geotraffic.model.colours import GRADE_COLOURS
 from geotraffic.model.counts import fit
@@ -35,8 +35,8 @@ _PEOPLE = (("… of which on bus lines", "transit"), ("… of which waiting to c
 
 
 def report_html(
-    after: Signals,
-    before: Signals | None,
+    after: ResultView,
+    before: ResultView | None,
     changes: gpd.GeoDataFrame | None,
     findings: Mapping[str, Any],
     picture: bytes,
@@ -134,6 +134,7 @@ def _trust_sections(
 
 
 def _totals(results: list[Solution]) -> list[tuple[str, list[float]]]:
+    """The table of totals: each row's label, and its value in each result."""
     settings, summaries = results[-1].study.settings, [result.summary for result in results]
     units = UNITS[settings.units]
     alone = all(hours_name(own) == "vehicle-hours" for own in summaries)
@@ -182,8 +183,8 @@ def _worst_junctions(tables: list[pd.DataFrame]) -> list[tuple[dict[str, Any], .
     )
 
 
-def _sheet_sections(sides: Mapping[str, Signals], is_peak: bool) -> dict[str, Any]:
-    """A peak has no sheets, as its greens and queues change from slice to slice."""
+def _sheet_sections(sides: Mapping[str, ResultView], is_peak: bool) -> dict[str, Any]:
+    """The junction sheets and time–space diagrams. A peak has no sheets: its greens vary."""
     sheets = None if is_peak else JunctionSheets(sides)
     others, count = sheets.others() if sheets else ([], 0)
     diagrams = time_space_diagrams(sides)
@@ -200,6 +201,7 @@ def _sheet_sections(sides: Mapping[str, Signals], is_peak: bool) -> dict[str, An
 
 
 def _signal_sections(search: Mapping[str, Any]) -> dict[str, Any]:
+    """What the search for signal timings minimised and found."""
     time, fuel = search.get("objective", {"time": 1, "fuel": 0}).values()
     name = {(1, 0): "Person-hours", (0, 1): "Litres"}.get(
         (time, fuel), f"{time:g} × person-hours + {fuel:g} × litres"

@@ -3,14 +3,14 @@
 import math
 from typing import Any
 
-from geotraffic.maps.signals import Signals
+from geotraffic.maps.result_view import ResultView
 from geotraffic.model.controllers import barriers, reference_time, schedule
 from geotraffic.planning.timing_sheets import Sheet
 
 _WIDTH = 780  # pixels for the longest cycle
 
 
-def ring_diagram(signals: Signals, sheet: Sheet, longest: float) -> dict[str, Any]:
+def ring_diagram(view: ResultView, sheet: Sheet, longest: float) -> dict[str, Any]:
     """A controller's phases to scale, from the start of its first barrier."""
     controller, scale = sheet.controller, _WIDTH / longest
     assert controller is not None
@@ -35,8 +35,8 @@ def ring_diagram(signals: Signals, sheet: Sheet, longest: float) -> dict[str, An
                 "phase": phase,
                 "ring": rings.index(phase.ring),
                 "is_reference": coordinated and phase.phase in controller.reference_phases,
-                "arrows": signals.arrows(served),
-                "by_node": [signals.arrows(served, node) for node in sheet.nodes],
+                "arrows": view.arrows(served),
+                "by_node": [view.arrows(served, node) for node in sheet.nodes],
             }
         )
     begins = [intervals[group[0][0].phase].start for group in barriers(controller.phases)]

@@ -15,7 +15,7 @@ IN_USE = 0.5
 
 
 class Units(NamedTuple):
-    """How speeds, distances and fuel are shown."""
+    """The units in which speeds, distances and fuel are shown, with their factors from metric."""
 
     speed: str
     distance: str

@@ -34,8 +34,8 @@ def _change(row: Mapping[str, Any]) -> str:
     return f"{'falls' if row['change'] <= 0 else 'rises'} by {abs(row['change']):.1%}{spread}"
 
 
-def tested(findings: Mapping[str, Any], unit: str) -> list[str]:
-    """A sentence for each test."""
+def verification_sentences(findings: Mapping[str, Any], unit: str) -> list[str]:
+    """A sentence for each test of a plan: in the simulation, under other demands and in SUMO."""
     said = []
     if found := findings.get("simulation"):
         saved = -np.diff(_sides(found, "person_hours"), axis=0)
@@ -59,7 +59,7 @@ def tested(findings: Mapping[str, Any], unit: str) -> list[str]:
 def simulated_sections(
     findings: Mapping[str, Any], before: Solution | None, after: Solution
 ) -> dict[str, Any]:
-    """What `simulated.html` needs."""
+    """The report's table of a plan's gain in each model, for `simulated.html`."""
     own, sumo = findings.get("simulation"), findings.get("sumo")
     if before is None or not (own or sumo):
         return {"tests": []}

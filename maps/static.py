@@ -16,7 +16,7 @@ from geotraffic.costs.level_of_service import GRADES
 from geotraffic.maps.backdrop import LANE_WIDTH, backdrop
 from geotraffic.maps.corridor_labels import CorridorLabels, corridor_labels
 from geotraffic.maps.junction_table import junction_table
-from geotraffic.maps.labels import Label, Room, text_width
+from geotraffic.maps.labels import Label, LabelSpace, text_width
 from geotraffic.maps.scales import IN_USE, UNITS, grade_numbers, scale_bar
 from geotraffic.maps.static_backdrop import draw_backdrop
 from geotraffic.model.arrays import Floats, Ints
@@ -64,7 +64,7 @@ class StaticMap:
             self._draw_scale(axes)
         if labels.texts:
             self._draw_signals(axes, junctions.loc[list(labels.texts)], labels)
-        places = self._room.places(self._backdrop.places, self._to_page, self._scale, _TEXT)
+        places = self._label_space.places(self._backdrop.places, self._to_page, self._scale, _TEXT)
         for label, kind in places:
             _write(axes, label, color=CONTEXT_INKS[kind], style="italic")
         if not labels.texts:
@@ -165,7 +165,9 @@ class StaticMap:
         side = 1 if self._study.settings.drive_on == "right" else -1
         # Hundredths of a point are finer than any printer, and halve the size of a PDF.
         points = (points + _normals(points, line) * (side * 0.55 * width)[line, None]).round(2)
-        self._room = Room(self._size, shapely.linestrings(points, indices=line), width / 2)
+        self._label_space = LabelSpace(
+            self._size, shapely.linestrings(points, indices=line), width / 2
+        )
         colours = (*GRADE_COLOURS, QUIET)
         style = np.unique(width, return_inverse=True)[1] * len(colours) + grade + 1
         order = np.argsort(style.astype(np.int16)[line], kind="stable")  # the busiest come last
@@ -181,7 +183,7 @@ class StaticMap:
         ]
 
     def _draw_names(self, axes: "Axes", links: gpd.GeoDataFrame) -> None:
-        """Name the busiest streets that have room beside them."""
+        """Name the busiest streets, where a label fits beside them."""
         street, names = pd.factorize(links["name"], sort=True)
         driven = np.bincount(street, links["volume"] * links["length"])
         busiest = np.argsort(-driven, kind="stable")
@@ -189,7 +191,7 @@ class StaticMap:
         for number in busiest[names[busiest] != ""][:_TRIED]:
             rows = np.flatnonzero(street == number)
             lines, reach = self._centre_lines(links, rows), 1.05 * self._width[rows].max()
-            if label := self._room.beside(names[number], lines, reach, _TEXT):
+            if label := self._label_space.beside(names[number], lines, reach, _TEXT):
                 _write(axes, label, color=INK)
                 if (written := written + 1) == _NAMED:
                     break
@@ -197,9 +199,9 @@ class StaticMap:
     def _draw_signals(
         self, axes: "Axes", signals: gpd.GeoDataFrame, labels: CorridorLabels
     ) -> None:
-        """Each with its grade, and with its cross street as near as there is room."""
+        """Mark a corridor's signals with their grades, and name their cross streets."""
         points, angle = self._points(signals), np.radians(labels.angle)
-        self._room.take(shapely.points(points), 5.5)
+        self._label_space.take(shapely.points(points), 5.5)
         out = np.repeat([13, -13, 22, -22, 34, -34], 3)
         for at, grade, text in zip(
             points, signals["grade"].fillna(""), labels.texts.values(), strict=True
@@ -212,12 +214,15 @@ class StaticMap:
             )
             steps = out + np.sign(out) * _TEXT * text_width(text) / 2 + np.tile([0, 7j, -7j], 6)
             middles = at + (steps * np.exp(1j * angle)).view(float).reshape(-1, 2)
-            if label := self._room.first_free(text, _TEXT, middles, np.full(len(out), angle)):
+            if label := self._label_space.first_free(
+                text, _TEXT, middles, np.full(len(out), angle)
+            ):
                 _write(axes, label, color=INK)
 
     def _draw_changes(
         self, axes: "Axes", changes: gpd.GeoDataFrame | None, labels: CorridorLabels
     ) -> list[Any]:
+        """Ring the retimed signals and number the other changes. Returns the legend's entries."""
         if changes is None or not len(changes):
             return []
         points, marks = self._points(changes), []
@@ -226,7 +231,7 @@ class StaticMap:
             size = 12 if labels.texts else float(np.clip(30 / np.sqrt(signal.sum()), 1.6, 4.5))
             ring: dict[str, Any] = {"ms": size, "mfc": "white", "mec": INK, "mew": 0.5}
             marks += axes.plot(*points[signal].T, "o", label="retimed signal", **ring)
-            self._room.take(shapely.points(points[signal]), size / 2 + 0.5)
+            self._label_space.take(shapely.points(points[signal]), size / 2 + 0.5)
         if (~signal).any():
             numbered, others = np.split(points[~signal], [_NUMBERED])
             for number, at in enumerate(numbered, 1):
@@ -239,8 +244,8 @@ class StaticMap:
             axes.plot(*others.T, "o", ms=4, color=INK)
             axes.plot(*numbered.T, "o", ms=_MARK, mfc=INK, mec="white", mew=0.5, zorder=4.5)
             marks += axes.plot([], [], "o", ms=7, color=INK, label="change, by number")
-            self._room.take(shapely.points(others), 3)
-            self._room.take(shapely.points(numbered), _MARK / 2 + 0.5)
+            self._label_space.take(shapely.points(others), 3)
+            self._label_space.take(shapely.points(numbered), _MARK / 2 + 0.5)
         return marks
 
     def _draw_scale(self, axes: "Axes") -> None:
@@ -248,7 +253,7 @@ class StaticMap:
         length = metres * self._scale
         axes.plot([12, 12 + length], [12, 12], "|-", color=INK, linewidth=1.2, ms=6)
         axes.text(12 + length / 2, 16, text, size=8, ha="center", color=INK)
-        self._room.take(shapely.box(12, 9, 12 + length, 24), 2)
+        self._label_space.take(shapely.box(12, 9, 12 + length, 24), 2)
 
 
 def png_file(pixels: NDArray[np.uint8], description: str) -> bytes:

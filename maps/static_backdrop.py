@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import shapely
 
-from geotraffic.maps.backdrop import LINE_WIDTHS, Backdrop, Shapes
+from geotraffic.maps.backdrop import LINE_WIDTHS, Backdrop, ContextLayer
 from geotraffic.model.arrays import Floats
 from geotraffic.model.colours import CONTEXT_COLOURS, LAND, STREET
 
@@ -48,7 +48,7 @@ def draw_backdrop(
             _add(axes, _path(rings, np.asarray), LAND, "none", 0, 0.6).set_alpha(1 / step)
 
 
-def _draw_layer(axes: "Axes", layer: Shapes, to_page: _ToPage, scale: float) -> None:
+def _draw_layer(axes: "Axes", layer: ContextLayer, to_page: _ToPage, scale: float) -> None:
     kind, dimension, parts = layer
     (fill, line), is_track = CONTEXT_COLOURS[kind], kind in ("railway", "tram")
     height = 0.5 if is_track else 0.3

@@ -10,7 +10,7 @@ _LONGEST = 34
 
 
 def name_forms(name: str) -> list[str]:
-    """Ever shorter forms of a name, for wherever the one before has no room.
+    """Ever shorter forms of a name, for wherever the one before does not fit.
 
     >>> name_forms("Southwest 5th Avenue")
     ['SW 5th Ave', '5th Ave', '5th']

@@ -10,8 +10,8 @@ import numpy as np
 import shapely
 
 from geotraffic.maps.corridor_labels import cross_streets
+from geotraffic.maps.result_view import ResultView
 from geotraffic.maps.scales import UNITS
-from geotraffic.maps.signals import Signals
 from geotraffic.model.arrays import Floats
 from geotraffic.model.geometry import Plane, direction
 from geotraffic.model.units import KMH_PER_MPS
@@ -45,8 +45,8 @@ class _Plot(NamedTuple):
         return time * _WIDTH / self.seconds
 
 
-def time_space_diagrams(sides: Mapping[str, Signals]) -> list[dict[str, Any]]:
-    """One for each corridor of the last side, with a panel for each side that has all of it."""
+def time_space_diagrams(sides: Mapping[str, ResultView]) -> list[dict[str, Any]]:
+    """A diagram for each corridor of the last side, with a panel for each side that has it all."""
     *_, last = sides.values()
     study = last.solution.study
     if not np.isfinite(last.timing.offset).any():
@@ -55,13 +55,15 @@ def time_space_diagrams(sides: Mapping[str, Signals]) -> list[dict[str, Any]]:
     return [_diagram(sides, last, arterial) for arterial in found[:_MOST]]
 
 
-def _diagram(sides: Mapping[str, Signals], last: Signals, arterial: Arterial) -> dict[str, Any]:
+def _diagram(
+    sides: Mapping[str, ResultView], last: ResultView, arterial: Arterial
+) -> dict[str, Any]:
     study, whole = last.solution.study, arterial.runs[0]
     headings, rising = _headings(last, whole)
     panels = {
         label: runs
-        for label, signals in sides.items()
-        if len(runs := _same_runs(arterial.runs, last, signals)) == len(arterial.runs)
+        for label, view in sides.items()
+        if len(runs := _same_runs(arterial.runs, last, view)) == len(arterial.runs)
     }
     period = max(_period(sides[label], runs[0]) for label, runs in panels.items())
     levels = _levels(whole.distance)
@@ -102,33 +104,31 @@ def _diagram(sides: Mapping[str, Signals], last: Signals, arterial: Arterial) ->
     }
 
 
-def _headings(signals: Signals, run: Run) -> tuple[list[str], bool]:
-    """What a run and its reverse are called, and whether it is to go up the page."""
-    nodes = signals.solution.study.nodes
-    ends = shapely.get_coordinates(
-        nodes.geometry.array[signals.layout.node[run.junctions[[0, -1]]]]
-    )
+def _headings(view: ResultView, run: Run) -> tuple[list[str], bool]:
+    """The compass names of a run and its reverse, and whether the run goes up the page."""
+    nodes = view.solution.study.nodes
+    ends = shapely.get_coordinates(nodes.geometry.array[view.layout.node[run.junctions[[0, -1]]]])
     first, last = Plane.around(ends, nodes.crs).metres(ends)
     eighth = round(float(direction(last - first)) / (np.pi / 4))
     return [f"{_COMPASS[n % 8]}bound" for n in (eighth, eighth + 4)], eighth % 8 < 4
 
 
-def _same_runs(runs: list[Run], last: Signals, signals: Signals) -> list[Run]:
+def _same_runs(runs: list[Run], last: ResultView, view: ResultView) -> list[Run]:
     """Those of the runs of `last` whose every turn `signals` also has at a signal."""
     found = []
     for run in runs:
-        turns = signals.same_turns(last, run.turns)
-        if (turns >= 0).all() and signals.cycle[signals.turn_junction[turns]].all():
-            volume = float(signals.volume[turns].mean())
+        turns = view.same_turns(last, run.turns)
+        if (turns >= 0).all() and view.cycle[view.turn_junction[turns]].all():
+            volume = float(view.volume[turns].mean())
             found.append(
-                run._replace(junctions=signals.turn_junction[turns], turns=turns, volume=volume)
+                run._replace(junctions=view.turn_junction[turns], turns=turns, volume=volume)
             )
     return found
 
 
-def _period(signals: Signals, run: Run) -> float:
+def _period(view: ResultView, run: Run) -> float:
     """The longest of a run's cycles, leaving out any signal that runs free unless all do."""
-    cycle, fixed = signals.cycle[run.junctions], np.isfinite(signals.timing.offset[run.junctions])
+    cycle, fixed = view.cycle[run.junctions], np.isfinite(view.timing.offset[run.junctions])
     return float(cycle[fixed].max() if fixed.any() else cycle.max())
 
 
@@ -139,20 +139,20 @@ def _levels(distance: Floats) -> Floats:
     return np.append(0, steps.cumsum())
 
 
-def _cycles(signals: Signals, run: Run, plot: _Plot) -> list[tuple[float, str]]:
+def _cycles(view: ResultView, run: Run, plot: _Plot) -> list[tuple[float, str]]:
     """Each signal's level, and its cycle and offset as its controller has them."""
     texts = []
-    for node in signals.ids[run.junctions]:
+    for node in view.ids[run.junctions]:
         # A mid-block crossing that a plan has yet to time has no sheet.
-        head = signals.sheet_of[node].head if node in signals.sheet_of else {"offset": np.nan}
+        head = view.sheet_of[node].head if node in view.sheet_of else {"offset": np.nan}
         free = np.isnan(head["offset"])
         texts.append("free" if free else f"{head['cycle']:g} / {round(head['offset'], 1):g}")
-    return list(zip((plot.levels[node] for node in signals.ids[run.junctions]), texts, strict=True))
+    return list(zip((plot.levels[node] for node in view.ids[run.junctions]), texts, strict=True))
 
 
-def _way(signals: Signals, run: Run, way: int, plot: _Plot, labels: list[str]) -> dict[str, Any]:
+def _way(view: ResultView, run: Run, way: int, plot: _Plot, labels: list[str]) -> dict[str, Any]:
     """One direction's bars, its bands from signal to signal, and its longest bands."""
-    timing, names = signals.timing, dict(zip(plot.levels, labels, strict=True))
+    timing, names = view.timing, dict(zip(plot.levels, labels, strict=True))
     parts = coordinated_parts(timing, run)
     pairs = [part.part(n, n + 2) for part in parts for n in range(len(part.turns) - 1)]
     links = [bands(timing, pair) for pair in pairs]
@@ -162,30 +162,30 @@ def _way(signals: Signals, run: Run, way: int, plot: _Plot, labels: list[str]) -
     return {
         "way": way,
         "volume": run.volume,
-        "bars": [_bar(signals, *own, plot) for own in zip(run.junctions, run.turns, strict=True)],
+        "bars": [_bar(view, *own, plot) for own in zip(run.junctions, run.turns, strict=True)],
         "is_coordinated": bool(pairs),
         "links": "".join(
-            _ribbon(signals, pair, spell, plot)
+            _ribbon(view, pair, spell, plot)
             for pair, spells in zip(pairs, links, strict=True)
             for spell in spells
         ),
-        "through": "".join(_ribbon(signals, *own, plot) for own in zip(parts, widest, strict=True)),
+        "through": "".join(_ribbon(view, *own, plot) for own in zip(parts, widest, strict=True)),
         "bands": [
-            (width, len(part.turns), [names[n] for n in signals.ids[part.junctions[[0, -1]]]])
+            (width, len(part.turns), [names[n] for n in view.ids[part.junctions[[0, -1]]]])
             for part, (_, width) in zip(parts, widest, strict=True)
         ],
         "link_band": sum(width for own in links for _, width in own) / max(len(links), 1),
     }
 
 
-def _bar(signals: Signals, junction: int, turn: int, plot: _Plot) -> dict[str, Any]:
+def _bar(view: ResultView, junction: int, turn: int, plot: _Plot) -> dict[str, Any]:
     """A signal's greens and yellows for one turn, as paths of level lines."""
-    level, cycle = plot.levels[signals.ids[junction]], signals.cycle[junction]
-    offset = signals.timing.offset[junction]
+    level, cycle = plot.levels[view.ids[junction]], view.cycle[junction]
+    offset = view.timing.offset[junction]
     if np.isnan(offset):
         return {"y": level, "free": True, "green": "", "yellow": ""}
     begins = offset % cycle + np.arange(-2 * cycle, plot.seconds, cycle)
-    windows = turn_windows(signals.timing, junction, turn)
+    windows = turn_windows(view.timing, junction, turn)
     spells = {
         "green": [(window.start, window.end - window.start) for window in windows],
         "yellow": [(window.end, window.yellow) for window in windows if window.yellow],
@@ -201,10 +201,10 @@ def _bar(signals: Signals, junction: int, turn: int, plot: _Plot) -> dict[str, A
     }
 
 
-def _ribbon(signals: Signals, run: Run, spell: tuple[float, float], plot: _Plot) -> str:
+def _ribbon(view: ResultView, run: Run, spell: tuple[float, float], plot: _Plot) -> str:
     """A band in every cycle in which it shows, as one path."""
-    period, (start, width) = signals.cycle[run.junctions].max(), spell
-    levels = np.array([plot.levels[node] for node in signals.ids[run.junctions]])
+    period, (start, width) = view.cycle[run.junctions].max(), spell
+    levels = np.array([plot.levels[node] for node in view.ids[run.junctions]])
     steps = np.column_stack([plot.x(np.diff(run.time)), np.diff(levels)])
     steps = np.vstack([steps, [plot.x(width), 0], -steps[::-1]])
     outline = " ".join(f"{x:.1f},{y:.1f}" for x, y in steps)

@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 
 from geotraffic.maps.backdrop import LANE_WIDTH, LINE_WIDTHS, backdrop
-from geotraffic.maps.labels import Label, Room, text_width
+from geotraffic.maps.labels import Label, LabelSpace, text_width
 from geotraffic.maps.scales import UNITS, scale_bar
 from geotraffic.model.arrays import Floats
 from geotraffic.model.colours import CONTEXT_COLOURS, CONTEXT_INKS, INK, LAND, STREET
@@ -26,51 +26,51 @@ _CROSSED = 3  # pixels: a label may run across a street that is no wider
 _KERB = "#cbc6bc"
 
 
-class Town:
+class BaseMap:
     """A study's streets and context in metres, ready for many small maps."""
 
     def __init__(self, study: Study) -> None:
         self.study, self.backdrop = study, backdrop(study)
         self.lines = shapely.transform(np.array(study.links.geometry.array), self.metres)
-        """By link."""
+        """By link: its line, in metres."""
         self.rank = facility_values(study.links["facility_type"], "rank")
 
     def metres(self, points: Floats) -> Floats:
-        """From the study's coordinates."""
+        """Points in the study's coordinates, as metres east and north."""
         return self.backdrop.plane.metres(points)
 
     @cached_property
     def trees(self) -> list[Any]:
-        """Of each layer of the backdrop, and lastly of the links."""
+        """A spatial index of each layer of the backdrop, and lastly one of the links."""
         return [
             shapely.STRtree(own) for own in (*(s.parts for s in self.backdrop.layers), self.lines)
         ]
 
 
 class Vignette:
-    """Shows all of `focus`, which is points in metres. What is marked on it is in metres too."""
+    """A small map that shows all the points of `focus`. They and its marks are in metres."""
 
-    def __init__(self, town: Town, focus: Floats) -> None:
-        self._town, size = town, np.array([WIDTH, HEIGHT])
+    def __init__(self, base: BaseMap, focus: Floats) -> None:
+        self._base, size = base, np.array([WIDTH, HEIGHT])
         low, high = focus.min(axis=0), focus.max(axis=0)
         least = _LEAST_SPAN
-        if town.study.nodes.crs is None:  # a sketch, whose units may be any
-            least = max(3 * float(np.median(shapely.length(town.lines))), 1e-6)
+        if base.study.nodes.crs is None:  # a sketch, whose units may be any
+            least = max(3 * float(np.median(shapely.length(base.lines))), 1e-6)
         self._scale = float(min(*(size - 2 * _MARGIN) / (high - low + 1e-9), WIDTH / least))
         self._corner = (low + high - size / self._scale) / 2
         self._box = shapely.box(*self._corner, *(self._corner + size / self._scale))
         self._marks: list[str] = []
 
-        rows = town.trees[-1].query(self._box, "intersects")
-        rows = np.sort(rows[(town.rank[rows] > 0) & town.study.links["lane_of"].isna().array[rows]])
+        rows = base.trees[-1].query(self._box, "intersects")
+        rows = np.sort(rows[(base.rank[rows] > 0) & base.study.links["lane_of"].isna().array[rows]])
         if len(rows) > _MOST_STREETS:
-            rows = rows[town.rank[rows] > np.sort(town.rank[rows])[-_MOST_STREETS - 1]]
-        self._rows, self._streets = rows, shapely.transform(town.lines[rows], self._to_page)
-        lanes = town.study.links["lanes"].clip(upper=3).to_numpy()[rows]
-        least_width = np.where(town.rank[rows] >= 8, 2, 1)
+            rows = rows[base.rank[rows] > np.sort(base.rank[rows])[-_MOST_STREETS - 1]]
+        self._rows, self._streets = rows, shapely.transform(base.lines[rows], self._to_page)
+        lanes = base.study.links["lanes"].clip(upper=3).to_numpy()[rows]
+        least_width = np.where(base.rank[rows] >= 8, 2, 1)
         self._widths = np.clip((lanes + 1.4) * LANE_WIDTH * self._scale, least_width, 13).round()
         wide = self._widths > _CROSSED
-        self._room = Room((WIDTH, HEIGHT), self._streets[wide], self._widths[wide] / 2)
+        self._label_space = LabelSpace((WIDTH, HEIGHT), self._streets[wide], self._widths[wide] / 2)
 
     def _to_page(self, metres: Floats) -> Floats:
         return np.asarray((metres - self._corner) * self._scale)
@@ -96,7 +96,7 @@ class Vignette:
             f'<path d="{_path(arrows)}" fill="{colour}" stroke="#fff"/>',
             f'<path d="{_path([line])}" stroke="{colour}" stroke-width="{width:g}"/>',
         ]
-        self._room.take([line, *arrows], width / 2 + 1)
+        self._label_space.take([line, *arrows], width / 2 + 1)
 
     def key(self, text: str, colour: str) -> None:
         """Say in the lower right corner what a colour stands for."""
@@ -107,13 +107,13 @@ class Vignette:
             f'<circle cx="13" cy="9" r="3.5" fill="{colour}"/>'
             f'<text x="22" y="12" fill="{INK}">{text}</text></g>'
         )
-        self._room.take(shapely.box(left, 0, WIDTH, 17), 0)
+        self._label_space.take(shapely.box(left, 0, WIDTH, 17), 0)
 
     def sign(self, at: Floats, radius: float, drawing: str) -> None:
         """Mark a point with some SVG, which is drawn about 0, 0."""
         x, y = self._to_page(at)
         self._marks.append(f'<g transform="translate({x:.1f} {HEIGHT - y:.1f})">{drawing}</g>')
-        self._room.take(shapely.points(x, y), radius)
+        self._label_space.take(shapely.points(x, y), radius)
 
     def svg(self, title: str, first: list[str]) -> str:
         """The picture. The streets named in `first` are labelled before any others."""
@@ -130,7 +130,7 @@ class Vignette:
     def _context(self, tracks: bool) -> list[str]:
         paths = []
         for (kind, dimension, parts), tree in zip(
-            self._town.backdrop.layers, self._town.trees, strict=False
+            self._base.backdrop.layers, self._base.trees, strict=False
         ):
             is_detail = kind in ("building", "path", "block", "tram")
             if (kind in ("railway", "tram")) != tracks or (is_detail and self._scale < _CLOSE_UP):
@@ -155,25 +155,27 @@ class Vignette:
         return paths
 
     def _scale_bar(self) -> str:
-        if self._town.study.nodes.crs is None:
+        if self._base.study.nodes.crs is None:
             return ""
-        metres, text = scale_bar(self.pixels(60), UNITS[self._town.study.settings.units])
-        self._room.take(shapely.box(0, 0, 68, 20), 0)
+        metres, text = scale_bar(self.pixels(60), UNITS[self._base.study.settings.units])
+        self._label_space.take(shapely.box(0, 0, 68, 20), 0)
         bar = f'<path d="M8 {HEIGHT - 10}v3h{metres * self._scale:.1f}v-3" stroke="#59616b"/>'
         return f'{bar}<text x="11" y="{HEIGHT - 10}" fill="#59616b" font-size="8">{text}</text>'
 
     def _labels(self, first: list[str]) -> list[str]:
-        names = self._town.study.links["name"].iloc[self._rows].reset_index(drop=True)
-        weight = shapely.length(self._streets) * self._town.rank[self._rows]
+        names = self._base.study.links["name"].iloc[self._rows].reset_index(drop=True)
+        weight = shapely.length(self._streets) * self._base.rank[self._rows]
         busiest = names.to_frame().assign(weight=weight).groupby("name")["weight"].sum()
         rows = names.groupby(names).indices
         texts: list[str] = []
         for name in dict.fromkeys([*first, *busiest.nlargest(2 * _MOST_NAMES).index]):
             if name and name in rows and len(texts) < _MOST_NAMES:
                 reach = self._widths[rows[name]].max() / 2
-                label = self._room.beside(name, self._streets[rows[name]], reach, _TEXT)
+                label = self._label_space.beside(name, self._streets[rows[name]], reach, _TEXT)
                 texts += [_text(label, INK if name in first else "#59616b")] if label else []
-        places = self._room.places(self._town.backdrop.places, self._to_page, self._scale, _TEXT)
+        places = self._label_space.places(
+            self._base.backdrop.places, self._to_page, self._scale, _TEXT
+        )
         return texts + [_text(own, CONTEXT_INKS[kind], "italic") for own, kind in places]
 
 
@@ -187,7 +189,7 @@ def svg_element(width: float, height: float, title: str, inner: str) -> str:
 
 
 def _merged(lines: Any) -> Any:
-    """With a street's two directions as one, and its links end to end."""
+    """Streets' lines, with the two directions as one and the links joined end to end."""
     once = shapely.from_wkb(np.unique(shapely.to_wkb(shapely.normalize(lines))))
     return shapely.get_parts(shapely.line_merge(shapely.multilinestrings(once)))
 

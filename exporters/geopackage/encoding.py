@@ -36,7 +36,7 @@ class Field(NamedTuple):
     """By feature: what SQLite is given. NaN is NULL."""
 
 
-class Shapes(NamedTuple):
+class GeometryColumn(NamedTuple):
     """The geometry column of a layer."""
 
     geometry_type: str
@@ -57,7 +57,7 @@ class EncodedLayer(NamedTuple):
     fid: str
     """The name of the column that numbers its features."""
     feature_count: int
-    shapes: Shapes | None
+    shapes: GeometryColumn | None
     fields: dict[str, Field]
 
 
@@ -77,7 +77,7 @@ def encoded_layer(
     return EncodedLayer(name, fid, len(table), shapes, fields)
 
 
-def geometry_blobs(shapes: Shapes, srs_id: int) -> NDArray[Any]:
+def geometry_blobs(shapes: GeometryColumn, srs_id: int) -> NDArray[Any]:
     """By feature: its shape in GeoPackage binary, or None. Points need no envelope.
 
     They are bytearrays, which sqlite3 binds faster than bytes.
@@ -113,7 +113,7 @@ def _line_blobs(headers: NDArray[Any], lines: NDArray[Any]) -> NDArray[Any]:
     return blobs
 
 
-def _shapes(column: Any, usual_geometry: str) -> Shapes:
+def _shapes(column: Any, usual_geometry: str) -> GeometryColumn:
     shapes = np.array(column)
     present = set(pd.unique(shapely.get_type_id(shapes)).tolist()) - {shapely.GeometryType.MISSING}
     names = {shapely.GeometryType(own).name.replace("LINEARRING", "LINESTRING") for own in present}
@@ -121,7 +121,7 @@ def _shapes(column: Any, usual_geometry: str) -> Shapes:
     geometry_type = names.pop() if len(names) == 1 else "GEOMETRY"
     has_z = shapely.has_z(shapes)
     z = 0 if not has_z.any() else 1 if has_z.all() and geometry_type != "GEOMETRY" else 2
-    return Shapes(geometry_type, z, column.crs, shapes, shapely.bounds(shapes))
+    return GeometryColumn(geometry_type, z, column.crs, shapes, shapely.bounds(shapes))
 
 
 def _field(column: pd.Series, sql_type: str | None) -> Field:

@@ -106,7 +106,7 @@ def _writing_layers(study: Study, tables: Mapping[str, pd.DataFrame], path: Path
 
 
 def _encoded(name: str, table: pd.DataFrame, source: Path | None) -> EncodedLayer:
-    """A user's columns get names that SQLite can tell apart, and keep their types in `source`."""
+    """A table as a layer. A user's columns get distinct names, and keep their types in `source`."""
     layer = _LAYERS.get(name)
     fid = "id" if name == "layer_styles" else _free_name("fid", table)
     ours = ["geometry", *(column.name for column in layer.columns + layer.results)] if layer else []

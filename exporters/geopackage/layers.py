@@ -16,7 +16,7 @@ import numpy as np
 import pyogrio
 
 from geotraffic.exporters.geopackage.bulk_insert import insert_columns, quoted
-from geotraffic.exporters.geopackage.encoding import EncodedLayer, Shapes, geometry_blobs
+from geotraffic.exporters.geopackage.encoding import EncodedLayer, GeometryColumn, geometry_blobs
 from geotraffic.exporters.geopackage.spatial_index import fill_index
 
 _TEMPLATE, _TEMPLATE_FID, _GEOMETRY = "template_layer", "template_fid", "geom"
@@ -145,7 +145,7 @@ def _register(
         )
 
 
-def _extent(shapes: Shapes | None) -> list[float | None]:
+def _extent(shapes: GeometryColumn | None) -> list[float | None]:
     """West, south, east and north, or four times None if nothing is drawn."""
     if shapes is None or np.isnan(shapes.bounds).all():
         return [None] * 4

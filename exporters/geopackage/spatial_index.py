@@ -39,7 +39,7 @@ def _rounded_outwards(bounds: Floats) -> _Boxes:
 
 
 def _may_write_nodes(database: sqlite3.Connection, index: str) -> bool:
-    """SQLite's defensive mode, the default of Apple's build, guards the tables behind an index."""
+    """Whether the index's own tables may be written. Apple's build of SQLite guards them."""
     try:
         database.execute(f"DELETE FROM {quoted(index + '_rowid')}")
     except sqlite3.OperationalError:

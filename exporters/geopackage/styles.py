@@ -1,6 +1,6 @@
 """QGIS styles, which it reads from a table in the GeoPackage."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 from xml.sax.saxutils import quoteattr
 
@@ -27,6 +27,10 @@ _HEAD = '<qgis version="3.22">'
 _NAMES = {"Lanes", "Level of service", "Speed, km/h", "Flow bands, veh/h", "Junctions", "Zones"}
 _NAMES |= {"Turning arrows", "Reserved lanes", "On-ramps", "Change in volume"}
 _NAMES |= {"Changes", "Problems", "Signals", "Count next", "Context", "Lines", "Stops"}
+_CLEAR = "#00ffffff"
+
+_Styler = Callable[[pd.DataFrame, int], dict[str, str]]
+"""From a layer, and 1 if traffic keeps right or else -1: its styles by name, the default first."""
 
 
 class _Rule(NamedTuple):
@@ -113,10 +117,7 @@ def _link_styles(links: pd.DataFrame, side: int) -> dict[str, str]:
         lanes = _bands("lanes", [1, 2], VOLUME_COLOURS[1::2], [0.3, 0.55, 0.85], side)
         return {"Lanes": _qml("line", [connectors, *lanes])}
     first = [connectors, _Rule("no traffic", '"volume" < 0.5', _line(QUIET, 0.2, side))]
-    grades = [
-        _Rule(g, f"\"los\" = '{g}'", _line(c, 0.55, side))
-        for g, c in zip("ABCDEF", GRADE_COLOURS, strict=True)
-    ]
+    grades = _graded(links, lambda colour: _line(colour, 0.55, side))
     speeds = _bands("speed", [10, 20, 30, 45, 70], GRADE_COLOURS[::-1], [0.55] * 6, side)
     flows = _bands(
         "volume", [100, 250, 500, 1000, 2000], VOLUME_COLOURS, [0.25, 0.45, 0.7, 1, 1.4, 2], side
@@ -125,8 +126,8 @@ def _link_styles(links: pd.DataFrame, side: int) -> dict[str, str]:
     return {name: _qml("line", first + rules) for name, rules in styles.items()}
 
 
-def _context_style(context: pd.DataFrame) -> str:
-    """QGIS lists the layer's areas, lines and points apart, and each takes the rules for it."""
+def _context_styles(context: pd.DataFrame, _: int) -> dict[str, str]:
+    """One style with rules for areas, lines and points, which QGIS lists as three layers."""
     kinds = context["kind"].where(context["kind"].isin(KINDS), "other")
     present = set(zip(kinds, shapely.get_dimensions(context.geometry.array), strict=True))
     rules = []
@@ -144,83 +145,100 @@ def _context_style(context: pd.DataFrame) -> str:
             is_usual = dimension == (1 if kind in ("stream", "path", "railway", "tram") else 2)
             if is_usual or kind == "other" or (kind, dimension) in present:
                 rules.append(_Rule(kind, test, symbol, shape))
-    return _qml("", rules)
+    return {"Context": _qml("", rules)}
 
 
-def _styles(name: str, table: pd.DataFrame, side: int) -> dict[str, str]:
-    """A layer's styles by name. The first is the default."""
-    graded = [
-        (g, f"\"los\" = '{g}'", c)
-        for g, c in zip("ABCDEF", GRADE_COLOURS, strict=True)
-        if "los" in table
+def _graded(table: pd.DataFrame, symbol: Callable[[str], str]) -> list[_Rule]:
+    """A rule for each level of service, if the layer has any. `symbol` takes a colour."""
+    grades = zip("ABCDEF", GRADE_COLOURS, strict=True) if "los" in table else ()
+    return [_Rule(grade, f"\"los\" = '{grade}'", symbol(colour)) for grade, colour in grades]
+
+
+def _slice_styles(slices: pd.DataFrame, side: int) -> dict[str, str]:
+    """The styles of links, set up for QGIS's temporal controller."""
+    styles = _link_styles(slices, side)
+    return {name: qml.replace(_HEAD, _HEAD + _TEMPORAL) for name, qml in styles.items()}
+
+
+def _node_styles(nodes: pd.DataFrame, _: int) -> dict[str, str]:
+    rules = [
+        *_graded(nodes, lambda colour: _marker(colour, 2.6)),
+        _Rule("signal", "\"ctrl_type\" = 'signal'", _marker(INK, 2.2)),
+        _Rule("other", "true", _marker("#8a919b", 0.5, _CLEAR)),
     ]
-    if name == "links":
-        return _link_styles(table, side)
-    if name == "link_slices":
-        return {
-            own: qml.replace(_HEAD, _HEAD + _TEMPORAL)
-            for own, qml in _link_styles(table, side).items()
-        }
-    if name == "nodes":
-        rules = [_Rule(label, test, _marker(colour, 2.6)) for label, test, colour in graded]
-        rules.append(_Rule("signal", "\"ctrl_type\" = 'signal'", _marker(INK, 2.2)))
-        return {
-            "Junctions": _qml(
-                "marker", [*rules, _Rule("other", "true", _marker("#8a919b", 0.5, "#00ffffff"))]
-            )
-        }
-    if name == "movements":
-        banned = _Rule(
-            "banned", "coalesce(\"allowed_uses\", '') = ''", _line("#b0182c", 0.3, style="dot")
-        )
-        rules = [
-            banned,
-            *(_Rule(label, test, _arrow(colour)) for label, test, colour in graded),
-            _Rule("free", "true", _arrow("#8a919b")),
-        ]
-        return {"Turning arrows": _qml("line", rules, _ARROWS_FROM)}
-    if name == "reserved_lanes":
-        rules = [
-            _Rule(label, test, _line(colour, 0.7, 3 * side, "dash"))
-            for label, test, colour in (
-                ("buses and carpools", "\"allowed_uses\" LIKE '%carpool%'", LANE_COLOURS[1]),
-                ("buses", "true", LANE_COLOURS[0]),
-            )
-        ]
-        return {"Reserved lanes": _qml("line", rules)}
-    if name == "ramp_meters":
-        metered = _Rule("metered", '"rate" > 0', _marker(INK, 3.2, shape="diamond"))
-        open_ramp = _Rule("no meter", "true", _marker("#ffffff", 2.6, "#59616b", "diamond"))
-        return {"On-ramps": _qml("marker", [metered, open_ramp])}
-    if name == "context":
-        return {"Context": _context_style(table)}
-    if name == "transit_lines":
-        rules = [_Rule(m, f"\"mode\" = '{m}'", _line(c, 0.35)) for m, c in TRANSIT_COLOURS.items()]
-        return {"Lines": _qml("line", rules)}
-    if name == "transit_stops":
-        stop = _Rule("stop", "true", _marker("#ffffff", 1.5, TRANSIT_COLOURS["bus"]))
-        return {"Stops": _qml("marker", [stop], _STOPS_FROM)}
-    if name == "difference":
-        bands = _bands(
-            "volume_change", [-100, -20, 20, 100], CHANGE_COLOURS, [1.1, 0.6, 0.2, 0.6, 1.1], side
-        )
-        return {"Change in volume": _qml("line", bands)}
-    if name == "zones" and not (table.geom_type == "Point").any():
-        return {
-            "Zones": _qml(
-                "fill",
-                [_Rule("zone", "true", _layer("SimpleFill", style="no", outline_color="#ddd6ee"))],
-            )
-        }
-    rings = {"changes": (4.4, INK), "problems": (4.4, "#d43d2a"), "signals": (2.9, "#8a919b")}
-    rings |= {"count_next": (3.6, "#1f4fd8")}
-    if name in rings:
-        return {
-            name.replace("_", " ").capitalize(): _qml(
-                "marker", [_Rule(name, "true", _marker("#00ffffff", *rings[name]))]
-            )
-        }
-    return {}
+    return {"Junctions": _qml("marker", rules)}
+
+
+def _movement_styles(movements: pd.DataFrame, _: int) -> dict[str, str]:
+    rules = [
+        _Rule("banned", "coalesce(\"allowed_uses\", '') = ''", _line("#b0182c", 0.3, style="dot")),
+        *_graded(movements, _arrow),
+        _Rule("free", "true", _arrow("#8a919b")),
+    ]
+    return {"Turning arrows": _qml("line", rules, _ARROWS_FROM)}
+
+
+def _reserved_lane_styles(_: pd.DataFrame, side: int) -> dict[str, str]:
+    bus, carpool = (_line(colour, 0.7, 3 * side, "dash") for colour in LANE_COLOURS[:2])
+    rules = [
+        _Rule("buses and carpools", "\"allowed_uses\" LIKE '%carpool%'", carpool),
+        _Rule("buses", "true", bus),
+    ]
+    return {"Reserved lanes": _qml("line", rules)}
+
+
+def _meter_styles(*_: object) -> dict[str, str]:
+    metered = _Rule("metered", '"rate" > 0', _marker(INK, 3.2, shape="diamond"))
+    open_ramp = _Rule("no meter", "true", _marker("#ffffff", 2.6, "#59616b", "diamond"))
+    return {"On-ramps": _qml("marker", [metered, open_ramp])}
+
+
+def _transit_line_styles(*_: object) -> dict[str, str]:
+    rules = [_Rule(m, f"\"mode\" = '{m}'", _line(c, 0.35)) for m, c in TRANSIT_COLOURS.items()]
+    return {"Lines": _qml("line", rules)}
+
+
+def _stop_styles(*_: object) -> dict[str, str]:
+    stop = _Rule("stop", "true", _marker("#ffffff", 1.5, TRANSIT_COLOURS["bus"]))
+    return {"Stops": _qml("marker", [stop], _STOPS_FROM)}
+
+
+def _difference_styles(_: pd.DataFrame, side: int) -> dict[str, str]:
+    widths = [1.1, 0.6, 0.2, 0.6, 1.1]
+    bands = _bands("volume_change", [-100, -20, 20, 100], CHANGE_COLOURS, widths, side)
+    return {"Change in volume": _qml("line", bands)}
+
+
+def _zone_styles(zones: pd.DataFrame, _: int) -> dict[str, str]:
+    if (zones.geom_type == "Point").any():
+        return {}
+    outline = _layer("SimpleFill", style="no", outline_color="#ddd6ee")
+    return {"Zones": _qml("fill", [_Rule("zone", "true", outline)])}
+
+
+def _rings(name: str, size: float, colour: str) -> _Styler:
+    """The styles of a layer of points that are drawn as rings, `size` millimetres across."""
+    rule = _Rule(name, "true", _marker(_CLEAR, size, colour))
+    return lambda *_: {name.replace("_", " ").capitalize(): _qml("marker", [rule])}
+
+
+_STYLERS: dict[str, _Styler] = {
+    "links": _link_styles,
+    "link_slices": _slice_styles,
+    "nodes": _node_styles,
+    "movements": _movement_styles,
+    "reserved_lanes": _reserved_lane_styles,
+    "ramp_meters": _meter_styles,
+    "context": _context_styles,
+    "transit_lines": _transit_line_styles,
+    "transit_stops": _stop_styles,
+    "difference": _difference_styles,
+    "zones": _zone_styles,
+    "changes": _rings("changes", 4.4, INK),
+    "problems": _rings("problems", 4.4, "#d43d2a"),
+    "signals": _rings("signals", 2.9, "#8a919b"),
+    "count_next": _rings("count_next", 3.6, "#1f4fd8"),
+}
 
 
 def is_ours(name: object, qml: object) -> bool:
@@ -230,6 +248,7 @@ def is_ours(name: object, qml: object) -> bool:
 
 def styles_table(tables: Mapping[str, pd.DataFrame], drive_on: str) -> pd.DataFrame:
     """The `layer_styles` table. Each direction of a street is drawn on its own side."""
+    side = 1 if drive_on == "right" else -1
     rows = [
         {
             "f_table_catalog": "",
@@ -246,8 +265,7 @@ def styles_table(tables: Mapping[str, pd.DataFrame], drive_on: str) -> pd.DataFr
             "update_time": pd.Timestamp(0, tz="UTC"),
         }
         for name, table in tables.items()
-        for place, (style, qml) in enumerate(
-            _styles(name, table, 1 if drive_on == "right" else -1).items()
-        )
+        if name in _STYLERS
+        for place, (style, qml) in enumerate(_STYLERS[name](table, side).items())
     ]
     return pd.DataFrame(rows)

@@ -143,7 +143,7 @@ def _copy_rows(
 
 
 def _copy_styles(old: sqlite3.Connection, new: sqlite3.Connection) -> None:
-    """A user's style takes the place of ours of the same name, and of our default if it is one."""
+    """Copy the user's styles. Each replaces ours of its name, and our default if it is one."""
     theirs = {name.lower() for name in _types(old, "layer_styles")}
     names = [n for n in _types(new, "layer_styles") if n.lower() in theirs and n != "id"]
     if not {"f_table_name", "styleName", "styleQML", "useAsDefault"} <= set(names):

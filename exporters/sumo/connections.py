@@ -7,8 +7,8 @@ import numpy as np
 
 from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.exporters.sumo.meters import Meter, meter_program
-from geotraffic.exporters.sumo.nema import InexpressibleError, Nema
-from geotraffic.exporters.sumo.network import Roads, classes
+from geotraffic.exporters.sumo.nema import InexpressibleError, NemaProgram
+from geotraffic.exporters.sumo.network import Edges, class_names
 from geotraffic.exporters.sumo.programs import Light, static_program
 from geotraffic.junctions.turns import FREE, FREE_BYPASS, KERBSIDE, MAJOR, MERGE, SIGNAL
 from geotraffic.model.controllers import Controller, controllers_of
@@ -22,16 +22,16 @@ _Way = dict[str, str]
 
 
 class Connections:
-    """The open turns and the signal programs. netconvert picks the lanes of free turns."""
+    """The connections and the signal programs. netconvert picks the lanes of free turns."""
 
-    def __init__(self, equilibrium: Equilibrium, roads: Roads) -> None:
+    def __init__(self, equilibrium: Equilibrium, roads: Edges) -> None:
         self._network, self._timing = equilibrium.network, equilibrium.costs.timing
-        self._roads, study = roads, self._network.study
+        self._roads = roads
         self.turns, self.static = Element("connections"), Element("tlLogics")
         self.actuated = Element("additional")
         """Programs that replace the static ones."""
         self.remarks: dict[str, list[str]] = {}
-        """The controllers of which each is true."""
+        """By remark on how a program runs: the controllers that it is about."""
         self._signals: dict[int, list[tuple[Light, _Way]]] = {}  # by a controller's first junction
         self._reached: set[tuple[int, int]] = set()  # each turn, and a lane that it enters
 
@@ -44,6 +44,13 @@ class Connections:
             SubElement(self.turns, "connection", {"from": roads.ids[link]})  # leads nowhere
         for link in np.flatnonzero(roads.kept).tolist():
             self._open_pockets(link)
+        self._add_programs()
+        for link, meter in roads.meters.items():
+            self._meter(link, meter)
+
+    def _add_programs(self) -> None:
+        """Add each controller's programs, and then the connections that they control."""
+        study, roads = self._network.study, self._roads
         controllers = controllers_of(study.controllers, study.phases)
         for junction, own in self._signals.items():
             row, name = self._timing.controllers["row"][junction], roads.signal_id(junction)
@@ -54,11 +61,9 @@ class Connections:
             for index, (_, way) in enumerate(own):
                 name = roads.signal_id(junction)
                 SubElement(self.static, "connection", way, tl=name, linkIndex=str(index))
-        for link, meter in roads.meters.items():
-            self._meter(link, meter)
 
     def _meter(self, link: int, meter: Meter) -> None:
-        """Reserved lanes, at the kerb, are not metered. Those who have a bypass must take it."""
+        """Add a ramp meter. Reserved lanes are not metered, and a class with a bypass takes it."""
         name, onward = self._roads.edge_ids[link][-2:]
         width = len(self._roads.sections[link][-1].lanes)
         reserved = self._network.study.links["lanes_reserved"].iloc[link]
@@ -68,12 +73,12 @@ class Connections:
         for lane, light in enumerate(lights):
             lanes = {"fromLane": str(lane), "toLane": str(min(lane, width - 1))}
             way = {"from": name, "to": onward} | lanes
-            more = {"allow": classes(EVERYONE & ~bypass)} if bypass and light == "r" else {}
+            more = {"allow": class_names(EVERYONE & ~bypass)} if bypass and light == "r" else {}
             SubElement(self.turns, "connection", way | more)
             SubElement(self.static, "connection", way, tl=name, linkIndex=str(lane))
 
     def _open_turns(self) -> dict[tuple[int, int, int], int]:
-        """The classes that may make each, by its approach, its exit and its turn, if it has one."""
+        """By approach, exit and turn (-1 if it has no control): the classes that may make it."""
         topology, kept = self._network.topology, self._roads.kept
         inbound, outbound = topology.street[topology.inbound], topology.street[topology.outbound]
         found: dict[tuple[int, int, int], int] = {}
@@ -83,6 +88,7 @@ class Connections:
         return found
 
     def _connect(self, approach: int, exit_: int, number: int, uses: int) -> None:
+        """Add a turn's connections from lane to lane, and note those that a signal controls."""
         roads, layout = self._roads, self._network.layout
         way = {"from": roads.ids[approach], "to": roads.edge_ids[exit_][0]}
         if number < 0 or layout.turns[number]["control"] in (FREE, MAJOR, MERGE):
@@ -94,7 +100,7 @@ class Connections:
             return
         turn = layout.turns[number]
         junction = int(np.searchsorted(layout.start, number, side="right")) - 1
-        more = {} if uses == EVERYONE else {"allow": classes(uses)}
+        more = {} if uses == EVERYONE else {"allow": class_names(uses)}
         speed = roads.driver.turning_speed(turn)
         if speed < roads.speeds[[approach, exit_]].mean():
             more["speed"] = f"{speed:.2f}"
@@ -129,7 +135,7 @@ class Connections:
         return {"thru": (1 << width) - 1, study.settings.drive_on: 1 << width - 1}.get(kind, 1)
 
     def _open_pockets(self, link: int) -> None:
-        """Each lane that begins is entered from the nearest of those that were there."""
+        """Connect each lane that begins within a link from the nearest lane before it."""
         sections, ids = self._roads.sections[link], self._roads.edge_ids[link]
         for place in range(1, len(sections)):
             before = np.array(sections[place - 1].lanes)
@@ -139,21 +145,27 @@ class Connections:
                 SubElement(self.turns, "connection", way | lanes)
 
     def _actuate(self, name: str, controller: Controller, own: list[tuple[Light, _Way]]) -> None:
+        """Add a controller's NEMA program, or a remark on why it runs as fixed times."""
         lights = [light for light, _ in own]
         try:
-            nema = Nema(controller, self._timing, lights, self._network.study.settings.min_green)
+            nema = NemaProgram(
+                controller, self._timing, lights, self._network.study.settings.min_green
+            )
         except InexpressibleError as reason:
             remarks = [f"The programmed splits run as fixed times, because {reason}"]
         else:
             remarks = nema.remarks()
-            for light in nema.unheard():
+            for light in nema.missing_calls():
                 self._add_unused(light, nema, own)
             self.actuated.append(nema.program(name, [light for light, _ in own]))
         for remark in remarks:
             self.remarks.setdefault(remark, []).append(str(controller.controller_id))
 
-    def _add_unused(self, light: Light, nema: Nema, own: list[tuple[Light, _Way]]) -> None:
-        """A way for nobody. SUMO warns if it leads where another has right of way at the time."""
+    def _add_unused(self, light: Light, nema: NemaProgram, own: list[tuple[Light, _Way]]) -> None:
+        """Add a connection that no vehicle may take, so that a lane's detector calls a phase.
+
+        SUMO warns if it leads where another has right of way at the time.
+        """
         taken = [way for _, way in own]
         claimed = {
             (way["to"], way["toLane"])
@@ -166,7 +178,7 @@ class Connections:
             SubElement(self.turns, "connection", way, allow=_NOBODY)
 
     def _ways_from(self, light: Light) -> Iterator[_Way]:
-        """From its lane to every lane that leaves the junction, the U-turns first."""
+        """The connections from a light's lane to every lane that leaves, the U-turns first."""
         roads, topology = self._roads, self._network.topology
         approach = light.approach
         exits = np.flatnonzero(roads.kept & (topology.tail == topology.head[approach]))

@@ -22,7 +22,7 @@ _ALIKE = 0.95  # of the usual saturation flow: through traffic above it is not s
 
 
 class Driver:
-    """One who keeps the usual saturation flow of through lanes at signals, at their usual speed."""
+    """SUMO's driver, tuned to the median saturation flow of the through lanes at signals."""
 
     def __init__(self, equilibrium: Equilibrium) -> None:
         study, turns = equilibrium.network.study, equilibrium.network.layout.turns

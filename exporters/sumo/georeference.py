@@ -24,11 +24,11 @@ class Frame:
             shapely.get_coordinates(self._nodes), _WGS84 if self._is_placed else crs
         )
         self.points: Floats = self._plane.metres(shapely.get_coordinates(self._nodes))
-        """By node."""
+        """By node: its x and y."""
         self.lines = shapely.transform(
             self._flat_or_degrees(study.links.geometry), self._plane.metres
         )
-        """By link."""
+        """By link: its line."""
 
     def _flat_or_degrees(self, shapes: Any) -> Any:
         return (shapes.to_crs(_WGS84) if self._is_placed else shapes).array

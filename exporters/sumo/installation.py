@@ -9,7 +9,7 @@ from geotraffic.model.errors import InputError
 
 
 def find_program(name: str) -> str | None:
-    """From the package eclipse-sumo, `SUMO_HOME` or the `PATH`, in that order."""
+    """A program's path, or None. It is sought in eclipse-sumo, `SUMO_HOME` and then the `PATH`."""
     package = find_spec("sumo")  # importing it would point GDAL at SUMO's own PROJ data
     homes = [Path(package.origin).parent] if package and package.origin else []
     homes += [Path(os.environ["SUMO_HOME"])] if "SUMO_HOME" in os.environ else []
@@ -18,7 +18,7 @@ def find_program(name: str) -> str | None:
 
 
 def require_program(name: str, purpose: str) -> str:
-    """Likewise, or an error that says how to get it."""
+    """A program's path, or an error that says that `purpose` needs it and how to get it."""
     if program := find_program(name):
         return program
     raise InputError(
@@ -27,6 +27,6 @@ def require_program(name: str, purpose: str) -> str:
 
 
 def first_error(output: str) -> str:
-    """What one of them complained of."""
+    """The line of a program's output that says why it failed."""
     lines = output.strip().splitlines() or ["it gave no reason"]
     return next((line for line in lines if "Error" in line), lines[-1])

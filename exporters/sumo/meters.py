@@ -14,7 +14,7 @@ TOO_FAST = "A meter passes at most 1,200 vehicles an hour in each lane, which is
 
 
 class Meter(NamedTuple):
-    """One that has a rate."""
+    """A ramp meter that has a rate."""
 
     rate: float
     """Vehicles an hour, in all its lanes."""
@@ -27,7 +27,7 @@ class Meter(NamedTuple):
 
 
 def meters_of(study: Study) -> dict[int, Meter]:
-    """By link. A reserved lane takes the place of a bypass."""
+    """By row of its link: each meter that has a rate. A reserved lane replaces its bypass."""
     own = study.ramp_meters[study.ramp_meters["rate"].notna()]
     links = rows_of(own["link_id"], study.links["link_id"])
     bypass = use_masks(own["bypass"]) * (study.links["lanes_reserved"].to_numpy()[links] == 0)
@@ -35,7 +35,7 @@ def meters_of(study: Study) -> dict[int, Meter]:
 
 
 def meter_program(name: str, rate: float, lights: str) -> Element:
-    """`lights` has an `r` for each link that is metered, and the green of each other one."""
+    """A meter's program. `lights` has an `r` for each metered lane, and the green of each other."""
     red = max(3600 * lights.count("r") / rate - _GREEN, _LEAST_RED)
     program = Element("tlLogic", id=name, type="static", programID="0", offset="0")
     SubElement(program, "phase", duration=f"{_GREEN:g}", state=lights.replace("r", "G"))

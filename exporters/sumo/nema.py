@@ -27,8 +27,8 @@ class InexpressibleError(Exception):
     """Why SUMO's NEMA controller cannot run some phases."""
 
 
-class Nema:
-    """One controller, and the lights of the junctions that it runs."""
+class NemaProgram:
+    """One controller in SUMO's terms, with the lights of the junctions that it runs."""
 
     def __init__(
         self, controller: Controller, timing: Timing, lights: Sequence[Light], min_green: float
@@ -47,7 +47,7 @@ class Nema:
             self._held = set()
 
     def _refuse_overlaps(self) -> None:
-        """SUMO ends every green with its phase. That costs little but for a kerbside turn."""
+        """Refuse an overlap, but for a kerbside turn's: SUMO ends every green with its phase."""
         for place in (0, -1):
             ring = {phase.phase for phase in self._main[place] + self._side[place]}
             if any(
@@ -56,7 +56,7 @@ class Nema:
                 raise InexpressibleError("a movement has an overlap of phases in one ring")
 
     def letter(self, light: Light, phase: int) -> str:
-        """Only a `G` makes a lane's detector call the phase."""
+        """A light's state in a phase. Only a `G` makes its lane's detector call the phase."""
         if light.calls:
             return "G" if phase in light.calls else "r"
         protected = phase in self._protected[light.turn]
@@ -76,11 +76,11 @@ class Nema:
         return any(beside & self._protected[turn] for turn in rivals)
 
     def _called(self, light: Light) -> set[int]:
-        """A kerbside turn calls its own street's phase, and not the one that it overlaps."""
+        """The phases that a light calls. A kerbside turn does not call the one it overlaps."""
         protected, permitted = self._protected[light.turn], self._permitted[light.turn]
         return (permitted or protected) if light.kerbside else (protected or permitted)
 
-    def unheard(self) -> list[Light]:
+    def missing_calls(self) -> list[Light]:
         """A further light for each lane whose detector would not call a phase that it should."""
         lanes: dict[tuple[int, int], list[Light]] = {}
         for light in self._lights:
@@ -93,7 +93,7 @@ class Nema:
         return more
 
     def remarks(self) -> list[str]:
-        """Where it will not run as the study's controller does."""
+        """The ways in which SUMO will not run it as the study's controller runs."""
         said = []
         if self._held:
             said.append(
@@ -108,7 +108,7 @@ class Nema:
         return said
 
     def program(self, name: str, lights: Sequence[Light]) -> Element:
-        """The `tlLogic`."""
+        """The program as a `tlLogic` element, with a letter of each state for each light."""
         controller = self._controller
         coordinated = controller.operation == "coordinated"
         main, side = self._main, self._side
@@ -141,27 +141,26 @@ class Nema:
         for key, value in parameters.items():
             SubElement(program, "param", key=key, value=value)
         for number, phase in phases.items():
-            least = self._min_green if math.isnan(phase.min_green) else phase.min_green
-            least = max(least, phase.crossing_time * _is_walked(phase))
-            times = {
-                "duration": phase.green,
-                "minDur": max(min(round(least), phase.green - bool(controller.cycle % 1)), 1),
-                "maxDur": phase.green,
-                "vehext": max(phase.passage_time, _LEAST_PASSAGE),
-                "yellow": phase.yellow,
-                "red": phase.all_red,
-            }
-            SubElement(
-                program,
-                "phase",
-                {key: f"{seconds:g}" for key, seconds in times.items()},
-                name=names[number],
-                state="".join(self.letter(light, number) for light in lights),
-            )
+            state = "".join(self.letter(light, number) for light in lights)
+            SubElement(program, "phase", self._times(phase), name=names[number], state=state)
         return program
 
+    def _times(self, phase: Phase) -> dict[str, str]:
+        """A phase's greens, passage time and clearance in seconds, as SUMO's attributes."""
+        least = self._min_green if math.isnan(phase.min_green) else phase.min_green
+        least = max(least, phase.crossing_time * _is_walked(phase))
+        times = {
+            "duration": phase.green,
+            "minDur": max(min(round(least), phase.green - bool(self._controller.cycle % 1)), 1),
+            "maxDur": phase.green,
+            "vehext": max(phase.passage_time, _LEAST_PASSAGE),
+            "yellow": phase.yellow,
+            "red": phase.all_red,
+        }
+        return {key: f"{seconds:g}" for key, seconds in times.items()}
+
     def _offset(self, clearance: float) -> float:
-        """That which starts the main barrier's first yellow on the study's second."""
+        """The offset in seconds that starts the main barrier's first yellow when the study does."""
         intervals, cycle = schedule(self._controller.phases)
         start = cycle_start(self._controller)
         yellow = min(intervals[ring[-1].phase].yellow for ring in self._main)
@@ -218,7 +217,7 @@ def _fold(nested: list[_Barrier], place: int, keeps_cycle: bool) -> None:
 
 
 def _rounded(main: _Barrier, side: _Barrier, cycle: float) -> tuple[_Barrier, _Barrier]:
-    """In whole seconds. Both rings end a barrier with the longer of their clearances."""
+    """Two barriers in whole seconds. Both rings end each with the longer of their clearances."""
     total = sum(phase.split for phase in side[0] + main[0])
     crossing = round(sum(phase.split for phase in side[0]))
     found = []

@@ -6,6 +6,7 @@ from urllib.parse import quote
 from xml.etree.ElementTree import Element, SubElement
 
 import numpy as np
+import pandas as pd
 import shapely
 from shapely.ops import substring
 
@@ -14,6 +15,7 @@ from geotraffic.exporters.sumo.drivers import Driver
 from geotraffic.exporters.sumo.georeference import Frame
 from geotraffic.exporters.sumo.meters import METER_AT, meters_of
 from geotraffic.junctions.turns import FREE, KERBSIDE, MAJOR, MERGE, ROUNDABOUT, STOP, THRU, YIELD
+from geotraffic.model.arrays import Ints, Records
 from geotraffic.model.facilities import facility_values
 from geotraffic.model.geometry import free_times
 from geotraffic.model.units import KMH_PER_MPS
@@ -27,7 +29,7 @@ _SHORT, _ONE_CAR = 30.0, 7.0  # metres; the junctions at its ends would swallow 
 _MAIN_ROAD = 20  # added to the rank of a road that need not give way
 
 
-class Roads:
+class Edges:
     """SUMO's edges: the open links, but not copies, rings of one link or zones' connectors."""
 
     def __init__(self, equilibrium: Equilibrium) -> None:
@@ -42,7 +44,7 @@ class Roads:
             & (topology.tail != topology.head)
             & ~(topology.is_connector & at_centroid & (not study.settings.through_centroids))
         )
-        """By link."""
+        """By link: whether it becomes edges."""
         self.ids = _ids(study.links["link_id"])
         self._node_ids = _ids(study.nodes["node_id"])
         self.frame = Frame(study)
@@ -54,20 +56,8 @@ class Roads:
             out=study.links["free_speed"].to_numpy() / KMH_PER_MPS,
             where=length * time > 0,
         )
-        """By link, in m/s."""
-        self._lanes = np.array(study.links["lanes"] + study.links["lanes_reserved"])
-        laid_out = turns[~np.isin(turns["control"], (FREE, MAJOR, MERGE))]
-        np.maximum.at(self._lanes, laid_out["approach"], np.frexp(laid_out["lanes"])[1])
-        onward, busy = laid_out[laid_out["kind"] != KERBSIDE], self._lanes.copy()
-        busy[onward["approach"]] = 0
-        np.maximum.at(busy, onward["approach"], np.frexp(onward["lanes"])[1])
-        at_kerb = study.links["lanes_reserved"] * ~facility_values(
-            study.links["facility_type"], "freeway"
-        )
-        self._kerb_pockets = np.maximum(self._lanes - busy, at_kerb.to_numpy())
-        self._lanes_ahead = np.zeros(len(study.links), dtype=np.int64)
-        ahead = laid_out[laid_out["kind"] == THRU]
-        np.maximum.at(self._lanes_ahead, ahead["approach"], np.bitwise_count(ahead["lanes"]))
+        """By link: its free-flow speed, in m/s."""
+        self._lanes, self._kerb_pockets, self._lanes_ahead = _lane_counts(study.links, turns)
         self._has_pockets = np.zeros(len(study.links), dtype=bool)
         self._has_pockets[topology.inbound[study.movements["pocket_length"].notna()]] = True
         setback = setbacks(network, self._lanes)
@@ -76,7 +66,7 @@ class Roads:
             [*(f"{name}#{place}" for place in range(len(own) - 1)), name]
             for name, own in zip(self.ids, self.sections, strict=True)
         ]
-        """By link and section. The one at the stop line has the link's id."""
+        """By link and section: the edge's id. That at the stop line is the link's."""
         self.meters = {link: own for link, own in meters_of(study).items() if self.kept[link]}
         """By link. A meter cuts its last section in two, and has the id of the first part."""
         for link in self.meters:
@@ -84,11 +74,11 @@ class Roads:
         self.driver = Driver(equilibrium)
 
     def signal_id(self, junction: int) -> str:
-        """The id of the first node that its controller runs."""
+        """A junction's program id: that of the first node that its controller runs."""
         return self._node_ids[int(self._layout.node[self._timing.controllers["master"][junction]])]
 
     def nodes(self) -> Element:
-        """The junctions, with their controls."""
+        """The plain XML of the junctions, with their controls, and of the nodes within links."""
         root, topology, layout = Element("nodes"), self._topology, self._layout
         kinds = [_NODE_TYPES.get(kind, "priority") for kind in self._study.nodes["ctrl_type"]]
         signals = {
@@ -108,7 +98,7 @@ class Roads:
         return root
 
     def _parts(self, link: int) -> list[Section]:
-        """By edge of a link."""
+        """The section of each of a link's edges. A meter cuts the last in two."""
         parts = self.sections[link]
         if link not in self.meters:
             return parts
@@ -130,54 +120,66 @@ class Roads:
         return [substring(self._shapes[link], *ends, normalized=True) for ends in pairwise(cuts)]
 
     def edges(self) -> Element:
-        """The roads."""
+        """The plain XML of the edges, with the lanes that only some classes may use."""
         root, links, topology = Element("edges"), self._study.links, self._topology
-        turns, length = self._layout.turns, links["length"].to_numpy()
+        length, reserved = links["length"].to_numpy(), links["lanes_reserved"].to_numpy()
+        lane_uses = np.zeros(len(links), np.int64)
+        lane_uses[topology.street[topology.is_lane]] = topology.link_uses[topology.is_lane]
+        freeway = facility_values(links["facility_type"], "freeway")
+        for link, shared in self._link_attributes():
+            for edge, width, bypass in self._edges_of(link, length[link]):
+                element = SubElement(root, "edge", edge | shared)
+                for lane in range(reserved[link]):  # a freeway's are in the middle of the road
+                    index = width - 1 - lane if freeway[link] else lane
+                    SubElement(
+                        element, "lane", index=str(index), allow=class_names(lane_uses[link])
+                    )
+                if bypass:
+                    SubElement(element, "lane", index=str(width), allow=class_names(bypass))
+        return root
+
+    def _link_attributes(self) -> Iterator[tuple[int, dict[str, str]]]:
+        """Each link that is kept, with the attributes that all its edges share."""
+        links, topology, turns = self._study.links, self._topology, self._layout.turns
         priority = facility_values(links["facility_type"], "rank") + _MAIN_ROAD
         gives_way = np.isin(turns["control"], (YIELD, STOP, ROUNDABOUT)) & (turns["bypass"] == 0)
         priority[np.unique(turns["approach"][gives_way])] -= _MAIN_ROAD
         ends = set(zip(topology.tail[self.kept], topology.head[self.kept], strict=True))
         names = links["name"].str.replace(r"[\x00-\x1f]", " ", regex=True).tolist()
-        reserved, lane_uses = links["lanes_reserved"].to_numpy(), np.zeros(len(links), np.int64)
-        lane_uses[topology.street[topology.is_lane]] = topology.link_uses[topology.is_lane]
-        freeway = facility_values(links["facility_type"], "freeway")
         for link in np.flatnonzero(self.kept).tolist():
-            tail, head, sections = topology.tail[link], topology.head[link], self._parts(link)
-            road = {
+            is_two_way = (topology.head[link], topology.tail[link]) in ends
+            shared = {
                 "priority": str(priority[link]),
                 "speed": f"{self.speeds[link]:.2f}",
-                "spreadType": "right" if (head, tail) in ends else "center",
-                "allow": classes(topology.link_uses[link]),
+                "spreadType": "right" if is_two_way else "center",
+                "allow": class_names(topology.link_uses[link]),
             }
-            road |= {"name": names[link]} if names[link] else {}
-            ids = self.edge_ids[link]
-            nodes = [self._node_ids[tail], *ids[:-1], self._node_ids[head]]
-            to_scale = (
-                abs(self._shapes[link].length - length[link]) <= _TRUE_TO_SCALE * length[link]
-            )
-            for place, shape in enumerate(self._pieces(link)):
-                width = len(sections[place].lanes)
-                is_metered = link in self.meters and place == len(sections) - 2
-                bypass = is_metered and self.meters[link].bypass & topology.link_uses[link]
-                edge = {
-                    "id": ids[place],
-                    "from": nodes[place],
-                    "to": nodes[place + 1],
-                    "numLanes": str(width + bool(bypass)),
-                    "shape": " ".join(
-                        f"{x:.2f},{y:.2f}" for x, y in shapely.get_coordinates(shape)
-                    ),
-                }
-                if place or not to_scale or length[link] < _SHORT:
-                    own = sections[place].length if len(sections) > 1 else length[link]
-                    edge["length"] = f"{max(own, _ONE_CAR):.2f}"
-                element = SubElement(root, "edge", edge | road)
-                for lane in range(reserved[link]):  # a freeway's are in the middle of the road
-                    index = width - 1 - lane if freeway[link] else lane
-                    SubElement(element, "lane", index=str(index), allow=classes(lane_uses[link]))
-                if bypass:
-                    SubElement(element, "lane", index=str(width), allow=classes(bypass))
-        return root
+            yield link, shared | ({"name": names[link]} if names[link] else {})
+
+    def _edges_of(self, link: int, length: float) -> Iterator[tuple[dict[str, str], int, int]]:
+        """Each edge of a link: its attributes, its lanes, and the classes with a bypass lane."""
+        topology, ids, sections = self._topology, self.edge_ids[link], self._parts(link)
+        nodes = [
+            self._node_ids[topology.tail[link]],
+            *ids[:-1],
+            self._node_ids[topology.head[link]],
+        ]
+        is_to_scale = abs(self._shapes[link].length - length) <= _TRUE_TO_SCALE * length
+        for place, shape in enumerate(self._pieces(link)):
+            width = len(sections[place].lanes)
+            is_metered = link in self.meters and place == len(sections) - 2
+            bypass = self.meters[link].bypass & topology.link_uses[link] if is_metered else 0
+            edge = {
+                "id": ids[place],
+                "from": nodes[place],
+                "to": nodes[place + 1],
+                "numLanes": str(width + bool(bypass)),
+                "shape": " ".join(f"{x:.2f},{y:.2f}" for x, y in shapely.get_coordinates(shape)),
+            }
+            if place or not is_to_scale or length < _SHORT:
+                metres = sections[place].length if len(sections) > 1 else length
+                edge["length"] = f"{max(metres, _ONE_CAR):.2f}"
+            yield edge, width, bypass
 
     def into_pockets(self, approach: int, exit_: int) -> list[tuple[int, int]]:
         """The lanes of a free turn, if pockets reach back to it; netconvert would misalign them."""
@@ -196,9 +198,9 @@ class Roads:
         ]
 
     def lane_pairs(self, approach: int, lanes: int, exit_: int) -> Iterator[tuple[int, int]]:
-        """A turn's `lanes` run on beside each other, and the outer two also reach any others.
+        """A turn's connections, as lanes from and to, which SUMO counts from the kerb.
 
-        SUMO counts lanes from the kerb.
+        Its `lanes` run on beside each other, and the outer two also reach any others.
         """
         width, ahead = self._lanes[approach], self.sections[exit_][0].lanes
         own = [lane for lane in range(width) if lanes >> (width - 1 - lane) & 1]
@@ -208,11 +210,25 @@ class Roads:
             yield own[min(max(pair - shift, 0), len(own) - 1)], min(pair, len(ahead) - 1)
 
 
+def _lane_counts(links: pd.DataFrame, turns: Records) -> tuple[Ints, Ints, Ints]:
+    """By link, at its stop line: all its lanes, its kerbside pockets, and its through lanes."""
+    lanes = np.array(links["lanes"] + links["lanes_reserved"])
+    controlled = turns[~np.isin(turns["control"], (FREE, MAJOR, MERGE))]
+    np.maximum.at(lanes, controlled["approach"], np.frexp(controlled["lanes"])[1])
+    onward, onward_lanes = controlled[controlled["kind"] != KERBSIDE], lanes.copy()
+    onward_lanes[onward["approach"]] = 0
+    np.maximum.at(onward_lanes, onward["approach"], np.frexp(onward["lanes"])[1])
+    reserved_at_kerb = links["lanes_reserved"] * ~facility_values(links["facility_type"], "freeway")
+    through, through_lanes = controlled[controlled["kind"] == THRU], np.zeros(len(links), np.int64)
+    np.maximum.at(through_lanes, through["approach"], np.bitwise_count(through["lanes"]))
+    return lanes, np.maximum(lanes - onward_lanes, reserved_at_kerb.to_numpy()), through_lanes
+
+
 def _ids(ids: Iterable[object]) -> list[str]:
     """SUMO's ids may hold no spaces and few marks, so those are percent-encoded."""
     return [quote(str(one), safe="") for one in ids]
 
 
-def classes(uses: int) -> str:
+def class_names(uses: int) -> str:
     """SUMO's names for a mask of vehicle classes."""
     return " ".join(name for bit, name in enumerate(VEHICLE_CLASSES) if uses >> bit & 1)

@@ -22,7 +22,7 @@ _SHORTEST_LANE = 3.0  # metres; vehicles wait before a shorter one, so it always
 
 
 class _Detectors:
-    """Those of one program. Each is added to `root` when a rule first names it."""
+    """One program's detectors. Each is added to `root` when a rule first names it."""
 
     def __init__(self, phases: Sequence[Phase], rules: Interstages, root: Element) -> None:
         self._phases, self._links, self._root = phases, rules.original.links, root
@@ -54,7 +54,7 @@ class _Detectors:
         return self._ids[tag, link.lane]
 
     def gap(self, n: int) -> str:
-        """True once a phase has gapped out. Links that do as well in a sure next do not count."""
+        """SUMO's condition that a phase has gapped out, ignoring links that stay green next."""
         after, phase = (n + 1) % len(self._phases), self._phases[n]
         is_sure = self._phases[after].recall != "none"
         lanes = self._lanes(self._rights[n] > self._rights[after] if is_sure else self._best[n])
@@ -62,7 +62,7 @@ class _Detectors:
         return " and ".join(f"(z:{loop} >= {phase.passage_time:g})" for loop in loops) or "1"
 
     def call(self, n: int) -> str:
-        """True while a phase is wanted; `1` if it always is."""
+        """SUMO's condition that a phase is called; `1` if it always is."""
         lanes = self._lanes(self._best[n])
         if self._phases[n].recall != "none" or any(own.length < _SHORTEST_LANE for own in lanes):
             return "1"

@@ -17,7 +17,7 @@ _Greens = frozenset[tuple[int, int]]  # each mvmt_id, with 0 if protected and 1 
 def controllers_by_program(
     study: Study, originals: Mapping[str, Original]
 ) -> dict[str, Controller]:
-    """Each shows only greens that its program showed, or else it is an error."""
+    """By program: its controller. It is an error if one shows greens that the program did not."""
     known = {str(own.controller_id): own for own in controllers_of(study.controllers, study.phases)}
     found, ids = {}, study.movements["mvmt_id"].astype("str")
     for name, original in originals.items():
@@ -47,7 +47,7 @@ def _lists(movements: pd.DataFrame, kind: str) -> dict[int, list[str]]:
 
 
 def _greens(lists: Mapping[int, list[str]]) -> dict[int, _Greens]:
-    """By phase or stage."""
+    """By phase or stage: the movements that have green in it."""
     found: dict[int, _Greens] = {}
     for mvmt_id, texts in lists.items():
         for kind, text in enumerate(texts):
@@ -63,7 +63,7 @@ def _of_stages(
     movements: pd.DataFrame,
     imported: Mapping[int, _Greens],
 ) -> Controller:
-    """A program whose stages were edited: each is the phase that has the same greens."""
+    """The controller of a program that is held as stages. Each is the phase with its greens."""
     nodes = movements["node_id"].unique()
     stages = study.stages[study.stages["node_id"].isin(nodes)].sort_values("stage")
     times = stages[["stage", "green", "clearance"]].drop_duplicates()

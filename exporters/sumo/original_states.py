@@ -12,7 +12,7 @@ Steps = list[tuple[str, float]]
 
 
 def _between(before: str, after: str) -> str:
-    """A link keeps the less of its two greens, and turns on red only if it does on both sides."""
+    """A link's letter between two phases: the lesser of two greens, a turn on red, or red."""
     if right_of_way(before) and right_of_way(after):
         return min(before, after, key=right_of_way)
     return "s" if "s" in (before, after) and "r" not in (before, after) else "r"

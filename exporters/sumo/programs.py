@@ -19,10 +19,10 @@ class Light(NamedTuple):
     approach: int
     exit: int
     lane: int
-    """Of its approach, from the kerb."""
+    """The lane of its approach, counted from the kerb."""
     kerbside: bool
     merges: bool
-    """It gives way to another lane of the same turn."""
+    """Whether it gives way to another lane of the same turn."""
     on_red: bool
     calls: frozenset[int] = frozenset()
     """If no vehicle can take it: the phases to which it ties its lane's detector."""
@@ -49,7 +49,7 @@ def static_program(name: str, timing: Timing, lights: Sequence[Light]) -> Elemen
 
 
 def _with_right_of_way(state: list[str], lights: Sequence[Light]) -> list[str]:
-    """A kerbside turn on green gives way only to pedestrians, unless its exit is another's.
+    """A state in which a kerbside turn on green has right of way, unless its exit is another's.
 
     With a `g`, one that may also turn on red would wait for the oncoming left turns.
     """

@@ -20,24 +20,24 @@ _QUIETLY = (
 )
 
 
-class Run(NamedTuple):
-    """One simulation. A vehicle loses SUMO's `timeLoss` + `departDelay`, in seconds."""
+class SumoRun(NamedTuple):
+    """The totals of one run. A vehicle loses SUMO's `timeLoss` + `departDelay`, in seconds."""
 
     vehicles: int
     total_loss: float
     depart_delay: float
     """Of that total, the part in waiting to enter the network."""
     unfinished: int
-    """Those that were still on their way at the end, or had yet to get in."""
+    """The vehicles that were still on their way at the end, or had yet to get in."""
     teleports: int
     kept_out: int = 0
-    """Those that had yet to get in."""
+    """The vehicles that had yet to get in."""
     mean_trip: float = 0.0
-    """The seconds on the road of those that arrived."""
+    """The mean seconds on the road of the vehicles that arrived."""
 
     @property
     def mean_loss(self) -> float:
-        """Seconds a vehicle."""
+        """The time lost, in seconds a vehicle."""
         return self.total_loss / max(self.vehicles, 1)
 
 
@@ -50,7 +50,7 @@ def run_sumo(
     additional: Sequence[Path] = (),
     routes: Sequence[Path] | None = None,
     counted_from: float = 0,
-) -> Run:
+) -> SumoRun:
     """Run a `.sumocfg`, without writing the outputs that it asks for.
 
     Parameters
@@ -130,7 +130,7 @@ def _mute(element: Element) -> bool:
     return output in own or bool(logs)
 
 
-def _measured(trips: Path, statistics: Path, counted_from: float, end: float) -> Run:
+def _measured(trips: Path, statistics: Path, counted_from: float, end: float) -> SumoRun:
     vehicles, driving, waiting, unfinished = 0, 0.0, 0.0, 0
     kept_out, arrived = 0, 0.0
     for trip in elements(trips):
@@ -144,4 +144,4 @@ def _measured(trips: Path, statistics: Path, counted_from: float, end: float) ->
                 arrived += (arrival - depart) * (arrival >= 0)
     teleports = sum(own.whole("total") for own in elements(statistics) if own.tag == "teleports")
     mean_trip = arrived / max(vehicles - unfinished, 1)
-    return Run(vehicles, driving + waiting, waiting, unfinished, teleports, kept_out, mean_trip)
+    return SumoRun(vehicles, driving + waiting, waiting, unfinished, teleports, kept_out, mean_trip)

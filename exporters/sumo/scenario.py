@@ -11,7 +11,7 @@ from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.exporters.sumo.connections import Connections
 from geotraffic.exporters.sumo.installation import find_program, first_error, require_program
 from geotraffic.exporters.sumo.meters import TOO_FAST
-from geotraffic.exporters.sumo.network import Roads
+from geotraffic.exporters.sumo.network import Edges
 from geotraffic.exporters.sumo.original import write_signals
 from geotraffic.exporters.sumo.vehicles import (
     assigned_trips,
@@ -47,25 +47,36 @@ def write_sumo(equilibrium: Equilibrium, folder: Path) -> None:
 
 
 def _write_scenario(equilibrium: Equilibrium, folder: Path) -> list[str]:
-    """Returns its notes."""
-    netconvert, roads = require_program("netconvert", "writing a SUMO scenario"), Roads(equilibrium)
-    study, connections = equilibrium.network.study, Connections(equilibrium, roads)
-    settings = study.settings
+    """Write the network, the routes and the configuration, and return notes on them."""
+    netconvert, study = (
+        require_program("netconvert", "writing a SUMO scenario"),
+        equilibrium.network.study,
+    )
+    roads = Edges(equilibrium)
+    connections = Connections(equilibrium, roads)
+    network = _drawn_network(netconvert, roads, connections, study.settings.drive_on)
+    (folder / "network.net.xml").write_text(roads.frame.placed(network), encoding="utf-8")
+    notes = _write_routes(equilibrium, roads, folder)
+    _write_configuration(connections.actuated, bool(len(study.controllers)), folder)
+    notes += [
+        f"{text}. Controllers: {', '.join(ids)}." for text, ids in connections.remarks.items()
+    ]
+    if any(own.is_too_fast(study.links["lanes"].iloc[n]) for n, own in roads.meters.items()):
+        notes.append(TOO_FAST)
+    return notes + [_ACTUATED] * bool(len(connections.actuated))
+
+
+def _drawn_network(netconvert: str, roads: Edges, connections: Connections, drive_on: str) -> str:
+    """The text of the network that netconvert draws from plain XML."""
     parts = {
         "node": roads.nodes(),
         "edge": roads.edges(),
         "connection": connections.turns,
         "tllogic": connections.static,
     }
-    command = [
-        netconvert,
-        "--output-file",
-        "network.net.xml",
-        "--xml-validation",
-        "never",
-    ]
+    command = [netconvert, "--output-file", "network.net.xml", "--xml-validation", "never"]
     command += ["--junctions.limit-turn-speed", "-1"]
-    command += ["--lefthand"] if settings.drive_on == "left" else []
+    command += ["--lefthand"] if drive_on == "left" else []
     # Bare file names keep the writer's folders out of the file's header.
     with tempfile.TemporaryDirectory() as scratch:
         for kind, root in parts.items():
@@ -75,35 +86,38 @@ def _write_scenario(equilibrium: Equilibrium, folder: Path) -> list[str]:
         if run.returncode:
             reason = first_error(run.stderr)
             raise InputError(f"SUMO's netconvert refused the network ({reason}); correct that link")
-        network = Path(scratch, "network.net.xml").read_text(encoding="utf-8")
-    (folder / "network.net.xml").write_text(roads.frame.placed(network), encoding="utf-8")
+        return Path(scratch, "network.net.xml").read_text(encoding="utf-8")
 
-    notes = [f"{text}. Controllers: {', '.join(ids)}." for text, ids in connections.remarks.items()]
-    if any(own.is_too_fast(study.links["lanes"].iloc[n]) for n, own in roads.meters.items()):
-        notes.append(TOO_FAST)
+
+def _write_routes(equilibrium: Equilibrium, roads: Edges, folder: Path) -> list[str]:
+    """Write an hour's vehicles, and return a note if their routes were made from counts."""
+    study, notes = equilibrium.network.study, []
     if counts_only(study):
         counted = counted_routes(study, equilibrium.network.topology)
-        routes = vehicles([*counted_trips(counted, roads), *line_trips(equilibrium, roads)], roads)
-        notes.insert(0, imbalance_note(study, counted))
+        trips = list(counted_trips(counted, roads))
+        notes.append(imbalance_note(study, counted))
     else:
-        fixed = [*given_trips(study, roads), *line_trips(equilibrium, roads)]
-        routes = vehicles([*assigned_trips(equilibrium, roads), *fixed], roads)
-    if settings.demand_source == "synthetic" or counts_only(study):
+        trips = [*assigned_trips(equilibrium, roads), *given_trips(study, roads)]
+    routes = vehicles([*trips, *line_trips(equilibrium, roads)], roads)
+    if study.settings.demand_source == "synthetic" or counts_only(study):
         routes.insert(0, Comment(SYNTHETIC))
     _write(routes, folder / "routes.rou.xml")
+    return notes
+
+
+def _write_configuration(actuated: Element, has_controllers: bool, folder: Path) -> None:
+    """Write `scenario.sumocfg`, and the file of the `actuated` programs if there are any."""
     config = Element("configuration")
     inputs = SubElement(config, "input")
     SubElement(inputs, "net-file", value="network.net.xml")
     SubElement(inputs, "route-files", value="routes.rou.xml")
-    if len(connections.actuated):
-        _write(connections.actuated, folder / "controllers.add.xml")
+    if len(actuated):
+        _write(actuated, folder / "controllers.add.xml")
         SubElement(inputs, "additional-files", value="controllers.add.xml")
-        notes.append(_ACTUATED)
-    if len(study.controllers):
+    if has_controllers:
         # Or a car that waits inside a wide junction holds whole lanes for a whole green.
         SubElement(SubElement(config, "processing"), "ignore-junction-blocker", value="1")
     _write(config, folder / "scenario.sumocfg")
-    return notes
 
 
 def _write(root: Element, path: Path) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from geotraffic.demand.counted_routes import CountedRoutes
 from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.exporters.sumo.drivers import CAR_SIZE, HEAVY_SIZE
-from geotraffic.exporters.sumo.network import VEHICLE_CLASSES, Roads
+from geotraffic.exporters.sumo.network import VEHICLE_CLASSES, Edges
 from geotraffic.model.given_routes import given_routes
 from geotraffic.model.study import Study
 from geotraffic.model.tables import rows_of
@@ -20,7 +20,7 @@ _ALONG_THE_EDGE = {"startPos": "0", "endPos": "-10", "friendlyPos": "true"}
 
 
 class Trip(NamedTuple):
-    """One vehicle's way."""
+    """One vehicle's class, route and stops."""
 
     use: str
     edges: str
@@ -30,8 +30,8 @@ class Trip(NamedTuple):
     stops: tuple[dict[str, str], ...] = ()
 
 
-def assigned_trips(equilibrium: Equilibrium, roads: Roads) -> Iterator[Trip]:
-    """Each route gets its flow, rounded so that no error builds up.
+def assigned_trips(equilibrium: Equilibrium, roads: Edges) -> Iterator[Trip]:
+    """A trip for each vehicle of the routes' flows, rounded so that no error builds up.
 
     A vehicle enters on its first road and leaves on its last. One that uses no road is left out.
     """
@@ -50,7 +50,7 @@ def assigned_trips(equilibrium: Equilibrium, roads: Roads) -> Iterator[Trip]:
                 yield from [Trip(USES[batch.use], edges, share, {})] * counts[route]
 
 
-def given_trips(study: Study, roads: Roads) -> Iterator[Trip]:
+def given_trips(study: Study, roads: Edges) -> Iterator[Trip]:
     """An hour's share of the vehicles whose routes are given."""
     table, types = study.vehicles[study.vehicles["route"] != ""], study.vehicle_types
     if not len(table):
@@ -65,7 +65,7 @@ def given_trips(study: Study, roads: Roads) -> Iterator[Trip]:
         yield from [Trip(mode, " ".join(edges[route]), 0.0, {})] * count * bool(edges[route])
 
 
-def line_trips(equilibrium: Equilibrium, roads: Roads) -> Iterator[Trip]:
+def line_trips(equilibrium: Equilibrium, roads: Edges) -> Iterator[Trip]:
     """The buses and trams of the lines, all as buses. Several may stand at a stop together."""
     if not (lines := equilibrium.network.counted.lines):
         return
@@ -84,8 +84,8 @@ def line_trips(equilibrium: Equilibrium, roads: Roads) -> Iterator[Trip]:
         yield from [Trip("bus", edges, 0.0, {}, stops)] * count * bool(edges)
 
 
-def counted_trips(routes: CountedRoutes, roads: Roads) -> Iterator[Trip]:
-    """Those that begin or end mid-block do so halfway to the first pocket."""
+def counted_trips(routes: CountedRoutes, roads: Edges) -> Iterator[Trip]:
+    """The trips made from turning counts. A mid-block end is halfway to the first pocket."""
     for vehicle, (start, end) in enumerate(pairwise(routes.start.tolist())):
         links = [link for link in routes.links[start:end].tolist() if roads.kept[link]]
         if not links:
@@ -100,7 +100,7 @@ def counted_trips(routes: CountedRoutes, roads: Roads) -> Iterator[Trip]:
         yield Trip("car", " ".join(edges), routes.heavy_share[vehicle], places)
 
 
-def vehicles(trips: list[Trip], roads: Roads) -> Element:
+def vehicles(trips: list[Trip], roads: Edges) -> Element:
     """The trips at seeded random times. A heavy vehicle may go wherever a car may."""
     random = np.random.default_rng(0)
     departures = np.sort(random.uniform(0, 3600, len(trips)))

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from geotraffic.exporters.formats import FORMATS
 from geotraffic.exporters.sumo.installation import require_program
 from geotraffic.exporters.sumo.original import SIGNALS_FILE, has_original_streets, write_signals
-from geotraffic.exporters.sumo.run import Run, run_sumo
+from geotraffic.exporters.sumo.run import SumoRun, run_sumo
 from geotraffic.model import progress
 from geotraffic.model.solution import Solution
 from geotraffic.model.study import Study
@@ -25,8 +25,8 @@ class Verification(NamedTuple):
     network: str
     """`original`, the scenario that the study came from, or `exported`."""
     seeds: list[int]
-    before: list[Run]
-    after: list[Run]
+    before: list[SumoRun]
+    after: list[SumoRun]
     notes: list[str]
 
 
@@ -95,7 +95,7 @@ def _obstacle(studies: Sequence[Study]) -> str:
     return ""
 
 
-def _in_original(study: Study, folder: Path) -> Callable[..., Run]:
+def _in_original(study: Study, folder: Path) -> Callable[..., SumoRun]:
     scenario = read_records(study.sumo_records)[0]
     return partial(
         run_sumo,

@@ -77,7 +77,7 @@ const junctionsOnShow = () => shown.overlays.has("junctions") && !shown.slice;
 const arrowsOnShow = (view) => shown.overlays.has("turns") && !shown.slice && view.zoom >= ARROW_ZOOM;
 
 function stroke(pen, line, colour, width) {
-  room.take(line, width / 2);
+  labelSpace.take(line, width / 2);
   pen.beginPath();
   for (const { x, y } of line) pen.lineTo(x, y);
   pen.strokeStyle = colour;
@@ -96,7 +96,7 @@ function drawLinks(pen, view, visible) {
     const { path } = batches.get(key);
     const line = linkLine(view, i);
     line.forEach(({ x, y }, k) => (k ? path.lineTo(x, y) : path.moveTo(x, y)));
-    room.take(line, width / 2, data.links.name[i]);
+    labelSpace.take(line, width / 2, data.links.name[i]);
   }
   pen.globalAlpha = transitOnShow() ? 0.3 : arrowsOnShow(view) ? 0.55 : 1;
   for (const { colour, width, path } of [...batches.values()].sort((a, b) => a.width - b.width)) {
@@ -133,7 +133,7 @@ function drawArrow(pen, view, i) {
 }
 
 function drawMark(pen, { x, y }, radius, round, fill, edge, width) {
-  room.take([{ x, y }], (round ? 1 : 1.14) * radius + width);
+  labelSpace.take([{ x, y }], (round ? 1 : 1.14) * radius + width);
   pen.beginPath();
   if (round) pen.arc(x, y, radius, 0, 2 * Math.PI);
   else pen.rect(x - 0.8 * radius, y - 0.8 * radius, 1.6 * radius, 1.6 * radius);
@@ -235,7 +235,7 @@ const TrafficCanvas = SharpCanvas.extend({
     const pen = this._ctx, view = currentView(), bounds = this._bounds;
     if (!shown.theme || !bounds) return;
     pen.lineCap = pen.lineJoin = "round";
-    room.clear(bounds);
+    labelSpace.clear(bounds);
     const visible = linksOnShow(view, bounds);
     for (const i of shown.found) stroke(pen, links.points(view, i), "#ffe94d", 2 * linkWidth(view, i) + 10);
     drawLinks(pen, view, visible);

@@ -16,7 +16,7 @@ function gapBetween(a, b, c, d) {
 }
 
 // All that has been drawn, as segments with a radius, filed by the squares that they touch.
-const room = {
+const labelSpace = {
   clear(bounds) {
     const size = bounds.getSize();
     Object.assign(this, { corner: bounds.min, columns: (size.x >> 5) + 1, rows: (size.y >> 5) + 1, squares: [] });
@@ -52,8 +52,8 @@ const moved = (at, angle, along, across = 0) => ({
 // Write `text` about `at` in the pen's font, the right way up, if there is room. Says whether there was.
 function write(pen, text, at, angle, ink, half = pen.measureText(text).width / 2) {
   const ends = [moved(at, angle, -half), moved(at, angle, half)];
-  if (!room.isFree(...ends, LABEL_HALF + LABEL_GAP)) return false;
-  room.take(ends, LABEL_HALF + 2);
+  if (!labelSpace.isFree(...ends, LABEL_HALF + LABEL_GAP)) return false;
+  labelSpace.take(ends, LABEL_HALF + 2);
   pen.save();
   pen.translate(at.x, at.y);
   pen.rotate(Math.atan(Math.tan(angle + 0.02)) - 0.02);
@@ -99,7 +99,7 @@ function labelStreets(pen, view, visible, bounds) {
       for (const { at, angle, i } of spots) {
         if (written.some((other) => Math.hypot(other.x - at.x, other.y - at.y) < SAME_NAME * (isMain ? 1 : 1.5))) continue;
         if (++tries > MOST_TRIES) return;
-        if (![-0.7, 0.7].every((end) => room.hasStreet(moved(at, angle, end * half), street, 8))) continue;
+        if (![-0.7, 0.7].every((end) => labelSpace.hasStreet(moved(at, angle, end * half), street, 8))) continue;
         const near = LABEL_HALF + LABEL_GAP + 1, far = near + linkWidth(view, i) + 0.35 * view.grow, above = Math.cos(angle) > 0 ? -1 : 1;
         const offsets = [near, far, far + 4].flatMap((offset) => [above * offset, -above * offset]);
         if (offsets.some((offset) => write(pen, text, moved(at, angle, 0, offset), angle, isMain ? "#2f353d" : "#59616b", half))) written.push(at);
@@ -139,7 +139,7 @@ function drawLabels(pen, view, visible, bounds) {
   const onScreen = L.bounds([[0, 0], map.getSize()].map((corner) => map.containerPointToLayerPoint(corner)));
   for (const control of map.getContainer().querySelectorAll(".leaflet-control, .gt-junction")) {
     const box = control.getBoundingClientRect(), { x, y } = map.mouseEventToLayerPoint({ clientX: box.x, clientY: box.y });
-    for (let down = 0; down < box.height; down += 12) room.take([{ x, y: y + down }, { x: x + box.width, y: y + down }], 2);
+    for (let down = 0; down < box.height; down += 12) labelSpace.take([{ x, y: y + down }, { x: x + box.width, y: y + down }], 2);
   }
   if (countsOnShow()) labelApproaches(pen, view, visible);
   if (!shown.overlays.has("names")) return;

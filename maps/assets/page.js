@@ -223,8 +223,8 @@ ground._redraw();
 // A corridor often runs from corner to corner, where the panels would hide its ends.
 if (roomy && data.junctions.label) {
   const view = currentView(), corners = [...links.within(view, canvas._bounds)].flatMap((i) => links.points(view, i));
-  const room = { paddingTopLeft: [titleBox.offsetWidth + 20, 80], paddingBottomRight: [90, 20], animate: false };
-  map.fitBounds(corners.map((point) => map.layerPointToLatLng([point.x, point.y])), room);
+  const margins = { paddingTopLeft: [titleBox.offsetWidth + 20, 80], paddingBottomRight: [90, 20], animate: false };
+  map.fitBounds(corners.map((point) => map.layerPointToLatLng([point.x, point.y])), margins);
 }
 
 if (data.located) {

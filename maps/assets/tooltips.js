@@ -110,7 +110,7 @@ const CARDS = {
       ["Volume", figure("meters", "volume", i, number("veh/h"))],
       on && ["Wait", figure("meters", "delay", i, number("s"))],
       on && ["Mean queue", figure("meters", "queue", i, number("veh"))],
-      ["Room for", number("veh")(data.meters.storage[i])],
+      ["Storage", number("veh")(data.meters.storage[i])],
     ]);
   },
   junction(i) {

@@ -10,7 +10,7 @@ import pytest
 
 import geotraffic as gt
 from geotraffic.costs.fuel import Engine
-from geotraffic.maps.sources import data_or_assumed
+from geotraffic.maps.provenance import data_or_assumed
 from geotraffic.model.caveats import caveats
 from geotraffic.model.settings import Settings
 from geotraffic.model.uses import USES

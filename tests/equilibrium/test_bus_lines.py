@@ -10,7 +10,7 @@ import pytest
 import geotraffic as gt
 from geotraffic.levers.evaluator import simulated
 from geotraffic.levers.workers import Workers
-from geotraffic.maps.riders_and_walkers import transit_section
+from geotraffic.maps.transit_and_pedestrians import transit_section
 
 from support.studies import blocks, by_turn, junction, linear, network, retimed, timed
 

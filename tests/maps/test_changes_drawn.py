@@ -14,7 +14,7 @@ import geotraffic as gt
 from geotraffic.maps.change_pictures import change_pictures
 from geotraffic.maps.detours import detours
 from geotraffic.maps.interactive import traffic_map
-from geotraffic.maps.lane_pictures import Roads
+from geotraffic.maps.lane_pictures import StudyLanes
 from geotraffic.maps.packing import degrees
 from geotraffic.maps.vignette import WIDTH
 from geotraffic.model.colours import DETOUR, LANE_COLOURS
@@ -152,7 +152,9 @@ def test_a_bans_picture_has_its_streets_detour_and_lanes():
     assert sum(own.get("stroke") == DETOUR for own in place) == 1
     assert {"Left: allowed", "Left: banned", f"{NAME} northbound"} <= set(words(lanes))
     link = after.links["link_id"].tolist().index("S-X")
-    arrows = [[own.turns for own in Roads(r.study).at_stop_line(link)] for r in (before, after)]
+    arrows = [
+        [own.turns for own in StudyLanes(r.study).at_stop_line(link)] for r in (before, after)
+    ]
     assert 1 in arrows[0][0] and 3 in arrows[0][1]
     assert not any(1 in turns for turns in arrows[1])
 

@@ -12,7 +12,7 @@ import shapely
 import geotraffic as gt
 from geotraffic.levers.lever import no_changes
 from geotraffic.maps.report import report_html
-from geotraffic.maps.signals import Signals
+from geotraffic.maps.result_view import ResultView
 from geotraffic.model.outputs import CHANGES
 from geotraffic.model.tables import conform
 from geotraffic.planning.appraisal import appraised
@@ -137,7 +137,9 @@ def test_a_plans_money_follows_from_its_summaries(metered):
 
 
 def section(plan):
-    page = report_html(Signals(plan.after), Signals(plan.before), plan.changes, plan._findings, b"")
+    page = report_html(
+        ResultView(plan.after), ResultView(plan.before), plan.changes, plan._findings, b""
+    )
     return re.search(r'<section id="money">.*?</section>', page, re.DOTALL)[0]
 
 

@@ -18,8 +18,8 @@ from geotraffic.maps.junction_data import junction_data
 from geotraffic.maps.map_features import Features, drawn_features, features_of
 from geotraffic.maps.packing import STEP, ToDegrees, degrees, packed_shapes, whole
 from geotraffic.maps.peak import slice_tables
+from geotraffic.maps.result_view import ResultView
 from geotraffic.maps.scales import UNITS, Units
-from geotraffic.maps.signals import Signals
 from geotraffic.maps.street_names import name_forms
 from geotraffic.model.caveats import caveats
 from geotraffic.model.colours import (
@@ -36,7 +36,7 @@ from geotraffic.model.uses import use_masks
 
 
 def map_data(
-    after: Signals, before: Signals | None, changes: gpd.GeoDataFrame | None
+    after: ResultView, before: ResultView | None, changes: gpd.GeoDataFrame | None
 ) -> dict[str, Any]:
     """All that the page shows. A figure that one of two results lacks is -1."""
     sides = [after] if before is None else [after, before]
@@ -124,7 +124,9 @@ def _streets(drawn: Features, units: Units) -> dict[str, Any]:
     }
 
 
-def _junctions(sides: Sequence[Signals], drawn: Features, to_degrees: ToDegrees) -> dict[str, Any]:
+def _junctions(
+    sides: Sequence[ResultView], drawn: Features, to_degrees: ToDegrees
+) -> dict[str, Any]:
     junctions, labels = drawn.junctions, corridor_labels(sides[0].junction_table)
     return {
         **_shapes(junctions, to_degrees),
@@ -255,7 +257,10 @@ def _counts(
 
 
 def _changes(
-    after: Signals, changes: gpd.GeoDataFrame | None, links: gpd.GeoDataFrame, to_degrees: ToDegrees
+    after: ResultView,
+    changes: gpd.GeoDataFrame | None,
+    links: gpd.GeoDataFrame,
+    to_degrees: ToDegrees,
 ) -> dict[str, Any] | None:
     if changes is None:
         return None

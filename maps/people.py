@@ -29,7 +29,7 @@ def meter_table(solution: Solution) -> gpd.GeoDataFrame:
 
 
 def people_sections(after: Solution, findings: Mapping[str, Any]) -> dict[str, Any]:
-    """What `people.html` needs."""
+    """The report's meters, and who gains and loses by mode and by zone, for `people.html`."""
     cases = {_CASES[name]: own for name, own in findings.get("four_ways", {}).items()}
     if not after.summary.get("mode_choice") and cases:
         cases = {

@@ -1,4 +1,4 @@
-"""A result's signals, and the arrows that show what goes in each phase or stage."""
+"""A result with the junction layout, timing sheets and turn arrows that its pages share."""
 
 from functools import cached_property
 from typing import Any
@@ -15,7 +15,6 @@ from geotraffic.junctions.turns import UTURN
 from geotraffic.maps.junction_table import junction_table
 from geotraffic.maps.scales import IN_USE
 from geotraffic.model.arrays import Flags, Floats, Ints
-from geotraffic.model.controllers import in_order, schedule
 from geotraffic.model.geometry import Lines, Plane, direction
 from geotraffic.model.solution import Solution
 from geotraffic.model.topology import Topology, place_names
@@ -27,8 +26,8 @@ _RADIUS, _ASIDE, _HEAD = 26, 4.5, 6  # in a diagram that is 60 wide
 _FLARE, _LEG = 40.0, 45.0  # metres
 
 
-class Signals:
-    """A result with what its map and its report share: the junctions' layout, timing and sheets.
+class ResultView:
+    """A result, with what its map and its report both need worked out once.
 
     Nodes and links go by their ids as text.
     """
@@ -68,7 +67,7 @@ class Signals:
         return junction_table(self.solution)
 
     def _timing_sheets(self) -> list[Sheet]:
-        """They are made from the signals alone, which are few among a city's junctions."""
+        """A sheet for each controller, from the signalised junctions alone, for speed."""
         study = self.solution.study
         has_signal = study.nodes["node_id"].isin(study.signals["node_id"]).to_numpy()
         part, turns = _some_junctions(self.layout, has_signal[self.layout.node])
@@ -94,7 +93,7 @@ class Signals:
 
     @cached_property
     def bearings(self) -> Floats:
-        """The way that each link runs away from its end, and from its start: radians from east.
+        """By end and then start, and by link: its direction away from there, in radians from east.
 
         A short first step is passed over, as a carriageway takes it to a wide junction's node.
         """
@@ -113,48 +112,11 @@ class Signals:
         reserved = turns["twin"] != np.arange(len(turns))
         return pd.MultiIndex.from_arrays([links[turns["approach"]], links[turns["exit"]], reserved])
 
-    def same_turns(self, other: "Signals", turns: Ints) -> Ints:
+    def same_turns(self, other: "ResultView", turns: Ints) -> Ints:
         """Its own turns between the same links as some of another result's; -1 for none."""
         if other is self:
             return turns
         return np.asarray(self._turn_keys.get_indexer(other._turn_keys[turns]))
-
-    def cards(self) -> tuple[dict[str, dict[str, Any]], list[str]]:
-        """By node: its cycle, its offset and its rings, or one ring of its stages; and the arrows.
-
-        A ring has an item for each phase: its number if it is no stage, its start, green and
-        clearance in seconds, and the places in the list of its protected and permitted arrows.
-        """
-        paths: dict[str, int] = {}
-        cards = {
-            node: {
-                "cycle": sheet.head["cycle"],
-                "offset": None if np.isnan(sheet.head["offset"]) else sheet.head["offset"],
-                "rings": self._rings(sheet, node, paths),
-            }
-            for node, sheet in self.sheet_of.items()
-        }
-        return cards, list(paths)
-
-    def _rings(self, sheet: Sheet, node: str, paths: dict[str, int]) -> list[list[Any]]:
-        arrows = {
-            row["number"]: [paths.setdefault(own, len(paths)) for own in self.arrows(served, node)]
-            for row, served in zip(sheet.rows, sheet.served, strict=True)
-        }
-        if sheet.controller is None:
-            return [
-                [
-                    [None, row["start"], row["green"], row["clearance"], *arrows[row["number"]]]
-                    for row in sheet.rows
-                ]
-            ]
-        rings: dict[int, list[Any]] = {}
-        intervals, _ = schedule(sheet.controller.phases)
-        for phase in in_order(sheet.controller.phases):
-            start, yellow, end = intervals[phase.phase]
-            times = [round(time, 2) for time in (start, yellow - start, end - yellow)]
-            rings.setdefault(phase.ring, []).append([phase.phase, *times, *arrows[phase.phase]])
-        return [rings[ring] for ring in sorted(rings)]
 
     def arrows(self, served: Served, node: str | None = None) -> tuple[str, str]:
         """SVG paths about 0, 0 with north up: the protected turns, and the permitted ones."""

@@ -15,7 +15,7 @@ _KEY = ["name", "headsign", "mode"]
 
 
 def transit_section(sides: Sequence[Solution]) -> dict[str, Any]:
-    """What `transit.html` needs, of one result or of two. A line's variants make one row."""
+    """The lines of one result or two, for `transit.html`. A line's variants make one row."""
     study = sides[-1].study
     if not len(study.transit_lines):
         return {"transit": None}
@@ -62,7 +62,7 @@ def _by_line(solution: Solution) -> pd.DataFrame:
 
 
 def pedestrian_section(sides: Sequence[Solution]) -> dict[str, Any]:
-    """What `pedestrians.html` needs."""
+    """The total wait to cross and the worst crossings, for `pedestrians.html`."""
     totals = [side.summary.get("pedestrians") for side in sides]
     limit = sides[-1].study.settings.max_pedestrian_wait
     if not all(totals) and not limit:
