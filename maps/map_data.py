@@ -110,15 +110,15 @@ def _streets(drawn: Features, units: Units) -> dict[str, Any]:
         "facilities": facilities.tolist(),
         "links": {
             "id": links["link_id"].tolist(),
-            "name": name.tolist(),
-            "facility": facility.tolist(),
-            "rank": facility_values(links["facility_type"], "rank").tolist(),
+            "name": whole(name),
+            "facility": whole(facility),
+            "rank": whole(facility_values(links["facility_type"], "rank")),
             "freeSpeed": whole(links["free_speed"] * units.per_km),
         },
         "turns": {
             "type": turns["type"].tolist(),
-            "from": start.tolist(),
-            "to": end.tolist(),
+            "from": whole(start),
+            "to": whole(end),
             "banned": whole(turns["banned"]),
         },
     }
@@ -197,7 +197,7 @@ def _shapes(table: gpd.GeoDataFrame, to_degrees: ToDegrees) -> dict[str, str]:
     return packed_shapes(table.geometry.array, to_degrees)
 
 
-def _percent(ratios: Any) -> list[int]:
+def _percent(ratios: Any) -> dict[str, str]:
     """Ratios as whole percentages: never 100 for one above 1, which is graded F."""
     return whole(np.where(ratios > 1, np.maximum(ratios * 100, 101), ratios * 100))
 
@@ -218,7 +218,7 @@ def _link_traffic(links: pd.DataFrame, units: Units) -> dict[str, Any]:
     }
 
 
-def _delays(table: pd.DataFrame, grade: str) -> dict[str, Sequence[Any]]:
+def _delays(table: pd.DataFrame, grade: str) -> dict[str, Any]:
     return {
         "volume": whole(table["volume"]),
         "delay": whole(table["delay"]),

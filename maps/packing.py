@@ -37,10 +37,9 @@ def rounded(values: Any) -> Ints:
     return np.asarray(values, dtype=np.int64)
 
 
-def whole(values: Any) -> list[int]:
-    """Values as a list of whole numbers, with -1 for NaN."""
-    numbers: list[int] = rounded(values).tolist()
-    return numbers
+def whole(values: Any) -> dict[str, str]:
+    """Values that the script sees as an array of whole numbers, with -1 for NaN."""
+    return {"packed": packed(values)}
 
 
 def packed(values: Any) -> str:

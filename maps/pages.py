@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import geopandas as gpd
 
+from geotraffic.maps.backdrop import backdrop
 from geotraffic.maps.interactive import map_page
 from geotraffic.maps.report import report_html
 from geotraffic.maps.result_view import ResultView
@@ -22,12 +24,16 @@ def write_pages(
     folder: Path,
 ) -> None:
     """Write the interactive map, the static one as PNG and PDF, and the report."""
-    sides = ResultView(after), before and ResultView(before)
     when = " over the whole period" if "peak" in after.summary else ""
     when = when or " after the changes" * (before is not None)
     subtitle = f"Level of service{when}. Wider lines carry more."
-    static = StaticMap(after, subtitle, changes, sides[0].junction_table)
-    with ThreadPoolExecutor(1) as thread:
+    with ThreadPoolExecutor(1) as thread:  # for work in GEOS and zlib, which lets Python run on
+        blocks_found = thread.submit(backdrop, after.study)
+        sides = ResultView(after), before and ResultView(before)
+        junctions = sides[0].junction_table
+        import_module("matplotlib.figure")  # it takes about as long as a city's blocks
+        blocks_found.result()
+        static = StaticMap(after, subtitle, changes, junctions)
         picture = thread.submit(png_file, static.pixels(), static.credit)
         (folder / "map.pdf").write_bytes(static.pdf())
         map_page(*sides, changes).save(folder / "map.html")

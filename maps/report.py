@@ -1,6 +1,7 @@
 """The report: one HTML file that needs nothing else."""
 
 import base64
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -65,9 +66,26 @@ def report_html(
         settings=result.study.settings,
         units=UNITS[result.study.settings.units],
         counted=counted,
+        figure=_figure,
+        secs=_seconds,
         picture=base64.b64encode(picture).decode(),
         junctions=_worst_junctions([side.junction_table for side in sides.values()]),
     )
+
+
+def _figure(value: float, digits: int = 0) -> str:
+    """A number with thousands marked and a true minus sign, or nothing for NaN.
+
+    >>> _figure(-1234.56, 1), _figure(-0.2), _figure(float("nan"))
+    ('−1,234.6', '0', '')
+    """
+    return (
+        "" if math.isnan(value) else f"{round(value, digits) + 0.0:,.{digits}f}".replace("-", "−")
+    )
+
+
+def _seconds(value: float) -> str:
+    return f"{round(value, 2):g}"
 
 
 def _overview_sections(

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-_MOST_PARAMETERS = 8000  # of one statement: a longer one takes too long to parse
+_MOST_PARAMETERS = 32_000  # of one statement. After each, the thread must wait for the GIL
 _FEWEST_STATEMENTS = 8  # among which the rows are shared, as each length is parsed only once
 
 

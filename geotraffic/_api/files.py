@@ -3,6 +3,7 @@
 import gc
 import json
 import os
+import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
@@ -35,6 +36,8 @@ from geotraffic.model.study import Study, noted, unchecked
 from geotraffic.planning.before_after import with_before
 from geotraffic.planning.completion import completed
 from geotraffic.planning.plausibility import with_findings
+
+_SWITCH_INTERVAL = 2e-4  # seconds
 
 
 def read(
@@ -249,7 +252,7 @@ def write(
     is_run = not is_one_file and not isinstance(what, Study)
     place, name = (path.parent, path.name) if is_one_file else (path, "")
     staging = staged(place, _inputs(what), is_run=is_run)
-    with progress.task("Writing"), _collector_paused(), staging as folder:
+    with progress.task("Writing"), _interpreter_tuned(), staging as folder:
         if isinstance(what, Study):
             write_study(what, folder / (name or "study.gpkg"))
             return
@@ -259,13 +262,19 @@ def write(
 
 
 @contextmanager
-def _collector_paused() -> Iterator[None]:
-    """Writing makes long lists and few cycles, so the garbage collector would search in vain."""
-    was_enabled = gc.isenabled()
+def _interpreter_tuned() -> Iterator[None]:
+    """Pause the garbage collector, and let threads take turns more often.
+
+    Writing makes long lists and few cycles, so the collector would search in vain. The thread that
+    fills a GeoPackage needs the GIL after each statement, and would wait 5 ms for it each time.
+    """
+    was_enabled, interval = gc.isenabled(), sys.getswitchinterval()
     gc.disable()
+    sys.setswitchinterval(min(interval, _SWITCH_INTERVAL))
     try:
         yield
     finally:
+        sys.setswitchinterval(interval)
         if was_enabled:
             gc.enable()
 

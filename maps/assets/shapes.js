@@ -15,6 +15,16 @@ function unpacked(text) {
   return numbers.subarray(0, size);
 }
 
+// Put an array in the place of each `{packed: text}` within `holder`.
+function unpackColumns(holder) {
+  for (const key of Object.keys(holder)) {
+    const value = holder[key];
+    if (typeof value?.packed === "string") holder[key] = Array.from(unpacked(value.packed));
+    else if (value && typeof (Array.isArray(value) ? value[0] : value) === "object") unpackColumns(value);
+  }
+}
+unpackColumns(data);
+
 class Shapes {
   constructor(packed) {
     const count = unpacked(packed.count), steps = unpacked(packed.steps);
