@@ -163,7 +163,9 @@ def _numbers(name: str, table: pd.DataFrame, column: Column, values: pd.Series) 
 
 def rows_of(wanted: pd.Series, ids: pd.Series) -> Ints:
     """The row of each `wanted` id among `ids`, or -1."""
-    if wanted.dtype == ids.dtype == np.int64 and len(ids):
+    if not len(wanted) or not len(ids):
+        return np.full(len(wanted), -1, dtype=np.int64)
+    if wanted.dtype == ids.dtype == np.int64:
         known = ids.to_numpy()
         if known[-1] - known[0] == len(known) - 1 and (np.diff(known) == 1).all():
             rows = wanted.to_numpy() - known[0]  # numbered in order, as most tables are

@@ -21,6 +21,7 @@ _WHOLE = re.compile(r"-?(?:0|[1-9]\d{0,17})(?:[.,]0{1,2}|[.,]0{4,})?")
 # A capital M is left out, since it may mean millions.
 _UNIT = re.compile(rf"(?<=\d) ?(?!M$)((?i:{unit_pattern(*KMH_PER, *METRES_PER)}))$")
 _NO_COLUMN = ("", "none")  # as in `--field toll=none`
+_NO_NUMBER = ("", "null", "na", "n/a", "-", "–")
 _LABELS = re.compile(r"name|label|notes?|(opt)?comments?|description|geometry|wkt.*|(osm|ogc).*id")
 _TELLING = re.compile(
     "cap|speed|spd|lane|toll|cost|time|vdf|dir|way|mode|use|access|ban|phb|prohib|clos|status|open"
@@ -201,7 +202,7 @@ class Table:
         """A column of finite numbers, which are NaN where the cell is empty."""
         self.used.add(label)
         cells = self.frame[label]
-        empty = cells.isna()
+        empty = cells.isna().to_numpy()
         if cells.dtype.kind in "iufb":
             numbers = cells.astype("float64")
         else:
@@ -219,8 +220,9 @@ class Table:
                 )
                 self.require(~((numbers - other).abs() > 0), label, remedy)
                 numbers = numbers.fillna(other)
-            empty |= self.texts(label).str.lower().isin(["", "null", "na", "n/a", "-", "–"])
-        good = np.isfinite(numbers) & (signed | (numbers >= 0))
+            if (np.isnan(numbers.to_numpy()) & ~empty).any():
+                empty = empty | self.texts(label).str.lower().isin(_NO_NUMBER).to_numpy()
+        good = np.isfinite(values := numbers.to_numpy()) & (signed | (values >= 0))
         wanted = "give a number" + ("" if signed else " of 0 or more")
         self.require(good | (empty & optional), label, wanted)
         return numbers
