@@ -67,8 +67,8 @@ class _StressTest:
         self._today, self._plan, self._undesigned = before[0], after[0], undesigned
         self._options, count = options, len(TEST_PERCENTS)
         found = in_parallel(
-            lambda job: _at_demand(*job[0], job[1], options.gap, _SWEEPS),
-            [(side, percent) for side in (before, after) for percent in TEST_PERCENTS],
+            lambda job: _at_demand(job[0], job[1], job[2], options.gap, _SWEEPS),
+            [(*side, percent) for side in (before, after) for percent in TEST_PERCENTS],
         )
         self._todays, self._plans = (
             dict(zip(TEST_PERCENTS, own, strict=True)) for own in (found[:count], found[count:])

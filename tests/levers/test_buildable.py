@@ -284,7 +284,7 @@ def test_phasing_that_saves_half_as_much_goes_before_a_ban(arrow, expected):
     evaluator = SimpleNamespace(
         sites=[Turn((0,), (0,), ("ban", "protect"))],
         trial=trial,
-        anchor=lambda state: trial((state, ())),
+        incumbent=lambda state: trial((state, ())),
     )
     best = Pruned(State(((0, 1),)), {}, True, {})
     state, beaten = with_phasing_first(

@@ -63,6 +63,7 @@ def test_plans_are_safe_and_can_be_keyed_in(seed, method):
     )
     assert signals["cycle"].between(50, 110).all()
     offsets = signals.dropna(subset="offset")
+    assert offsets.empty == (method not in ("hybrid", "mitrop"))
     assert ((offsets["offset"] % 1 == 0) & (offsets["offset"] < offsets["cycle"])).all()
     pairs = list(crossing_pairs(study))
     assert pairs

@@ -71,7 +71,7 @@ def test_a_cluster_gives_the_same_plan_and_survives_losing_a_worker(study, whole
         assert nanny.pid != first
     pd.testing.assert_frame_equal(plan.changes, whole.changes)
     assert len(sent) == 1
-    assert len(local) < 32  # this process solved the anchors, and none of the 64 trials
+    assert len(local) < 32  # this process solved the incumbents, and none of the 64 trials
 
 
 def counted(function, calls):
