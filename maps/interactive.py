@@ -53,7 +53,7 @@ def traffic_map(
     after: Solution, before: Solution | None = None, changes: gpd.GeoDataFrame | None = None
 ) -> folium.Map:
     """A map of one result, or of a plan with its two."""
-    return map_page(ResultView(after), before and ResultView(before), changes)
+    return map_page(ResultView(after), None if before is None else ResultView(before), changes)
 
 
 def map_page(

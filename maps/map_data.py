@@ -51,7 +51,7 @@ def map_data(
         )
         data: dict[str, Any] = {
             **_about(study),
-            "caveats": caveats(solution, before and before.solution),
+            "caveats": caveats(solution, None if before is None else before.solution),
             **_streets(drawn, units),
             "context": context_data(study, to_degrees),
             "transit": transit_data([side.solution for side in sides], to_degrees),

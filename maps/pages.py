@@ -29,7 +29,7 @@ def write_pages(
     subtitle = f"Level of service{when}. Wider lines carry more."
     with ThreadPoolExecutor(1) as thread:  # for work in GEOS and zlib, which lets Python run on
         blocks_found = thread.submit(backdrop, after.study)
-        sides = ResultView(after), before and ResultView(before)
+        sides = ResultView(after), None if before is None else ResultView(before)
         junctions = sides[0].junction_table
         import_module("matplotlib.figure")  # it takes about as long as a city's blocks
         blocks_found.result()

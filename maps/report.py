@@ -49,7 +49,7 @@ def report_html(
     labels = ("Before", "After") if changes is None else ("Today", "Planned")
     sides = ({} if before is None else {labels[0]: before}) | {labels[1]: after}
     results = [side.solution for side in sides.values()]
-    earlier, result = before and before.solution, after.solution
+    earlier, result = None if before is None else before.solution, after.solution
     return template("report.html").render(
         **_overview_sections(result, earlier, changes, findings),
         **_change_sections(result, earlier, changes, findings),

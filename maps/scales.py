@@ -65,7 +65,7 @@ METHOD_NAMES = {
 def grade_numbers(grades: pd.Series) -> Ints:
     """Levels of service as numbers: 0 for A to 5 for F, and -1 for none."""
     codes, letters = pd.factorize(grades)
-    return np.append(pd.Index(list(GRADES)).get_indexer(letters), -1)[codes].astype(np.int64)
+    return np.asarray(np.append(pd.Index(list(GRADES)).get_indexer(letters), -1)[codes], np.int64)
 
 
 def scale_bar(most: float, units: Units) -> tuple[float, str]:
