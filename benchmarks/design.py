@@ -9,7 +9,8 @@ from measuring import STATIC, data_folder, header, row, timed
 
 import geotraffic as gt
 from geotraffic.costs.objective import Objective
-from geotraffic.levers.design.evaluator import DesignEvaluator, State
+from geotraffic.levers.design.building import State
+from geotraffic.levers.design.evaluator import DesignEvaluator
 from geotraffic.levers.design.sites import find_sites, traffic_at
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))

@@ -109,7 +109,9 @@ class _FirstMiss(event.Listener):  # type: ignore[misc]
             with suppress(OSError):
                 second = subprocess.Popen(
                     [sys.executable, "-P", "-m", __name__],
-                    **dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL),
+                    stdin=subprocess.DEVNULL,
+                    stdout=subprocess.DEVNULL,
+                    stderr=subprocess.DEVNULL,
                     creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
                 )
                 atexit.register(second.wait)

@@ -1,6 +1,7 @@
 """What the analyses return."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import folium
@@ -12,6 +13,7 @@ from geotraffic.equilibrium.results import solution
 from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.maps.interactive import traffic_map
 from geotraffic.maps.notebook import summary_card
+from geotraffic.model.deferred import deferred
 from geotraffic.model.errors import InputError
 from geotraffic.model.solution import PeakSolution, Solution
 from geotraffic.model.study import Study
@@ -74,13 +76,12 @@ class Result(Solution):
     @classmethod
     def _of(cls, study: Study, equilibrium: Equilibrium, gap: float) -> "Result":
         """Tabulate an equilibrium, with volume ranges if its demand is synthetic or calibrated."""
-        found = solution(study, equilibrium, gap)
-        if is_uncertain(study):
-            volume = found.links["volume"].to_numpy()
-            low, high = volume_ranges(study, equilibrium.network.topology, volume)
-            found = replace(found, links=found.links.assign(volume_low=low, volume_high=high))
-            found = replace(found, count_next=count_next(found))
-        return cls(**vars(found), _equilibrium=equilibrium)
+        if not is_uncertain(study):
+            return cls(**vars(solution(study, equilibrium, gap)), _equilibrium=equilibrium)
+        ranges = partial(volume_ranges, study, equilibrium.network)
+        found = solution(study, equilibrium, gap, ranges)
+        advice = {"count_next": deferred(count_next, found)}
+        return cls(**vars(found) | advice, _equilibrium=equilibrium)
 
     def skims(self, mode: str = "car") -> pd.DataFrame:
         """Measure the route that costs a driver least, between every two zones.

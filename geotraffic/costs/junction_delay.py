@@ -57,13 +57,13 @@ class Junctions(NamedTuple):
 
 
 @lean_kernel
-def see_flows(model: Junctions) -> None:
-    """Work out afresh the junctions whose flows are not those that they last saw."""
+def see_flows(model: Junctions, tolerance: float) -> None:
+    """Work out afresh the junctions whose flows have moved by more than `tolerance` veh/h."""
     start, arcs, seen_flow = model.start, model.arcs, model.seen_flow
     for junction in range(len(start) - 1):
         stale = False
         for t in range(start[junction], start[junction + 1]):
-            stale |= arcs[t].flow != seen_flow[t]
+            stale |= abs(arcs[t].flow - seen_flow[t]) > tolerance
             seen_flow[t] = arcs[t].flow
         if stale:
             update_junction(model, junction)

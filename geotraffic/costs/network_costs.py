@@ -4,6 +4,7 @@ import copy
 
 import numpy as np
 
+from geotraffic.costs.carried_state import Sources, carried_junctions, carry_platoons, differing
 from geotraffic.costs.curves import steady_wait
 from geotraffic.costs.fuel import Engine, consumption
 from geotraffic.costs.junction_delay import (
@@ -24,13 +25,12 @@ from geotraffic.costs.resources import (
     arc_costs,
     load_carriageways,
 )
-from geotraffic.costs.route_bias import bias_slopes
-from geotraffic.costs.running_time import set_carriageways, set_meters
+from geotraffic.costs.running_time import Carriageways, set_meters
 from geotraffic.costs.service import Service
 from geotraffic.junctions.counted import Counted
 from geotraffic.junctions.layout import Layout
 from geotraffic.junctions.line_routes import BUS_USE
-from geotraffic.model.arrays import Floats, Ints, Records
+from geotraffic.model.arrays import Flags, Floats, Ints, Records, copied
 from geotraffic.model.facilities import facility_values
 from geotraffic.model.settings import Settings
 from geotraffic.model.study import Study
@@ -49,8 +49,15 @@ def analysis_hours(study: Study) -> float:
     hours = study.settings.overflow_hours
     by_default = hours == Settings.model_fields["overflow_hours"].default
     return (
-        0.25 if by_default and study.movements["peak_hour_factor"].notna().any() else float(hours)
+        0.25
+        if by_default and np.isfinite(study.movements["peak_hour_factor"].to_numpy()).any()
+        else float(hours)
     )
+
+
+def _staging(timing: Timing) -> tuple[object, ...]:
+    """The arrays of a timing that decide when pedestrians cross."""
+    return timing.protected, timing.permitted, timing.min_green, timing.phases
 
 
 class NetworkCosts:
@@ -60,50 +67,20 @@ class NetworkCosts:
     """
 
     def __init__(
-        self, study: Study, layout: Layout, timing: Timing, counted: Counted | None = None
+        self,
+        study: Study,
+        layout: Layout,
+        timing: Timing,
+        counted: Counted,
+        carriageways: Carriageways,
     ) -> None:
-        links, count = study.links, len(layout.turns)
-        self.first_link = count
-        self.idle_arc = count + len(links)
+        self._describe(study, layout, counted)
+        count, self._carriageways = len(layout.turns), carriageways
         arcs = np.zeros(self.idle_arc + 1, dtype=ARC)
         resources = np.zeros(self.idle_arc + 1, dtype=RESOURCE)
         arcs["resource"] = self.idle_arc
         resources["progression"] = resources["stop_factor"] = 1
-
-        roads = slice(count, self.idle_arc)
-        arcs["resource"][roads] = np.arange(count, self.idle_arc)
-        set_carriageways(study, arcs[roads], resources[roads])
-        self._metered = set_meters(study, arcs[roads], resources[roads])
-        self.biased = study.settings.route_bias > 0
-        """Whether drivers weigh route bias beside time."""
-        if self.biased:
-            resources["bias"][roads] = bias_slopes(study) / arcs["weight"][roads]
-        self._is_arterial = study.settings.arterial_fuel == "evans-herman" and facility_values(
-            links["facility_type"], "walkable"
-        )
-        self.classes = [getattr(study.settings, use) for use in USES]
-        self._length, self._free_speed = links["length"].to_numpy(), links["free_speed"].to_numpy()
-        self.background = np.bincount(
-            self.turn_arcs(layout.movement_turn), study.movements["background_volume"], len(arcs)
-        ).astype(float)
-        """By arc: the car equivalents that no route choice moves."""
-        self.background[roads] = links["background_volume"]
-        counted = counted or Counted(np.zeros(0), {})
-        self.fixed = {use: np.append(flow, 0.0) for use, flow in counted.by_use.items()}
-        """By class and arc: the vehicles in that background that are the study's own traffic."""
-        self.counted = sum(self.fixed.values(), np.zeros(len(arcs)))
-        """By arc: those of all classes."""
-        extra, lines = counted.extra_riders, counted.lines
-        self.extra_riders = np.zeros(len(arcs)) if extra is None else np.append(extra, 0.0)
-        """By arc: as `Counted` has them."""
-        standing = lines.trips * lines.by_line(lines.dwell) if lines else np.zeros(0)
-        self.at_stops = float(standing.sum()), float(standing @ lines.riders if lines else 0)
-        """The seconds in an hour for which the lines' vehicles stand at stops, and their riders."""
-        for use, flow in self.fixed.items():
-            self.background += self.classes[use].car_equivalent * flow
         arcs["flow"] = self.background
-        load_carriageways(arcs, resources, count)
-
         self.junctions = Junctions(
             layout.start,
             layout.turns,
@@ -121,30 +98,96 @@ class NetworkCosts:
             flow_rate=np.zeros(count),
             service=Service.of(layout.turns, timing),
         )
-        self._settings, self._upstream_links, self._layout = (
-            study.settings,
-            layout.upstream_links,
-            layout,
-        )
-        self._walks: tuple[tuple[object, ...], Records] | None = None
+        self._lay_carriageways(study)
         update_junctions(self.junctions, np.flatnonzero(np.diff(timing.start) == 0))
         self.retime(timing)
+
+    def _describe(self, study: Study, layout: Layout, counted: Counted) -> None:
+        """Set all that neither the timing nor the routed flows change."""
+        links, self._settings, self._layout = study.links, study.settings, layout
+        self.first_link = len(layout.turns)
+        self.idle_arc = self.first_link + len(links)
+        self.biased = study.settings.route_bias > 0
+        """Whether drivers weigh route bias beside time."""
+        self._is_arterial = study.settings.arterial_fuel == "evans-herman" and facility_values(
+            links["facility_type"], "walkable"
+        )
+        self.classes = [getattr(study.settings, use) for use in USES]
+        self._length, self._free_speed = links["length"].to_numpy(), links["free_speed"].to_numpy()
+        size, turning = self.idle_arc + 1, study.movements["background_volume"].to_numpy()
+        arcs = self.turn_arcs(layout.movement_turn)
+        self.background: Floats = np.bincount(arcs, turning, size).astype(float)
+        """By arc: the car equivalents an hour that no route choice moves."""
+        self.background[self.first_link : self.idle_arc] = links["background_volume"].to_numpy()
+        self.fixed = {use: np.append(flow, 0.0) for use, flow in counted.by_use.items()}
+        """By class and arc: the vehicles in that background that are the study's own traffic."""
+        self.counted = sum(self.fixed.values(), np.zeros(size))
+        """By arc: those of all classes."""
+        extra, lines = counted.extra_riders, counted.lines
+        self.extra_riders = np.zeros(size) if extra is None else np.append(extra, 0.0)
+        """By arc: the lines' riders an hour, less those that a bus's usual occupancy gives."""
+        standing = lines.trips * lines.by_line(lines.dwell) if lines else np.zeros(0)
+        self.at_stops = float(standing.sum()), float(standing @ lines.riders if lines else 0)
+        """The seconds in an hour for which the lines' vehicles stand at stops, and their riders."""
+        for use, flow in self.fixed.items():
+            self.background += self.classes[use].car_equivalent * flow
+        self._walks: tuple[tuple[object, ...], Records] | None = None
+
+    def _lay_carriageways(self, study: Study) -> None:
+        """Give the links' arcs their curves and meters, and leave them their flows."""
+        arcs, resources = self.junctions.arcs, self.junctions.resources
+        roads, flow = slice(self.first_link, self.idle_arc), arcs["flow"].copy()
+        for records, own in zip((arcs, resources), self._carriageways[:2], strict=True):
+            records[roads].view(np.uint8)[:] = own.view(np.uint8)
+        arcs["resource"][roads], arcs["flow"] = np.arange(roads.start, roads.stop), flow
+        self._metered = set_meters(study, arcs[roads], resources[roads])
+        load_carriageways(arcs, resources, self.first_link)
+
+    def edited(
+        self,
+        study: Study,
+        layout: Layout,
+        timing: Timing,
+        counted: Counted,
+        carriageways: Carriageways,
+        is_changed: Flags,
+    ) -> tuple["NetworkCosts", Sources]:
+        """The times at the same routed flows, on a layout that differs at some nodes.
+
+        Only the junctions that differ are worked out again. Platoons wait for the next flows.
+        """
+        twin, old, timing = copy.copy(self), self.junctions, timing.copy()
+        twin._describe(study, layout, counted)
+        follow_all(timing)
+        sources = Sources.of(self._layout, layout)
+        is_stale = is_changed[layout.node] | differing(old, layout, timing, sources)
+        stale = np.flatnonzero(is_stale)
+        twin.junctions = model = carried_junctions(old, layout, timing, sources, stale)
+        model.arcs["flow"] += twin.background - sources.by_arc(self.background)
+        if carriageways is not self._carriageways:
+            twin._carriageways = carriageways
+            twin._lay_carriageways(study)
+        model.seen_flow[sources.turn < 0] = 0
+        update_junctions(model, stale)
+        if (
+            np.array_equal(layout.node, self._layout.node)
+            and not np.diff(timing.start)[stale].any()
+        ):
+            twin._walks = _staging(timing), self.walks
+        twin._slice_cycles()
+        carry_platoons(self.platoons, twin.platoons, sources, is_stale)
+        return twin, sources
 
     def copy(self) -> "NetworkCosts":
         """One whose flows and timing can change without touching these."""
         twin = copy.copy(self)
-        own = (
-            "arcs",
-            "resources",
-            "lane_capacity",
-            "green_share",
-            "seen_flow",
-            "flow_rate",
-            "service",
-        )
-        twin.junctions = self.junctions._replace(
+        model, own = self.junctions, ("lane_capacity", "green_share", "seen_flow", "flow_rate")
+        twin.junctions = model._replace(
             timing=self.timing.copy(),
-            **{name: getattr(self.junctions, name).copy() for name in own},
+            arcs=copied(model.arcs),
+            resources=copied(model.resources),
+            service=model.service.copy(),
+            **{name: getattr(model, name).copy() for name in own},
         )
         twin.platoons = self.platoons.copy()
         return twin
@@ -169,17 +212,23 @@ class NetworkCosts:
         turns = self.junctions.resources[: self.first_link]
         turns["progression"] = turns["stop_factor"] = 1
         update_junctions(self.junctions, np.flatnonzero(np.diff(timing.start)))
-        self.platoons: Platoons = Platoons.of(self._upstream_links, timing, self._settings)
-        self.coordinated = bool(np.isfinite(timing.offset).any())
-        if self.coordinated:
-            slice_cycles(self.platoons, self.timing)
+        self._slice_cycles()
         if settled:
             self._settle_platoons()
+
+    def _slice_cycles(self) -> None:
+        """Begin the platoons afresh, with even arrivals."""
+        streets = self._layout.upstream_links
+        self.platoons: Platoons = Platoons.of(streets, self.timing, self._settings)
+        self.coordinated = bool(np.isfinite(self.timing.offset).any())
+        """Whether any signal has an offset."""
+        if self.coordinated:
+            slice_cycles(self.platoons, self.timing)
 
     def _settle_platoons(self) -> None:
         """Bring the arrivals at signals into line with the present flows."""
         if self._settings.upstream_filtering:
-            filter_arrivals(self.junctions, self._upstream_links)
+            filter_arrivals(self.junctions, self._layout.upstream_links)
         if self.coordinated:
             self.platoons.stale[:] = True
             settle(self.platoons, self.traffic, _SETTLED)
@@ -194,8 +243,30 @@ class NetworkCosts:
         """Put car equivalents on top of the background and work out every time afresh."""
         self.junctions.arcs["flow"] = flows + self.background
         load_carriageways(self.junctions.arcs, self.junctions.resources, self.first_link)
-        see_flows(self.junctions)
+        see_flows(self.junctions, 0.0)
         self._settle_platoons()
+
+    def follow_flows(self, flows: Floats, tolerance: float) -> None:
+        """As `set_flows`, but platoons pass on only changes above `tolerance` vehicles an hour."""
+        model, streets = self.junctions, self._layout.upstream_links
+        model.arcs["flow"] = flows = flows + self.background
+        load_carriageways(model.arcs, model.resources, self.first_link)
+        has_moved = np.abs(flows[: self.first_link] - model.seen_flow) > tolerance
+        see_flows(model, _SETTLED)
+        if self._settings.upstream_filtering:
+            filter_arrivals(model, streets)
+        if self.coordinated:
+            junction = np.searchsorted(model.start, np.flatnonzero(has_moved), side="right") - 1
+            self.unsettle(junction)
+            settle(self.platoons, self.traffic, tolerance)
+
+    def unsettle(self, junctions: Ints) -> None:
+        """Mark the platoons that reach or leave some junctions, to be worked out again."""
+        approaches = self._layout.upstream_links.approaches
+        is_marked = np.zeros(len(self.junctions.start), dtype=bool)
+        is_marked[junctions] = True
+        self.platoons.stale[:] |= is_marked[approaches["junction"]]
+        self.platoons.stale[:] |= is_marked[approaches["upstream"]]
 
     def times(self) -> Floats:
         """By arc: its time."""
@@ -241,8 +312,7 @@ class NetworkCosts:
     @property
     def walks(self) -> Records:
         """By stage: its pedestrians. New greens and offsets leave these as they are."""
-        timing = self.timing
-        staging = timing.protected, timing.permitted, timing.min_green, timing.phases
+        timing, staging = self.timing, _staging(self.timing)
         if not self._walks or any(a is not b for a, b in zip(self._walks[0], staging, strict=True)):
             self._walks = staging, stage_walks(self._layout, timing, self._settings)
         return self._walks[1]

@@ -11,7 +11,6 @@ from geotraffic.model.facilities import facility_values
 from geotraffic.model.geometry import free_times
 from geotraffic.model.study import Study
 from geotraffic.model.topology import Topology, neighbour_counts
-from geotraffic.model.typical_volumes import typical_volumes
 from geotraffic.model.uses import CAR
 
 _KERBSIDE_TURN, _OPPOSED_TURN = 8.0, 25.0  # seconds
@@ -49,13 +48,13 @@ def turn_biases(study: Study, topology: Topology) -> Floats:
     return np.asarray(study.settings.route_bias * seconds * is_turn)
 
 
-def bias_slopes(study: Study) -> Floats:
-    """By link: the seconds of bias that each car an hour adds."""
-    links, topology = study.links, Topology.of(study)
-    typical = np.maximum(typical_volumes(study, topology), _LEAST_TYPICAL)
+def bias_slopes(study: Study, topology: Topology, typical: Floats) -> Floats:
+    """By link: the seconds of bias that each car an hour adds, given its `typical` veh/h."""
+    links = study.links
+    typical = np.maximum(typical, _LEAST_TYPICAL)
     slope = np.where(
         topology.is_connector,
-        _FULL_CONNECTOR / (links["capacity"] * links["lanes"]).to_numpy(),
+        _FULL_CONNECTOR / (links["capacity"].to_numpy() * links["lanes"].to_numpy()),
         _DISPERSION * free_times(links) / typical,
     )
     return np.asarray(study.settings.route_bias * links["bias_factor"].to_numpy() * slope)

@@ -1,12 +1,17 @@
 """Each link's running-time curve, from its columns and the settings."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from geotraffic.costs.resources import AKCELIK, BPR, CONICAL, CONSTANT, GREENSHIELDS
-from geotraffic.model.arrays import Ints, Records, distinct
+from geotraffic.costs.resources import AKCELIK, ARC, BPR, CONICAL, CONSTANT, GREENSHIELDS, RESOURCE
+from geotraffic.costs.route_bias import bias_slopes
+from geotraffic.model.arrays import Floats, Ints, Records, distinct
 from geotraffic.model.geometry import free_times
 from geotraffic.model.study import Study
 from geotraffic.model.tables import require, rows_of
+from geotraffic.model.topology import Topology
+from geotraffic.model.typical_volumes import typical_volumes
 from geotraffic.model.units import KM_PER_MILE
 
 _GERSHWIN = -1  # a power curve too, once its parameters are worked out
@@ -21,7 +26,28 @@ _FUNCTIONS = {
 _BPR_POWER = 4.0
 
 
-def set_carriageways(study: Study, arcs: Records, resources: Records) -> None:
+class Carriageways(NamedTuple):
+    """By link: its arc and its resource, with no flow and no meter."""
+
+    arcs: Records
+    resources: Records
+    typical_volumes: Floats | None
+    """In veh/h, if the study has route bias."""
+
+    @classmethod
+    def of(cls, study: Study, topology: Topology) -> "Carriageways":
+        """From the links' columns, with any route bias that rises with flow."""
+        arcs, resources = (np.zeros(len(study.links), dtype=kind) for kind in (ARC, RESOURCE))
+        resources["progression"] = resources["stop_factor"] = 1
+        _set_curves(study, arcs, resources)
+        if not study.settings.route_bias:
+            return cls(arcs, resources, None)
+        typical = typical_volumes(study, topology)
+        resources["bias"] = bias_slopes(study, topology, typical) / arcs["weight"]
+        return cls(arcs, resources, typical)
+
+
+def _set_curves(study: Study, arcs: Records, resources: Records) -> None:
     """Fill in the fixed time, weight and curve of the arcs and resources of the links."""
     links, settings = study.links, study.settings
     own, functions = distinct(links["vdf"])
@@ -48,7 +74,7 @@ def set_carriageways(study: Study, arcs: Records, resources: Records) -> None:
     kind[freeway], alpha[freeway], power[freeway] = BPR, slowed[freeway], 6
     kinds = [kind == BPR, kind == CONICAL, kind == AKCELIK]
     scale = np.select(
-        kinds, [free_time * alpha, free_time, 0.9 * hours * links["length"]], free_time
+        kinds, [free_time * alpha, free_time, 0.9 * hours * links["length"].to_numpy()], free_time
     )
     fullness = 4 * per_lane / (links["free_speed"].to_numpy() * np.maximum(alpha, 1e-9))
     flat = (kind == BPR) & (power == 0)
@@ -64,6 +90,8 @@ def set_meters(study: Study, arcs: Records, resources: Records) -> Ints:
     (2 − X) / (2M·(1 − X)) is 1/(2M) + 1/(2M·(1 − X)), for the rate M.
     """
     meters = study.ramp_meters
+    if not len(meters):
+        return np.zeros(0, dtype=np.int64)
     rate = meters["rate"].to_numpy()
     link: Ints = rows_of(meters["link_id"], study.links["link_id"])[rate > 0]
     rate = rate[rate > 0]

@@ -13,7 +13,7 @@ from geotraffic.junctions.conflicts import Conflicts
 from geotraffic.junctions.lanes import lane_count
 from geotraffic.junctions.turns import FREE_BYPASS, KERBSIDE, SIGNAL, THRU, UTURN
 from geotraffic.kernels import by_reference, lean_kernel
-from geotraffic.model.arrays import Floats, Record, Records
+from geotraffic.model.arrays import Floats, Record, Records, copied
 from geotraffic.signals.timing import Timing
 from geotraffic.signals.windows import (
     PERMITTED,
@@ -86,7 +86,7 @@ class Service(NamedTuple):
 
     def copy(self) -> "Service":
         """One that can change without touching this."""
-        return Service(*(part.copy() for part in self))
+        return Service(*(copied(part) for part in self))
 
 
 @lean_kernel

@@ -33,7 +33,7 @@ def least_costs(equilibrium: Equilibrium, use: int, edge_cost: Floats | None = N
     metric = hierarchy.customise(equilibrium.edge_costs(use) if edge_cost is None else edge_cost)
     zones = np.arange(len(search.source))
     rows = in_parallel(
-        lambda origins: grow_trees(search, metric.step_cost, origins).cost[search.sink].T,
+        lambda own: grow_trees(search, metric.step_cost, own).cost[search.sink, : len(own)].T,
         np.split(zones, zones[BATCH::BATCH]),
     )
     return np.vstack(rows)

@@ -92,9 +92,14 @@ def routing_graph(study: Study, topology: Topology, layout: Layout | None = None
         head=number[edge_head],
         movement=movement,
         link=link,
-        uses=np.append(topology.link_uses, EVERYONE)[link]
-        & np.append(topology.movement_uses, EVERYONE)[movement],
+        uses=edge_uses(topology, link, movement),
         penalty=np.append(penalty, 0.0)[movement],
         source=number[source],
         sink=number[sink],
     )
+
+
+def edge_uses(topology: Topology, link: Ints, movement: Ints) -> Ints:
+    """By edge: the bits of the classes that both its link and its movement admit."""
+    on_link = np.append(topology.link_uses, EVERYONE)[link]
+    return np.asarray(on_link & np.append(topology.movement_uses, EVERYONE)[movement])

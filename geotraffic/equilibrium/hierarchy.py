@@ -48,6 +48,9 @@ class Search(NamedTuple):
     """By step."""
     head: Indices
     shortcut: Ints
+    climb_start: Ints
+    """By vertex: where the steps up to it begin in `climbs`."""
+    climbs: Indices
     source: Ints
     """By zone: a vertex."""
     sink: Ints
@@ -255,6 +258,8 @@ def _between_zones(shortcuts: Shortcuts, source: Ints, sink: Ints) -> Search:
         tail=tail[steps],
         head=head[steps],
         shortcut=shortcut[steps],
+        climb_start=starts(head[up], size),
+        climbs=np.argsort(head[up], kind="stable").astype(np.int32),
         source=number[source].astype(np.int64),
         sink=number[sink].astype(np.int64),
     )

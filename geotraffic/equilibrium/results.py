@@ -1,5 +1,6 @@
 """From solved route flows to result layers."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,9 +20,11 @@ from geotraffic.equilibrium.totals import emissions, totals
 from geotraffic.junctions.turns import FREE, MERGE, SIGNAL
 from geotraffic.model.arrays import Floats, Ints, equal_to, starts
 from geotraffic.model.counts import compared
+from geotraffic.model.deferred import deferred
 from geotraffic.model.facilities import facility_values
 from geotraffic.model.geometry import free_times
-from geotraffic.model.solution import Solution
+from geotraffic.model.outputs import COUNT_NEXT
+from geotraffic.model.solution import Solution, no_rows
 from geotraffic.model.study import Study
 from geotraffic.model.units import KMH_PER_MPS
 from geotraffic.model.uses import USES
@@ -31,16 +34,25 @@ _GRADED_WHOLE = ("signal", "ped_signal", "4_stop", "roundabout")
 _STRETCH = 200.0  # metres of street over which a junction's delay slows the mean speed, at least
 
 
+Ranges = Callable[[Floats], tuple[Floats, Floats]]
+
+
 class _Turning(NamedTuple):
-    """By movement."""
+    """By movement: its veh/h, its control delay in seconds, and its result columns."""
 
     volume: Floats
     control_delay: Floats
     columns: dict[str, Any]
 
 
-def solution(study: Study, equilibrium: Equilibrium, gap: float) -> Solution:
-    """The layers and the summary of `study`, whose network `equilibrium` has solved."""
+def solution(
+    study: Study, equilibrium: Equilibrium, gap: float, ranges: Ranges | None = None
+) -> Solution:
+    """The layers and the summary of `study`, whose network `equilibrium` has solved.
+
+    All layers but the links are made when first read, so `equilibrium` must then be unchanged.
+    `ranges` gives the links' least and greatest likely volumes from their modelled ones.
+    """
     network, costs = equilibrium.network, equilibrium.costs
     turning = _turning(study, equilibrium)
     links, movements = _link_columns(study, equilibrium, turning), turning.columns
@@ -48,22 +60,32 @@ def solution(study: Study, equilibrium: Equilibrium, gap: float) -> Solution:
         tolls = equilibrium.tolls()
         links["marginal_toll"] = tolls[costs.link_arcs(network.topology.original)]
         movements["marginal_toll"] = tolls[costs.turn_arcs(network.layout.movement_turn)]
+    if ranges:
+        links["volume_low"], links["volume_high"] = ranges(links["volume"])
     sweeps = {"relative_gap": equilibrium.gaps, "seconds": equilibrium.seconds}
     return Solution(
         study,
-        study.nodes.assign(**_node_columns(study, equilibrium, turning)),
-        study.links.assign(**links),
-        study.movements.assign(**movements),
-        meter_layer(study, equilibrium, links),
-        lane_layer(study, equilibrium, links),
-        compared(study, network.topology, links["volume"], movements["volume"]),
-        mode_split(study, equilibrium),
+        deferred(_node_layer, study, equilibrium, turning),
+        _beside(study.links, links),
+        deferred(_beside, study.movements, movements),
+        deferred(meter_layer, study, equilibrium, links),
+        deferred(lane_layer, study, equilibrium, links),
+        deferred(compared, study, network.topology, links["volume"], movements["volume"]),
+        deferred(mode_split, study, equilibrium),
         totals(study, equilibrium, gap) | {"emissions_kg": emissions(study, links)},
-        pd.DataFrame(sweeps).rename_axis("sweep"),
-        lane_groups=lane_groups(study, network.layout, costs),
-        mean_greens=_mean_greens(study, costs.junctions),
-        transit_lines=line_layer(study, equilibrium),
+        pd.DataFrame(sweeps, pd.RangeIndex(len(equilibrium.gaps), name="sweep")),
+        lane_groups=deferred(lane_groups, study, network.layout, costs),
+        mean_greens=deferred(_mean_greens, study, costs.junctions),
+        transit_lines=deferred(line_layer, study, equilibrium),
+        count_next=deferred(no_rows, COUNT_NEXT),
     )
+
+
+def _beside(layer: pd.DataFrame, columns: dict[str, Any]) -> pd.DataFrame:
+    """A layer with result columns, which replace any of the same names."""
+    if not layer.columns.intersection(columns).empty:
+        return layer.assign(**columns)
+    return pd.concat([layer, pd.DataFrame(columns, layer.index)], axis=1)  # in a quarter the time
 
 
 def _mean_greens(study: Study, model: Junctions) -> pd.DataFrame:
@@ -230,7 +252,7 @@ def _spread_upstream(study: Study, network: Network, delay: Floats, running: Flo
     )
 
 
-def _node_columns(study: Study, equilibrium: Equilibrium, turning: _Turning) -> dict[str, Any]:
+def _node_layer(study: Study, equilibrium: Equilibrium, turning: _Turning) -> pd.DataFrame:
     topology, size = equilibrium.network.topology, len(study.nodes)
     node = topology.head[topology.inbound]
     modelled = equilibrium.network.layout.movement_turn >= 0
@@ -239,10 +261,10 @@ def _node_columns(study: Study, equilibrium: Equilibrium, turning: _Turning) -> 
     grades = level_of_service.by_delay(delay, control.isin(_GRADED_WHOLE[:2]).to_numpy())
     critical = np.full(size, np.nan)
     critical[equilibrium.network.layout.node] = critical_vc_ratios(equilibrium.costs.junctions)
-    return {
+    columns = {
         "volume": np.bincount(node, turning.volume, size).astype(float),
         "delay": delay,
         "critical_vc_ratio": critical,
         "los": level_of_service.letters(grades, control.isin(_GRADED_WHOLE).to_numpy()),
-        **pedestrian_columns(equilibrium),
     }
+    return _beside(study.nodes, columns | pedestrian_columns(equilibrium))

@@ -78,9 +78,9 @@ def route_costs(routes: Routes, edge_cost: Floats) -> Floats:
 
 def pair_costs(routes: Routes, edge_cost: Floats) -> Floats:
     """By pair: the cost of its cheapest route in hand; infinite if it has none."""
-    least = np.full(len(routes.pair_start) - 1, np.inf)
-    np.minimum.at(least, route_pairs(routes), route_costs(routes, edge_cost))
-    return least
+    cost = np.append(route_costs(routes, edge_cost), np.inf)
+    least = np.minimum.reduceat(cost, routes.pair_start)[:-1]
+    return np.where(np.diff(routes.pair_start) > 0, least, np.inf)
 
 
 def mean_costs(routes: Routes, edge_cost: Floats) -> Floats:

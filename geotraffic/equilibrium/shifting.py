@@ -55,6 +55,26 @@ def _logit_shift(slower: float, quicker: float, lead: float, slope: float, sprea
 
 
 @lean_kernel
+def measure_excess(choices: Choices, arc_cost: Floats, excess: Floats) -> float:
+    """Put into `excess` the seconds that each pair's trips would save on its cheapest option.
+
+    Returns their sum. It reads far less memory than a pass of `shift_pairs`.
+    """
+    option_start, arc_start, arcs = choices.option_start, choices.arc_start, choices.arcs
+    total = 0.0
+    for pair in range(len(excess)):
+        least, spent, trips = np.inf, 0.0, 0.0
+        for option in range(option_start[pair], option_start[pair + 1]):
+            cost, flow = choices.fixed[option], choices.flow[option]
+            for a in range(arc_start[option], arc_start[option + 1]):
+                cost += arc_cost[np.uint32(arcs[np.uint64(a)])]
+            least, spent, trips = min(least, cost), spent + flow * cost, trips + flow
+        excess[pair] = spent - trips * least
+        total += excess[pair]
+    return total
+
+
+@lean_kernel
 def shift_pairs(
     choices: Choices,
     pairs: Ints,

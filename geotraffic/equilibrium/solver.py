@@ -46,6 +46,7 @@ _NO_OTHERS = 1e9  # a saving that only a pair with no route at all can make
 _ROUTES_FIRST, _MODES_BY = 0.01, 8  # the gap, or the sweep, from which people change mode
 _MODES_SETTLED = 0.3  # of their tolerance, within which the shares are left alone
 _ROUNDING = 2e-15
+_AIM, _WARM_AIM = 0.2, 0.5  # of the gap asked for; a warm start has few quicker routes left to find
 
 
 class Equilibrium:
@@ -53,9 +54,11 @@ class Equilibrium:
 
     principle = "user"
 
-    def __init__(self, network: Network, timing: Timing) -> None:
+    def __init__(self, network: Network, timing: Timing, costs: NetworkCosts | None = None) -> None:
         self.network = network
-        self.costs = NetworkCosts(network.study, network.layout, timing, network.counted)
+        self.costs = costs or NetworkCosts(
+            network.study, network.layout, timing, network.counted, network.carriageways
+        )
         self.pairs: list[Pairs] = []
         self.routes: list[Routes] = []
         self.modes: ModeSplit | None = None
@@ -73,6 +76,8 @@ class Equilibrium:
         """By edge: its turn's arc and its link's."""
         self._pace = Pace.of(self.costs.junctions)
         self._spent = 0.0
+        self.is_warm = False
+        """Whether its routes are a similar study's equilibrium, and have not shifted since."""
 
     def copy(self) -> Self:
         """One that can be changed and solved without touching this."""
@@ -121,6 +126,7 @@ class Equilibrium:
             self.seconds.append(time.perf_counter() - began)
             stalled = len(self.gaps) - np.argmin(self.gaps) > _PATIENCE
             if self.settled(gap) or len(self.gaps) > max_sweeps or stalled:
+                self.is_warm = False
                 return self.settled(gap)
             first, now = max(self.gaps[0], 2 * gap), max(self.gaps[-1], gap)
             done = np.log(first / now) / np.log(first / gap)
@@ -142,7 +148,8 @@ class Equilibrium:
 
     def rebalance(self, gap: float) -> None:
         """Shift trips among the routes in hand, with no search for others. It follows a sweep."""
-        self._shift(max(_ENOUGH * self.gaps[-1], 0.2 * gap) * self._spent)
+        aim, self.is_warm = _WARM_AIM if self.is_warm else _AIM, False
+        self._shift(max(_ENOUGH * self.gaps[-1], aim * gap) * self._spent)
 
     def set_demand(self, demands: Sequence[Floats]) -> None:
         """Give each batch's pairs new vehicles, above zero, shared among their routes as now."""
@@ -167,7 +174,7 @@ class Equilibrium:
 
     @property
     def person_hours(self) -> float:
-        """Likewise, the people in them, and pedestrians' waits at signals."""
+        """The time that all people spend in an hour, in vehicles or waiting to cross at signals."""
         return self.total(Objective()) / 3600
 
     def pair_times(self, *, charges: bool = False) -> Floats:
@@ -267,14 +274,20 @@ class Equilibrium:
 
     def _shift(self, enough: float) -> None:
         """Shift trips among the routes in hand until their excess cost is down to `enough`."""
-        fixed = {use: self.network.fixed_costs(use) for use in self._uses()}
-        batches = self._choices(self.edge_arcs, fixed)
+        batches = self._own_choices()
         choices, model = joined(batches), self.costs.junctions
         balance(choices, model.arcs, model.resources, enough, self._relaxation())
         self._take(batches, choices.flow)
 
-    def _relaxation(self) -> Callable[[], float]:
-        costs, tolerance = self.costs, _NEGLIGIBLE * self.gaps[-1]
+    def _own_choices(self) -> list[Choices]:
+        """By batch: its pairs' options, at drivers' own costs."""
+        fixed = {use: self.network.fixed_costs(use) for use in self._uses()}
+        return self._choices(self.edge_arcs, fixed)
+
+    def _relaxation(self, tolerance: float | None = None) -> Callable[[], float]:
+        """The step that lets junctions follow changes of flow above `tolerance` veh/h."""
+        costs = self.costs
+        tolerance = _NEGLIGIBLE * self.gaps[-1] if tolerance is None else tolerance
 
         def step() -> float:
             moved = relax(costs.junctions, self._pace, tolerance)
@@ -313,8 +326,12 @@ class Equilibrium:
 
     def carry(self, edge_flow: dict[int, Floats]) -> None:
         """Put flows on the edges, whatever the routes hold, and work out the times."""
-        self.edge_flow, size = edge_flow, len(self.edge_arcs)
-        cars = np.zeros(size)
+        self.edge_flow = edge_flow
+        self.costs.set_flows(self._cars())
+
+    def _cars(self) -> Floats:
+        """By arc: the routed car equivalents an hour."""
+        cars = np.zeros(len(self.edge_arcs))
         for use, flow in self.edge_flow.items():
             cars += self.costs.classes[use].car_equivalent * flow
-        self.costs.set_flows(self.on_arcs(cars))
+        return self.on_arcs(cars)

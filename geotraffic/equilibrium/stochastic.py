@@ -34,12 +34,9 @@ class StochasticEquilibrium(Equilibrium):
         """By batch and route."""
         weight = study.settings.path_size * self._spread
         self._handicap = [-weight * np.log(size) for size in self.path_sizes]
-        fixed = {use: self.network.fixed_costs(use) for use in self._uses()}
         self._batches = [
             batch._replace(fixed=batch.fixed + handicap[batch.route])
-            for batch, handicap in zip(
-                self._choices(self.edge_arcs, fixed), self._handicap, strict=True
-            )
+            for batch, handicap in zip(self._own_choices(), self._handicap, strict=True)
         ]
         self._options = joined(self._batches) if self._batches else None
         self._load()

@@ -6,18 +6,19 @@ import numpy as np
 
 from geotraffic.equilibrium.hierarchy import Metric, Search, resized
 from geotraffic.kernels import kernel, lean_kernel
+from geotraffic.kernels.vectors import WIDTH, lesser, read_row, write_row
 from geotraffic.model.arrays import Flags, Floats, Indices, Ints
 
-BATCH = 16
+BATCH = WIDTH
 """Origins that share one sweep. Their costs lie side by side, to use vector instructions."""
 
 
 class Trees(NamedTuple):
-    """By vertex of the search, and by origin."""
+    """By vertex of the search, and by origin, in seconds. Spare columns are infinite."""
 
     cost: Floats
-    climbed_by: Indices
-    """The last step of the best path that only climbs, where there is one."""
+    climbing: Floats
+    """The cost of the best path that only climbs."""
 
 
 class _Memory(NamedTuple):
@@ -26,40 +27,36 @@ class _Memory(NamedTuple):
     stack: Indices
     """Shortcuts that are still to be unpacked."""
     known_for: Indices
-    """By vertex: the origin for which the next array holds."""
-    descended_by: Indices
-    """By vertex: the step down on its best path, or -1."""
+    """By vertex, descending and climbing: the origin for which the next array holds."""
+    reached_by: Indices
+    """Beside that: the last step of its best path of that kind, or -1."""
 
 
 @kernel
 def grow_trees(search: Search, step_cost: Floats, origins: Ints) -> Trees:
-    """The least cost from each of some zones to everywhere: a sweep up the ranks, then down."""
+    """The least cost from up to `BATCH` zones to everywhere: a sweep up the ranks, then down."""
     up_start, down_start, tail, head = search.up_start, search.down_start, search.tail, search.head
-    size, width = len(up_start) - 1, len(origins)
-    cost = np.empty((size, width))
-    cost.reshape(size * width)[:] = np.inf
-    climbed_by = np.empty((size, width), dtype=np.int32)
+    size = len(up_start) - 1
+    cost, climbing = np.empty((size, BATCH)), np.empty((size, BATCH))
+    climbing.reshape(size * BATCH)[:] = np.inf
     reached = np.zeros(size, dtype=np.bool_)
-    for k in range(width):
-        cost[search.source[origins[k]], k] = 0.0
+    for k in range(len(origins)):
+        climbing[search.source[origins[k]], k] = 0.0
         reached[search.source[origins[k]]] = True
     for vertex in range(size):
         if reached[vertex]:
-            for k in range(width):
-                here = cost[vertex, k]
-                if here < np.inf:
-                    for step in range(up_start[vertex], up_start[vertex + 1]):
-                        to = np.uint32(head[step])
-                        if here + step_cost[step] < cost[to, k]:
-                            cost[to, k], climbed_by[to, k] = here + step_cost[step], step
-                            reached[to] = True
+            here = read_row(climbing, vertex)
+            for step in range(up_start[vertex], up_start[vertex + 1]):
+                to, more = np.uint32(head[np.uint64(step)]), step_cost[np.uint64(step)]
+                write_row(climbing, to, lesser(read_row(climbing, to), here, more))
+                reached[to] = True
     for vertex in range(size - 1, -1, -1):
+        least = read_row(climbing, vertex)
         for step in range(down_start[vertex], down_start[vertex + 1]):
-            above, more = np.uint32(tail[step]), step_cost[step]
-            for k in range(width):
-                total = cost[above, k] + more
-                cost[vertex, k] = total if total < cost[vertex, k] else cost[vertex, k]
-    return Trees(cost, climbed_by)
+            above = read_row(cost, tail[np.uint64(step)])
+            least = lesser(least, above, step_cost[np.uint64(step)])
+        write_row(cost, vertex, least)
+    return Trees(cost, climbing)
 
 
 @kernel
@@ -79,7 +76,7 @@ def trace_paths(
     start = np.zeros(len(column) + 1, dtype=np.int64)
     longest = len(metric.edge_cost) + 1
     edges = np.empty(longest + 32 * len(column), dtype=np.int32)
-    size = len(trees.cost)
+    size = 2 * len(trees.cost)
     memory = _Memory(
         np.empty(longest, dtype=np.int32),
         np.empty(size, dtype=np.int32),
@@ -110,10 +107,10 @@ def _trace(
     start: Ints,
     edges: Indices,
 ) -> int:
-    """Trace pairs from `first` on while `edges` has room, and return the first that is left."""
+    """Trace pairs from `first` on until `edges` is full, and return the first that is left."""
     down_start, tail, shortcut = search.down_start, search.tail, search.shortcut
-    step_cost, halves, cost = metric.step_cost, metric.halves, trees.cost
-    stack, known_for, descended_by = memory
+    step_cost, halves, (cost, climbing) = metric.step_cost, metric.halves, trees
+    stack, known_for, reached_by = memory
     for pair in range(first, len(column)):
         end = start[pair]
         if wanted[pair]:
@@ -122,14 +119,20 @@ def _trace(
             k, vertex, depth = column[pair], search.sink[destination[pair]], 0
             source, descending = search.source[origins[k]], True
             while vertex != source:
-                if descending and known_for[vertex] != k:
-                    known_for[vertex], descended_by[vertex] = k, -1
+                if descending and known_for[2 * vertex] != k:
+                    known_for[2 * vertex], reached_by[2 * vertex] = k, -1
                     for step in range(down_start[vertex], down_start[vertex + 1]):
                         if cost[np.uint32(tail[step]), k] + step_cost[step] == cost[vertex, k]:
-                            descended_by[vertex] = step
+                            reached_by[2 * vertex] = step
                             break
-                descending = descending and descended_by[vertex] >= 0
-                step = descended_by[vertex] if descending else trees.climbed_by[vertex, k]
+                descending = descending and reached_by[2 * vertex] >= 0
+                if not descending and known_for[2 * vertex + 1] != k:
+                    known_for[2 * vertex + 1] = k
+                    for at in range(search.climb_start[vertex], search.climb_start[vertex + 1]):
+                        reached_by[2 * vertex + 1] = up = search.climbs[at]
+                        if climbing[np.uint32(tail[up]), k] + step_cost[up] == climbing[vertex, k]:
+                            break
+                step = reached_by[2 * vertex + (0 if descending else 1)]
                 stack[depth], vertex = shortcut[step], tail[step]
                 depth += 1
             while depth:

@@ -8,7 +8,7 @@ import pandas as pd
 import shapely
 from scipy.spatial import KDTree
 
-from geotraffic.model.arrays import Flags, Floats, Ints, Records, equal_to
+from geotraffic.model.arrays import Flags, Floats, Ints, Records, distinct, equal_to, ranges
 from geotraffic.model.facilities import facility_values
 from geotraffic.model.geometry import Plane
 from geotraffic.model.study import Study
@@ -42,23 +42,24 @@ class Crosswalks(NamedTuple):
 
 
 def find_crosswalks(
-    study: Study, topology: Topology, node: Ints, junction: Ints, turns: Records, movement: Ints
+    study: Study, people: Floats, node: Ints, start: Ints, turns: Records, movement: Ints
 ) -> Crosswalks | None:
     """None if the study knows of no pedestrian and sets no limit on their wait.
 
-    `junction` and `movement` are by turn, and `node` by junction. A movement's count is that of
-    the leg that it enters. Other legs share their junction's `pedestrians` evenly.
+    `people` is by node, `node` and `start` by junction, and `movement` by turn. A movement's count
+    is that of the leg that it enters. Other legs share their junction's people evenly.
     """
-    own = np.flatnonzero(study.nodes["ctrl_type"].isin(["signal", "ped_signal"]).to_numpy()[node])
-    own = np.flatnonzero(np.isin(junction, own))
-    if not len(own):
+    control = study.nodes["ctrl_type"]
+    signals = np.flatnonzero((equal_to(control, "signal") | equal_to(control, "ped_signal"))[node])
+    if not len(signals):
         return None
+    count = np.diff(start)[signals]
+    own = ranges(start[signals], count)
     counts = study.movements["pedestrians"].to_numpy()[movement[own]]
-    given = study.nodes["pedestrians"].to_numpy()[node]
-    total = np.where(np.isnan(given), _by_land_use(study, topology)[node], given)
+    given, total = study.nodes["pedestrians"].to_numpy()[node], people[node]
     if not ((counts > 0).any() or total.any() or study.settings.max_pedestrian_wait):
         return None
-    owner = np.tile(junction[own], 2)
+    owner = np.tile(np.repeat(signals, count), 2)
     leg = _legs(owner, np.append(turns["entry_angle"][own], turns["exit_angle"][own]))
     (entry, exit_), size = np.split(leg, 2), leg.max() + 1
     at, counted = np.zeros(size, np.int64), np.full(size, np.nan)
@@ -68,9 +69,9 @@ def find_crosswalks(
     is_street = np.bincount(leg, ~walkable[np.append(turns["approach"][own], turns["exit"][own])])
     is_street = (is_street == 0) | np.isfinite(given[at])
     share = total[at] * is_street / np.maximum(np.bincount(at, is_street)[at], 1)
-    people = np.where(np.isnan(counted), share, counted)
+    crossing = np.where(np.isnan(counted), share, counted)
     is_assumed = np.isnan(counted) & np.isnan(given[at])
-    return Crosswalks(at, people, is_assumed, is_street | (people > 0), own, entry, exit_)
+    return Crosswalks(at, crossing, is_assumed, is_street | (crossing > 0), own, entry, exit_)
 
 
 def _legs(junction: Ints, angle: Floats) -> Ints:
@@ -86,6 +87,12 @@ def _legs(junction: Ints, angle: Floats) -> Ints:
     found = np.empty(len(order), np.int64)
     found[order] = np.unique(number, return_inverse=True)[1][leg]
     return found
+
+
+def node_pedestrians(study: Study, topology: Topology) -> Floats:
+    """By node: the people an hour who cross there, as given or else by land use."""
+    given = study.nodes["pedestrians"].to_numpy()
+    return np.where(np.isnan(given), _by_land_use(study, topology), given)
 
 
 def _by_land_use(study: Study, topology: Topology) -> Floats:
@@ -113,7 +120,7 @@ def _by_land_use(study: Study, topology: Topology) -> Floats:
 
 @functools.lru_cache(maxsize=2)
 def _nearby(points: bytes, sent: bytes, wanted: bytes, crs: Any) -> Floats:
-    """By `wanted` node: the larger sum around it of two rows. A search's trials all ask alike."""
+    """By `wanted` node: the larger sum around it of two rows. Each solve of a plan asks alike."""
     places, rows = np.frombuffer(points).reshape(-1, 2), np.flatnonzero(np.frombuffer(wanted, bool))
     places = Plane.around(places, crs).metres(places)
     near = KDTree(places[rows]).sparse_distance_matrix(
@@ -140,8 +147,9 @@ def timed_crossings(nodes: pd.DataFrame, stages: pd.DataFrame, movements: pd.Dat
     count = np.bincount(rows_of(stages["node_id"], ids) + 1, minlength=len(ids) + 1)[1:]
     if (is_timed := is_timed & (count == 2)).any():
         node = rows_of(movements["node_id"], ids)
-        there = np.flatnonzero(is_timed[node] & (node >= 0))
+        is_there = is_timed[node] & (node >= 0)
         for column in movements.columns.intersection(["protected_stages", "permitted_stages"]):
-            lists = movements[column].iloc[there].astype("str").fillna("")
-            is_timed[node[there[lists.str.contains("2").to_numpy(bool)]]] = False
+            codes, lists = distinct(movements[column])
+            has_second = np.array([*("2" in str(own) for own in lists), False])[codes]
+            is_timed[node[is_there & has_second]] = False
     return np.asarray(is_timed)

@@ -25,23 +25,27 @@ _OWN = _BLANK | {"turn_lanes": "", "background_volume": 0.0, "lanes_reserved": 0
 def without_lane_links(study: Study) -> Study:
     """The study with the roads alone. Their rows stay in order."""
     links, movements = study.links, study.movements
-    laid = links["lane_of"].notna()
+    laid = ~links["lane_of"].array.isna()
     if not laid.any():
         return study
     ids = links["link_id"][laid]
     on_lane = movements["ib_link_id"].isin(ids) | movements["ob_link_id"].isin(ids)
-    return unchecked(
-        study,
-        links=links[~laid].reset_index(drop=True),
-        movements=movements[~on_lane].reset_index(drop=True),
-    )
+    roads, turns = _without(links, laid), _without(movements, on_lane.to_numpy())
+    return unchecked(study, links=roads, movements=turns)
+
+
+def _without(table: pd.DataFrame, is_dropped: Flags) -> pd.DataFrame:
+    """A table less some rows. They are usually the last, and then nothing need be copied."""
+    kept = len(table) - int(is_dropped.sum())
+    rest = table[~is_dropped] if is_dropped[:kept].any() else table.iloc[:kept]
+    return rest.reset_index(drop=True)
 
 
 def with_lane_links(study: Study) -> Study:
     """The study with a link for each reserved lane and bypass, after the roads."""
     study = _with_lanes_set_aside(without_lane_links(study))
     links, lanes, meters = study.links, study.reserved_lanes, study.ramp_meters
-    bypassed = meters["rate"].notna() & (meters["bypass"] != "")
+    bypassed = ~np.isnan(meters["rate"].to_numpy()) & ~equal_to(meters["bypass"], "")
     if not len(lanes) and not bypassed.any():
         return study
     topology = Topology.of(study)

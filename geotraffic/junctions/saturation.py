@@ -3,7 +3,7 @@
 import numpy as np
 
 from geotraffic.junctions.turns import KERBSIDE, SIGNAL, THRU
-from geotraffic.model.arrays import Floats, Ints, Records
+from geotraffic.model.arrays import Floats, Ints, Records, taken
 from geotraffic.model.schema import SATURATION_FACTORS
 from geotraffic.model.study import Study
 
@@ -39,9 +39,10 @@ def saturation_flows(turns: Records, movement: Ints, study: Study) -> Floats:
     )
     usual: Floats = np.nan_to_num(base, nan=settings.saturation_flow)
     usual *= _TURN_FACTOR[kind] - (kind == KERBSIDE) * crossing / 2100
-    usual *= np.nanprod(study.links[list(SATURATION_FACTORS)].to_numpy(), axis=1)[turns["approach"]]
+    approach = turns["approach"].copy()
+    usual *= np.nanprod([study.links[name].to_numpy()[approach] for name in SATURATION_FACTORS], 0)
     at_signal = np.flatnonzero(turns["control"] == SIGNAL)
-    usual[at_signal] *= _signal_factors(turns[at_signal], movement[at_signal], study)
+    usual[at_signal] *= _signal_factors(taken(turns, at_signal), movement[at_signal], study)
     return np.asarray(np.where(np.isnan(given), usual, given))
 
 

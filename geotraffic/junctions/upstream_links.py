@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geotraffic.junctions.crosswalks import timed_signals
 from geotraffic.junctions.turns import FREE, MERGE, THRU
-from geotraffic.kernels import by_reference
+from geotraffic.kernels import by_reference, kernel
 from geotraffic.model.arrays import Flags, Floats, Ints, Records, equal_to, ranges, starts
 from geotraffic.model.geometry import free_times
 from geotraffic.model.study import Study
@@ -70,116 +69,137 @@ class UpstreamLinks(NamedTuple):
 
 
 def find_upstream_links(
-    study: Study, topology: Topology, node: Ints, start: Ints, turns: Records, movement_turn: Ints
+    study: Study,
+    topology: Topology,
+    is_signal: Flags,
+    node: Ints,
+    start: Ints,
+    turns: Records,
+    movement_turn: Ints,
 ) -> UpstreamLinks:
-    """Walk back from each approach, along the road that has right of way, to another signal."""
-    links, count = study.links, len(turns)
-    junction = np.repeat(np.arange(len(node)), np.diff(start))
-    ctrl_type = study.nodes["ctrl_type"]
-    is_signal = timed_signals(study)
-    at_signal = is_signal[node][junction]
-    bounds = np.flatnonzero(np.diff(turns["approach"], prepend=-1, append=-1))
-    first, end = (part[at_signal[bounds[:-1]]] for part in (bounds[:-1], bounds[1:]))
+    """Walk back from each approach, along the road that has right of way, to another signal.
+
+    `is_signal` is by node, and `node` and `start` are by junction.
+    """
+    links, count, size = len(topology.tail), len(turns), np.diff(start)
+    at_signal = np.repeat(is_signal[node], size)
+    signalled = np.flatnonzero(at_signal)
+    link, exit_ = turns["approach"][signalled], turns["exit"][signalled]
+    bounds = np.flatnonzero(np.diff(link, prepend=-1, append=-2))
+    first, width = signalled[bounds[:-1]], np.diff(bounds)
     approaches = np.zeros(len(first), dtype=APPROACH)
-    approaches["junction"], approaches["first"], approaches["end"] = junction[first], first, end
-    approaches["link"] = turns["approach"][first]
-    approaches["platoon_length"] = links["platoon_length"].to_numpy()[approaches["link"]]
-    approaches["upstream"] = -1
-    joins, lane_metres = np.empty((0, 3), dtype=np.int64), np.empty(0)
+    approaches["junction"] = np.searchsorted(start, first, side="right") - 1
+    approaches["first"], approaches["end"] = first, first + width
+    approaches["link"], approaches["upstream"] = link[bounds[:-1]], -1
+    join_start, joins, lane_metres = np.zeros(1, np.int64), np.empty((0, 2), np.int64), np.empty(0)
     if len(first):
-        crossing = equal_to(ctrl_type, "ped_signal")[node][junction] & ~at_signal
-        passes = np.isin(turns["control"], (FREE, MERGE)) | crossing
-        joins, lane_metres = _walk(study, topology, approaches, is_signal, passes, movement_turn)
+        table = study.links
+        approaches["platoon_length"] = table["platoon_length"].to_numpy()[approaches["link"]]
+        crossing = np.repeat(equal_to(study.nodes["ctrl_type"], "ped_signal")[node], size)
+        control = turns["control"].copy()
+        passes = (control == FREE) | (control == MERGE) | (crossing & ~at_signal)
+        lanes = table["lanes"].to_numpy().copy()
+        behind, carrier = _streets_behind(study, topology, lanes, passes, movement_turn)
+        behind[is_signal[topology.tail]] = -1
+        measures = table["length"].to_numpy().copy(), free_times(table), lanes
+        join_start, joins, lane_metres = _walk(approaches, behind, carrier, measures, count)
         junction_of = np.full(len(is_signal), -1)
         junction_of[node] = np.arange(len(node))
         tail = topology.tail[approaches["entry"]]
         found = is_signal[tail] & (junction_of[tail] != approaches["junction"])
         approaches["upstream"] = np.where(found, junction_of[tail], -1)
 
-    by_exit = np.flatnonzero(at_signal)[np.argsort(turns["exit"][at_signal], kind="stable")]
-    exit_start = starts(turns["exit"][by_exit], len(links))
+    by_exit, exit_start = signalled[np.argsort(exit_, kind="stable")], starts(exit_, links)
     sources = np.diff(exit_start)[approaches["entry"]] * (approaches["upstream"] >= 0)
     source = by_exit[ranges(exit_start[approaches["entry"]], sources)]
     approaches["platoon_length"][sources == 0] = np.nan
     fed = np.repeat(np.arange(len(first)), sources)
     ahead = turns["kind"][source] == THRU
+    approach = np.cumsum(np.bincount(first, minlength=count)) - 1
     approaches["before"] = -1
-    approach = np.searchsorted(first, np.arange(count), side="right") - 1
     approaches["before"][fed[ahead]] = approach[source[ahead]]
 
-    storage = np.full(count, np.inf)
+    storage, row = np.full(count, np.inf), np.full(count, -1)
     held = np.maximum((lane_metres - _JUNCTION) / QUEUE_SPACING, 1)
-    storage[at_signal] = np.repeat(np.where(approaches["upstream"] < 0, np.inf, held), end - first)
-    joins = joins[np.argsort(joins[:, 0], kind="stable")]
+    storage[signalled] = np.repeat(np.where(approaches["upstream"] < 0, np.inf, held), width)
+    row[signalled] = np.arange(len(signalled))
     linked = np.flatnonzero(approaches["upstream"] >= 0)
     return UpstreamLinks(
         approaches,
         starts(approaches["junction"], len(node)),
-        _downstream_order(approaches["before"]),
+        _downstream_order(approaches["before"].copy()),
         starts(fed, len(first)),
         source,
         starts(source, count),
         fed[np.argsort(source, kind="stable")],
         starts(approaches["upstream"][linked], len(node)),
         linked[np.argsort(approaches["upstream"][linked], kind="stable")],
-        starts(joins[:, 0], len(first)),
-        np.ascontiguousarray(joins[:, 1:]),
+        join_start,
+        joins,
         approach,
-        np.where(at_signal, np.cumsum(at_signal) - 1, -1),
+        row,
         storage,
     )
 
 
-def _walk(
-    study: Study,
-    topology: Topology,
-    approaches: Records,
-    is_signal: Flags,
-    passes: Flags,
-    movement_turn: Ints,
-) -> tuple[Ints, Floats]:
-    """Fill in each street's entry, distance and time. Returns its joins and its room to queue."""
-    links, first_link = study.links, len(passes)
-    inbound, outbound = topology.original[topology.inbound], topology.original[topology.outbound]
-    lanes, length = links["lanes"].to_numpy(), links["length"].to_numpy()
-    kind = study.movements["type"]
+def _streets_behind(
+    study: Study, topology: Topology, lanes: Ints, passes: Flags, movement_turn: Ints
+) -> tuple[Ints, Ints]:
+    """By link: the link from which its street runs into it, or -1; and the arc that carries that.
+
+    `passes` is by turn: whether traffic makes it without a stop.
+    """
+    inbound, kind = topology.original[topology.inbound], study.movements["type"]
     flows_on = np.flatnonzero(
         np.append(passes, True)[movement_turn]
         & (topology.movement_uses > 0)
-        & ~topology.is_connector[inbound]
-        & ~topology.is_lane[inbound]
+        & ~(topology.is_connector | topology.is_lane)[inbound]
         & ~equal_to(kind, "uturn")
     )
-    merit = (100 * equal_to(kind, "thru") + lanes[inbound])[flows_on]
-    flows_on = flows_on[np.argsort(merit, kind="stable")]
-    feeder = np.full(len(links), -1)  # by link: the movement that carries its street into it
-    feeder[outbound[flows_on]] = flows_on
+    merit = 100 * equal_to(kind, "thru")[flows_on] + lanes[inbound[flows_on]]
+    flows_on = flows_on[np.argsort(merit.astype(np.int16), kind="stable")]
+    behind, carrier = np.full((2, len(lanes)), -1)
+    link, turn = topology.original[topology.outbound[flows_on]], movement_turn[flows_on]
+    behind[link] = inbound[flows_on]
+    carrier[link] = np.where(turn < 0, len(passes) + inbound[flows_on], turn)
+    return behind, carrier
 
-    time, room, joins = free_times(links), np.zeros(len(approaches)), []
-    walking, link = np.arange(len(approaches)), approaches["link"]
-    for _ in range(_MOST_LINKS):
-        approaches["entry"][walking] = link
-        approaches["distance"][walking] += length[link]
-        approaches["time"][walking] += time[link]
-        room[walking] += length[link] * np.minimum(
-            lanes[link] / lanes[approaches["link"][walking]], 1
-        )
-        more = ~is_signal[topology.tail[link]] & (feeder[link] >= 0)
-        more &= (approaches["distance"][walking] < _LONGEST) | (
-            approaches["time"][walking] < _LATEST
-        )
-        walking, link = walking[more], link[more]
-        turn, behind = movement_turn[feeder[link]], inbound[feeder[link]]
-        carrier = np.where(turn < 0, first_link + behind, turn)
-        joins.append(np.column_stack([walking, carrier, first_link + link]))
-        link = behind
-        if not len(walking):
-            break
-    return np.concatenate(joins), room
+
+@kernel
+def _walk(
+    approaches: Records,
+    behind: Ints,
+    carrier: Ints,
+    measures: tuple[Floats, Floats, Ints],
+    first_link: int,
+) -> tuple[Ints, Ints, Floats]:
+    """Fill in each street's entry, distance and time, from its links' lengths, times and lanes.
+
+    Returns `join_start` and `joins`, and by approach, the metres in which each lane can queue.
+    """
+    length, time, lanes = measures
+    join_start, metres = np.zeros(len(approaches) + 1, np.int64), np.zeros(len(approaches))
+    joins, count = np.empty((_MOST_LINKS * len(approaches), 2), np.int64), 0
+    for index in range(len(approaches)):
+        street = approaches[index]
+        link = street.link
+        for _ in range(_MOST_LINKS):
+            street.entry = link
+            street.distance += length[link]
+            street.time += time[link]
+            metres[index] += length[link] * min(lanes[link] / lanes[street.link], 1.0)
+            if behind[link] < 0 or (street.distance >= _LONGEST and street.time >= _LATEST):
+                break
+            joins[count, 0], joins[count, 1] = carrier[link], first_link + link
+            link, count = behind[link], count + 1
+        join_start[index + 1] = count
+    return join_start, joins[:count], metres
 
 
 def _downstream_order(before: Ints) -> Ints:
     depth = np.zeros(len(before), dtype=np.int64)
     for _ in range(_MOST_LINKS):
-        depth = np.where(before < 0, 0, depth[before] + 1)
+        depth, shallower = (depth[before] + 1) * (before >= 0), depth
+        if (depth == shallower).all():
+            break
     return np.argsort(depth, kind="stable")

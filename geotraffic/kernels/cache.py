@@ -86,6 +86,6 @@ class KernelCache(FunctionCache):  # type: ignore[misc]
 @functools.cache
 def _compiler() -> str:
     """A digest of the versions, and of the modules here that shape the machine code."""
-    names = ("decorators", "linking", "pipeline", "references")
+    names = ("decorators", "linking", "pipeline", "references", "vectors")
     sources = [Path(__file__).with_name(f"{name}.py").read_bytes() for name in names]
     return digest([sys.implementation.cache_tag, numba.__version__, np.__version__, *sources])

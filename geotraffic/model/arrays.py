@@ -14,25 +14,34 @@ Flags = NDArray[np.bool_]
 Records = NDArray[Any]
 Record = Any
 
+_LONG, _VERSIONS = 500, 3  # rows from which a column is remembered, and versions of each
+_KNOWN: dict[tuple[Any, bool], tuple[tuple[Any, ...], ...]] = {}
+
 
 def starts(owner: NDArray[Any], size: int) -> Ints:
     """Where each owner's items begin once they are sorted by owner, and where the last end."""
     return np.concatenate([[0], np.cumsum(np.bincount(owner, minlength=size))]).astype(np.int64)
 
 
-def _quickest(texts: pd.Series) -> Any:
-    """Without pyarrow, pandas works on text several times more slowly than numpy does."""
-    return (
-        texts.array
-        if getattr(texts.dtype, "storage", "") == "pyarrow"
-        else np.asarray(texts.array, dtype=object)
-    )
-
-
 def distinct(texts: pd.Series) -> tuple[Ints, list[str]]:
-    """A code for each text, and the text of each code."""
-    codes, values = pd.factorize(_quickest(texts))
-    return codes, values.tolist()
+    """A code for each text, and the text of each code.
+
+    The latest long columns are remembered by content, as a search asks about them at every trial.
+    """
+    is_arrow = getattr(texts.dtype, "storage", "") == "pyarrow"
+    # Without pyarrow, pandas works on text several times more slowly than numpy does.
+    cells: Any = texts.array if is_arrow else np.asarray(texts.array, dtype=object)
+    if len(cells) < _LONG:
+        codes, values = pd.factorize(cells)
+        return codes, values.tolist()
+    # Strings never change, so equal addresses are equal texts while a copy keeps them alive.
+    content, key = cells.__arrow_array__() if is_arrow else cells.tobytes(), (texts.name, is_arrow)
+    known = _KNOWN.get(key, ())
+    found = next((own for own in known if own[0] == content), None)
+    if found is None:
+        found = content, cells.copy(), *pd.factorize(cells)
+        _KNOWN[key] = (found, *known[: _VERSIONS - 1])
+    return found[2].copy(), found[3].tolist()
 
 
 def looked_up(texts: pd.Series, numbers: Mapping[str, int]) -> Ints:
@@ -43,7 +52,8 @@ def looked_up(texts: pd.Series, numbers: Mapping[str, int]) -> Ints:
 
 def equal_to(texts: pd.Series, text: str) -> Flags:
     """Which texts equal one."""
-    return np.asarray(_quickest(texts) == text, dtype=bool)
+    codes, values = distinct(texts)
+    return codes == values.index(text) if text in values else np.zeros(len(codes), dtype=bool)
 
 
 def pair_rows(listed: tuple[Ints, Ints], wanted: tuple[Ints, Ints]) -> Ints:
@@ -70,3 +80,8 @@ def ranges(first: Ints, count: Ints) -> Ints:
 def copied(records: Records) -> Records:
     """A copy of contiguous records. numpy's own goes field by field, which is far slower."""
     return records.view(np.uint8).copy().view(records.dtype)
+
+
+def taken(records: Records, rows: Ints) -> Records:
+    """Some rows of contiguous records, copied whole and not field by field."""
+    return records.view(f"V{records.itemsize}").take(rows).view(records.dtype)

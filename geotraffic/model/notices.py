@@ -30,11 +30,9 @@ def is_notice(topic: str) -> bool:
 
 def announce(study: Study, earlier: Study | None = None) -> None:
     """Log a study's notices, but for any that an `earlier` state of it had."""
-    known = set() if earlier is None else set(earlier.notes["note"])
-    notes = study.notes[["topic", "count", "note"]]
-    for topic, count, text in sorted(
-        notes.itertuples(index=False), key=lambda note: note[0].startswith("check")
-    ):
+    known = set() if earlier is None else set(earlier.notes["note"].tolist())
+    notes = zip(*(study.notes[name].tolist() for name in ("topic", "count", "note")), strict=True)
+    for topic, count, text in sorted(notes, key=lambda note: note[0].startswith("check")):
         is_old = text in known or (topic.startswith(_EVENTS) and text in study._inherited)
         if is_notice(topic) and not is_old:
             listed = text.rpartition(": ")[2]

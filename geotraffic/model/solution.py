@@ -8,16 +8,19 @@ import pandas as pd
 
 from geotraffic.model.arrays import Floats
 from geotraffic.model.columns import Layer
+from geotraffic.model.deferred import with_deferred_fields
 from geotraffic.model.outputs import COUNT_NEXT, LANE_GROUPS, MEAN_GREENS
 from geotraffic.model.schema import LAYERS
 from geotraffic.model.study import Study
 from geotraffic.model.tables import conform
 
 
-def _no_rows(layer: Layer) -> pd.DataFrame:
+def no_rows(layer: Layer) -> pd.DataFrame:
+    """An empty table with a layer's result columns."""
     return pd.DataFrame(columns=[column.name for column in layer.results])
 
 
+@with_deferred_fields
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution:
     """The study as it was solved, and those of its layers that have result columns."""
@@ -32,9 +35,9 @@ class Solution:
     mode_split: pd.DataFrame
     summary: dict[str, Any]
     convergence: pd.DataFrame
-    lane_groups: pd.DataFrame = field(default_factory=lambda: _no_rows(LANE_GROUPS), kw_only=True)
-    mean_greens: pd.DataFrame = field(default_factory=lambda: _no_rows(MEAN_GREENS), kw_only=True)
-    count_next: pd.DataFrame = field(default_factory=lambda: _no_rows(COUNT_NEXT), kw_only=True)
+    lane_groups: pd.DataFrame = field(default_factory=lambda: no_rows(LANE_GROUPS), kw_only=True)
+    mean_greens: pd.DataFrame = field(default_factory=lambda: no_rows(MEAN_GREENS), kw_only=True)
+    count_next: pd.DataFrame = field(default_factory=lambda: no_rows(COUNT_NEXT), kw_only=True)
     transit_lines: gpd.GeoDataFrame = field(
         default_factory=lambda: conform("transit_lines", LAYERS["transit_lines"], None, None),
         kw_only=True,

@@ -232,6 +232,14 @@ def unchecked(study: Study, **parts: Any) -> Study:
     return edited
 
 
+def snapshot(study: Study) -> Study:
+    """A copy that later edits to the cells of the study's tables cannot reach."""
+    tables = {name: getattr(study, name) for name in LAYERS}
+    return unchecked(
+        study, **{name: own.copy(deep=False) for name, own in tables.items() if len(own)}
+    )
+
+
 def _name_zones(tables: dict[str, pd.DataFrame], crs: Any) -> None:
     """If `zones` is empty, give it a row for each zone that a centroid names."""
     if not len(tables["zones"]):

@@ -163,9 +163,11 @@ def _numbers(name: str, table: pd.DataFrame, column: Column, values: pd.Series) 
 
 def rows_of(wanted: pd.Series, ids: pd.Series) -> Ints:
     """The row of each `wanted` id among `ids`, or -1."""
-    if not len(wanted) or not len(ids):
+    is_whole = ids.dtype == np.int64
+    is_blank = is_whole and wanted.dtype != np.int64 and wanted.array.isna().all()
+    if is_blank or not len(wanted) or not len(ids):
         return np.full(len(wanted), -1, dtype=np.int64)
-    if wanted.dtype == ids.dtype == np.int64:
+    if is_whole and wanted.dtype == np.int64:
         known = ids.to_numpy()
         if known[-1] - known[0] == len(known) - 1 and (np.diff(known) == 1).all():
             rows = wanted.to_numpy() - known[0]  # numbered in order, as most tables are

@@ -68,8 +68,8 @@ class Topology(NamedTuple):
 
 def neighbour_counts(tail: Ints, head: Ints, nodes: int) -> Ints:
     """By node: how many others some links join it to, in either direction."""
-    pairs = np.unique(np.concatenate([tail * nodes + head, head * nodes + tail]))
-    return np.bincount(pairs // nodes, minlength=nodes)
+    pairs = np.sort(np.concatenate([tail * nodes + head, head * nodes + tail]))
+    return np.bincount(pairs[np.diff(pairs, prepend=-1) != 0] // nodes, minlength=nodes)
 
 
 def place_names(nodes: pd.DataFrame) -> pd.Series:

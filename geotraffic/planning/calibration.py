@@ -180,7 +180,7 @@ def _soft_counts(
 ) -> Floats:
     """By link: what it should carry, going by the prior, its class and the counts near it."""
     topology, volume = equilibrium.network.topology, link_volumes(equilibrium)
-    expected = expected_volumes(study, topology, volume)
+    expected = expected_volumes(equilibrium.network, volume)
     turning = movement_volumes(equilibrium) * ((expected + 1) / (volume + 1))[topology.inbound]
     seen = np.log((counted + QUIET) / (covered[0] @ expected + covered[1] @ turning + QUIET))
     # A count that is far out says more of that link's routes than of the city's traffic.

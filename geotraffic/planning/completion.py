@@ -20,7 +20,7 @@ from geotraffic.junctions.movements import with_movements
 from geotraffic.junctions.ramps import with_merges, with_ramps
 from geotraffic.model.arrays import Ints
 from geotraffic.model.errors import InputError
-from geotraffic.model.study import Note, Study, noted
+from geotraffic.model.study import Note, Study, noted, snapshot
 from geotraffic.model.topology import Topology
 from geotraffic.model.wording import some_of
 from geotraffic.planning.baseline import Baseline, design_volumes
@@ -89,6 +89,7 @@ class Draft:
         pairs, modes = study_trips(self.network.study)
         if self.start:
             start_from(self.start, equilibrium, pairs, modes)
+            equilibrium.is_warm = True
         else:
             equilibrium.start(pairs, modes=modes)
         return equilibrium
@@ -116,7 +117,7 @@ def with_trips(study: Study) -> Study:
 
 def ready_to_solve(study: Study, start: Equilibrium | None, reassume: bool) -> Draft:
     """A copy of the study, which later edits to its tables cannot reach, after every pass."""
-    draft = Draft(study.replace(), solving=True, start=start, reassume=reassume)
+    draft = Draft(snapshot(study), solving=True, start=start, reassume=reassume)
     return _through(TABLE_PASSES + SOLVE_PASSES, draft)
 
 

@@ -10,12 +10,12 @@ from geotraffic.demand.volume_errors import (
     Places,
     count_variances,
 )
+from geotraffic.equilibrium.network import Network
 from geotraffic.model.arrays import Flags, Floats, Ints
 from geotraffic.model.counts import modelled_hours
 from geotraffic.model.study import Study
 from geotraffic.model.tables import rows_of
 from geotraffic.model.topology import Topology
-from geotraffic.model.typical_volumes import typical_volumes
 from geotraffic.model.uses import CAR
 
 _DECILE = 1.2816  # standard deviations from the median to the 90th percentile
@@ -29,8 +29,8 @@ def is_uncertain(study: Study) -> bool:
 
 def is_from_gravity(study: Study) -> bool:
     """Whether the trips began as a gravity model's."""
-    is_noted = (study.notes["topic"] == "synthetic_demand").any()
-    return bool(is_noted and study.settings.demand_source != "given")
+    is_given = study.settings.demand_source == "given"
+    return not is_given and bool((study.notes["topic"] == "synthetic_demand").any())
 
 
 def counted_links(study: Study, topology: Topology) -> Ints:
@@ -56,27 +56,28 @@ def kriging(
     )
 
 
-def expected_volumes(study: Study, topology: Topology, volume: Floats) -> Floats:
+def expected_volumes(network: Network, volume: Floats) -> Floats:
     """By link: between its modelled volume and its typical one, scaled to the same traffic.
 
     Only a study with route bias has typical volumes that are known to suit its classes.
     """
-    if not study.settings.route_bias:
+    topology, typical = network.topology, network.carriageways.typical_volumes
+    if typical is None:
         return volume
     is_road = (topology.link_uses & CAR > 0) & (topology.street == np.arange(len(volume)))
-    typical, length = typical_volumes(study, topology) * is_road, study.links["length"].to_numpy()
+    typical, length = typical * is_road, network.study.links["length"].to_numpy()
     scale = (volume * (typical > 0)) @ length / max(typical @ length, 1e-9)
     return np.where(typical > 0, volume + _FROM_CLASS * (scale * typical - volume), volume)
 
 
-def volume_ranges(study: Study, topology: Topology, volume: Floats) -> tuple[Floats, Floats]:
+def volume_ranges(study: Study, network: Network, volume: Floats) -> tuple[Floats, Floats]:
     """By link: the 10th and 90th percentiles of its true volume, given the modelled one."""
-    has_counts = (study.counts["fitted"] > 0).any()
+    topology, has_counts = network.topology, (study.counts["fitted"] > 0).any()
     variance = kriging(study, topology).variance() if has_counts else PRIOR_VARIANCE
     spread = np.exp(_DECILE * np.sqrt(variance + OWN_VARIANCE))
     low = high = volume
     if not has_counts:
-        expected = expected_volumes(study, topology, volume)
+        expected = expected_volumes(network, volume)
         low, high = np.minimum(volume, expected), np.maximum(volume, expected)
     is_open = (topology.link_uses & CAR > 0) | (volume > 0)
     return (

@@ -4,7 +4,6 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geotraffic.junctions.crosswalks import timed_signals
 from geotraffic.junctions.layout import Layout
 from geotraffic.model.arrays import (
     Flags,
@@ -35,11 +34,13 @@ def junctions_with(study: Study, layout: Layout, ctrl_type: str) -> Ints:
 
 def timed_junctions(study: Study, layout: Layout) -> Ints:
     """The signals, and the mid-block crossings that have a timing of their own."""
-    return np.flatnonzero(timed_signals(study)[layout.node])
+    return np.flatnonzero(layout.is_timed[layout.node])
 
 
 def read_timing(study: Study, layout: Layout) -> Timing:
     """The study's stages and phases, and the usual stages of its other mid-block crossings."""
+    if not len(layout.node):
+        return Timing.empty(layout)
     signals = timed_junctions(study, layout)
     phased = controller_rows(study, layout, signals) >= 0
     staged = signals[~phased]
@@ -109,6 +110,8 @@ def untimed_signals(study: Study, layout: Layout, timing: Timing) -> Ints:
 def assumed_nodes(study: Study) -> pd.Series:
     """The ids of the signals whose stored timing was assumed, and has not been edited since."""
     stages = study.stages
+    if not len(stages):
+        return stages["node_id"]
     unedited = (stages["green"] == stages["assumed_green"]).groupby(stages["node_id"]).all()
     signals = study.signals
     is_freed = signals["offset"].isna() & signals["assumed_offset"].notna()

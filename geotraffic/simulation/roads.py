@@ -6,7 +6,7 @@ import numpy as np
 
 from geotraffic.equilibrium.network import Network
 from geotraffic.junctions.lanes import MAX_LANES
-from geotraffic.junctions.layout import given_lanes
+from geotraffic.junctions.turn_records import given_lanes
 from geotraffic.model.arrays import Floats, Ints, Records, equal_to, starts
 from geotraffic.model.facilities import facility_values
 from geotraffic.model.geometry import free_times

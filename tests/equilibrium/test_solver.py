@@ -86,14 +86,15 @@ def test_random_towns(seed):
 
 def test_the_delays_reported_are_those_of_the_final_flows():
     """Loading the final turning flows on a fresh model gives the same delays."""
-    from geotraffic.costs.network_costs import NetworkCosts
-    from geotraffic.junctions.layout import junction_layout
+    from geotraffic.equilibrium.network import Network
+    from geotraffic.equilibrium.solver import Equilibrium
     from geotraffic.model.topology import Topology
     from geotraffic.signals.timing_tables import read_timing
 
     result = gt.assign(random_town(3, load=2), gap=1e-3)
-    layout = junction_layout(result.study, Topology.of(result.study))
-    costs = NetworkCosts(result.study, layout, read_timing(result.study, layout))
+    network = Network(result.study, Topology.of(result.study))
+    layout = network.layout
+    costs = Equilibrium(network, read_timing(result.study, layout)).costs
     arcs = costs.turn_arcs(layout.movement_turn)
     costs.set_flows(np.bincount(arcs, result.movements["volume"], costs.idle_arc + 1))
     assert costs.times()[arcs] == pytest.approx(result.movements["delay"].to_numpy())

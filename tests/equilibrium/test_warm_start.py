@@ -86,3 +86,14 @@ def test_a_warm_start_ends_where_a_cold_one_does(edit, controlled, through):
 
 def test_a_start_from_another_network_does_no_harm(helsinki):
     assert audit.from_result(gt.assign(random_town(1), start=gt.assign(helsinki))).gap <= 1e-5
+
+
+def test_layers_that_are_made_when_read_do_not_see_later_edits():
+    study = gt.example("grid")
+    first, second = gt.assign(study), gt.assign(study)
+    expected = first.movements.copy(), first.lane_groups.copy()
+    study.movements.loc[:, "penalty"] = 99.0
+    study.nodes.loc[:, "node_id"] += 1000
+    assert second.movements.equals(expected[0])
+    assert second.lane_groups.equals(expected[1])
+    assert second.movements is second.movements

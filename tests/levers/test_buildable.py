@@ -12,7 +12,8 @@ import shapely
 import geotraffic as gt
 from geotraffic.costs.objective import Objective
 from geotraffic.costs.route_bias import turn_biases
-from geotraffic.levers.design.evaluator import DesignEvaluator, State, Trial
+from geotraffic.levers.design.building import State
+from geotraffic.levers.design.evaluator import DesignEvaluator, Trial
 from geotraffic.levers.design.pruning import Pruned
 from geotraffic.levers.design.sites import Approach, Street, Turn, find_sites, moved
 from geotraffic.levers.design.vetting import with_phasing_first

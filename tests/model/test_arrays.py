@@ -1,15 +1,16 @@
 import numpy as np
+import pandas as pd
 import pytest
 
-from geotraffic.model.arrays import pair_rows
+from geotraffic.model.arrays import distinct, equal_to
 
 
-@pytest.mark.parametrize("count", [0, 40])
-def test_pairs_are_found_as_by_a_search_of_the_list(count):
-    random = np.random.default_rng(0)
-    listed, wanted = random.integers(-1, 6, (2, count)), random.integers(-1, 8, (2, 300))
-    pairs = listed.T.tolist()
-    expected = [
-        pairs.index(pair) if pair in pairs and min(pair) >= 0 else -1 for pair in wanted.T.tolist()
-    ]
-    assert pair_rows(tuple(listed), tuple(wanted)).tolist() == expected
+@pytest.mark.parametrize("dtype", ["str", object, pd.StringDtype("python", np.nan)])
+def test_a_remembered_column_is_read_afresh_after_any_edit(dtype):
+    table = pd.DataFrame({"name": pd.Series(["a", "b", "c"] * 400, dtype=dtype)})
+    for row, text in enumerate(["b", "new", "a", "b", "other"]):
+        distinct(table["name"])[0][:] = 0
+        table.loc[row, "name"] = text
+        codes, texts = distinct(table["name"])
+        assert [texts[code] for code in codes] == table["name"].tolist()
+        assert equal_to(table["name"], "b").tolist() == (table["name"] == "b").tolist()

@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from geotraffic.levers.design.evaluator import DesignEvaluator, State, Trial
+from geotraffic.levers.design.building import State
+from geotraffic.levers.design.evaluator import DesignEvaluator, Trial
+from geotraffic.levers.design.quick_trials import quick_trial
 from geotraffic.levers.design.screening import batches, estimates
 from geotraffic.levers.design.sites import Design, Move, moved, traffic_at
 from geotraffic.levers.workers import Workers
@@ -63,17 +65,18 @@ def _state_from(stored: Any) -> State:
 
 
 class Annealing:
-    """One search. Each change is charged `toll`, so that trifles do not pile up."""
+    """One search. Each change is charged `change_penalty`, so that trifles do not pile up."""
 
     def __init__(
         self,
         evaluator: DesignEvaluator,
         workers: Workers,
         seed: int,
-        toll: float,
+        change_penalty: float,
         stored: dict[str, Any] | None,
     ) -> None:
-        self._evaluator, self._workers, self._seed, self._toll = evaluator, workers, seed, toll
+        self._evaluator, self._workers, self._seed = evaluator, workers, seed
+        self._penalty = change_penalty
         self._settings = evaluator.today.network.study.settings.search
         self.moves = [
             (site, choice)
@@ -113,10 +116,10 @@ class Annealing:
         if not chosen:
             return False
         state, now = memory.state, self._cost(memory.state)
-        outcomes = self._workers.map(
-            DesignEvaluator.trial, self._evaluator, [(state, (move,)) for move in chosen]
+        trials = self._workers.map(
+            quick_trial, self._evaluator, [(state, (move,)) for move in chosen]
         )
-        gains = np.array([now - own.cost - self._toll * len(own.state.design) for own in outcomes])
+        gains = np.array([now - own.cost - self._penalty * len(own.state.design) for own in trials])
         self._learn(chosen, gains)
         if memory.temperature is None and np.isfinite(gains).any():
             memory.temperature = settings.temperature * float(
@@ -124,16 +127,16 @@ class Annealing:
             )
             memory.chain = memory.chain_end = settings.chain_length
         passed = gains > (memory.temperature or 0) * np.log(random.random(len(gains)) + 1e-300)
-        memory.visited = [*memory.visited, *(own.state.design for own in outcomes)][-_VISITS_KEPT:]
+        memory.visited = [*memory.visited, *(own.state.design for own in trials)][-_VISITS_KEPT:]
         tried = [
             (now - gain, own.state)
-            for gain, own in zip(gains.tolist(), outcomes, strict=True)
+            for gain, own in zip(gains.tolist(), trials, strict=True)
             if np.isfinite(gain)
         ]
         memory.passed_over = sorted(memory.passed_over + tried, key=lambda own: own[0])[:_FALLBACKS]
         self._accept(
             [
-                (chosen[i], outcomes[i], gains[i])
+                (chosen[i], trials[i], gains[i])
                 for i in np.argsort(-gains, kind="stable")
                 if passed[i]
             ]
@@ -146,7 +149,7 @@ class Annealing:
         return True
 
     def _cost(self, state: State) -> float:
-        return self._evaluator.incumbent(state).cost + self._toll * len(state.design)
+        return self._evaluator.incumbent(state).cost + self._penalty * len(state.design)
 
     def _open_moves(self) -> tuple[Ints, Floats]:
         """The moves that could matter now, and the v/c at each."""
@@ -226,13 +229,13 @@ class Annealing:
         memory = self.memory
         taken = passed[:1]
         nodes = set(self._evaluator.sites[passed[0][0][0]].nodes)
-        for move, outcome, gain in passed[1:]:
+        for move, trial, gain in passed[1:]:
             if gain > 0 and nodes.isdisjoint(own := self._evaluator.sites[move[0]].nodes):
-                taken.append((move, outcome, gain))
+                taken.append((move, trial, gain))
                 nodes.update(own)
         before = memory.state
         state = together(memory.state, [(move, own.state) for move, own, _ in taken])
-        if len(taken) > 1 and self._cost(state) > taken[0][1].cost + self._toll * len(
+        if len(taken) > 1 and self._cost(state) > taken[0][1].cost + self._penalty * len(
             taken[0][1].state.design
         ):
             taken, state = taken[:1], taken[0][1].state

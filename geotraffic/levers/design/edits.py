@@ -4,11 +4,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from geotraffic.junctions.lanes import widened
 from geotraffic.levers.design.sites import ALLOW, BAN, Approach, Design, Site, Street, Turn
-from geotraffic.model.arrays import Ints, Records
+from geotraffic.model.arrays import Ints, Records, distinct
 from geotraffic.model.study import Study, unchecked
 from geotraffic.model.topology import Topology
 from geotraffic.model.uses import EVERYONE, use_texts
@@ -22,12 +21,16 @@ class Edits(NamedTuple):
     link_uses: Ints
     movement_uses: Ints
     """By movement: what the design leaves it, or -1 where it has no say."""
+    relaid: Ints
+    """The links whose lanes or arrows may differ from today's."""
 
     @classmethod
     def of(cls, study: Study, topology: Topology, sites: Sequence[Site], design: Design) -> "Edits":
         """Approaches come last, since their arrows depend on their lanes and their turns."""
         lanes = np.array(study.links["lanes"])
-        arrows = np.array(study.links["turn_lanes"], dtype=object)
+        codes, texts = distinct(study.links["turn_lanes"])
+        painted = np.array(texts, dtype=object)[codes]
+        arrows = painted.copy()
         link_uses, movement_uses = topology.link_uses.copy(), np.full(len(study.movements), -1)
         for index, choice in sorted(design, key=lambda pair: isinstance(sites[pair[0]], Approach)):
             match site := sites[index]:
@@ -52,19 +55,21 @@ class Edits(NamedTuple):
                     turns = site.turns[0] and not banned.any(), site.turns[1]
                     arrows[site.link] = _painted(width, pattern, turns, side)
         original = topology.original
-        copies = (lanes != study.links["lanes"].to_numpy()) | (
-            arrows != np.asarray(study.links["turn_lanes"], dtype=object)
-        )
-        source = np.where(copies[original], original, np.arange(len(lanes)))
-        return cls(lanes[source], arrows[source], link_uses & link_uses[original], movement_uses)
+        differs = (lanes != study.links["lanes"].to_numpy()) | (arrows != painted)
+        relaid = np.flatnonzero(differs | differs[original])
+        copies = relaid[differs[original[relaid]]]
+        lanes[copies], arrows[copies] = lanes[original[copies]], arrows[original[copies]]
+        return cls(lanes, arrows, link_uses & link_uses[original], movement_uses, relaid)
 
     def for_trial(self, study: Study, topology: Topology) -> tuple[Study, Topology]:
         """Just what a network is built from. The study's `allowed_uses` are left as they were."""
         ends = self.link_uses[topology.inbound] & self.link_uses[topology.outbound]
         turning = np.where(self.movement_uses < 0, topology.movement_uses, self.movement_uses)
-        links = study.links.assign(
-            lanes=self.lanes, turn_lanes=pd.array(self.turn_lanes, dtype="str")
-        )
+        links = study.links
+        if len(self.relaid):
+            arrows = links["turn_lanes"].array.copy()
+            arrows[self.relaid] = self.turn_lanes[self.relaid]
+            links = links.assign(lanes=self.lanes, turn_lanes=arrows)
         return unchecked(study, links=links), topology._replace(
             link_uses=self.link_uses, movement_uses=turning & ends
         )
@@ -84,16 +89,16 @@ class Edits(NamedTuple):
 
 def _painted(width: int, pattern: tuple[int, int], turns: tuple[bool, bool], drive_on: str) -> str:
     """Arrows from left to right. One lane at least goes ahead."""
-    near_only = min(pattern[1], width - 1)
-    far_only = min(pattern[0], width - 1 - near_only)
-    far, near = ("left", "right") if drive_on == "right" else ("right", "left")
+    kerbside_only = min(pattern[1], width - 1)
+    opposed_only = min(pattern[0], width - 1 - kerbside_only)
+    opposed, kerbside = ("left", "right") if drive_on == "right" else ("right", "left")
     lanes = (
-        [{far}] * far_only
-        + [{"through"} for _ in range(width - far_only - near_only)]
-        + [{near}] * near_only
+        [{opposed}] * opposed_only
+        + [{"through"} for _ in range(width - opposed_only - kerbside_only)]
+        + [{kerbside}] * kerbside_only
     )
-    lanes[0] = lanes[0] | ({far} if turns[0] else set())
-    lanes[-1] = lanes[-1] | ({near} if turns[1] else set())
+    lanes[0] = lanes[0] | ({opposed} if turns[0] else set())
+    lanes[-1] = lanes[-1] | ({kerbside} if turns[1] else set())
     order = ("left", "through", "right")
     return "|".join(
         ";".join(sorted(lane, key=order.index))

@@ -1,55 +1,42 @@
 """Trials: what a design costs once its signals are retimed and drivers have responded.
 
-A trial is a pure function of the bench and of a few numbers, so any worker gives the same answer.
+A trial is a pure function of the evaluator and of a few numbers, so any worker gives the same
+answer. Costs are the objective for one hour, in 3600ths.
 """
 
+import copy
 import threading
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from geotraffic.costs.carried_state import Sources
 from geotraffic.costs.objective import Objective
-from geotraffic.equilibrium.network import Network
-from geotraffic.equilibrium.routes import pair_costs
+from geotraffic.costs.weighted import Priced, Weights
 from geotraffic.equilibrium.sensitivity import sensitivity
 from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.equilibrium.warm_start import carried_over
-from geotraffic.levers.design.access import Access
+from geotraffic.levers.design.building import Builder, State
+from geotraffic.levers.design.constraints import Constraints
 from geotraffic.levers.design.detours import residential_volumes
-from geotraffic.levers.design.edits import Edits
-from geotraffic.levers.design.lane_rules import LaneFaults
-from geotraffic.levers.design.phasing import PERMIT, PROTECT, leading_stages, with_arrow, with_gaps
-from geotraffic.levers.design.sites import Design, Move, Site, Turn, moved
-from geotraffic.levers.design.staging import joinable_stages, joined, split_lanes, transferred
+from geotraffic.levers.design.sites import Move, Site, moved
 from geotraffic.levers.hybrid import is_small, trial_gap
 from geotraffic.levers.signals.controls import Timings
-from geotraffic.levers.signals.limits import Limits, unlocked_signals
+from geotraffic.levers.signals.limits import Limits
 from geotraffic.levers.signals.local_search import improve
-from geotraffic.model.arrays import Floats, Ints
-from geotraffic.model.uses import BUS, CAR
-from geotraffic.signals.new_turns import serve_new_turns
-from geotraffic.signals.timing import Timing, cycles
+from geotraffic.model.arrays import Flags, Floats, Ints
+
+REACH, WIDE_REACH = 3.0, 16.0
+"""The seconds by which a trial retimes a signal whose flows move, and one that a move changes."""
 
 _SWEEPS = 25
 _STILL_USEFUL = 3e-5  # a trial that ends with a wider gap than this, and than was asked, is void
 _MOVED = 40.0  # vehicles an hour on one turn, for which a signal is retimed
-_REACH, _WIDE_REACH = 3.0, 16.0  # seconds: at such a signal, and at one that a move changes
 _LOOK_AHEAD = 0.3
-
-_REMEMBERED = 3  # anchors
+_REMEMBERED = 3  # incumbents
 
 _SOLVING = threading.Lock()
-
-Times = tuple[tuple[int, tuple[float, ...], float | None], ...]
-"""The signals that were retimed, in order: each one's node row, greens and offset."""
-
-
-class State(NamedTuple):
-    """A design with its signal timing."""
-
-    design: Design = ()
-    times: Times = ()
 
 
 class Trial(NamedTuple):
@@ -72,12 +59,17 @@ class Incumbent(NamedTuple):
     cost: float
     response: Floats
     """By arc: what drivers' rerouting adds to the weight of a second."""
+    limits: Limits
+    residential: Floats
+    """By link: as `residential_volumes` gives."""
+    prices: Floats | None
+    """By approach to a signal: those of its platoons, if it is to have quick trials."""
 
 
 class DesignEvaluator:
-    """Today's equilibrium, with optimised signals, and the sites.
+    """Today's equilibrium, with optimised signals, and the sites at which the streets can change.
 
-    `quiet` holds the residential volumes before any change to the streets, if not today's.
+    `residential` has the residential volumes before any change to the streets, if not today's.
     """
 
     def __init__(
@@ -86,43 +78,50 @@ class DesignEvaluator:
         sites: Sequence[Site],
         objective: Objective,
         gap: float,
-        quiet: Floats | None = None,
+        residential: Floats | None = None,
     ) -> None:
         self.today, self.sites, self.objective = today, sites, objective
+        self.builder, self.constraints = Builder(today, sites), Constraints(today, residential)
         self.gap = trial_gap(today, 0.3 * gap)
         self._loosest = max(3 * gap, 3 * today.gaps[-1], _STILL_USEFUL)
-        self._small, network = is_small(today), today.network
-        self._unlocked = network.layout.node[unlocked_signals(network.study, network.layout)]
-        uses = sorted({CAR, BUS} | {1 << use for use in today.edge_flow})
-        self._access = {use: Access.of(network.topology, use) for use in uses}
-        self._split = np.zeros(len(network.study.nodes), dtype=np.int64)
-        self._split[network.layout.node] = split_lanes(today.costs.timing, network.layout)
-        self._stages = np.zeros_like(self._split)
-        self._stages[network.layout.node] = np.diff(today.costs.timing.start)
-        self._pair_costs = _pair_costs(today)
-        self._quiet = residential_volumes(today) if quiet is None else quiet
-        self._lanes = network.study.links["lanes"].to_numpy()
-        self._faults = LaneFaults.of(today, self._lanes)
+        self._is_small, self._is_warm = is_small(today), False
         self._incumbents: dict[State, Incumbent] = {}
 
+    def for_search(self) -> "DesignEvaluator":
+        """For a city, a twin whose incumbents start from today's routes and have quick trials."""
+        if self._is_small:
+            return self
+        twin = copy.copy(self)
+        twin._is_warm, twin._incumbents = True, {}
+        return twin
+
     def incumbent(self, state: State) -> Incumbent:
-        """Solved from nothing, as the plan will be."""
+        """A state, solved from nothing as the plan will be, unless this is `for_search`."""
         with _SOLVING:
-            if state not in self._incumbents:
-                equilibrium = self._afresh(self.built(state, self.today))
-                direct = self.objective.weights(equilibrium.costs, equilibrium.vehicles())
-                weights = (
-                    sensitivity(equilibrium, self.objective, _LOOK_AHEAD, 1).weights
-                    if len(self._unlocked)
-                    else direct
-                )
-                is_sound = self._allowed(equilibrium) and self._keeps_limits(equilibrium)
-                cost = self.total(equilibrium) if is_sound else np.inf
-                self._incumbents[state] = Incumbent(equilibrium, cost, weights.delay - direct.delay)
-            found = self._incumbents[state] = self._incumbents.pop(state)
+            found = self._incumbents.pop(state, None) or self._solved(state)
+            self._incumbents[state] = found
             if len(self._incumbents) > _REMEMBERED:
                 del self._incumbents[next(iter(self._incumbents))]
             return found
+
+    def _solved(self, state: State) -> Incumbent:
+        design, today = self.built(state, self.today), self.today
+        if self._is_warm:
+            _start(design, today)
+        else:
+            design.start(today.pairs, modes=today.modes)
+        design.solve(self.gap, 3 * _SWEEPS)
+        costs, limits, residential = design.costs, self.limits(design), residential_volumes(design)
+        weights = direct = self.objective.weights(costs, design.vehicles())
+        if self.builder.is_unlocked.any():
+            weights = sensitivity(design, self.objective, _LOOK_AHEAD, 1).weights
+        response, prices = weights.delay - direct.delay, None
+        is_sound = self.constraints.is_buildable(design.network, costs.timing, today.network)
+        is_sound = is_sound and self._keeps_limits(design, residential)
+        cost = self.total(design, limits) if is_sound else np.inf
+        if self._is_warm and is_sound and costs.first_link and not design.modes:
+            prices = Priced.of(costs.copy(), self.weights(design, response)).prices
+        return Incumbent(design, cost, response, limits, residential, prices)
 
     def trial(self, job: tuple[State, tuple[Move, ...]]) -> Trial:
         """Make some moves from a state, retime the signals that they affect, and solve.
@@ -133,180 +132,86 @@ class DesignEvaluator:
         state, moves = job
         incumbent, new = self.incumbent(state), state._replace(design=moved(state.design, *moves))
         trial = self.built(new, incumbent.equilibrium)
-        if not self._allowed(trial):
+        if not self.constraints.is_buildable(trial.network, trial.costs.timing, None):
             return Trial(np.inf, new)
         limits = self.limits(trial)
-        if len(limits.signals) or not self._small:
-            self._start(trial, incumbent.equilibrium)
+        if len(limits.signals) or not self._is_small:
+            _start(trial, incumbent.equilibrium)
         if len(limits.signals):
-            retimed = self._retime(trial, incumbent, limits, self.nodes(moves))
-            new = new._replace(times=_with_times(new.times, trial, retimed))
-        if self._small:
-            trial = self._afresh(Equilibrium(trial.network, trial.costs.timing))
-        else:
-            trial.solve(self.gap, _SWEEPS)
-        relief = residential_volumes(incumbent.equilibrium) - residential_volumes(trial)
-        total = self.total(trial)
-        cost = total if self._keeps_limits(trial) else np.inf
-        return Trial(cost, new, trial.person_hours, total, float(relief.max()))
+            new = new.retimed(trial, self._retime(trial, incumbent, limits, moves))
+        if self._is_small:
+            trial = Equilibrium(trial.network, trial.costs.timing)
+            trial.start(self.today.pairs, modes=self.today.modes)
+        trial.solve(self.gap, 3 * _SWEEPS if self._is_small else _SWEEPS)
+        return self.judged(trial, new, incumbent, limits)
 
     def built(self, state: State, near: Equilibrium) -> Equilibrium:
         """A state's network and signals, with no traffic yet."""
-        today = self.today.network
-        edits = Edits.of(today.study, today.topology, self.sites, state.design)
-        network = Network(*edits.for_trial(today.study, today.topology), near.network)
-        layout, old = network.layout, self.today.costs.timing
-        timing = transferred(old, today.layout, layout)
-        if ((timing.protected | timing.permitted)[layout.upstream_links.row >= 0] == 0).any():
-            serve_new_turns(network.study, layout, timing)
-        changed = np.intersect1d(self.nodes(state.design), self._unlocked)
-        for junction in np.flatnonzero(np.isin(layout.node, changed)).tolist():
-            # Stages that could have been joined before are no gain of the design's.
-            if not joinable_stages(
-                old, today.layout, int(np.searchsorted(today.layout.node, layout.node[junction]))
-            ):
-                while stages := joinable_stages(timing, layout, junction):
-                    timing = joined(timing, layout, junction, stages[0])
-                    timing.offset[junction] %= cycles(timing)[junction]
-        timing = self._rephased(network, timing, state.design)
-        for node, greens, offset in state.times:
-            junction = int(np.searchsorted(layout.node, node))
-            own = slice(*timing.start[junction : junction + 2]) if node in layout.node else slice(0)
-            if len(timing.green[own]) == len(greens) and (timing.min_green[own] <= greens).all():
-                timing.green[own] = greens
-                timing.offset[junction] = np.nan if offset is None else offset
-        return Equilibrium(network, timing)
+        network, _ = self.builder.network(state.design, near.network)
+        return Equilibrium(network, self.builder.timing(state, network))
 
-    def rephased_turns(self, network: Network, design: Design) -> dict[int, str]:
-        """The turns of a design's network that get other phasing, and which."""
-        found: dict[int, str] = {}
-        for index, choice in design:
-            site = self.sites[index]
-            if isinstance(site, Turn) and site.options[choice - 1] in (PROTECT, PERMIT):
-                turn = int(network.layout.movement_turn[list(site.movements)].max())
-                found |= {turn: site.options[choice - 1]} if turn >= 0 else {}
-        return found
+    def limits(self, design: Equilibrium) -> Limits:
+        """The bounds on the signals that may be retimed."""
+        return self.builder.limits(design, self.objective.time)
 
-    def _rephased(self, network: Network, timing: Timing, design: Design) -> Timing:
-        study, layout = network.study, network.layout
-        for turn, option in self.rephased_turns(network, design).items():
-            if option == PROTECT:
-                timing = with_arrow(study, layout, timing, turn) or timing
-            else:
-                timing = with_gaps(layout, timing, turn) or timing
-        return timing
+    def weights(self, design: Equilibrium, response: Floats) -> Weights:
+        """The objective's weights, with drivers' `response`, which may at most cancel them."""
+        direct = self.objective.weights(design.costs, design.vehicles())
+        return direct._replace(delay=direct.delay + np.clip(response, -direct.delay, direct.delay))
 
-    def limits(self, equilibrium: Equilibrium) -> Limits:
-        """Those of the signals that may be retimed. A new arrow keeps only real people waiting."""
-        network, timing = equilibrium.network, equilibrium.costs.timing
-        layout, settings = network.layout, network.study.settings
-        signals = np.flatnonzero(np.isin(layout.node, self._unlocked))
-        limits = Limits.of(settings, layout, timing, signals, self.objective.time)
-        for junction in np.flatnonzero(np.diff(timing.start) > self._stages[layout.node]).tolist():
-            leading = leading_stages(layout, timing, junction)
-            limits.walks["weight"][leading] = limits.pedestrian_weights[leading]
-        return limits
+    def total(self, design: Equilibrium, limits: Limits | None = None) -> float:
+        """The objective, with the signals' own costs."""
+        timings = Timings(limits or self.limits(design), design.costs.timing)
+        return design.total(self.objective) + timings.own_cost(design.costs)
 
-    def nodes(self, moves: Sequence[Move]) -> Ints:
-        """Those that some moves touch."""
-        return np.array(
-            [node for site, _ in moves for node in self.sites[site].nodes], dtype=np.int64
-        )
+    def judged(
+        self, trial: Equilibrium, state: State, incumbent: Incumbent, limits: Limits
+    ) -> Trial:
+        """The figures of a trial that has been solved."""
+        residential, total = residential_volumes(trial), self.total(trial, limits)
+        cost = total if self._keeps_limits(trial, residential) else np.inf
+        relief = float((incumbent.residential - residential).max())
+        return Trial(cost, state, trial.person_hours, total, relief)
 
-    def _afresh(self, equilibrium: Equilibrium) -> Equilibrium:
-
-        equilibrium.start(self.today.pairs, modes=self.today.modes)
-        equilibrium.solve(self.gap, 3 * _SWEEPS)
-        return equilibrium
-
-    def _start(self, trial: Equilibrium, near: Equilibrium) -> None:
-        """Trips that have lost their routes take the quickest at the flows of `near`."""
-        trial.costs.set_flows(
-            by_new_arc(near.costs.junctions.arcs["flow"] - near.costs.background, near, trial)
-        )
-        routes = carried_over(near, trial.network, near.pairs)
-        trial.start(near.pairs, routes, modes=near.modes, loaded=True)
+    def _keeps_limits(self, design: Equilibrium, residential: Floats) -> bool:
+        has_settled = design.gaps[-1] <= self._loosest
+        return has_settled and self.constraints.is_tolerable(design, residential)
 
     def _retime(
-        self, trial: Equilibrium, incumbent: Incumbent, limits: Limits, nodes: Ints
+        self, trial: Equilibrium, incumbent: Incumbent, limits: Limits, moves: Sequence[Move]
     ) -> Ints:
-        """Retime the signals at `nodes`; let drivers respond; then also those whose flows moved."""
-        costs, layout, near = trial.costs, trial.network.layout, incumbent.equilibrium
-        response = by_new_arc(incumbent.response, near, trial)
+        """Retime the moves' signals; let drivers respond; then also those whose flows moved."""
+        near = incumbent.equilibrium
+        sources = sources_of(near, trial)
+        response = sources.by_arc(incumbent.response)
 
         def adjust(signals: Ints, reach: float) -> None:
-            direct = self.objective.weights(costs, trial.vehicles())
-            delay = direct.delay + np.clip(response, -direct.delay, direct.delay)
             own = limits._replace(signals=signals)
-            improve(costs, direct._replace(delay=delay), own, reach=reach, passes=1)
+            improve(trial.costs, self.weights(trial, response), own, reach=reach, passes=1)
 
-        touched = np.isin(layout.node[limits.signals], nodes)
-        adjust(limits.signals[touched], _WIDE_REACH)
+        touched = np.isin(trial.network.layout.node[limits.signals], self.builder.nodes(moves))
+        adjust(limits.signals[touched], WIDE_REACH)
         trial.advance(self.gap)
-        before = by_new_arc(near.costs.junctions.arcs["flow"], near, trial)
-        change = np.abs(costs.junctions.arcs["flow"] - before)[: costs.first_link]
-        touched |= np.maximum.reduceat(change, layout.start[:-1])[limits.signals] > _MOVED
-        adjust(limits.signals[touched], _REACH)
+        touched |= have_moved(near, trial, sources)[limits.signals]
+        adjust(limits.signals[touched], REACH)
         return np.asarray(limits.signals[touched])
 
-    def _allowed(self, trial: Equilibrium) -> bool:
-        """Nothing is cut off, lanes join up, every turn has a green, and shared lanes have one."""
-        layout, topology, timing = trial.network.layout, trial.network.topology, trial.costs.timing
-        if ((timing.protected | timing.permitted)[layout.upstream_links.row >= 0] == 0).any():
-            return False
-        if not LaneFaults.of(trial, self._lanes).within(self._faults):
-            return False
-        closed = topology.link_uses == 0
-        return bool((split_lanes(timing, layout) <= self._split[layout.node]).all()) and all(
-            before.kept_by(Access.of(topology, use), closed) for use, before in self._access.items()
-        )
 
-    def _keeps_limits(self, trial: Equilibrium) -> bool:
-        """It has settled, and no trip's detour or residential street's new traffic is too great."""
-        served, settings = np.isfinite(self._pair_costs[0]), trial.network.study.settings
-        longer = _pair_costs(trial)[:, served] - self._pair_costs[:, served]
-        detour = longer.min(axis=0).max(initial=0)
-        added = (residential_volumes(trial) - self._quiet).max()
-        return bool(
-            detour <= settings.max_detour
-            and added <= settings.max_residential_increase
-            and trial.gaps[-1] <= self._loosest
-        )
-
-    def total(self, trial: Equilibrium) -> float:
-        """The objective, with the signals' own costs."""
-        own = Timings(self.limits(trial), trial.costs.timing).own_cost(trial.costs)
-        return trial.total(self.objective) + own
+def sources_of(old: Equilibrium, new: Equilibrium) -> Sources:
+    """Where the arcs, junctions and approaches of one design are in another."""
+    return Sources.of(old.network.layout, new.network.layout)
 
 
-def _pair_costs(equilibrium: Equilibrium) -> Floats:
-    """By pair: its least cost; and under route bias, in a second row, its mean time.
-
-    That time jumps between routes that drivers like equally, so a detour must show in both.
-    """
-    costs = {use: equilibrium.edge_costs(use) for use in equilibrium.edge_flow}
-    least = [
-        pair_costs(routes, costs[batch.use])
-        for batch, routes in zip(equilibrium.pairs, equilibrium.routes, strict=True)
-    ]
-    times = [equilibrium.pair_times(charges=True)] if equilibrium.costs.biased else []
-    return np.array([np.concatenate(least), *times])
+def have_moved(old: Equilibrium, new: Equilibrium, sources: Sources) -> Flags:
+    """By junction of `new`: whether a turn's flow has changed enough for it to be retimed."""
+    model = new.costs.junctions
+    change = np.abs(model.arcs["flow"] - sources.by_arc(old.costs.junctions.arcs["flow"]))
+    return np.maximum.reduceat(change[: new.costs.first_link], model.start[:-1]) > _MOVED
 
 
-def by_new_arc(values: Floats, old: Equilibrium, new: Equilibrium) -> Floats:
-    """Values by the arcs of one design, by those of another. A new turn's is 0."""
-    found = np.zeros(new.costs.idle_arc + 1)
-    turns = old.network.layout.movement_turn, new.network.layout.movement_turn
-    both = (turns[0] >= 0) & (turns[1] >= 0)
-    found[turns[1][both]] = values[turns[0][both]]
-    found[new.costs.first_link :] = values[old.costs.first_link :]
-    return found
-
-
-def _with_times(times: Times, trial: Equilibrium, signals: Ints) -> Times:
-    timing, known = trial.costs.timing, {own[0]: own for own in times}
-    for junction, node in zip(signals, trial.network.layout.node[signals].tolist(), strict=True):
-        greens = timing.green[slice(*timing.start[junction : junction + 2])]
-        offset = float(timing.offset[junction])
-        known[node] = node, tuple(greens.tolist()), None if np.isnan(offset) else offset
-    return tuple(sorted(known.values()))
+def _start(design: Equilibrium, near: Equilibrium) -> None:
+    """Give a design the routes of `near`. Trips that lose theirs take the quickest at its flows."""
+    routed = near.costs.junctions.arcs["flow"] - near.costs.background
+    design.costs.set_flows(sources_of(near, design).by_arc(routed))
+    routes = carried_over(near, design.network, near.pairs)
+    design.start(near.pairs, routes, modes=near.modes, loaded=True)

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geotraffic.equilibrium.solver import Equilibrium
+from geotraffic.equilibrium.network import Network
 from geotraffic.junctions.turns import MERGE, OPPOSED, SIGNAL, THRU
 from geotraffic.model.arrays import Ints, equal_to
+from geotraffic.signals.timing import Timing
 
 
 class LaneFaults(NamedTuple):
@@ -22,9 +23,8 @@ class LaneFaults(NamedTuple):
     """By link: those from which no movement may be made. A turning lane may be closed."""
 
     @classmethod
-    def of(cls, design: Equilibrium, todays_lanes: Ints) -> "LaneFaults":
-        """Count them."""
-        network, timing = design.network, design.costs.timing
+    def of(cls, network: Network, timing: Timing, todays_lanes: Ints) -> "LaneFaults":
+        """Those of a design's network and signals."""
         topology, layout, turns = network.topology, network.layout, network.layout.turns
         lanes, size = network.study.links["lanes"].to_numpy(), len(topology.tail)
         width = np.bitwise_count(turns["marked_lanes"]).astype(np.int64)

@@ -12,8 +12,9 @@ import pandas as pd
 from geotraffic.equilibrium.solver import Equilibrium
 from geotraffic.levers.confirmation import NO_TIME, Verdict
 from geotraffic.levers.design.annealing import Annealing
+from geotraffic.levers.design.building import State
 from geotraffic.levers.design.edits import Edits
-from geotraffic.levers.design.evaluator import DesignEvaluator, State
+from geotraffic.levers.design.evaluator import DesignEvaluator
 from geotraffic.levers.design.phasing import with_new_phases
 from geotraffic.levers.design.pruning import Pruned, pruned
 from geotraffic.levers.design.sites import Move, find_sites
@@ -43,12 +44,11 @@ def redesign(study: Study, today: Equilibrium, options: SearchOptions) -> Propos
     if not sites or (options.seconds_left() <= 0 and not stored):
         return nothing
     evaluator = DesignEvaluator(today, sites, options.objective, options.gap, options.residential)
-    if not np.isfinite(
-        evaluator.incumbent(State()).cost
-    ):  # it does not settle, so nothing can be judged
+    searcher = evaluator.for_search()
+    if np.isinf(searcher.incumbent(State()).cost):  # it does not settle, so nothing can be judged
         return nothing
     least = least_saving(today, options)
-    search = Annealing(evaluator, options.workers, options.seed, least, stored)
+    search = Annealing(searcher, options.workers, options.seed, least, stored)
     memory, searching = search.memory, options.share(_SEARCHING)
     left = settings.search.trials - memory.trials
     with progress.task("Searching turns and lanes") as update:
@@ -147,8 +147,8 @@ def _shares(evaluator: DesignEvaluator, state: State, options: SearchOptions) ->
     ]
     start, end = evaluator.incumbent(State()).cost, evaluator.incumbent(state).cost
     without = [
-        min(outcome.cost, start)
-        for outcome in options.workers.map(DesignEvaluator.trial, evaluator, jobs)
+        min(trial.cost, start)
+        for trial in options.workers.map(DesignEvaluator.trial, evaluator, jobs)
     ]
     without[0] = without[0] if state.times else start
     shares = {"signals": start - without[0], levers[0]: without[0] - end}
@@ -165,7 +165,7 @@ def _planned(
     edits = Edits.of(study, today.network.topology, evaluator.sites, best.state.design)
     layout, timing = plan.network.layout, plan.costs.timing
     rephased = np.array(
-        list(evaluator.rephased_turns(plan.network, best.state.design)), dtype=np.int64
+        list(evaluator.builder.rephased_turns(plan.network, best.state.design)), dtype=np.int64
     )
     edited = with_new_phases(edits.stored(study, today.network.topology), layout, timing, rephased)
     plan = copy.copy(plan)
@@ -174,7 +174,7 @@ def _planned(
     retimed, signals = retimed_signals(study, today, plan)
     # A signal whose turns have changed is stored again too, for their stages.
     touched = np.flatnonzero(
-        np.isin(layout.node, evaluator.nodes(best.state.design))
+        np.isin(layout.node, evaluator.builder.nodes(best.state.design))
         & (np.diff(layout.upstream_links.approach_start) > 0)
     )
     planned = with_timing(edited, layout, timing, np.union1d(retimed, touched), assumed=False)

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from geotraffic.levers.design.annealing import together
-from geotraffic.levers.design.evaluator import DesignEvaluator, State, Trial
+from geotraffic.levers.design.building import State
+from geotraffic.levers.design.evaluator import DesignEvaluator, Trial
 from geotraffic.levers.design.sites import Move
 from geotraffic.levers.lever import SearchOptions
 
@@ -41,9 +42,9 @@ def pruned(
     hours: dict[Move, float] = {}
     while True:
         cost, undone = evaluator.incumbent(state).cost, _undone(evaluator, options, state)
-        worth |= {own: outcome.cost - cost for own, outcome in undone.items() if own not in needed}
+        worth |= {own: trial.cost - cost for own, trial in undone.items() if own not in needed}
         now = evaluator.incumbent(state).equilibrium.person_hours
-        hours |= {own: outcome.hours - now for own, outcome in undone.items()}
+        hours |= {own: trial.hours - now for own, trial in undone.items()}
         ranked = sorted(set(state.design) - needed, key=lambda change: (worth[change], change))
         excess = 0 if most is None else len(state.design) - most
         weak = ranked[: max(excess, sum(worth[change] < least for change in ranked))]

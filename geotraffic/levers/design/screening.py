@@ -11,7 +11,8 @@ import numpy as np
 from geotraffic.equilibrium.analyses import least_costs
 from geotraffic.equilibrium.routes import load_edges, route_costs, route_pairs
 from geotraffic.equilibrium.solver import Equilibrium
-from geotraffic.levers.design.evaluator import DesignEvaluator, State, by_new_arc
+from geotraffic.levers.design.building import State
+from geotraffic.levers.design.evaluator import DesignEvaluator, sources_of
 from geotraffic.levers.design.sites import Move, Street, Turn, moved
 from geotraffic.levers.signals.local_search import improve, junction_costs
 from geotraffic.model.arrays import Floats, Ints
@@ -47,11 +48,12 @@ def estimates(evaluator: DesignEvaluator, job: tuple[State, tuple[Move, ...]]) -
     present = evaluator.incumbent(state).equilibrium
     changed = evaluator.built(state._replace(design=moved(state.design, *moves)), present)
     flows = present.costs.junctions.arcs["flow"] - present.costs.background
-    changed.costs.set_flows(by_new_arc(flows, present, changed))
-    vehicles = {use: by_new_arc(own, present, changed) for use, own in present.vehicles().items()}
-    nodes = evaluator.nodes(moves)
+    forth, back = sources_of(present, changed), sources_of(changed, present)
+    changed.costs.set_flows(forth.by_arc(flows))
+    vehicles = {use: forth.by_arc(own) for use, own in present.vehicles().items()}
+    nodes = evaluator.builder.nodes(moves)
     # A turn that is closed is left out on both sides. Its trips are counted by their detour.
-    staying = {use: by_new_arc(own, changed, present) for use, own in vehicles.items()}
+    staying = {use: back.by_arc(own) for use, own in vehicles.items()}
     by_node = _retimed_costs(evaluator, present, staying, nodes) - _retimed_costs(
         evaluator, changed, vehicles, nodes
     )

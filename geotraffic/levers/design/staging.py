@@ -4,6 +4,7 @@ import copy
 
 import numpy as np
 
+from geotraffic.costs.carried_state import Sources
 from geotraffic.junctions.layout import Layout, junction_sums
 from geotraffic.model.arrays import Ints
 from geotraffic.signals.timing import Timing, is_phased, linked, stage_junctions, stages_of
@@ -11,22 +12,14 @@ from geotraffic.signals.timing import Timing, is_phased, linked, stage_junctions
 
 def transferred(timing: Timing, old: Layout, new: Layout) -> Timing:
     """The same stages in the new layout. A turn that was closed has no green."""
-    place = np.minimum(np.searchsorted(old.node, new.node), max(len(old.node) - 1, 0))
-    known = np.flatnonzero(np.isin(new.node, old.node))
-    blank = Timing.empty(new)
-    blank.offset[known], blank.controllers[known] = (
-        timing.offset[place[known]],
-        timing.controllers[place[known]],
-    )
-    owner = np.repeat(known, np.diff(timing.start)[place[known]])
-    masks = np.zeros((2, len(new.turns) + 1), dtype=np.int64)
-    both = np.flatnonzero((old.movement_turn >= 0) & (new.movement_turn >= 0))
-    masks[:, new.movement_turn[both]] = np.array([timing.protected, timing.permitted])[
-        :, old.movement_turn[both]
-    ]
-    return timing.taking(stages_of(timing, place[known]), owner, len(new.node))._replace(
-        protected=masks[0, :-1].copy(),
-        permitted=masks[1, :-1].copy(),
+    sources, blank = Sources.of(old, new), Timing.empty(new)
+    known = np.flatnonzero(sources.junction >= 0)
+    was, turn = sources.junction[known], sources.turn
+    blank.offset[known], blank.controllers[known] = timing.offset[was], timing.controllers[was]
+    owner = np.repeat(known, np.diff(timing.start)[was])
+    return timing.taking(stages_of(timing, was), owner, len(new.node))._replace(
+        protected=np.append(timing.protected, 0)[turn],
+        permitted=np.append(timing.permitted, 0)[turn],
         offset=blank.offset,
         controllers=linked(blank.controllers),
     )

@@ -6,7 +6,8 @@ import numpy as np
 
 from geotraffic.levers.confirmation import NO_TIME, Confirmation, Verdict
 from geotraffic.levers.design.annealing import together
-from geotraffic.levers.design.evaluator import DesignEvaluator, State
+from geotraffic.levers.design.building import State
+from geotraffic.levers.design.evaluator import DesignEvaluator
 from geotraffic.levers.design.pruning import Pruned
 from geotraffic.levers.design.sites import BAN, Move, Turn
 from geotraffic.levers.lever import SearchOptions
@@ -75,7 +76,7 @@ class Vetting:
                     verdict = Verdict(why)
                 else:
                     without = evaluator.incumbent(undone.state).equilibrium
-                    verdict = tests.verdict(without, evaluator.nodes([move]))
+                    verdict = tests.verdict(without, evaluator.builder.nodes([move]))
             if not verdict.why and (other := self._other_evaluator()):
                 later = later or other.trial((State(), best.state.design)).state
                 verdict = self._in_other_peak(other, later, move, verdict)

@@ -8,7 +8,7 @@ from geotraffic.costs.network_costs import NetworkCosts
 from geotraffic.junctions.layout import Layout, junction_sums
 from geotraffic.kernels import by_reference, lean_kernel
 from geotraffic.levers.signals.wait_limit import with_least_greens, within_wait
-from geotraffic.model.arrays import Flags, Floats, Ints, Records
+from geotraffic.model.arrays import Flags, Floats, Ints, Records, copied
 from geotraffic.model.errors import InputError
 from geotraffic.model.settings import Settings
 from geotraffic.model.study import Study
@@ -59,14 +59,20 @@ class Limits(NamedTuple):
 
     @classmethod
     def of(
-        cls, settings: Settings, layout: Layout, timing: Timing, signals: Ints, worth: float = 1.0
+        cls,
+        settings: Settings,
+        layout: Layout,
+        timing: Timing,
+        signals: Ints,
+        worth: float = 1.0,
+        walks: Records | None = None,
     ) -> "Limits":
         """The limits that the settings put on some `signals`.
 
         A signal whose minimum greens need more than the longest cycle gets what they need. Unless
         `max_cycle` was set, a controller may take the longest cycle that any runs today. A
         controller of several junctions counts as its first, if all of them may change. `worth` is
-        that of a person's second in the objective.
+        that of a person's second in the objective. `walks` are the timing's, if they are at hand.
         """
         step, phased = float(settings.timing_step), is_phased(timing)
         shortest = _up(np.maximum(shortest_cycles(timing, step), settings.min_cycle), step)
@@ -77,7 +83,8 @@ class Limits(NamedTuple):
             longest = np.maximum(longest, np.maximum(today, shared * ~free) * phased)
         master = timing.controllers["master"]
         held = master[np.setdiff1d(np.flatnonzero(phased), signals)]
-        walks = _weighted_walks(settings, layout, timing, worth)
+        walks = stage_walks(layout, timing, settings) if walks is None else copied(walks)
+        _weigh_walks(walks, settings, timing, worth)
         if wait := settings.max_pedestrian_wait:
             walks["limit"], longest = within_wait(walks, timing, wait, (shortest, longest), step)
         guards = Safeguards.of(timing, layout)
@@ -89,17 +96,16 @@ class Limits(NamedTuple):
         )
 
 
-def _weighted_walks(settings: Settings, layout: Layout, timing: Timing, worth: float) -> Records:
-    """By stage: its pedestrians, and their weight in a search.
+def _weigh_walks(walks: Records, settings: Settings, timing: Timing, worth: float) -> None:
+    """Gather a controller's pedestrians at its first junction, and give them a weight in a search.
 
     A stage weighs at least the setting `pedestrians`, or a quiet street would get long reds.
     """
-    walks, master = stage_walks(layout, timing, settings), master_stages(timing)
+    master = master_stages(timing)
     walks["people"] = np.bincount(master, walks["people"], len(walks))
     walks["has_crosswalk"] = np.bincount(master, walks["has_crosswalk"], len(walks))[master] > 0
     least = np.where(timing.phases["number"], timing.phases["ped_calls"], settings.pedestrians)
     walks["weight"] = np.maximum(worth * walks["people"], least)
-    return walks
 
 
 def _up(seconds: Floats | np.float64, step: float) -> Floats:

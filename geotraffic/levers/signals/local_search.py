@@ -75,6 +75,13 @@ def improve(
     return saved
 
 
+def improve_few(priced: Priced, limits: Limits, reach: float) -> None:
+    """One pass of `improve` at given prices, which leaves the platoons far off to be settled."""
+    timing = priced.model.timing
+    saved = np.zeros(len(timing.offset))
+    _sweep(priced, limits, limits.signals, timing.copy(), float(reach), (False, False), saved)
+
+
 def junction_costs(costs: NetworkCosts, weights: Weights, limits: Limits) -> Floats:
     """By junction: its own cost and its part of the weighted sum; a controller's at its master."""
     start, turns = costs.junctions.start, slice(costs.first_link)
