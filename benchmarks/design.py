@@ -1,7 +1,7 @@
 """The search over turns and lanes: against enumeration, against random moves, and on cities."""
 
 import sys
-import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +11,7 @@ import geotraffic as gt
 from geotraffic.costs.objective import Objective
 from geotraffic.levers.design.building import State
 from geotraffic.levers.design.evaluator import DesignEvaluator
+from geotraffic.levers.design.quick_trials import quick_trial
 from geotraffic.levers.design.sites import find_sites, traffic_at
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
@@ -66,8 +67,6 @@ def cities() -> None:
         "Turns, h",
         "Lanes, h",
         "Over signals alone, h",
-        "One trial, s",
-        "Anchor, s",
     )
     for city in ("newport", "portland"):
         study = gt.read(data_folder() / "osm" / f"{city}.osm.pbf").replace(settings=STATIC)
@@ -85,24 +84,31 @@ def cities() -> None:
             summary["changes"]["turns"] + summary["changes"]["lanes"],
             *(f"{own:.1f}" for own in summary["hours_saved"].values()),
             f"{again[0] - again[1]:.1f}",
-            *(f"{own:.2f}" for own in _trial_seconds(signals)),
         )
 
 
-def _trial_seconds(result: gt.Result) -> tuple[float, float]:
-    """The processor time of a trial, as the mean of 20 busy sites, and that of an anchor."""
-    today = result._equilibrium
-    sites = find_sites(today, ("turns", "lanes"))
-    evaluator = DesignEvaluator(today, sites, Objective(), 1e-05)
-    busy = np.flatnonzero(traffic_at(today, sites)[0] > 50)
-    began = time.process_time()
-    evaluator.incumbent(State())
-    anchored = time.process_time()
-    for site in np.random.default_rng(0).choice(busy, 20).tolist():
-        evaluator.trial((State(), ((site, 1),)))
-    return (time.process_time() - anchored) / 20, anchored - began
+def quick() -> None:
+    """Quick trials against full ones, at 60 busy sites of each city."""
+    header("City", "Sound", "Other verdicts", "Mean size, h", "Error, median", "90%", "Largest")
+    for city in ("newport", "portland"):
+        study = gt.read(data_folder() / "osm" / f"{city}.osm.pbf").replace(settings=STATIC)
+        today = gt.plan(study, levers="signals").after._equilibrium
+        sites = find_sites(today, ("turns", "lanes"))
+        evaluator = DesignEvaluator(today, sites, Objective(), 1e-5).for_search()
+        busy = np.flatnonzero(traffic_at(today, sites)[0] > 50)
+        jobs = [(State(), ((int(site), 1),)) for site in np.random.default_rng(2).choice(busy, 60)]
+        full, rough = (
+            np.array([(own.total, own.cost) for own in map(trial, jobs)]).T / 3600
+            for trial in (evaluator.trial, partial(quick_trial, evaluator))
+        )
+        sound = np.isfinite(full[0])
+        errors = np.quantile(np.abs(rough[0] - full[0])[sound], [0.5, 0.9, 1])
+        size = np.abs(full[0][sound] - evaluator.incumbent(State()).cost / 3600).mean()
+        others = (np.isinf(full[1]) != np.isinf(rough[1])).sum()
+        row(city, sound.sum(), others, *(f"{own:.2f}" for own in (size, *errors)))
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or ["enumeration", "sun", "cities"]:
-        {"enumeration": enumeration, "sun": sun, "cities": cities}[name]()
+    for part in (enumeration, sun, quick, cities):
+        if part.__name__ in sys.argv or len(sys.argv) == 1:
+            part()

@@ -1,6 +1,6 @@
-"""The solver against pytraf and AequilibraE, after an edit, and as the network grows.
+"""The solver against pytraf and AequilibraE, and as the network grows.
 
-Give `rivals`, `warm` or `scaling` to run only some parts.
+Give `rivals` or `scaling` to run only that part.
 """
 
 import sys
@@ -22,14 +22,13 @@ RACES = [  # pytraf refuses Winnipeg, whose connectors have a power of zero
     *((name, "pytraf", 1e-8) for name in ("Anaheim", "ChicagoSketch", "berlin-center")),
     *((name, "AequilibraE", 1e-4) for name in ("Anaheim", "Winnipeg", "ChicagoSketch")),
 ]
-BANS = 9
 
 
 def our_solve(net: Path, gap: float) -> tuple[float, Any, float]:
-    """The whole `gt.assign` call: the median of three."""
+    """The whole `gt.assign` call, with its links and summary: the median of five."""
     warm_up()
     study = gt.read(net)
-    runs = [timed(lambda: gt.assign(study, gap=gap).links) for _ in range(3)]
+    runs = [timed(lambda: gt.assign(study, gap=gap).links) for _ in range(5)]
     return float(np.median([seconds for seconds, _ in runs])), runs[0][1], peak_megabytes()
 
 
@@ -59,35 +58,6 @@ def rivals() -> None:
             f"{apart_by:.0e}",
         )
         row(name, f"{gap:.0e}", rival, *figures)
-
-
-def warm() -> None:
-    """Ban one left turn that is in use, drawn at random, and solve with and without a start."""
-    study = gt.assign(gt.read(data_folder() / "osm" / "portland.osm.pbf")).study
-    header("Gap", "Cold, s", "Warm, s", "Ratio, median", "Range", "Ratio of the sweeps alone")
-    for gap in (1e-4, 1e-5, 1e-6):
-        base = gt.assign(study, gap=gap)
-        gt.assign(study, start=base)
-        moves = base.movements
-        in_use = moves.index[
-            (moves["type"] == "left") & (moves["volume"] > 10) & moves["los"].notna()
-        ]
-        runs = []
-        for banned in np.random.default_rng(0).choice(in_use, BANS, replace=False):
-            uses = study.movements["allowed_uses"].mask(moves.index == banned, "")
-            edited = study.replace(movements=study.movements.assign(allowed_uses=uses))
-            for start in (None, base):
-                seconds, result = timed(lambda: gt.assign(edited, gap=gap, start=start))  # noqa: B023
-                runs.append((seconds, result.convergence["seconds"].iloc[-1]))
-        cold, hot = np.array(runs[::2]), np.array(runs[1::2])
-        whole, sweeps = (cold / hot).T
-        row(
-            f"{gap:.0e}",
-            *(f"{np.median(times[:, 0]):.2f}" for times in (cold, hot)),
-            f"{np.median(whole):.1f}",
-            f"{whole.min():.1f}–{whole.max():.1f}",
-            f"{np.median(sweeps):.1f}",
-        )
 
 
 def grid(side: int, capacity: float) -> gt.Study:
@@ -142,6 +112,6 @@ def scaling() -> None:
 
 if __name__ == "__main__":
     apart(warm_up)
-    for part in (rivals, warm, scaling):
+    for part in (rivals, scaling):
         if part.__name__ in sys.argv or len(sys.argv) == 1:
             part()

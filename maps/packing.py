@@ -10,6 +10,7 @@ import pyproj
 import shapely
 
 from geotraffic.model.arrays import Flags, Floats, Ints
+from geotraffic.model.units import METRES_PER_DEGREE
 
 STEP = 2e-6  # degrees to which points are rounded: about 20 cm
 
@@ -21,7 +22,7 @@ def degrees(nodes: gpd.GeoDataFrame) -> ToDegrees:
     if nodes.crs is None:
         low, high = nodes.total_bounds.reshape(2, 2)
         size = max(float((high - low).max()), 1e-9)
-        span = np.clip(size / 111_195, 0.001 if size > 100 else 0.1, 0.5)
+        span = np.clip(size / METRES_PER_DEGREE, 0.001 if size > 100 else 0.1, 0.5)
         return lambda points: (points - low) * span / size
     if nodes.crs == "EPSG:4326":
         return lambda points: points

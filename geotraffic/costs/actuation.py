@@ -22,7 +22,7 @@ _ON_RED = 0.5  # the share of those who may turn on red that do
 _CYCLE_PASSES = 4
 
 # Rows of scratch space, by phase.
-_RATIO, _FLOW, _SATURATION, _BEGIN, _GREEN, _CALLED, _MEAN_BEGIN, _MEAN_GREEN, _ROOM = range(9)
+_RATIO, _FLOW, _SATURATION, _BEGIN, _GREEN, _CALLED, _MEAN_BEGIN, _MEAN_GREEN, _AVAILABLE = range(9)
 
 
 @lean_kernel
@@ -82,8 +82,8 @@ def actuate(
         for t in range(start[junction], start[junction + 1]):
             stage = _called_phase(turns[t], timing.protected[t], timing.permitted[t], shown)
             if stage >= 0:
-                room = max(work[_ROOM, stage] / len(_PERCENTILES), shown[stage].green)
-                load = work[_RATIO, stage] * cycle / max(room, 1e-9)
+                green = max(work[_AVAILABLE, stage] / len(_PERCENTILES), shown[stage].green)
+                load = work[_RATIO, stage] * cycle / max(green, 1e-9)
                 served[t].incremental = _incremental(timing.phases[first + stage], load)
         junction = timing.controllers[junction].next
     junction = master
@@ -138,7 +138,7 @@ def _run(
                     green, called = _wanted(phase, work, stage, longest, cycle, deviations)
                     work[_BEGIN, stage], work[_GREEN, stage] = now, green
                     work[_CALLED, stage] = called
-                    work[_ROOM, stage] += longest if holds else 0.0
+                    work[_AVAILABLE, stage] += longest if holds else 0.0
                     now += called * (green + it.clearance)
             if passed or not (leaving or arriving):
                 latest = max(latest, now)

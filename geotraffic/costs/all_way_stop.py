@@ -74,7 +74,7 @@ def all_way_capacities(turns: Records, flow: Floats, capacity: Floats, service: 
 
 @lean_kernel
 def _departure_headway(t: int, turns: Records, flow: Floats, capacity: Floats) -> tuple[float, int]:
-    """That of a car that goes ahead from turn `t`'s approach, and the table that applies."""
+    """The seconds between cars that go ahead from turn `t`'s approach, and the HCM's table."""
     own = oncoming = left = right = ((1.0, 0.0, 0.0, 0.0), (1.0, 0.0, 0.0, 0.0), 0)
     first = 0
     for end in range(1, len(turns) + 1):

@@ -12,7 +12,7 @@ _GREENSHIELDS_LIMIT = 0.95
 _WEBSTER_LIMIT = 0.999
 _MITROP_LIMIT = 0.975
 _BREAKDOWN = 0.05  # of capacity: the overload by which a merge has lost all that it will
-_QUEUE_SPREAD = 0.4  # of the room: how far the queue differs from one cycle to the next
+_QUEUE_SPREAD = 0.4  # of the storage: how far the queue differs from one cycle to the next
 
 
 @lean_kernel
@@ -87,12 +87,12 @@ def uniform_delay(load: float, cycle: float, green_share: float) -> tuple[float,
 
 
 @lean_kernel
-def spilled_share(load: float, queued: float, slope: float, room: float) -> tuple[float, float]:
-    """The share of a cycle's traffic that queues beyond its room, if the share `queued` queues.
+def spilled_share(load: float, queued: float, slope: float, storage: float) -> tuple[float, float]:
+    """The share of a cycle's traffic that queues beyond its storage, if the share `queued` queues.
 
-    `room` is the cars that fit over a cycle's capacity, and `slope` that of `queued`.
+    `storage` is the cars that fit over a cycle's capacity, and `slope` that of `queued`.
     """
-    fits = room / max(load, 1e-9)
+    fits = storage / max(load, 1e-9)
     beyond, spread = queued - fits, _QUEUE_SPREAD * fits
     if beyond <= -spread:
         return 0.0, 0.0

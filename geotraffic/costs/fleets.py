@@ -19,9 +19,9 @@ class Curves(NamedTuple):
     arterial: tuple[float, float]
     """k₁ and k₂ of Evans and Herman: for a metre and for a second, stops and all."""
     running_speeds: tuple[float, float] = (1, 130)
-    """G is level beyond these."""
+    """G is level beyond these, in km/h."""
     stopping_speeds: tuple[float, float] = (0, 100)
-    """H likewise."""
+    """H is level beyond these, in km/h."""
     adds_idling: bool = True
     """Whether I/v is added to G's polynomial."""
 

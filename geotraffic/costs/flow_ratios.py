@@ -30,6 +30,7 @@ def flow_ratios(model: Junctions, junction: int, least: float) -> Floats:
 def _raise_ratios(
     model: Junctions, junction: int, shown: Records, cycle: float, ratios: Floats
 ) -> None:
+    """Raise each stage's flow ratio to that of the busiest lane group that it serves."""
     protected, permitted = model.timing.protected, model.timing.permitted
     first, end = model.start[junction], model.start[junction + 1]
     for t in range(first, end):

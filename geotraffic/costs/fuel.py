@@ -28,13 +28,13 @@ class Engine(NamedTuple):
 
     @classmethod
     def of(cls, settings: Settings, use: str) -> "Engine":
-        """In litres."""
+        """A vehicle class's combustion engine, whose rates are in litres."""
         own = getattr(settings, use)
         return cls(FUEL[settings.fleet][use], own, 1 - electric_share(own, use, settings.fleet))
 
     @classmethod
     def electric(cls, settings: Settings, use: str) -> "Engine":
-        """In kWh from the grid."""
+        """A vehicle class's electric drive, whose rates are in kWh from the grid."""
         share = electric_share(getattr(settings, use), use, settings.fleet)
         return cls(PRESENT_ELECTRIC[use], _NO_CURVES, share)
 

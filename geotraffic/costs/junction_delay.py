@@ -130,6 +130,7 @@ def update_junction(model: Junctions, junction: int) -> None:
 
 @lean_kernel
 def _set_capacities(model: Junctions, junction: int) -> None:
+    """Set what a lane would carry of each of a junction's turns, in veh/h, and its g/C."""
     start, turns, conflicts, timing = model.start, model.turns, model.conflicts, model.timing
     arcs, lane_capacity, green_share = model.arcs, model.lane_capacity, model.green_share
     first, end, flow, service = start[junction], start[junction + 1], model.flow_rate, model.service
@@ -154,6 +155,7 @@ def _set_capacities(model: Junctions, junction: int) -> None:
 
 @lean_kernel
 def _set_queues(model: Junctions, junction: int) -> None:
+    """Form a junction's lane groups, and give each its capacity, delay curve and storage."""
     start, turns, arcs, resources = model.start, model.turns, model.arcs, model.resources
     lane_capacity, green_share = model.lane_capacity, model.green_share
     first, end, flow, service = start[junction], start[junction + 1], model.flow_rate, model.service
@@ -182,7 +184,7 @@ def _set_queues(model: Junctions, junction: int) -> None:
                     queue.kind, queue.wait = CONSTANT, 3600 / capacity
                     queue.wait_load, queue.wait_slope = 1.0, 1800 * hours
                 if model.storage[t] < np.inf:
-                    queue.room = model.storage[t] * lanes * 3600 / (capacity * cycle)
+                    queue.storage = model.storage[t] * lanes * 3600 / (capacity * cycle)
                     queue.blocking = model.spillback_wait * cycle
                 evaluate(queue)
 
@@ -274,7 +276,7 @@ def turn_stops(turns: Records, arcs: Records, resources: Records, t: int) -> flo
 
 @kernel
 def all_stops(model: Junctions) -> Floats:
-    """The same, by turn."""
+    """By turn: the share of its traffic that stops."""
     stops = np.empty(len(model.turns))
     for t in range(len(stops)):
         stops[t] = turn_stops(model.turns, model.arcs, model.resources, t)
@@ -283,7 +285,7 @@ def all_stops(model: Junctions) -> Floats:
 
 @kernel
 def queues(model: Junctions) -> Floats:
-    """By turn: the seconds of its traffic that are in its queue; then that queue over its room.
+    """By turn: the seconds of its traffic that are in its queue; then that queue over its storage.
 
     At a signal they are those who stop in one cycle and those left over from earlier ones.
     Elsewhere they follow from Little's law. The ratio is 0 where no signal is behind.
@@ -297,5 +299,5 @@ def queues(model: Junctions) -> Floats:
             found[0, t] = (
                 queue.cycle * stopped(queue) + overflow_delay(load, queue.scale, queue.shape)[0]
             )
-            found[1, t] = found[0, t] / queue.cycle * load / queue.room if queue.room else 0.0
+            found[1, t] = found[0, t] / queue.cycle * load / queue.storage if queue.storage else 0.0
     return found

@@ -40,5 +40,5 @@ def by_speed(speed_share: Floats, vc_ratio: Floats) -> Ints:
 
 
 def by_density(cars_per_km_and_lane: Floats, vc_ratio: Floats) -> Ints:
-    """Grade freeways."""
+    """The level of service of freeway links, from their cars a kilometre and lane."""
     return _capped(np.searchsorted(_DENSITY, cars_per_km_and_lane * KM_PER_MILE), vc_ratio)

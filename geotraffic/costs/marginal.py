@@ -56,6 +56,7 @@ def _record(found: Marginals, arc: int, step: float, back: float, more: float, l
 
 @lean_kernel
 def _nudge_links(it: Priced, found: Marginals) -> None:
+    """Find the marginal costs of the links, by finite differences in their flows."""
     arcs, resources = it.model.arcs, it.model.resources
     for arc in range(len(it.model.turns), len(arcs) - 1):
         weight, road, flow = it.weights.delay[arc], resources[arc], max(arcs[arc].flow, 0.0)
@@ -73,6 +74,7 @@ def _nudge_links(it: Priced, found: Marginals) -> None:
 
 @lean_kernel
 def _nudge_turns(it: Priced, wanted: Flags, step: float, found: Marginals) -> None:
+    """Find the marginal costs of the turns, by finite differences at each junction."""
     start, arcs, seen_flow = it.model.start, it.model.arcs, it.model.seen_flow
     for junction in range(len(start) - 1):
         asked = matters = False

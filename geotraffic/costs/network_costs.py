@@ -1,4 +1,4 @@
-"""The times on all of a network's arcs, kept in step with its flows."""
+"""The times on all of a network's arcs, worked out from its flows."""
 
 import copy
 
@@ -179,7 +179,7 @@ class NetworkCosts:
         return twin, sources
 
     def copy(self) -> "NetworkCosts":
-        """One whose flows and timing can change without touching these."""
+        """A copy whose flows and timing can change without touching these."""
         twin = copy.copy(self)
         model, own = self.junctions, ("lane_capacity", "green_share", "seen_flow", "flow_rate")
         twin.junctions = model._replace(
@@ -269,7 +269,7 @@ class NetworkCosts:
         self.platoons.stale[:] |= is_marked[approaches["upstream"]]
 
     def times(self) -> Floats:
-        """By arc: its time."""
+        """By arc: its running time or control delay, in seconds."""
         return self.felt_times() - self.biases() if self.biased else self.felt_times()
 
     def felt_times(self) -> Floats:
@@ -277,12 +277,12 @@ class NetworkCosts:
         return arc_costs(self.junctions.arcs, self.junctions.resources)
 
     def biases(self) -> Floats:
-        """By arc: that part, in seconds."""
+        """By arc: the seconds of route bias that rise with its flow."""
         resources = self.junctions.resources
         return np.asarray(resources["bias"] * np.maximum(resources["load"], 0))
 
     def bias_slopes(self) -> Floats:
-        """By arc: the seconds by which one more car an hour raises it."""
+        """By arc: the seconds by which one more car an hour raises its route bias."""
         return np.asarray(self.junctions.resources["bias"] * self.junctions.arcs["weight"])
 
     def scale_bias(self, links: Ints, factor: Floats) -> None:
@@ -354,6 +354,7 @@ class NetworkCosts:
         )
 
     def _energy(self, engine: Engine, later: float = 0.0, more_stops: float = 0.0) -> Floats:
+        """By arc: one vehicle's litres or kWh, if it takes `later` more seconds and stops more."""
         metered = self._metered
         waiting, time, _ = np.split(self.times() + later, [self.first_link, self.idle_arc])
         idling = self.meter_delays()

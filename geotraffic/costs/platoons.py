@@ -48,7 +48,7 @@ class Platoons(NamedTuple):
 
     @classmethod
     def of(cls, upstream_links: UpstreamLinks, timing: Timing, settings: Settings) -> "Platoons":
-        """With no profiles yet, and no room for any if every signal runs free."""
+        """Platoons with even arrivals, and with no slices if every signal runs free."""
         count = len(upstream_links.approaches)
         width = _SLICES + 4 * np.diff(timing.start)[~is_phased(timing)].max(initial=0) + 1
         width = width if np.isfinite(timing.offset).any() else 1
@@ -65,7 +65,7 @@ class Platoons(NamedTuple):
         )
 
     def copy(self) -> "Platoons":
-        """One that can change without touching this."""
+        """A copy whose profiles can change without touching these."""
         own = ("size", "edges", "leaving", "stale", "scratch")
         return self._replace(**{name: getattr(self, name).copy() for name in own})
 

@@ -14,9 +14,9 @@ _BLOCKED = 0.5  # the share of its green that a lane has left, on average, when 
 
 
 @lean_kernel
-def _chance_beyond(mean: float, room: float) -> float:
+def _chance_beyond(mean: float, storage: float) -> float:
     spread = 0.551 * np.sqrt(mean) + 1e-9
-    return float(1 / (1 + np.exp(min((room + 0.5 - mean) / spread, 50.0))))
+    return float(1 / (1 + np.exp(min((storage + 0.5 - mean) / spread, 50.0))))
 
 
 @lean_kernel
@@ -36,8 +36,8 @@ def shorten_pockets(
     whose entry is cut off passes what it holds, and then only its share of that lane's traffic.
     """
     for t in range(first, end):
-        room = turns[t].pocket
-        if room == np.inf or turns[t].kind == THRU or not served[t].alone:
+        storage = turns[t].pocket
+        if storage == np.inf or turns[t].kind == THRU or not served[t].alone:
             continue
         for ahead in range(first, end):
             if turns[ahead].approach != turns[t].approach or turns[ahead].kind != THRU:
@@ -46,9 +46,9 @@ def shorten_pockets(
                 continue
             lanes = lane_count(turns[ahead].lanes)
             turning, through = flow[t] / lane_count(turns[t].lanes), flow[ahead] / lanes
-            overflows = _chance_beyond(turning * cycle * (1 - green_share[t]) / 3600, room)
-            cut_off = _chance_beyond(through * cycle * (1 - green_share[ahead]) / 3600, room)
-            beyond = max(lane_capacity[t] - room * 3600 / cycle, 0.0)
+            overflows = _chance_beyond(turning * cycle * (1 - green_share[t]) / 3600, storage)
+            cut_off = _chance_beyond(through * cycle * (1 - green_share[ahead]) / 3600, storage)
+            beyond = max(lane_capacity[t] - storage * 3600 / cycle, 0.0)
             lane_capacity[t] -= beyond * cut_off * through / (through + turning + 1e-9)
             apart = max(1 - green_share[t] / max(green_share[ahead], 1e-9), 0.0)
             for other in range(first, end):

@@ -55,8 +55,8 @@ RESOURCE = np.dtype(
         ("green_share", np.float64),
         ("slowing", np.float64),  # lost in braking by those who must stop, at capacity
         ("progression", np.float64),  # the wait at red, over that of even arrivals
-        ("stop_factor", np.float64),  # likewise, the stops
-        ("room", np.float64),  # the cars that fit behind the line, over a cycle's capacity
+        ("stop_factor", np.float64),  # the stops, over those of even arrivals
+        ("storage", np.float64),  # the cars that fit behind the line, over a cycle's capacity
         ("blocking", np.float64),  # seconds for each that does not
     ],
     align=True,
@@ -77,7 +77,7 @@ def evaluate(it: Record) -> None:
         it.slope += it.slowing if load < 1 else 0.0
         if it.blocking:
             queued = stopped(it) + overflow / it.cycle
-            beyond, rise = spilled_share(load, queued, overflow_slope / it.cycle, it.room)
+            beyond, rise = spilled_share(load, queued, overflow_slope / it.cycle, it.storage)
             it.cost, it.slope = it.cost + it.blocking * beyond, it.slope + it.blocking * rise
     elif it.kind == LINEAR:
         it.cost = it.slope * it.load
@@ -104,7 +104,7 @@ def evaluate(it: Record) -> None:
 
 @kernel
 def _evaluate_signal(it: Record, load: float) -> None:
-    """The papers' own formulas."""
+    """Set a signal's delay in seconds, and its slope, by Webster, the 1994 HCM or MITROP."""
     signal = it.cycle, it.green_share, it.capacity, it.progression
     if it.kind == WEBSTER:
         it.cost, it.slope = webster_delay(load, *signal)

@@ -69,7 +69,7 @@ class Service(NamedTuple):
 
     @classmethod
     def of(cls, turns: Records, timing: Timing) -> "Service":
-        """With nothing worked out yet."""
+        """The service arrays of some turns and stages, with nothing worked out yet."""
         at_signal, served = turns["control"] == SIGNAL, np.zeros(len(turns), dtype=SERVED)
         served["row"], served["lead"] = np.cumsum(at_signal) - 1, np.arange(len(turns))
         served["filtering"] = np.nan_to_num(turns["filtering"], nan=1)
@@ -85,7 +85,7 @@ class Service(NamedTuple):
         )
 
     def copy(self) -> "Service":
-        """One that can change without touching this."""
+        """A copy whose arrays can change without touching these."""
         return Service(*(copied(part) for part in self))
 
 

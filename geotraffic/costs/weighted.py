@@ -55,7 +55,7 @@ class Weights(NamedTuple):
 
 @by_reference
 class Priced(NamedTuple):
-    """All that the kernels here need."""
+    """A network's junctions and platoons, with the weights and prices that judge a change."""
 
     model: Junctions
     platoons: Platoons

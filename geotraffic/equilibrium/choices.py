@@ -11,7 +11,7 @@ from geotraffic.model.arrays import Floats, Indices, Ints
 
 
 class Choices(NamedTuple):
-    """An option is one of a pair's routes."""
+    """The pairs that have several routes, or options, with the arcs that set each apart."""
 
     option_start: Ints
     """By pair: where its options begin."""
@@ -34,14 +34,14 @@ def list_choices(
 ) -> Choices:
     """The choices of one batch. `edge_arcs` has a row of arcs for each edge."""
     pair_start, edge_start, edges, flow = routes
-    pairs = options = room = 0
+    pairs = options = most = 0
     for pair in range(len(pair_start) - 1):
         first, end = pair_start[pair], pair_start[pair + 1]
         if end - first > 1:
             pairs, options = pairs + 1, options + end - first
-            room += edge_arcs.shape[1] * (edge_start[end] - edge_start[first])
+            most += edge_arcs.shape[1] * (edge_start[end] - edge_start[first])
     option_start, arc_start = np.zeros(pairs + 1, np.int64), np.zeros(options + 1, np.int64)
-    arcs, fixed = np.empty(room + 1, np.int32), np.zeros(options)
+    arcs, fixed = np.empty(most + 1, np.int32), np.zeros(options)
     option_flow, option_route = np.empty(options), np.empty(options, np.int64)
     routes_on = np.zeros(len(edge_fixed), dtype=np.int16)
     pairs = option = listed = 0

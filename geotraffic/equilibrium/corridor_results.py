@@ -17,7 +17,7 @@ from geotraffic.model.uses import MODES, USES
 
 
 def meter_queues(equilibrium: Equilibrium) -> tuple[Floats, Floats, Floats]:
-    """By row of `ramp_meters`: its delay, its mean queue, and that over its room."""
+    """By row of `ramp_meters`: its delay, s; its mean queue, cars; and that over its storage."""
     study, costs = equilibrium.network.study, equilibrium.costs
     link = rows_of(study.ramp_meters["link_id"], study.links["link_id"])
     delay = costs.meter_delays()[link]

@@ -183,6 +183,7 @@ def _runs(start: Ints, head: Indices) -> Indices:
 
 @kernel
 def _customise(shortcuts: Shortcuts, edge_cost: Floats) -> tuple[Floats, Indices]:
+    """By shortcut: its least cost in seconds, and the two halves that give that."""
     start, first_up, head, of_edge, run = shortcuts
     cost = np.empty(len(head))
     cost[:] = np.inf
@@ -242,6 +243,7 @@ def _in_play(shortcuts: Shortcuts, source: Ints, sink: Ints) -> Flags:
 
 
 def _between_zones(shortcuts: Shortcuts, source: Ints, sink: Ints) -> Search:
+    """The shortcuts that a path between zones can use, as steps up and down."""
     size = len(shortcuts.first_up)
     shortcut = np.flatnonzero(_in_play(shortcuts, source, sink))
     tail = np.repeat(np.arange(size), np.diff(shortcuts.start))[shortcut]

@@ -81,7 +81,7 @@ class Travellers(NamedTuple):
 
 
 def logit(utility: Floats) -> Floats:
-    """By row and mode: the shares."""
+    """By row and mode: the share of people who choose it."""
     weight = np.exp(utility - utility.max(axis=1)[:, None])
     return np.asarray(weight / weight.sum(axis=1)[:, None])
 
@@ -105,7 +105,7 @@ class ModeSplit:
 
     @cached_property
     def shares(self) -> Floats:
-        """By row and mode."""
+        """By row and mode: the share of people who use it now."""
         return logit(self.utility)
 
     def demands(self, pairs: Sequence[Pairs]) -> list[Floats]:
@@ -125,17 +125,17 @@ class ModeSplit:
         return float(np.abs(wanted - self.shares).max())
 
     def at(self, times: Floats) -> Self:
-        """With the shares of some times."""
+        """The split that some times by row and mode, in seconds, would give."""
         return (
             self if self.frozen else replace(self.afresh(), utility=self.travellers.utility(times))
         )
 
     def afresh(self) -> Self:
-        """With no memory of earlier guesses."""
+        """The same split, with no memory of earlier guesses."""
         return replace(self, _guesses=(), _reach=_FIRST_REACH)
 
     def fixed(self) -> Self:
-        """With the shares as they are, whatever the times."""
+        """The same split, held as it is whatever the times."""
         return replace(self, frozen=True)
 
     def towards(self, times: Floats) -> Self:

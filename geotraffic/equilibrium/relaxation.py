@@ -21,7 +21,7 @@ _SLOW_DOWN, _SPEED_UP = 0.6, 1.15
 
 @by_reference
 class Pace(NamedTuple):
-    """What the relaxation remembers."""
+    """How fast each junction and platoon follows the flows, and how far it lags, in veh/h."""
 
     share: Floats
     """By junction: how much of its lag it makes up in one step."""
@@ -35,7 +35,7 @@ class Pace(NamedTuple):
 
     @classmethod
     def of(cls, model: Junctions) -> "Pace":
-        """With nothing remembered."""
+        """The full pace everywhere, with no lag yet."""
         junctions, turns = len(model.start) - 1, len(model.turns)
         return cls(
             np.full(junctions, _FASTEST),
@@ -73,7 +73,7 @@ def relax(model: Junctions, pace: Pace, tolerance: float) -> float:
 
 @kernel
 def relax_platoons(platoons: Platoons, traffic: Traffic, pace: Pace, tolerance: float) -> float:
-    """Likewise, step the progression of every lane group whose platoons lag."""
+    """As `relax`, for the progression of every lane group whose platoons lag."""
     upstream_links, arcs, resources = platoons.upstream_links, traffic.arcs, traffic.resources
     held, moved = np.empty((len(traffic.turns), 2)), 0.0
     for t in range(len(traffic.turns)):

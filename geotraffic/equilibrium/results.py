@@ -141,6 +141,7 @@ def movement_volumes(equilibrium: Equilibrium) -> Floats:
 
 
 def _turning(study: Study, equilibrium: Equilibrium) -> _Turning:
+    """Each movement's volume, delay, queue, v/c and level of service."""
     network, costs = equilibrium.network, equilibrium.costs
     volume, turn = movement_volumes(equilibrium), network.layout.movement_turn
     arc = costs.turn_arcs(turn)
@@ -171,7 +172,7 @@ def _mean(owner: Ints, value: Floats, volume: Floats, size: int) -> Floats:
 
 
 def _link_columns(study: Study, equilibrium: Equilibrium, turning: _Turning) -> dict[str, Any]:
-    """A copy has a volume of its own, and shares all else with its original."""
+    """The links' results. A copy has its own volume, and shares all else with its original."""
     links, topology, costs = study.links, equilibrium.network.topology, equilibrium.costs
     arc = costs.link_arcs(topology.original)
     running, load = costs.times()[arc], costs.loads()[arc]
@@ -253,6 +254,7 @@ def _spread_upstream(study: Study, network: Network, delay: Floats, running: Flo
 
 
 def _node_layer(study: Study, equilibrium: Equilibrium, turning: _Turning) -> pd.DataFrame:
+    """The nodes, with their entering volume, mean delay, critical v/c and pedestrians."""
     topology, size = equilibrium.network.topology, len(study.nodes)
     node = topology.head[topology.inbound]
     modelled = equilibrium.network.layout.movement_turn >= 0

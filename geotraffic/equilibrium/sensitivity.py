@@ -32,7 +32,7 @@ _MEMORY = 30  # rounds
 
 
 class Sensitivity(NamedTuple):
-    """The weights W − Y."""
+    """What a second on each arc adds to the objective once drivers reroute: W − Y."""
 
     weights: Weights
     imbalance: float

@@ -26,7 +26,7 @@ class Scratch(NamedTuple):
 
     @classmethod
     def sized(cls, resources: int) -> "Scratch":
-        """Room for a network with this many resources."""
+        """Scratch space for a network with this many resources."""
         size = resources + 1
         return cls(
             np.zeros(size, np.int64), np.zeros(size, np.int64), np.zeros(size), np.zeros(size)

@@ -80,7 +80,7 @@ class Equilibrium:
         """Whether its routes are a similar study's equilibrium, and have not shifted since."""
 
     def copy(self) -> Self:
-        """One that can be changed and solved without touching this."""
+        """A copy that can be changed and solved without touching this equilibrium."""
         twin = copy.copy(self)
         twin.costs = self.costs.copy()
         twin._pace = copy.deepcopy(self._pace)
@@ -215,7 +215,7 @@ class Equilibrium:
         return np.add(turns, links, dtype=float)
 
     def edge_times(self) -> Floats:
-        """By edge: its present time."""
+        """By edge: its present time, in seconds."""
         return self.along_edges(self.costs.times()) + self.network.graph.penalty
 
     def edge_costs(self, use: int) -> Floats:

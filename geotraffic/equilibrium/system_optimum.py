@@ -66,6 +66,7 @@ class SystemOptimum(Equilibrium):
         self.refresh()
 
     def _shift(self, enough: float) -> None:
+        """Solve the quadratic model, and go as far towards its answer as lowers the objective."""
         costs = self.costs
         batches = self._choices(
             with_own_arcs(costs, self.edge_arcs),

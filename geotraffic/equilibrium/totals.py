@@ -106,6 +106,7 @@ def _given(study: Study) -> dict[str, int]:
 
 
 def _trips(study: Study, equilibrium: Equilibrium) -> dict[str, float]:
+    """The period's trips: those asked for, assigned, within one zone and with no route."""
     demand, zones, hours = study.demand, study.zones["zone_id"], study.settings.hours
     within = rows_of(demand["o_zone_id"], zones) == rows_of(demand["d_zone_id"], zones)
     routed = np.concatenate([[], *(np.diff(own.pair_start) > 0 for own in equilibrium.routes)]) > 0

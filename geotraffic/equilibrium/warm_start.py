@@ -52,7 +52,7 @@ def carried_over(earlier: Equilibrium, network: Network, pairs: Sequence[Pairs])
 
 
 def all_routes(batches: Sequence[Routes]) -> Routes:
-    """Those of several batches, end to end."""
+    """The routes of several batches, end to end."""
     count, length = (
         np.concatenate([np.diff(getattr(own, name)) for own in batches])
         for name in ("pair_start", "edge_start")

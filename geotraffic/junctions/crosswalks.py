@@ -44,7 +44,7 @@ class Crosswalks(NamedTuple):
 def find_crosswalks(
     study: Study, people: Floats, node: Ints, start: Ints, turns: Records, movement: Ints
 ) -> Crosswalks | None:
-    """None if the study knows of no pedestrian and sets no limit on their wait.
+    """The signals' crosswalks; None if there is no pedestrian and no limit on their wait.
 
     `people` is by node, `node` and `start` by junction, and `movement` by turn. A movement's count
     is that of the leg that it enters. Other legs share their junction's people evenly.

@@ -101,7 +101,7 @@ def _with_lane_movements(
     """Each of a road's movements may also enter a lane, leave one, or go from one to the next.
 
     A freeway's lane is the one farthest from its ramps, which takes a link to cross to. A street's
-    is at the kerb, so no far turn is made from it.
+    is at the kerb, so no opposed turn is made from it.
     """
     has_lane, entry, exit_ = lanes
     movements, inbound, outbound = study.movements, topology.inbound, topology.outbound

@@ -11,15 +11,15 @@ ARROWS = {"uturn": "reverse", "left": "left", "thru": "through", "right": "right
 """By type of movement: its arrow in `turn_lanes`."""
 
 # Columns of a row of arrows, after one for each kind of turn.
-_SLIGHT_FAR, _SLIGHT_NEAR = 4, 5
+_SLIGHT_OPPOSED, _SLIGHT_KERBSIDE = 4, 5
 ARROW_KINDS = 6
 
 _RIGHT_HAND = {
     "reverse": UTURN,
     "sharp_left": OPPOSED,
     "left": OPPOSED,
-    "slight_left": _SLIGHT_FAR,
-    "slight_right": _SLIGHT_NEAR,
+    "slight_left": _SLIGHT_OPPOSED,
+    "slight_right": _SLIGHT_KERBSIDE,
     "right": KERBSIDE,
     "sharp_right": KERBSIDE,
 }
@@ -120,27 +120,27 @@ def allot_lanes(turns: Records, approach_start: Ints, arrows: Ints) -> None:
 def _usual_lanes(turns: Records) -> None:
     """Turns use the outer lanes. Lanes that cannot go ahead become turning lanes."""
     count = turns[0].approach_lanes
-    far = near = ahead = 0
+    opposed = kerbside = ahead = 0
     for turn in turns:
         if turn.kind == OPPOSED:
-            far = max(far, turn.exit_lanes)
+            opposed = max(opposed, turn.exit_lanes)
         elif turn.kind == KERBSIDE:
-            near = max(near, turn.exit_lanes)
+            kerbside = max(kerbside, turn.exit_lanes)
         elif turn.kind == THRU:
             ahead = min(count, max(ahead, turn.exit_lanes))
     spare = count - ahead
-    if far and near:
-        far_lanes = (spare + 1) // 2
+    if opposed and kerbside:
+        opposed_lanes = (spare + 1) // 2
     else:
-        far_lanes = spare if far else 0
-    near_lanes = spare - far_lanes if near else 0
+        opposed_lanes = spare if opposed else 0
+    kerbside_lanes = spare - opposed_lanes if kerbside else 0
     for turn in turns:
         if turn.kind == THRU:
-            turn.lanes = span(far_lanes, count - near_lanes)
+            turn.lanes = span(opposed_lanes, count - kerbside_lanes)
         elif turn.kind == KERBSIDE:
-            turn.lanes = span(count - max(near_lanes, 1), count)
+            turn.lanes = span(count - max(kerbside_lanes, 1), count)
         elif turn.kind == OPPOSED:
-            turn.lanes = span(0, max(far_lanes, 1))
+            turn.lanes = span(0, max(opposed_lanes, 1))
         else:
             turn.lanes = 1
 
@@ -154,11 +154,11 @@ def _follow_arrows(turns: Records, arrows: Ints) -> None:
     for turn in turns:
         turn.lanes = arrows[turn.kind]
         if turn.lanes == 0 and turn.kind == OPPOSED:
-            turn.lanes = arrows[_SLIGHT_FAR]
+            turn.lanes = arrows[_SLIGHT_OPPOSED]
         elif turn.lanes == 0 and turn.kind == KERBSIDE:
-            turn.lanes = arrows[_SLIGHT_NEAR]
+            turn.lanes = arrows[_SLIGHT_KERBSIDE]
         elif turn.lanes == 0 and turn.kind == THRU:
-            turn.lanes = arrows[_SLIGHT_FAR] | arrows[_SLIGHT_NEAR]
+            turn.lanes = arrows[_SLIGHT_OPPOSED] | arrows[_SLIGHT_KERBSIDE]
         claimed |= turn.lanes
     # Where the painter and the geometry disagree on what is "ahead", some lanes lead nowhere.
     unclaimed = everything & ~claimed

@@ -58,6 +58,7 @@ class _Numbering(NamedTuple):
 
     @classmethod
     def of(cls, study: Study, topology: Topology) -> "_Numbering":
+        """Sort the open movements at controlled junctions by node, approach, queue and exit."""
         size, control = len(topology.tail), study.nodes["ctrl_type"]
         approach, exit_ = topology.street[topology.inbound], topology.street[topology.outbound]
         node = topology.head[approach]

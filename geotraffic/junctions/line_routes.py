@@ -29,7 +29,7 @@ class LineRoutes(NamedTuple):
 
 
 class Lines(NamedTuple):
-    """The lines as they run."""
+    """The bus and tram lines, with their routes, trips an hour, riders and dwell times."""
 
     routes: LineRoutes
     """In any reserved lanes that they may use."""

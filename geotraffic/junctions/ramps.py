@@ -26,7 +26,7 @@ class Ramps(NamedTuple):
     """Rows of `links`, with the ramp's lane-metres back to the street."""
 
     link: Ints
-    room: Floats
+    lane_metres: Floats
 
 
 def find_ramps(study: Study, topology: Topology) -> Ramps:
@@ -83,7 +83,7 @@ def with_ramps(study: Study) -> Study:
     meters = gpd.GeoDataFrame(
         {
             "link_id": links["link_id"],
-            "storage": np.maximum(np.floor(ramps.room / QUEUE_SPACING), 1),
+            "storage": np.maximum(np.floor(ramps.lane_metres / QUEUE_SPACING), 1),
             "assumed": "storage",
         },
         geometry=meter_points(links),

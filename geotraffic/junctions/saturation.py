@@ -7,9 +7,9 @@ from geotraffic.model.arrays import Floats, Ints, Records, taken
 from geotraffic.model.schema import SATURATION_FACTORS
 from geotraffic.model.study import Study
 
-# Saturation flow of a U-turn, a far turn, a through movement and a near turn, over the base.
+# Saturation flow of a U-turn, an opposed, a through and a kerbside turn, over the base.
 _TURN_FACTOR = np.array([0.80, 0.95, 1.0, 0.85])
-_MOST_PEDESTRIANS = 1700  # each takes 1/2100 off a near turn's factor: Sun's eq. 3.29
+_MOST_PEDESTRIANS = 1700  # each takes 1/2100 off a kerbside turn's factor: Sun's eq. 3.29
 # Lane utilisation by the kind of a lane group, then by its lanes from 1.
 _UTILIZATION = np.array(
     [

@@ -105,7 +105,7 @@ def _describe(turns: Records, movement: Ints, study: Study, legs: Legs) -> None:
 
 
 def leg_angles(study: Study, topology: Topology) -> Legs:
-    """Every link's angles, from the drawing."""
+    """Every link's angles at its two nodes, in radians, from the drawing."""
     points = shapely.get_coordinates(study.nodes.geometry.array)
     plane = Plane.around(points, study.nodes.crs)
     points = plane.metres(points)

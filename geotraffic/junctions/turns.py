@@ -1,7 +1,7 @@
 """The record that the junction model keeps for each turn, and its codes.
 
 A turn is a movement that a junction's control acts on. Left-hand traffic is mirrored on the way
-in, so all of this reads as right-hand traffic: a far turn crosses the opposing stream.
+in, so all of this reads as right-hand traffic: an opposed turn is a left turn.
 """
 
 import numpy as np

@@ -24,7 +24,7 @@ class Access(NamedTuple):
 
     @classmethod
     def of(cls, topology: Topology, use: int) -> "Access":
-        """For the class with the bit `use`."""
+        """Where the class with the bit `use` can go."""
         size, road = len(topology.tail), topology.link_uses & use > 0
         turns = topology.movement_uses & use > 0
         first, last = (

@@ -105,6 +105,7 @@ class DesignEvaluator:
             return found
 
     def _solved(self, state: State) -> Incumbent:
+        """Solve a state, and work out what its neighbours' trials share."""
         design, today = self.built(state, self.today), self.today
         if self._is_warm:
             _start(design, today)

@@ -11,7 +11,7 @@ from geotraffic.signals.timing import Timing
 
 
 class LaneFaults(NamedTuple):
-    """Each is a number of lanes."""
+    """The ways in which a design's lanes fail to join up, each as a number of lanes."""
 
     unreceived: Ints
     """By movement: its lanes, less those of the link that it enters."""
@@ -24,7 +24,7 @@ class LaneFaults(NamedTuple):
 
     @classmethod
     def of(cls, network: Network, timing: Timing, todays_lanes: Ints) -> "LaneFaults":
-        """Those of a design's network and signals."""
+        """Count the faults of a design's network and signals."""
         topology, layout, turns = network.topology, network.layout, network.layout.turns
         lanes, size = network.study.links["lanes"].to_numpy(), len(topology.tail)
         width = np.bitwise_count(turns["marked_lanes"]).astype(np.int64)
@@ -54,5 +54,5 @@ class LaneFaults(NamedTuple):
         return cls(unreceived, abreast, dropped, idle)
 
     def within(self, today: "LaneFaults") -> bool:
-        """Whether none is new."""
+        """Whether no fault is worse than it is `today`."""
         return all((ours <= theirs).all() for ours, theirs in zip(self, today, strict=True))

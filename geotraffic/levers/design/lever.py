@@ -117,7 +117,7 @@ def _rows(
     verdicts: Mapping[Move, Verdict],
     beaten: set[Move],
 ) -> list[dict[str, Any]]:
-    """For some of a design's changes. `beaten` holds the bans that beat other phasing."""
+    """The rows of `changes` for some moves. `beaten` holds the bans that beat other phasing."""
     network, rows = evaluator.today.network, []
     edits = Edits.of(network.study, network.topology, evaluator.sites, best.state.design)
     wording = Wording(evaluator.today, evaluator.incumbent(best.state).equilibrium, edits)
@@ -161,6 +161,7 @@ def _shares(evaluator: DesignEvaluator, state: State, options: SearchOptions) ->
 def _planned(
     study: Study, evaluator: DesignEvaluator, best: Pruned, rows: list[dict[str, Any]]
 ) -> tuple[Study, gpd.GeoDataFrame]:
+    """The study with a design's streets and timings, and the layer of its changes."""
     today, plan = evaluator.today, evaluator.incumbent(best.state).equilibrium
     edits = Edits.of(study, today.network.topology, evaluator.sites, best.state.design)
     layout, timing = plan.network.layout, plan.costs.timing

@@ -42,7 +42,7 @@ def _rivals(layout: Layout, turn: int) -> Ints:
 
 
 def _oncoming(layout: Layout, turn: int) -> Ints:
-    """The turns that it would wait for."""
+    """The oncoming turns that an opposed turn would wait for."""
     rivals, angle = _rivals(layout, turn), layout.turns["entry_angle"]
     facing = np.abs(turn_angle(angle[rivals], angle[turn])) > _ONCOMING
     return np.asarray(rivals[facing & (layout.turns["kind"][rivals] > OPPOSED)])

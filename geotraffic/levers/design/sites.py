@@ -41,7 +41,7 @@ class Turn:
 
     @property
     def alternatives(self) -> int:
-        """How many it has."""
+        """How many alternatives to today it has."""
         return len(self.options)
 
 
@@ -59,7 +59,7 @@ class Street:
 
     @property
     def alternatives(self) -> int:
-        """How many it has."""
+        """How many alternatives to today it has."""
         return len(self.shifts)
 
 
@@ -70,14 +70,14 @@ class Approach:
     nodes: tuple[int, ...]
     link: int
     turns: tuple[bool, bool]
-    """Whether it has a far turn, and a near one."""
+    """Whether it has an opposed turn, and a kerbside one."""
     patterns: tuple[tuple[int, int], ...]
-    """By alternative: the lanes that are only for the far turn, and only for the near one."""
+    """By alternative: the lanes that are only for the opposed turn, and for the kerbside one."""
     lever = "lanes"
 
     @property
     def alternatives(self) -> int:
-        """How many it has."""
+        """How many alternatives to today it has."""
         return len(self.patterns)
 
 
@@ -92,7 +92,7 @@ def moved(design: Design, *moves: Move) -> Design:
 def find_sites(
     today: Equilibrium, levers: tuple[str, ...], settled: Rows | None = None
 ) -> list[Site]:
-    """Those of some levers, less what the `review` columns rule out."""
+    """The sites of some levers, less what the `review` columns rule out."""
     study = today.network.study
     # A reserved lane follows its road's turns and lanes, so nothing is changed around one.
     topology = today.network.topology
@@ -179,22 +179,22 @@ def _turns(today: Equilibrium, reviewed: Flags, trams_pass: Flags) -> Iterator[T
     network = today.network
     study, topology = network.study, network.topology
     inbound, outbound = topology.original[topology.inbound], topology.original[topology.outbound]
-    far = equal_to(
+    opposed = equal_to(
         study.movements["type"], "left" if study.settings.drive_on == "right" else "right"
     )
-    far &= ~topology.is_connector[inbound] & ~topology.is_connector[outbound]
-    far &= topology.link_uses[inbound] & topology.link_uses[outbound] & CAR > 0
+    opposed &= ~topology.is_connector[inbound] & ~topology.is_connector[outbound]
+    opposed &= topology.link_uses[inbound] & topology.link_uses[outbound] & CAR > 0
     # At a node that is one vertex, the buses on a turn are at most those on both its links.
     on_link = _fixed_traffic(today, "links")
-    plain = ~np.isin(np.arange(len(far)), network.graph.movement)
+    plain = ~np.isin(np.arange(len(opposed)), network.graph.movement)
     kept = _fixed_traffic(today, "movements")
     kept |= plain & on_link[inbound] & on_link[outbound]
-    kept |= round_a_ring(study, topology, far)
+    kept |= round_a_ring(study, topology, opposed)
     opened = equal_to(study.movements["review"], "yes") | study.settings.review_bans
     layout = network.layout
     unlocked = np.isin(topology.head[inbound], layout.node[unlocked_signals(study, layout)])
     rows: dict[tuple[int, int], list[int]] = {}
-    for row in np.flatnonzero(far).tolist():
+    for row in np.flatnonzero(opposed).tolist():
         rows.setdefault((inbound[row], outbound[row]), []).append(row)
     for (approach, _), own in rows.items():
         if not reviewed[own].all():
@@ -250,24 +250,27 @@ def _approaches(today: Equilibrium, reviewed: Flags) -> Iterator[Approach]:
         pockets = [
             np.isfinite(turns["pocket"][turns["kind"] == own]).any() for own in (OPPOSED, KERBSIDE)
         ]
-        far, ahead, near = (
+        opposed, ahead, kerbside = (
             int(np.bitwise_or.reduce(turns["lanes"][turns["kind"] == kind]))
             for kind in (OPPOSED, THRU, KERBSIDE)
         )
-        width = (far | ahead | near).bit_length()
-        present = ((far & ~ahead).bit_count(), (near & ~ahead).bit_count())
+        width = (opposed | ahead | kerbside).bit_length()
+        present = ((opposed & ~ahead).bit_count(), (kerbside & ~ahead).bit_count())
         patterns = [
-            (own_far, own_near)
-            for own_far in range(int(pockets[0]), 3 if far else 1)
-            for own_near in range(int(pockets[1]), 2 if near else 1)
-            if own_far + own_near < width
-            and (own_far, own_near) != present
-            and width - own_far - own_near <= lanes[link]
-            and own_far <= turns["exit_lanes"][turns["kind"] == OPPOSED].max(initial=0)
-            and width - own_far - own_near
+            (own_opposed, own_kerbside)
+            for own_opposed in range(int(pockets[0]), 3 if opposed else 1)
+            for own_kerbside in range(int(pockets[1]), 2 if kerbside else 1)
+            if own_opposed + own_kerbside < width
+            and (own_opposed, own_kerbside) != present
+            and width - own_opposed - own_kerbside <= lanes[link]
+            and own_opposed <= turns["exit_lanes"][turns["kind"] == OPPOSED].max(initial=0)
+            and width - own_opposed - own_kerbside
             <= max(ahead.bit_count(), turns["exit_lanes"][turns["kind"] == THRU].max(initial=0))
         ]
         if ahead and patterns:
             yield Approach(
-                (int(layout.node[junction]),), link, (bool(far), bool(near)), tuple(patterns)
+                (int(layout.node[junction]),),
+                link,
+                (bool(opposed), bool(kerbside)),
+                tuple(patterns),
             )

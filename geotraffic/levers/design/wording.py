@@ -90,6 +90,7 @@ class Wording:
         return f"{name} between {met[0] or self._node(ends[0])} and {met[1] or self._node(ends[1])}"
 
     def _turn(self, site: Turn, option: str, hours: str) -> dict[str, Any]:
+        """The description of a ban, of an allowed turn or of other phasing."""
         row = site.movements[0]
         movement, inbound = self._study.movements.iloc[row], self._topology.inbound[row]
         into = self._name(self._topology.outbound[row])
@@ -151,12 +152,13 @@ class Wording:
         )
 
     def _where(self, link: int) -> str:
-        """As in `Burnside eastbound at 3rd Avenue`."""
+        """An approach's name, as in `Burnside eastbound at 3rd Avenue`."""
         node = int(self._topology.head[link])
         crossing = self._crossing(node, self._name(link)) or self._node(node)
         return f"{self._approaching(link)} at {crossing}"
 
     def _street(self, site: Street, shift: float) -> dict[str, Any]:
+        """The description of a reversed lane or of a one-way street."""
         gaining, losing = (site.forward, site.backward)[:: 1 if shift > 0 else -1]
         street, links = self._stretch(site), self._study.links
         towards, away = (self._heading(own[0], own[-1]) for own in (gaining, losing))
@@ -204,7 +206,7 @@ def _lanes_in_use(design: Equilibrium, link: int) -> int:
 
 
 def _in_words(arrows: str) -> str:
-    """As in `left only, ahead or right`."""
+    """An approach's arrows in words, as in `left only, ahead or right`."""
     plain = arrows.replace("through", "ahead").replace("none", "ahead").replace("_", " ")
     uses = [(lane or "ahead").split(";") for lane in plain.split("|")]
     return (
