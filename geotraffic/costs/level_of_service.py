@@ -15,11 +15,12 @@ _SIGNAL_DELAY = (10, 20, 35, 55, 80)  # s, up to
 _OTHER_DELAY = (10, 15, 25, 35, 50)
 _DENSITY = (11, 18, 26, 35, 45)  # cars a mile and lane, up to
 _SPEED_SHARE = (0.80, 0.67, 0.50, 0.40, 0.30)  # of the free speed, above
+_LETTERS = pd.array(list(GRADES), dtype="str")
 
 
 def letters(grades: Ints, graded: Flags) -> Any:
     """Grades from 0 to 5 as text, which is empty where they are not `graded`."""
-    return pd.array(list(GRADES), dtype="str").take(np.where(graded, grades, -1), allow_fill=True)
+    return _LETTERS.take(np.where(graded, grades, -1), allow_fill=True)
 
 
 def _capped(grade: NDArray[Any], vc_ratio: Floats | None) -> Ints:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geotraffic.equilibrium.routes import Routes
-from geotraffic.kernels import kernel
+from geotraffic.kernels import inlined_kernel, kernel
 from geotraffic.model.arrays import Floats, Indices, Ints
 
 
@@ -49,10 +49,12 @@ def list_choices(
         first, end = pair_start[pair], pair_start[pair + 1]
         if end - first < 2:
             continue
-        for e in range(edge_start[first], edge_start[end]):
-            routes_on[np.uint32(edges[np.uint64(e)])] += 1
+        before, after = _shared_ends(edge_start, edges, first, end)
         for route in range(first, end):
-            for e in range(edge_start[route], edge_start[route + 1]):
+            for e in range(edge_start[route] + before, edge_start[route + 1] - after):
+                routes_on[np.uint32(edges[np.uint64(e)])] += 1
+        for route in range(first, end):
+            for e in range(edge_start[route] + before, edge_start[route + 1] - after):
                 edge = np.uint32(edges[np.uint64(e)])
                 if routes_on[edge] != end - first:
                     fixed[option] += edge_fixed[edge]
@@ -62,8 +64,9 @@ def list_choices(
             option_flow[option], option_route[option] = flow[route], route
             option += 1
             arc_start[option] = listed
-        for e in range(edge_start[first], edge_start[end]):
-            routes_on[np.uint32(edges[np.uint64(e)])] = 0
+        for route in range(first, end):
+            for e in range(edge_start[route] + before, edge_start[route + 1] - after):
+                routes_on[np.uint32(edges[np.uint64(e)])] = 0
         pairs += 1
         option_start[pairs] = option
     weights = np.empty(pairs)
@@ -73,15 +76,34 @@ def list_choices(
     )
 
 
+@inlined_kernel
+def _shared_ends(edge_start: Ints, edges: Indices, first: int, end: int) -> tuple[int, int]:
+    """How many edges the routes from `first` up to `end` all begin with, and all end with."""
+    low, high = edge_start[first], edge_start[first + 1] - 1
+    before = after = shortest = high + 1 - low
+    for route in range(first + 1, end):
+        own_low, own_high = edge_start[route], edge_start[route + 1] - 1
+        shortest = min(shortest, own_high + 1 - own_low)
+        same, most = 0, min(before, shortest)
+        while same < most and edges[np.uint64(own_low + same)] == edges[np.uint64(low + same)]:
+            same += 1
+        before, same, most = same, 0, min(after, shortest)
+        while same < most and edges[np.uint64(own_high - same)] == edges[np.uint64(high - same)]:
+            same += 1
+        after = same
+    return before, min(after, shortest - before)
+
+
 def joined(batches: Sequence[Choices]) -> Choices:
     """The choices of several batches, end to end."""
     fields = {}
     for name, parts in zip(Choices._fields, zip(*batches, strict=True), strict=True):
         if name.endswith("_start"):
-            offsets = np.cumsum([0, *(part[-1] for part in parts[:-1])])
-            fields[name] = np.concatenate(
-                [[0], *(part[1:] + at for part, at in zip(parts, offsets, strict=True))]
-            )
+            fields[name] = whole = np.zeros(sum(map(len, parts)) - len(parts) + 1, np.int64)
+            last = 0
+            for part in parts:
+                np.add(part, whole[last], out=whole[last : last + len(part)])
+                last += len(part) - 1
         else:
             fields[name] = np.concatenate(parts)
     return Choices(**fields)

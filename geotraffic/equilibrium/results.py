@@ -1,7 +1,8 @@
 """From solved route flows to result layers."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -37,12 +38,20 @@ _STRETCH = 200.0  # metres of street over which a junction's delay slows the mea
 Ranges = Callable[[Floats], tuple[Floats, Floats]]
 
 
-class _Turning(NamedTuple):
-    """By movement: its veh/h, its control delay in seconds, and its result columns."""
+class _Turning:
+    """By movement: its control, its arc, its control delay in seconds, its v/c and its veh/h."""
 
-    volume: Floats
-    control_delay: Floats
-    columns: dict[str, Any]
+    def __init__(self, equilibrium: Equilibrium) -> None:
+        costs, layout = equilibrium.costs, equilibrium.network.layout
+        self._equilibrium, self.arc = equilibrium, costs.turn_arcs(layout.movement_turn)
+        self.control = np.append(layout.turns["control"], FREE)[layout.movement_turn]
+        self.control_delay = costs.times()[self.arc]
+        self.vc_ratio = np.where(self.control == FREE, np.nan, costs.loads()[self.arc])
+
+    @cached_property
+    def volume(self) -> Floats:
+        """Counted along the routes, which a network with no junctions seldom needs."""
+        return movement_volumes(self._equilibrium)
 
 
 def solution(
@@ -54,12 +63,10 @@ def solution(
     `ranges` gives the links' least and greatest likely volumes from their modelled ones.
     """
     network, costs = equilibrium.network, equilibrium.costs
-    turning = _turning(study, equilibrium)
-    links, movements = _link_columns(study, equilibrium, turning), turning.columns
+    turning = _Turning(equilibrium)
+    links = _link_columns(study, equilibrium, turning)
     if isinstance(equilibrium, SystemOptimum):
-        tolls = equilibrium.tolls()
-        links["marginal_toll"] = tolls[costs.link_arcs(network.topology.original)]
-        movements["marginal_toll"] = tolls[costs.turn_arcs(network.layout.movement_turn)]
+        links["marginal_toll"] = equilibrium.tolls()[costs.link_arcs(network.topology.original)]
     if ranges:
         links["volume_low"], links["volume_high"] = ranges(links["volume"])
     sweeps = {"relative_gap": equilibrium.gaps, "seconds": equilibrium.seconds}
@@ -67,10 +74,10 @@ def solution(
         study,
         deferred(_node_layer, study, equilibrium, turning),
         _beside(study.links, links),
-        deferred(_beside, study.movements, movements),
+        deferred(_movement_layer, study, equilibrium, turning),
         deferred(meter_layer, study, equilibrium, links),
         deferred(lane_layer, study, equilibrium, links),
-        deferred(compared, study, network.topology, links["volume"], movements["volume"]),
+        deferred(_count_layer, study, network, links["volume"], turning),
         deferred(mode_split, study, equilibrium),
         totals(study, equilibrium, gap) | {"emissions_kg": emissions(study, links)},
         pd.DataFrame(sweeps, pd.RangeIndex(len(equilibrium.gaps), name="sweep")),
@@ -140,28 +147,35 @@ def movement_volumes(equilibrium: Equilibrium) -> Floats:
     return np.asarray(routed.sum(axis=0) + _unexpanded_volumes(equilibrium) + unrouted)
 
 
-def _turning(study: Study, equilibrium: Equilibrium) -> _Turning:
-    """Each movement's volume, delay, queue, v/c and level of service."""
-    network, costs = equilibrium.network, equilibrium.costs
-    volume, turn = movement_volumes(equilibrium), network.layout.movement_turn
-    arc = costs.turn_arcs(turn)
-    control = np.append(network.layout.turns["control"], FREE)[turn]
-    group = costs.junctions.arcs["resource"][arc]
-    delay, load = costs.times()[arc], costs.loads()[arc]
+def _movement_layer(study: Study, equilibrium: Equilibrium, turning: _Turning) -> pd.DataFrame:
+    """The movements, with their volume, delay, queue, v/c and level of service."""
+    network, costs, control, arc = (
+        equilibrium.network,
+        equilibrium.costs,
+        turning.control,
+        turning.arc,
+    )
+    turn, group = network.layout.movement_turn, costs.junctions.arcs["resource"][arc]
     queued, storage_ratio = np.pad(queues(costs.junctions), ((0, 0), (0, 1)))[:, turn]
-    grades = level_of_service.by_delay(delay, control == SIGNAL, load)
+    grades = level_of_service.by_delay(turning.control_delay, control == SIGNAL, costs.loads()[arc])
     columns = {
-        "volume": volume,
-        "delay": delay + study.movements["penalty"].to_numpy(),
+        "volume": turning.volume,
+        "delay": turning.control_delay + study.movements["penalty"].to_numpy(),
         "route_bias": network.turn_bias * costs.biased,
-        "queue": volume * queued / 3600,
+        "queue": turning.volume * queued / 3600,
         "stops": np.append(costs.stops(), 0)[turn],
         "storage_ratio": np.where(storage_ratio > 0, storage_ratio, np.nan),
-        "vc_ratio": np.where(control == FREE, np.nan, load),
+        "vc_ratio": turning.vc_ratio,
         "lane_group": pd.arrays.IntegerArray(group + 1, control == FREE),
         "los": level_of_service.letters(grades, (control != FREE) & (control != MERGE)),
     }
-    return _Turning(volume, delay, columns)
+    if isinstance(equilibrium, SystemOptimum):
+        columns["marginal_toll"] = equilibrium.tolls()[arc]
+    return _beside(study.movements, columns)
+
+
+def _count_layer(study: Study, network: Network, volume: Floats, turning: _Turning) -> pd.DataFrame:
+    return compared(study, network.topology, volume, turning.volume)
 
 
 def _mean(owner: Ints, value: Floats, volume: Floats, size: int) -> Floats:
@@ -176,12 +190,13 @@ def _link_columns(study: Study, equilibrium: Equilibrium, turning: _Turning) -> 
     links, topology, costs = study.links, equilibrium.network.topology, equilibrium.costs
     arc = costs.link_arcs(topology.original)
     running, load = costs.times()[arc], costs.loads()[arc]
-    used = np.flatnonzero(topology.movement_uses)
-    road = topology.original[topology.inbound[used]]
-    ahead = _mean(road, turning.control_delay[used], turning.volume[used], len(links))
-    approach = np.full(len(links), np.nan)
-    np.fmax.at(approach, road, turning.columns["vc_ratio"][used])
-    approach = approach[topology.original]
+    ahead, approach = np.zeros(len(links)), np.full(len(links), np.nan)
+    if costs.first_link:
+        used = np.flatnonzero(topology.movement_uses)
+        road = topology.original[topology.inbound[used]]
+        ahead = _mean(road, turning.control_delay[used], turning.volume[used], len(links))
+        np.fmax.at(approach, road, turning.vc_ratio[used])
+        approach = approach[topology.original]
     flow, worst = load * links["capacity"].to_numpy(), np.fmax(load, approach)
     speed, grades = graded_speeds(study, equilibrium.network, running, ahead, flow, worst)
     by_class = _by_class(equilibrium, equilibrium.network.graph.link, len(links))

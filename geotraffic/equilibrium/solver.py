@@ -46,6 +46,7 @@ _NO_OTHERS = 1e9  # a saving that only a pair with no route at all can make
 _ROUTES_FIRST, _MODES_BY = 0.01, 8  # the gap, or the sweep, from which people change mode
 _MODES_SETTLED = 0.3  # of their tolerance, within which the shares are left alone
 _ROUNDING = 2e-15
+_LOADS = 4  # parts in which many batches are loaded side by side
 _AIM, _WARM_AIM = 0.2, 0.5  # of the gap asked for; a warm start has few quicker routes left to find
 
 
@@ -287,6 +288,8 @@ class Equilibrium:
     def _relaxation(self, tolerance: float | None = None) -> Callable[[], float]:
         """The step that lets junctions follow changes of flow above `tolerance` veh/h."""
         costs = self.costs
+        if not costs.first_link:
+            return float
         tolerance = _NEGLIGIBLE * self.gaps[-1] if tolerance is None else tolerance
 
         def step() -> float:
@@ -318,11 +321,18 @@ class Equilibrium:
 
     def _load(self) -> None:
         """Add up the flows from the routes, so that no rounding error builds up."""
-        size = len(self.edge_arcs)
-        edge_flow = {use: np.zeros(size) for use in self._uses()}
-        for batch, routes in zip(self.pairs, self.routes, strict=True):
-            load_edges(routes, edge_flow[batch.use])
-        self.carry(edge_flow)
+        size, batches = len(self.edge_arcs), list(zip(self.pairs, self.routes, strict=True))
+
+        def loaded(first: int) -> dict[int, Floats]:
+            edge_flow = {use: np.zeros(size) for use in self._uses()}
+            for batch, routes in batches[first::parts]:
+                load_edges(routes, edge_flow[batch.use])
+            return edge_flow
+
+        # The parts do not depend on the threads, so neither does the rounding.
+        parts = _LOADS if len(batches) >= 2 * _LOADS else 1
+        total, *others = in_parallel(loaded, range(parts))
+        self.carry({use: sum((own[use] for own in others), total[use]) for use in total})
 
     def carry(self, edge_flow: dict[int, Floats]) -> None:
         """Put flows on the edges, whatever the routes hold, and work out the times."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geotraffic.equilibrium.hierarchy import Metric, Search, resized
-from geotraffic.kernels import kernel, lean_kernel
+from geotraffic.kernels import inlined_kernel, kernel, lean_kernel
 from geotraffic.kernels.vectors import WIDTH, lesser, read_row, write_row
 from geotraffic.model.arrays import Flags, Floats, Indices, Ints
 
@@ -25,11 +25,15 @@ class _Memory(NamedTuple):
     """Scratch space for tracing paths."""
 
     stack: Indices
-    """Shortcuts that are still to be unpacked."""
+    """A path's steps, and above them the shortcuts of one, that are still to be unpacked."""
     known_for: Indices
     """By vertex, descending and climbing: the origin for which the next array holds."""
     reached_by: Indices
     """Beside that: the last step of its best path of that kind, or -1."""
+    unpacked_to: Indices
+    """By step: where its edges end among those traced so far, or 0."""
+    length: Indices
+    """By step: how many those are."""
 
 
 @kernel
@@ -81,6 +85,8 @@ def trace_paths(
         np.empty(longest, dtype=np.int32),
         np.empty(size, dtype=np.int32),
         np.empty(size, dtype=np.int32),
+        np.zeros(len(metric.step_cost), dtype=np.int32),
+        np.empty(len(metric.step_cost), dtype=np.int32),
     )
     memory.known_for[:] = -1
     pair = 0
@@ -110,7 +116,7 @@ def _trace(
     """Trace pairs from `first` on until `edges` is full, and return the first that is left."""
     down_start, tail, shortcut = search.down_start, search.tail, search.shortcut
     step_cost, halves, (cost, climbing) = metric.step_cost, metric.halves, trees
-    stack, known_for, reached_by = memory
+    stack, known_for, reached_by, unpacked_to, length = memory
     for pair in range(first, len(column)):
         end = start[pair]
         if wanted[pair]:
@@ -133,15 +139,33 @@ def _trace(
                         if climbing[np.uint32(tail[up]), k] + step_cost[up] == climbing[vertex, k]:
                             break
                 step = reached_by[2 * vertex + (0 if descending else 1)]
-                stack[depth], vertex = shortcut[step], tail[step]
+                stack[depth], vertex = step, tail[step]
                 depth += 1
             while depth:
                 depth -= 1
-                s = np.uint32(stack[np.uint64(depth)])
-                while halves[s, 0] >= 0:
-                    stack[np.uint64(depth)], s = halves[s, 1], np.uint32(halves[s, 0])
-                    depth += 1
-                edges[np.uint64(end)] = halves[s, 1]
-                end += 1
+                taken = np.uint32(stack[np.uint64(depth)])
+                if unpacked_to[taken]:
+                    source_at = unpacked_to[taken] - length[taken]
+                    for offset in range(length[taken]):
+                        edges[np.uint64(end + offset)] = edges[np.uint64(source_at + offset)]
+                else:
+                    length[taken] = _unpack(halves, shortcut[taken], stack[depth:], edges[end:])
+                    unpacked_to[taken] = end + length[taken]
+                end += length[taken]
         start[pair + 1] = end
     return len(column)
+
+
+@inlined_kernel
+def _unpack(halves: Indices, shortcut: int, stack: Indices, edges: Indices) -> int:
+    """Put a shortcut's edges into `edges`, and return their number."""
+    stack[0], depth, count = shortcut, 1, 0
+    while depth:
+        depth -= 1
+        s = np.uint32(stack[np.uint64(depth)])
+        while halves[s, 0] >= 0:
+            stack[np.uint64(depth)], s = halves[s, 1], np.uint32(halves[s, 0])
+            depth += 1
+        edges[np.uint64(count)] = halves[s, 1]
+        count += 1
+    return count

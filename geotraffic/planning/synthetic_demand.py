@@ -62,7 +62,7 @@ _MOST_FACTOR = 3.0  # so that nobody shuns a street altogether
 
 def with_synthetic_demand(study: Study) -> Study:
     """Add zones, connectors and trips. A network too small to hold a trip comes back as it is."""
-    with progress.task("Making up a peak hour") as update:
+    with progress.task("Making synthetic demand") as update:
         zoning = with_zones(study)
         if len(zoning.origins) < 2:
             return study

@@ -145,7 +145,7 @@ def test_the_index_follows_a_later_edit_by_gdal(tmp_path):
 
 def test_text_is_the_same_whether_or_not_pyarrow_holds_it(tmp_path):
     texts = ["São João 路", None, "", "São João 路"]
-    for storage in ("python", "pyarrow"):
+    for storage in {"python", pd.StringDtype().storage}:  # pyarrow, if it is installed
         table = pd.DataFrame({"text": pd.array(texts, pd.StringDtype(storage, np.nan))})
         path = written(tmp_path / f"{storage}.gpkg", texts=table)
         with closing(sqlite3.connect(path)) as database:

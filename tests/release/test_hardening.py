@@ -12,7 +12,8 @@ import pytest
 from numba.core import caching
 
 import geotraffic as gt
-from geotraffic.model import arrays, limits
+from geotraffic.kernels import kernel
+from geotraffic.model import limits
 
 from support.freeways import freeway
 
@@ -142,7 +143,7 @@ def test_kernels_work_where_no_cache_can_be_written(monkeypatch):
         raise PermissionError
 
     monkeypatch.setattr(caching._CacheLocator, "ensure_cache_path", refused)
-    assert arrays.kernel(doubled)(21) == 42
+    assert kernel(doubled)(21) == 42
 
 
 def test_notebook_summaries_keep_text_as_text(helsinki_plan):
