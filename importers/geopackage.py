@@ -1,7 +1,9 @@
 """Reading a study or a result from its GeoPackage."""
 
 import json
+import sqlite3
 import warnings
+from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
@@ -12,7 +14,7 @@ from shapely.errors import GEOSException
 from geotraffic.importers.edits.mending import mend, with_note_on_missing_turns
 from geotraffic.importers.migration import from_format_1, lost_parts, with_earlier_settings
 from geotraffic.importers.tables.layers import read_frame
-from geotraffic.model.as_written import recalled
+from geotraffic.model.as_written import opened, recalled
 from geotraffic.model.errors import InputError, naming
 from geotraffic.model.outputs import OUTPUT_LAYERS
 from geotraffic.model.own_columns import with_distinct_columns
@@ -28,7 +30,9 @@ def _layers(path: Path, wanted: list[str]) -> dict[str, pd.DataFrame]:
     try:
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
             present = {name.lower(): name for name, _ in pyogrio.list_layers(path)}
-            return {name: read_frame(path, present[name]) for name in wanted if name in present}
+            wanted = [name for name in wanted if name in present]
+            blank = _blank_layers(path, wanted) if "nodes" in wanted else set()
+            read = {name: read_frame(path, present[name]) for name in wanted if name not in blank}
     except (DataSourceError, DataLayerError):
         raise InputError(
             f"{path}: it is missing, cut short or is not a GeoPackage; get it again"
@@ -36,6 +40,23 @@ def _layers(path: Path, wanted: list[str]) -> dict[str, pd.DataFrame]:
     except GEOSException as error:
         reason = str(error).rpartition(": ")[2].strip()
         raise InputError(f"{path}: a shape is broken ({reason}); repair it in a GIS") from None
+    crs = getattr(read.get("nodes"), "crs", None)
+    return {
+        name: conform(name, LAYERS[name], None, crs) if name in blank else read[name]
+        for name in wanted
+    }
+
+
+def _blank_layers(path: Path, names: list[str]) -> set[str]:
+    """The layers with no rows, no results and no columns of the user's, which GDAL may skip."""
+    blank = set()
+    with suppress(sqlite3.Error), opened(path) as database:
+        for name in (name for name in names if name in LAYERS and name not in ("nodes", "links")):
+            rows = database.execute(f'SELECT * FROM "{name}" LIMIT 1')
+            stored = {own[0] for own in rows.description} - {"fid", "geom"}
+            if not rows.fetchall() and stored == {column.name for column in LAYERS[name].columns}:
+                blank.add(name)
+    return blank
 
 
 def is_study(path: Path) -> bool:

@@ -6,15 +6,18 @@ from pathlib import Path
 import pytest
 
 import geotraffic as gt
+from geotraffic._api import compiling
 
 DATA = os.environ.get("GEOTRAFFIC_DATA") and Path(os.environ["GEOTRAFFIC_DATA"]).resolve()
 
 
 # One worker compiles the kernels in the first file, while the other runs files that need few.
 # The longest files follow, so that both end together.
-FIRST = """plans tags restrictions junctions lanes stages fuzz sources cities peak design docs
-long_runs pages commands hardening corridors real_samples""".split()
+FIRST = """plans tags restrictions lanes stages sources lines utdf junctions fuzz cities peak
+design docs tuning long_runs pages roads commands hardening corridors real_samples""".split()
 
+# The workers already keep both cores busy, so a third process would only compile things twice.
+compiling._FirstMiss.has_started = True
 gc.set_threshold(50_000, 20, 100)  # numba leaves millions of objects to look through
 
 

@@ -40,7 +40,7 @@ def check_references(tables: Tables, changed: set[str]) -> None:
     for name, layer in LAYERS.items():
         table = tables[name]
         for column in layer.columns:
-            if column.refers_to and changed & {name, column.refers_to}:
+            if column.refers_to and changed & {name, column.refers_to} and len(table):
                 ids = tables[column.refers_to][LAYERS[column.refers_to].key[0]]
                 values = table[column.name]
                 found = values.isna() | (rows_of(values, ids) >= 0)
@@ -129,6 +129,8 @@ def counts_have_a_place(tables: Tables) -> None:
 def copies_point_at_originals(tables: Tables) -> None:
     """A copy runs between the same nodes as its original, which is no copy itself."""
     links = tables["links"]
+    if links["copy_of"].isna().all():
+        return
     original = links.iloc[rows_of(links["copy_of"], links["link_id"])].reset_index(drop=True)
     ends = ["from_node_id", "to_node_id"]
     alike = (original[ends] == links[ends]).all(axis=1) & original["copy_of"].isna()
@@ -248,5 +250,6 @@ _CHECKS = {  # each with the tables that it reads
 def check(tables: Tables, changed: set[str]) -> None:
     """Run the checks that the `changed` tables could fail."""
     for named_check, reads in _CHECKS.items():
-        if changed & reads:
+        has_rows = named_check is has_a_network or any(len(tables[name]) for name in reads)
+        if changed & reads and has_rows:
             named_check(tables)

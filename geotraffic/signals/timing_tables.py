@@ -128,6 +128,8 @@ def typed_cycles(study: Study, layout: Layout, junctions: Ints) -> Floats:
     The cycle of stages that were typed in too is only their sum, unless it has an offset.
     """
     signals, stages = study.signals, study.stages
+    if not len(signals):
+        return np.full(len(junctions), np.nan)
     staged = stages["node_id"][stages["green"] != stages["assumed_green"]].drop_duplicates()
     is_sum = (rows_of(signals["node_id"], staged) >= 0) | signals["assumed"].str.contains("cycle")
     cycle = signals["cycle"].where(~is_sum | _typed_offsets(signals).notna())
