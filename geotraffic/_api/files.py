@@ -37,7 +37,7 @@ from geotraffic.planning.before_after import with_before
 from geotraffic.planning.completion import completed
 from geotraffic.planning.plausibility import with_findings
 
-_SWITCH_INTERVAL = 2e-4  # seconds
+_SWITCH_INTERVAL = 1e-3  # seconds
 
 
 def read(

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from geotraffic.junctions.codes import turn_codes, turn_junctions, turn_movements
-from geotraffic.junctions.crosswalks import timed_signals
 from geotraffic.junctions.layout import Layout
 from geotraffic.junctions.turns import UTURN
 from geotraffic.model.controllers import (
@@ -145,7 +144,7 @@ class _Junctions:
 
     def __init__(self, study: Study, layout: Layout) -> None:
         ids = study.nodes["node_id"].astype("str").to_numpy()[layout.node]
-        is_signal = timed_signals(study)[layout.node]
+        is_signal = layout.is_timed[layout.node]
         self.turns = {ids[j]: range(*layout.start[j : j + 2]) for j in np.flatnonzero(is_signal)}
         self.places = dict(zip(ids, place_names(study.nodes).to_numpy()[layout.node], strict=True))
         junction = turn_junctions(layout)

@@ -13,7 +13,7 @@ from geotraffic.junctions.streets import follow_streets
 from geotraffic.model.arrays import Flags, Floats, Ints
 from geotraffic.model.errors import InputError
 from geotraffic.model.study import Study
-from geotraffic.signals.timing import Timing, are_coordinated, cycles
+from geotraffic.signals.timing import Timing, are_coordinated, cycle_of
 from geotraffic.signals.windows import turn_windows
 
 _SHOWN = 6
@@ -198,8 +198,8 @@ class _SignalledStreets:
 
 def _greens(timing: Timing, run: Run) -> Flags:
     """By signal, and by tick of a cycle: whether a car that passes the first then meets a green."""
-    cycle = cycles(timing)
-    times = (np.arange(round(cycle[run.junctions].max() / _TICK)) + 0.5) * _TICK
+    cycle = {own: round(cycle_of(timing, own), 6) for own in run.junctions.tolist()}
+    times = (np.arange(round(max(cycle.values()) / _TICK)) + 0.5) * _TICK
     greens = np.zeros((len(run.turns), len(times)), dtype=bool)
     for green, junction, turn, travel in zip(greens, *run[:2], run.time, strict=True):
         local = times + travel - timing.offset[junction]
