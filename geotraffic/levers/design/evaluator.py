@@ -86,6 +86,7 @@ class DesignEvaluator:
         self._loosest = max(3 * gap, 3 * today.gaps[-1], _STILL_USEFUL)
         self._is_small, self._is_warm = is_small(today), False
         self._incumbents: dict[State, Incumbent] = {}
+        self._unchanged: Incumbent | None = None
 
     def for_search(self) -> "DesignEvaluator":
         """For a city, a twin whose incumbents start from today's routes and have quick trials."""
@@ -93,6 +94,7 @@ class DesignEvaluator:
             return self
         twin = copy.copy(self)
         twin._is_warm, twin._incumbents = True, {}
+        twin._unchanged = twin.incumbent(State())
         return twin
 
     def incumbent(self, state: State) -> Incumbent:
@@ -113,16 +115,22 @@ class DesignEvaluator:
             design.start(today.pairs, modes=today.modes)
         design.solve(self.gap, 3 * _SWEEPS)
         costs, limits, residential = design.costs, self.limits(design), residential_volumes(design)
-        weights = direct = self.objective.weights(costs, design.vehicles())
-        if self.builder.is_unlocked.any():
-            weights = sensitivity(design, self.objective, _LOOK_AHEAD, 1).weights
-        response, prices = weights.delay - direct.delay, None
+        response, prices = self._response(design), None
         is_sound = self.constraints.is_buildable(design.network, costs.timing, today.network)
         is_sound = is_sound and self._keeps_limits(design, residential)
         cost = self.total(design, limits) if is_sound else np.inf
         if self._is_warm and is_sound and costs.first_link and not design.modes:
             prices = Priced.of(costs.copy(), self.weights(design, response)).prices
         return Incumbent(design, cost, response, limits, residential, prices)
+
+    def _response(self, design: Equilibrium) -> Floats:
+        """By arc: what rerouting adds to the weight of a second. A city's search keeps today's."""
+        if first := self._unchanged:
+            return sources_of(first.equilibrium, design).by_arc(first.response)
+        direct = self.objective.weights(design.costs, design.vehicles()).delay
+        if not self.builder.is_unlocked.any():
+            return np.zeros_like(direct)
+        return sensitivity(design, self.objective, _LOOK_AHEAD, 1).weights.delay - direct
 
     def trial(self, job: tuple[State, tuple[Move, ...]]) -> Trial:
         """Make some moves from a state, retime the signals that they affect, and solve.
