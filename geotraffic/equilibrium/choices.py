@@ -1,7 +1,7 @@
 """The pairs that have a choice of route, cut down to the arcs on which their routes differ."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -96,7 +96,7 @@ def _shared_ends(edge_start: Ints, edges: Indices, first: int, end: int) -> tupl
 
 def joined(batches: Sequence[Choices]) -> Choices:
     """The choices of several batches, end to end."""
-    fields = {}
+    fields: dict[str, Any] = {}
     for name, parts in zip(Choices._fields, zip(*batches, strict=True), strict=True):
         if name.endswith("_start"):
             fields[name] = whole = np.zeros(sum(map(len, parts)) - len(parts) + 1, np.int64)
