@@ -250,6 +250,5 @@ _CHECKS = {  # each with the tables that it reads
 def check(tables: Tables, changed: set[str]) -> None:
     """Run the checks that the `changed` tables could fail."""
     for named_check, reads in _CHECKS.items():
-        has_rows = named_check is has_a_network or any(len(tables[name]) for name in reads)
-        if changed & reads and has_rows:
+        if changed & reads:
             named_check(tables)

@@ -32,7 +32,7 @@ def junctions_with(study: Study, layout: Layout, ctrl_type: str) -> Ints:
     return np.flatnonzero(equal_to(study.nodes["ctrl_type"], ctrl_type)[layout.node])
 
 
-def timed_junctions(study: Study, layout: Layout) -> Ints:
+def timed_junctions(layout: Layout) -> Ints:
     """The signals, and the mid-block crossings that have a timing of their own."""
     return np.flatnonzero(layout.is_timed[layout.node])
 
@@ -41,7 +41,7 @@ def read_timing(study: Study, layout: Layout) -> Timing:
     """The study's stages and phases, and the usual stages of its other mid-block crossings."""
     if not len(layout.node):
         return Timing.empty(layout)
-    signals = timed_junctions(study, layout)
+    signals = timed_junctions(layout)
     phased = controller_rows(study, layout, signals) >= 0
     staged = signals[~phased]
     signal = rows_of(study.stages["node_id"], study.nodes["node_id"].iloc[layout.node[staged]])

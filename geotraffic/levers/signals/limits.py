@@ -114,7 +114,7 @@ def _up(seconds: Floats | np.float64, step: float) -> Floats:
 
 def unlocked_signals(study: Study, layout: Layout) -> Ints:
     """The junctions whose signals a plan may retime."""
-    signals = timed_junctions(study, layout)
+    signals = timed_junctions(layout)
     return signals[~(signal_values(study, layout, signals, "locked") > 0)]
 
 

@@ -35,7 +35,7 @@ def with_timed_crossings(study: Study, today: Equilibrium) -> tuple[Study, Equil
     passed = upstream_links.joins[np.repeat(is_linked, np.diff(upstream_links.join_start)), 0]
     crossings = np.intersect1d(
         np.searchsorted(layout.start, passed, side="right") - 1,
-        np.setdiff1d(junctions_with(study, layout, "ped_signal"), timed_junctions(study, layout)),
+        np.setdiff1d(junctions_with(study, layout, "ped_signal"), timed_junctions(layout)),
     )
     crossings = crossings[~(signal_values(study, layout, crossings, "locked") > 0)]
     if not len(crossings):
